@@ -1,0 +1,1 @@
+"""Phase retrieval that knows when to stop."""

@@ -1,0 +1,36 @@
+"""Small array helpers that every layer uses."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+
+CHUNK = 1 << 15
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return "x".join(str(length) for length in shape)
+
+
+def chunks(length: int, size: int = CHUNK) -> Iterator[slice]:
+    """Cache-sized slices, so that the temporaries of a pass never grow with the grid."""
+    return (slice(first, first + size) for first in range(0, length, size))
+
+
+def inner(left: Array, right: Array) -> float:
+    """Σ left·right for flat real arrays, the same whatever threads BLAS has."""
+    if left.dtype == np.float32 and left.size <= CHUNK:
+        return float(left.dot(right))
+    return sum(float(np.einsum("i,i", left[part], right[part])) for part in chunks(left.size))
+
+
+def norm(array: Array) -> float:
+    """The Euclidean norm of a real or complex array."""
+    flat = array.ravel()
+    if flat.dtype.kind == "c":
+        flat = flat.view(flat.real.dtype)
+    return inner(flat, flat) ** 0.5

@@ -1,0 +1,31 @@
+"""An array as a file or a caller gave it, with what the file says of itself."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from regap.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Raw values in native byte order and NumPy's axis order. None means "not stated"."""
+
+    values: Array
+    name: str = "the array"
+    """How messages call it: the path, with the member that was chosen."""
+    member: str | None = None
+    unmeasured: Array | None = None
+    """True where the file marks a pixel as bad; shaped like `values`."""
+    origin: Literal["corner", "centered"] | None = None
+    center: tuple[float, ...] | None = None
+    """The stated beam centre; the middle of the first pixel is 0."""
+    amplitude: bool | None = None
+    saturation: float | None = None
+    wavelength: float | None = None
+    distance: float | None = None
+    pixel_size: tuple[float, ...] | None = None
+    """The detector's pixel in metres, for the last one or two axes."""
+    frames: int = 1
+    """How many frames were summed into `values`."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

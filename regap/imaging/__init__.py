@@ -1,0 +1,1 @@
+"""The sets of diffraction imaging, and what it takes to find a point in both."""

@@ -1,0 +1,30 @@
+"""A diffraction pattern that is ready to be solved."""
+
+from dataclasses import dataclass
+
+from regap.arrays import Array, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Intensity on the prepared grid, with the origin at pixel n // 2 of each axis."""
+
+    intensity: Array
+    """Finite, non-negative, zero where unmeasured; float32 if that loses nothing, else float64."""
+    measured: Array
+    center: tuple[float, ...]
+    """Where the origin lay, in raw pixels."""
+    counts: bool = False
+    """Whether every measured value is a whole number, as photon counts are."""
+    pixel_size: tuple[float, ...] | None = None
+    """The object's pixel on each axis in metres, NaN on an axis that the geometry leaves open."""
+    saturated: int = 0
+    """How many raw pixels were dropped as saturated."""
+    notes: tuple[str, ...] = ()
+    """What was assumed about the data, a sentence each."""
+    warnings: tuple[str, ...] = ()
+    """What looks wrong, a sentence each."""
+
+    @property
+    def shape(self) -> Shape:
+        return self.intensity.shape

@@ -1,0 +1,1 @@
+"""Whole jobs: one reconstruction, a sweep, many starts, a batch."""

@@ -1,0 +1,137 @@
+"""Parsers for option values.
+
+Each takes text or the native value, returns what it would accept again unchanged, and raises
+ValueError with what it expected.
+"""
+
+import math
+import os
+import re
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from regap.arrays import Array
+
+Parser = Callable[[Any], Any]
+
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9, "pm": 1e-12}
+METRES |= {"a": 1e-10, "å": 1e-10}
+ELECTRONVOLTS = {"ev": 1.0, "kev": 1e3}
+PLANCK_TIMES_LIGHT_SPEED = 1.239841984e-6  # eV·m
+
+
+def _finite(value: Any) -> float:
+    """The value as a float, or NaN, which fails every range check."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        return math.nan
+    try:
+        parsed = float(value)
+    except (ValueError, OverflowError):
+        return math.nan
+    return parsed if math.isfinite(parsed) else math.nan
+
+
+def number(accepts: Callable[[float], bool], expected: str) -> Parser:
+    def parse(value: Any) -> float:
+        if not accepts(parsed := _finite(value)):
+            raise ValueError(expected)
+        return parsed
+
+    return parse
+
+
+any_number = number(math.isfinite, "a number")
+positive = number(lambda value: value > 0, "a number above 0")
+non_negative = number(lambda value: value >= 0, "a finite number of 0 or more")
+fraction = number(lambda value: 0 < value <= 1, "a number above 0 and at most 1")
+
+
+def whole(least: int) -> Parser:
+    check = number(lambda v: v >= least and v.is_integer(), f"a whole number of {least} or more")
+
+    def parse(value: Any) -> int:
+        rounded = check(value)
+        # A float cannot hold every 64-bit seed.
+        return int(value) if str(value).isdecimal() else int(rounded)
+
+    return parse
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError("true or false")
+    return bool(value)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError("text that is not empty")
+    return os.fspath(value)
+
+
+def word(*words: str, otherwise: Parser | None = None) -> Parser:
+    """One of `words`, in any letter case, or else what `otherwise` accepts."""
+
+    def parse(value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() in words:
+            return value.strip().lower()
+        if otherwise is None:
+            raise ValueError(f"one of {', '.join(words)}")
+        try:
+            return otherwise(value)
+        except ValueError as error:
+            raise ValueError(f"{', '.join(words)} or {error}") from None
+
+    return parse
+
+
+def per_axis(item: Parser) -> Parser:
+    """One value, or one for each axis: `3`, `1,3,3`, `32x40` or a sequence."""
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str):
+            value = re.split(r"[,x×]", value.strip("()[] "))
+        items = list(value) if np.iterable(value) else [value]
+        try:
+            if not 1 <= len(items) <= 3:
+                raise ValueError("a value")
+            return tuple(item(each) for each in items)
+        except ValueError as error:
+            raise ValueError(f"{error}, or one for each of up to three axes") from None
+
+    return parse
+
+
+def _quantity(value: Any) -> tuple[float, str]:
+    if not isinstance(value, str):
+        return _finite(value), "m"
+    unit = re.search(r"[^\W\d]*$", value.strip())
+    assert unit is not None
+    return _finite(value.strip()[: unit.start()]), unit.group().casefold() or "m"
+
+
+def length(value: Any) -> float:
+    size, unit = _quantity(value)
+    if not (size > 0 and unit in METRES):
+        raise ValueError("a length above 0, in metres or with a unit (m, cm, mm, um, nm, A, pm)")
+    return size * METRES[unit]
+
+
+def wavelength(value: Any) -> float:
+    """A length, or a photon energy such as `9keV`."""
+    size, unit = _quantity(value)
+    if size > 0 and unit in ELECTRONVOLTS:
+        return PLANCK_TIMES_LIGHT_SPEED / (size * ELECTRONVOLTS[unit])
+    return length(value)
+
+
+def array_or_file(value: Any) -> str | Array:
+    if isinstance(value, str | os.PathLike):
+        return text(value)
+    array = np.asanyarray(value)
+    if array.ndim == 0 or array.dtype.kind not in "biufc":
+        raise ValueError("a file name or an array of numbers")
+    return array
