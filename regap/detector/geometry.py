@@ -1,0 +1,32 @@
+"""The size of the object's pixel."""
+
+import math
+
+from regap.arrays import Shape
+from regap.detector.grid import per_axis
+from regap.detector.recording import Recording
+from regap.detector.remarks import Remarks
+from regap.settings.groups import Preparation
+
+
+def object_pixel(
+    recording: Recording, options: Preparation, shape: Shape, bins: Shape, remarks: Remarks
+) -> tuple[float, ...] | None:
+    """λ · distance / (n · bin · detector pixel) on each axis of the prepared grid."""
+    wavelength = options.wavelength or recording.wavelength
+    distance = options.distance or recording.distance
+    pitch = options.pixel_size or (recording.pixel_size or ())[-len(shape) :]
+    if not (wavelength and distance and pitch and min(pitch) > 0):
+        if options.wavelength or options.distance or options.pixel_size:
+            known = {"--wavelength": wavelength, "--distance": distance, "--pixel-size": pitch}
+            missing = " and ".join(flag for flag, value in known.items() if not value)
+            remarks.warnings.append(f"The object's pixel size is unknown without {missing}.")
+        return None
+    if len(shape) == 3 and len(pitch) < 3:
+        # A volume's first axis is a rocking angle, which the detector says nothing about.
+        pitch = (math.nan, pitch[0], pitch[-1])
+    pitch = per_axis(pitch, "--pixel-size", recording.name, recording.values.shape)
+    return tuple(
+        wavelength * distance / (length * factor * pixel)
+        for length, factor, pixel in zip(shape, bins, pitch, strict=True)
+    )

@@ -1,0 +1,95 @@
+"""The prepared grid: its shape, and how raw pixels are cut out and summed into it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from regap.arrays import Array, Shape, chunks, shape_text
+from regap.errors import InputError
+from regap.settings.groups import Preparation
+
+Item = TypeVar("Item")
+
+SLAB = 1 << 17
+
+
+def per_axis(given: tuple[Item, ...], flag: str, name: str, shape: Shape) -> tuple[Item, ...]:
+    if len(given) not in (1, len(shape)):
+        raise InputError(
+            f"{flag} has {len(given)} values, but {name} is {shape_text(shape)}. "
+            "Give one value, or one for each axis."
+        )
+    return given * (len(shape) // len(given))
+
+
+def layout(name: str, shape: Shape, options: Preparation) -> tuple[Shape, Shape]:
+    """The prepared shape, (crop, or else the raw shape) // bin, and each axis's bin."""
+    crop = per_axis(options.crop or shape, "--crop", name, shape)
+    bins = per_axis(options.bin or (1,), "--bin", name, shape)
+    prepared = tuple(length // factor for length, factor in zip(crop, bins, strict=True))
+    if min(prepared) < 2:
+        raise InputError(
+            f"{name} would be {shape_text(prepared)} after --crop and --bin. "
+            "Leave at least 2 pixels on each axis."
+        )
+    return prepared, bins
+
+
+def first_pixel(center: Array, shape: Shape, bins: Shape) -> Array:
+    """The raw coordinate at which the grid starts if `center` is the middle of block n // 2."""
+    return center - np.array(shape) // 2 * bins - (np.array(bins) - 1) / 2
+
+
+def nearest(coordinates: Array) -> Array:
+    """Whole pixels. Halves go up, so that an even bin of a centred frame starts at pixel 0."""
+    return np.floor(coordinates + 0.5).astype(int)
+
+
+def overlap(first: Array, shape: Sequence[int]) -> tuple[slice, ...]:
+    """The index of what an array shares with a box that starts at `first`."""
+    return tuple(slice(max(f, 0), max(f + n, 0)) for f, n in zip(first, shape, strict=True))
+
+
+def cut(array: Array, first: Array, shape: Sequence[int]) -> Array:
+    """A copy of the box that starts at `first`, zero beyond the array's edges."""
+    box = np.zeros(shape, array.dtype)
+    box[overlap(-first, array.shape)] = array[overlap(first, shape)]
+    return box
+
+
+def block_sums(array: Array, bins: Shape) -> Array:
+    """Sums in float64 over whole blocks; what is left at the far edges is dropped."""
+    for axis, factor in enumerate(bins):
+        if factor > 1:
+            lines = np.moveaxis(array, axis, 0)
+            stop = len(lines) // factor * factor
+            total = lines[:stop:factor].astype(np.float64)
+            for phase in range(1, factor):
+                total += lines[phase:stop:factor]
+            array = np.moveaxis(total, 0, axis)
+    return array
+
+
+def binned(values: Array, measured: Array, bins: Shape) -> tuple[Array, Array]:
+    """A block is measured only if all its pixels are, so that sums of counts stay counts."""
+    if max(bins) == 1:
+        return values, measured
+    complete = block_sums(measured, bins) == math.prod(bins)
+    return block_sums(values, bins) * complete, complete
+
+
+def slabs(array: Array) -> Iterator[slice]:
+    """Runs of the first axis, so that the temporaries of a pass stay small."""
+    return chunks(len(array), max(1, SLAB * len(array) // array.size))
+
+
+def sample(array: Array, size: int = 4096) -> Array:
+    """A regular selection of about `size` elements, as a view."""
+    step = max(1, round((array.size / size) ** (1 / array.ndim)))
+    return array[tuple(slice(None, None, min(step, max(1, n // 8))) for n in array.shape)]
+
+
+def point_text(point: Sequence[float] | Array) -> str:
+    return "(" + ", ".join(f"{round(float(each), 2) + 0:g}" for each in point) + ")"

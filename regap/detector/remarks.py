@@ -1,0 +1,15 @@
+"""What a preparation has to tell the user."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    """What was assumed."""
+    warnings: list[str] = field(default_factory=list)
+    """What looks wrong."""
+
+
+def pixels(count: int) -> str:
+    return "1 pixel" if count == 1 else f"{count:,} pixels"

@@ -1,0 +1,75 @@
+"""Moving a band-limited pattern by a fraction of a pixel.
+
+Each new value is the least-squares prediction from those of its nearest pixels that are measured:
+w = (K + νI)⁻¹ k, with K and k the covariances of an oversampled intensity. A full set of taps gives
+a windowed sinc. Beside a gap the weights adapt, so the gap's edge does not ring.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from regap.arrays import Array
+from regap.detector.grid import slabs
+
+REACH = 7
+TAPS = np.arange(1 - REACH, REACH + 1)
+ALL_TAPS = (1 << len(TAPS)) - 1
+NEAREST_TWO = 0b11 << (REACH - 1)
+BAND = 0.43
+"""Cycles per pixel. An object that spans this share of the grid is still moved accurately."""
+NOISE = 1e-7
+
+
+def _covariance(lag: Array) -> Array:
+    """The transform of the spectrum cos⁴(πf / 2·BAND), which ends at f = BAND."""
+    x = 2 * BAND * lag
+    return sum(w * np.sinc(x + k) for k, w in enumerate((1 / 6, 2 / 3, 1, 2 / 3, 1 / 6), -2))
+
+
+def _weights(codes: Array, fraction: float) -> Array:
+    """A row for each code, whose bits tell the measured taps. Each row sums to 1."""
+    present = (codes[:, None] >> np.arange(len(TAPS))) & 1
+    system = _covariance(TAPS[:, None] - TAPS) * present[:, :, None] * present[:, None, :]
+    system += NOISE * np.eye(len(TAPS))
+    targets = np.stack([_covariance(TAPS - fraction) * present, present], axis=-1)
+    weights, level = np.moveaxis(np.linalg.solve(system, targets), -1, 0)
+    return weights + level * ((1 - weights.sum(1)) / level.sum(1))[:, None]
+
+
+def noise_gain(offset: float) -> float:
+    """Σ w²: what a move along one axis does to the variance of white noise."""
+    return float((_weights(np.array([ALL_TAPS]), offset % 1) ** 2).sum()) if offset else 1.0
+
+
+def resample(values: Array, measured: Array, offsets: Array) -> None:
+    """In place, pixel k takes the value at k + offset, for offsets between −1 and 1.
+
+    It stays measured if it lies between two measured pixels.
+    """
+    for axis, offset in enumerate(offsets):
+        if offset:
+            lines, known = (np.atleast_2d(np.moveaxis(a, axis, -1)) for a in (values, measured))
+            if offset < 0:
+                lines, known = lines[..., ::-1], known[..., ::-1]
+            for part in slabs(lines):
+                lines[part], known[part] = _move_lines(lines[part], known[part], abs(offset))
+
+
+def _taps(lines: Array, dtype: np.dtype) -> Array:
+    padded = np.zeros((*lines.shape[:-1], lines.shape[-1] + len(TAPS) - 1), dtype)
+    padded[..., REACH - 1 : -REACH] = lines
+    return sliding_window_view(padded, len(TAPS), axis=-1)
+
+
+def _move_lines(lines: Array, known: Array, fraction: float) -> tuple[Array, Array]:
+    taps, present = _taps(lines, lines.dtype), _taps(known, np.dtype(np.uint16))
+    codes = np.zeros(lines.shape, np.uint16)
+    for bit in range(len(TAPS)):
+        codes |= present[..., bit] << bit
+    between = codes & NEAREST_TWO == NEAREST_TWO
+    partial = np.nonzero(between & (codes != ALL_TAPS))
+    kinds, kind = np.unique(codes[partial], return_inverse=True)
+    weights = _weights(np.append(kinds, ALL_TAPS), fraction).astype(lines.dtype)
+    moved = np.einsum("...t,t", taps, weights[-1])
+    moved[partial] = np.einsum("pt,pt->p", taps[partial], weights[kind])
+    return moved * between, between

@@ -1,0 +1,97 @@
+"""The centre to a fraction of a pixel, and whether moving there is worth a resampling."""
+
+import math
+
+import numpy as np
+
+from regap.arrays import Array, Shape
+from regap.detector.grid import binned, cut, first_pixel, nearest
+from regap.detector.resampling import noise_gain, resample
+from regap.detector.symmetry import window_shape
+from regap.detector.symptoms import faint_level
+
+RESOLUTION = 0.002
+"""Smaller fractions of a pixel count as none."""
+SIGNIFICANCE = 30
+"""The χ² that a move must explain."""
+WORTHWHILE = 0.75
+"""The share of the asymmetry that may remain after a move."""
+
+
+def _around(
+    values: Array, measured: Array, center: Array, bins: Shape, exactly: bool = True
+) -> tuple[Array, Array]:
+    """A binned box of odd size about `center`, whose flip pairs each pixel with its mate."""
+    room = np.minimum(center + 1, values.shape - center).clip(0)
+    half = np.minimum(np.array(window_shape(values.shape)) / 2, room / bins).astype(int)
+    shape = tuple(2 * half + 1)
+    start = first_pixel(center, shape, bins)
+    first = nearest(start)
+    box, known = (cut(each, first, np.multiply(shape, bins)) for each in (values, measured))
+    box = box * known
+    if exactly:
+        resample(box, known, start - first)
+    box, known = binned(box.astype(np.float64), known, bins)
+    return box, known & np.flip(known)
+
+
+def _weight(box: Array, paired: Array, faint: float) -> Array:
+    """1 / variance of counting noise, up to a factor, from the local mean of both mates."""
+    level = np.maximum(box + np.flip(box), 0)
+    for axis in range(box.ndim):
+        level = (np.roll(level, 1, axis) + 2 * level + np.roll(level, -1, axis)) / 4
+    return paired / (level + 2 * faint)
+
+
+def _newton_step(box: Array, paired: Array, faint: float) -> tuple[Array, float]:
+    """The δ that best explains I(k) − I(−k) as −δ · ∇(I(k) + I(−k)), and the χ² it explains.
+
+    Noise in a pair's difference is independent of noise in its sum, so smoothing cannot bias δ.
+    """
+    usable, even = paired.copy(), (box + np.flip(box)) / faint
+    slopes = []
+    for axis in range(box.ndim):
+        usable &= np.roll(paired, 1, axis) & np.roll(paired, -1, axis)
+        slopes.append((np.roll(even, -1, axis) - np.roll(even, 1, axis)) / 2)
+    root = np.sqrt(_weight(box / faint, paired, 1)[usable])
+    design = np.stack([slope[usable] * root for slope in slopes])
+    odd = (box - np.flip(box))[usable] / faint * root
+    pull = np.einsum("ap,p", design, odd)
+    step = -np.linalg.lstsq(np.einsum("ap,bp", design, design), pull, rcond=1e-9)[0]
+    total = float(np.sum(odd**2))
+    return step, float(-step @ pull) / total * odd.size / 2 if total else 0.0
+
+
+def refined_center(values: Array, measured: Array, start: Array) -> Array:
+    """The centre near `start` at which no further move explains any asymmetry."""
+    faint, unbinned = faint_level(values, 0.5), (1,) * values.ndim
+    step, explained = _newton_step(*_around(values, measured, start, unbinned), faint)
+    if explained < SIGNIFICANCE:
+        return start
+    center, scale = start, 0.8
+    for _ in range(8):
+        move = (scale * step).clip(-0.5, 0.5)
+        center = center + move
+        if np.abs(move).max() < RESOLUTION:
+            break
+        previous = step
+        step, _ = _newton_step(*_around(values, measured, center, unbinned), faint)
+        # The secant corrects the slopes, which are too low on fine speckle and too high in noise.
+        change = previous - step
+        scale = float(np.clip(move @ change / (change @ change + 1e-30), 0.3, 5))
+    return center if np.abs(center - start).max() < 1.5 else start
+
+
+def moving_helps(values: Array, measured: Array, center: Array, bins: Shape) -> bool:
+    """Whether resampling to `center` removes clearly more asymmetry than its smoothing would."""
+    before, paired = _around(values, measured, center, bins, exactly=False)
+    after, still_paired = _around(values, measured, center, bins)
+    paired &= still_paired
+    unit = faint_level(before, 0.5)
+    weight = _weight((before + after) / (2 * unit), paired, 1)
+    was, now = (np.sum(weight * ((box - np.flip(box)) / unit) ** 2) for box in (before, after))
+    start = first_pixel(center, before.shape, bins)
+    offsets = zip(np.abs(start - nearest(start)), bins, strict=True)
+    smoothing = math.prod(noise_gain(offset) for offset, factor in offsets if factor == 1)
+    chance = 1 + SIGNIFICANCE / max(int(paired.sum()), 1)
+    return bool(now * chance < WORTHWHILE * min(smoothing, 1) * was)
