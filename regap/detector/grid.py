@@ -80,6 +80,23 @@ def binned(values: Array, measured: Array, bins: Shape) -> tuple[Array, Array]:
     return block_sums(values, bins) * complete, complete
 
 
+def blurred(array: Array) -> Array:
+    """Weights ¼, ½, ¼ along each axis, with nothing beyond the edges."""
+    for axis in range(array.ndim):
+        lines = array.swapaxes(axis, 0)
+        total = 2 * lines
+        total[1:] += lines[:-1]
+        total[:-1] += lines[1:]
+        array = total.swapaxes(axis, 0) / 4
+    return array
+
+
+def argmax(array: Array, region: tuple[slice, ...] = ()) -> Array:
+    """The index of the largest element, within `region` if one is given."""
+    part = array[region]
+    return np.add(np.unravel_index(part.argmax(), part.shape), [s.start for s in region] or 0)
+
+
 def slabs(array: Array) -> Iterator[slice]:
     """Runs of the first axis, so that the temporaries of a pass stay small."""
     return chunks(len(array), max(1, SLAB * len(array) // array.size))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from regap.arrays import Array
-from regap.detector.grid import nearest, overlap
+from regap.detector.grid import argmax, nearest, overlap
 from regap.detector.symmetry import symmetry_center
 
 
@@ -20,7 +20,7 @@ def _eroded(values: Array, measured: Array) -> Array:
 def peak_center(values: Array, measured: Array, expected: Array) -> Array | None:
     """The brightest pixel of the brightest broad spot, or `expected` if that is more central."""
     body = _eroded(values, measured)
-    top = np.array(np.unravel_index(body.argmax(), body.shape))
+    top = argmax(body)
     height = body[tuple(top)]
     bright = np.nonzero(body > 0.1 * height) if height > 0 else None
     del body
@@ -31,8 +31,7 @@ def peak_center(values: Array, measured: Array, expected: Array) -> Array | None
         if center is None:
             return None
         return expected if np.abs(center - expected).max() <= 1.5 else nearest(center)
-    spot = values[near] * measured[near]
-    peak = np.add(np.unravel_index(spot.argmax(), spot.shape), [each.start for each in near])
+    peak = argmax(values[near] * measured[near]) + [each.start for each in near]
     # Strong phases break the peak into speckles, of which the brightest is anywhere.
     centroid = np.average(bright, axis=1, weights=values[bright] / height)
     closer = np.linalg.norm(centroid - expected) < np.linalg.norm(centroid - peak)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from regap.arrays import Array
 from regap.detector.grid import slabs
+from regap.detector.symptoms import faint_level
 
 REACH = 7
 TAPS = np.arange(1 - REACH, REACH + 1)
@@ -17,7 +18,7 @@ ALL_TAPS = (1 << len(TAPS)) - 1
 NEAREST_TWO = 0b11 << (REACH - 1)
 BAND = 0.43
 """Cycles per pixel. An object that spans this share of the grid is still moved accurately."""
-NOISE = 1e-7
+NOISE = 1e-5
 
 
 def _covariance(lag: Array) -> Array:
@@ -36,6 +37,12 @@ def _weights(codes: Array, fraction: float) -> Array:
     return weights + level * ((1 - weights.sum(1)) / level.sum(1))[:, None]
 
 
+def _error(weights: Array, fraction: float) -> Array:
+    """The variance of each prediction's error, relative to the local intensity squared."""
+    spread = np.einsum("ks,st,kt->k", weights, _covariance(TAPS[:, None] - TAPS), weights)
+    return 1 - 2 * weights @ _covariance(TAPS - fraction) + spread
+
+
 def noise_gain(offset: float) -> float:
     """Σ w²: what a move along one axis does to the variance of white noise."""
     return float((_weights(np.array([ALL_TAPS]), offset % 1) ** 2).sum()) if offset else 1.0
@@ -44,15 +51,17 @@ def noise_gain(offset: float) -> float:
 def resample(values: Array, measured: Array, offsets: Array) -> None:
     """In place, pixel k takes the value at k + offset, for offsets between −1 and 1.
 
-    It stays measured if it lies between two measured pixels.
+    It stays measured if it lies between two measured pixels, unless missing taps make its error
+    larger than counting noise, as at the bright rim of a beamstop.
     """
+    faint = faint_level(values, 0.02) if offsets.any() else 0
     for axis, offset in enumerate(offsets):
         if offset:
             lines, known = (np.atleast_2d(np.moveaxis(a, axis, -1)) for a in (values, measured))
             if offset < 0:
                 lines, known = lines[..., ::-1], known[..., ::-1]
             for part in slabs(lines):
-                lines[part], known[part] = _move_lines(lines[part], known[part], abs(offset))
+                lines[part], known[part] = _move_lines(lines[part], known[part], abs(offset), faint)
 
 
 def _taps(lines: Array, dtype: np.dtype) -> Array:
@@ -61,7 +70,7 @@ def _taps(lines: Array, dtype: np.dtype) -> Array:
     return sliding_window_view(padded, len(TAPS), axis=-1)
 
 
-def _move_lines(lines: Array, known: Array, fraction: float) -> tuple[Array, Array]:
+def _move_lines(lines: Array, known: Array, fraction: float, faint: float) -> tuple[Array, Array]:
     taps, present = _taps(lines, lines.dtype), _taps(known, np.dtype(np.uint16))
     codes = np.zeros(lines.shape, np.uint16)
     for bit in range(len(TAPS)):
@@ -69,7 +78,8 @@ def _move_lines(lines: Array, known: Array, fraction: float) -> tuple[Array, Arr
     between = codes & NEAREST_TWO == NEAREST_TWO
     partial = np.nonzero(between & (codes != ALL_TAPS))
     kinds, kind = np.unique(codes[partial], return_inverse=True)
-    weights = _weights(np.append(kinds, ALL_TAPS), fraction).astype(lines.dtype)
-    moved = np.einsum("...t,t", taps, weights[-1])
+    weights = _weights(np.append(kinds, ALL_TAPS), fraction)
+    moved = np.einsum("...t,t", taps, weights[-1].astype(lines.dtype))
     moved[partial] = np.einsum("pt,pt->p", taps[partial], weights[kind])
+    between[partial] = _error(weights, fraction)[kind] * taps[partial].max(1) < faint
     return moved * between, between

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from regap.arrays import Array, Shape
-from regap.detector.grid import binned, cut, first_pixel, nearest
+from regap.detector.grid import binned, blurred, cut, first_pixel, nearest
 from regap.detector.resampling import noise_gain, resample
 from regap.detector.symmetry import window_shape
 from regap.detector.symptoms import faint_level
@@ -35,12 +35,15 @@ def _around(
     return box, known & np.flip(known)
 
 
-def _weight(box: Array, paired: Array, faint: float) -> Array:
-    """1 / variance of counting noise, up to a factor, from the local mean of both mates."""
-    level = np.maximum(box + np.flip(box), 0)
-    for axis in range(box.ndim):
-        level = (np.roll(level, 1, axis) + 2 * level + np.roll(level, -1, axis)) / 4
-    return paired / (level + 2 * faint)
+def _weight(box: Array, paired: Array) -> Array:
+    """1 / variance of counting noise, for a box in units of its faint level.
+
+    Zero where mates differ more than a pixel's shift can explain, as on a stray spot.
+    """
+    level = blurred(np.maximum(box, 0) * paired)
+    both = level + np.flip(level) + 2
+    alike = np.abs(level - np.flip(level)) < 0.6 * both + 2 * np.sqrt(both)
+    return (paired & alike) / both
 
 
 def _newton_step(box: Array, paired: Array, faint: float) -> tuple[Array, float]:
@@ -49,11 +52,12 @@ def _newton_step(box: Array, paired: Array, faint: float) -> tuple[Array, float]
     Noise in a pair's difference is independent of noise in its sum, so smoothing cannot bias δ.
     """
     usable, even = paired.copy(), (box + np.flip(box)) / faint
+    weight = _weight(box / faint, paired)
     slopes = []
     for axis in range(box.ndim):
-        usable &= np.roll(paired, 1, axis) & np.roll(paired, -1, axis)
+        usable &= np.roll(weight > 0, 1, axis) & np.roll(weight > 0, -1, axis)
         slopes.append((np.roll(even, -1, axis) - np.roll(even, 1, axis)) / 2)
-    root = np.sqrt(_weight(box / faint, paired, 1)[usable])
+    root = np.sqrt(weight[usable])
     design = np.stack([slope[usable] * root for slope in slopes])
     odd = (box - np.flip(box))[usable] / faint * root
     pull = np.einsum("ap,p", design, odd)
@@ -88,7 +92,7 @@ def moving_helps(values: Array, measured: Array, center: Array, bins: Shape) -> 
     after, still_paired = _around(values, measured, center, bins)
     paired &= still_paired
     unit = faint_level(before, 0.5)
-    weight = _weight((before + after) / (2 * unit), paired, 1)
+    weight = _weight((before + after) / (2 * unit), paired)
     was, now = (np.sum(weight * ((box - np.flip(box)) / unit) ** 2) for box in (before, after))
     start = first_pixel(center, before.shape, bins)
     offsets = zip(np.abs(start - nearest(start)), bins, strict=True)

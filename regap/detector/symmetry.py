@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from regap.arrays import Array, Shape
-from regap.detector.grid import block_sums, nearest, overlap
+from regap.detector.grid import argmax, block_sums, blurred, cut, nearest, overlap
 from regap.detector.symptoms import faint_level
 
 CELLS = 1 << 18
@@ -31,11 +31,14 @@ class Mirroring:
     variance: Array
     """Summed over the pixels that have a measured mate."""
     pairs: Array
+    brightness: tuple[Array, ...]
+    """Along each axis, how bright the surroundings of that centre are, from 0 to 1."""
 
     @classmethod
     def of(cls, image: Array, measured: Array) -> "Mirroring":
         """Σ f(k) g(s − k) is a convolution, so four of them give Pearson's r for every s."""
         padded = [fft.next_fast_len(2 * n - 1, real=True) for n in image.shape]
+        brightness = tuple(_profile(image, measured, axis, n) for axis, n in enumerate(padded))
         image = ((image - image[measured].mean()) * measured).astype(np.float32)
         ones, linear = fft.rfftn(measured.astype(np.float32), padded), fft.rfftn(image, padded)
         pairs = np.maximum(np.rint(fft.irfftn(ones * ones, padded)), 1)
@@ -44,68 +47,96 @@ class Mirroring:
         covariance = fft.irfftn(linear * linear, padded) - mean_part
         telling = (variance > 1e-3 * variance.max() + 1e-12) & (pairs > 3)
         correlation = np.divide(covariance, variance, np.zeros_like(variance), where=telling)
-        return cls(correlation.clip(0, 1), variance, pairs)
+        return cls(correlation.clip(0, 1), variance, pairs, brightness)
 
-    def best(self, near: Array | None = None, reach: Array | int = 0) -> Array:
-        """The centre that explains most variance, then the best match in its neighbourhood."""
-        shape = self.correlation.shape
-        region = overlap(np.zeros(len(shape), int), shape)
-        if near is not None:
-            region = overlap(nearest(2 * (near - reach)), np.zeros(len(shape), int) + 4 * reach + 1)
-        match = self.correlation[region]
-        if match.size == 0:
-            return np.zeros(len(shape)) if near is None else near
+    def best(self, near: Array, reach: Array) -> tuple[Array, float, float]:
+        """The centre within `reach` of `near`, its correlation, and the pixels that it rests on."""
+        region = overlap(nearest(2 * (near - reach)), 4 * reach + 1)
+        match, variance = self.correlation[region], self.variance[region]
         # A sliver of overlap or a stray spot can match perfectly, but it explains little.
-        index = _argmax(self.variance[region] * match**2 / (1.02 - match), region)
+        score = variance * match**2 / (1.02 - match)
+        # A pattern from an FFT is symmetric about its dark far side too.
+        for profile in np.ix_(*(b[r] for b, r in zip(self.brightness, region, strict=True))):
+            score *= profile
+        index = argmax(score)
+        # That score leans towards a larger overlap, which the correlation alone does not.
+        match = match * (variance > 0.7 * variance[tuple(index)])
         while True:
-            region = overlap(index - 1, [3] * len(shape))
-            better = _argmax(self.correlation[region], region)
-            if self.correlation[tuple(better)] <= self.correlation[tuple(index)]:
-                return index / 2
+            around = overlap(index - 1, [3] * match.ndim)
+            better = argmax(match, around)
+            if match[tuple(better)] <= match[tuple(index)]:
+                break
             index = better
-
-    def at(self, center: Array) -> tuple[float, float]:
-        """The correlation about a centre, and how many pixels it rests on."""
-        index = nearest(2 * center)
-        if (index < 0).any() or (index >= self.pairs.shape).any():
-            return 0.0, 1.0
-        return float(self.correlation[tuple(index)]), float(self.pairs[tuple(index)])
+        center = (index + [each.start for each in region]) / 2
+        return center, float(match[tuple(index)]), float(self.pairs[region][tuple(index)])
 
 
-def _argmax(part: Array, region: tuple[slice, ...]) -> Array:
-    return np.add(np.unravel_index(part.argmax(), part.shape), [each.start for each in region])
+def _profile(image: Array, measured: Array, axis: int, length: int) -> Array:
+    others = tuple(other for other in range(image.ndim) if other != axis)
+    size = image.shape[axis]
+    middles = np.minimum(np.arange(length) // 2, size - 1)
+    low, high = (middles - size // 6).clip(0), (middles + size // 6 + 1).clip(max=size)
+    sums, counts = (np.append(0, a.sum(others).cumsum()) for a in (image * measured, measured))
+    mean = (sums[high] - sums[low]) / np.maximum(counts[high] - counts[low], 1)
+    return 0.1 + 0.9 * (mean - mean.min()) / (np.ptp(mean) or 1)
+
+
+def _compressed(values: Array, measured: Array) -> Array:
+    """A capped logarithm, so that every speckle has a vote and a bright stray spot has few."""
+    image = np.maximum(values, 0)
+    image *= measured
+    capped = min(np.count_nonzero(image) // 8, 8 * 6**image.ndim) + 1
+    np.minimum(image, np.partition(image, -capped, axis=None)[-capped], out=image)
+    image /= max(faint_level(values, 0.5), 1e-30 * float(image.max()))
+    return np.log1p(image, out=image)
+
+
+def _search(image: Array, measured: Array, near: Array, reach: Array) -> Array | None:
+    """The best centre, or None if chance explains the match."""
+    center, match, pairs = Mirroring.of(image, measured).best(near, reach)
+    if match < 0.8:
+        # Noise dominates, and averaging neighbours shows the fringes better.
+        total, weight = blurred(image), blurred(measured.astype(image.dtype))
+        smooth = total / np.maximum(weight, 1e-6)
+        center, match, pairs = Mirroring.of(smooth, measured).best(near, reach)
+        pairs /= 2**image.ndim
+    return center if match > min(7 / math.sqrt(pairs), 0.8) else None
+
+
+def _clearly_better(image: Array, measured: Array, center: Array, rival: Array) -> bool:
+    """A paired test: do pixels differ less from their mates about `center` than about `rival`?"""
+    shape = window_shape(image.shape)
+    first = _window_start(center, shape, image.shape)
+    own, usable = cut(image, first, shape), cut(measured, first, shape)
+    mismatches = []
+    for each in (rival, center):
+        mirrored = nearest(2 * each) - first - shape + 1
+        usable &= np.flip(cut(measured, mirrored, shape))
+        mismatches.append((own - np.flip(cut(image, mirrored, shape))) ** 2)
+    gain = (mismatches[0] - mismatches[1])[usable].astype(np.float64)
+    return gain.size < 32 or bool(gain.sum() > 3 * math.sqrt(2 * gain.size * gain.var()))
+
+
+def _window_start(center: Array, window: Shape, shape: Shape) -> Array:
+    return (nearest(center) - np.array(window) // 2).clip(0, np.subtract(shape, window))
 
 
 def symmetry_center(values: Array, measured: Array, expected: Array) -> Array | None:
     """`expected` unless another centre is clearly better; None if the pattern has no symmetry."""
-    # The logarithm lets every speckle vote, and not only a bright stray spot.
-    image = np.maximum(values, 0)
-    image /= max(faint_level(values, 0.5), 1e-30 * float(image.max()))
-    np.log1p(image, out=image)
-    image *= measured
-    window = window_shape(values.shape)
-    first = np.zeros(values.ndim, int)
-    if window == values.shape:
-        mirroring = Mirroring.of(image, measured)
-        center = mirroring.best()
-    else:
-        bins = tuple(math.ceil(n / w) for n, w in zip(values.shape, window, strict=True))
-        weight = block_sums(measured, bins)
-        if not weight.any():
-            return None
-        coarse = Mirroring.of(block_sums(image, bins) / np.maximum(weight, 1), weight > 0)
-        center = (coarse.best() + 0.5) * bins - 0.5
-        del coarse
-        first = (nearest(center) - np.array(window) // 2).clip(0, np.subtract(values.shape, window))
-        region = overlap(first, window)
-        if measured[region].mean() < 0.05:
-            return center
-        mirroring = Mirroring.of(image[region], measured[region])
-        center = mirroring.best(center - first, 2 * np.array(bins))
-    match, pairs = mirroring.at(center)
-    if match * math.sqrt(pairs) < min(8, 0.8 * math.sqrt(pairs)):
+    image, window = _compressed(values, measured), window_shape(values.shape)
+    bins = tuple(math.ceil(n / w) for n, w in zip(values.shape, window, strict=True))
+    weight = block_sums(measured, bins)
+    if not weight.any():
         return None
-    mismatch_there = 1 - mirroring.at(expected - first)[0]
-    if mismatch_there <= (1 - match) * (1 + 4 / math.sqrt(pairs)) + 1e-6:
-        return expected
-    return center + first
+    coarse = block_sums(image, bins) / np.maximum(weight, 1).astype(np.float32)
+    center = _search(coarse, weight > 0, np.zeros(image.ndim), np.array(coarse.shape))
+    if center is None:
+        return None
+    if max(bins) > 1:
+        center = (center + 0.5) * bins - 0.5
+        first = _window_start(center, window, image.shape)
+        region = overlap(first, window)
+        if measured[region].mean() > 0.05:
+            finer = _search(image[region], measured[region], center - first, 2 * np.array(bins))
+            center = center if finer is None else finer + first
+    return center if _clearly_better(image, measured, center, expected) else expected

@@ -20,7 +20,7 @@ def pattern(shape, center=None, photons=None, seed=0, share=1 / 3, phase=0.0):
     """|F|² sampled about `center` by a direct transform; Poisson counts if `photons` is given."""
     rng = np.random.default_rng(seed)
     center = np.array(shape) // 2 if center is None else center
-    field = textured(rng, [max(3, int(n * share)) for n in shape], phase)
+    field = textured(rng, [max(5, int(n * share)) for n in shape], phase)
     for length, origin in zip(shape, center, strict=True):
         turns = np.outer(np.arange(len(field)), np.arange(length) - origin) / length
         field = np.tensordot(field, np.exp(-2j * np.pi * turns), (0, 0))
