@@ -127,6 +127,10 @@ class Settings:
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         refuse_unknown(options, [name for group in GROUPS for name in group.declared()])
+        return cls.pick(options)
+
+    @classmethod
+    def pick(cls, options: Mapping[str, Any]) -> Self:
         return cls(Method.pick(options), Preparation.pick(options), Resources.pick(options))
 
     def files(self) -> dict[str, str]:

@@ -1,0 +1,58 @@
+"""The `regap` command, which loads a subcommand on demand and turns errors into exit codes."""
+
+import importlib
+import io
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from regap.errors import InputError, RunError
+from regap.version import __version__
+
+COMMANDS = ("reconstruct", "inspect", "report", "sweep", "batch", "simulate")
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(importlib.import_module(f"regap.cli.{cmd_name}"), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                # A file's name may hold letters that the terminal's encoding lacks.
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _fail(str(error), 2)
+        except RunError as error:
+            _fail(str(error), 1)
+        except MemoryError:
+            _fail("Out of memory. Try --crop, --bin or fewer --jobs.", 1)
+        except KeyboardInterrupt:
+            _fail("Interrupted before there was a result to write.", 128 + signal.SIGINT)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(code)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="regap")
+def regap() -> None:
+    """Phase retrieval that knows when to stop.
+
+    \b
+    Examples:
+      regap simulate -o sample
+      regap reconstruct sample/intensity.tif -o result.h5
+      regap report result.h5 -o result.html
+    """

@@ -1,0 +1,110 @@
+"""Click options made from the settings' declarations, and their merger with a config file."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from regap.errors import InputError
+from regap.io.config import read_config
+from regap.settings import values
+from regap.settings.declaration import Option, OptionGroup, flag_name, option
+from regap.settings.groups import GROUPS
+
+# fmt: off
+
+
+@dataclass(frozen=True, eq=False)
+class Output(OptionGroup):
+    """What to write and print"""
+
+    output: str | None = option(None, values.text, "PATH", "Where to write.", names_file=True)
+    overwrite: bool = option(False, values.flag, "", "Replace an existing output.")
+    plot: str | None = option(
+        None, values.text, "FILE", "Also save the figure, as .png, .svg or .pdf.", names_file=True)
+    strict: bool = option(
+        False, values.flag, "", "Exit 3 unless the status is interior or boundary.")
+    json: bool = option(False, values.flag, "", "Print only JSON on stdout.")
+    quiet: bool = option(False, values.flag, "", "Print only warnings and errors.")
+
+
+# fmt: on
+
+INTENSITY = Option(values.text, "FILE", "", names_file=True)
+CONFIG_HELP = "A TOML file of these options. The command line wins; paths are relative to the file."
+
+
+class GroupedOption(click.Option):
+    section = ""
+
+
+class Command(click.Command):
+    """Lists its options under their groups' titles."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Other options"), []).append(row)
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows, col_max=22)
+
+
+def command(
+    *groups: type[OptionGroup], without: Sequence[str] = (), config: bool = True
+) -> Callable[[Callable[..., None]], click.Command]:
+    """Make a command with the options of `groups`. One that is not given arrives as None."""
+
+    def decorate(function: Callable[..., None]) -> click.Command:
+        parameters: list[click.Parameter] = [
+            _click_option(group, field)
+            for group in groups
+            for field in dataclasses.fields(group)
+            if field.name not in without
+        ]
+        if config:
+            parameters.append(click.Option(["--config"], metavar="FILE", help=CONFIG_HELP))
+        return click.command(cls=Command, params=parameters)(function)
+
+    return decorate
+
+
+def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> click.Option:
+    declared: Option = field.metadata["option"]
+    name, text = flag_name(field.name), declared.help
+    if declared.metavar:
+        if field.default is not None:
+            text += f" Default: {field.default}."
+        names = ["-o", name] if field.name == "output" else [name]
+        made = GroupedOption(names, metavar=declared.metavar, help=text)
+    else:
+        # A flag that has no fixed default can be forced either way.
+        name += f"/--no-{name[2:]}" if field.default is None else ""
+        made = GroupedOption([name], is_flag=True, default=None, help=text)
+    made.section = group.__doc__ or ""
+    return made
+
+
+def gather(given: dict[str, Any], *groups: type[OptionGroup]) -> dict[str, Any]:
+    """The options of the config file, if there is one, under those of the command line.
+
+    A config may hold the options of any run; `groups` adds those of this command alone.
+    """
+    options = {name: value for name, value in given.items() if value not in (None, ())}
+    if "config" not in options:
+        return options
+    declared = {"intensity": INTENSITY}
+    for group in (*GROUPS, Output, *groups):
+        declared |= group.declared()
+    return read_config(Path(options["config"]), declared) | options
+
+
+def required(options: dict[str, Any], name: str, remedy: str) -> str:
+    value = options.get(name)
+    if not isinstance(value, str) or not value:
+        raise InputError(f"Give one {name}: {remedy}.")
+    return value

@@ -1,0 +1,129 @@
+"""The three divergences, each as one pixel's term f(r).
+
+Here r is the pixel's modulus and s = √b its measured modulus, so z = r². The terms go through
+q = r/s and q − 1, which is exact: the textbook forms lose every digit at high counts in float32.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.feasibility.pointwise import FOUR, HALF, ONE, SIX, TINY, TWO, ZERO, larger, log, select
+
+Formula = Callable[[Array, Array], Array]
+
+
+class Divergence(NamedTuple):
+    name: str
+    term: Formula
+    slope: Formula
+    """f′(r)."""
+    curvature: Formula
+    """f″(r), which is monotone in r."""
+    proximal_guess: Callable[[Array, Array, np.floating], Array]
+    """From (a, s, μ), a start from which Newton's method on r − a + μ f′(r) = 0 is monotone."""
+    compromise: Callable[[Array, Array], tuple[Array, Array | float]]
+    """For two measured moduli s and t, the g and c with f(r; s) + f(r; t) = 2c f(r; g) + const."""
+    degree: int
+    """Scaling r and s by c scales the term by c to this power."""
+
+
+def ratio(r: Array, s: Array) -> Array:
+    """r/s, and r where s = 0, for a branch that is then discarded."""
+    return r / select(s > ZERO, s, ONE)
+
+
+def kl_term(r: Array, s: Array) -> Array:
+    """z log(z/b) + b − z, and z where b = 0."""
+    q = larger(ratio(r, s), TINY)
+    return select(s > ZERO, TWO * r * r * log(q) - s * (q - ONE) * (r + s), r * r)
+
+
+def kl_slope(r: Array, s: Array) -> Array:
+    return r * select(s > ZERO, FOUR * log(larger(ratio(r, s), TINY)), TWO)
+
+
+def kl_curvature(r: Array, s: Array) -> Array:
+    return select(s > ZERO, FOUR * log(larger(ratio(r, s), TINY)) + FOUR, TWO)
+
+
+def kl_proximal_guess(a: Array, s: Array, mu: np.floating) -> Array:
+    """Newton's step from r = s. The root is a Wright omega value, but SciPy's is far slower."""
+    return (a + FOUR * mu * s) / (ONE + FOUR * mu)
+
+
+def kl_compromise(s: Array, t: Array) -> tuple[Array, Array]:
+    """z = √(b b′); or b/e where only b′ = 0, which leaves one logarithm of the two."""
+    lone = (s > 0) != (t > 0)
+    return np.where(lone, (s + t) * np.exp(-0.5), np.sqrt(s * t)), 1 - lone / 2
+
+
+def poisson_term(r: Array, s: Array) -> Array:
+    """b log(b/z) + z − b."""
+    q = select(s > ZERO, ratio(r, s), ONE)
+    return select(s > ZERO, s * ((q - ONE) * (r + s) - TWO * s * log(q)), r * r)
+
+
+def poisson_slope(r: Array, s: Array) -> Array:
+    return TWO * (r - s * s / larger(r, TINY))
+
+
+def poisson_curvature(r: Array, s: Array) -> Array:
+    inverse = s / larger(r, TINY)
+    return TWO + TWO * inverse * inverse
+
+
+def poisson_proximal_guess(a: Array, s: Array, mu: np.floating) -> Array:
+    """The root itself, of (1 + 2μ) r² − a r − 2μ b = 0."""
+    leading = ONE + TWO * mu
+    half = HALF * a / leading
+    return half + np.sqrt(half * half + TWO * mu / leading * s * s)
+
+
+def euclidean_term(r: Array, s: Array) -> Array:
+    """½ (z − b)²."""
+    excess = (r - s) * (r + s)
+    return HALF * excess * excess
+
+
+def euclidean_slope(r: Array, s: Array) -> Array:
+    return TWO * r * (r - s) * (r + s)
+
+
+def euclidean_curvature(r: Array, s: Array) -> Array:
+    return SIX * r * r - TWO * s * s
+
+
+def euclidean_proximal_guess(a: Array, s: Array, mu: np.floating) -> Array:
+    """Newton's step from r = s."""
+    stiffness = FOUR * mu * s * s
+    return (a + stiffness * s) / (ONE + stiffness)
+
+
+def mean_intensity(s: Array, t: Array) -> tuple[Array, float]:
+    """z = (b + b′)/2."""
+    return np.sqrt((s * s + t * t) / 2), 1.0
+
+
+KL = Divergence("kl", kl_term, kl_slope, kl_curvature, kl_proximal_guess, kl_compromise, 2)
+POISSON = Divergence(
+    "poisson",
+    poisson_term,
+    poisson_slope,
+    poisson_curvature,
+    poisson_proximal_guess,
+    mean_intensity,
+    2,
+)
+EUCLIDEAN = Divergence(
+    "euclidean",
+    euclidean_term,
+    euclidean_slope,
+    euclidean_curvature,
+    euclidean_proximal_guess,
+    mean_intensity,
+    4,
+)
+DIVERGENCES = {divergence.name: divergence for divergence in (KL, POISSON, EUCLIDEAN)}

@@ -1,0 +1,24 @@
+"""The operations that per-pixel formulas may use beyond arithmetic.
+
+A formula written with these runs on NumPy arrays, and also compiles to a loop over scalars. The
+constants are float32 so that a compiled single-precision loop is not widened to double.
+"""
+
+import numpy as np
+
+from regap.arrays import Array
+
+ZERO, HALF, ONE, TWO, FOUR, SIX = np.array([0, 0.5, 1, 2, 4, 6], np.float32)
+TINY = np.float32(1e-30)
+
+
+def log(value: Array) -> Array:
+    return np.log(value)
+
+
+def larger(first: Array, second: Array | np.floating) -> Array:
+    return np.maximum(first, second)
+
+
+def select(condition: Array, chosen: Array, otherwise: Array | np.floating) -> Array:
+    return np.where(condition, chosen, otherwise)

@@ -1,0 +1,59 @@
+"""What the loop asks of its two sets: a constraint C, and M_ε = {x : d(x) ≤ ε} around M₀.
+
+A point is an array in whatever representation the two sets agree on, as long as it keeps norms.
+No method changes a point that it is given.
+"""
+
+from typing import NamedTuple, Protocol
+
+from regap.arrays import Array
+
+
+class Move(NamedTuple):
+    point: Array
+    """y, or the part of it that P_C reads."""
+    gap: float
+    """‖y − x‖, over all of y."""
+
+
+class Certificate(NamedTuple):
+    divergence: float
+    """d(x), in double precision."""
+    radius: float
+    """A ball of this radius around x lies in M_ε; 0 if none is proved to."""
+
+
+class Constraint(Protocol):
+    def project(self, point: Array) -> Array: ...
+
+
+class Position(Protocol):
+    """M_ε as seen from one point x. The segment is (1 − λ) x + λ P_M₀ x."""
+
+    def along(self, length: float) -> tuple[float, float]:
+        """The divergence at λ on the segment, and its derivative in λ."""
+
+    def move(self, length: float) -> Move:
+        """The point at λ on the segment."""
+
+    def gamma(self, length: float) -> float:
+        """The sine of the angle between the segment and the gradient of d at λ."""
+
+    def relax(self, multiplier: float) -> tuple[float, float]:
+        """Find y = argmin ½‖y − x‖² + μ d(y); give d(y) and its derivative in μ."""
+
+    def relaxed(self) -> Move:
+        """The y of the last call to `relax`."""
+
+
+class FattenedSet(Protocol):
+    @property
+    def rounding(self) -> float:
+        """The relative error of one operation at the working precision."""
+
+    def full_step(self, point: Array) -> tuple[float, Move]:
+        """d(x) and P_M₀ x, which one pass can give together."""
+
+    def locate(self, point: Array) -> Position: ...
+
+    def certify(self, point: Array, epsilon: float) -> Certificate: ...

@@ -1,0 +1,83 @@
+"""The λ = 1 step in NumPy, for grids too small to be worth compiled kernels."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from regap.arrays import Array, inner
+from regap.feasibility.divergences import KL, Divergence
+from regap.imaging.friedel import Pooled
+from regap.imaging.transform import Transform
+
+FullStep = Callable[[Array, bool], tuple[Array, float, float]]
+"""From x, and whether to measure d: P_M₀ x, then the two sums of `Pooled` without constants."""
+
+FAINTEST = 1e-18
+"""A scaled modulus under this counts as 0: its square would underflow in single precision."""
+
+
+def set_modulus(spectrum: Array, old: Array, new: Array) -> None:
+    """Keep each phase, taken as 1 where there is none. Overwrites all three arrays."""
+    _define_phase(spectrum, old)
+    spectrum *= np.divide(new, old, out=new)
+
+
+def _define_phase(spectrum: Array, modulus: Array) -> None:
+    if modulus.min() < FAINTEST:
+        vanishing = modulus < FAINTEST
+        spectrum[vanishing] = modulus[vanishing] = FAINTEST
+
+
+class NumpyFullStep:
+    """At these sizes the number of NumPy calls sets the time, so each one is counted."""
+
+    def __init__(
+        self, pooled: Pooled, divergence: Divergence, transform: Transform, unit: float
+    ) -> None:
+        self.divergence, self.transform, self.unit = divergence, transform, unit
+        self.mean, self.best = pooled.mean, pooled.best
+        self.fit_weight, self.gap_weight, pull = np.array(pooled[2:5], self.mean.dtype) / 2
+        self.goal = pull * self.mean
+        self.kept = None if pull.min() == 1 else 1 - pull
+        lit = self.best > 0
+        self.inverse_best = 1 / np.where(lit, self.best, 1)
+        self.lit_energy = self.fit_weight * self.best**2
+        self.dark_weight = self.fit_weight * ~lit if self.fit_weight[~lit].any() else None
+        self.modulus, self.first, self.second = np.empty((3, self.mean.size), self.mean.dtype)
+        # With squares of ratios, `_kl` needs more range than the general formula.
+        self.quick = divergence is KL and self.inverse_best.max() < 1e12
+
+    def __call__(self, point: Array, measure: bool) -> tuple[Array, float, float]:
+        spectrum = self.transform.forward(point * (1 / self.unit))
+        flat = spectrum.ravel()
+        a = np.abs(flat, out=self.modulus)
+        _define_phase(flat, a)
+        divergence = self._divergence(a) if measure else 0.0
+
+        shift = np.subtract(a, self.mean, out=self.first)
+        squared_gap = inner(np.square(shift, out=shift), self.gap_weight)
+        factor = np.divide(self.goal, a, out=self.first)
+        if self.kept is not None:
+            factor += self.kept
+        flat *= factor
+        target = self.transform.inverse(spectrum, point.shape)
+        target *= self.unit
+        return target, divergence, squared_gap
+
+    def _divergence(self, a: Array) -> float:
+        if self.quick:
+            return self._kl(a)
+        return inner(self.fit_weight, self.divergence.term(a, self.best))
+
+    def _kl(self, a: Array) -> float:
+        """Σ b (t log t − (t − 1)) with t = z/b: `kl_term` in half the calls."""
+        t = np.multiply(a, self.inverse_best, out=self.first)
+        np.square(t, out=t)
+        term = np.log(t, out=self.second)
+        term *= t
+        t -= 1
+        term -= t
+        total = inner(term, self.lit_energy)
+        if self.dark_weight is not None:
+            total += inner(np.square(a, out=t), self.dark_weight)
+        return total

@@ -1,0 +1,110 @@
+"""The fattened Fourier modulus set M_ε = {x : d(|Fx|², b) ≤ ε}."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.feasibility.certificate import certify_moduli
+from regap.feasibility.divergences import Divergence
+from regap.feasibility.moduli import ModulusPosition, Passes, Targets
+from regap.feasibility.sets import Certificate, Move
+from regap.imaging import friedel
+from regap.imaging.full_step import FullStep, NumpyFullStep, set_modulus
+from regap.imaging.pattern import Pattern
+from regap.imaging.transform import Transform
+
+COMPILED_FROM = 1 << 17
+"""Pixels from which compiled kernels repay the time that they take to load."""
+
+
+class ModulusSet:
+    """A `FattenedSet` on points of any size up to the grid's, as `Transform` takes them.
+
+    Inside, moduli are divided by `unit`, a power of two near the largest, so that single precision
+    neither overflows nor underflows whatever the data's scale.
+    """
+
+    def __init__(
+        self,
+        pattern: Pattern,
+        divergence: Divergence,
+        real: bool,
+        precision: str = "single",
+        threads: int = 1,
+    ) -> None:
+        self.pattern, self.divergence, self.real = pattern, divergence, real
+        self.float_type: type = np.float32 if precision == "single" else np.float64
+        self.dtype = np.result_type(self.float_type, np.float32 if real else np.complex64)
+        self.rounding = float(np.finfo(self.dtype).eps)
+        self.unit = 2.0 ** math.frexp(math.sqrt(pattern.intensity.max()))[1]
+        self._divergence_unit = self.unit**divergence.degree
+        self._gap_unit = self.unit / math.sqrt(pattern.intensity.size)
+
+        large = pattern.intensity.size >= COMPILED_FROM and len(pattern.shape) > 1
+        self.transform = Transform(pattern.shape, real, threads if large else 1)
+        pooled = friedel.pool(pattern, divergence, real, self.unit, self.float_type)
+        self.floor = pooled.floor * self._divergence_unit
+        self._spread = pooled.spread
+        self._passes: Passes
+        self._full_step: FullStep
+        if large:
+            from regap.imaging.compiled import CompiledFullStep, CompiledPasses
+
+            self._passes = CompiledPasses(divergence)
+            self._full_step = CompiledFullStep(pooled, divergence, self.transform, self.unit)
+        else:
+            self._passes = Passes(divergence)
+            self._full_step = NumpyFullStep(pooled, divergence, self.transform, self.unit)
+
+    def full_step(self, point: Array) -> tuple[float, Move]:
+        divergence, move = self._step(point, measure=True)
+        return divergence * self._divergence_unit + self.floor, move
+
+    def project(self, point: Array) -> Move:
+        """P_M₀ x, for a search that has no use for d(x)."""
+        return self._step(point, measure=False)[1]
+
+    def _step(self, point: Array, measure: bool) -> tuple[float, Move]:
+        target, divergence, squared_gap = self._full_step(point, measure)
+        return divergence, Move(target, math.sqrt(squared_gap + self._spread) * self._gap_unit)
+
+    def locate(self, point: Array) -> ModulusPosition:
+        spectrum = self.transform.forward(point * (1 / self.unit))
+        modulus = np.abs(spectrum).ravel()
+
+        def rebuild(moved: Array) -> Array:
+            set_modulus(spectrum.ravel(), modulus, moved)
+            return self.transform.inverse(spectrum, point.shape) * self.unit
+
+        return ModulusPosition(
+            modulus, self.sides, self._passes, rebuild, self._gap_unit, self._divergence_unit
+        )
+
+    @cached_property
+    def sides(self) -> list[Targets]:
+        """Both measurements of each pixel, which only steps other than λ = 1 need."""
+        size = friedel.spectrum_size(self.pattern, self.real)
+        whole = [Targets(*np.empty((2, size), self.float_type)) for _ in range(1 + self.real)]
+        for part, found in friedel.sides(self.pattern, self.real, self.unit):
+            for side, (modulus, weight) in zip(whole, found, strict=True):
+                side.modulus[part] = friedel.representable(modulus, self.float_type)
+                side.weight[part] = weight
+        return whole
+
+    def certify(self, point: Array, epsilon: float) -> Certificate:
+        """From the pattern and the point alone, in double precision."""
+        widened = point.astype(np.result_type(point, float)) / self.unit
+        spectrum = self.transform.forward(widened).ravel()
+
+        def pieces() -> Iterator[tuple[Array, Array, Array]]:
+            for part, found in friedel.sides(self.pattern, self.real, self.unit):
+                modulus = np.abs(spectrum[part])
+                for s, weight in found:
+                    kept = slice(None) if weight.all() else weight > 0
+                    yield modulus[kept], s[kept], weight[kept]
+
+        value, rho = certify_moduli(pieces, self.divergence, epsilon / self._divergence_unit)
+        return Certificate(value * self._divergence_unit, rho * self._gap_unit)

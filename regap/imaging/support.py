@@ -1,0 +1,63 @@
+"""The constraint C: zero off the support, and non-negative, real or complex on it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from regap.arrays import Array, Shape
+from regap.settings.notation import Outline
+
+
+class SupportSet:
+    """A point of this set is the part of the object inside the support's bounding box."""
+
+    def __init__(self, mask: Array, kind: str) -> None:
+        self.kind = kind
+        self.grid: Shape = mask.shape
+        self.window = bounding_box(mask)
+        self.inside: Array = mask[self.window].copy()
+        self.size = int(np.count_nonzero(self.inside))
+
+    def project(self, point: Array) -> Array:
+        if self.kind != "complex":
+            point = point.real
+        if self.kind == "nonnegative":
+            point = np.maximum(point, 0)
+        return point if self.size == self.inside.size else point * self._indicator
+
+    def embed(self, point: Array) -> Array:
+        """The object on the whole grid."""
+        whole = np.zeros(self.grid, point.dtype)
+        whole[self.window] = point
+        return whole
+
+    def mask(self) -> Array:
+        return self.embed(self.inside)
+
+    @cached_property
+    def _indicator(self) -> Array:
+        # Multiplying by floats is several times faster than by booleans.
+        return self.inside.astype(np.float32)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_indicator"}
+
+
+def bounding_box(mask: Array) -> tuple[slice, ...]:
+    box = []
+    for axis in range(mask.ndim):
+        used = np.flatnonzero(mask.any(axis=tuple(set(range(mask.ndim)) - {axis})))
+        box.append(slice(int(used[0]), int(used[-1]) + 1))
+    return tuple(box)
+
+
+def draw(outline: Outline, grid: Shape) -> Array:
+    """A box of width w starts at n//2 − w//2; a disc is the ellipsoid that fills that box."""
+    window = tuple(
+        slice(n // 2 - width // 2, n // 2 - width // 2 + width)
+        for n, width in zip(grid, outline.widths, strict=True)
+    )
+    mask = np.zeros(grid, bool)
+    axes = np.ix_(*((2 * np.arange(width) + 1) / width - 1 for width in outline.widths))
+    mask[window] = outline.kind == "box" or sum(axis**2 for axis in axes) <= 1
+    return mask

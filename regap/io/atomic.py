@@ -1,0 +1,51 @@
+"""Writing a file so that a crash leaves the old one or the new one, never half of either."""
+
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+
+from regap.errors import InputError, RunError
+
+TEMPORARY_SUFFIX = ".regap-part"
+
+
+def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
+    """Refuse, before any work is done, an output that could not or must not be written."""
+    try:
+        if path.exists():
+            if not path.is_file():
+                raise InputError(f"The output {path} is not a regular file. Give a file name.")
+            if any(each.exists() and path.samefile(each) for each in inputs):
+                raise InputError(f"The output {path} is also an input. Choose another name.")
+            if not overwrite:
+                raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
+        if not path.parent.is_dir():
+            raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+        probe = _temporary(path)
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
+    temporary = _temporary(path)
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path.resolve())
+    except OSError as error:
+        raise RunError(
+            f"Cannot write {path}: {error.strerror}. No earlier file was harmed; "
+            "free some space or choose another place."
+        ) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _temporary(path: Path) -> Path:
+    """Beside the file that a link points to, since a rename cannot leave its file system."""
+    return path.resolve().with_name(f".{secrets.token_hex(6)}{TEMPORARY_SUFFIX}")

@@ -1,0 +1,63 @@
+"""TOML files of options."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from regap.errors import InputError
+from regap.settings.declaration import Option, refuse_unknown
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_config(path: Path, declared: Mapping[str, Option]) -> dict[str, Any]:
+    """The file's options under their Python names, with paths taken from the file's folder."""
+    options: dict[str, Any] = {}
+    for key, value in _parse(path).items():
+        name = key.replace("-", "_")
+        try:
+            if isinstance(value, dict):
+                raise InputError(f"[{key}] is a table. Put every option at the top level.")
+            if name in options:
+                raise InputError(f"'{key}' is given twice. Remove one.")
+            refuse_unknown([name], declared)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        options[name] = _anchor(value, declared[name], path.parent)
+    return options
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8-sig")
+        return tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
+    except UnicodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write one option a line, as in epsilon = 1.2 or "
+            "support = 'box:32'; a Windows path needs single quotes."
+        ) from None
+
+
+def _anchor(value: Any, option: Option, folder: Path) -> Any:
+    if isinstance(value, list):
+        return [_anchor(item, option, folder) for item in value]
+    try:
+        if not option.is_file(option.parse(value)):
+            return value
+    except ValueError:
+        return value  # Refused, with its reason, where the option is used.
+    name, separator, member = value.partition("::")
+    return str(folder / Path(name).expanduser()) + separator + member

@@ -1,0 +1,126 @@
+"""What a reconstruction gives back."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from regap.arrays import Array
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """What several starts say together. `statuses`, `scores` and `used` have a row for each."""
+
+    mean: Array
+    """The mean of the good starts, each aligned to the best."""
+    statuses: tuple[str, ...]
+    """A status, or "failed"."""
+    scores: Array
+    """Lower is better; NaN for a start that failed."""
+    ranked_by: str
+    """What the scores are: "divergence" or "withheld pixels"."""
+    used: Array
+    """Whether the start went into the mean."""
+    best: int
+    agreement: float | None
+    """The mean correlation of the other good starts with the best; None if there is no other."""
+    frequency: Array
+    """The middle of each shell, in cycles per object pixel."""
+    prtf: Array
+    resolution_pixels: float | None
+    """The full period at which the PRTF falls to 1/e."""
+    resolution: float | None
+    """The same in metres, where the geometry is known."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An object, the verdict on it, and how it was reached."""
+
+    status: str
+    iterations: int
+    epsilon: float
+    divergence: float
+    floor: float
+    radius: float | None
+    """A ball of this radius around the object lies in M_ε; None unless `status` is interior."""
+    rate: float | None
+    """The observed factor by which an iteration shrinks the change."""
+    noise_level: float | None
+    """The divergence that noise explains; None unless it was needed."""
+    seconds: float
+    residuals: dict[str, Array]
+    """Columns with one row for each iterate, from k = 0."""
+    options: dict[str, Any]
+    inputs: dict[str, dict[str, str]]
+    """For each input array, its "name" and its "sha256"."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _pattern: Pattern
+    # The object is kept cut down to its support, so that a sweep does not hold many whole grids.
+    _support: SupportSet
+    _point: Array
+    ensemble: Ensemble | None = None
+
+    @property
+    def object(self) -> Array:
+        """On the whole grid, in the frame of the support."""
+        return self._support.embed(self._point)
+
+    @property
+    def support(self) -> Array:
+        return self._support.mask()
+
+    @property
+    def intensity(self) -> Array:
+        """The prepared pattern, which `fftshift(abs(fftn(object))**2)` fits."""
+        return self._pattern.intensity
+
+    @property
+    def measured(self) -> Array:
+        return self._pattern.measured
+
+    @property
+    def center(self) -> tuple[float, ...]:
+        """Where the pattern's origin lay, in raw pixels."""
+        return self._pattern.center
+
+    @property
+    def pixel_size(self) -> tuple[float, ...] | None:
+        """The object's pixel in metres, NaN on an axis that the geometry leaves open."""
+        return self._pattern.pixel_size
+
+    def summary(self) -> dict[str, Any]:
+        """The scalars, as strict JSON can hold them."""
+        names = "status iterations epsilon divergence floor radius rate noise_level seconds"
+        summary = {name: getattr(self, name) for name in names.split()}
+        summary |= {
+            "step": self.options["step"],
+            "center": self.center,
+            "shape": self._pattern.shape,
+            "support_pixels": self._support.size,
+            "pixel_size": self.pixel_size,
+        }
+        if self.ensemble is not None:
+            summary["starts"] = len(self.ensemble.statuses)
+            summary["good_starts"] = int(self.ensemble.used.sum())
+            for name in ("agreement", "resolution_pixels", "resolution"):
+                summary[name] = getattr(self.ensemble, name)
+        return strict_json(summary | {"notes": self.notes, "warnings": self.warnings})
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status={self.status!r}, iterations={self.iterations}, "
+            f"divergence={self.divergence:.6g}, epsilon={self.epsilon:.6g})"
+        )
+
+
+def strict_json(value: Any) -> Any:
+    """Tuples as lists, and None for the numbers that JSON lacks."""
+    if isinstance(value, dict):
+        return {key: strict_json(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [strict_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,62 @@
+"""Which inputs a run reads, and their checksums."""
+
+import hashlib
+import os
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regap.io.reading import Role, describe
+from regap.settings import Settings
+
+
+def input_files(intensity: Any, settings: Settings) -> list[Path]:
+    """Every file that a run reads, so that none is written over."""
+    return [
+        path
+        for role, source in _sources(intensity, settings).items()
+        if isinstance(source, str)
+        for path in describe(source, role).files
+    ]
+
+
+def _sources(intensity: Any, settings: Settings) -> dict[Role, Any]:
+    sources: dict[Any, Any] = {
+        "pattern": os.fspath(intensity) if isinstance(intensity, os.PathLike) else intensity
+    }
+    for group in (settings.method, settings.preparation):
+        sources |= {
+            key: value for key, value in vars(group).items() if isinstance(value, np.ndarray)
+        }
+    return sources | settings.files()
+
+
+def checksums(intensity: Any, settings: Settings) -> dict[str, dict[str, str]]:
+    found: dict[str, dict[str, str]] = {}
+    for role, source in _sources(intensity, settings).items():
+        if isinstance(source, str):
+            found[role] = {"name": source, "sha256": file_checksum(describe(source, role).files)}
+        else:
+            digest = hashlib.sha256(np.ascontiguousarray(source).data).hexdigest()
+            found[role] = {"name": "array", "sha256": digest}
+    return found
+
+
+def file_checksum(paths: tuple[Path, ...]) -> str:
+    """SHA-256 of the files' bytes, one after the other."""
+    states = [path.stat() for path in paths]
+    stamps = tuple((s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states)
+    return _digest(tuple(path.resolve() for path in paths), stamps)
+
+
+@lru_cache(maxsize=16)
+def _digest(paths: tuple[Path, ...], stamps: tuple[object, ...]) -> str:
+    """Kept while the files' `stamps` hold, so that a batch reads a stack once, not once a frame."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()
