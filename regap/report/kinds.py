@@ -1,0 +1,21 @@
+"""The kinds of file that a report can be, told by their suffixes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from regap.errors import InputError
+
+PAGES = (".html",)
+FIGURES = (".png", ".svg", ".pdf")
+EXPORTS = (".tif", ".tiff", ".npy")
+
+
+def check_suffix(path: Path, known: Sequence[str]) -> str:
+    """The suffix in lower case."""
+    suffix = path.suffix.lower()
+    if suffix not in known:
+        raise InputError(
+            f"The name {path} does not say what to write. "
+            f"End it in {', '.join(known[:-1])} or {known[-1]}."
+        )
+    return suffix
