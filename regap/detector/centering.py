@@ -27,27 +27,34 @@ class Placement:
 
 
 def apparent_origin(values: Array, measured: Array) -> str | None:
-    """ "corner" if both ends of every axis outshine its middle, "centered" if the reverse."""
+    """The origin that the brightness suggests: corner, centered, or None if it is unclear."""
     known = sample(measured)
     image = np.log1p(np.maximum(sample(values), 0) / np.float64(faint_level(values, 0.5)))
     if min(image.shape) < 4 or not known.any():
         return None
-    spread, contrasts = float(image[known].std()), []
-    for axis, length in enumerate(image.shape):
-        others = tuple(other for other in range(image.ndim) if other != axis)
-        cuts = [0, length // 4, length - length // 4]
-        sums, sizes = (np.add.reduceat(each.sum(others), cuts) for each in (image, known))
-        if not sizes.all() or not spread:
-            return None
-        low, middle, high = sums / sizes
-        error = spread * np.sqrt(1 / sizes.min() + 1 / sizes[1])
-        contrasts.append([(low - middle) / error, (high - middle) / error])
-    for origin, contrast in (("corner", np.array(contrasts)), ("centered", -np.array(contrasts))):
+    for origin, sign, parts in (("corner", 1, 4), ("centered", -1, 4), ("corner", 1, 16)):
+        weaker_end = (sign * _end_contrast(image, known, parts)).min(axis=1)
         # An axis along which the object is thin shows no contrast, and must not veto.
-        weaker_end = contrast.min(axis=1)
         if weaker_end.min() > -2 and weaker_end.max() > min(3, 0.25 * np.sqrt(known.sum())):
             return origin
     return None
+
+
+def _end_contrast(image: Array, known: Array, parts: int) -> Array:
+    """By how many standard errors each end of each axis outshines what lies between the ends."""
+    spread, contrast = float(image[known].std()), np.zeros((image.ndim, 2))
+    for axis, length in enumerate(image.shape):
+        others = tuple(other for other in range(image.ndim) if other != axis)
+        end = max(length // parts, 1)
+        sums, sizes = (
+            np.add.reduceat(a.sum(others), [0, end, length - end]) for a in (image, known)
+        )
+        if sizes.all() and spread > 1e-9:
+            means = sums / sizes
+            contrast[axis] = (means[::2] - means[1]) / (
+                spread * np.sqrt(1 / sizes[::2] + 1 / sizes[1])
+            )
+    return contrast
 
 
 def origin_in_corners(

@@ -29,14 +29,14 @@ def prepare(
     flat: Recording | None = None,
 ) -> Pattern:
     """Correct, centre, crop and bin. `real` says that the pattern obeys Friedel's law."""
-    recording = _as_readings(recording, options)
+    remarks = Remarks(list(recording.notes))
+    for role, given in (("pattern", recording), ("mask", mask), ("dark", dark), ("flat", flat)):
+        remarks.warnings += given.warnings if given else ()
+        if given and given.values.dtype.kind == "c":
+            raise InputError(f"The {role} ({given.name}) is complex. Give its squared modulus.")
+    recording = _as_readings(recording)
     name, raw_shape = recording.name, recording.values.shape
     shape, bins = layout(name, raw_shape, options)
-    remarks = Remarks(list(recording.notes), list(recording.warnings))
-    for role, other in (("mask", mask), ("dark", dark), ("flat", flat)):
-        remarks.warnings += other.warnings if other else ()
-        if other and other.values.dtype.kind == "c":
-            raise InputError(f"The {role} ({other.name}) is complex. Give real values.")
     pixel_size = object_pixel(recording, options, shape, bins, remarks)
 
     measured, saturated = measured_pixels(recording, mask, options, remarks)
@@ -74,22 +74,15 @@ def prepare(
     )
 
 
-def _as_readings(recording: Recording, options: Preparation) -> Recording:
-    """The recording with real values of a type that comparisons cannot overflow."""
+def _as_readings(recording: Recording) -> Recording:
+    """The recording with values of a type that comparisons cannot overflow."""
     values = recording.values
     if not 1 <= values.ndim <= 3 or values.size < 2:
         raise InputError(
             f"{recording.name} is {shape_text(values.shape) or 'one number'}. "
             "A pattern has one, two or three axes of 2 pixels or more."
         )
-    if values.dtype.kind == "c":
-        if not (options.amplitude or (recording.amplitude and options.amplitude is None)):
-            raise InputError(
-                f"{recording.name} is complex, but an intensity is real. "
-                "Add --amplitude to use its modulus as the amplitude."
-            )
-        values = np.abs(values)
-    elif values.dtype.kind == "b" or values.dtype == np.float16:
+    if values.dtype.kind == "b" or values.dtype == np.float16:
         values = values.astype(np.float32)
     return dataclasses.replace(recording, values=values)
 

@@ -23,8 +23,7 @@ NOISE = 1e-5
 
 def _covariance(lag: Array) -> Array:
     """The transform of the spectrum cos⁴(πf / 2·BAND), which ends at f = BAND."""
-    x = 2 * BAND * lag
-    return sum(w * np.sinc(x + k) for k, w in enumerate((1 / 6, 2 / 3, 1, 2 / 3, 1 / 6), -2))
+    return np.sinc(2 * BAND * lag[..., None] + np.arange(-2, 3)) @ np.array([1, 4, 6, 4, 1]) / 6
 
 
 def _weights(codes: Array, fraction: float) -> Array:

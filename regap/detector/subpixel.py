@@ -27,7 +27,7 @@ def _around(
     shape = tuple(2 * half + 1)
     start = first_pixel(center, shape, bins)
     first = nearest(start)
-    box, known = (cut(each, first, np.multiply(shape, bins)) for each in (values, measured))
+    box, known = (cut(each, first, (2 * half + 1) * bins) for each in (values, measured))
     box = box * known
     if exactly:
         resample(box, known, start - first)

@@ -83,11 +83,11 @@ def _profile(image: Array, measured: Array, axis: int, length: int) -> Array:
 
 def _compressed(values: Array, measured: Array) -> Array:
     """A capped logarithm, so that every speckle has a vote and a bright stray spot has few."""
-    image = np.maximum(values, 0)
-    image *= measured
+    unit = max(faint_level(values, 0.5), 1e-30 * float(values.max()))
+    image = np.zeros(values.shape, np.float32)
+    np.divide(values, unit, out=image, where=measured & (values > 0))
     capped = min(np.count_nonzero(image) // 8, 8 * 6**image.ndim) + 1
     np.minimum(image, np.partition(image, -capped, axis=None)[-capped], out=image)
-    image /= max(faint_level(values, 0.5), 1e-30 * float(image.max()))
     return np.log1p(image, out=image)
 
 
@@ -100,7 +100,8 @@ def _search(image: Array, measured: Array, near: Array, reach: Array) -> Array |
         smooth = total / np.maximum(weight, 1e-6)
         center, match, pairs = Mirroring.of(smooth, measured).best(near, reach)
         pairs /= 2**image.ndim
-    return center if match > min(7 / math.sqrt(pairs), 0.8) else None
+    # Fisher's z, over half the pixels because each pair is met twice.
+    return center if math.atanh(min(match, 0.9999)) * math.sqrt(pairs / 2) > 5 else None
 
 
 def _clearly_better(image: Array, measured: Array, center: Array, rival: Array) -> bool:

@@ -8,6 +8,8 @@ from regap.detector.remarks import pixels
 
 BRIGHT = 30
 """In units of the faint level, which is one photon for sparse counts."""
+NEIGHBOURS = [np.s_[1:, :-1], np.s_[:-1, 1:], np.s_[2:, :-2], np.s_[:-2, 2:]]
+"""Pairs of slices that line each pixel up with those one and two steps away."""
 
 
 def faint_level(values: Array, quantile: float = 0.25) -> float:
@@ -36,10 +38,10 @@ def hot_pixels(values: Array, measured: Array) -> Array:
         seen = np.zeros(frames.shape, np.uint8)
         for axis in range(-min(values.ndim, 2), 0):
             most, count, lines, flags = (a.swapaxes(axis, 0) for a in (around, seen, frames, known))
-            for here, there in ((np.s_[1:], np.s_[:-1]), (np.s_[:-1], np.s_[1:])):
+            for here, there in NEIGHBOURS:
                 np.maximum(most[here], lines[there], out=most[here])
                 count[here] += flags[there]
-        out[...] = (frames > BRIGHT * around) & (seen >= 2)
+        out[...] = (frames > BRIGHT * around) & (seen >= (3 if values.ndim == 1 else 4))
     return hot
 
 

@@ -1,6 +1,7 @@
 """From what a caller names, a file or an array, to a Recording and a Pattern."""
 
 import dataclasses
+import itertools
 import os
 from typing import Any
 
@@ -14,7 +15,7 @@ from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
-from regap.io.reading import describe, read
+from regap.io.reading import Role, describe, read
 from regap.limits import check_size
 from regap.settings.groups import Preparation
 
@@ -40,7 +41,7 @@ def load_pattern(intensity: Source, options: Preparation, *, real: bool) -> Patt
         name, stack = "the pattern array", False
         intensity = _as_array(intensity, name)
         stored = intensity.shape
-    axes = _pattern_axes(stored, options.frame is not None or bool(stack))
+    axes = _pattern_axes(stored, options.frame, stack)
     options = _for_axes(options, axes, len(stored))
     if 1 <= len(shape := tuple(stored[axis] for axis in axes)) <= 3:
         prepared, bins = layout(name, shape, options)
@@ -49,24 +50,23 @@ def load_pattern(intensity: Source, options: Preparation, *, real: bool) -> Patt
         cropped = tuple(length * factor for length, factor in zip(prepared, bins, strict=True))
         check_size(f"The crop of {name}", cropped, PREPARATION_BYTES)
     recording = load_recording(intensity, "pattern", options.frame, options.saturation)
-    mask, dark, flat = (
-        None if source is None else load_recording(source, role)
-        for role, source in (("mask", options.mask), ("dark", options.dark), ("flat", options.flat))
-    )
+    mask = None if options.mask is None else load_recording(options.mask, "mask")
+    dark = None if options.dark is None else load_recording(options.dark, "dark")
+    flat = None if options.flat is None else load_recording(options.flat, "flat")
     if mask is not None and options.frame is not None:
         mask = _mask_of_frame(mask, stored, options)
     return prepare(recording, options, real=real, mask=mask, dark=dark, flat=flat)
 
 
 def load_recording(
-    source: Source, role: Any, frame: Any = None, saturation: float | None = None
+    source: Source, role: Role, frame: Any = None, saturation: float | None = None
 ) -> Recording:
     """A file spec or an array as a Recording, with its axes of length 1 dropped."""
     if isinstance(source, str | os.PathLike):
         return read(os.fspath(source), role=role, frame=frame, saturation=saturation)
     name = f"the {role} array"
     array = _as_array(source, name)
-    axes = _pattern_axes(array.shape, frame is not None)
+    axes = _pattern_axes(array.shape, frame)
     if not 1 <= len(axes) <= 3:
         raise InputError(
             f"The {role} array is {shape_text(array.shape) or 'one number'}. "
@@ -106,19 +106,30 @@ def _as_array(source: Any, name: str) -> Array:
     return array
 
 
-def _pattern_axes(stored: Shape, stack: bool) -> list[int]:
-    """The stored axes that one pattern has. A 2-D array is a stack of one frame."""
+def _pattern_axes(stored: Shape, frame: int | str | None, stack: bool = False) -> list[int]:
+    """The stored axes that one pattern has. A plain 2-D array is a single frame."""
     axes = [axis for axis, length in enumerate(stored) if length > 1]
-    return axes[1:] if stack and len(axes) > 2 else axes
+    return axes[1:] if stack or (frame is not None and len(axes) > 2) else axes
 
 
 def _for_axes(options: Preparation, axes: list[int], stored_axes: int) -> Preparation:
     """Drop the values that per-axis options give for axes that the pattern does not keep."""
     changes: dict[str, Any] = {}
-    for name in ("center", "crop", "bin", "pixel_size"):
+    for name, idle in (("center", 0), ("crop", 1), ("bin", 1), ("pixel_size", None)):
         given = getattr(options, name)
-        if isinstance(given, tuple) and len(given) == stored_axes > len(axes) > 0:
+        if not isinstance(given, tuple) or not len(given) > len(axes) > 0:
+            continue
+        if len(given) == stored_axes:
             changes[name] = tuple(given[axis] for axis in axes)
+            continue
+        # A header leaves out axes of length 1, but their values give them away.
+        readings = {
+            tuple(given[axis] for axis in kept)
+            for kept in itertools.combinations(range(len(given)), len(axes))
+            if all(value == idle for axis, value in enumerate(given) if axis not in kept)
+        }
+        if len(readings) == 1:
+            changes[name] = readings.pop()
     return dataclasses.replace(options, **changes) if changes else options
 
 
@@ -140,7 +151,7 @@ def _mask_of_frame(mask: Recording, stored: Shape, options: Preparation) -> Reco
     if mask.values.ndim < 3 or mask.values.shape != tuple(n for n in stored if n > 1):
         return mask
     if options.frame == "sum":
-        values = mask.values.all(axis=0) if options.invert_mask else mask.values.any(axis=0)
+        values = (np.logical_and if options.invert_mask else np.logical_or).reduce(mask.values)
     else:
         values = mask.values[int(options.frame or 0)]
     return dataclasses.replace(mask, values=values)

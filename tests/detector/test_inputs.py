@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+
+from regap.errors import InputError
+from regap.runs.inputs import load_pattern, load_recording
+from regap.settings.groups import Preparation
+from tests.detector.patterns import floor, pattern
+
+COUNTS = pattern((30, 36), photons=1e5)
+
+
+def load(source, real=True, **options):
+    return load_pattern(source, Preparation(**options), real=real)
+
+
+@pytest.fixture(params=["array", "file"])
+def given(request, tmp_path):
+    """Hands an array over as itself, or as a file: both must behave alike."""
+
+    def hand_over(array, name="pattern"):
+        if request.param == "array":
+            array = array.view()
+            array.flags.writeable = False
+            return array
+        np.save(tmp_path / name, array)
+        return tmp_path / f"{name}.npy"
+
+    return hand_over
+
+
+@pytest.mark.parametrize(
+    ("shape", "bins"), [((30, 36), (3, 2)), ((1, 30, 36), (1, 3, 2)), ((30, 36, 1), (3, 2, 1))]
+)
+def test_axes_of_length_one_may_be_counted_or_not(given, shape, bins):
+    source, mask = given(COUNTS.reshape(shape)), given(np.zeros(shape, bool), "mask")
+    for factors in (bins, (3, 2)):
+        assert load(source, bin=factors, mask=mask).shape == (10, 18)
+    assert np.array_equal(load(source, frame=0).intensity, COUNTS)
+
+
+def test_a_frame_and_the_sum_of_a_stack(given):
+    stack = np.stack([COUNTS + 30000, COUNTS + 40000, COUNTS]).astype("u2")
+    stack[0, 2, 2], stack[1, 3, 3] = 65535, 60000
+    source = given(stack)
+    assert np.array_equal(load(source, frame=2, bin=(1, 1, 1)).intensity, COUNTS)
+    total = load(source, frame="sum", saturation=60000, center="middle")
+    assert np.argwhere(~total.measured).tolist() == [[2, 2], [3, 3]]
+    assert np.array_equal(total.intensity, (3 * COUNTS + 70000) * total.measured)
+    with pytest.raises(InputError, match="frame"):
+        load(source, frame=3)
+    with pytest.raises(InputError, match="regap batch"):
+        load(source, frame="each")
+
+
+def test_a_mask_of_the_whole_stack_follows_the_frame(given):
+    mask = np.zeros((2, 30, 36), bool)
+    mask[0, 1, 1] = mask[1, 2, 2] = True
+    source, mask = given(np.stack([COUNTS, COUNTS])), given(mask, "mask")
+    assert np.argwhere(~load(source, frame=1, mask=mask).measured).tolist() == [[2, 2]]
+    assert (~load(source, frame="sum", mask=mask).measured).sum() == 2
+
+
+def test_a_huge_crop_is_refused_before_it_is_allocated(given):
+    for options in ({"crop": 10**6}, {"crop": 10**6, "bin": 10**4}):
+        with pytest.raises(InputError, match="1000000x1000000"):
+            load(given(COUNTS), **options)
+
+
+def test_lists_masked_arrays_and_foreign_byte_order():
+    for source in (COUNTS.tolist(), COUNTS.astype(">f4"), np.asfortranarray(COUNTS)):
+        assert np.array_equal(load(source).intensity, COUNTS)
+    masked = np.ma.masked_greater(COUNTS, 500)
+    assert np.array_equal(load(masked).measured, COUNTS <= 500)
+    assert np.array_equal(load_recording(masked, "support").values, masked.filled(0))
+
+
+@pytest.mark.parametrize(
+    "source", [3.0, None, [], [[1, 2], [3]], [["a", "b"]], np.ones((1, 1)), np.ones((2, 2, 2, 2))]
+)
+def test_what_is_no_pattern_is_refused(source):
+    with pytest.raises(InputError, match="pattern array"):
+        load(source)
+
+
+def test_coffee_cup(shared):
+    path = shared / "coffee-cup/intensity.tif"
+    assert floor(load(path, center="middle")) == pytest.approx(0.570571794, abs=1e-8)
+    assert floor(load(path)) < 0.15
+
+
+@pytest.mark.parametrize("saturation", [None, 55000])
+def test_raw_ring(shared, saturation):
+    result = load(shared / "hawk-ring/raw_ring.h5.gz", saturation=saturation)
+    assert np.hypot(*np.subtract(result.center, (883.5, 608.5))) < 1
+    assert any("The file puts the centre" in warning for warning in result.warnings)
+
+
+def test_esrf_logo(shared):
+    path = shared / "esrf-logo/logo5mu_20sec.edf"
+    bare, masked = load(path), load(path, mask=shared / "esrf-logo/unmeasured.npy")
+    assert bare.center == masked.center == (256, 256)
+    assert "beamstop" in bare.warnings[0]
+    assert not masked.warnings
+
+
+def test_bragg_peak(shared):
+    folder = shared / "aps-bragg"
+    flat = f"{folder}/whitefield.tif::[0:256,0:256]"
+    result = load(folder / "scan54_stack.tif", real=False, crop=96, flat=flat)
+    assert result.center == pytest.approx((99, 126, 127), abs=1)
+    assert result.shape == (96, 96, 96)
