@@ -1,0 +1,94 @@
+"""Finds a file's format from its content, and opens it with that format's reader."""
+
+import importlib
+import re
+from contextlib import ExitStack
+from pathlib import Path
+
+from regap.io.source import exists
+from regap.io.stored import Refusal, Request, Role, Stored
+
+HEAD_BYTES = 4100
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SIGNATURES = {
+    "numpy_files": rb"\x93NUMPY|PK\x03\x04|PK\x05\x06",
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "picture": rb"\x89PNG|BM.{12}[\x0c-\x7c]\0\0\0|\xff\xd8\xff",
+    "matlab": rb"MATLAB 5|[ -~]{4}.{120}(\0\x01IM|\x01\0MI)",
+    "cbf": rb"(?i:###CBF)",
+    "edf": rb"\s{0,4}\{\s*[A-Za-z][^\n=]*=",
+    "fits": rb"SIMPLE  =",
+    "mrc": rb".{208}MAP[ \0][\x44\x11\0]",
+    "spe": rb".{2996}\x67\x45\x23\x01",
+}
+# Older versions of these formats have no signature.
+SUFFIXES = {
+    "mrc": (".mrc", ".mrcs", ".map", ".ccp4"),
+    "spe": (".spe",),
+    "matlab": (".mat",),
+    "cbf": (".cbf",),
+}
+PACKINGS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
+WITH_MEMBERS = ("hdf5", "numpy_files", "matlab", "fits", "tiff", "folder")
+
+
+def open_array(path: Path, member: str | None, role: Role, resources: ExitStack) -> Stored:
+    if not exists(path):
+        raise Refusal("no such file or folder. Check the name and the working directory.")
+    content = path if path.is_dir() else _unpacked(path, resources)
+    family = "folder" if path.is_dir() else family_of(content)
+    if member is not None and family not in WITH_MEMBERS:
+        raise Refusal(f"this format has no members. Leave out ::{member}.")
+    # Imported by name, so that only this format's library is loaded.
+    reader = importlib.import_module(f"regap.io.formats.{family}")
+    stored: Stored = reader.open_array(Request(path, content, member, role, resources))
+    if stored.dtype.kind not in "biufc":
+        raise Refusal(f"it holds values of type {stored.dtype}, not numbers. Give a numeric array.")
+    if not stored.shape or 0 in stored.shape:
+        raise Refusal("the array is empty or a single number. Give an image or a volume.")
+    return stored
+
+
+def family_of(path: Path) -> str:
+    head = _head(path)
+    if not head:
+        raise Refusal("the file is empty. Copy or export it again.")
+    if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
+        return "hdf5"
+    for family, signature in SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return family
+    if b"\0" in head:
+        for family, suffixes in SUFFIXES.items():
+            if path.suffix.lower() in suffixes:
+                return family
+    if re.match(rb"\x80[\x02-\x05]", head):
+        raise Refusal("it is a pickle, which could run code and is never loaded. Use numpy.save.")
+    return "text"
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file():
+        raise Refusal("it is a pipe or a device. Save the data to a file first.")
+    with path.open("rb") as stream:
+        return stream.read(HEAD_BYTES)
+
+
+def _unpacked(path: Path, resources: ExitStack) -> Path:
+    """A plain copy of a compressed file, since the readers seek."""
+    head = _head(path)
+    packing = next((name for start, name in PACKINGS.items() if head.startswith(start)), None)
+    if packing is None:
+        return path
+    import shutil
+    import tempfile
+
+    folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="regap-")))
+    copy = folder / re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", path.name)
+    room = shutil.disk_usage(folder).free // 2
+    with importlib.import_module(packing).open(path) as packed, copy.open("wb") as plain:
+        while block := packed.read(1 << 20):
+            if plain.tell() > room:
+                raise Refusal(f"there is no room to unpack it in {folder.parent}. Set TMPDIR.")
+            plain.write(block)
+    return copy

@@ -1,0 +1,73 @@
+"""The ESRF data format, with the geometry keywords of its SAXS convention."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from fabio.edfimage import EdfImage
+
+from regap.arrays import Array, Shape
+from regap.io.stored import Box, Refusal, Request, Stored, by_plane, truncated
+from regap.limits import check_size
+
+
+def open_array(request: Request) -> Stored:
+    image = EdfImage()
+    request.resources.callback(image.close)
+    image.read(str(request.content))
+    if image.incomplete_file or not image.nframes:
+        raise truncated("it ends in the middle of a frame")
+    frames = list(image.frames())
+    shape, dtype = tuple(frames[0].shape), np.dtype(frames[0].dtype)
+    if any((tuple(frame.shape), frame.dtype) != (shape, dtype) for frame in frames):
+        raise Refusal("its frames differ in shape or type. Save the one that you want alone.")
+    header = {key.lower(): value for key, value in frames[0].header.items()}
+    if "datatype" not in header or "dim_1" not in header:
+        raise Refusal("its header lacks EDF's DataType or Dim_1. Convert it to TIFF or HDF5.")
+
+    def plane(position: Shape, rest: Box) -> Array:
+        check_size(str(request.path), shape, 3 * dtype.itemsize)
+        frame = frames[position[0]]
+        values = frame.data
+        frame.data = None  # fabio would keep every frame that it has read
+        return np.asarray(values[rest])
+
+    stored = Stored("EDF", (len(frames), *shape), dtype, by_plane(1, dtype, plane))
+    if len(frames) == 1:
+        stored = stored.reshaped(shape)
+    stored.stated = _stated(header) if len(shape) == 2 else {}
+    if dummy := _number(header, "dummy"):  # 0 means that there is none
+        tolerance = abs(_number(header, "ddummy") or 0.0)
+        stored.flagged = lambda values: np.abs(values - dummy) <= tolerance
+        stored.notes.append(f"took the header's Dummy value, {dummy:g}, as unmeasured")
+    return stored
+
+
+def _number(header: Mapping[str, str], key: str) -> float | None:
+    """A value in SI units; one with a unit of its own does not follow the convention."""
+    try:
+        number = float(header[key].strip().removesuffix("m").rstrip("_"))
+    except (KeyError, ValueError):
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _stated(header: Mapping[str, str]) -> dict[str, Any]:
+    stated: dict[str, Any] = {}
+    # Other conventions use these keywords for ångströms and micrometres.
+    if 0 < (wavelength := _number(header, "wavelength") or 0) < 1e-4:
+        stated["wavelength"] = wavelength
+    if (distance := _number(header, "sampledistance") or 0) > 0:
+        stated["distance"] = distance
+    sizes = tuple(_number(header, f"psize_{axis}") or 0 for axis in (2, 1))
+    if all(0 < size < 0.01 for size in sizes):
+        stated["pixel_size"] = sizes
+    center = tuple(
+        at - (_number(header, f"offset_{axis}") or 0) - 0.5
+        for axis in (2, 1)
+        if (at := _number(header, f"center_{axis}")) is not None
+    )
+    if len(center) == 2:
+        stated["center"] = center
+    return stated

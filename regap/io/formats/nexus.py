@@ -1,0 +1,165 @@
+"""NeXus files, and Eiger's master and data files."""
+
+import posixpath
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from regap.arrays import Array, Shape
+from regap.io.formats.geometry import stated_geometry
+from regap.io.formats.hdf5_tree import child, is_numeric, number, stored_dataset, text, walk
+from regap.io.stored import Box, Refusal, Request, Role, Stored, by_plane
+
+BAD_BITS = 0xFFFF
+EIGER_PART = re.compile(r"data_\d{6}")
+MASK_PLACES = ("pixel_mask", "detectorSpecific/pixel_mask")
+
+
+def default_member(file: h5py.File, group: str, role: Role) -> str | None:
+    """The signal that the file points to. For an Eiger master, the group of its data files."""
+    if role in ("mask", "support", "start"):
+        return None
+    for _ in range(8):  # `default` attributes may run in a circle
+        default = posixpath.join(group, text(file[group].attrs.get("default")))
+        if default.rstrip("/") == group.rstrip("/") or not isinstance(
+            child(file, default), h5py.Group
+        ):
+            break
+        group = default
+    if signal := _signal(file, group):
+        return signal
+    groups = [path for path, node in walk(file[group], group) if isinstance(node, h5py.Group)]
+    signals = {child(file, signal).id: signal for one in groups if (signal := _signal(file, one))}
+    return next(iter(signals.values())) if len(signals) == 1 else None
+
+
+def _signal(file: h5py.File, path: str) -> str | None:
+    group = file[path]
+    if _eiger_parts(group) and "data" not in group:
+        return path
+    names = [text(group.attrs.get("signal"))]
+    if _class(group) == "NXdata":
+        names += [
+            n
+            for n in group
+            if is_numeric(group.get(n)) and text(group[n].attrs.get("signal")) == "1"
+        ]
+        names.append("data")
+    for name in filter(None, names):
+        # A scan's default plot is often a counter, not the detector.
+        if is_numeric(signal := child(group, name)) and signal.ndim > 1:
+            return posixpath.join(path, name)
+    return None
+
+
+def open_member(request: Request, file: h5py.File, member: str) -> Stored | None:
+    """None for a plain HDF5 file."""
+    node = child(file, member)
+    entry = file["/" + member.split("/")[1]]
+    if posixpath.basename(member) == "pixel_mask" and request.role == "mask":
+        return replace(stored_dataset(node, member, file).mapped(_bad), format="NeXus")
+    if isinstance(node, h5py.Group):
+        stored = _eiger_series(file, member)
+    elif isinstance(entry, h5py.Group):
+        stored = stored_dataset(node, member, file)
+    else:
+        return None
+    eiger = (
+        isinstance(node, h5py.Group)
+        or "image_nr_low" in node.attrs
+        or bool(EIGER_PART.fullmatch(posixpath.basename(member)))
+        or bool(re.search(r"_data_\d{6}\.h5", request.path.name.lower()))
+        or "instrument/detector/detectorSpecific" in entry
+    )
+    groups = dict(_groups(entry)) if isinstance(entry, h5py.Group) else {}
+    detectors = [
+        g
+        for name, g in groups.items()
+        if _class(g) == "NXdetector" or name == "instrument/detector"
+    ]
+    if not (eiger or detectors or _class(entry)):
+        return None
+    stored.format = "Eiger" if eiger else "NeXus"
+    owners = [one for one in detectors if any(one.get(name) == node for name in one)]
+    detector = next(iter(owners), detectors[0] if len(detectors) == 1 else None)
+    stored.stack = len(stored.shape) > 2 and (eiger or bool(owners) or _counts_frames(file, member))
+    if request.role in ("mask", "support", "start"):
+        return stored
+    beams = [
+        group
+        for name, group in groups.items()
+        if _class(group) in ("NXbeam", "NXmonochromator") or posixpath.basename(name) == "beam"
+    ]
+    stored.stated = stated_geometry(detector, beams, stored.notes, si=False)
+    if detector is not None:
+        for mask in (child(detector, place) for place in MASK_PLACES):
+            if stored.mask is None and is_numeric(mask):
+                stored.mask = stored_dataset(mask, "pixel_mask", file).mapped(_bad)
+                stored.linked += stored.mask.linked
+        cutoff = number(detector.get("detectorSpecific/countrate_correction_count_cutoff"))
+        if cutoff:
+            stored.stated.setdefault("saturation", cutoff)
+    elif eiger and (master := _master_of(request.path)):
+        stored.notes.append(f"the pixel mask and the geometry are in {master}, which was not given")
+    return stored
+
+
+def _class(node: Any) -> str:
+    return text(node.attrs.get("NX_class"))
+
+
+def _groups(group: h5py.Group, path: str = "", depth: int = 3) -> Iterator[tuple[str, h5py.Group]]:
+    """The groups of an entry that may describe the instrument, each once."""
+    for name in group:
+        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            continue
+        if depth and group.get(name, getclass=True) is h5py.Group:
+            yield path + name, group[name]
+            yield from _groups(group[name], f"{path}{name}/", depth - 1)
+
+
+def _counts_frames(file: h5py.File, member: str) -> bool:
+    axes = text(file[posixpath.dirname(member)].attrs.get("axes", file[member].attrs.get("axes")))
+    return bool(re.match("(?i)frame|time|image_?n|shot|pulse", axes))
+
+
+def _master_of(path: Path) -> str | None:
+    master = re.sub(r"_data_\d{6}(?=\.h5)", "_master", path.name)
+    return master if master != path.name else None
+
+
+def _eiger_parts(group: h5py.Group) -> list[str]:
+    return sorted(name for name in group if EIGER_PART.fullmatch(name))
+
+
+def _eiger_series(file: h5py.File, member: str) -> Stored:
+    """The frames of all data files, one after the other."""
+    names = [posixpath.join(member, name) for name in _eiger_parts(file[member])]
+    parts = [stored_dataset(child(file, name), name, file) for name in names]
+    first = parts[0]
+    if any((part.shape[1:], part.dtype) != (first.shape[1:], first.dtype) for part in parts):
+        raise Refusal(f"its data files differ in shape or type. Name one, as in FILE::{names[0]}")
+    starts = np.cumsum([0, *(part.shape[0] for part in parts)])
+
+    def plane(position: Shape, rest: Box) -> Array:
+        part = int(np.searchsorted(starts, position[0], side="right")) - 1
+        frame = position[0] - int(starts[part])
+        return np.asarray(parts[part].load((slice(frame, frame + 1, 1), *rest))[0])
+
+    return replace(
+        first,
+        member=member,
+        shape=(int(starts[-1]), *first.shape[1:]),
+        load=by_plane(1, first.dtype, plane),
+        linked=tuple(path for part in parts for path in part.linked),
+        warnings=[warning for part in parts for warning in part.warnings],
+    )
+
+
+def _bad(bits: Array) -> Array:
+    return np.asarray(bits.astype(np.int64) & BAD_BITS != 0)

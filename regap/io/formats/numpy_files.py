@@ -1,0 +1,72 @@
+"""NPY, and NPZ with PyNX's conventions."""
+
+from typing import IO
+
+from numpy.lib import format as npy
+
+from regap.io import members
+from regap.io.stored import Refusal, Request, Stored, raw
+
+
+def open_array(request: Request) -> Stored:
+    stream = request.stream()
+    if stream.read(2) == b"PK":
+        return _open_archive(request, stream)
+    if request.member is not None:
+        raise Refusal(f"an NPY file has no members. Leave out ::{request.member}.")
+    return _without_pickles(_open_npy("NPY", stream, request.content.stat().st_size))
+
+
+def _open_npy(format: str, stream: IO[bytes], size: int) -> Stored:
+    stream.seek(0)
+    first_version = npy.read_magic(stream) == (1, 0)
+    read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+    shape, fortran, dtype = read_header(stream)
+    if dtype.hasobject:
+        return Stored(format, shape, dtype, NotImplemented)
+    shape = (shape[::-1] if fortran else shape) or (1,)
+    stored = raw(format, stream, stream.tell(), shape, dtype, size=size)
+    return stored.transposed() if fortran else stored
+
+
+def _without_pickles(stored: Stored) -> Stored:
+    if stored.dtype.hasobject:
+        raise Refusal(
+            "it holds pickled Python objects, which could run code and are never loaded. "
+            "Save a plain numeric array."
+        )
+    return stored
+
+
+def _open_archive(request: Request, stream: IO[bytes]) -> Stored:
+    import zipfile
+
+    archive = request.resources.enter_context(zipfile.ZipFile(stream))
+    arrays = {
+        entry.filename.removesuffix(".npy"): _open_npy(
+            "NPZ", request.resources.enter_context(archive.open(entry)), entry.file_size
+        )
+        for entry in archive.infolist()
+        if entry.filename.endswith(".npy")
+    }
+    if not arrays:
+        raise Refusal(
+            "it is a ZIP archive with no NumPy array. Unpack it, or if it is a spreadsheet, "
+            "save it as CSV."
+        )
+    shapes = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biufc"}
+    if request.member in arrays or not shapes:
+        _without_pickles(arrays.get(request.member or "") or next(iter(arrays.values())))
+    member, notes = members.choose(request, shapes)
+    stored = arrays[member]
+    stored.member, stored.notes = member, notes
+    if "mask" in shapes:
+        mask = arrays["mask"].mapped(lambda flags: flags > 0)
+        if member == "mask" and request.role == "mask":
+            return mask
+        if member in ("data", "iobs"):
+            stored.mask = mask
+            stored.notes.append("took values above 0 in its mask as unmeasured, as PyNX does")
+        else:
+            stored.warnings += members.unused_masks(request, member, shapes)
+    return stored

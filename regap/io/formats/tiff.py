@@ -1,0 +1,106 @@
+"""TIFF: single images, stacks, ImageJ and OME files, and Pilatus frames."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from regap.arrays import Array, Shape
+from regap.io import members
+from regap.io.formats.pilatus import stated_in_header
+from regap.io.stored import Box, Refusal, Request, Stored, by_plane, raw, truncated
+from regap.limits import check_size
+
+
+def open_array(request: Request) -> Stored:
+    # _multifile: the other files of an OME set are not read unasked.
+    file = request.resources.enter_context(tifffile.TiffFile(request.stream(), _multifile=False))
+    series = [one for one in file.series if not one.keyframe.is_reduced] or file.series
+    if not series:
+        raise truncated("it holds no image")
+    first = series[0].keyframe
+    alike = all((one.keyframe.shape, one.dtype) == (first.shape, first.dtype) for one in series)
+    if request.member is None and len(series) == 1:
+        stored = _open_series(request, file, series[0])
+    elif request.member is None and alike:  # appended a frame or a few at a time
+        pages = [page for one in series for page in one if page is not None]
+        pages.sort(key=lambda page: page.offset)
+        stored = _from_pages(request, pages, (len(pages), *first.shape))
+        stored = _with_channels(stored, "I" + first.axes, first, is_array=file.is_shaped)
+    else:
+        shapes = {f"series{number}": one.shape for number, one in enumerate(series)}
+        member, notes = members.choose(request, shapes)
+        stored = _open_series(request, file, series[list(shapes).index(member)])
+        stored.member, stored.notes = member, stored.notes + notes
+    stored.stated = stated_in_header(first.description)
+    return stored
+
+
+def _open_series(request: Request, file: tifffile.TiffFile, series: Any) -> Stored:
+    page = series.keyframe
+    promised = (file.imagej_metadata or {}).get("images", 1)
+    if math.prod(series.shape) < promised * page.imagelength * page.imagewidth:
+        raise truncated(f"its header promises {promised} images")
+    if series.dataoffset is not None and page.is_final:
+        # Also the only way into ImageJ's files past 4 GB, which list one page.
+        dtype = series.dtype.newbyteorder(file.byteorder)
+        size = file.filehandle.size
+        stored = raw("TIFF", request.stream(), series.dataoffset, series.shape, dtype, size=size)
+    else:
+        stored = _from_pages(request, series, series.shape)
+    stored.stack = series.axes[0] == "T"
+    if page.photometric == tifffile.PHOTOMETRIC.PALETTE and not file.is_imagej:
+        return _through_palette(stored, page.colormap)  # to ImageJ it is only a way to display
+    return _with_channels(stored, series.axes, page, is_array=series.kind == "shaped")
+
+
+def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
+    axes = next((n for n in range(len(shape)) if math.prod(shape[:n]) == len(pages)), None)
+    if axes is None:
+        raise truncated("its pages do not make up the shape that its header gives")
+    size = request.content.stat().st_size
+
+    def plane(position: Shape, rest: Box) -> Array:
+        number = int(np.ravel_multi_index(position, shape[:axes])) if axes else 0
+        page = pages[number]
+        if page is None or not all(
+            offset > 0 and 0 < count <= size - offset
+            for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True)
+        ):
+            raise truncated(f"page {number} is incomplete")
+        if len(page.dataoffsets) < math.prod(page.keyframe.chunked):
+            raise truncated(f"page {number} is smaller than its header says")
+        check_size(str(request.path), page.shape, page.dtype.itemsize)
+        return np.asarray(page.asarray(maxworkers=1).reshape(shape[axes:])[rest])
+
+    dtype = pages[0].dtype
+    if dtype is None:
+        raise Refusal("its pixel type is not known. Save it with 8, 16, 32 or 64 bits a pixel.")
+    return Stored("TIFF", shape, dtype, by_plane(axes, dtype, plane))
+
+
+def _with_channels(stored: Stored, axes: str, page: Any, is_array: bool) -> Stored:
+    """`is_array`: tifffile wrote it from an array, and stores 3 or 4 planes as if they were RGB."""
+    if page.samplesperpixel == 1 or "S" not in axes:
+        return stored
+    axis = axes.index("S")
+    if page.samplesperpixel > 4 or (is_array and axis < len(axes) - 1):
+        stored.notes.append(f"read the {page.samplesperpixel} planes of a page as an axis")
+        return stored
+    order = [*(other for other in range(len(axes)) if other != axis), axis]
+    return replace(stored.transposed(order), channels=True)
+
+
+def _through_palette(stored: Stored, colormap: Array) -> Stored:
+    palette = colormap.T >> 8 if colormap.max() > 255 else colormap.T
+    palette = palette.astype(np.uint8)
+    if stored.dtype.itemsize > 1:  # a display table for measured values
+        return stored
+
+    def load(box: Box) -> Array:
+        return np.asarray(palette[stored.load(box[:-1]).astype(np.uint8)][..., box[-1]])
+
+    return replace(stored, shape=(*stored.shape, 3), dtype=palette.dtype, load=load, channels=True)

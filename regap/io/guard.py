@@ -1,0 +1,61 @@
+"""Turns whatever a format's library raises, logs or warns into one `InputError`, or silence."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from regap.errors import InputError
+from regap.io.stored import Refusal, truncated
+
+LIBRARIES = ("tifffile", "fabio", "imageio", "imagecodecs", "PIL", "hdf5plugin")
+# Loggers and warning filters belong to the process, not to a thread.
+_ONE_READER = threading.RLock()
+
+
+@contextmanager
+def guarded(name: str) -> Iterator[None]:
+    try:
+        with _ONE_READER, _logged_errors_raise(), warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Refusal as refusal:
+        raise InputError(f"{name}: {refusal}") from None
+    except PermissionError:
+        raise InputError(f"{name}: permission denied. Ask for the right to read it.") from None
+    except MemoryError:
+        raise InputError(
+            f"{name}: it does not fit in memory. Take a part, as in FILE::[0:512,0:512]."
+        ) from None
+    except Exception as error:  # damaged bytes make the libraries raise every kind there is
+        raise InputError(f"{name}: {truncated(_one_line(error))}") from error
+
+
+def _one_line(cause: object) -> str:
+    text = "".join(char if char.isprintable() else " " for char in str(cause)[:200])
+    return " ".join(text.split()).rstrip(".") or type(cause).__name__
+
+
+class _Errors(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(str(record.msg) if not record.args else record.getMessage())
+
+
+@contextmanager
+def _logged_errors_raise() -> Iterator[None]:
+    """fabio and tifffile log a bad checksum or a lost page, and then return what they have."""
+    errors = _Errors()
+    with ExitStack() as restore:
+        for logger in map(logging.getLogger, LIBRARIES):
+            restore.callback(setattr, logger, "propagate", logger.propagate)
+            restore.callback(setattr, logger, "handlers", logger.handlers)
+            logger.propagate, logger.handlers = False, [errors]
+        yield
+    if errors.messages:
+        raise truncated(_one_line(errors.messages[0]))

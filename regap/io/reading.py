@@ -1,0 +1,197 @@
+"""Any array argument, in any format, as a `Recording`."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from regap.arrays import Array, Shape, shape_text
+from regap.detector.recording import Recording
+from regap.errors import InputError
+from regap.io.colour import as_grey, looks_like_picture
+from regap.io.detection import family_of, open_array
+from regap.io.guard import guarded
+from regap.io.selection import Selection
+from regap.io.source import Source, parse_source
+from regap.io.stored import Refusal, Role, Stored, squeezed
+from regap.io.summing import load_with_mask, sum_frames
+from regap.limits import check_size
+
+__all__ = ["Header", "Role", "Source", "describe", "is_result", "parse_source", "read"]
+
+Spec: TypeAlias = str | os.PathLike[str]
+Frame: TypeAlias = int | Literal["sum"] | None
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str
+    format: str
+    member: str | None
+    shape: Shape
+    """After the slice, without axes of length 1."""
+    dtype: np.dtype[Any]
+    stack: bool
+    """The file's own metadata says that axis 0 counts frames."""
+    files: tuple[Path, ...]
+    """Every file that the data come from."""
+
+
+def describe(spec: Spec, role: Role = "pattern") -> Header:
+    """What `read` would load, from the headers alone where the format has them."""
+    source = parse_source(spec)
+    with _opened(source, role) as (stored, selection):
+        files = (*([] if source.path.is_dir() else [source.path]), *stored.linked)
+        return Header(
+            name=source.name(stored.member),
+            format=stored.format,
+            member=stored.member,
+            shape=selection.shape,
+            dtype=stored.dtype.newbyteorder("="),
+            stack=_is_stack(source, stored, selection),
+            files=tuple(dict.fromkeys(files)),
+        )
+
+
+def read(
+    spec: Spec, role: Role = "pattern", frame: Frame = None, saturation: float | None = None
+) -> Recording:
+    """Load an array. A mask is True where unmeasured, and a support True inside.
+
+    `saturation` replaces the level that the file states. A sum applies it to every frame.
+    """
+    source = parse_source(spec)
+    with _opened(source, role) as (stored, selection):
+        name = source.name(stored.member)
+        if frame is None and role == "pattern" and _is_stack(source, stored, selection):
+            count = selection.shape[0]
+            raise Refusal(
+                f"it is a stack of {count} frames. Choose one with --frame 0 to {count - 1}, or "
+                f"add them with --frame sum. If they form a volume, write {name}::[0:{count}]"
+            )
+        axis, frames = _frame_axis(stored, selection), 1
+        part = selection if frame is None else _one_frame(selection, axis, frame)
+        if len(part.shape) > 3:
+            raise Refusal(
+                f"the array is {shape_text(part.shape)}, and regap takes 1 to 3 axes. "
+                f"Take a part, as in {name}::[0]"
+            )
+        stated = _stated(stored, part, saturation)
+        if frame == "sum" and axis is not None:
+            check_size(name, part.shape, 2 * stored.dtype.itemsize + 20)
+            total, bad, notes = sum_frames(stored, selection, axis, stated.pop("saturation", None))
+            values, unmeasured, frames = total, bad if bad.any() else None, selection.lengths[axis]
+            stored.notes += notes
+        else:
+            check_size(name, part.shape, stored.dtype.itemsize + (stored.mask is not None))
+            values, unmeasured = load_with_mask(stored, part)
+        if role in ("mask", "support"):
+            values, unmeasured = _as_flags(values, role), None
+        return Recording(
+            values=_plain(values, part.shape),
+            name=name,
+            member=stored.member,
+            unmeasured=None if unmeasured is None else _plain(unmeasured, part.shape),
+            frames=frames,
+            notes=tuple(stored.notes),
+            warnings=tuple(stored.warnings),
+            **stated,
+        )
+
+
+def is_result(spec: Spec) -> bool:
+    """Whether regap wrote the file. False for whatever cannot be read."""
+    try:
+        path = parse_source(spec).path
+        with guarded(str(path)):
+            if family_of(path) != "hdf5":
+                return False
+            from regap.io.formats.hdf5_tree import open_file
+
+            with open_file(path) as file:
+                return "regap_format" in file.attrs
+    except InputError:
+        return False
+
+
+@contextmanager
+def _opened(source: Source, role: Role) -> Iterator[tuple[Stored, Selection]]:
+    with guarded(source.name(source.member)), ExitStack() as resources:
+        stored = open_array(source.path, source.member, role, resources)
+        region = source.region or ()
+        names_channel = len(region) == len(stored.shape) and ... not in region
+        if (stored.channels or looks_like_picture(stored)) and not names_channel:
+            stored = as_grey(stored)
+        if stored.dtype.kind == "c" and role not in ("start", "support"):
+            raise Refusal(
+                f"it holds complex numbers, and a {role} is real. If it is an object, give it as "
+                "--start; if it is a wave field, save its squared modulus."
+            )
+        _fit_mask(stored)
+        yield stored, Selection.of(stored.shape, source.region)
+
+
+def _fit_mask(stored: Stored) -> None:
+    """Give the file's mask the axes of the data, whether it is for all of them or for a frame."""
+    if stored.mask is None:
+        return
+    for axes in range(len(stored.shape)):
+        if squeezed(stored.mask.shape) == squeezed(stored.shape[axes:]):
+            stored.mask = stored.mask.reshaped(stored.shape[axes:])
+            return
+    stored.warnings.append(
+        f"the file's mask is {shape_text(stored.mask.shape)} and its data are "
+        f"{shape_text(stored.shape)}, so the mask is not applied; give one with --mask"
+    )
+    stored.mask = None
+
+
+def _is_stack(source: Source, stored: Stored, selection: Selection) -> bool:
+    # Naming the first and last frame is how a user says that they form a volume.
+    first = source.region[0] if source.region else ...
+    volume = isinstance(first, slice) and first.start is not None and first.stop is not None
+    return stored.stack and selection.lengths[0] > 1 and not volume
+
+
+def _frame_axis(stored: Stored, selection: Selection) -> int | None:
+    """None where there is only one frame."""
+    if stored.stack and selection.lengths[0] > 1:
+        return 0
+    long_axes = [axis for axis, length in enumerate(selection.lengths) if length > 1]
+    return long_axes[0] if len(long_axes) > 2 else None
+
+
+def _one_frame(selection: Selection, axis: int | None, frame: int | Literal["sum"]) -> Selection:
+    count = 1 if axis is None else selection.lengths[axis]
+    index = 0 if frame == "sum" else frame
+    if not -count <= index < count:
+        held = "a single frame, number 0" if count == 1 else f"{count} frames, 0 to {count - 1}"
+        raise Refusal(f"there is no frame {frame}: it holds {held}. Change --frame.")
+    return selection if axis is None else selection.narrowed(axis, index % count)
+
+
+def _stated(stored: Stored, part: Selection, saturation: float | None) -> dict[str, Any]:
+    """What the file says of itself, as far as it still holds for the part that is read."""
+    stated = dict(stored.stated)
+    if saturation is not None:
+        stated["saturation"] = saturation
+    whole = all(r == range(n) for r, n in zip(part.ranges, stored.shape, strict=True) if len(r) > 1)
+    if not whole and stated.pop("origin", None) == "centered":
+        stated.setdefault("center", tuple(float(length // 2) for length in stored.shape))
+    stated["center"] = part.center(stated.get("center"))
+    stated["pixel_size"] = part.pixel_size(stated.get("pixel_size"))
+    return stated
+
+
+def _as_flags(values: Array, role: Role) -> Array:
+    # NaN stands for "nothing here": unmeasured in a mask, outside in a support.
+    flags: Array = values != 0
+    return flags & ~np.isnan(values) if role == "support" else flags
+
+
+def _plain(values: Array, shape: Shape) -> Array:
+    return np.require(values.reshape(shape), requirements=["C", "W", "A"])
