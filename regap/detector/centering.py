@@ -61,22 +61,24 @@ def origin_in_corners(
     recording: Recording, values: Array, measured: Array, choice: Choice, remarks: Remarks
 ) -> bool:
     """Whether the pattern is stored as an FFT leaves it."""
-    if not isinstance(choice, str):
-        return recording.origin == "corner"
     apparent = apparent_origin(values, measured)
-    place = {"corner": "corners", "centered": "middle"}
+    if not isinstance(choice, str):
+        turns = np.divide(per_axis(choice, "--center", recording.name, values.shape), values.shape)
+        at_corner = bool((np.abs(turns - np.rint(turns)) < 0.25).all())
+        return at_corner and (apparent or recording.origin) == "corner"
+    region = {"corner": "corners", "centered": "middle"}
     if choice != "auto":
         chosen = "corner" if choice == "corner" else "centered"
         if apparent not in (None, chosen):
             remarks.warnings.append(
-                f"The pattern is brightest towards the {place[str(apparent)]}, "
+                f"The pattern is brightest towards the {region[str(apparent)]}, "
                 f"which contradicts --center {choice}. Try --center auto."
             )
         return choice == "corner"
     if apparent and recording.origin and apparent != recording.origin:
         remarks.warnings.append(
-            f"The file puts the origin in the {place[recording.origin]}, but its pixels put it in "
-            f"the {place[apparent]}. The pixels were followed; --center overrides that."
+            f"The file puts the origin in the {region[recording.origin]}, but its pixels put it in "
+            f"the {region[apparent]}. The pixels were followed; --center overrides that."
         )
     corner = (apparent or recording.origin) == "corner"
     if corner:

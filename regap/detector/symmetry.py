@@ -78,7 +78,7 @@ def _profile(image: Array, measured: Array, axis: int, length: int) -> Array:
     low, high = (middles - size // 6).clip(0), (middles + size // 6 + 1).clip(max=size)
     sums, counts = (np.append(0, a.sum(others).cumsum()) for a in (image * measured, measured))
     mean = (sums[high] - sums[low]) / np.maximum(counts[high] - counts[low], 1)
-    return 0.1 + 0.9 * (mean - mean.min()) / (np.ptp(mean) or 1)
+    return 1 - 0.9 * (mean.max() - mean) / (max(np.ptp(mean), 0.5 * image.std()) or 1)
 
 
 def _compressed(values: Array, measured: Array) -> Array:
@@ -115,7 +115,9 @@ def _clearly_better(image: Array, measured: Array, center: Array, rival: Array) 
         usable &= np.flip(cut(measured, mirrored, shape))
         mismatches.append((own - np.flip(cut(image, mirrored, shape))) ** 2)
     gain = (mismatches[0] - mismatches[1])[usable].astype(np.float64)
-    return gain.size < 32 or bool(gain.sum() > 3 * math.sqrt(2 * gain.size * gain.var()))
+    if image.size < 128:
+        return bool(gain.sum() > 0)  # Too few pixels for any test to pass.
+    return gain.size > 8 and bool(gain.sum() > 3 * math.sqrt(2 * gain.size * gain.var()))
 
 
 def _window_start(center: Array, window: Shape, shape: Shape) -> Array:

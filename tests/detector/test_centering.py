@@ -77,6 +77,13 @@ def test_a_fraction_is_found_and_the_floor_falls_near_the_noise(shape, fraction)
     assert not result.counts
 
 
+def test_the_reported_centre_of_a_corner_origin_can_be_given_back():
+    values = np.fft.ifftshift(pattern((63, 64), (30.7, 33.2)))
+    found = prepared(values)
+    assert found.center == pytest.approx((-0.3, 1.2), abs=0.01)
+    assert np.allclose(prepared(values, center=found.center).intensity, found.intensity)
+
+
 def test_a_fraction_that_noise_hides_is_left():
     values = pattern((128, 128), (64.05, 63.95), 1e5)
     assert np.array_equal(prepared(values).intensity, values)
