@@ -1,6 +1,7 @@
 """Finds a file's format from its content, and opens it with that format's reader."""
 
 import importlib
+import math
 import re
 from contextlib import ExitStack
 from pathlib import Path
@@ -44,7 +45,7 @@ def open_array(path: Path, member: str | None, role: Role, resources: ExitStack)
     stored: Stored = reader.open_array(Request(path, content, member, role, resources))
     if stored.dtype.kind not in "biufc":
         raise Refusal(f"it holds values of type {stored.dtype}, not numbers. Give a numeric array.")
-    if not stored.shape or 0 in stored.shape:
+    if math.prod(stored.shape) < 2:
         raise Refusal("the array is empty or a single number. Give an image or a volume.")
     return stored
 
@@ -74,11 +75,15 @@ def _head(path: Path) -> bytes:
         return stream.read(HEAD_BYTES)
 
 
+def packing_of(path: Path) -> str | None:
+    """The module of the standard library that unpacks the file."""
+    head = _head(path)
+    return next((name for start, name in PACKINGS.items() if head.startswith(start)), None)
+
+
 def _unpacked(path: Path, resources: ExitStack) -> Path:
     """A plain copy of a compressed file, since the readers seek."""
-    head = _head(path)
-    packing = next((name for start, name in PACKINGS.items() if head.startswith(start)), None)
-    if packing is None:
+    if (packing := packing_of(path)) is None:
         return path
     import shutil
     import tempfile

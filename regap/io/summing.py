@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from regap.arrays import Array
+from regap.detector.masking import sentinels
 from regap.io.selection import Selection
 from regap.io.stored import Stored
 
@@ -60,6 +61,6 @@ def sum_frames(
 
 
 def _sentinels(values: Array) -> Array:
-    if values.dtype.kind == "u" and values.dtype.itemsize > 1:
-        return np.asarray(values == np.iinfo(values.dtype).max)
-    return ~np.isfinite(values)
+    if values.dtype.kind == "i":  # whether -1 and -2 are readings is settled for the whole stack
+        values = np.where((values == -1) | (values == -2), 0, values)
+    return sentinels(values.real)[0]

@@ -71,8 +71,8 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored:
         return stored.mapped(_bad) if request.role == "mask" else stored
     if request.role in ("start", "support", "mask"):
         return stored
-    if real_space and request.role == "pattern":
-        raise Refusal(f"{member} is a real-space object, not a pattern. Give it as --start.")
+    if real_space:
+        raise Refusal(f"{member} is a real-space object, not a {request.role}. Give it as --start.")
     stored.stack = _is_stack(dataset, field("translation"), field("experiment_identifier"))
     for group in groups:
         if stored.mask is None and is_numeric(mask := child(group, "mask")):

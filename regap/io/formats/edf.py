@@ -19,6 +19,10 @@ def open_array(request: Request) -> Stored:
     if image.incomplete_file or not image.nframes:
         raise truncated("it ends in the middle of a frame")
     frames = list(image.frames())
+    stream = request.stream()
+    stream.seek(frames[-1].start + frames[-1].blobsize)
+    if stream.read(8).lstrip().startswith(b"{"):
+        raise truncated("it ends in the middle of a header")
     shape, dtype = tuple(frames[0].shape), np.dtype(frames[0].dtype)
     if any((tuple(frame.shape), frame.dtype) != (shape, dtype) for frame in frames):
         raise Refusal("its frames differ in shape or type. Save the one that you want alone.")

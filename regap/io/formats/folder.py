@@ -98,12 +98,9 @@ def _frame_files(folder: Path, glob: str | None) -> tuple[list[Path], list[str]]
 
 
 def _is_text(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return b"\0" not in stream.read(detection.HEAD_BYTES) and path.suffix.lower() not in (
-            ".edf",
-            ".cbf",
-            ".fits",
-        )
+    return not path.stat().st_size or (
+        detection.family_of(path) == "text" and not detection.packing_of(path)
+    )
 
 
 def _gaps(paths: list[Path]) -> list[str]:

@@ -44,6 +44,8 @@ def open_array(request: Request) -> Stored:
         if text(node.attrs.get("MATLAB_class")) == "logical":
             stored = stored.mapped(lambda values: values != 0)
     stored.notes += notes
+    if file.driver == "fileobj":
+        stored.warnings.append("its writer has not closed it, so the data may be incomplete")
     return stored
 
 

@@ -1,5 +1,6 @@
 """HDF5 whatever its dialect: opening, walking, scalars, and datasets with their linked files."""
 
+import io
 import math
 import posixpath
 from collections.abc import Iterator
@@ -10,10 +11,17 @@ import h5py
 import numpy as np
 
 from regap.arrays import Array
+from regap.io.formats.framing import check_bitshuffle
 from regap.io.stored import Box, Refusal, Stored, truncated
 
 BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}
 COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+class _NamedStream(io.FileIO):
+    def __repr__(self) -> str:
+        """h5py takes this for the file's name."""
+        return str(self.name)
 
 
 def open_file(path: Path) -> h5py.File:
@@ -26,10 +34,8 @@ def open_file(path: Path) -> h5py.File:
         except OSError as error:
             failures.append(error)
     if "already open for write" in str(failures[0]):
-        raise Refusal(
-            "its writer has it open, or has crashed, and did not allow readers (SWMR). "
-            "Wait until it is closed, or run h5clear -s on a copy."
-        )
+        # Through a Python stream, HDF5 reads what the writer has flushed.
+        return h5py.File(_NamedStream(path), "r")
     raise failures[0]
 
 
@@ -40,6 +46,8 @@ def child(group: h5py.Group, name: str) -> Any:
         link = node.get(part, getlink=True) if isinstance(node, h5py.Group) else None
         if link is None:
             return None
+        if isinstance(link, h5py.ExternalLink):
+            _check_links_work(node.file)
         target = node.get(part)
         if target is None and isinstance(link, h5py.ExternalLink):
             raise missing_source(part, link.filename, link.path)
@@ -49,6 +57,14 @@ def child(group: h5py.Group, name: str) -> Any:
             raise truncated(f"{name} cannot be opened")
         node = target
     return node
+
+
+def _check_links_work(file: h5py.File) -> None:
+    if file.driver == "fileobj":  # it would look for every linked file in the one stream
+        raise Refusal(
+            "it links to other files, and its writer has it open without SWMR, or has crashed. "
+            "Wait until it is closed, or run h5clear -s on it."
+        )
 
 
 def missing_source(name: str, file: str, member: str) -> Refusal:
@@ -121,11 +137,13 @@ def stored_dataset(dataset: h5py.Dataset, member: str, root: h5py.File) -> Store
     dtype = np.result_type(dataset.dtype[0], np.complex64) if fields else dataset.dtype
 
     def load(box: Box) -> Array:
+        check_bitshuffle(dataset, box)
         values = dataset[box]
         return (values[fields[0]] + 1j * values[fields[1]]).astype(dtype) if fields else values
 
     stored = Stored("HDF5", dataset.shape, dtype, load, member, linked=tuple(linked))
-    if dataset.chunks and not dataset.is_virtual:
+    # regap's own results leave out chunks of zeros on purpose.
+    if dataset.chunks and not dataset.is_virtual and "regap_format" not in root.attrs:
         chunks = math.prod(-(-n // m) for n, m in zip(dataset.shape, dataset.chunks, strict=True))
         if chunks < 10_000 and (written := dataset.id.get_num_chunks()) < chunks:
             stored.warnings.append(
@@ -149,7 +167,10 @@ def _source_files(dataset: h5py.Dataset, member: str, depth: int = 0) -> list[Pa
     files = [own]
     if depth > 8:
         raise truncated(f"the virtual dataset {member} refers to itself")
-    sources = dataset.virtual_sources() if dataset.is_virtual else []
+    if not dataset.is_virtual:
+        return files
+    _check_links_work(dataset.file)
+    sources = dataset.virtual_sources()
     for file, name in dict.fromkeys((one.file_name, one.dset_name) for one in sources):
         places = (
             [own] if file == "." else [own.parent / file, own.parent / Path(file).name, Path(file)]
@@ -162,6 +183,7 @@ def _source_files(dataset: h5py.Dataset, member: str, depth: int = 0) -> list[Pa
         except OSError:
             raise missing_source(member, file, name) from None
         with source_file:
+            _check_links_work(source_file)
             source = child(source_file, name)
             if not isinstance(source, h5py.Dataset):
                 raise missing_source(member, file, name)

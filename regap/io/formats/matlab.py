@@ -11,6 +11,7 @@ from scipy.sparse import issparse
 
 from regap.arrays import Array
 from regap.io import members
+from regap.io.formats.framing import check_mat_variable
 from regap.io.stored import Request, Stored
 from regap.limits import check_size
 
@@ -26,6 +27,7 @@ def open_array(request: Request) -> Stored:
     @cache
     def variable(name: str) -> Any:
         check_size(str(request.path), variables[name][0], 16)
+        check_mat_variable(stream, list(variables).index(name))
         return loadmat(stream, variable_names=[name])[name]
 
     shapes = {

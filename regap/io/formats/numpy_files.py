@@ -1,6 +1,6 @@
 """NPY, and NPZ with PyNX's conventions."""
 
-from typing import IO
+from typing import IO, Any
 
 from numpy.lib import format as npy
 
@@ -42,13 +42,12 @@ def _open_archive(request: Request, stream: IO[bytes]) -> Stored:
     import zipfile
 
     archive = request.resources.enter_context(zipfile.ZipFile(stream))
-    arrays = {
-        entry.filename.removesuffix(".npy"): _open_npy(
-            "NPZ", request.resources.enter_context(archive.open(entry)), entry.file_size
-        )
-        for entry in archive.infolist()
-        if entry.filename.endswith(".npy")
-    }
+    arrays = {}
+    for entry in archive.infolist():
+        if entry.filename.endswith(".npy"):
+            packed: Any = request.resources.enter_context(archive.open(entry))
+            packed.MAX_SEEK_READ = 1 << 20  # seeking unpacks, by default 16 MB at a time
+            arrays[entry.filename[:-4]] = _open_npy("NPZ", packed, entry.file_size)
     if not arrays:
         raise Refusal(
             "it is a ZIP archive with no NumPy array. Unpack it, or if it is a spreadsheet, "

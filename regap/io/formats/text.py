@@ -41,6 +41,11 @@ def open_array(request: Request) -> Stored:
     rows = _matrix(_rows(text), notes)
     stored = in_memory("text", _values(rows, notes))
     stored.notes = notes
+    lines = text.splitlines()[rows[0].line : rows[-1].line]
+    if empty := sum(bool(re.fullmatch(r"[,;\t]{2,}", line)) for line in lines):
+        stored.warnings.append(
+            f"left out {empty} rows of empty cells; if they are unmeasured, write NaN in them"
+        )
     first_row = stored.whole()[0]
     if len(rows) > 1 and len(first_row) > 2 and np.array_equal(first_row, range(len(first_row))):
         stored.warnings.append(
@@ -156,6 +161,8 @@ def _matrix(rows: list[Row], notes: list[str]) -> list[Row]:
                 "If the file is not truncated, complete or remove that line."
             )
     first = used[0]
+    if first > 0 or used[-1] < width - 1:
+        notes.append("left out empty columns at the edge")
     if len(used) > 1 and _are_labels([row.cells[first] for row in rows], header, width):
         notes.append("took the first column as the labels of the rows")
         first = used[1]
@@ -182,7 +189,9 @@ def _values(rows: list[Row], notes: list[str]) -> Array:
     values = np.full(len(cells), np.nan, complex)
     for at, cell in enumerate(cells):
         try:
-            values[at] = np.nan if cell.lower() in MISSING else complex(cell)
+            # complex() alone would read an accountant's (16.5) as a positive number.
+            parse = complex if "j" in cell else float
+            values[at] = np.nan if cell.lower() in MISSING else parse(cell)
         except ValueError:
             row = rows[at // width]
             raise Refusal(
@@ -214,7 +223,7 @@ def _with_decimal_points(cells: list[str], notes: list[str]) -> list[str]:
         )
     if len(marks) == 1 and grouping and all(cell.count(marks[0]) < 2 for cell in cells):
         # A fixed format of three decimals leaves no whole numbers; thousands marks usually do.
-        if marks == [","] or any(cell.isdigit() for cell in cells):
+        if any(cell.isdigit() for cell in cells):
             example = next(cell for cell in cells if marks[0] in cell)
             raise Refusal(
                 f"the mark in {example} may be a decimal mark or a thousands separator. "

@@ -1,0 +1,202 @@
+"""Saves an array in every format, with the format's own library wherever it can write."""
+
+import bz2
+import gzip
+import struct
+from collections.abc import Callable
+from typing import NamedTuple
+
+import h5py
+import hdf5plugin
+import mrcfile
+import numpy as np
+import scipy.io
+import tifffile
+from astropy.io import fits
+from fabio.cbfimage import CbfImage
+from fabio.edfimage import EdfImage
+from PIL import Image
+
+INTEGERS = ("u1", "u2", "u4", "i2", "i4")
+REALS = (*INTEGERS, "f4", "f8")
+
+
+def hdf5(path, members, **attributes):
+    """`members` maps paths to values, and `path@name` to attributes."""
+    with h5py.File(path, "w") as file:
+        file.attrs.update(attributes)
+        for name, value in members.items():
+            node, _, attribute = name.partition("@")
+            if attribute:
+                (file[node] if node in file else file.create_group(node)).attrs[attribute] = value
+            else:
+                file[name] = value
+    return path
+
+
+def big_endian(values):
+    return values.astype(values.dtype.newbyteorder(">"))
+
+
+def npy(path, values):
+    with path.open("wb") as stream:
+        np.save(stream, values)
+
+
+def npz(path, values):
+    with path.open("wb") as stream:
+        np.savez_compressed(stream, values)
+
+
+def tiff(**options):
+    return lambda path, values: tifffile.imwrite(path, values, photometric="minisblack", **options)
+
+
+def appended_tiff(path, values):
+    for frame in values:
+        tifffile.imwrite(path, frame, append=True)
+
+
+def bitshuffled(path, values):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("a/b", data=values, **hdf5plugin.Bitshuffle())
+
+
+def matlab_73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, values in variables.items():
+            file[name] = values.T
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
+    return path
+
+
+def matlab_5(**options):
+    def write(path, values):
+        with path.open("wb") as stream:
+            scipy.io.savemat(stream, {"I": values}, **options)
+
+    return write
+
+
+def edf(path, values, header=None):
+    frames = values.reshape(-1, *values.shape[-2:])
+    image = EdfImage(data=frames[0], header=header)
+    for frame in frames[1:]:
+        image.append_frame(data=frame)
+    image.write(str(path))
+
+
+def mrc(path, values):
+    with mrcfile.new(path) as file:
+        file.set_data(values)
+
+
+def spe(path, values, stamp=b""):
+    """Version 2, or with a time stamp after each frame, version 3."""
+    frames = values.reshape(-1, *values.shape[-2:])
+    body = b"".join(frame.tobytes() + stamp for frame in frames)
+    header = bytearray(4100)
+    code = {"f4": 0, "i4": 1, "i2": 2, "u2": 3, "u4": 8}[values.dtype.str[1:]]
+    struct.pack_into("<H", header, 42, frames.shape[2])
+    struct.pack_into("<h", header, 108, code)
+    struct.pack_into("<H", header, 656, frames.shape[1])
+    struct.pack_into("<i", header, 1446, len(frames))
+    struct.pack_into("<i", header, 2996, 0x01234567)
+    footer = ""
+    if stamp:
+        struct.pack_into("<f", header, 1992, 3.0)
+        struct.pack_into("<Q", header, 678, 4100 + len(body))
+        size = frames[0].nbytes
+        footer = f'<DataBlock type="Frame" size="{size}" stride="{size + len(stamp)}"/>'
+    path.write_bytes(bytes(header) + body + footer.encode())
+
+
+def folder(path, values):
+    path.mkdir()
+    for number, frame in enumerate(values, start=8):
+        tifffile.imwrite(path / f"frame_{number}.tif", frame)
+
+
+def packed(packing, write):
+    def write_packed(path, values):
+        write(path, values)
+        path.write_bytes(packing.compress(path.read_bytes()))
+
+    return write_packed
+
+
+class Format(NamedTuple):
+    write: Callable
+    dtypes: tuple = REALS
+    axes: tuple = (1, 2, 3)
+
+
+FORMATS = {
+    "npy": Format(npy, (*REALS, "?", "f2", "i8", "u8", "c8")),
+    "npy-fortran": Format(lambda path, values: npy(path, np.asfortranarray(big_endian(values)))),
+    "npy-gzip": Format(packed(gzip, npy)),
+    "npz": Format(npz),
+    "tiff": Format(tiff(), (*REALS, "c8"), (2, 3)),
+    "tiff-big-endian": Format(tiff(byteorder=">", bigtiff=True, metadata=None), axes=(2, 3)),
+    "tiff-lzw": Format(tiff(compression="lzw"), axes=(2, 3)),
+    "tiff-tiled": Format(tiff(compression="zlib", tile=(16, 16)), axes=(2, 3)),
+    "tiff-imagej": Format(tiff(imagej=True), ("u1", "u2", "f4"), (2, 3)),
+    "tiff-appended": Format(appended_tiff, axes=(3,)),
+    "png": Format(lambda path, v: Image.fromarray(v).save(path, "png"), ("?", "u1", "u2"), (2,)),
+    "bmp": Format(lambda path, v: Image.fromarray(v).save(path, "bmp"), ("?", "u1"), (2,)),
+    "hdf5": Format(lambda path, v: hdf5(path, {"x": big_endian(v)}), (*REALS, "?", "c16")),
+    "hdf5-bitshuffle": Format(bitshuffled),
+    "cxi": Format(lambda path, values: hdf5(path, {"entry_1/data_1/data": values})),
+    "nexus": Format(
+        lambda path, v: hdf5(path, {"e/d/x": v, "e/d@signal": "x", "e@NX_class": "NXentry"})
+    ),
+    "hawk": Format(lambda path, v: hdf5(path, {"real": v[..., None], "shifted": [0]}), axes=(2,)),
+    "matlab-4": Format(matlab_5(format="4"), ("f8",), (2,)),
+    "matlab-5": Format(matlab_5(), (*REALS, "c16")),
+    "matlab-7": Format(matlab_5(do_compression=True), (*REALS, "?")),
+    "matlab-7.3": Format(lambda path, values: matlab_73(path, {"I": values})),
+    "edf": Format(edf, axes=(2, 3)),
+    "edf-bzip2": Format(packed(bz2, edf), axes=(2,)),
+    "cbf": Format(lambda path, v: CbfImage(data=v).write(str(path)), ("i2", "i4", "u2"), (2,)),
+    "mrc": Format(lambda path, v: mrc(path, big_endian(v)), ("i1", "i2", "u2", "f4"), (2, 3)),
+    "fits": Format(lambda path, values: fits.writeto(path, values)),
+    "fits-tiled": Format(lambda path, v: fits.CompImageHDU(v).writeto(path), ("i2", "i4"), (2,)),
+    "spe": Format(spe, ("f4", "i4", "i2", "u2", "u4"), (2, 3)),
+    "spe-3": Format(lambda path, v: spe(path, v, stamp=b"\7" * 16), ("u2", "f4"), (2, 3)),
+    "folder": Format(folder, axes=(3,)),
+    "text": Format(np.savetxt, ("f8",), (1, 2)),
+    "csv": Format(lambda path, v: np.savetxt(path, v, "%d", delimiter=","), ("i8",), (2,)),
+}
+
+
+def sample(name, rng, folder):
+    """A random array that the format can hold, and its file, whose name tells nothing."""
+    format = FORMATS[name]
+    shape = tuple(rng.integers(3, 12, rng.choice(format.axes)))
+    dtype = np.dtype(rng.choice(format.dtypes))
+    if dtype.kind in "iu":
+        values = rng.integers(np.iinfo(dtype).min // 2, np.iinfo(dtype).max, shape, dtype)
+    elif dtype.kind == "b":
+        values = rng.random(shape) < 0.5
+    else:
+        values = rng.normal(0, 100, shape) * (1 + 2j if dtype.kind == "c" else 1)
+    path = folder / f"{rng.integers(1 << 60)}.{'MAT' if name == 'matlab-4' else 'DAT'}"
+    format.write(path, values := values.astype(dtype))
+    return path, values
+
+
+def damage(content, rng):
+    """One to four changed bytes, mostly in the header, or a cut, or an insertion."""
+    content = bytearray(content)
+    at = rng.integers(len(content))
+    kind = rng.integers(6)
+    if kind == 0:
+        return content[:at]
+    if kind == 1:
+        return content[:at] + rng.bytes(rng.integers(1, 9)) + content[at:]
+    for _ in range(rng.integers(1, 5)):
+        reach = min(len(content), 300) if kind < 4 else len(content)
+        content[rng.integers(reach)] = rng.choice([0, 255, 57, rng.integers(256)])
+    return content
