@@ -2,19 +2,23 @@
 
 import json
 import math
+import os
 import shlex
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
 
 import click
 
 from regap.cli.options import Output
 from regap.feasibility.log import Observer
 from regap.result import strict_json
+from regap.runs.interrupts import Interruption, handling
 
-NOT_REACHED = 3
+FAILED, NOT_REACHED = 1, 3
+REDRAW_SECONDS = 0.1
 
 
 def command_line() -> str:
@@ -40,20 +44,48 @@ def misses(summary: Mapping[str, Any], given_epsilon: str | float, strict: bool)
     return summary["status"] in ("stalled", "budget") and given_epsilon not in ("auto", 0)
 
 
+def leave(interruption: Interruption, *, failed: bool = False, missed: bool = False) -> NoReturn:
+    if interruption.number is not None:
+        sys.exit(128 + interruption.number)
+    sys.exit(FAILED if failed else NOT_REACHED if missed else 0)
+
+
 @contextmanager
-def progress(output: Output) -> Iterator[Observer]:
-    """A count of iterations on a terminal. How many a run will need is not known in advance."""
+def interruptible() -> Iterator[Interruption]:
+    """Within this, a signal asks for the best point so far."""
+
+    def acknowledge() -> None:
+        # Unbuffered, since the signal may have come in the middle of other printing.
+        with suppress(OSError):
+            os.write(2, b"\nStopping, to keep the best so far. A second Ctrl-C aborts.\n")
+
+    interruption = Interruption(acknowledge)
+    with handling(interruption):
+        yield interruption
+
+
+@contextmanager
+def progress(
+    output: Output, interruption: Interruption, total: int | None = None, unit: str = "it"
+) -> Iterator[Observer]:
+    """The observer of the solving, with a bar on a terminal. What follows it cannot be aborted."""
     if output.quiet or not sys.stderr.isatty():
-        yield lambda k, divergence: False
-        return
-    from tqdm import tqdm
+        yield interruption.observer
+    else:
+        from tqdm import tqdm
 
-    with tqdm(leave=False, file=sys.stderr) as bar:
+        with tqdm(total=total, unit=unit, leave=False, file=sys.stderr) as bar:
+            due = 0.0
 
-        def show(k: int, divergence: float) -> bool:
-            if not math.isnan(divergence):
-                bar.set_postfix_str(f"divergence {divergence:.5g}", refresh=False)
-            bar.update(k - bar.n)
-            return False
+            def show(k: int, divergence: float) -> bool:
+                nonlocal due
+                if (now := time.monotonic()) > due:
+                    due = now + REDRAW_SECONDS
+                    if not math.isnan(divergence):
+                        bar.set_postfix_str(f"divergence {divergence:.5g}", refresh=False)
+                    bar.n = k
+                    bar.refresh()
+                return interruption.number is not None
 
-        yield show
+            yield show
+    interruption.may_abort = False

@@ -2,13 +2,13 @@
 
 import importlib
 import io
-import signal
 import sys
 from typing import Any, NoReturn
 
 import click
 
 from regap.errors import InputError, RunError
+from regap.runs.interrupts import Aborted, abort, handling
 from regap.version import __version__
 
 COMMANDS = ("reconstruct", "inspect", "report", "sweep", "batch", "simulate")
@@ -29,15 +29,16 @@ class Commands(click.Group):
                 # A file's name may hold letters that the terminal's encoding lacks.
                 stream.reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            with handling(abort):
+                return super().invoke(ctx)
         except InputError as error:
             _fail(str(error), 2)
         except RunError as error:
             _fail(str(error), 1)
         except MemoryError:
             _fail("Out of memory. Try --crop, --bin or fewer --jobs.", 1)
-        except KeyboardInterrupt:
-            _fail("Interrupted before there was a result to write.", 128 + signal.SIGINT)
+        except Aborted as aborted:
+            _fail("Interrupted. The work in hand was not written.", 128 + aborted.number)
 
 
 def _fail(message: str, code: int) -> NoReturn:

@@ -57,15 +57,17 @@ class Command(click.Command):
 def command(
     *groups: type[OptionGroup], without: Sequence[str] = (), config: bool = True
 ) -> Callable[[Callable[..., None]], click.Command]:
-    """Make a command with the options of `groups`. One that is not given arrives as None."""
+    """Make a command with the options of `groups`. One that is not given arrives as None.
+
+    Of two groups that declare the same name, the first wins.
+    """
 
     def decorate(function: Callable[..., None]) -> click.Command:
-        parameters: list[click.Parameter] = [
-            _click_option(group, field)
-            for group in groups
-            for field in dataclasses.fields(group)
-            if field.name not in without
-        ]
+        named: dict[str, click.Parameter] = {}
+        for group in groups:
+            for field in dataclasses.fields(group):
+                named.setdefault(field.name, _click_option(group, field))
+        parameters = [each for name, each in named.items() if name not in without]
         if config:
             parameters.append(click.Option(["--config"], metavar="FILE", help=CONFIG_HELP))
         return click.command(cls=Command, params=parameters)(function)
@@ -78,7 +80,8 @@ def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> cl
     name, text = flag_name(field.name), declared.help
     if declared.metavar:
         if field.default is not None:
-            text += f" Default: {field.default}."
+            listed = field.default if isinstance(field.default, tuple) else (field.default,)
+            text += f" Default: {','.join(map(str, listed))}."
         names = ["-o", name] if field.name == "output" else [name]
         made = GroupedOption(names, metavar=declared.metavar, help=text)
     else:
@@ -98,9 +101,15 @@ def gather(given: dict[str, Any], *groups: type[OptionGroup]) -> dict[str, Any]:
     if "config" not in options:
         return options
     declared = {"intensity": INTENSITY}
-    for group in (*GROUPS, Output, *groups):
+    every: list[type[OptionGroup]] = [*GROUPS, Output, *groups]
+    for group in every:
         declared |= group.declared()
     return read_config(Path(options["config"]), declared) | options
+
+
+def config_files(options: dict[str, Any]) -> list[Path]:
+    """The config, if there is one: an input like any other, which no output may replace."""
+    return [Path(options["config"])] if "config" in options else []
 
 
 def required(options: dict[str, Any], name: str, remedy: str) -> str:

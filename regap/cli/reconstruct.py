@@ -1,18 +1,19 @@
 """`regap reconstruct`."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from regap.cli import console
-from regap.cli.options import Output, command, gather, required
-from regap.io.atomic import check_output
+from regap.cli.options import Output, command, config_files, gather, required
+from regap.cli.plotting import check_plot, save_plot
+from regap.io.atomic import check_output, remove_leftovers
 from regap.io.result_writing import write_results
 from regap.runs.problem import pose
 from regap.runs.provenance import input_files
 from regap.runs.reconstruct import reconstruct as run
+from regap.runs.reconstruct import runs_here
 from regap.settings import Method, Preparation, Resources, Settings
 from regap.wording import describe
 
@@ -35,16 +36,24 @@ def reconstruct(**given: Any) -> None:
     output, settings = Output.pick(options), Settings.pick(options)
     intensity = required(options, "intensity", "the file that holds the pattern")
     path = Path(required(options, "output", "-o RESULT.h5"))
-    check_output(path, input_files(intensity, settings), output.overwrite)
+    inputs = [*input_files(intensity, settings), *config_files(options)]
+    check_output(path, inputs, output.overwrite)
+    check_plot(output, inputs)
     problem = pose(intensity, settings)
-    console.announce(problem.notes, problem.all_warnings(), output)
-    with console.progress(output) as observer:
-        result = run(problem, observer)
-    write_results(path, [result], console.command_line())
-    summary = result.summary() | {"output": str(path)}
-    if output.json:
-        console.print_json(summary)
-    elif not output.quiet:
-        click.echo("\n".join([*describe(result), f"Wrote {path}."]))
-    if console.misses(summary, settings.method.epsilon, output.strict):
-        sys.exit(console.NOT_REACHED)
+    total, unit = (None, "it") if runs_here(problem) else (settings.method.starts, "start")
+    with console.interruptible() as interruption:
+        warned = problem.all_warnings()
+        console.announce(problem.notes, warned, output)
+        with console.progress(output, interruption, total, unit) as observer:
+            result = run(problem, observer)
+        remove_leftovers([path])
+        write_results(path, [result], console.command_line())
+        console.announce((), [each for each in result.warnings if each not in warned], output)
+        save_plot(output, [result])
+        summary = result.summary() | {"output": str(path)}
+        if output.json:
+            console.print_json(summary)
+        elif not output.quiet:
+            click.echo("\n".join([*describe(result), f"Wrote {path}."]))
+    missed = console.misses(summary, settings.method.epsilon, output.strict)
+    console.leave(interruption, missed=missed)

@@ -1,8 +1,10 @@
 """Writing a file so that a crash leaves the old one or the new one, never half of either."""
 
+import hashlib
 import os
 import secrets
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from regap.errors import InputError, RunError
@@ -43,9 +45,28 @@ def write_atomically(path: Path, content: bytes | memoryview) -> None:
             "free some space or choose another place."
         ) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def remove_leftovers(paths: Iterable[Path]) -> None:
+    """Delete what killed processes left half written for these files, and for no others."""
+    marks: dict[Path, set[str]] = {}
+    for path in map(Path.resolve, paths):
+        marks.setdefault(path.parent, set()).add(_mark(path))
+    for folder, own in marks.items():
+        for leftover in folder.glob(f".*{TEMPORARY_SUFFIX}"):
+            if leftover.name.partition("-")[0] in own:
+                with suppress(OSError):
+                    leftover.unlink()
 
 
 def _temporary(path: Path) -> Path:
     """Beside the file that a link points to, since a rename cannot leave its file system."""
-    return path.resolve().with_name(f".{secrets.token_hex(6)}{TEMPORARY_SUFFIX}")
+    path = path.resolve()
+    return path.with_name(f"{_mark(path)}-{secrets.token_hex(6)}{TEMPORARY_SUFFIX}")
+
+
+def _mark(path: Path) -> str:
+    """Stands for the file's name, which may already be as long as a name can be."""
+    return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]

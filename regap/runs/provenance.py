@@ -1,6 +1,7 @@
 """Which inputs a run reads, and their checksums."""
 
 import hashlib
+import json
 import os
 from functools import lru_cache
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from regap.io.reading import Role, describe
+from regap.io.reading import Role, describe, parse_source
 from regap.settings import Settings
 
 
@@ -22,6 +23,11 @@ def input_files(intensity: Any, settings: Settings) -> list[Path]:
     ]
 
 
+def option_files(settings: Settings) -> list[Path]:
+    """Those that options name, such as the support's."""
+    return input_files(None, settings)
+
+
 def _sources(intensity: Any, settings: Settings) -> dict[Role, Any]:
     sources: dict[Any, Any] = {
         "pattern": os.fspath(intensity) if isinstance(intensity, os.PathLike) else intensity
@@ -30,7 +36,8 @@ def _sources(intensity: Any, settings: Settings) -> dict[Role, Any]:
         sources |= {
             key: value for key, value in vars(group).items() if isinstance(value, np.ndarray)
         }
-    return sources | settings.files()
+    sources |= settings.files()
+    return sources
 
 
 def checksums(intensity: Any, settings: Settings) -> dict[str, dict[str, str]]:
@@ -42,6 +49,20 @@ def checksums(intensity: Any, settings: Settings) -> dict[str, dict[str, str]]:
             digest = hashlib.sha256(np.ascontiguousarray(source).data).hexdigest()
             found[role] = {"name": "array", "sha256": digest}
     return found
+
+
+def fingerprint(
+    inputs: dict[str, dict[str, str]], settings: Settings, frame: int | str | None
+) -> str:
+    """A checksum of all that decides a result. Files count by content, not by where they lie."""
+    options = settings.record() | {"frame": frame}
+    for name, spec in settings.files().items():
+        source = parse_source(spec)
+        options[name] = [source.member, str(source.region)]
+    # An option that a later version adds, unset, leaves earlier results finished.
+    given = {name: value for name, value in options.items() if value is not None}
+    digests = {role: each["sha256"] for role, each in inputs.items()}
+    return hashlib.sha256(json.dumps([given, digests], sort_keys=True).encode()).hexdigest()
 
 
 def file_checksum(paths: tuple[Path, ...]) -> str:

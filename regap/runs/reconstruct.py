@@ -3,9 +3,19 @@
 from regap.feasibility.log import Observer
 from regap.result import Result
 from regap.runs.problem import Problem
-from regap.runs.resources import threads_for_one_run
+from regap.runs.resources import share_cores
 from regap.runs.solve import solve
 
 
 def reconstruct(problem: Problem, observer: Observer | None = None) -> Result:
-    return solve(problem, threads_for_one_run(problem.settings.resources), observer)
+    """The observer hears iterations if `runs_here`, and otherwise how many starts have ended."""
+    if runs_here(problem):
+        return solve(problem, share_cores(problem.settings.resources).threads, observer)
+    from regap.runs.many import solve_all
+
+    return solve_all([problem], observer)[0]
+
+
+def runs_here(problem: Problem) -> bool:
+    """Whether the job is a single run in this process."""
+    return problem.method.starts == 1 and problem.settings.resources.scheduler is None

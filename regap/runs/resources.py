@@ -1,14 +1,56 @@
-"""How many cores a run may use."""
+"""How many processes and threads a job may use."""
 
+import math
 import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
+from regap import limits
+from regap.runs.inputs import RUN_BYTES
 from regap.settings import Resources
 
 
+class Share(NamedTuple):
+    jobs: int
+    threads: int
+
+
+def share_cores(resources: Resources, tasks: int = 1, pixels: int = 0) -> Share:
+    """Processes, and threads for each, that together stay within the usable cores."""
+    cores = usable_cores()
+    jobs = min(resources.jobs or cores // (resources.threads or 1), cores, tasks)
+    if resources.jobs is None and jobs > 1 and pixels * RUN_BYTES > limits.ALWAYS_FITS:
+        jobs = min(jobs, limits.usable_memory() // (pixels * RUN_BYTES))
+    jobs = max(jobs, 1)
+    return Share(jobs, min(resources.threads or cores, cores // jobs))
+
+
 def usable_cores() -> int:
+    """The cores that the process is bound to, or fewer under a container's or queue's quota."""
     affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return max(1, math.floor(min([cores, *_cgroup_quotas()])))
 
 
-def threads_for_one_run(resources: Resources) -> int:
-    return min(resources.threads or usable_cores(), usable_cores())
+def _cgroup_quotas() -> Iterator[float]:
+    try:
+        memberships = limits.CGROUP_MEMBERSHIP.read_text().splitlines()
+    except OSError:
+        return
+    for membership in memberships:
+        _, controllers, name = membership.split(":", 2)
+        if not controllers:
+            root, files = limits.CGROUP_ROOT, ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            root, files = limits.CGROUP_ROOT / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
+            continue
+        group = Path(name.lstrip("/"))
+        for level in (group, *group.parents):
+            with suppress(OSError, ValueError):  # absent, or "max"
+                text = " ".join((root / level / file).read_text() for file in files)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    yield quota / period

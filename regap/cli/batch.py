@@ -1,0 +1,75 @@
+"""`regap batch`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from regap.cli import console
+from regap.cli.options import Output, command, config_files, gather, required
+from regap.errors import InputError
+from regap.runs.batch import run_batch
+from regap.runs.batch_plan import SUMMARY, plan_batch
+from regap.settings import Method, Preparation, Resources, Settings
+
+MOST_ERRORS_SHOWN = 10
+
+
+@command(Output, Method, Preparation, Resources, without=["plot"])
+@click.argument("intensity", nargs=-1)
+def batch(**given: Any) -> None:
+    """Reconstruct many patterns into a folder, with a summary.csv.
+
+    A bad input is recorded and the rest go on. Run again, a batch skips what is finished;
+    --overwrite redoes the results whose input or settings have changed.
+
+    \b
+    Examples:
+      regap batch night/*.tif --support box:40 -o results
+      regap batch scan.h5 --frame each --mask beamstop.png -o results
+      regap batch night/*.tif --scheduler tcp://node1:8786 -o results
+    """
+    options = gather(given)
+    output, settings = Output.pick(options), Settings.pick(options)
+    inputs = options.get("intensity", ())
+    inputs = inputs if isinstance(inputs, list | tuple) else [inputs]
+    if not all(isinstance(each, str) for each in inputs):
+        raise InputError("Give intensity as a file name or a list of file names.")
+    folder = Path(required(options, "output", "-o FOLDER"))
+    plan = plan_batch(inputs, folder, settings, output.overwrite, config_files(options))
+    with console.interruptible() as interruption:
+        console.announce(plan.notes, (), output)
+        with console.progress(output, interruption, len(plan.items), "pattern") as observer:
+            summaries = run_batch(plan, console.command_line(), observer)
+        failed = [each for each in summaries if each["status"] == "failed"]
+        _complain(failed, sum(bool(each.get("warnings")) for each in summaries), folder / SUMMARY)
+        if output.json:
+            console.print_json(summaries)
+        elif not output.quiet:
+            click.echo(f"{_tally(summaries)}\nWrote {folder / SUMMARY}.")
+    missed = any(console.misses(each, settings.method.epsilon, output.strict) for each in summaries)
+    console.leave(interruption, failed=bool(failed), missed=missed)
+
+
+def _complain(failed: list[dict[str, Any]], warned: int, summary: Path) -> None:
+    for each in failed[:MOST_ERRORS_SHOWN]:
+        name = each["input"] + ("" if each["frame"] is None else f", frame {each['frame']}")
+        named = "" if each["error"].startswith(name) else f"{name}: "
+        click.echo(f"Error: {named}{each['error']}", err=True)
+    if len(failed) > MOST_ERRORS_SHOWN:
+        click.echo(
+            f"Error: {len(failed) - MOST_ERRORS_SHOWN} more failed. See {summary}.", err=True
+        )
+    if warned:
+        click.echo(f"Warning: {summary} has warnings for {warned} of the patterns.", err=True)
+
+
+def _tally(summaries: list[dict[str, Any]]) -> str:
+    counts = Counter(each["status"] for each in summaries)
+    line = ", ".join(f"{count} {status}" for status, count in counts.most_common()) + "."
+    if skipped := sum(each["skipped"] for each in summaries):
+        line += f" Skipped {skipped} that had finished before."
+    if counts["pending"] or counts["interrupted"]:
+        line += " Run the same command to do the rest."
+    return line

@@ -1,0 +1,52 @@
+"""A batch's `summary.csv`, written so that a spreadsheet reads text as text."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from regap.io.atomic import write_atomically
+
+# A reader that keeps the byte-order mark spoils the first heading, so that one carries no data.
+COLUMNS = (
+    *("row", "input", "frame", "status", "iterations", "epsilon", "divergence", "floor", "radius"),
+    *("noise_level", "center", "support_pixels", "good_starts", "agreement", "resolution_pixels"),
+    *("resolution", "seconds", "output", "warnings", "error"),
+)
+BEGINNING = codecs.BOM_UTF8 + b'"row","input","frame","status",'
+PLAIN_PATH = re.compile(r"\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
+"""Begins as a path does, or with a letter and has an extension: no formula, number or date."""
+
+
+def write_summary(path: Path, summaries: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(COLUMNS)
+    for row, summary in enumerate(summaries, 1):
+        writer.writerow([row, *(_cell(name, summary.get(name)) for name in COLUMNS[1:])])
+    # Without the mark, Excel assumes a legacy encoding.
+    write_atomically(path, text.getvalue().encode("utf-8-sig", "backslashreplace"))
+
+
+def is_summary(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(BEGINNING)) == BEGINNING
+    except OSError:
+        return False
+
+
+def _cell(name: str, value: Any) -> Any:
+    if value is None or value == []:
+        return None
+    if name in ("input", "output"):
+        return value if PLAIN_PATH.match(value) else f"./{value}"
+    # Messages may begin with a file's name.
+    if name == "warnings":
+        return " ".join(f"Warning: {each}" for each in value)
+    if name == "error":
+        return f"Error: {value}"
+    return str(value) if name == "center" else value

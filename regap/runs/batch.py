@@ -1,0 +1,86 @@
+"""Many patterns, a result file for each, and a summary."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from regap.feasibility.log import Observer
+from regap.io.atomic import remove_leftovers
+from regap.io.reading import parse_source
+from regap.io.result_writing import write_results
+from regap.io.summary_csv import write_summary
+from regap.runs.batch_plan import FINGERPRINT, SUMMARY, Item, Plan, plan_batch
+from regap.runs.executors.dispatch import run_tasks
+from regap.runs.executors.task import Failure
+from regap.runs.problem import pose
+from regap.runs.provenance import fingerprint
+from regap.runs.reconstruct import reconstruct
+from regap.settings import Settings
+
+
+def batch(
+    inputs: Sequence[str | os.PathLike[str]],
+    folder: str | os.PathLike[str],
+    settings: Settings,
+    overwrite: bool = False,
+    observer: Observer | None = None,
+) -> list[dict[str, Any]]:
+    """A summary for each input or frame, in order. Finished results are kept as they are."""
+    return run_batch(plan_batch(inputs, Path(folder), settings, overwrite), "regap.batch", observer)
+
+
+def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> list[dict[str, Any]]:
+    """The status is "failed" for a bad input, and "pending" for one that a stop left undone.
+
+    The observer hears how many items are done.
+    """
+    known, resources = dict(plan.known), plan.settings.resources
+    due = [item for item in plan.items if item not in known]
+    options, tasks = _options(plan.settings), due
+    if resources.scheduler is not None:
+        # Remote workers have a working directory of their own.
+        options |= {name: _absolute(spec) for name, spec in plan.settings.files().items()}
+        tasks = [Item(_absolute(each.input), each.frame, each.output.absolute()) for each in due]
+
+    def should_stop() -> bool:
+        return observer is not None and observer(len(known), math.nan)
+
+    work = partial(_run_item, options, command)
+    with closing(run_tasks(work, tasks, resources, plan.pixels, should_stop)) as ends:
+        for index, outcome in ends:
+            if isinstance(outcome, Failure):
+                outcome = {"status": "failed", "error": outcome.message}
+            known[due[index]] = due[index].summary(outcome)
+    remove_leftovers(item.output for item in due)
+    summaries = [known.get(item) or item.summary({"status": "pending"}) for item in plan.items]
+    write_summary(plan.folder / SUMMARY, summaries)
+    return summaries
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    return vars(settings.method) | vars(settings.preparation)
+
+
+def _absolute(spec: str) -> str:
+    source = parse_source(spec)
+    if source.member is None and source.region is None:
+        return str(source.path.absolute())
+    # A file's own name may hold "::" too.
+    cut = str(source.path).count("::") + 1
+    return "::".join([str(source.path.absolute()), *spec.split("::")[cut:]])
+
+
+def _run_item(
+    options: dict[str, Any], command: str, item: Item, threads: int, observer: Observer
+) -> dict[str, Any]:
+    settings = Settings.pick(options | {"frame": item.frame, "jobs": 1, "threads": threads})
+    result = reconstruct(pose(item.input, settings), observer)
+    digest = fingerprint(result.inputs, settings, item.frame)
+    inputs = result.inputs | {FINGERPRINT: {"name": "inputs and settings", "sha256": digest}}
+    write_results(item.output, [dataclasses.replace(result, inputs=inputs)], command)
+    return result.summary()

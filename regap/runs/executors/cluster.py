@@ -1,0 +1,141 @@
+"""The same tasks on Dask distributed, which runs again whatever a lost worker held."""
+
+import logging
+import pickle
+import secrets
+import threading
+import time
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import dask
+from distributed import Client, Future, KilledWorker, Reschedule, get_worker
+
+from regap.errors import InputError, RunError
+from regap.runs.executors.task import WORKER_DIED, Failure, Work, attempt
+from regap.runs.resources import usable_cores
+
+CONNECT_SECONDS = 10
+SURVEY_SECONDS = 1.0
+
+_stopped_jobs: set[str] = set()
+"""On a worker: the jobs whose client has asked them to stop."""
+
+
+class ClusterPool:
+    def __init__(self, work: Work, address: str, threads: int) -> None:
+        self._address, self._threads, self._job = address, threads, secrets.token_hex(8)
+        self._pending: dict[Future, int] = {}
+        self._lost: list[tuple[int, Failure]] = []
+        self._news = threading.Event()
+        self._stopped, self._slots, self._surveyed = False, 0, -SURVEY_SECONDS
+        with ExitStack() as stack:
+            # Dask logs tracebacks for what is reported here in one line.
+            log = logging.getLogger("distributed")
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+            large = {"distributed.admin.large-graph-warning-threshold": "1TB"}
+            stack.enter_context(dask.config.set(large))
+            self._client = stack.enter_context(_connect(address))
+            # A task, unlike scattered data, outlives the worker that holds it.
+            self._work = self._client.submit(bytes, pickle.dumps(work), key=f"work-{self._job}")
+            self._survey()
+            self._cleanup = stack.pop_all()
+        if not self._slots:
+            logging.getLogger("regap").warning("Waiting for workers to join %s.", address)
+
+    def capacity(self) -> int:
+        # The surplus tells a cluster that scales with its load to grow.
+        return 2 * self._slots + 16
+
+    def submit(self, index: int, task: Any) -> None:
+        arguments = self._job, self._work, pickle.dumps(task), self._threads
+        try:
+            future = self._client.submit(
+                _run, *arguments, key=f"regap-{self._job}-{index}", priority=-index
+            )
+        except Exception as error:
+            self._lost.append((index, self._failure(error)))
+        else:
+            self._pending[future] = index
+            future.add_done_callback(lambda _: self._news.set())
+
+    def collect(self, seconds: float) -> list[tuple[int, Any]]:
+        self._news.wait(0 if self._lost else seconds)
+        self._news.clear()
+        self._survey()
+        hopeless = self._client.status != "running" or (self._stopped and not self._slots)
+        ends: list[tuple[int, Any]] = [*self._lost]
+        self._lost.clear()
+        for future in [each for each in self._pending if hopeless or each.done()]:
+            try:
+                outcome = pickle.loads(future.result(0 if hopeless else CONNECT_SECONDS))
+            except Exception as error:
+                if isinstance(error, TimeoutError) and not hopeless:
+                    continue  # Its worker died with the answer, and Dask is running it again.
+                outcome = None if self._stopped else self._failure(error)
+            ends.append((self._pending.pop(future), outcome))
+        return ends
+
+    def stop(self) -> None:
+        if not self._stopped:
+            self._stopped, self._surveyed = True, -SURVEY_SECONDS
+
+    def close(self) -> None:
+        with self._cleanup:
+            if self._pending:
+                self.stop()
+                self._survey()
+
+    def _survey(self) -> None:
+        """Count the workers' threads, and repeat a stop for workers that have only just joined."""
+        if time.monotonic() - self._surveyed < SURVEY_SECONDS:
+            return
+        self._slots = 0
+        with suppress(Exception):  # A scheduler that does not answer has no workers to offer.
+            if self._client.status == "running":
+                self._slots = sum(self._client.nthreads().values())
+                if self._stopped:
+                    self._client.run(_stop, self._job, on_error="ignore")
+        self._surveyed = time.monotonic()
+
+    def _failure(self, error: Exception) -> Failure:
+        if isinstance(error, KilledWorker):
+            return Failure(WORKER_DIED)
+        if self._client.status != "running":
+            return Failure(f"Lost the Dask scheduler at {self._address}. Restart it and run again.")
+        return Failure(
+            f"Dask could not run the task ({type(error).__name__}: {error}). Check that the "
+            "scheduler and every worker are up and have this version of regap."
+        )
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError):
+        raise InputError(
+            f"--scheduler cannot be {address!r}: give an address such as tcp://node1:8786."
+        ) from None
+    except OSError:
+        raise RunError(
+            f"No Dask scheduler answers at {address}. Check the address, or leave out "
+            "--scheduler to run on this machine."
+        ) from None
+
+
+def _stop(job: str) -> None:
+    _stopped_jobs.add(job)
+
+
+def _run(job: str, work: bytes, task: bytes, threads: int) -> bytes:
+    worker = get_worker()
+
+    def should_stop() -> bool:
+        return job in _stopped_jobs or worker.status.name in ("closing", "closed")
+
+    threads = max(1, min(threads, usable_cores() // worker.state.nthreads))
+    outcome = attempt(pickle.loads(work), pickle.loads(task), threads, should_stop)
+    if should_stop() and job not in _stopped_jobs:
+        raise Reschedule  # Only this worker is leaving, so another can finish the task.
+    return pickle.dumps(outcome)

@@ -1,0 +1,105 @@
+"""One pattern, and a result for each ε and step rule."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from regap.errors import InputError
+from regap.feasibility.log import Observer
+from regap.result import Result
+from regap.runs.many import solve_all
+from regap.runs.problem import Problem, pose
+from regap.settings import Method, Settings, values
+from regap.settings.declaration import OptionGroup, option
+
+MOST_VALUES = 10_000
+
+Value = str | float
+
+
+def _list_of(name: str, also: str = "") -> values.Parser:
+    """One value of a method's option, or several as a sequence or with commas."""
+    item = Method.declared()[name].parse
+
+    def parse(given: Any) -> tuple[Value, ...]:
+        if isinstance(given, str):
+            given = given.split(",")
+        items = list(given) if np.iterable(given) else [given]
+        try:
+            return tuple(item(each) for part in items or [None] for each in _spread(part))
+        except ValueError as error:
+            raise ValueError(f"{error}, or several with commas{also}") from None
+
+    return parse
+
+
+def _spread(part: Any) -> list[Any]:
+    """START:STOP:COUNT as its values, both ends included."""
+    if not isinstance(part, str) or part.count(":") != 2:
+        return [part]
+    first, last, count = part.split(":")
+    if not 1 <= values.whole(1)(count) <= MOST_VALUES:
+        raise ValueError(f"a count of at most {MOST_VALUES}")
+    spaced = np.linspace(values.any_number(first), values.any_number(last), values.whole(1)(count))
+    # Rounded, so that 0.1:0.5:5 holds the 0.3 that one would type.
+    return [float(f"{each:.15g}") for each in spaced]
+
+
+# fmt: off
+
+
+@dataclass(frozen=True, eq=False)
+class Series(OptionGroup):
+    """What the sweep varies"""
+
+    epsilon: tuple[Value, ...] = option(
+        ("auto",), _list_of("epsilon", ", or START:STOP:COUNT"), "LIST",
+        "Values such as 0.8,1.2,auto, or START:STOP:COUNT with both ends included.")
+    step: tuple[Value, ...] = option(
+        ("extrapolated",), _list_of("step"), "LIST",
+        "Step rules such as extrapolated,surface,exact,0.5. Each gets every epsilon.")
+    paired: bool = option(
+        False, values.flag, "", "Pair the two lists item by item, not each with each.")
+
+    # fmt: on
+
+    def entries(self) -> list[tuple[Value, Value]]:
+        """Each entry's ε and step rule."""
+        if not self.paired:
+            return [(epsilon, step) for step in self.step for epsilon in self.epsilon]
+        if len(self.epsilon) != len(self.step):
+            raise InputError(
+                f"--paired needs lists of one length, but --epsilon has {len(self.epsilon)} and "
+                f"--step has {len(self.step)}. Give one step for each epsilon."
+            )
+        return list(zip(self.epsilon, self.step, strict=True))
+
+
+def sweep(
+    intensity: Any,
+    settings: Settings,
+    epsilons: Value | Sequence[Value] | None,
+    steps: Value | Sequence[Value] | None = None,
+    paired: bool = False,
+    observer: Observer | None = None,
+) -> list[Result]:
+    """Every ε for the first step, then for the next. The rest is as for `solve_all`."""
+    series = Series.pick({"epsilon": epsilons, "step": steps, "paired": paired})
+    return solve_all(pose_series(intensity, settings, series), observer)
+
+
+def pose_series(intensity: Any, settings: Settings, series: Series) -> list[Problem]:
+    """For each entry, the problem that `reconstruct` would pose. All share one Pattern."""
+    entries = series.entries()
+    posed: dict[bool, Problem] = {}
+    for epsilon, _ in entries:
+        # Only auto brings a noise level and its note, so each kind of ε is posed once.
+        if (epsilon == "auto") not in posed:
+            method = dataclasses.replace(settings.method, epsilon=epsilon)
+            problem = pose(intensity, dataclasses.replace(settings, method=method))
+            pattern = next(iter(posed.values()), problem).pattern
+            posed[epsilon == "auto"] = dataclasses.replace(problem, pattern=pattern)
+    return [posed[each == "auto"].varied(epsilon=each, step=step) for each, step in entries]
