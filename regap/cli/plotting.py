@@ -1,4 +1,4 @@
-"""`--plot`, for every command that takes it. matplotlib loads only once there is something to draw."""
+"""`--plot`, for every command that takes it. matplotlib loads only to draw."""
 
 from collections.abc import Sequence
 from pathlib import Path

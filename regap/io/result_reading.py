@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,34 +15,59 @@ from regap.errors import InputError
 from regap.feasibility.log import Row
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.io.result_writing import FORMAT, VERDICT, VERDICT_IF_KNOWN
+from regap.io.result_writing import AS_JSON, FORMAT, VERDICT, VERDICT_IF_KNOWN
+from regap.io.source import Source
 from regap.limits import check_size
 from regap.result import Ensemble, Result
 
+REMEDY = "Give a file that regap reconstruct, sweep or batch wrote."
 
-def read_results(path: Path) -> list[Result]:
-    """Every entry of the file, in order."""
-    if not path.is_file():
+
+def entry_number(source: Source) -> int | None:
+    """The 3 of `FILE::/entry_3`; None if the source names anything else."""
+    found = re.fullmatch(r"/?entry_([0-9]{1,9})/?", source.member or "")
+    return int(found[1]) if found and source.region is None else None
+
+
+def read_results(path: Path, entry: int | None = None) -> list[Result]:
+    """Every entry of the file in order, or only the one with this number, counted from 1."""
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(f"{path} is not a file. Check the name.")
     try:
-        with h5py.File(path, "r") as file:
-            if file.attrs["regap_format"] > FORMAT:
-                raise InputError(f"{path} was written by a newer regap. Upgrade regap to read it.")
-            patterns: dict[Any, Pattern] = {}
+        with _opened(path) as file:
             count = _value(file["number_of_entries"])
-            return [_entry(file[f"entry_{number + 1}"], patterns) for number in range(count)]
+            if entry is not None and not 1 <= entry <= count:
+                held = "only entry_1" if count == 1 else f"entry_1 to entry_{count}"
+                raise InputError(f"{path} has no entry_{entry}: it holds {held}.")
+            numbers = range(1, max(count, 1) + 1) if entry is None else [entry]
+            patterns: dict[Any, Pattern] = {}
+            return [_entry(file[f"entry_{number}"], patterns) for number in numbers]
     except InputError:
         raise
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is not a whole regap result ({error}). "
-            "Give a file that regap reconstruct, sweep or batch wrote."
-        ) from None
+    except PermissionError:
+        raise InputError(f"{path}: permission denied. Ask for the right to read it.") from None
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(f"{path} is not a whole regap result ({cause}). {REMEDY}") from None
+
+
+def _opened(path: Path) -> h5py.File:
+    if h5py.is_hdf5(path):
+        with h5py.File(path, "r") as file:
+            version = file.attrs.get("regap_format")
+        if version is not None and version > FORMAT:
+            raise InputError(f"{path} was written by a newer regap. Upgrade regap to read it.")
+        if version is not None:
+            return h5py.File(path, "r")
+    raise InputError(f"{path} is not a regap result. {REMEDY}")
 
 
 def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
-    image, source = entry["image_1"], entry["image_2"]
-    check_size(entry.file.filename, image["data"].shape, 24)
+    image, source, verdict = entry["image_1"], entry["image_2"], entry["verdict"]
+    grid = image["data"].shape
+    check_size(entry.file.filename, grid, 24)
+    if any(each.shape != grid for each in (image["support"], source["data"], source["mask"])):
+        raise ValueError("its arrays differ in shape")
     if source not in patterns:
         patterns[source] = Pattern(
             intensity=source["data"][()],
@@ -48,16 +75,14 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
             center=tuple(source["raw_center"][()].tolist()),
             counts=bool(source["counts"][()]),
             pixel_size=tuple(image["pixel_size"][()].tolist()) if "pixel_size" in image else None,
+            saturated=_value(source["saturated"]),
         )
-    options, inputs, notes, warnings = (
-        json.loads(image["process_1"][name][()])
-        for name in ("options", "inputs", "notes", "warnings")
-    )
+    options, inputs, notes, warnings = (json.loads(image["process_1"][n][()]) for n in AS_JSON)
     support = SupportSet(image["support"][()] != 0, options["object"])
-    log = entry["residuals"]
     return Result(
-        **{name: _value(entry["verdict"][name]) for name in VERDICT + VERDICT_IF_KNOWN},
-        residuals={name: _value(log[name]) for name in Row._fields if name in log},
+        **{name: _value(verdict[name]) for name in VERDICT},
+        **{name: _if_known(verdict[name]) for name in VERDICT_IF_KNOWN},
+        residuals=_residuals(entry["residuals"]),
         options=options,
         inputs=inputs,
         notes=tuple(notes),
@@ -69,9 +94,21 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
     )
 
 
+def _residuals(log: h5py.Group) -> dict[str, Any]:
+    diagnostics = ("gamma", "condition_a")
+    names = (name for name in Row._fields if name in log or name not in diagnostics)
+    return {name: _value(log[name]) for name in names}
+
+
 def _ensemble(starts: h5py.Group) -> Ensemble:
-    values = {field.name: _value(starts[field.name]) for field in fields(Ensemble)}
-    return Ensemble(**values | {"statuses": tuple(values["statuses"].tolist())})
+    values = {field.name: _if_known(starts[field.name]) for field in fields(Ensemble)}
+    values["statuses"] = tuple(values["statuses"].tolist())
+    return Ensemble(**values)
+
+
+def _if_known(dataset: h5py.Dataset) -> Any:
+    value = _value(dataset)
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _value(dataset: h5py.Dataset) -> Any:
@@ -80,4 +117,4 @@ def _value(dataset: h5py.Dataset) -> Any:
         return value.decode()
     if isinstance(value, np.ndarray):
         return value.astype(str) if value.dtype.kind == "S" else value
-    return None if math.isnan(value) else value.item()
+    return value.item()

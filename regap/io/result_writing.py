@@ -1,11 +1,12 @@
-"""Writing results as CXI 1.6, with NeXus attributes for viewers. docs/result-file.md has the layout."""
+"""Writing results as CXI 1.6 with NeXus attributes. docs/result-file.md has the layout."""
 
 import io
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,144 +15,171 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
 from regap.io.atomic import write_atomically
 from regap.result import Ensemble, Result
 from regap.version import __version__
 
 FORMAT = 1
 CXI_INVALID, CXI_SUPPORT = 0x1, 0x10000
-VERDICT = ("status", "iterations", "epsilon", "divergence", "floor")
-VERDICT_IF_KNOWN = ("radius", "rate", "noise_level", "seconds")
+VERDICT = ("status", "iterations", "epsilon", "divergence", "floor", "seconds")
+VERDICT_IF_KNOWN = ("radius", "rate", "noise_level")
+AS_JSON = ("options", "inputs", "notes", "warnings")
+UNITS = {"seconds": "s"} | dict.fromkeys(
+    ("pixel_size", "image_size", "resolution", "wavelength", "distance"), "m"
+)
 CHUNK_EDGE = {1: 4096, 2: 64, 3: 32}
+LOGARITHMIC = json.dumps({"signal_scale_type": "log"})
 
 
 def write_results(path: Path, results: Sequence[Result], command: str) -> None:
     # Built in memory, because HDF5 can crash the process when the disk fills under it.
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w", track_order=True) as file:
+    # HDF5 1.8 is what CXI asks for, and the first version whose headers carry checksums.
+    with h5py.File(buffer, "w", libver=("v108", "v108"), track_order=True) as file:
         file.attrs.update(regap_format=FORMAT, default="entry_1", NX_class="NXroot")
-        file["cxi_version"] = 160
-        file["number_of_entries"] = len(results)
+        _fill(file, {"cxi_version": 160, "number_of_entries": len(results)})
         written: dict[Any, Any] = {}
         for number, result in enumerate(results, 1):
-            _entry(_group(file, f"entry_{number}", "NXentry"), result, command, written)
+            entry = _group(file, f"entry_{number}", "NXentry", default="data_1")
+            _entry(entry, result, command, written)
     write_atomically(path, buffer.getbuffer())
 
 
 def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, Any]) -> None:
     """`written` maps what entries can share to where it was first stored."""
-    entry.attrs["default"] = "data_1"
-    entry["program_name"] = "regap"
-    support = result._support
-    image = _image(entry, "image_1", "real", "electron density", result._pattern)
-    _signal(_windowed(image, "data", support.grid, support.window, result._point))
-    key = (str(support.window), support.inside.tobytes())
-    if key not in written:
-        bits = {"support": np.uint8(1), "mask": np.uint32(CXI_SUPPORT)}
-        written[key] = {
-            name: _windowed(image, name, support.grid, support.window, support.inside * bit, 1)
-            for name, bit in bits.items()
-        }
-    else:
-        image.update(written[key])
+    title = f"{result.status}, epsilon {result.epsilon:.5g}, step {result.options['step']}"
+    _fill(entry, {"program_name": "regap", "title": title})
+    support, pattern = result._support, result._pattern
+    image = _image(entry, "image_1", "real", pattern)
+    data = _signal(_windowed(image, "data", support, result._point))
+    _group(entry, "data_1", "NXdata", signal="data")["data"] = h5py.SoftLink(_target(data).name)
     _process(_group(image, "process_1", "NXprocess"), result, command)
 
-    if result._pattern in written:
-        entry["image_2"] = written[result._pattern]
+    key = (support.grid, str(support.window), support.inside.tobytes())
+    if key in written:
+        image.update({name: _target(node) for name, node in written[key].items()})
     else:
-        written[result._pattern] = _pattern(entry, result._pattern)
-    plot = _group(entry, "data_1", "NXdata")
-    plot.attrs["signal"] = "data"
-    plot["data"] = h5py.SoftLink(image["data"].name)
+        written[key] = {
+            name: _windowed(image, name, support, support.inside * bit, compression=1)
+            for name, bit in (("support", np.uint8(1)), ("mask", np.uint32(CXI_SUPPORT)))
+        }
+    if pattern in written:
+        entry["image_2"] = _target(written[pattern])
+    else:
+        written[pattern] = _pattern(entry, pattern)
 
-    residuals = _group(entry, "residuals", "NXdata")
-    residuals.attrs["signal"] = "divergence"
-    _fill(residuals, result.residuals)
+    log = _group(entry, "residuals", "NXdata", signal="divergence", SILX_style=LOGARITHMIC)
+    _fill(log, result.residuals)
     verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN}
     _fill(_group(entry, "verdict", "NXcollection"), verdict)
     if result.ensemble is not None:
-        _ensemble(entry, result.ensemble, result._pattern)
+        _ensemble(entry, result.ensemble, pattern)
 
 
 def _pattern(entry: h5py.Group, pattern: Pattern) -> h5py.Group:
-    image = _image(entry, "image_2", "diffraction", "intensity", pattern)
+    image = _image(entry, "image_2", "diffraction", pattern)
+    image.attrs["SILX_style"] = LOGARITHMIC
     _signal(image.create_dataset("data", data=pattern.intensity))
-    mask = _windowed(image, "mask", pattern.shape, None, np.zeros(0, np.uint32), 1)
+    mask = _sparse(image, "mask", pattern.shape, np.dtype(np.uint32), compression=1)
     for chunk in mask.iter_chunks():
         if not pattern.measured[chunk].all():
             mask[chunk] = ~pattern.measured[chunk] * np.uint32(CXI_INVALID)
-    image["image_center"] = _xyz([n // 2 + 0.5 for n in pattern.shape])
-    _fill(image, {"raw_center": pattern.center, "counts": int(pattern.counts)})
+    origin = _xyz([n // 2 + 0.5 for n in pattern.shape])
+    _fill(image, {"image_center": origin, "raw_center": pattern.center})
+    _fill(image, {"counts": int(pattern.counts), "saturated": pattern.saturated})
     return image
 
 
 def _ensemble(entry: h5py.Group, ensemble: Ensemble, pattern: Pattern) -> None:
-    image = _image(entry, "image_3", "real", "electron density", pattern)
-    _signal(image.create_dataset("data", data=ensemble.mean))
-    values = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)}
+    image = _image(entry, "image_3", "real", pattern)
+    mean = _signal(image.create_dataset("data", data=ensemble.mean))
     starts = _group(entry, "starts", "NXcollection")
-    _fill(starts, values | {"mean": h5py.SoftLink(image["data"].name)})
+    starts["mean"] = h5py.SoftLink(_target(mean).name)
+    names = (field.name for field in fields(ensemble) if field.name != "mean")
+    _fill(starts, {name: getattr(ensemble, name) for name in names})
 
 
 def _process(process: h5py.Group, result: Result, command: str) -> None:
     date = datetime.now().astimezone().isoformat(timespec="seconds")
     _fill(process, {"program": "regap", "version": __version__, "command": command, "date": date})
-    # JSON keeps apart what HDF5 scalars cannot: no value, a flag, a word, a number, a list.
-    for name in ("options", "inputs", "notes", "warnings"):
-        process[name] = _encodable(json.dumps(getattr(result, name), ensure_ascii=False))
+    # JSON is what regap reads back: it keeps apart no value, a flag, a word, a number and a list.
+    _fill(process, {name: json.dumps(getattr(result, name)) for name in AS_JSON})
+    given = {name: value for name, value in result.options.items() if value is not None}
+    _fill(_group(process, "parameters", "NXparameters"), given)
 
 
-def _image(entry: h5py.Group, name: str, space: str, kind: str, pattern: Pattern) -> h5py.Group:
-    image = _group(entry, name, "NXdata")
-    image.attrs["signal"] = "data"
-    _fill(image, {"data_space": space, "data_type": kind, "is_fft_shifted": 0})
-    image["dimensionality"] = len(pattern.shape)
+def _image(entry: h5py.Group, name: str, space: str, pattern: Pattern) -> h5py.Group:
+    image = _group(entry, name, "NXdata", signal="data")
+    kind = "electron density" if space == "real" else "intensity"
+    _fill(image, {"data_space": space, "data_type": kind})
+    _fill(image, {"dimensionality": len(pattern.shape), "is_fft_shifted": 0})
     if space == "real" and pattern.pixel_size is not None:
         extent = np.multiply(pattern.pixel_size, pattern.shape)
         _fill(image, {"pixel_size": pattern.pixel_size, "image_size": _xyz(list(extent))})
-        image["pixel_size"].attrs["units"] = image["image_size"].attrs["units"] = "m"
     return image
 
 
 def _windowed(
-    group: h5py.Group,
-    name: str,
-    grid: tuple[int, ...],
-    window: tuple[slice, ...] | None,
-    values: Array,
-    compression: int | None = None,
+    group: h5py.Group, name: str, support: SupportSet, values: Array, compression: int | None = None
 ) -> h5py.Dataset:
-    """A whole grid that is zero outside `window`. Chunks never written take no space."""
-    chunks = tuple(min(n, CHUNK_EDGE[len(grid)]) for n in grid)
-    dataset = group.create_dataset(name, grid, values.dtype, chunks=chunks, compression=compression)
-    if window is not None:
-        dataset[window] = values
+    """A whole grid that is zero outside the support's bounding box."""
+    dataset = _sparse(group, name, support.grid, values.dtype, compression)
+    dataset[support.window] = values
     return dataset
 
 
-def _signal(dataset: h5py.Dataset) -> None:
+def _sparse(
+    group: h5py.Group, name: str, grid: Sequence[int], dtype: np.dtype[Any], compression: int | None
+) -> h5py.Dataset:
+    """Zeros, in chunks that take no space until they are written."""
+    chunks = tuple(min(n, CHUNK_EDGE[len(grid)]) for n in grid)
+    return group.create_dataset(name, grid, dtype, chunks=chunks, compression=compression)
+
+
+def _signal(dataset: h5py.Dataset) -> h5py.Dataset:
     dataset.attrs["interpretation"] = "image" if dataset.ndim > 1 else "spectrum"
+    return dataset
 
 
-def _group(parent: h5py.Group, name: str, nexus_class: str) -> h5py.Group:
+def _target(node: h5py.HLObject) -> h5py.HLObject:
+    """NeXus wants whatever is linked to say where its original lies."""
+    if "target" not in node.attrs:
+        node.attrs["target"] = node.name
+    return node
+
+
+def _group(parent: h5py.Group, name: str, nexus_class: str, **attributes: str) -> h5py.Group:
     group = parent.create_group(name)
-    group.attrs["NX_class"] = nexus_class
+    group.attrs.update(NX_class=nexus_class, **attributes)
     return group
 
 
-def _fill(group: h5py.Group, values: dict[str, Any]) -> None:
-    """None is stored as NaN."""
+def _fill(group: h5py.Group, values: Mapping[str, Any]) -> None:
+    """Small datasets, through h5py's low level, which is five times as fast for them."""
     for name, value in values.items():
-        if isinstance(value, str):
-            value = _encodable(value)
-        elif isinstance(value, tuple | np.ndarray) and np.asarray(value).dtype.kind == "U":
-            value = np.asarray(value).astype("S")
-        group[name] = math.nan if value is None else value
+        array = _storable(value)
+        kind, space = _hdf5_type(array.dtype), h5py.h5s.create_simple(array.shape)
+        dataset = h5py.h5d.create(group.id, name.encode(), kind, space)
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, array, kind)
+        if name in UNITS:
+            h5py.Dataset(dataset).attrs["units"] = UNITS[name]
 
 
-def _encodable(text: str) -> str:
-    """File names need not be valid Unicode."""
-    return text.encode(errors="replace").decode()
+def _storable(value: Any) -> Array:
+    """None becomes NaN, and text UTF-8 of fixed length."""
+    if isinstance(value, str):
+        # File names need not be valid Unicode.
+        return np.array(value.encode(errors="backslashreplace"))
+    array = np.asarray(math.nan if value is None else value, order="C")
+    # Only a seed too large for 64 bits gives an array of objects.
+    return array.astype("S") if array.dtype.kind in "UO" else array
+
+
+@cache
+def _hdf5_type(dtype: np.dtype[Any]) -> h5py.h5t.TypeID:
+    stored = h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
+    return h5py.h5t.py_create(stored, logical=True)
 
 
 def _xyz(values: list[float]) -> list[float]:

@@ -1,0 +1,62 @@
+"""The objects of results as a plain array, for ImageJ or NumPy. A sweep gains a first axis."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.limits import check_size
+from regap.result import Result
+
+IMAGEJ_UNITS = ((1e-3, "mm"), (1e-6, "um"), (1e-9, "nm"))
+
+
+def npy_bytes(results: Sequence[Result]) -> memoryview:
+    objects = _stacked(results)
+    buffer = io.BytesIO()
+    np.save(buffer, objects if len(objects) > 1 else objects[0])
+    return buffer.getbuffer()
+
+
+def tiff_bytes(results: Sequence[Result]) -> memoryview:
+    """An ImageJ hyperstack in float32: entries as frames, modulus and phase as channels."""
+    import tifffile
+
+    objects = _stacked(results)
+    volumes = objects.reshape(len(objects), *(1, 1, *objects.shape[1:])[-3:])
+    metadata: dict[str, Any] = {"axes": "TZCYX"}
+    channels = [volumes]
+    if np.iscomplexobj(volumes):
+        channels = [np.abs(volumes), np.where(volumes == 0, 0, np.angle(volumes))]
+        planes = math.prod(volumes.shape[:2])
+        metadata |= {"mode": "grayscale", "Labels": ["modulus", "phase"] * planes}
+    resolution, scale = _calibration(results[0].pixel_size)
+    buffer = io.BytesIO()
+    hyperstack = np.stack(channels, axis=2, dtype=np.float32)
+    tifffile.imwrite(
+        buffer, hyperstack, imagej=True, resolution=resolution, metadata=metadata | scale
+    )
+    return buffer.getbuffer()
+
+
+def _stacked(results: Sequence[Result]) -> Array:
+    check_size("The export", (len(results), *results[0].intensity.shape), 32)
+    return np.stack([result.object for result in results])
+
+
+def _calibration(
+    pixel_size: tuple[float, ...] | None,
+) -> tuple[tuple[float, float] | None, dict[str, Any]]:
+    """Pixels for each unit along x and y, and ImageJ's keys for the unit and the depth."""
+    if pixel_size is None or math.isnan(sum(pixel_size[-2:])):
+        return None, {}
+    width, height = pixel_size[-1], pixel_size[-2:][0]
+    metres, unit = next((each for each in IMAGEJ_UNITS if width >= each[0]), IMAGEJ_UNITS[-1])
+    keys: dict[str, Any] = {"unit": unit}
+    if len(pixel_size) == 3:
+        depth = pixel_size[0] / metres
+        keys |= {"zunit": "pixel"} if math.isnan(depth) else {"spacing": depth}
+    return (metres / width, metres / height), keys

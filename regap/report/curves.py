@@ -1,0 +1,145 @@
+"""The curves of one run: its residuals, and what its starts say."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from regap.arrays import Array
+from regap.report.layout import FAINT, INK, MUTED, label
+from regap.report.scales import legend, log_ticks, number_text
+from regap.result import Ensemble, Result
+from regap.wording import length_text
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c8c8c")
+PHASES = {
+    "hio": "#fbe3c0",
+    "raar": "#f3d9e8",
+    "dm": "#e3dcf5",
+    "er": "#d5e9f7",
+    "refine": "#d3eee2",
+}
+NO_STEP = "No step was taken"
+
+
+def positive(values: Array) -> Array:
+    """With NaN for whatever a log scale cannot show."""
+    return np.where(np.isfinite(values) & (values > 0), values, np.nan)
+
+
+def plain_axes(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color=FAINT, linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.yaxis.set_major_formatter(FuncFormatter(number_text))
+
+
+def log_axes(axes: Axes, curves: Sequence[Array], otherwise: str) -> bool:
+    """A log scale that holds the curves; if they have no point, False and a remark instead."""
+    plain_axes(axes)
+    values = positive(np.concatenate(curves))
+    if np.isnan(values).all():
+        axes.text(0.5, 0.5, otherwise, color=MUTED, ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return False
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    room = max((high / low) ** 0.05, 1.01)
+    axes.set_ylim(low / room, high * room)
+    axes.set_yscale("log")
+    log_ticks(axes.yaxis)
+    return True
+
+
+def trace(axes: Axes, values: Array, **style: Any) -> None:
+    """A column of the log. Short ones get dots, and so does any point between two gaps."""
+    values = positive(values)
+    known = np.pad(~np.isnan(values), 1)
+    dotted = known[1:-1] & (~(known[:-2] | known[2:]) | (len(values) <= 30))
+    axes.plot(values, marker=".", markevery=dotted, markersize=6, linewidth=1.3, **style)
+
+
+def divergence(result: Result, axes: Axes) -> None:
+    values = result.residuals["divergence"]
+    trace(axes, values, color=PALETTE[0])
+    levels = [result.divergence, result.epsilon]
+    # A floor far below everything else would only squash the curve.
+    levels += [result.floor] * (result.floor > 1e-3 * result.divergence)
+    label(axes, "Divergence", "iteration")
+    if log_axes(axes, [values, np.array(levels)], "The fit is exact"):
+        _level(axes, "ε", result.epsilon, color=PALETTE[1], linestyle="--")
+        _level(axes, "floor", result.floor, color=MUTED, linestyle=":")
+        _level(axes, "result", result.divergence, color=INK, linewidth=0.6)
+        _iterations(axes, result.residuals["phase"], name_phases=True)
+        legend(axes)
+
+
+def columns(result: Result, title: str, names: dict[str, str], axes: Axes) -> None:
+    """The columns of the log that `names` lists, each under its label."""
+    for colour, (name, text) in zip(PALETTE, names.items(), strict=False):
+        trace(axes, result.residuals[name], color=colour, label=text)
+    label(axes, title, "iteration")
+    if log_axes(axes, [result.residuals[name] for name in names], NO_STEP):
+        _iterations(axes, result.residuals["phase"], name_phases=False)
+        legend(axes)
+
+
+def prtf_axes(axes: Axes) -> None:
+    axes.axhline(1 / math.e, color=MUTED, linestyle=":", linewidth=1.1, label="1/e")
+    axes.set(xlim=(0, None), ylim=(0, min(max(axes.get_ylim()[1], 1.05), 1.5)))
+    plain_axes(axes)
+    label(axes, "PRTF", "cycles per object pixel")
+
+
+def prtf(ensemble: Ensemble, axes: Axes) -> None:
+    axes.plot(ensemble.frequency, ensemble.prtf, color=PALETTE[0], linewidth=1.5)
+    if ensemble.resolution_pixels:
+        text = f"resolution {ensemble.resolution_pixels:.3g} pixels"
+        text += f", {length_text(ensemble.resolution)}" if ensemble.resolution else ""
+        axes.axvline(1 / ensemble.resolution_pixels, color=PALETTE[1], linestyle="--", label=text)
+    prtf_axes(axes)
+    if ensemble.agreement is None:
+        label(axes, "PRTF (void with one good start)", axes.get_xlabel())
+    legend(axes, "lower left")
+
+
+def scores(ensemble: Ensemble, axes: Axes) -> None:
+    numbers = np.arange(len(ensemble.scores))
+    used, failed = ensemble.used, np.isnan(ensemble.scores)
+    kinds: list[tuple[Array, str, dict[str, Any]]] = [
+        (numbers == ensemble.best, "best", {"color": PALETTE[1]}),
+        (used & (numbers != ensemble.best), "in the mean", {"color": PALETTE[0]}),
+        (~used & ~failed, "left out", {"color": MUTED, "markerfacecolor": "white"}),
+    ]
+    for chosen, text, style in kinds:
+        if chosen.any():
+            axes.plot(numbers[chosen], ensemble.scores[chosen], "o", label=text, **style)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlim(-0.5, len(numbers) - 0.5)
+    lost = f"; {failed.sum()} failed" if failed.any() else ""
+    label(axes, f"Score on {ensemble.ranked_by}", f"start{lost}")
+    if log_axes(axes, [ensemble.scores], "No start has a score above zero"):
+        legend(axes, "best")
+
+
+def _level(axes: Axes, name: str, value: float, **style: Any) -> None:
+    """A level of zero is off a log scale, and appears in the legend alone."""
+    style.setdefault("linewidth", 1.1)
+    style["label"] = f"{name} = {value:.5g}"
+    axes.plot([0, 1], positive(np.full(2, value)), transform=axes.get_yaxis_transform(), **style)
+
+
+def _iterations(axes: Axes, phases: Array, name_phases: bool) -> None:
+    """The horizontal axis, shaded where a step was not the paper's."""
+    for phase, colour in PHASES.items():
+        edges = np.flatnonzero(np.diff(phases == phase, prepend=False, append=False))
+        spans = [(first, last - first) for first, last in edges.reshape(-1, 2)]
+        if spans:
+            text, frame = phase if name_phases else None, axes.get_xaxis_transform()
+            axes.broken_barh(spans, (0, 1), facecolor=colour, transform=frame, zorder=0, label=text)
+    last = max(len(phases) - 1, 1)
+    axes.set_xlim(-0.02 * last, 1.02 * last)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

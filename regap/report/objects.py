@@ -1,0 +1,124 @@
+"""Pictures of an object."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from regap.arrays import Array
+from regap.imaging.support import SupportSet
+from regap.report.curves import PALETTE, plain_axes
+from regap.report.layout import INK, Panel, label
+from regap.report.planes import OUTLINE, Plane, Window, outline, planes, show
+from regap.report.scales import colour_bar, scale_bar
+
+PHASE_SHOWN_FROM = 0.1
+"""The share of the largest modulus under which a phase is mostly noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One plane of an object, cut out so that no panel holds on to a whole grid."""
+
+    plane: Plane
+    values: Array
+    inside: Array
+    kind: str
+    pixel: tuple[float, ...]
+    """In metres on each axis of the plane; NaN where unknown."""
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(self.values).max())
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return ("modulus", "phase") if self.kind == "complex" else ("value",)
+
+
+def views(
+    values: Array, support: SupportSet, window: Window, pixel_size: tuple[float, ...] | None
+) -> list[View]:
+    """The object in `window`; of a volume, three slices through its centre of mass."""
+    values = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
+    weights = np.abs(values[window]).astype(float) + np.finfo(float).tiny
+    through = [
+        round(np.average(np.arange(part.start, part.stop), weights=_profile(weights, axis)))
+        for axis, part in enumerate(window)
+    ]
+    inside, sizes = support.mask(), pixel_size or (math.nan,) * values.ndim
+    return [
+        View(
+            plane,
+            values[plane.at].copy(),
+            inside[plane.at].copy(),
+            support.kind,
+            tuple(sizes[axis] for axis in plane.axes),
+        )
+        for plane in planes(window, through)
+    ]
+
+
+def object_panels(shown: list[View], subject: str) -> list[Panel]:
+    peak = max(view.peak for view in shown)
+    return [
+        partial(_panel, view, part, peak, subject if part == "value" else f"{subject}, {part}")
+        for part in shown[0].parts
+        for view in shown
+    ]
+
+
+def tile(view: View, part: str, peak: float, title: str, size: float, axes: Axes) -> None:
+    """A picture without ticks or colour bar, for a row of many."""
+    _draw(axes, view, part, peak)
+    axes.set(xticks=[], yticks=[])
+    axes.set_title(title, size=size, color=INK, pad=4)
+
+
+def _panel(view: View, part: str, peak: float, title: str, axes: Axes) -> None:
+    _draw(axes, view, part, peak)
+    names = [f"axis {axis}" for axis in view.plane.axes]
+    if view.values.ndim == 1:
+        return label(axes, title, "pixel")
+    if math.isnan(view.pixel[0]) and not math.isnan(view.pixel[1]):
+        names[0] += " (not to scale)"
+    label(axes, view.plane.title(title), names[1], names[0])
+    bar = colour_bar(axes, axes.images[0])
+    if part == "phase":
+        bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
+
+
+def _draw(axes: Axes, view: View, part: str, peak: float) -> None:
+    peak = peak or 1.0
+    values, limits, colours = np.abs(view.values), (0.0, peak), colormaps["gray"]
+    if part == "phase":
+        values = np.ma.masked_where(values < PHASE_SHOWN_FROM * peak, np.angle(view.values))
+        limits, colours = (-np.pi, np.pi), colormaps["twilight_shifted"].with_extremes(bad="0.6")
+    elif view.kind == "real":
+        values, limits, colours = view.values.real, (-peak, peak), colormaps["RdBu_r"]
+    if values.ndim == 1:
+        _line(axes, view, values, limits)
+    else:
+        aspect = view.pixel[0] / view.pixel[1]
+        aspect = 1.0 if math.isnan(aspect) else aspect
+        show(axes, view.plane, values, aspect, cmap=colours, vmin=limits[0], vmax=limits[1])
+        outline(axes, view.plane, view.inside)
+    if not math.isnan(view.pixel[-1]):
+        scale_bar(axes, view.pixel[-1], INK if values.ndim == 1 or view.kind == "real" else "white")
+
+
+def _line(axes: Axes, view: View, values: Array, limits: tuple[float, float]) -> None:
+    (part,) = view.plane.window
+    pixels, room = np.arange(part.start, part.stop), 0.05 * (limits[1] - limits[0])
+    axes.plot(pixels, values, drawstyle="steps-mid", color=PALETTE[0], linewidth=1.3)
+    frame = axes.get_xaxis_transform()
+    axes.fill_between(pixels, view.inside, step="mid", color=OUTLINE, alpha=0.13, transform=frame)
+    axes.set(xlim=(part.start - 0.5, part.stop - 0.5), ylim=(limits[0] - room, limits[1] + room))
+    plain_axes(axes)
+
+
+def _profile(weights: Array, axis: int) -> Array:
+    return weights.sum(axis=tuple(set(range(weights.ndim)) - {axis}))

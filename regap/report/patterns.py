@@ -1,0 +1,133 @@
+"""Pictures of a pattern, on a log scale. A volume is shown by the slices through its origin."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import scipy.fft
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.patches import Patch
+
+from regap.arrays import Array, Shape
+from regap.imaging.pattern import Pattern
+from regap.report.curves import PALETTE, log_axes, positive
+from regap.report.layout import INK, Panel, label
+from regap.report.planes import Plane, outline, planes, show
+from regap.report.scales import colour_bar, legend
+
+UNMEASURED = "#3ec6e0"
+DECADES = 10
+CLOSE_UP = 16
+"""Pixels on either side of the origin."""
+
+
+def central_planes(grid: Shape, reach: int | None = None) -> list[Plane]:
+    reach = reach or max(grid)
+    window = tuple(slice(max(n // 2 - reach, 0), min(n // 2 + reach + 1, n)) for n in grid)
+    return planes(window, [n // 2 for n in grid])
+
+
+def fitted_planes(values: Array) -> list[Array]:
+    """The pattern of an object. A central slice is the transform of a projection."""
+    flat = [values] if values.ndim < 3 else [values.sum(axis) for axis in range(3)]
+    return [np.abs(scipy.fft.fftshift(scipy.fft.fftn(each.astype(complex)))) ** 2 for each in flat]
+
+
+def measured_and_fitted(pattern: Pattern, fitted: Sequence[Array]) -> list[Panel]:
+    """On one colour scale. The fit also shows what it puts under the mask."""
+    shown = central_planes(pattern.shape)
+    limits = _limits(pattern, shown)
+    return [
+        *(partial(_panel, "Measured", plane, _measured(pattern, plane), limits) for plane in shown),
+        *(partial(_panel, "Fitted", *pair, limits) for pair in zip(shown, fitted, strict=True)),
+    ]
+
+
+def with_origin(pattern: Pattern, title: str, reach: int | None = None) -> list[Panel]:
+    def draw(plane: Plane, axes: Axes) -> None:
+        _panel(title, plane, _measured(pattern, plane), limits, axes)
+        *row, column = (pattern.shape[axis] // 2 for axis in plane.axes)
+        axes.axvline(column, color="#35d07f", linewidth=0.7)
+        for at in row:
+            axes.axhline(at, color="#35d07f", linewidth=0.7)
+
+    shown = central_planes(pattern.shape, reach)
+    limits = _limits(pattern, shown)
+    return [partial(draw, plane) for plane in shown]
+
+
+def autocorrelations(pattern: Pattern, extent: Array | None) -> list[Panel]:
+    """Of a volume, the projections. `extent` is outlined."""
+
+    def draw(number: int, plane: Plane, axes: Axes) -> None:
+        values = np.abs(scipy.fft.fftshift(scipy.fft.ifftn(pattern.intensity[plane.at] / peak)))
+        values /= values.max() or 1
+        flat = values.ndim == len(pattern.shape)
+        _panel("Autocorrelation", plane, values, (1e-4, 1.0), axes)
+        if not flat:
+            axes.set_title(f"Autocorrelation, along axis {number}", size=10.5, loc="left")
+        if extent is not None and values.ndim == 2:
+            outline(axes, plane, extent if flat else extent.max(axis=number))
+
+    peak = np.float64(pattern.intensity.max())
+    return [partial(draw, *numbered) for numbered in enumerate(central_planes(pattern.shape))]
+
+
+def radial_means(pattern: Pattern, fitted: Sequence[Array], axes: Axes) -> None:
+    """Measured and fitted intensity over the measured pixels of each ring."""
+    grid, shells = pattern.shape, min(max(pattern.shape) // 2, 128)
+    sums = np.zeros((3, shells + 1))
+    for plane, fit in zip(central_planes(grid), fitted, strict=True):
+        frequencies = np.ix_(*((np.arange(n) - n // 2) / n for n in fit.shape))
+        known = pattern.measured[plane.at]
+        shell = np.rint(2 * shells * np.sqrt(sum(f**2 for f in frequencies))[known]).astype(int)
+        for total, weights in zip(
+            sums, (None, pattern.intensity[plane.at][known], fit[known]), strict=True
+        ):
+            total += np.bincount(shell, weights, shells + 1)[: shells + 1]
+    measured, fit = positive(sums[1:] / np.maximum(sums[0], 1))
+    frequency = np.linspace(0, 0.5, shells + 1)
+    axes.plot(frequency, measured, ".", color=INK, markersize=4, label="measured")
+    axes.plot(frequency, fit, color=PALETTE[1], linewidth=1.3, label="fitted")
+    title = "Radial mean of the three slices" if len(grid) == 3 else "Radial mean"
+    label(axes, title, "cycles per object pixel", "intensity")
+    if log_axes(axes, [measured, fit], "No measured pixel is lit"):
+        legend(axes)
+
+
+def _measured(pattern: Pattern, plane: Plane) -> Array:
+    return np.where(pattern.measured[plane.at], pattern.intensity[plane.at], np.nan)
+
+
+def _limits(pattern: Pattern, shown: Sequence[Plane]) -> tuple[float, float]:
+    """From the measured pixels alone, as unmeasured ones hold zero."""
+    values = np.concatenate([pattern.intensity[plane.at].ravel() for plane in shown])
+    lit = values[values > 0]
+    if not lit.size:
+        return 0.5, 10.0
+    high = float(lit.max())
+    # Halved, so that one photon looks different from none.
+    return max(float(np.quantile(lit, 0.02)) / 2, high / 10**DECADES), high
+
+
+def _panel(
+    title: str, plane: Plane, values: Array, limits: tuple[float, float], axes: Axes
+) -> None:
+    """NaN marks an unmeasured pixel."""
+    values, hidden = np.clip(values.astype(float), *limits), np.isnan(values)
+    if values.ndim == 1:
+        pixels = np.arange(plane.window[0].start, plane.window[0].stop)
+        axes.plot(pixels, values, color=PALETTE[0], linewidth=1.1)
+        frame = axes.get_xaxis_transform()
+        axes.fill_between(pixels, hidden, step="mid", color=UNMEASURED, lw=0, transform=frame)
+        log_axes(axes, [np.array(limits)], "")
+        label(axes, title, "pixel")
+    else:
+        colours = colormaps["magma"].with_extremes(bad=UNMEASURED)
+        colour_bar(axes, show(axes, plane, values, cmap=colours, norm=LogNorm(*limits)))
+        label(axes, plane.title(title), *(f"axis {axis}" for axis in reversed(plane.axes)))
+    if hidden.any():
+        key = [Patch(color=UNMEASURED, label="unmeasured")]
+        legend(axes, "upper right", handles=key, handlelength=0.8, handletextpad=0.4)

@@ -1,0 +1,217 @@
+"""What a file or an array holds, and what a run would assume about it."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+
+from regap.arrays import Array
+from regap.detector.recording import Recording
+from regap.errors import InputError
+from regap.imaging.autocorrelation import autocorrelation_support
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import bounding_box
+from regap.io.reading import Role, describe, is_result, parse_source
+from regap.io.result_reading import entry_number, read_results
+from regap.result import Result, strict_json
+from regap.runs.inputs import Source, load_recording
+from regap.runs.problem import Problem, pose
+from regap.settings import Preparation, Settings
+
+Facts = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    kind: str
+    """One of "pattern", "object", "flags" (a support or a mask) and "result"."""
+    facts: list[Facts]
+    """As strict JSON can hold them: one record, or one for each entry of a result."""
+    pattern: Pattern | None = None
+    autocorrelation: Array | None = None
+    """Its support, where the oversampling was estimated from it."""
+    values: Array | None = None
+    """The object or the flags."""
+    results: tuple[Result, ...] = ()
+
+
+def inspect(source: Source, settings: Settings) -> Inspection:
+    if isinstance(source, str | os.PathLike):
+        source = os.fspath(source)
+        named = parse_source(source)
+        entry = entry_number(named)
+        if (entry is not None or not (named.member or named.region)) and is_result(source):
+            return _of_results(str(named.path), read_results(named.path, entry), entry or 1)
+    role, facts = _header(source)
+    preparation, notes = settings.preparation, []
+    frame = preparation.frame
+    if facts.pop("stack") and frame is None:
+        notes.append("This is a stack, described by its frame 0. A run needs --frame.")
+    elif frame == "each":
+        notes.append("Of the frames that a batch would take, this is frame 0.")
+    frame = 0 if notes else frame
+    recording = load_recording(source, role, frame, preparation.saturation)
+    facts |= _contents(recording, facts["stored_shape"], frame)
+    if role == "start":
+        return _of_array("object", recording, facts)
+    # Any word on how to prepare it says that it is a pattern, such as one of single photons.
+    if _two_valued(recording.values) and preparation.record() == Preparation().record():
+        return _of_array("flags", recording, facts)
+    facts |= _geometry(recording, preparation)
+    notes += _hints(recording)
+    del recording
+    preparation = dataclasses.replace(preparation, frame=frame)
+    method = dataclasses.replace(settings.method, epsilon="auto", start="random")
+    return _of_pattern(pose(source, Settings(method, preparation)), facts, notes)
+
+
+def _header(source: Source) -> tuple[Role, Facts]:
+    """The role to read it in: "start" for an object, which cannot be read as a pattern."""
+    if not isinstance(source, str):
+        array = load_recording(source, "start", 0).values
+        facts = {"name": "array", "format": "array", "member": None, "stack": False}
+        role: Role = "start" if array.dtype.kind == "c" else "pattern"
+        stored = [n for n in np.asarray(source).shape if n > 1]
+        return role, facts | {"stored_shape": stored, "dtype": array.dtype.name}
+    try:
+        role, header = "pattern", describe(source, "pattern")
+    except InputError as refusal:
+        try:
+            role, header = "start", describe(source, "start")
+        except InputError:
+            raise refusal from None
+    facts = {name: getattr(header, name) for name in ("name", "format", "member", "stack")}
+    return role, facts | {"stored_shape": header.shape, "dtype": header.dtype.name}
+
+
+def _contents(recording: Recording, stored: tuple[int, ...], frame: int | str | None) -> Facts:
+    values = recording.values
+    readings = np.abs(values) if values.dtype.kind == "c" else values
+    if not (finite := np.isfinite(readings)).all():
+        readings = readings[finite]
+    return {
+        "frames": stored[0] if len(stored) > values.ndim else 1,
+        "frame": frame,
+        "raw_shape": values.shape,
+        "raw_range": [float(readings.min()), float(readings.max())] if readings.size else None,
+    }
+
+
+def _geometry(recording: Recording, preparation: Preparation) -> Facts:
+    return {
+        "wavelength": preparation.wavelength or recording.wavelength,
+        "distance": preparation.distance or recording.distance,
+        "detector_pixel_size": preparation.pixel_size or recording.pixel_size,
+    }
+
+
+def _two_valued(values: Array) -> bool:
+    top = values.max()
+    return bool(top > 0 and not values.all() and ((values == 0) | (values == top)).all())
+
+
+def _hints(recording: Recording) -> list[str]:
+    values, hints = recording.values, []
+    if values.ndim == 3:
+        hints.append("The three axes are taken as a volume. For separate frames, give --frame.")
+    if (lit := values != 0).any() and values.dtype.kind == "f" and (values != values.round()).any():
+        widths = _widths(lit)
+        if all(2 * width <= length for width, length in zip(widths, values.shape, strict=True)):
+            hints.append(
+                "The values are zero outside a small box, as those of an object are. "
+                "If this is one, give it as --start; it is described here as a pattern."
+            )
+    return hints
+
+
+def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
+    pattern, estimated = problem.pattern, problem.support is None
+    autocorrelation = None
+    if problem.support is None:
+        autocorrelation = _without_specks(autocorrelation_support(pattern))
+        widths = [(width + 1) // 2 for width in _widths(autocorrelation)]
+        size = max(np.count_nonzero(autocorrelation) / 2**autocorrelation.ndim, 1)
+    else:
+        widths, size = list(problem.support.inside.shape), problem.support.size
+    warnings = list(problem.warnings)
+    if autocorrelation is not None and autocorrelation.mean() > 0.5:
+        warnings.append(
+            "The autocorrelation covers most of the grid: the pattern is barely oversampled, or "
+            "noise or a stray signal dominates it."
+        )
+    facts |= {
+        "shape": pattern.shape,
+        "counts": pattern.counts,
+        "total": float(pattern.intensity.sum(dtype=float)),
+        "center": pattern.center,
+        "unmeasured": pattern.measured.size - int(np.count_nonzero(pattern.measured)),
+        "saturated": pattern.saturated,
+        "object": problem.method.object,
+        "divergence_name": problem.method.divergence,
+        "floor": problem.floor,
+        "noise_level": problem.noise_level,
+        "pixel_size": pattern.pixel_size,
+        **_oversampling(pattern.shape, widths, size),
+        "oversampling_estimated": estimated,
+        "notes": [*notes, *problem.notes],
+        "warnings": warnings,
+    }
+    return Inspection(
+        "pattern", [strict_json({"kind": "pattern"} | facts)], pattern, autocorrelation
+    )
+
+
+def _of_array(kind: str, recording: Recording, facts: Facts) -> Inspection:
+    values = np.nan_to_num(recording.values, nan=0, posinf=0, neginf=0)
+    lit = values != 0
+    if not lit.any():
+        raise InputError(f"{recording.name} is all zero. Check the file.")
+    size = int(np.count_nonzero(lit))
+    note = (
+        "This is an object, not a pattern. A run can take it as --start."
+        if kind == "object"
+        else "There are only two values, as in a --support (non-zero is inside) or a --mask "
+        "(non-zero is unmeasured). To see it as a pattern, give --center middle."
+    )
+    facts |= {
+        "shape": values.shape,
+        "nonzero": size,
+        "box": [[part.start, part.stop] for part in bounding_box(lit)],
+        **_oversampling(values.shape, _widths(lit), size),
+        "notes": [note, *recording.notes],
+        "warnings": recording.warnings,
+    }
+    shown = values if kind == "object" else lit.astype(np.uint8)
+    return Inspection(kind, [strict_json({"kind": kind} | facts)], values=shown)
+
+
+def _of_results(name: str, results: list[Result], first: int) -> Inspection:
+    facts = [
+        {"kind": "result", "name": name, "entry": number}
+        | result.summary()
+        | {"output": name, "options": result.options, "inputs": result.inputs}
+        for number, result in enumerate(results, first)
+    ]
+    return Inspection("result", facts, results=tuple(results))
+
+
+def _oversampling(grid: tuple[int, ...], widths: list[int], size: float) -> Facts:
+    return {
+        "object_widths": widths,
+        "oversampling": float(np.prod(grid) / size),
+        "linear_oversampling": [n / width for n, width in zip(grid, widths, strict=True)],
+    }
+
+
+def _widths(inside: Array) -> list[int]:
+    return [part.stop - part.start for part in bounding_box(inside)]
+
+
+def _without_specks(inside: Array) -> Array:
+    labels, _ = scipy.ndimage.label(inside)
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    return (sizes >= sizes.max() / 20)[labels]
