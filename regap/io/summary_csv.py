@@ -17,7 +17,7 @@ COLUMNS = (
     *("resolution", "seconds", "output", "warnings", "error"),
 )
 BEGINNING = codecs.BOM_UTF8 + b'"row","input","frame","status",'
-PLAIN_PATH = re.compile(r"\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
+PLAIN_PATH = re.compile(r"(?s)\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
 """Begins as a path does, or with a letter and has an extension: no formula, number or date."""
 
 
@@ -40,7 +40,7 @@ def is_summary(path: Path) -> bool:
 
 
 def _cell(name: str, value: Any) -> Any:
-    if value is None or value == []:
+    if value is None:
         return None
     if name in ("input", "output"):
         return value if PLAIN_PATH.match(value) else f"./{value}"

@@ -14,6 +14,7 @@ from regap.errors import InputError
 from regap.io.atomic import check_output, remove_leftovers
 from regap.io.reading import Header, describe, is_result, parse_source
 from regap.io.result_reading import read_results
+from regap.io.source import exists
 from regap.io.summary_csv import is_summary
 from regap.runs.provenance import checksums, fingerprint, option_files
 from regap.settings import Settings
@@ -68,6 +69,7 @@ def plan_batch(
             item = Item(spec, None, folder / f"{name}.h5")
             plan.items.append(item)
             plan.known[item] = item.summary({"status": "failed", "error": str(error)})
+            read += filter(exists, [Path(spec), Path(spec.partition("::")[0])])
             continue
         read += header.files
         plan.items += items

@@ -130,12 +130,15 @@ def _stop(job: str) -> None:
 
 def _run(job: str, work: bytes, task: bytes, threads: int) -> bytes:
     worker = get_worker()
+    own = worker.state.tasks[worker.get_current_task()]
 
     def should_stop() -> bool:
-        return job in _stopped_jobs or worker.status.name in ("closing", "closed")
+        # Dask cancels the tasks of a client that has died, but cannot end their threads.
+        leaving = own.state == "cancelled" or worker.status.name in ("closing", "closed")
+        return leaving or job in _stopped_jobs
 
     threads = max(1, min(threads, usable_cores() // worker.state.nthreads))
     outcome = attempt(pickle.loads(work), pickle.loads(task), threads, should_stop)
     if should_stop() and job not in _stopped_jobs:
-        raise Reschedule  # Only this worker is leaving, so another can finish the task.
+        raise Reschedule  # If the task is still wanted, another worker finishes it.
     return pickle.dumps(outcome)
