@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from regap.report.curves import NO_STEP, PALETTE, log_axes, plain_axes, prtf_axes, trace
-from regap.report.layout import INK, MUTED, label
+from regap.report.layout import MUTED, label
 from regap.report.scales import legend, log_ticks, number_text
 from regap.result import Result
 
@@ -25,28 +25,28 @@ WIDE_RANGE = 30
 def entry_name(result: Result, results: Sequence[Result]) -> str:
     """By ε, and by the step rule if the sweep has several."""
     step = f", {_step(result)}" if len(_steps(results)) > 1 else ""
-    return f"ε = {result.epsilon:.4g}{step}"
+    return f"ε = {result.epsilon:.5g}{step}"
 
 
 def iterations(results: Sequence[Result], axes: Axes) -> None:
-    key = []
+    rules = []
     for step, marker, dashes in zip(_steps(results), cycle(MARKERS), cycle(DASHES)):
         own = sorted((r for r in results if _step(r) == step), key=lambda r: r.epsilon)
         points = np.array([(result.epsilon, result.iterations) for result in own])
         axes.plot(*points.T, color=MUTED, linewidth=0.8, linestyle=dashes)
-        key.append(Line2D([], [], marker=marker, color=MUTED, linestyle=dashes, label=step))
+        rules.append(Line2D([], [], marker=marker, color=MUTED, linestyle=dashes, label=step))
     markers = dict(zip(_steps(results), cycle(MARKERS)))
     for result, style in zip(results, _styles(results), strict=True):
         fill = style["color"] if result.status in REACHED else "white"
         point = (result.epsilon, result.iterations, markers[_step(result)])
         axes.plot(*point, color=style["color"], markerfacecolor=fill, clip_on=False, zorder=3)
     if any(result.status not in REACHED for result in results):
-        key.append(Line2D([], [], marker="o", color=MUTED, mfc="w", ls="", label="ε not reached"))
+        rules.append(Line2D([], [], marker="o", color=MUTED, mfc="w", ls="", label="ε not reached"))
     plain_axes(axes)
     _scale(axes, "x", [result.epsilon for result in results])
     _scale(axes, "y", [result.iterations for result in results])
     label(axes, "Iterations against ε", "ε")
-    legend(axes, "best", handles=key)
+    legend(axes, handles=rules)
 
 
 def together(results: Sequence[Result], column: str, axes: Axes) -> None:
@@ -57,7 +57,23 @@ def together(results: Sequence[Result], column: str, axes: Axes) -> None:
     label(axes, column.capitalize(), "iteration")
     if log_axes(axes, [result.residuals[column] for result in results], NO_STEP):
         _scale(axes, "x", [0, *(result.iterations for result in results)])
-        _entries_legend(axes, results, "upper right" if column == "divergence" else "lower left")
+
+
+def early_stretch(results: Sequence[Result]) -> int | None:
+    """How long the runs that reached ε took, if one that did not would squash them."""
+    reached = max((result.iterations for result in results if result.status in REACHED), default=0)
+    longest = max(result.iterations for result in results)
+    return reached if 10 <= reached < longest / 3 else None
+
+
+def early_change(results: Sequence[Result], count: int, axes: Axes) -> None:
+    """On a linear axis of iterations, where a linear rate is a straight line."""
+    curves = [result.residuals["change"][: count + count // 5 + 1] for result in results]
+    for curve, style in zip(curves, _styles(results), strict=True):
+        trace(axes, curve, zorder=2 + 1 / len(curve), **style)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    label(axes, "Change, early iterations", "iteration")
+    log_axes(axes, curves, NO_STEP)
 
 
 def prtfs(results: Sequence[Result], axes: Axes) -> None:
@@ -65,7 +81,6 @@ def prtfs(results: Sequence[Result], axes: Axes) -> None:
         if result.ensemble is not None:
             axes.plot(result.ensemble.frequency, result.ensemble.prtf, linewidth=1.3, **style)
     prtf_axes(axes)
-    _entries_legend(axes, results, "lower left")
 
 
 def _step(result: Result) -> str:
@@ -90,12 +105,11 @@ def _styles(results: Sequence[Result]) -> list[dict[str, Any]]:
     ]
 
 
-def _entries_legend(axes: Axes, results: Sequence[Result], place: str) -> None:
-    """Of many entries, a few that span the sweep."""
+def key(results: Sequence[Result]) -> list[Line2D]:
+    """The entries of a legend; of many, a few that span the sweep."""
     count, styles = len(results), _styles(results)
     chosen = np.linspace(0, count - 1, count if count <= len(PALETTE) else 6).round().astype(int)
-    key = [Line2D([], [], label=entry_name(results[at], results), **styles[at]) for at in chosen]
-    legend(axes, place, handles=key, labelcolor=INK)
+    return [Line2D([], [], label=entry_name(results[at], results), **styles[at]) for at in chosen]
 
 
 def _scale(axes: Axes, name: str, values: Sequence[float]) -> None:

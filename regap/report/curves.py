@@ -97,13 +97,13 @@ def prtf_axes(axes: Axes) -> None:
 def prtf(ensemble: Ensemble, axes: Axes) -> None:
     axes.plot(ensemble.frequency, ensemble.prtf, color=PALETTE[0], linewidth=1.5)
     if ensemble.resolution_pixels:
-        text = f"resolution {ensemble.resolution_pixels:.3g} pixels"
+        text = f"{ensemble.resolution_pixels:.3g} pixels"
         text += f", {length_text(ensemble.resolution)}" if ensemble.resolution else ""
         axes.axvline(1 / ensemble.resolution_pixels, color=PALETTE[1], linestyle="--", label=text)
     prtf_axes(axes)
     if ensemble.agreement is None:
         label(axes, "PRTF (void with one good start)", axes.get_xlabel())
-    legend(axes, "lower left")
+    legend(axes)
 
 
 def scores(ensemble: Ensemble, axes: Axes) -> None:
@@ -122,7 +122,7 @@ def scores(ensemble: Ensemble, axes: Axes) -> None:
     lost = f"; {failed.sum()} failed" if failed.any() else ""
     label(axes, f"Score on {ensemble.ranked_by}", f"start{lost}")
     if log_axes(axes, [ensemble.scores], "No start has a score above zero"):
-        legend(axes, "best")
+        legend(axes)
 
 
 def _level(axes: Axes, name: str, value: float, **style: Any) -> None:

@@ -10,7 +10,8 @@ from regap.wording import describe, length_text
 
 
 def title(results: Sequence[Result]) -> str:
-    return results[0].inputs.get("pattern", {}).get("name", "Reconstruction")
+    name = results[0].inputs.get("pattern", {}).get("name", "array")
+    return "Reconstruction" if name == "array" else name
 
 
 def verdict(results: Sequence[Result]) -> list[str]:

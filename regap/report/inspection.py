@@ -67,7 +67,7 @@ def _prepared(facts: Facts) -> dict[str, str]:
     kind = "whole numbers, as counts are" if facts["counts"] else "not counts"
     source, widths = "from the support", shape_text(facts["object_widths"])
     if facts["oversampling_estimated"]:
-        source = f"estimated from the autocorrelation (object about {widths})"
+        source = f"estimated from the autocorrelation; object about {widths}"
     return {
         "Prepared": f"{shape_text(facts['shape'])}, {kind}, total {facts['total']:.5g}",
         "Centre": f"{', '.join(f'{round(at, 2):g}' for at in facts['center'])} in raw pixels",
@@ -114,7 +114,7 @@ def _remarks(records: list[Facts]) -> list[str]:
 
 def _oversampling(facts: Facts) -> str:
     linear = " x ".join(f"{ratio:.1f}" for ratio in facts["linear_oversampling"])
-    return f"{facts['oversampling']:.1f} in all, {linear} by axis"
+    return f"{facts['oversampling']:.1f} ({linear} along the axes)"
 
 
 def _share(count: int, facts: Facts) -> str:

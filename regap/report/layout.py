@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ Panel = Callable[[Axes], None]
 
 WIDTH, EDGE, LINE = 14.0, 0.15, 0.24
 DOTS_PER_INCH = 130
-LETTERS_IN_LINE = 160
+LETTERS_IN_LINE, KEY_COLUMNS = 160, 6
 INK, MUTED, FAINT = "#1c2430", "#5b6673", "#dde2e8"
 
 
@@ -30,7 +31,7 @@ class Cell(NamedTuple):
 
 
 IMAGE = Cell(0.62, 0.68, 0.42, 0.58, 1.0)
-CURVE = Cell(0.8, 0.3, 0.42, 0.6, 0.74)
+CURVE = Cell(0.7, 0.2, 0.42, 0.6, 0.8)
 TILE = Cell(0.08, 0.08, 0.52, 0.08, 1.0)
 
 
@@ -40,6 +41,8 @@ class Section(NamedTuple):
     panels: Sequence[Panel]
     cell: Cell
     columns: int
+    key: Sequence[Artist] = ()
+    """One legend for all the panels, in a strip under them."""
 
     def axes_size(self) -> tuple[float, float]:
         width = (WIDTH - 2 * EDGE) / self.columns - self.cell.left - self.cell.right
@@ -49,7 +52,8 @@ class Section(NamedTuple):
         return self.cell.top + self.axes_size()[1] + self.cell.bottom
 
     def height(self) -> float:
-        return math.ceil(len(self.panels) / self.columns) * self.row_height()
+        strip = math.ceil(len(self.key) / KEY_COLUMNS) * LINE
+        return math.ceil(len(self.panels) / self.columns) * self.row_height() + strip
 
 
 def compose(sections: Sequence[Section], title: str = "", sentences: Sequence[str] = ()) -> Figure:
@@ -96,6 +100,12 @@ def _place(figure: Figure, section: Section, top: float) -> None:
         axes.tick_params(which="both", labelsize=8.5, colors=MUTED)
         axes.spines[:].set_color(MUTED)
         panel(axes)
+    if section.key:
+        middle = (0.5, (top - section.height() - EDGE / 2) / sheet)
+        figure.legend(
+            handles=section.key, loc="lower center", bbox_to_anchor=middle, ncols=KEY_COLUMNS,
+            fontsize=9, frameon=False, borderaxespad=0,
+        )  # fmt: skip
 
 
 def _write(figure: Figure, down: float, text: str, size: float, weight: str = "normal") -> None:

@@ -17,6 +17,7 @@ from regap.report.scales import colour_bar, scale_bar
 
 PHASE_SHOWN_FROM = 0.1
 """The share of the largest modulus under which a phase is mostly noise."""
+PARTS = {"value": "", "modulus": ", modulus", "phase": ", relative phase"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,9 @@ def views(
 ) -> list[View]:
     """The object in `window`; of a volume, three slices through its centre of mass."""
     values = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
+    if support.kind == "complex":
+        # The data leave the overall phase open, and the colours are clearest around zero.
+        values[window] *= np.exp(-1j * np.angle(values[window].sum()))
     weights = np.abs(values[window]).astype(float) + np.finfo(float).tiny
     through = [
         round(np.average(np.arange(part.start, part.stop), weights=_profile(weights, axis)))
@@ -65,7 +69,7 @@ def views(
 def object_panels(shown: list[View], subject: str) -> list[Panel]:
     peak = max(view.peak for view in shown)
     return [
-        partial(_panel, view, part, peak, subject if part == "value" else f"{subject}, {part}")
+        partial(_panel, view, part, peak, subject + PARTS[part])
         for part in shown[0].parts
         for view in shown
     ]
@@ -96,7 +100,7 @@ def _draw(axes: Axes, view: View, part: str, peak: float) -> None:
     values, limits, colours = np.abs(view.values), (0.0, peak), colormaps["gray"]
     if part == "phase":
         values = np.ma.masked_where(values < PHASE_SHOWN_FROM * peak, np.angle(view.values))
-        limits, colours = (-np.pi, np.pi), colormaps["twilight_shifted"].with_extremes(bad="0.6")
+        limits, colours = (-np.pi, np.pi), colormaps["twilight_shifted"].with_extremes(bad="0.7")
     elif view.kind == "real":
         values, limits, colours = view.values.real, (-peak, peak), colormaps["RdBu_r"]
     if values.ndim == 1:
@@ -107,7 +111,8 @@ def _draw(axes: Axes, view: View, part: str, peak: float) -> None:
         show(axes, view.plane, values, aspect, cmap=colours, vmin=limits[0], vmax=limits[1])
         outline(axes, view.plane, view.inside)
     if not math.isnan(view.pixel[-1]):
-        scale_bar(axes, view.pixel[-1], INK if values.ndim == 1 or view.kind == "real" else "white")
+        on_black = values.ndim == 2 and colours.name == "gray"
+        scale_bar(axes, view.pixel[-1], "white" if on_black else INK)
 
 
 def _line(axes: Axes, view: View, values: Array, limits: tuple[float, float]) -> None:

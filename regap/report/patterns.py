@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
@@ -17,7 +18,7 @@ from regap.report.layout import INK, Panel, label
 from regap.report.planes import Plane, outline, planes, show
 from regap.report.scales import colour_bar, legend
 
-UNMEASURED = "#3ec6e0"
+UNMEASURED, ORIGIN = "#3ec6e0", "#007a3d"
 DECADES = 10
 CLOSE_UP = 16
 """Pixels on either side of the origin."""
@@ -49,9 +50,10 @@ def with_origin(pattern: Pattern, title: str, reach: int | None = None) -> list[
     def draw(plane: Plane, axes: Axes) -> None:
         _panel(title, plane, _measured(pattern, plane), limits, axes)
         *row, column = (pattern.shape[axis] // 2 for axis in plane.axes)
-        axes.axvline(column, color="#35d07f", linewidth=0.7)
-        for at in row:
-            axes.axhline(at, color="#35d07f", linewidth=0.7)
+        if row:
+            axes.plot(column, row[0], "+", color=ORIGIN, markersize=16, markeredgewidth=1.3)
+        else:
+            axes.axvline(column, color=ORIGIN, linewidth=0.9)
 
     shown = central_planes(pattern.shape, reach)
     limits = _limits(pattern, shown)
@@ -65,11 +67,12 @@ def autocorrelations(pattern: Pattern, extent: Array | None) -> list[Panel]:
         values = np.abs(scipy.fft.fftshift(scipy.fft.ifftn(pattern.intensity[plane.at] / peak)))
         values /= values.max() or 1
         flat = values.ndim == len(pattern.shape)
-        _panel("Autocorrelation", plane, values, (1e-4, 1.0), axes)
+        _panel("Autocorrelation", plane, values, (1e-4, 1.0), axes, "gray")
         if not flat:
             axes.set_title(f"Autocorrelation, along axis {number}", size=10.5, loc="left")
         if extent is not None and values.ndim == 2:
-            outline(axes, plane, extent if flat else extent.max(axis=number))
+            inside = extent if flat else extent.max(axis=number)
+            outline(axes, plane, scipy.ndimage.binary_fill_holes(inside))
 
     peak = np.float64(pattern.intensity.max())
     return [partial(draw, *numbered) for numbered in enumerate(central_planes(pattern.shape))]
@@ -113,7 +116,12 @@ def _limits(pattern: Pattern, shown: Sequence[Plane]) -> tuple[float, float]:
 
 
 def _panel(
-    title: str, plane: Plane, values: Array, limits: tuple[float, float], axes: Axes
+    title: str,
+    plane: Plane,
+    values: Array,
+    limits: tuple[float, float],
+    axes: Axes,
+    colours: str = "magma",
 ) -> None:
     """NaN marks an unmeasured pixel."""
     values, hidden = np.clip(values.astype(float), *limits), np.isnan(values)
@@ -125,9 +133,10 @@ def _panel(
         log_axes(axes, [np.array(limits)], "")
         label(axes, title, "pixel")
     else:
-        colours = colormaps["magma"].with_extremes(bad=UNMEASURED)
-        colour_bar(axes, show(axes, plane, values, cmap=colours, norm=LogNorm(*limits)))
+        marking = colormaps[colours].with_extremes(bad=UNMEASURED)
+        colour_bar(axes, show(axes, plane, values, cmap=marking, norm=LogNorm(*limits)))
         label(axes, plane.title(title), *(f"axis {axis}" for axis in reversed(plane.axes)))
     if hidden.any():
         key = [Patch(color=UNMEASURED, label="unmeasured")]
-        legend(axes, "upper right", handles=key, handlelength=0.8, handletextpad=0.4)
+        above = {"bbox_to_anchor": (1.08, 1), "borderaxespad": 0, "frameon": False}
+        legend(axes, "lower right", handles=key, handlelength=0.8, handletextpad=0.4, **above)

@@ -1,7 +1,6 @@
 """Logarithmic ticks, colour bars, legends and scale bars."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -9,7 +8,6 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from regap.report.layout import FAINT, MUTED
@@ -20,7 +18,7 @@ SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def number_text(value: float, _position: int | None = None) -> str:
     """Short enough for a tick."""
-    if value == 0 or 1e-3 <= abs(value) < 1e5:
+    if value == 0 or 1.01e-4 < abs(value) < 1e4:
         return f"{value:.6g}".replace("-", "−")
     digits, power = f"{value:.4e}".split("e")
     factor = "" if float(digits) == 1 else f"{float(digits):g}·".replace("-", "−")
@@ -36,20 +34,20 @@ def log_ticks(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(number_text))
 
 
-def colour_bar(axes: Axes, colours: ScalarMappable, gap: float = 0.03) -> Colorbar:
-    bar = axes.figure.colorbar(colours, cax=axes.inset_axes((1 + gap, 0, 0.04, 1)))
+def colour_bar(axes: Axes, colours: ScalarMappable) -> Colorbar:
+    bar = axes.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     bar.ax.tick_params(labelsize=8, colors=MUTED, length=2, pad=2)
     bar.ax.spines[:].set_visible(False)
     bar.formatter = FuncFormatter(number_text)
     if isinstance(colours.norm, LogNorm):
         log_ticks(bar.ax.yaxis)
+    else:
+        bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
     return bar
 
 
-def legend(axes: Axes, place: str = "upper right", **more: Any) -> None:
-    """In a fixed place, since finding the emptiest is slow among long curves."""
-    make: Callable[..., Any] = axes.legend
-    make(loc=place, fontsize=8, framealpha=0.85, edgecolor=FAINT, labelspacing=0.3, **more)
+def legend(axes: Axes, place: Any = "best", **more: Any) -> None:
+    axes.legend(loc=place, fontsize=8, framealpha=0.85, edgecolor=FAINT, labelspacing=0.3, **more)
 
 
 def scale_bar(axes: Axes, pixel: float, colour: str) -> None:
@@ -59,9 +57,13 @@ def scale_bar(axes: Axes, pixel: float, colour: str) -> None:
     decade = 10.0 ** math.floor(math.log10(longest))
     length = decade * next(step for step in (5, 2, 1, 0.5) if step * decade <= longest)
     end = 0.05 + length / pixel / (right - left)
-    halo = "black" if colour == "white" else "white"
-    style: dict[str, Any] = {"color": colour, "transform": axes.transAxes}
-    bar = axes.plot([0.05, end], [0.04, 0.04], linewidth=3, solid_capstyle="butt", **style)[0]
-    text = axes.text(0.05, 0.065, length_text(length), size=9, **style)
-    bar.set_path_effects([withStroke(linewidth=4.5, foreground=halo)])
-    text.set_path_effects([withStroke(linewidth=1.5, foreground=halo)])
+    axes.plot(
+        [0.05, end],
+        [0.04, 0.04],
+        linewidth=3,
+        solid_capstyle="butt",
+        color=colour,
+        transform=axes.transAxes,
+    )
+    above: dict[str, Any] = {"xytext": (0, 4), "textcoords": "offset points", "color": colour}
+    axes.annotate(length_text(length), (0.05, 0.04), xycoords="axes fraction", size=9, **above)

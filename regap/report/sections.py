@@ -16,7 +16,10 @@ from regap.report.planes import around
 from regap.result import Ensemble, Result
 
 OBJECT = "The orange outline is the support. Axes count the pixels of the stored array."
-PHASE = f"The phase is shown where the modulus is over {PHASE_SHOWN_FROM:.0%} of its peak."
+PHASE = (
+    "The phase is relative to its mean, and hidden where the modulus is under "
+    f"{PHASE_SHOWN_FROM:.0%} of its peak."
+)
 PATTERN = (
     "Both patterns share one log scale. Unmeasured pixels are blue, and the fit fills them in."
 )
@@ -107,10 +110,11 @@ def _sweep(results: Sequence[Result]) -> list[Section]:
     peak = max(view.peak for view in shown)
     rows = math.ceil(len(results) / (6 if len(results) <= 18 else 10))
     columns = max(math.ceil(len(results) / rows), 4)
-    size, names = (10, "{0}\n{1} after {2}") if columns <= 6 else (7, "{0}\n{1}, {2}")
+    size, comma = (10, ", ") if columns <= 6 else (7.5, "\n")
     titles = [
-        names.format(comparison.entry_name(result, results), result.status, result.iterations)
-        for result in results
+        f"{number}: {comparison.entry_name(result, results).replace(', ', comma)}\n"
+        f"{result.status} after {result.iterations}"
+        for number, result in enumerate(results, 1)
     ]
     caption = "All on one colour scale, with the support in orange."
     if results[0].intensity.ndim == 3:
@@ -129,10 +133,22 @@ def _sweep(results: Sequence[Result]) -> list[Section]:
         partial(comparison.iterations, results),
         *(partial(comparison.together, results, column) for column in ("divergence", "change")),
     ]
+    if count := comparison.early_stretch(results):
+        panels.append(partial(comparison.early_change, results, count))
     if any(result.ensemble for result in results):
         panels.append(partial(comparison.prtfs, results))
     caption = "An entry has the same colour in every panel. The change is the length of a step."
-    return [*sections, Section("Convergence", caption, panels, CURVE, len(panels))]
+    return [
+        *sections,
+        Section(
+            "Convergence",
+            caption,
+            panels,
+            CURVE,
+            4 if len(panels) == 4 else 3,
+            comparison.key(results),
+        ),
+    ]
 
 
 def _views(values: Array, result: Result, among: Sequence[Result]) -> list[View]:

@@ -136,12 +136,6 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
         size = max(np.count_nonzero(autocorrelation) / 2**autocorrelation.ndim, 1)
     else:
         widths, size = list(problem.support.inside.shape), problem.support.size
-    warnings = list(problem.warnings)
-    if autocorrelation is not None and autocorrelation.mean() > 0.5:
-        warnings.append(
-            "The autocorrelation covers most of the grid: the pattern is barely oversampled, or "
-            "noise or a stray signal dominates it."
-        )
     facts |= {
         "shape": pattern.shape,
         "counts": pattern.counts,
@@ -157,11 +151,28 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
         **_oversampling(pattern.shape, widths, size),
         "oversampling_estimated": estimated,
         "notes": [*notes, *problem.notes],
-        "warnings": warnings,
+        "warnings": [*problem.warnings, *_doubts(problem, autocorrelation)],
     }
     return Inspection(
         "pattern", [strict_json({"kind": "pattern"} | facts)], pattern, autocorrelation
     )
+
+
+def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
+    doubts = []
+    if problem.floor > 2 * (problem.noise_level or 0):
+        doubts.append(
+            "The floor is well over the noise level, so no real object fits. "
+            "Check --center, or try --object complex."
+        )
+    if autocorrelation is not None:
+        spans = zip(_widths(autocorrelation), autocorrelation.shape, strict=True)
+        if full := [str(axis) for axis, (width, length) in enumerate(spans) if width == length]:
+            doubts.append(
+                f"The autocorrelation spans the whole of axis {' and '.join(full)}. Either the "
+                "oversampling there is under 2, or a gap, a streak or noise misleads the estimate."
+            )
+    return doubts
 
 
 def _of_array(kind: str, recording: Recording, facts: Facts) -> Inspection:
