@@ -79,6 +79,8 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         )
     options, inputs, notes, warnings = (json.loads(image["process_1"][n][()]) for n in AS_JSON)
     support = SupportSet(image["support"][()] != 0, options["object"])
+    if any(verdict[name].shape != () for name in VERDICT + VERDICT_IF_KNOWN):
+        raise ValueError("its verdict holds an array")
     return Result(
         **{name: _value(verdict[name]) for name in VERDICT},
         **{name: _if_known(verdict[name]) for name in VERDICT_IF_KNOWN},
@@ -97,7 +99,10 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
 def _residuals(log: h5py.Group) -> dict[str, Any]:
     diagnostics = ("gamma", "condition_a")
     names = (name for name in Row._fields if name in log or name not in diagnostics)
-    return {name: _value(log[name]) for name in names}
+    columns = {name: _value(log[name]) for name in names}
+    if any(np.shape(column) != (len(columns["phase"]),) for column in columns.values()):
+        raise ValueError("the columns of its log differ in length")
+    return columns
 
 
 def _ensemble(starts: h5py.Group) -> Ensemble:

@@ -72,7 +72,7 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     log = _group(entry, "residuals", "NXdata", signal="divergence", SILX_style=LOGARITHMIC)
     _fill(log, result.residuals)
     verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN}
-    _fill(_group(entry, "verdict", "NXcollection"), verdict)
+    _fill(_group(entry, "verdict", "NXparameters"), verdict)
     if result.ensemble is not None:
         _ensemble(entry, result.ensemble, pattern)
 
@@ -94,7 +94,7 @@ def _pattern(entry: h5py.Group, pattern: Pattern) -> h5py.Group:
 def _ensemble(entry: h5py.Group, ensemble: Ensemble, pattern: Pattern) -> None:
     image = _image(entry, "image_3", "real", pattern)
     mean = _signal(image.create_dataset("data", data=ensemble.mean))
-    starts = _group(entry, "starts", "NXcollection")
+    starts = _group(entry, "starts", "NXparameters")
     starts["mean"] = h5py.SoftLink(_target(mean).name)
     names = (field.name for field in fields(ensemble) if field.name != "mean")
     _fill(starts, {name: getattr(ensemble, name) for name in names})

@@ -100,7 +100,7 @@ def _draw(axes: Axes, view: View, part: str, peak: float) -> None:
     values, limits, colours = np.abs(view.values), (0.0, peak), colormaps["gray"]
     if part == "phase":
         values = np.ma.masked_where(values < PHASE_SHOWN_FROM * peak, np.angle(view.values))
-        limits, colours = (-np.pi, np.pi), colormaps["twilight_shifted"].with_extremes(bad="0.7")
+        limits, colours = (-np.pi, np.pi), colormaps["twilight_shifted"].with_extremes(bad="0.45")
     elif view.kind == "real":
         values, limits, colours = view.values.real, (-peak, peak), colormaps["RdBu_r"]
     if values.ndim == 1:
@@ -111,8 +111,8 @@ def _draw(axes: Axes, view: View, part: str, peak: float) -> None:
         show(axes, view.plane, values, aspect, cmap=colours, vmin=limits[0], vmax=limits[1])
         outline(axes, view.plane, view.inside)
     if not math.isnan(view.pixel[-1]):
-        on_black = values.ndim == 2 and colours.name == "gray"
-        scale_bar(axes, view.pixel[-1], "white" if on_black else INK)
+        on_white = values.ndim == 1 or view.kind == "real"
+        scale_bar(axes, view.pixel[-1], INK if on_white else "white")
 
 
 def _line(axes: Axes, view: View, values: Array, limits: tuple[float, float]) -> None:

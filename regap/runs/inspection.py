@@ -22,6 +22,8 @@ from regap.runs.problem import Problem, pose
 from regap.settings import Preparation, Settings
 
 Facts = dict[str, Any]
+LONE_PEAK = 7
+"""The width in pixels to which the smoothing of the autocorrelation spreads a single one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,11 +167,16 @@ def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
             "The floor is well over the noise level, so no real object fits. "
             "Check --center, or try --object complex."
         )
-    if autocorrelation is not None:
+    if autocorrelation is not None and max(_widths(autocorrelation)) <= LONE_PEAK:
+        doubts.append(
+            "The autocorrelation is a lone peak, so the estimated oversampling means nothing. "
+            "The speckles may be smaller than two pixels, or lost in noise or background."
+        )
+    elif autocorrelation is not None:
         spans = zip(_widths(autocorrelation), autocorrelation.shape, strict=True)
         if full := [str(axis) for axis, (width, length) in enumerate(spans) if width == length]:
             doubts.append(
-                f"The autocorrelation spans the whole of axis {' and '.join(full)}. Either the "
+                f"The autocorrelation spans all of axis {' and axis '.join(full)}. Either the "
                 "oversampling there is under 2, or a gap, a streak or noise misleads the estimate."
             )
     return doubts

@@ -1,0 +1,132 @@
+import dataclasses
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+
+from regap.errors import InputError
+from regap.imaging.support import SupportSet
+from regap.report import patterns
+from regap.report.layout import compose
+from regap.report.sections import report_sections
+from regap.report.writing import write_report
+from tests.report.examples import GEOMETRY, KINDS, solved, swept, with_ensemble
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def drawn(results):
+    figure = compose(report_sections(results))
+    figure.canvas.draw()
+    return {axes.get_title("left") or axes.get_title(): axes for axes in figure.axes}
+
+
+def colour_at(axes, row, column):
+    pixels = np.asarray(axes.figure.canvas.buffer_rgba())
+    x, y = axes.transData.transform((column, row))
+    return tuple(pixels[len(pixels) - 1 - int(y), int(x), :3])
+
+
+@pytest.mark.parametrize(
+    ("kind", "titles"),
+    [
+        ("image", ["Object", "Measured", "Fitted", "Divergence", "Gap and change"]),
+        ("signed", ["Object", "Diagnostics"]),
+        ("complex", ["Object, modulus", "Object, relative phase", "Mean, modulus", "PRTF"]),
+        ("line", ["Object, modulus", "Measured", "PRTF"]),
+        ("volume", ["Measured [6, :, :]", "Fitted [:, 9, :]", "Measured [:, :, 12]", "PRTF"]),
+        ("no iteration", ["Object", "Divergence"]),
+        ("long search", ["Divergence"]),
+        ("sweep", ["1: ε = 0, surface\nbudget after 12", "Iterations against ε", "Change"]),
+    ],
+)
+def test_each_kind_of_result_has_its_panels(kind, titles):
+    assert set(titles) <= set(drawn(KINDS[kind]()))
+
+
+def test_an_l_is_drawn_as_it_is_stored_whatever_the_user_s_style():
+    shape = np.zeros((40, 48), bool)
+    shape[10:24, 20:23] = shape[21:24, 20:30] = True
+    support = SupportSet(shape, "nonnegative")
+    result = dataclasses.replace(solved(), _support=support, _point=support.inside * 1.0)
+    with matplotlib.rc_context({"image.origin": "lower"}):
+        axes = drawn([result])["Object"]
+    assert (axes.get_xlim(), axes.get_ylim()) == ((17.5, 31.5), (25.5, 7.5))
+    corners = [colour_at(axes, row, column)[0] for row in (11, 22) for column in (21, 28)]
+    assert corners == [255, 0, 255, 255]
+
+
+def test_unmeasured_pixels_are_marked_and_the_patterns_share_a_log_scale():
+    result = solved()
+    panels = drawn([result])
+    marked = tuple(round(255 * part) for part in matplotlib.colors.to_rgb(patterns.UNMEASURED))
+    assert not result.measured[5, 30]
+    assert colour_at(panels["Measured"], 5, 30) == marked != colour_at(panels["Fitted"], 5, 30)
+    measured, fitted = (panels[name].images[0].norm for name in ("Measured", "Fitted"))
+    assert isinstance(measured, matplotlib.colors.LogNorm)
+    assert (measured.vmin, measured.vmax) == (fitted.vmin, fitted.vmax)
+    assert measured.vmax == result.intensity.max()
+
+
+def test_the_fitted_slices_are_those_of_the_whole_transform():
+    values = np.random.default_rng(0).normal(size=(5, 6, 7))
+    whole = np.fft.fftshift(abs(np.fft.fftn(values)) ** 2)
+    for fitted, wanted in zip(
+        patterns.fitted_planes(values), (whole[2], whole[:, 3], whole[:, :, 3]), strict=True
+    ):
+        np.testing.assert_allclose(fitted, wanted)
+
+
+def test_the_scale_bar_and_the_aspect_follow_the_pixel():
+    result = solved(**GEOMETRY)
+    axes = drawn([result])["Object"]
+    height, width = result.pixel_size
+    assert axes.get_aspect() == pytest.approx(height / width) and height != width
+    assert [text.get_text() for text in axes.texts] == ["500 nm"]
+    share = np.ptp(axes.lines[0].get_xdata())
+    assert share * np.ptp(axes.get_xlim()) * width == pytest.approx(500e-9)
+
+
+def test_a_sweep_shows_its_change_curves_together_on_a_log_scale():
+    axes = drawn(swept())["Change"]
+    assert axes.get_yscale() == "log"
+    for line, result in zip(axes.lines, swept(), strict=True):
+        np.testing.assert_array_equal(line.get_ydata(), result.residuals["change"])
+
+
+def test_fifty_entries_each_get_a_picture():
+    panels = drawn([with_ensemble(result) for result in (swept() * 13)[:50]])
+    assert sum(bool(axes.images) for axes in panels.values()) == 50 and "PRTF" in panels
+
+
+def test_an_object_of_zeros_with_an_exact_fit_can_be_drawn():
+    result = solved(max_iterations=0, epsilon=0)
+    log = result.residuals | {"divergence": np.zeros(1)}
+    blank = dataclasses.replace(result, _point=0 * result._point, divergence=0.0, floor=0.0)
+    axes = drawn([dataclasses.replace(blank, residuals=log)])["Divergence"]
+    assert [text.get_text() for text in axes.texts] == ["The fit is exact"]
+
+
+def test_a_name_is_never_read_as_a_formula(tmp_path):
+    name = r"$\nonsense{$ 試料 " + "\udcff\x01.tif"
+    result = dataclasses.replace(solved(), inputs={"pattern": {"name": name, "sha256": "0"}})
+    write_report([result], tmp_path / "figure.svg")
+    assert r"$\nonsense{$ ?? ??.tif" in (tmp_path / "figure.svg").read_text()
+
+
+def test_results_that_do_not_belong_together_are_refused(tmp_path):
+    for results in ([], [solved(), solved(kind="complex")]):
+        with pytest.raises(InputError, match="several of one shape"):
+            write_report(results, tmp_path / "figure.png")
+
+
+def test_matplotlib_loads_only_to_draw_and_pyplot_never():
+    code = (
+        "import sys, regap.cli.plotting, regap.cli.report, regap.cli.inspect\n"
+        "print('matplotlib' in sys.modules)\n"
+        "import regap.report.page\n"
+        "print('matplotlib.pyplot' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"False", b"False"]
