@@ -130,6 +130,12 @@ def test_an_unreachable_scheduler_is_one_message(folder, monkeypatch):
     assert outcome.stderr.startswith(f"Error: No Dask scheduler answers at {address}.")
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1:port", "scheduler.json"])
+def test_a_malformed_address_is_bad_input(folder, address):
+    outcome = run(f"reconstruct pattern.npy {SHORT} --scheduler {address} -o out.h5")
+    assert (outcome.exit_code, "--scheduler cannot be" in outcome.stderr) == (2, True)
+
+
 def test_a_missing_extra_is_one_message(folder, monkeypatch):
     monkeypatch.delitem(sys.modules, cluster_pool.__name__)
     monkeypatch.setitem(sys.modules, "distributed", None)

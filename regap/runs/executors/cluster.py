@@ -10,6 +10,7 @@ from typing import Any
 
 import dask
 from distributed import Client, Future, KilledWorker, Reschedule, get_worker
+from distributed.comm import get_address_host_port
 
 from regap.errors import InputError, RunError
 from regap.runs.executors.task import WORKER_DIED, Failure, Work, attempt
@@ -28,12 +29,13 @@ class ClusterPool:
         self._pending: dict[Future, int] = {}
         self._lost: list[tuple[int, Failure]] = []
         self._news = threading.Event()
-        self._stopped, self._slots, self._surveyed = False, 0, -SURVEY_SECONDS
+        self._connected, self._stopped = True, False
+        self._slots, self._surveyed = 0, -SURVEY_SECONDS
         with ExitStack() as stack:
             # Dask logs tracebacks for what is reported here in one line.
-            log = logging.getLogger("distributed")
-            stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
+            for log in map(logging.getLogger, ("distributed", "distributed.client")):
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)
             large = {"distributed.admin.large-graph-warning-threshold": "1TB"}
             stack.enter_context(dask.config.set(large))
             self._client = stack.enter_context(_connect(address))
@@ -64,7 +66,12 @@ class ClusterPool:
         self._news.wait(0 if self._lost else seconds)
         self._news.clear()
         self._survey()
-        hopeless = self._client.status != "running" or (self._stopped and not self._slots)
+        if self._connected and self._client.status != "running":
+            # A queue signals every process at once. Let the caller hear its own signal first.
+            self._connected = False
+            time.sleep(SURVEY_SECONDS)
+            return []
+        hopeless = not self._connected or (self._stopped and not self._slots)
         ends: list[tuple[int, Any]] = [*self._lost]
         self._lost.clear()
         for future in [each for each in self._pending if hopeless or each.done()]:
@@ -112,8 +119,9 @@ class ClusterPool:
 
 def _connect(address: str) -> Client:
     try:
+        get_address_host_port(address)  # A Client that fails on this hangs as it is collected.
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, NotImplementedError):
         raise InputError(
             f"--scheduler cannot be {address!r}: give an address such as tcp://node1:8786."
         ) from None
