@@ -49,3 +49,36 @@ def _peak(cross: Array) -> tuple[complex, Array]:
 
 def _waves(n: int, positions: Array) -> Array:
     return np.exp(2j * np.pi * np.outer(positions, scipy.fft.fftfreq(n)))
+
+
+def disagreement(first: Array, second: Array) -> float:
+    """The aligned error between two objects that are cut down to their supports."""
+    return aligned_error(*_on_one_grid(first, second))
+
+
+def align_cut(image: Array, reference: Array) -> Array:
+    """`align` for objects that are cut down to their supports; shaped like `reference`."""
+    return align(*_on_one_grid(image, reference))[tuple(map(slice, reference.shape))]
+
+
+def _on_one_grid(first: Array, second: Array) -> list[Array]:
+    shape = [max(lengths) + 4 for lengths in zip(first.shape, second.shape, strict=True)]
+    return [
+        np.pad(image, [(0, n - length) for n, length in zip(shape, image.shape, strict=True)])
+        for image in (first, second)
+    ]
+
+
+def sharpest(image: Array) -> Array | None:
+    """The copy, shifted by up to half a pixel, with the least Σ√|x|; None if it is unshifted."""
+    best = image
+    for axis, n in enumerate(image.shape):
+        spectrum = scipy.fft.fft(best, axis=axis)
+        least = np.sqrt(np.abs(best)).sum()
+        for wave in _waves(n, np.array([-0.5, -0.35, -0.2, -0.1, 0.1, 0.2, 0.35, 0.5])):
+            ramp = wave.astype(spectrum.dtype).reshape(-1, *[1] * (image.ndim - axis - 1))
+            moved = scipy.fft.ifft(spectrum * ramp, axis=axis, overwrite_x=True)
+            moved = moved if np.iscomplexobj(image) else moved.real
+            if (spread := np.sqrt(np.abs(moved)).sum()) < least:
+                best, least = moved, spread
+    return None if best is image else best

@@ -9,8 +9,9 @@ from regap.feasibility.divergences import KL, Divergence
 from regap.imaging.friedel import Pooled
 from regap.imaging.transform import Transform
 
-FullStep = Callable[[Array, bool], tuple[Array, float, float]]
-"""From x, and whether to measure d: P_M₀ x, then the two sums of `Pooled` without constants."""
+FullStep = Callable[[Array, bool, float], tuple[Array, float, float]]
+"""From x, whether to measure d, and a factor for unmeasured coefficients: P_M₀ x, then the two
+sums of `Pooled` without their constants."""
 
 FAINTEST = 1e-18
 """A scaled modulus under this counts as 0: its square would underflow in single precision."""
@@ -39,6 +40,7 @@ class NumpyFullStep:
         self.fit_weight, self.gap_weight, pull = np.array(pooled[2:5], self.mean.dtype) / 2
         self.goal = pull * self.mean
         self.kept = None if pull.min() == 1 else 1 - pull
+        self.free = np.flatnonzero(pull == 0)
         lit = self.best > 0
         self.inverse_best = 1 / np.where(lit, self.best, 1)
         self.lit_energy = self.fit_weight * self.best**2
@@ -47,7 +49,7 @@ class NumpyFullStep:
         # With squares of ratios, `_kl` needs more range than the general formula.
         self.quick = divergence is KL and self.inverse_best.max() < 1e12
 
-    def __call__(self, point: Array, measure: bool) -> tuple[Array, float, float]:
+    def __call__(self, point: Array, measure: bool, damping: float) -> tuple[Array, float, float]:
         spectrum = self.transform.forward(point * (1 / self.unit))
         flat = spectrum.ravel()
         a = np.abs(flat, out=self.modulus)
@@ -59,6 +61,8 @@ class NumpyFullStep:
         factor = np.divide(self.goal, a, out=self.first)
         if self.kept is not None:
             factor += self.kept
+            if damping != 1:
+                factor[self.free] = damping
         flat *= factor
         target = self.transform.inverse(spectrum, point.shape)
         target *= self.unit

@@ -59,16 +59,23 @@ class ModulusSet:
             self._passes = Passes(divergence)
             self._full_step = NumpyFullStep(pooled, divergence, self.transform, self.unit)
 
+    def varied(
+        self, pattern: Pattern | None = None, divergence: Divergence | None = None
+    ) -> "ModulusSet":
+        precision = "single" if self.float_type is np.float32 else "double"
+        pattern, divergence = pattern or self.pattern, divergence or self.divergence
+        return ModulusSet(pattern, divergence, self.real, precision, self.transform.threads)
+
     def full_step(self, point: Array) -> tuple[float, Move]:
-        divergence, move = self._step(point, measure=True)
+        divergence, move = self._step(point, True, 1.0)
         return divergence * self._divergence_unit + self.floor, move
 
-    def project(self, point: Array) -> Move:
-        """P_M₀ x, for a search that has no use for d(x)."""
-        return self._step(point, measure=False)[1]
+    def project(self, point: Array, damping: float = 1.0) -> Move:
+        """P_M₀ x, for a search. Unmeasured coefficients are multiplied by `damping`."""
+        return self._step(point, False, damping)[1]
 
-    def _step(self, point: Array, measure: bool) -> tuple[float, Move]:
-        target, divergence, squared_gap = self._full_step(point, measure)
+    def _step(self, point: Array, measure: bool, damping: float) -> tuple[float, Move]:
+        target, divergence, squared_gap = self._full_step(point, measure, damping)
         return divergence, Move(target, math.sqrt(squared_gap + self._spread) * self._gap_unit)
 
     def locate(self, point: Array) -> ModulusPosition:

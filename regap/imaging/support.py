@@ -7,15 +7,24 @@ import numpy as np
 from regap.arrays import Array, Shape
 from regap.settings.notation import Outline
 
+Window = tuple[slice, ...]
+
 
 class SupportSet:
     """A point of this set is the part of the object inside the support's bounding box."""
 
-    def __init__(self, mask: Array, kind: str) -> None:
+    def __init__(
+        self, mask: Array, kind: str, grid: Shape | None = None, corner: Shape | None = None
+    ) -> None:
+        """`mask` covers the grid or, if that is given, the part of it from `corner` on."""
         self.kind = kind
-        self.grid: Shape = mask.shape
-        self.window = bounding_box(mask)
-        self.inside: Array = mask[self.window].copy()
+        self.grid: Shape = grid or mask.shape
+        box = bounding_box(mask)
+        self.window = tuple(
+            slice(first + span.start, first + span.stop)
+            for first, span in zip(corner or (0,) * mask.ndim, box, strict=True)
+        )
+        self.inside: Array = mask[box].copy()
         self.size = int(np.count_nonzero(self.inside))
 
     def project(self, point: Array) -> Array:
@@ -31,6 +40,13 @@ class SupportSet:
         whole[self.window] = point
         return whole
 
+    def surroundings(self, margin: int) -> Window:
+        """The bounding box, widened as far as the grid allows."""
+        return tuple(
+            slice(max(0, span.start - margin), min(n, span.stop + margin))
+            for span, n in zip(self.window, self.grid, strict=True)
+        )
+
     def mask(self) -> Array:
         return self.embed(self.inside)
 
@@ -43,7 +59,7 @@ class SupportSet:
         return {name: value for name, value in vars(self).items() if name != "_indicator"}
 
 
-def bounding_box(mask: Array) -> tuple[slice, ...]:
+def bounding_box(mask: Array) -> Window:
     box = []
     for axis in range(mask.ndim):
         used = np.flatnonzero(mask.any(axis=tuple(set(range(mask.ndim)) - {axis})))

@@ -10,11 +10,12 @@ import numpy as np
 from regap.arrays import Array, shape_text
 from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
+from regap.feasibility.steps import StepRule
 from regap.imaging import friedel
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet, draw
 from regap.io.reading import Role, is_result, parse_source
-from regap.io.result_reading import read_results
+from regap.io.result_reading import entry_number, read_results
 from regap.runs.inputs import load_pattern, load_recording
 from regap.runs.provenance import checksums
 from regap.settings import Method, Settings
@@ -51,6 +52,21 @@ class Problem:
     def epsilon(self) -> float:
         given = self.method.epsilon
         return float(self.noise_level or 0.0) if isinstance(given, str) else given
+
+    @property
+    def rule(self) -> StepRule:
+        return StepRule(self.method.step, self.epsilon, self.method.diagnostics)
+
+    @property
+    def may_search(self) -> bool:
+        """Whether `--search auto` applies. It cannot help a given ε that is out of reach."""
+        reachable = self.method.step in ("extrapolated", 1) and self.epsilon > self.floor
+        return self.method.search == "auto" and (self.method.epsilon == "auto" or reachable)
+
+    @property
+    def withholds(self) -> bool:
+        """Whether starts end on different supports, and so cannot be ranked by their fit."""
+        return bool(self.method.shrinkwrap) and self.method.starts > 1
 
     def varied(self, **options: Any) -> "Problem":
         method = dataclasses.replace(self.method, **options)
@@ -123,8 +139,9 @@ def _first_support(
         if earlier is None or not is_result(earlier):
             return None, False, method.shrinkwrap is not False
         notes.append(f"The support is that of {earlier}.")
-        given = earlier
-        last = read_results(parse_source(earlier).path)[0]
+        source = parse_source(earlier)
+        given = f"{source.path}::/entry_{entry_number(source) or 1}"
+        last = read_results(source.path, entry_number(source) or 1)[0]
         # A search for the support that was cut short is taken up again.
         if last.status in ("interrupted", "budget") and method.search != "none":
             shrinkwrap = last.options["shrinkwrap"]

@@ -1,8 +1,8 @@
-"""One start: an optional search, then the paper's iteration, which gives the verdict."""
+"""One start: a search if one is called for, then the paper's iteration, which gives the verdict."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,8 @@ from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.log import Log, Observer, columns
 from regap.feasibility.loop import Convergence, Outcome, alternate, alternate_for_each
 from regap.feasibility.rate import observed_rate
-from regap.feasibility.steps import StepRule
 from regap.feasibility.stopping import Status
 from regap.imaging.modulus import ModulusSet
-from regap.imaging.pattern import Pattern
 from regap.imaging.start import flat_start, given_start, random_start
 from regap.imaging.support import SupportSet
 from regap.result import Result
@@ -25,156 +23,123 @@ from regap.settings.notation import Recipe
 PATIENCE = 100
 
 
-class Attempt(NamedTuple):
-    """Where a search leaves a run."""
-
-    support: SupportSet
-    point: Array
-    ambiguous: bool = False
+def solve(problem: Problem, threads: int = 1, observer: Observer | None = None) -> Result:
+    return solve_start(problem, 0, threads, observer)[0]
 
 
-def solve(
-    problem: Problem,
-    threads: int = 1,
-    observer: Observer | None = None,
-    start_number: int = 0,
-    search_pattern: Pattern | None = None,
-) -> Result:
-    """`search_pattern`, if given, is what the search sees: the pattern with pixels withheld."""
-    modulus = _modulus_set(problem, problem.pattern, threads)
-    began = time.perf_counter()
-    method = problem.method
-    log = Log(method.max_iterations or 0, observer)
-    rng = _generator(problem, start_number)
-    rule = _rule(problem)
-    may_search = method.search == "auto" and rule.is_full and rule.epsilon > problem.floor
-    patient = method.epsilon == "auto" or may_search
-    convergence = Convergence(method.tolerance, PATIENCE if patient else 0)
-    attempt = _first_attempt(problem, modulus, rng)
-
-    def iterate() -> Outcome:
-        return alternate(attempt.point, attempt.support, modulus, rule, log, convergence)
-
+def solve_start(
+    problem: Problem, number: int, threads: int = 1, observer: Observer | None = None
+) -> tuple[Result, float]:
+    """One of several starts, with a score to rank it by; lower is better."""
+    run = _Run(problem, number, threads, observer)
     try:
-        if not (_searches_first(problem)):
-            outcome = iterate()
-            if not (may_search and outcome.verdict.status is Status.STALLED):
-                return _result(problem, attempt, outcome, log, modulus, began)
-            attempt = attempt._replace(point=outcome.verdict.point)
-        seen = _modulus_set(problem, search_pattern, threads) if search_pattern else modulus
-        attempt = _search(problem, attempt, seen, log, rng)
-        return _result(problem, attempt, iterate(), log, modulus, began)
+        result = run.result(problem, run.solve())
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
+    return result, result.divergence if math.isnan(run.free_score) else run.free_score
+
+
+def ranked_by(problem: Problem) -> str:
+    return "withheld pixels" if problem.withholds else "divergence"
 
 
 def shares_trajectory(problem: Problem) -> bool:
-    """Whether the iterates are the same whatever ε is."""
+    """Whether the iterates, and their log, are the same whatever ε is."""
     method = problem.method
     plain = method.search == "none" and not method.shrinkwrap and method.starts == 1
-    return plain and _rule(problem).is_full and not method.diagnostics and method.epsilon != "auto"
+    return plain and problem.rule.is_full and not method.diagnostics and method.epsilon != "auto"
 
 
 def solve_together(
     problems: Sequence[Problem], threads: int = 1, observer: Observer | None = None
 ) -> Iterator[tuple[int, Result]]:
     """What `solve` gives for each of problems that share a trajectory, as each stops."""
-    first = problems[0]
-    modulus = _modulus_set(first, first.pattern, threads)
-    began = time.perf_counter()
-    log = Log(first.method.max_iterations or 0, observer)
-    attempt = _first_attempt(first, modulus, _generator(first, 0))
-    rules, convergence = list(map(_rule, problems)), Convergence(first.method.tolerance)
+    run = _Run(problems[0], 0, threads, observer)
+    rules = [problem.rule for problem in problems]
     for index, outcome in alternate_for_each(
-        attempt.point, attempt.support, modulus, rules, log, convergence
+        run.point, run.support, run.modulus, rules, run.log, run.convergence
     ):
-        yield index, _result(problems[index], attempt, outcome, log, modulus, began)
+        yield index, run.result(problems[index], outcome)
 
 
-def _searches_first(problem: Problem) -> bool:
-    method = problem.method
-    if isinstance(method.search, Recipe) or method.shrinkwrap:
-        return True
-    return method.search == "auto" and method.epsilon == "auto"
+class _Run:
+    def __init__(
+        self, problem: Problem, number: int, threads: int, observer: Observer | None
+    ) -> None:
+        self.problem, method = problem, problem.method
+        divergence, real = DIVERGENCES[method.divergence], method.object != "complex"
+        self.modulus = ModulusSet(problem.pattern, divergence, real, method.precision, threads)
+        self.began = time.perf_counter()
+        self.log = Log(method.max_iterations or 0, observer)
+        self.rng = np.random.default_rng([method.seed, number])
+        # Where something better can be done next, creeping towards convergence is wasted time.
+        impatient = method.epsilon == "auto" or problem.may_search
+        self.convergence = Convergence(
+            method.tolerance, PATIENCE if impatient and problem.rule.is_full else 0
+        )
+        self.support = problem.support or self._support_from_data()
+        self.point = self._start()
+        self.contested, self.free_score = False, math.nan
 
+    def solve(self) -> Outcome:
+        problem, method = self.problem, self.problem.method
+        wants_best_image = problem.may_search and method.epsilon == "auto"
+        if not (wants_best_image or method.shrinkwrap or isinstance(method.search, Recipe)):
+            outcome = self._alternate()
+            if not (problem.may_search and outcome.verdict.status is Status.STALLED):
+                return outcome
+            self.point = outcome.verdict.point
+        # Imported here, as it brings in much of SciPy, which the paper's iteration has no need of.
+        from regap.runs.searching import run_search
 
-def _search(
-    problem: Problem, attempt: Attempt, modulus: ModulusSet, log: Log, rng: np.random.Generator
-) -> Attempt:
-    from regap.imaging.search import Search
+        finding, self.free_score = run_search(
+            problem, self.modulus, self.support, self.point, self.log, self.rng
+        )
+        (self.support, self.point, _), self.contested, exhausted = finding
+        outcome = self._alternate()
+        if exhausted and outcome.verdict.status is Status.STALLED:
+            return outcome._replace(verdict=outcome.verdict._replace(status=Status.BUDGET))
+        return outcome
 
-    method = problem.method
-    search = Search(
-        modulus,
-        log,
-        rng,
-        problem.epsilon,
-        method.epsilon == "auto",
-        bool(method.shrinkwrap),
-        problem.support if problem.bounded else None,
-        method.beta,
-    )
-    if isinstance(method.search, Recipe):
-        return Attempt(*search.follow(method.search, attempt.support, attempt.point))
-    return Attempt(*search.auto(attempt.support, attempt.point))
+    def result(self, problem: Problem, outcome: Outcome) -> Result:
+        status, point, divergence, radius = outcome.verdict
+        loose = 2 * self.support.size > np.count_nonzero(problem.pattern.measured)
+        if status is Status.INTERIOR and (loose or self.contested):
+            status, radius = Status.UNDERDETERMINED, None
+        rows = self.log.rows[: outcome.iterations]
+        return Result(
+            status=status.value,
+            iterations=outcome.iterations,
+            epsilon=problem.epsilon,
+            divergence=divergence,
+            floor=problem.floor,
+            radius=radius,
+            rate=observed_rate(rows, 4 * self.modulus.rounding * norm(point)),
+            noise_level=problem.noise_level,
+            seconds=time.perf_counter() - self.began,
+            residuals=columns([*rows, outcome.last_row], problem.method.diagnostics),
+            options=problem.settings.record(),
+            inputs=problem.inputs,
+            notes=problem.notes,
+            warnings=problem.all_warnings(),
+            _pattern=problem.pattern,
+            _support=self.support,
+            _point=point,
+        )
 
+    def _alternate(self) -> Outcome:
+        rule = self.problem.rule
+        return alternate(self.point, self.support, self.modulus, rule, self.log, self.convergence)
 
-def _modulus_set(problem: Problem, pattern: Pattern, threads: int) -> ModulusSet:
-    method = problem.method
-    real = method.object != "complex"
-    return ModulusSet(pattern, DIVERGENCES[method.divergence], real, method.precision, threads)
+    def _support_from_data(self) -> SupportSet:
+        from regap.imaging.autocorrelation import autocorrelation_support, half_box
 
+        box = half_box(autocorrelation_support(self.problem.pattern))
+        return SupportSet(box, self.problem.method.object)
 
-def _generator(problem: Problem, start_number: int) -> np.random.Generator:
-    return np.random.default_rng([problem.method.seed, start_number])
-
-
-def _rule(problem: Problem) -> StepRule:
-    return StepRule(problem.method.step, problem.epsilon, problem.method.diagnostics)
-
-
-def _first_attempt(problem: Problem, modulus: ModulusSet, rng: np.random.Generator) -> Attempt:
-    support = problem.support
-    if support is None:
-        from regap.imaging.autocorrelation import autocorrelation_support
-
-        support = SupportSet(autocorrelation_support(problem.pattern), problem.method.object)
-    if problem.start is not None:
-        return Attempt(support, given_start(problem.start, support, modulus))
-    if problem.method.start == "flat":
-        return Attempt(support, flat_start(support, modulus))
-    return Attempt(support, random_start(support, modulus, rng))
-
-
-def _result(
-    problem: Problem,
-    attempt: Attempt,
-    outcome: Outcome,
-    log: Log,
-    modulus: ModulusSet,
-    began: float,
-) -> Result:
-    status, point, divergence, radius = outcome.verdict
-    loose = 2 * attempt.support.size > np.count_nonzero(problem.pattern.measured)
-    if status is Status.INTERIOR and (loose or attempt.ambiguous):
-        status, radius = Status.UNDERDETERMINED, None
-    rows = log.rows[: outcome.iterations]
-    return Result(
-        status=status.value,
-        iterations=outcome.iterations,
-        epsilon=problem.epsilon,
-        divergence=divergence,
-        floor=problem.floor,
-        radius=radius,
-        rate=observed_rate(rows, 4 * modulus.rounding * norm(point)),
-        noise_level=problem.noise_level,
-        seconds=time.perf_counter() - began,
-        residuals=columns([*rows, outcome.last_row], problem.method.diagnostics),
-        options=problem.settings.record(),
-        inputs=problem.inputs,
-        notes=problem.notes,
-        warnings=problem.all_warnings(),
-        _pattern=problem.pattern,
-        _support=attempt.support,
-        _point=point,
-    )
+    def _start(self) -> Array:
+        if self.problem.start is not None:
+            return given_start(self.problem.start, self.support, self.modulus)
+        if self.problem.method.start == "flat":
+            return flat_start(self.support, self.modulus)
+        return random_start(self.support, self.modulus, self.rng)

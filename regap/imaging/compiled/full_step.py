@@ -8,6 +8,7 @@ Slabs and blocks do not depend on the number of threads, so neither does the res
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,7 +50,7 @@ class CompiledFullStep:
         self.helpers = ThreadPoolExecutor(max(1, transform.threads - 1))
         self._rows: Array = np.empty(0)
 
-    def __call__(self, point: Array, measure: bool) -> tuple[Array, float, float]:
+    def __call__(self, point: Array, measure: bool, damping: float) -> tuple[Array, float, float]:
         """A `FullStep`. The divergence costs so little here that it is always measured."""
         shape = (point.shape[0], *self.transform.spectrum_shape[1:])
         if self._rows.shape != shape:
@@ -57,7 +58,7 @@ class CompiledFullStep:
         point, target = np.ascontiguousarray(point), np.empty(point.shape, point.dtype)
         slabs = self._slabs(point.shape)
         self._share(lambda slab, _: self.forward(point[slab], self._rows[slab]), slabs)
-        sums = self._share(self._columns, self.blocks)
+        sums = self._share(partial(self._columns, point.real.dtype.type(damping)), self.blocks)
         self._share(lambda slab, _: self.inverse(self._rows[slab], target[slab]), slabs)
         return target, sum(value for value, _ in sums), sum(gap for _, gap in sums)
 
@@ -88,10 +89,12 @@ class CompiledFullStep:
             complex_transform(rows, lines, AXES[target.ndim - 1], False, factor)
         target[...] = lines[..., : target.shape[-1]]
 
-    def _columns(self, block: tuple[Any, ...], thread: int) -> tuple[float, float]:
+    def _columns(self, damping: Any, block: tuple[Any, ...], thread: int) -> tuple[float, float]:
         first, *tables = block
         scratch = self.scratch[thread][: tables[0].size].reshape(self.transform.grid[0], -1)
-        return self.column_pass(self._rows.reshape(len(self._rows), -1), first, scratch, *tables)
+        return self.column_pass(
+            self._rows.reshape(len(self._rows), -1), first, scratch, *tables, damping
+        )
 
     def _slabs(self, shape: Shape) -> list[slice]:
         rows = max(1, SLAB_PIXELS // math.prod(self.transform.grid[1:]))

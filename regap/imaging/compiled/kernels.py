@@ -37,7 +37,7 @@ def column_pass(divergence: Divergence) -> Callable[..., tuple[float, float]]:
     term = divergence.term
 
     def columns(
-        rows: Any, first: int, block: Any, mean: Any, best: Any, doubled: Any
+        rows: Any, first: int, block: Any, mean: Any, best: Any, doubled: Any, damping: Any
     ) -> tuple[float, float]:
         """Transform some columns of `rows`, set their moduli and transform back, all in cache."""
         height, width = rows.shape[0], block.shape[1]
@@ -62,7 +62,7 @@ def column_pass(divergence: Divergence) -> Callable[..., tuple[float, float]]:
             value += np.float32(fit_weight[i]) * term(a, best[i])
             squared_gap += np.float32(gap_weight[i]) * (mean[i] - a) * (mean[i] - a)
             pull = HALF * np.float32(pulls[i])
-            factor = (ONE - pull) + pull * mean[i] / a
+            factor = (ONE - pull) + pull * mean[i] / a if pull > ZERO else damping
             parts[2 * i], parts[2 * i + 1] = re * factor, im * factor
 
         rocket_fft.c2c(block, block, FIRST_AXIS, False, 1.0, 1)

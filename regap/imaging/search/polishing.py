@@ -1,0 +1,82 @@
+"""From a nearly right object to the support that its data justify."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.ndimage
+
+from regap.imaging.alignment import sharpest
+from regap.imaging.search.shrinkwrap import ShrinkWrap
+from regap.imaging.search.stages import Candidate, Stages
+
+CUTS = (0.01, 0.025, 0.06, 0.12, 0.2)
+"""Levels at which to trim, as shares of the object's typical value."""
+GROWTH_ROUNDS = 5
+GROWTH = 2
+NEARLY = 1.5
+
+
+@dataclass
+class Polisher:
+    stages: Stages
+    wrap: ShrinkWrap
+    epsilon: float
+
+    def polish(self, candidate: Candidate) -> Candidate:
+        grown = self.grow(candidate)
+        if grown.divergence > NEARLY * self.epsilon:
+            return grown
+        return self._trim(self._snap(grown))
+
+    def grow(self, candidate: Candidate) -> Candidate:
+        """Win back faint edges and parts that shrink-wrap cut off, while that pays."""
+        largest = min(self.wrap.largest, GROWTH * candidate.support.size)
+        for _ in range(GROWTH_ROUNDS):
+            if candidate.divergence < self.epsilon or self.stages.log.remaining <= 0:
+                break
+            whole = candidate.whole()
+            wanted = self.stages.modulus.project(whole).point
+            window = candidate.support.surroundings(max(whole.shape) // 8)
+            mask = self.wrap.dilated(candidate.support).mask()[window]
+            outside = np.where(candidate.support.mask()[window], 0, wanted[window])
+            pull = np.abs(scipy.ndimage.gaussian_filter(outside, 1.0))
+            support = self.wrap.within_bounds(mask | (pull > 0.6 * pull.max()), window)
+            if support is None or not candidate.support.size < support.size <= largest:
+                break
+            grown = self.stages.settle(50, support, whole)
+            pays = (
+                grown.divergence * support.size
+                < 0.85 * candidate.divergence * candidate.support.size
+            )
+            if not (pays or grown.divergence < self.epsilon):
+                break
+            candidate = grown
+        return candidate
+
+    def _snap(self, candidate: Candidate) -> Candidate:
+        """A copy shifted by part of a pixel fits almost as well, but rings at every edge."""
+        support = self.wrap.dilated(candidate.support)
+        whole, window = candidate.whole(), support.surroundings(4)
+        moved = sharpest(whole[window])
+        if moved is None:
+            return self.stages.refine(60, candidate)
+        whole[window] = moved
+        snapped = self.stages.settle(80, support, whole)
+        return snapped if snapped.divergence < candidate.divergence else candidate
+
+    def _trim(self, candidate: Candidate) -> Candidate:
+        """Drop the pixels that hold only noise, which are most of a loose solution's error."""
+        noise = min(self.epsilon, candidate.divergence) / self.stages.measured
+        for cut in CUTS:
+            size = np.abs(candidate.point).astype(float)
+            mask = size * size.sum() > cut * np.square(size).sum()
+            support = self.wrap.within_bounds(mask, candidate.support.window)
+            if support is None or support.size > 0.995 * candidate.support.size:
+                continue
+            trimmed = self.stages.settle(30, support, candidate.whole())
+            if trimmed.divergence > max(self.epsilon, 1.1 * candidate.divergence):
+                break
+            spoilt = candidate.divergence < self.epsilon <= trimmed.divergence
+            if trimmed.penalised(noise) < candidate.penalised(noise) and not spoilt:
+                candidate = trimmed
+        return candidate

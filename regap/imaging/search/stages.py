@@ -1,0 +1,110 @@
+"""Running the search algorithms for a number of logged steps."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Array, norm
+from regap.feasibility.log import Log, Row
+from regap.imaging.modulus import ModulusSet
+from regap.imaging.search.algorithms import ALGORITHMS
+from regap.imaging.search.likelihood import Likelihood
+from regap.imaging.support import SupportSet
+
+SAMPLE_EVERY = 25
+"""The iterate of a search is in neither set, so the log has d only of its estimate, now and then."""
+
+
+class Candidate(NamedTuple):
+    """A point of C, and how well it fits."""
+
+    support: SupportSet
+    point: Array
+    divergence: float
+
+    @property
+    def cost(self) -> float:
+        """d · size^1.5. A loose support fits anything, so it has to pay for its pixels.
+
+        On data with systematic errors the misfit of a wrong object falls about as 1/size, so the
+        power has to be above 1.
+        """
+        return self.divergence * self.support.size**1.5
+
+    def penalised(self, noise: float) -> float:
+        """Akaike's criterion, for a divergence of `noise` a measured pixel.
+
+        Each free value costs twice what it gains by fitting noise.
+        """
+        values = self.support.size * (2 if self.support.kind == "complex" else 1)
+        return self.divergence + 2 * noise * values
+
+    def whole(self) -> Array:
+        return self.support.embed(self.point)
+
+
+@dataclass
+class Stages:
+    """Each stage stops short when the log's budget runs out or the run is interrupted."""
+
+    modulus: ModulusSet
+    log: Log
+    enough: float = 0.0
+    """A divergence under which descent need not go on."""
+
+    def roam(
+        self,
+        algorithm: str,
+        steps: int,
+        beta: float,
+        support: SupportSet,
+        iterate: Array,
+        damping: float = 1.0,
+    ) -> tuple[Array, Array]:
+        """Steps of hio, raar or dm. Gives the iterate and the estimate, on the whole grid."""
+        advance, project = ALGORITHMS[algorithm], partial(self.modulus.project, damping=damping)
+        estimate = iterate
+        for _ in range(steps):
+            if self.log.remaining <= 0:
+                break
+            iterate, estimate, gap, change = advance(iterate, support, project, beta)
+            divergence = math.nan
+            if len(self.log.rows) % SAMPLE_EVERY == 0:
+                divergence = self.reduce_error(0, support, estimate).divergence
+            self.log.add(Row(algorithm, divergence, gap, change))
+        return iterate, estimate
+
+    def reduce_error(self, steps: int, support: SupportSet, estimate: Array) -> Candidate:
+        """Project an estimate on C, then take steps of error reduction."""
+        point = support.project(estimate[support.window])
+        divergence, move = self.modulus.full_step(point)
+        for _ in range(steps):
+            if self.log.remaining <= 0 or divergence < self.enough:
+                break
+            following = support.project(move.point)
+            self.log.add(Row("er", divergence, move.gap, norm(following - point), 1.0))
+            point = following
+            divergence, move = self.modulus.full_step(point)
+        return Candidate(support, point, divergence)
+
+    def refine(self, steps: int, candidate: Candidate) -> Candidate:
+        support, point, divergence = candidate
+        if self.log.remaining <= 0 or divergence < self.enough:
+            return candidate
+        point = self._likelihood.refine(point, support, steps, self.log)
+        return Candidate(support, point, self.modulus.full_step(point)[0])
+
+    def settle(self, steps: int, support: SupportSet, estimate: Array) -> Candidate:
+        """The nearest good fit on `support`."""
+        return self.refine(steps, self.reduce_error(3, support, estimate))
+
+    @cached_property
+    def measured(self) -> int:
+        return int(np.count_nonzero(self.modulus.pattern.measured))
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self.modulus)

@@ -1,0 +1,105 @@
+"""Setting up the search that a problem's options ask for."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.feasibility.divergences import EUCLIDEAN, KL
+from regap.feasibility.log import Log
+from regap.imaging.modulus import ModulusSet
+from regap.imaging.noise import noise_level
+from regap.imaging.search.attempts import Attempts
+from regap.imaging.search.polishing import Polisher
+from regap.imaging.search.restarts import Finding, search
+from regap.imaging.search.shrinkwrap import ShrinkWrap
+from regap.imaging.search.stages import Stages
+from regap.imaging.search.tactics import Tactics
+from regap.imaging.support import SupportSet
+from regap.imaging.withholding import choose_withheld, free_score, without
+from regap.runs.problem import Problem
+from regap.settings.notation import Recipe, Stage
+
+SHRINKWRAP_ALONE = Recipe([Stage("er", 200)])
+"""Shrink-wrap needs steps to act between, even where no search is allowed."""
+RESERVE = 300
+"""Iterations kept back for the paper's iteration, or a tenth of the budget if that is less."""
+
+
+class Searched(NamedTuple):
+    finding: Finding
+    free_score: float = math.nan
+
+
+def run_search(
+    problem: Problem,
+    modulus: ModulusSet,
+    support: SupportSet,
+    point: Array,
+    log: Log,
+    rng: np.random.Generator,
+) -> Searched:
+    epsilon, best_image = problem.epsilon, problem.method.epsilon == "auto"
+    if best_image and modulus.divergence is EUCLIDEAN:
+        # A few bright pixels make up this divergence, so it cannot tell a good image from a bad.
+        modulus = modulus.varied(divergence=KL)
+        epsilon = noise_level(problem.pattern, KL, modulus.real).value
+    reserve = min(RESERVE, log.budget // 10)
+    log.budget -= reserve
+    if withheld := _withheld(problem, modulus):
+        seen = modulus.varied(pattern=without(problem.pattern, withheld[0]))
+        finding = _find(problem, Stages(seen, log), epsilon * withheld[1], support, point, rng)
+        score = free_score(finding.candidate.point, problem.pattern, withheld[0])
+    else:
+        finding, score = (
+            _find(problem, Stages(modulus, log), epsilon, support, point, rng),
+            math.nan,
+        )
+    log.budget += reserve
+    if withheld and best_image:
+        found = finding.candidate
+        settled = Stages(modulus, log).settle(
+            min(150, log.remaining // 2), found.support, found.whole()
+        )
+        finding = finding._replace(candidate=settled)
+    return Searched(finding, score)
+
+
+def _withheld(problem: Problem, modulus: ModulusSet) -> tuple[Array, float] | None:
+    """The pixels that every start leaves out, and the share of the measured ones that remains."""
+    if not problem.withholds:
+        return None
+    rng = np.random.default_rng(problem.method.seed)
+    withheld = choose_withheld(problem.pattern, modulus.real, rng)
+    share = 1 - np.count_nonzero(withheld) / np.count_nonzero(problem.pattern.measured)
+    return (withheld, share) if 0.5 < share < 1 else None
+
+
+def _find(
+    problem: Problem,
+    stages: Stages,
+    epsilon: float,
+    support: SupportSet,
+    point: Array,
+    rng: np.random.Generator,
+) -> Finding:
+    method = problem.method
+    best_image = method.epsilon == "auto"
+    wrap = ShrinkWrap(support, problem.bounded) if method.shrinkwrap else None
+    if not best_image and wrap is None:
+        stages = dataclasses.replace(stages, enough=epsilon)
+    start = stages.reduce_error(0, support, support.embed(point))
+    if problem.may_search:
+        tactics = Tactics(stages, wrap, rng, epsilon, method.beta, support)
+        return search(tactics, start, problem.start is not None, best_image)
+
+    recipe = method.search if isinstance(method.search, Recipe) else SHRINKWRAP_ALONE
+    recipe = Recipe(stage._replace(beta=stage.beta or method.beta) for stage in recipe)
+    found = Attempts(stages, wrap).follow(recipe, support, start.whole())
+    if best_image and method.search != "none":
+        found = stages.settle(100, found.support, found.whole())
+        if wrap is not None:
+            found = Polisher(stages, wrap, epsilon).polish(found)
+    return Finding(found)
