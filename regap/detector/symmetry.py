@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from regap.arrays import Array, Shape
 from regap.detector.grid import argmax, block_sums, blurred, cut, nearest, overlap
@@ -37,14 +37,14 @@ class Mirroring:
     @classmethod
     def of(cls, image: Array, measured: Array) -> "Mirroring":
         """Σ f(k) g(s − k) is a convolution, so four of them give Pearson's r for every s."""
-        padded = [fft.next_fast_len(2 * n - 1, real=True) for n in image.shape]
+        padded = [scipy.fft.next_fast_len(2 * n - 1, real=True) for n in image.shape]
         brightness = tuple(_profile(image, measured, axis, n) for axis, n in enumerate(padded))
         image = ((image - image[measured].mean()) * measured).astype(np.float32)
-        ones, linear = fft.rfftn(measured.astype(np.float32), padded), fft.rfftn(image, padded)
-        pairs = np.maximum(np.rint(fft.irfftn(ones * ones, padded)), 1)
-        mean_part = fft.irfftn(linear * ones, padded) ** 2 / pairs
-        variance = fft.irfftn(fft.rfftn(image**2, padded) * ones, padded) - mean_part
-        covariance = fft.irfftn(linear * linear, padded) - mean_part
+        ones, linear = scipy.fft.rfftn(measured.astype(np.float32), padded), scipy.fft.rfftn(image, padded)
+        pairs = np.maximum(np.rint(scipy.fft.irfftn(ones * ones, padded)), 1)
+        mean_part = scipy.fft.irfftn(linear * ones, padded) ** 2 / pairs
+        variance = scipy.fft.irfftn(scipy.fft.rfftn(image**2, padded) * ones, padded) - mean_part
+        covariance = scipy.fft.irfftn(linear * linear, padded) - mean_part
         telling = (variance > 1e-3 * variance.max() + 1e-12) & (pairs > 3)
         correlation = np.divide(covariance, variance, np.zeros_like(variance), where=telling)
         return cls(correlation.clip(0, 1), variance, pairs, brightness)

@@ -29,20 +29,30 @@ class Divergence(NamedTuple):
     degree: int
     """Scaling r and s by c scales the term by c to this power."""
 
+    def term_and_slope(self, r: Array, s: Array) -> tuple[Array, Array]:
+        """Both, for the price of one logarithm."""
+        return kl_term_and_slope(r, s) if self is KL else (self.term(r, s), self.slope(r, s))
+
 
 def ratio(r: Array, s: Array) -> Array:
     """r/s, and r where s = 0, for a branch that is then discarded."""
-    return r / select(s > ZERO, s, ONE)
+    return r / (s + (s == ZERO))
 
 
 def kl_term(r: Array, s: Array) -> Array:
     """z log(z/b) + b − z, and z where b = 0."""
-    q = larger(ratio(r, s), TINY)
-    return select(s > ZERO, TWO * r * r * log(q) - s * (q - ONE) * (r + s), r * r)
+    return kl_term_and_slope(r, s)[0]
 
 
 def kl_slope(r: Array, s: Array) -> Array:
     return r * select(s > ZERO, FOUR * log(larger(ratio(r, s), TINY)), TWO)
+
+
+def kl_term_and_slope(r: Array, s: Array) -> tuple[Array, Array]:
+    """f = ½ r f′ − (z − b), in which the last part drops out where b = 0."""
+    q = larger(ratio(r, s), TINY)
+    slope = r * select(s > ZERO, FOUR * log(q), TWO)
+    return HALF * r * slope - s * (q - ONE) * (r + s), slope
 
 
 def kl_curvature(r: Array, s: Array) -> Array:

@@ -32,9 +32,9 @@ class Passes:
 
     def along(self, a: Array, s: Array, weight: Array, length: float) -> tuple[float, float]:
         """Σ f(r) and Σ f′(r)(s − a), at r = a + λ(s − a)."""
-        r = a + length * (s - a)
-        term, slope = self.divergence.term(r, s), self.divergence.slope(r, s)
-        return inner(weight, term), inner(weight, slope * (s - a))
+        shift = s - a
+        term, slope = self.divergence.term_and_slope(a + length * shift if length else a, s)
+        return inner(weight, term), inner(weight, slope * shift)
 
     def relax(self, a: Array, s: Array, weight: Array, mu: float, r: Array) -> tuple[float, float]:
         """Solve r − a + μ f′(r) = 0 into `r`; give Σ f(r) and −Σ f′(r)²/(1 + μ f″(r))."""
@@ -45,9 +45,9 @@ class Passes:
             r -= correction
             if not (correction * correction > np.finfo(r.dtype).eps * (r * r + s * s)).any():
                 break
-        slope = f.slope(r, s)
+        term, slope = f.term_and_slope(r, s)
         rate = slope * slope / (1 + mu * f.curvature(r, s))
-        return inner(weight, f.term(r, s)), -inner(weight, rate)
+        return inner(weight, term), -inner(weight, rate)
 
 
 @dataclass
@@ -68,7 +68,7 @@ class ModulusPosition:
     _relaxed: list[Array] = field(default_factory=list)
 
     def along(self, length: float) -> tuple[float, float]:
-        return self._total(lambda _, part, *pixels: self.passes.along(*pixels, length))
+        return self._total(lambda _, part, a, s, weight: self.passes.along(a, s, weight, length))
 
     def move(self, length: float) -> Move:
         return self._move_towards([side.modulus for side in self.sides], length)
@@ -77,8 +77,8 @@ class ModulusPosition:
         self._relaxed = self._relaxed or [np.empty_like(self.a) for _ in self.sides]
         # μ is in the moduli's own units, which is all that a root search needs.
         return self._total(
-            lambda side, part, *pixels: self.passes.relax(
-                *pixels, multiplier, self._relaxed[side][part]
+            lambda side, part, a, s, weight: self.passes.relax(
+                a, s, weight, multiplier, self._relaxed[side][part]
             )
         )
 

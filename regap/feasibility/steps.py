@@ -16,7 +16,8 @@ class Step(NamedTuple):
     length: float
     """λ; NaN for the exact projection, which leaves the segment."""
     gamma: float = math.nan
-    multiplier: float = 0.0
+    hint: float = 0.0
+    """What the next root search starts from: μ, or λ over its first guess."""
 
 
 @dataclass(frozen=True)
@@ -46,18 +47,22 @@ class StepRule:
         if not divergence > self.epsilon:
             return Step(divergence, Move(point, 0.0), 0.0)
         if self.kind == "exact":
-            multiplier = self._multiplier(position, last.multiplier if last else 0.0, tolerance)
+            multiplier = self._multiplier(position, last.hint if last else 0.0, tolerance)
             # A true projection runs along the normal.
             gamma = 0.0 if self.diagnostics else math.nan
             return Step(divergence, position.relaxed(), math.nan, gamma, multiplier)
 
         # √d is nearly linear in λ, so its tangent at 0 is a good first guess.
         guess = 2 * (math.sqrt(self.epsilon * divergence) - divergence) / slope if slope else 0.5
-        length = surface = self._surface(position, guess if 0 < guess < 1 else 0.5, tolerance)
+        guess = guess if 0 < guess < 1 else 0.5
+        corrected = guess * (last.hint if last else 0.0)
+        length = surface = self._surface(
+            position, corrected if 0 < corrected < 1 else guess, tolerance
+        )
         if not isinstance(self.kind, str):
             length = max(self.kind, surface)
         gamma = position.gamma(surface) if self.diagnostics else math.nan
-        return Step(divergence, position.move(length), length, gamma)
+        return Step(divergence, position.move(length), length, gamma, surface / guess)
 
     def _surface(self, position: Position, guess: float, tolerance: float) -> float:
         """The least λ with d = ε."""

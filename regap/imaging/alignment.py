@@ -1,7 +1,7 @@
 """Removing what a pattern cannot tell: a shift, the twin x̄(−r), and a global phase."""
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from regap.arrays import Array, norm
 

@@ -1,8 +1,7 @@
 """What the autocorrelation, the inverse transform of the pattern, tells of the support."""
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
+import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
@@ -31,7 +30,7 @@ def half_box(autocorrelation: Array) -> Array:
     extent = bounding_box((sizes >= sizes.max() / 20)[labels])
     box = np.zeros(autocorrelation.shape, bool)
     window = []
-    for n, span in zip(box.shape, extent, strict=True):
+    for n, span in zip(autocorrelation.shape, extent, strict=True):
         width = int(min((span.stop - span.start) * 0.55 + 2, max(1, 0.6 * n)))
         window.append(slice(n // 2 - width // 2, n // 2 - width // 2 + width))
     box[tuple(window)] = True

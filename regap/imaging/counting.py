@@ -1,8 +1,7 @@
 """The divergence that photon counting alone explains."""
 
 import numpy as np
-import scipy.ndimage
-import scipy.special
+import scipy
 
 from regap.arrays import Array, chunks
 from regap.feasibility.divergences import EUCLIDEAN, Divergence

@@ -24,7 +24,7 @@ def set_modulus(spectrum: Array, old: Array, new: Array) -> None:
 
 
 def _define_phase(spectrum: Array, modulus: Array) -> None:
-    if modulus.min() < FAINTEST:
+    if modulus[modulus.argmin()] < FAINTEST:
         vanishing = modulus < FAINTEST
         spectrum[vanishing] = modulus[vanishing] = FAINTEST
 
@@ -50,7 +50,7 @@ class NumpyFullStep:
         self.quick = divergence is KL and self.inverse_best.max() < 1e12
 
     def __call__(self, point: Array, measure: bool, damping: float) -> tuple[Array, float, float]:
-        spectrum = self.transform.forward(point * (1 / self.unit))
+        spectrum = self.transform.forward(point, 1 / self.unit)
         flat = spectrum.ravel()
         a = np.abs(flat, out=self.modulus)
         _define_phase(flat, a)
@@ -64,9 +64,7 @@ class NumpyFullStep:
             if damping != 1:
                 factor[self.free] = damping
         flat *= factor
-        target = self.transform.inverse(spectrum, point.shape)
-        target *= self.unit
-        return target, divergence, squared_gap
+        return self.transform.inverse(spectrum, point.shape, self.unit), divergence, squared_gap
 
     def _divergence(self, a: Array) -> float:
         if self.quick:

@@ -16,9 +16,6 @@ from regap.imaging.full_step import FullStep, NumpyFullStep, set_modulus
 from regap.imaging.pattern import Pattern
 from regap.imaging.transform import Transform
 
-COMPILED_FROM = 1 << 17
-"""Pixels from which compiled kernels repay the time that they take to load."""
-
 
 class ModulusSet:
     """A `FattenedSet` on points of any size up to the grid's, as `Transform` takes them.
@@ -43,14 +40,13 @@ class ModulusSet:
         self._divergence_unit = self.unit**divergence.degree
         self._gap_unit = self.unit / math.sqrt(pattern.intensity.size)
 
-        large = pattern.intensity.size >= COMPILED_FROM and len(pattern.shape) > 1
-        self.transform = Transform(pattern.shape, real, threads if large else 1)
+        self.transform = Transform(pattern.shape, real, threads)
         pooled = friedel.pool(pattern, divergence, real, self.unit, self.float_type)
         self.floor = pooled.floor * self._divergence_unit
         self._spread = pooled.spread
         self._passes: Passes
         self._full_step: FullStep
-        if large:
+        if self.transform.is_large:
             from regap.imaging.compiled import CompiledFullStep, CompiledPasses
 
             self._passes = CompiledPasses(divergence)
@@ -79,12 +75,12 @@ class ModulusSet:
         return divergence, Move(target, math.sqrt(squared_gap + self._spread) * self._gap_unit)
 
     def locate(self, point: Array) -> ModulusPosition:
-        spectrum = self.transform.forward(point * (1 / self.unit))
+        spectrum = self.transform.forward(point, 1 / self.unit)
         modulus = np.abs(spectrum).ravel()
 
         def rebuild(moved: Array) -> Array:
             set_modulus(spectrum.ravel(), modulus, moved)
-            return self.transform.inverse(spectrum, point.shape) * self.unit
+            return self.transform.inverse(spectrum, point.shape, self.unit)
 
         return ModulusPosition(
             modulus, self.sides, self._passes, rebuild, self._gap_unit, self._divergence_unit
@@ -103,8 +99,8 @@ class ModulusSet:
 
     def certify(self, point: Array, epsilon: float) -> Certificate:
         """From the pattern and the point alone, in double precision."""
-        widened = point.astype(np.result_type(point, float)) / self.unit
-        spectrum = self.transform.forward(widened).ravel()
+        widened = point.astype(np.result_type(point, float))
+        spectrum = self.transform.forward(widened, 1 / self.unit).ravel()
 
         def pieces() -> Iterator[tuple[Array, Array, Array]]:
             for part, found in friedel.sides(self.pattern, self.real, self.unit):

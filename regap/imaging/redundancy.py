@@ -1,7 +1,7 @@
 """The noise in data that are not counts, from what the data say twice."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from regap.arrays import Array
 from regap.feasibility.divergences import EUCLIDEAN, Divergence

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
+import scipy
 
 from regap.arrays import Array, Shape
 from regap.imaging.support import bounding_box

@@ -4,12 +4,16 @@ A point smaller than the grid stands for itself in the grid's first corner, with
 Where it really lies changes only the phases of its spectrum, and every step keeps those.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from regap.arrays import Array, Shape
+
+LARGE = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -22,29 +26,49 @@ class Transform:
     def spectrum_shape(self) -> Shape:
         return (*self.grid[:-1], self.grid[-1] // 2 + 1) if self.real else self.grid
 
-    def forward(self, point: Array) -> Array:
-        """Pads each axis only when its turn comes, which skips the lines that are all zero."""
-        last = scipy.fft.rfft if self.real else scipy.fft.fft
-        spectrum = last(point, self.grid[-1], workers=self.threads)
-        for axis in reversed(range(point.ndim - 1)):
-            if spectrum.shape[axis] < self.grid[axis]:
-                # Padded here, because SciPy would transform its own padded copy out of place.
-                shape = (*spectrum.shape[:axis], self.grid[axis], *spectrum.shape[axis + 1 :])
-                padded = np.zeros(shape, spectrum.dtype)
-                padded[_first(spectrum.shape[axis], axis)] = spectrum
-                spectrum = padded
-            spectrum = scipy.fft.fft(spectrum, axis=axis, overwrite_x=True, workers=self.threads)
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether threads and compiled kernels repay the time that they take to start."""
+        return math.prod(self.grid) >= LARGE and len(self.grid) > 1
+
+    def forward(self, point: Array, scale: float = 1.0) -> Array:
+        """F(scale · x). Each axis is padded when its turn comes, which skips the all-zero lines."""
+        last = point.ndim - 1
+        lines = _padded(point * (scale * math.sqrt(math.prod(self.grid))), last, self.grid[last])
+        spectrum = self._along("rfft" if self.real else "fft", lines, last)
+        for axis in reversed(range(last)):
+            spectrum = self._along("fft", _padded(spectrum, axis, self.grid[axis]), axis)
         return spectrum
 
-    def inverse(self, spectrum: Array, shape: Shape) -> Array:
-        """The first `shape` pixels of the inverse. Overwrites `spectrum`."""
-        for axis in range(spectrum.ndim - 1):
-            spectrum = scipy.fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=self.threads)
-            spectrum = spectrum[_first(shape[axis], axis)]
-        last = scipy.fft.irfft if self.real else scipy.fft.ifft
-        point = last(spectrum, self.grid[-1], overwrite_x=True, workers=self.threads)
-        return np.ascontiguousarray(point[..., : shape[-1]])
+    def inverse(self, spectrum: Array, shape: Shape, scale: float = 1.0) -> Array:
+        """The first `shape` pixels of scale · F⁻¹X. Overwrites `spectrum`."""
+        last = spectrum.ndim - 1
+        for axis in range(last):
+            spectrum = self._along("ifft", spectrum, axis)
+            spectrum = spectrum[(slice(None),) * axis + (slice(shape[axis]),)]
+        point = self._along("irfft" if self.real else "ifft", spectrum, last)
+        return point[..., : shape[last]] * (scale / math.sqrt(math.prod(self.grid)))
+
+    def _along(self, name: str, array: Array, axis: int) -> Array:
+        """One unitary transform, in place if it can be.
+
+        NumPy's has less overhead and is already imported, but keeps to single precision only when
+        it has a factor to apply. SciPy's has threads.
+        """
+        length = self.grid[axis]
+        if self.is_large:
+            return getattr(scipy.fft, name)(array, length, axis, "ortho", True, self.threads)
+        out = array if name in ("fft", "ifft") else None
+        return getattr(np.fft, name)(array, length, axis, "ortho", out)
 
 
-def _first(count: int, axis: int) -> tuple[slice, ...]:
-    return (slice(None),) * axis + (slice(count),)
+def _padded(array: Array, axis: int, length: int) -> Array:
+    """The libraries can pad too, but then take twice as long."""
+    filled = array.shape[axis]
+    if filled == length:
+        return array
+    padded = np.empty((*array.shape[:axis], length, *array.shape[axis + 1 :]), array.dtype)
+    before = (slice(None),) * axis
+    padded[(*before, slice(filled))] = array
+    padded[(*before, slice(filled, None))].view(np.uint8).fill(0)
+    return padded

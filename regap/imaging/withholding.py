@@ -6,8 +6,7 @@ After Favre-Nicolin, Leake and Chushkin (2020).
 import dataclasses
 
 import numpy as np
-import scipy.fft
-import scipy.special
+import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
+import scipy
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm

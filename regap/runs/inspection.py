@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from regap.arrays import Array
 from regap.detector.recording import Recording

@@ -12,6 +12,7 @@ from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.steps import StepRule
 from regap.imaging import friedel
+from regap.imaging.noise import noise_level
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet, draw
 from regap.io.reading import Role, is_result, parse_source
@@ -101,9 +102,6 @@ def pose(intensity: Any, settings: Settings) -> Problem:
 
     divergence, level = DIVERGENCES[method.divergence], None
     if method.epsilon == "auto":
-        # Imported here, as it brings in much of SciPy, which a given ε has no need of.
-        from regap.imaging.noise import noise_level
-
         level, source = noise_level(pattern, divergence, real)
         notes.append(f"The noise level, {level:.5g}, comes from {source}.")
 

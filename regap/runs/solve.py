@@ -13,11 +13,13 @@ from regap.feasibility.log import Log, Observer, columns
 from regap.feasibility.loop import Convergence, Outcome, alternate, alternate_for_each
 from regap.feasibility.rate import observed_rate
 from regap.feasibility.stopping import Status
+from regap.imaging.autocorrelation import autocorrelation_support, half_box
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.start import flat_start, given_start, random_start
 from regap.imaging.support import SupportSet
 from regap.result import Result
 from regap.runs.problem import Problem
+from regap.runs.searching import run_search
 from regap.settings.notation import Recipe
 
 PATIENCE = 100
@@ -89,9 +91,6 @@ class _Run:
             if not (problem.may_search and outcome.verdict.status is Status.STALLED):
                 return outcome
             self.point = outcome.verdict.point
-        # Imported here, as it brings in much of SciPy, which the paper's iteration has no need of.
-        from regap.runs.searching import run_search
-
         finding, self.free_score = run_search(
             problem, self.modulus, self.support, self.point, self.log, self.rng
         )
@@ -132,8 +131,6 @@ class _Run:
         return alternate(self.point, self.support, self.modulus, rule, self.log, self.convergence)
 
     def _support_from_data(self) -> SupportSet:
-        from regap.imaging.autocorrelation import autocorrelation_support, half_box
-
         box = half_box(autocorrelation_support(self.problem.pattern))
         return SupportSet(box, self.problem.method.object)
 

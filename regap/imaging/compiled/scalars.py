@@ -13,7 +13,7 @@ from regap.feasibility.pointwise import ONE, TWO
 
 # Sums may be reordered; the formulas may not, as their order avoids cancellation.
 SUMS = {"reassoc", "nsz", "contract"}
-FORMULA: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "fastmath": {"contract"}}
+FORMULA: Any = {"error_model": "numpy", "forceinline": True, "fastmath": {"contract"}}
 
 ROOT_HALF_BITS = np.float32(np.sqrt(0.5)).view(np.int32)
 LOG_TWO, THIRD, FIFTH, SEVENTH, NINTH = np.array([np.log(2), 1 / 3, 1 / 5, 1 / 7, 1 / 9], "f4")

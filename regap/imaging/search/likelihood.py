@@ -20,7 +20,8 @@ class Likelihood:
     def __init__(self, modulus: ModulusSet) -> None:
         self.modulus = modulus
         size = friedel.spectrum_size(modulus.pattern, modulus.real)
-        self.intensity, self.pull = np.zeros((2, size), modulus.float_type)
+        self.intensity: Array = np.empty(size, modulus.float_type)
+        self.pull = np.empty_like(self.intensity)
         for part, found in friedel.sides(modulus.pattern, modulus.real, modulus.unit):
             seen = sum(np.sign(side.weight) for side in found)
             self.intensity[part] = sum(side.modulus**2 for side in found) / np.maximum(seen, 1)
@@ -46,7 +47,7 @@ class Likelihood:
     def _descend(self, point: Array, offset: float) -> Array:
         """Scale each Fourier coefficient by 1 + ½ (b − z)/(z + c)."""
         transform, unit = self.modulus.transform, self.modulus.unit
-        spectrum = transform.forward(point * (1 / unit))
+        spectrum = transform.forward(point, 1 / unit)
         flat = spectrum.ravel()
         fitted = np.abs(flat)
         fitted *= fitted
@@ -57,7 +58,7 @@ class Likelihood:
         np.minimum(factor, 4, out=factor)
         factor *= self.pull
         flat *= factor
-        return point + transform.inverse(spectrum, point.shape) * unit
+        return point + transform.inverse(spectrum, point.shape, unit)
 
 
 def _dot(left: Array, right: Array) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from regap.imaging.alignment import sharpest
 from regap.imaging.search.shrinkwrap import ShrinkWrap

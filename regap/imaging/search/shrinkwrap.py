@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from regap.arrays import Array, Shape
 from regap.imaging.support import SupportSet, Window

@@ -15,7 +15,7 @@ from regap.imaging.search.likelihood import Likelihood
 from regap.imaging.support import SupportSet
 
 SAMPLE_EVERY = 25
-"""The iterate of a search is in neither set, so the log has d only of its estimate, now and then."""
+"""A search's iterate is in neither set, so the log has d only of its estimate, now and then."""
 
 
 class Candidate(NamedTuple):

@@ -64,7 +64,7 @@ class Tactics:
         return self._polished(found)
 
     def again(self, best: Candidate) -> Candidate:
-        """Shake the best so far on a slightly wider support, since its own was cut to its faults."""
+        """Shake the best so far on a wider support, since its own was cut to fit its faults."""
         support, iterate = best.support, best.whole()
         if self.wrap:
             support = self.wrap.dilated(support, int(self.rng.integers(1, 3)))
