@@ -40,7 +40,10 @@ class Mirroring:
         padded = [scipy.fft.next_fast_len(2 * n - 1, real=True) for n in image.shape]
         brightness = tuple(_profile(image, measured, axis, n) for axis, n in enumerate(padded))
         image = ((image - image[measured].mean()) * measured).astype(np.float32)
-        ones, linear = scipy.fft.rfftn(measured.astype(np.float32), padded), scipy.fft.rfftn(image, padded)
+        ones, linear = (
+            scipy.fft.rfftn(measured.astype(np.float32), padded),
+            scipy.fft.rfftn(image, padded),
+        )
         pairs = np.maximum(np.rint(scipy.fft.irfftn(ones * ones, padded)), 1)
         mean_part = scipy.fft.irfftn(linear * ones, padded) ** 2 / pairs
         variance = scipy.fft.irfftn(scipy.fft.rfftn(image**2, padded) * ones, padded) - mean_part
