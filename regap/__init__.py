@@ -1,1 +1,40 @@
-"""Phase retrieval that knows when to stop."""
+"""Phase retrieval that knows when to stop.
+
+The names in `__all__` are the public API. Every submodule is internal, and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from regap.errors import InputError, RunError
+from regap.version import __version__
+
+if TYPE_CHECKING:
+    from regap.api import batch, inspect, load, reconstruct, save, save_report, simulate, sweep
+    from regap.result import Result
+
+__all__ = [
+    "InputError",
+    "Result",
+    "RunError",
+    "__version__",
+    "batch",
+    "inspect",
+    "load",
+    "reconstruct",
+    "save",
+    "save_report",
+    "simulate",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, so that a command or a worker loads only what it uses.
+    if name not in __all__:
+        raise AttributeError(f"module 'regap' has no attribute {name!r}")
+    return getattr(importlib.import_module("regap.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
