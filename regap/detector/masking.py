@@ -8,8 +8,8 @@ from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
 from regap.settings.groups import Preparation
 
-CEILINGS = (2**32 - 1, 2**16 - 1)
-"""Gap markers that survive a conversion to a wider type."""
+CEILINGS = (2**32 - 1, 2**32 - 2, 2**31 - 1, 2**16 - 1)
+"""Gap markers that survive a conversion to another type; the second is -2 without its sign."""
 
 
 def sentinels(values: Array) -> tuple[Array, list[str]]:
@@ -36,6 +36,9 @@ def sentinels(values: Array) -> tuple[Array, list[str]]:
 
 def _stands_out(values: Array, marked: Array, hits: Array, marker: int) -> bool:
     """A bright pattern passes through 65535 by chance; a marker is the top, or far too common."""
+    if marker == 2**32 - 2:
+        rest = values[~marked & ~hits]
+        return bool(rest.size and rest.max() < 2**31)
     if not ((values > marker) & ~marked).any():
         return True
     nearby = np.count_nonzero((values > marker - 20.0) & (values < marker + 20.0) & ~hits)
@@ -63,12 +66,12 @@ def measured_pixels(
     values = recording.values
     unmeasured, markers = sentinels(values)
     known = np.zeros(values.shape, bool)
-    if recording.unmeasured is not None:
+    if recording.unmeasured is not None and not _is_flipped(recording.unmeasured, mask, options):
         known |= recording.unmeasured
         if known.mean() > 0.5:
             remarks.warnings.append(
                 f"The mask in {recording.name} hides {known.mean():.0%} of the pixels: "
-                "check its polarity."
+                "check its polarity. To flip it, name it with --mask and add --invert-mask."
             )
     if mask is not None:
         check_fits("mask", mask, mask.values.shape, recording)
@@ -87,7 +90,21 @@ def measured_pixels(
         dropped = int(np.count_nonzero(saturated))
     if markers and (count := int(np.count_nonzero(unmeasured & ~known))):
         remarks.notes.append(f"Took {pixels(count)} of {' or '.join(markers)} as unmeasured.")
+    if values.dtype.kind == "f" and -2 <= np.fmin.reduce(values, None) <= -1:
+        below = values[(values < 0) & ~known]
+        if below.size and np.isin(below, (-1, -2)).all():
+            remarks.warnings.append(
+                f"The only negative values are -1 or -2, in {pixels(below.size)}. In floats they "
+                "count as readings. If they mark gaps, give --mask or save the pattern as integers."
+            )
     return ~(unmeasured | known), dropped
+
+
+def _is_flipped(own: Array, mask: Recording | None, options: Preparation) -> bool:
+    """Whether --mask names the file's own mask in order to reverse it."""
+    if mask is None or not options.invert_mask:
+        return False
+    return mask.values.shape in (own.shape, own.shape[-2:]) and bool((mask.values == own).all())
 
 
 def _saturated(recording: Recording, options: Preparation, remarks: Remarks) -> Array | None:

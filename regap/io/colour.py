@@ -40,7 +40,7 @@ def as_grey(stored: Stored) -> Stored:
             )
         return grey
 
-    note = f"read {channels} channels as one grey value" + (", ignoring alpha" * has_alpha)
+    note = f"Read {channels} channels as one grey value{', ignoring alpha' * has_alpha}."
     return replace(
         stored, shape=stored.shape[:-1], load=load, channels=False, notes=[*stored.notes, note]
     )

@@ -3,11 +3,12 @@
 import importlib
 import math
 import re
-from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from regap.io.source import exists
-from regap.io.stored import Refusal, Request, Role, Stored
+from regap.io.stored import Refusal, Request, Stored
 
 HEAD_BYTES = 4100
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -33,16 +34,17 @@ PACKINGS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
 WITH_MEMBERS = ("hdf5", "numpy_files", "matlab", "fits", "tiff", "folder")
 
 
-def open_array(path: Path, member: str | None, role: Role, resources: ExitStack) -> Stored:
+def open_array(request: Request) -> Stored:
+    path, member = request.path, request.member
     if not exists(path):
         raise Refusal("no such file or folder. Check the name and the working directory.")
-    content = path if path.is_dir() else _unpacked(path, resources)
+    content = path if path.is_dir() else _content(request)
     family = "folder" if path.is_dir() else family_of(content)
     if member is not None and family not in WITH_MEMBERS:
         raise Refusal(f"this format has no members. Leave out ::{member}.")
     # Imported by name, so that only this format's library is loaded.
     reader = importlib.import_module(f"regap.io.formats.{family}")
-    stored: Stored = reader.open_array(Request(path, content, member, role, resources))
+    stored: Stored = reader.open_array(replace(request, content=content))
     if stored.dtype.kind not in "biufc":
         raise Refusal(f"it holds values of type {stored.dtype}, not numbers. Give a numeric array.")
     if math.prod(stored.shape) < 2:
@@ -81,19 +83,11 @@ def packing_of(path: Path) -> str | None:
     return next((name for start, name in PACKINGS.items() if head.startswith(start)), None)
 
 
-def _unpacked(path: Path, resources: ExitStack) -> Path:
-    """A plain copy of a compressed file, since the readers seek."""
-    if (packing := packing_of(path)) is None:
-        return path
-    import shutil
-    import tempfile
+def _content(request: Request) -> Path:
+    if (packing := packing_of(request.path)) is None:
+        return request.path
+    from regap.io.unpacking import unpacked
 
-    folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="regap-")))
-    copy = folder / re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", path.name)
-    room = shutil.disk_usage(folder).free // 2
-    with importlib.import_module(packing).open(path) as packed, copy.open("wb") as plain:
-        while block := packed.read(1 << 20):
-            if plain.tell() > room:
-                raise Refusal(f"there is no room to unpack it in {folder.parent}. Set TMPDIR.")
-            plain.write(block)
-    return copy
+    name = re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", request.path.name)
+    opener = partial(importlib.import_module(packing).open, request.path)
+    return unpacked(request, "packed", name, opener)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from regap.errors import InputError
+from regap.io.memo import forget
 from regap.io.stored import Refusal, truncated
 
 LIBRARIES = ("tifffile", "fabio", "imageio", "imagecodecs", "PIL", "hdf5plugin")
@@ -17,8 +18,11 @@ _ONE_READER = threading.RLock()
 @contextmanager
 def guarded(name: str) -> Iterator[None]:
     try:
-        with _ONE_READER, _logged_errors_raise(), warnings.catch_warnings(action="ignore"):
-            yield
+        with _ONE_READER, ExitStack() as on_failure:
+            on_failure.callback(forget)  # a library logs damage only when it first meets it
+            with _logged_errors_raise(), warnings.catch_warnings(action="ignore"):
+                yield
+            on_failure.pop_all()
     except InputError:
         raise
     except Refusal as refusal:

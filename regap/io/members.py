@@ -16,6 +16,7 @@ USUAL_NAMES: dict[Role, set[str]] = {
     "flat": {"flat", "flatfield", "flat_field", "white", "whitefield", "data_white"},
 }
 MOST_LISTED = 12
+UNUSED_MASK = "is not applied, because the file does not say which value marks a bad pixel."
 
 
 def base_name(member: str) -> str:
@@ -56,7 +57,7 @@ def guess(request: Request, shapes: Mapping[str, Shape]) -> tuple[str, list[str]
             f"it holds several arrays, and which is the {role} is not clear: {listing(rivals)}. "
             f"Name one, as in {request.path}::{next(iter(rivals))}"
         )
-    return likely[0], [f"took {likely[0]} as the {role}, of {len(arrays)} arrays in the file"]
+    return likely[0], [f"Took {likely[0]} as the {role}, of {len(arrays)} arrays in the file."]
 
 
 def no_such_member(request: Request, shapes: Mapping[str, Shape]) -> Refusal:
@@ -77,8 +78,7 @@ def unused_masks(request: Request, member: str, shapes: Mapping[str, Shape]) -> 
     """Warn of masks in a format that does not define their polarity."""
     pattern = squeezed(shapes.get(member, ()))
     return [
-        f"{name} is not applied, because the file does not say which value marks a bad pixel; "
-        f"to use it, add --mask {request.path}::{name}"
+        f"The array {name} {UNUSED_MASK} To use it, add --mask {request.path}::{name}."
         for name, shape in shapes.items()
         if request.role == "pattern"
         and name != member

@@ -17,7 +17,7 @@ from regap.io.detection import family_of, open_array
 from regap.io.guard import guarded
 from regap.io.selection import Selection
 from regap.io.source import Source, parse_source
-from regap.io.stored import Refusal, Role, Stored, squeezed
+from regap.io.stored import Refusal, Request, Role, Stored, fitted_mask
 from regap.io.summing import load_with_mask, sum_frames
 from regap.limits import check_size
 
@@ -34,6 +34,8 @@ class Header:
     member: str | None
     shape: Shape
     """After the slice, without axes of length 1."""
+    lengths: Shape
+    """After the slice, with every axis."""
     dtype: np.dtype[Any]
     stack: bool
     """The file's own metadata says that axis 0 counts frames."""
@@ -51,6 +53,7 @@ def describe(spec: Spec, role: Role = "pattern") -> Header:
             format=stored.format,
             member=stored.member,
             shape=selection.shape,
+            lengths=selection.lengths,
             dtype=stored.dtype.newbyteorder("="),
             stack=_is_stack(source, stored, selection),
             files=tuple(dict.fromkeys(files)),
@@ -58,14 +61,18 @@ def describe(spec: Spec, role: Role = "pattern") -> Header:
 
 
 def read(
-    spec: Spec, role: Role = "pattern", frame: Frame = None, saturation: float | None = None
+    spec: Spec,
+    role: Role = "pattern",
+    frame: Frame = None,
+    saturation: float | None = None,
+    amplitude: bool | None = None,
 ) -> Recording:
     """Load an array. A mask is True where unmeasured, and a support True inside.
 
-    `saturation` replaces the level that the file states. A sum applies it to every frame.
+    `saturation` and `amplitude` replace what the file states. A sum applies them to every frame.
     """
     source = parse_source(spec)
-    with _opened(source, role) as (stored, selection):
+    with _opened(source, role, by_frame=frame not in (None, "sum")) as (stored, selection):
         name = source.name(stored.member)
         if frame is None and role == "pattern" and _is_stack(source, stored, selection):
             count = selection.shape[0]
@@ -80,10 +87,17 @@ def read(
                 f"the array is {shape_text(part.shape)}, and regap takes 1 to 3 axes. "
                 f"Take a part, as in {name}::[0]"
             )
+        if frame is not None and axis is not None:
+            stored.warnings += _frames_last(name, stored, selection.shape)
+        if stored.frame is not None and part.lengths[0] == 1:
+            own = stored.frame(part.ranges[0][0])
+            stored.stated, stored.flagged = own.stated, own.flagged
         stated = _stated(stored, part, saturation)
         if frame == "sum" and axis is not None:
             check_size(name, part.shape, 2 * stored.dtype.itemsize + 20)
-            total, bad, notes = sum_frames(stored, selection, axis, stated.pop("saturation", None))
+            level = stated.pop("saturation", None)
+            roots = bool(stated.get("amplitude") if amplitude is None else amplitude)
+            total, bad, notes = sum_frames(stored, selection, axis, level, roots)
             values, unmeasured, frames = total, bad if bad.any() else None, selection.lengths[axis]
             stored.notes += notes
         else:
@@ -119,10 +133,15 @@ def is_result(spec: Spec) -> bool:
 
 
 @contextmanager
-def _opened(source: Source, role: Role) -> Iterator[tuple[Stored, Selection]]:
+def _opened(
+    source: Source, role: Role, by_frame: bool = False
+) -> Iterator[tuple[Stored, Selection]]:
     with guarded(source.name(source.member)), ExitStack() as resources:
-        stored = open_array(source.path, source.member, role, resources)
-        region = source.region or ()
+        path, region = source.path, source.region or ()
+        stored = open_array(Request(path, path, source.member, role, resources, by_frame))
+        if stored.profile and len(region) < len(stored.shape) and ... not in region:
+            region = (*region, ..., slice(1, 2))
+            stored.notes.append("Took the first column as positions, and the second as the values.")
         names_channel = len(region) == len(stored.shape) and ... not in region
         if (stored.channels or looks_like_picture(stored)) and not names_channel:
             stored = as_grey(stored)
@@ -131,23 +150,8 @@ def _opened(source: Source, role: Role) -> Iterator[tuple[Stored, Selection]]:
                 f"it holds complex numbers, and a {role} is real. If it is an object, give it as "
                 "--start; if it is a wave field, save its squared modulus."
             )
-        _fit_mask(stored)
-        yield stored, Selection.of(stored.shape, source.region)
-
-
-def _fit_mask(stored: Stored) -> None:
-    """Give the file's mask the axes of the data, whether it is for all of them or for a frame."""
-    if stored.mask is None:
-        return
-    for axes in range(len(stored.shape)):
-        if squeezed(stored.mask.shape) == squeezed(stored.shape[axes:]):
-            stored.mask = stored.mask.reshaped(stored.shape[axes:])
-            return
-    stored.warnings.append(
-        f"the file's mask is {shape_text(stored.mask.shape)} and its data are "
-        f"{shape_text(stored.shape)}, so the mask is not applied; give one with --mask"
-    )
-    stored.mask = None
+        stored.mask = fitted_mask(stored)
+        yield stored, Selection.of(stored.shape, region)
 
 
 def _is_stack(source: Source, stored: Stored, selection: Selection) -> bool:
@@ -165,6 +169,19 @@ def _frame_axis(stored: Stored, selection: Selection) -> int | None:
     return long_axes[0] if len(long_axes) > 2 else None
 
 
+def _frames_last(name: str, stored: Stored, shape: Shape) -> list[str]:
+    """A warning if the first two axes look more like a frame, as is the custom in MATLAB."""
+    if stored.stack or stored.frame or len(shape) != 3:
+        return []
+    first, last = (max(pair) / min(pair) for pair in (shape[:2], shape[1:]))
+    if last <= (1 if stored.format.startswith("MATLAB") else 3) * first:
+        return []
+    return [
+        f"Frames are counted along the first axis of {shape_text(shape)}. If they lie along the "
+        f"last, leave out --frame and take one as in {name}::[:,:,0]."
+    ]
+
+
 def _one_frame(selection: Selection, axis: int | None, frame: int | Literal["sum"]) -> Selection:
     count = 1 if axis is None else selection.lengths[axis]
     index = 0 if frame == "sum" else frame
@@ -179,6 +196,10 @@ def _stated(stored: Stored, part: Selection, saturation: float | None) -> dict[s
     stated = dict(stored.stated)
     if saturation is not None:
         stated["saturation"] = saturation
+    for key in ("center", "pixel_size"):
+        # A trailing axis of length 1 is none of the detector's.
+        if stored.shape[-1] == 1 and 0 < len(stated.get(key) or ()) < len(stored.shape):
+            stated[key] = (*stated[key], 0.0)
     whole = all(r == range(n) for r, n in zip(part.ranges, stored.shape, strict=True) if len(r) > 1)
     if not whole and stated.pop("origin", None) == "centered":
         stated.setdefault("center", tuple(float(length // 2) for length in stored.shape))

@@ -9,7 +9,7 @@ from typing import IO, Any, BinaryIO, Literal, TypeAlias
 
 import numpy as np
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, shape_text
 
 Role = Literal["pattern", "support", "start", "mask", "dark", "flat"]
 Box: TypeAlias = tuple[slice, ...]
@@ -35,6 +35,8 @@ class Request:
     role: Role
     resources: ExitStack
     """Closes what a reader opens, once the values are loaded."""
+    by_frame: bool = False
+    """One frame is wanted, and a batch may well ask for the next."""
 
     def stream(self) -> BinaryIO:
         return self.resources.enter_context(self.content.open("rb"))
@@ -51,6 +53,10 @@ class Stored:
     """The metadata says that axis 0 counts frames."""
     channels: bool = False
     """The last axis holds the channels of a picture."""
+    profile: bool = False
+    """The last axis holds positions and then the values of a 1-D array."""
+    frame: Callable[[int], "Stored"] | None = None
+    """Opens a frame that has a header of its own."""
     mask: "Stored | None" = None
     """The file's own mask, true where unmeasured, for the whole array or for each frame."""
     flagged: Callable[[Array], Array] | None = None
@@ -64,6 +70,10 @@ class Stored:
 
     def whole(self) -> Array:
         return self.load(whole_box(self.shape))
+
+    def copy(self) -> "Stored":
+        """One whose remarks can be added to."""
+        return replace(self, notes=list(self.notes), warnings=list(self.warnings))
 
     def mapped(self, convert: Callable[[Array], Array]) -> "Stored":
         """The same array with a function applied to each value."""
@@ -91,6 +101,20 @@ class Stored:
 
 def squeezed(shape: Sequence[int]) -> Shape:
     return tuple(int(length) for length in shape if length != 1)
+
+
+def fitted_mask(stored: Stored) -> Stored | None:
+    """The file's mask with the axes of the data, whether it is for all of them or for a frame."""
+    if stored.mask is None:
+        return None
+    for axes in range(len(stored.shape)):
+        if squeezed(stored.mask.shape) == squeezed(stored.shape[axes:]):
+            return stored.mask.reshaped(stored.shape[axes:])
+    stored.warnings.append(
+        f"The file's mask is {shape_text(stored.mask.shape)} and its data are "
+        f"{shape_text(stored.shape)}, so the mask is not applied. Give one with --mask."
+    )
+    return None
 
 
 def whole_box(shape: Shape) -> Box:

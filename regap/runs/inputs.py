@@ -1,7 +1,6 @@
 """From what a caller names, a file or an array, to a Recording and a Pattern."""
 
 import dataclasses
-import itertools
 import os
 from typing import Any
 
@@ -10,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from regap.arrays import Array, Shape, shape_text
 from regap.detector.grid import layout
-from regap.detector.masking import sentinels
 from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
+from regap.io.members import UNUSED_MASK
 from regap.io.reading import Role, describe, read
+from regap.io.selection import Selection
+from regap.io.stored import in_memory
+from regap.io.summing import sum_frames
 from regap.limits import check_size
 from regap.settings.groups import Preparation
 
@@ -36,7 +38,7 @@ def load_pattern(intensity: Source, options: Preparation, *, real: bool) -> Patt
         )
     if isinstance(intensity, str | os.PathLike):
         header = describe(os.fspath(intensity), "pattern")
-        name, stored, stack = header.name, header.shape, header.stack
+        name, stored, stack = header.name, header.lengths, header.stack
     else:
         name, stack = "the pattern array", False
         intensity = _as_array(intensity, name)
@@ -49,21 +51,34 @@ def load_pattern(intensity: Source, options: Preparation, *, real: bool) -> Patt
         check_size(f"The prepared grid of {name}", prepared, RUN_BYTES)
         cropped = tuple(length * factor for length, factor in zip(prepared, bins, strict=True))
         check_size(f"The crop of {name}", cropped, PREPARATION_BYTES)
-    recording = load_recording(intensity, "pattern", options.frame, options.saturation)
+    recording = load_recording(
+        intensity, "pattern", options.frame, options.saturation, options.amplitude
+    )
     mask = None if options.mask is None else load_recording(options.mask, "mask")
     dark = None if options.dark is None else load_recording(options.dark, "dark")
     flat = None if options.flat is None else load_recording(options.flat, "flat")
     if mask is not None and options.frame is not None:
         mask = _mask_of_frame(mask, stored, options)
+    warnings = [each for each in recording.warnings if mask is None or UNUSED_MASK not in each]
+    warnings += [
+        f"The {role} ({given.name}) is the pattern itself. Name another member or file."
+        for role, given in (("dark", dark), ("flat", flat))
+        if given and given.name == name and str(getattr(options, role)) == str(intensity)
+    ]
+    recording = dataclasses.replace(recording, warnings=tuple(warnings))
     return prepare(recording, options, real=real, mask=mask, dark=dark, flat=flat)
 
 
 def load_recording(
-    source: Source, role: Role, frame: Any = None, saturation: float | None = None
+    source: Source,
+    role: Role,
+    frame: Any = None,
+    saturation: float | None = None,
+    amplitude: bool | None = None,
 ) -> Recording:
     """A file spec or an array as a Recording, with its axes of length 1 dropped."""
     if isinstance(source, str | os.PathLike):
-        return read(os.fspath(source), role=role, frame=frame, saturation=saturation)
+        return read(os.fspath(source), role, frame, saturation, amplitude)
     name = f"the {role} array"
     array = _as_array(source, name)
     axes = _pattern_axes(array.shape, frame)
@@ -74,10 +89,13 @@ def load_recording(
         )
     shape = tuple(array.shape[axis] for axis in axes)
     frames = 1
+    notes: list[str] = []
     if frame is not None:
         array = array.reshape(-1, *shape)
         if frame == "sum":
-            array, frames = _summed(array, saturation), len(array)
+            frames = len(array)
+            if frames > 1:
+                array, notes = _summed(array, saturation, bool(amplitude))
         elif frame < len(array):
             array = array[frame]
         else:
@@ -91,7 +109,7 @@ def load_recording(
         return Recording((values != 0) | (False if hidden is None else hidden), name)
     if hidden is not None and role in ("support", "start"):
         return Recording(np.ma.filled(array, 0), name)
-    return Recording(values, name, unmeasured=hidden, frames=frames)
+    return Recording(values, name, unmeasured=hidden, frames=frames, notes=tuple(notes))
 
 
 def _as_array(source: Any, name: str) -> Array:
@@ -115,35 +133,21 @@ def _pattern_axes(stored: Shape, frame: int | str | None, stack: bool = False) -
 def _for_axes(options: Preparation, axes: list[int], stored_axes: int) -> Preparation:
     """Drop the values that per-axis options give for axes that the pattern does not keep."""
     changes: dict[str, Any] = {}
-    for name, idle in (("center", 0), ("crop", 1), ("bin", 1), ("pixel_size", None)):
+    for name in ("center", "crop", "bin", "pixel_size"):
         given = getattr(options, name)
-        if not isinstance(given, tuple) or not len(given) > len(axes) > 0:
-            continue
-        if len(given) == stored_axes:
+        if isinstance(given, tuple) and len(given) == stored_axes > len(axes) > 0:
             changes[name] = tuple(given[axis] for axis in axes)
-            continue
-        # A header leaves out axes of length 1, but their values give them away.
-        readings = {
-            tuple(given[axis] for axis in kept)
-            for kept in itertools.combinations(range(len(given)), len(axes))
-            if all(value == idle for axis, value in enumerate(given) if axis not in kept)
-        }
-        if len(readings) == 1:
-            changes[name] = readings.pop()
     return dataclasses.replace(options, **changes) if changes else options
 
 
-def _summed(stack: Array, saturation: float | None) -> Array:
-    """The sum in double precision, masked where any frame has no reading."""
-    total = np.zeros(stack.shape[1:], np.result_type(stack.dtype, np.float64))
-    hidden = np.zeros(total.shape, bool)
-    for frame in stack:
-        values = np.ma.getdata(frame)
-        hidden |= np.ma.getmaskarray(frame) | sentinels(values.real)[0]
-        if saturation is not None:
-            hidden |= values.real >= np.float64(saturation)
-        total += np.where(hidden, 0, values)
-    return np.ma.masked_array(total, hidden)
+def _summed(stack: Array, saturation: float | None, amplitude: bool) -> tuple[Array, list[str]]:
+    """As a file's frames are summed, masked where any of them has no reading."""
+    stored = in_memory("array", np.ma.getdata(stack))
+    if np.ma.is_masked(stack):
+        stored.mask = in_memory("array", np.ma.getmaskarray(stack))
+    whole = Selection.of(stack.shape, None)
+    total, hidden, notes = sum_frames(stored, whole, 0, saturation, amplitude)
+    return np.ma.masked_array(total, hidden), notes
 
 
 def _mask_of_frame(mask: Recording, stored: Shape, options: Preparation) -> Recording:

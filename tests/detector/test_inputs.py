@@ -109,3 +109,36 @@ def test_bragg_peak(shared):
     result = load(folder / "scan54_stack.tif", real=False, crop=96, flat=flat)
     assert result.center == pytest.approx((99, 126, 127), abs=1)
     assert result.shape == (96, 96, 96)
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_any_value_may_stand_for_an_axis_of_length_one(given, axis):
+    def three(pair, other):
+        return (*pair[:axis], other, *pair[axis:])
+
+    options = {"crop": three((20, 24), 9), "center": three((15, 18), 5), "distance": 1}
+    options |= {"pixel_size": three((1e-5, 2e-5), 7e-5), "wavelength": 1e-9}
+    result = load(given(np.expand_dims(COUNTS, axis)), **options)
+    assert np.array_equal(result.intensity, COUNTS[5:25, 6:30])
+    assert result.pixel_size == pytest.approx((1e-4 / 20, 5e-5 / 24))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_amplitudes_are_summed_as_intensities(given, dtype):
+    roots = np.sqrt(np.stack([COUNTS, 2 * COUNTS]).astype(dtype))
+    total = load(given(roots), frame="sum", amplitude=True)
+    assert np.array_equal(total.intensity, 3 * COUNTS) and total.counts
+
+
+@pytest.mark.parametrize(("dtype", "marker"), [("u4", 2**32 - 2), ("f8", 2**31 - 1)])
+def test_markers_that_have_changed_type(dtype, marker):
+    values = COUNTS.astype(dtype)
+    values[3] = marker
+    assert (~load(values).measured).sum() == 36
+
+
+def test_gaps_of_minus_one_in_floats_are_pointed_out():
+    values = COUNTS.astype("f4")
+    values[3] = -1
+    result = load(values)
+    assert result.measured.all() and "-1 or -2" in result.warnings[0]

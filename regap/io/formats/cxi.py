@@ -74,6 +74,7 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored:
     if real_space:
         raise Refusal(f"{member} is a real-space object, not a {request.role}. Give it as --start.")
     stored.stack = _is_stack(dataset, field("translation"), field("experiment_identifier"))
+    stored.stack |= number(field("dimensionality")) == dataset.ndim - 1 and dataset.shape[-1] > 1
     for group in groups:
         if stored.mask is None and is_numeric(mask := child(group, "mask")):
             stored.mask = stored_dataset(mask, "mask", file).mapped(_bad)
@@ -85,20 +86,18 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored:
     if kind := text(field("data_type")):
         stored.stated["amplitude"] = "amplitude" in kind
     center = numbers(field("image_center"))[: len(stored.shape) - stored.stack]
+    if stored.shape[-1] == 1 and center and center[0] > 1:  # so x is not that last axis
+        center = center[: len(stored.shape) - stored.stack - 1]
     if number(field("is_fft_shifted")):
         stored.stated |= {"origin": "corner", "center": None}
     elif is_result:
         stored.stated["origin"] = "centered"
-    elif any(center):  # listed as x, y, z
+    elif any(center):  # x, y, z, from the outer edge of the first pixel
         stored.stated["center"] = tuple(at - 0.5 for at in reversed(center))
-    others = [path for path in _numbered(file, entry, "data") if f"{path}/data" != member]
-    if (
-        others
-        and request.member is None
-        and not is_result
-        and len(_numbered(file, entry, "data")) > 1
-    ):
-        stored.warnings.append(f"read {member}; the file also holds {', '.join(others)}")
+    plots = _numbered(file, entry, "data")
+    if len(plots) > 1 and request.member is None and not is_result:
+        others = ", ".join(path for path in plots if f"{path}/data" != member)
+        stored.warnings.append(f"Read {member}. The file also holds {others}.")
     return stored
 
 

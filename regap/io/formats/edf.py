@@ -1,18 +1,26 @@
 """The ESRF data format, with the geometry keywords of its SAXS convention."""
 
 import math
+import re
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
 from fabio.edfimage import EdfImage
+from fabio.fabioutils import File
 
 from regap.arrays import Array, Shape
+from regap.io.memo import recall
 from regap.io.stored import Box, Refusal, Request, Stored, by_plane, truncated
 from regap.limits import check_size
 
 
 def open_array(request: Request) -> Stored:
+    return recall(("EDF", request.role), request.content, lambda: _indexed(request)).copy()
+
+
+def _indexed(request: Request) -> Stored:
     image = EdfImage()
     request.resources.callback(image.close)
     image.read(str(request.content))
@@ -32,10 +40,9 @@ def open_array(request: Request) -> Stored:
 
     def plane(position: Shape, rest: Box) -> Array:
         check_size(str(request.path), shape, 3 * dtype.itemsize)
-        frame = frames[position[0]]
-        values = frame.data
-        frame.data = None  # fabio would keep every frame that it has read
-        return np.asarray(values[rest])
+        frame = copy(frames[position[0]])  # fabio would keep every frame that it has read
+        with File(str(request.content), "rb") as frame.file:
+            return np.asarray(frame.data[rest])
 
     stored = Stored("EDF", (len(frames), *shape), dtype, by_plane(1, dtype, plane))
     if len(frames) == 1:
@@ -44,14 +51,14 @@ def open_array(request: Request) -> Stored:
     if dummy := _number(header, "dummy"):  # 0 means that there is none
         tolerance = abs(_number(header, "ddummy") or 0.0)
         stored.flagged = lambda values: np.abs(values - dummy) <= tolerance
-        stored.notes.append(f"took the header's Dummy value, {dummy:g}, as unmeasured")
+        stored.notes.append(f"Took the header's Dummy value, {dummy:g}, as unmeasured.")
     return stored
 
 
 def _number(header: Mapping[str, str], key: str) -> float | None:
     """A value in SI units; one with a unit of its own does not follow the convention."""
     try:
-        number = float(header[key].strip().removesuffix("m").rstrip("_"))
+        number = float(re.sub(r"[ _]*(m|pixels?)\s*$", "", header[key]))
     except (KeyError, ValueError):
         return None
     return number if math.isfinite(number) else None
@@ -67,6 +74,7 @@ def _stated(header: Mapping[str, str]) -> dict[str, Any]:
     sizes = tuple(_number(header, f"psize_{axis}") or 0 for axis in (2, 1))
     if all(0 < size < 0.01 for size in sizes):
         stated["pixel_size"] = sizes
+    # Axis 1 is the fast one. The first pixel's outer edge lies at the offset.
     center = tuple(
         at - (_number(header, f"offset_{axis}") or 0) - 0.5
         for axis in (2, 1)

@@ -1,11 +1,15 @@
 """A folder of numbered frames, in natural order."""
 
 import fnmatch
+import itertools
 import re
 from collections import defaultdict
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +17,41 @@ from regap.arrays import Array, Shape, shape_text
 from regap.io import detection
 from regap.io.colour import as_grey
 from regap.io.guard import guarded
-from regap.io.stored import Box, Refusal, Request, Stored, by_plane, squeezed
+from regap.io.memo import recall
+from regap.io.stored import Box, Refusal, Request, Stored, by_plane, fitted_mask, squeezed
+
+# Angles and positions have signs and fractions; a hyphen after a letter or digit is no sign.
+NUMBER = re.compile(r"(?:(?<![^_ =])-)?(?<![\d.])\d+\.\d+(?!\.?\d)|(?:(?<![^_ =])-)?\d+")
+
+
+class Series(NamedTuple):
+    paths: tuple[Path, ...]
+    gaps: list[str]
 
 
 def open_array(request: Request) -> Stored:
     """A member with * or ? picks files; any other names the array inside each file."""
-    is_glob = bool(set(request.member or "") & set("*?"))
-    paths, notes = _frame_files(request.path, request.member if is_glob else None)
+    glob = request.member if set(request.member or "") & set("*?") else None
+    files, found = recall(
+        ("folder", request.role), request.path, lambda: _listed(request.path, glob), glob
+    )
+    paths, gaps = _frames_among(found, request.path, glob)
 
-    def open_frame(path: Path, resources: ExitStack) -> Stored:
-        frame = detection.open_array(
-            path, None if is_glob else request.member, request.role, resources
-        )
-        frame = as_grey(frame) if frame.channels else frame
-        return frame.reshaped(squeezed(frame.shape))
+    @contextmanager
+    def opened(number: int) -> Iterator[Stored]:
+        path, member = paths[number], None if glob else request.member
+        with guarded(str(path)), ExitStack() as resources:
+            frame = detection.open_array(Request(path, path, member, request.role, resources))
+            frame = as_grey(frame) if frame.channels else frame
+            frame = frame.reshaped(squeezed(frame.shape))
+            frame.mask = fitted_mask(frame)
+            yield frame
 
-    with guarded(str(paths[0])):
-        first = open_frame(paths[0], request.resources)
+    def header(number: int) -> Stored:
+        with opened(number) as frame:
+            return frame
+
+    first = header(0)
     if len(first.shape) > 2:
         raise Refusal(
             f"{paths[0].name} is {shape_text(first.shape)}, not a single frame. Give one file, "
@@ -37,9 +59,7 @@ def open_array(request: Request) -> Stored:
         )
 
     def plane(position: Shape, rest: Box) -> Array:
-        path = paths[position[0]]
-        with guarded(str(path)), ExitStack() as resources:
-            frame = open_frame(path, resources)
+        with opened(position[0]) as frame:
             if frame.shape != first.shape or not np.can_cast(frame.dtype, dtype):
                 raise Refusal(
                     f"it is {shape_text(frame.shape)} {frame.dtype.name}, and {paths[0].name} is "
@@ -47,70 +67,91 @@ def open_array(request: Request) -> Stored:
                 )
             return frame.load(rest)
 
+    def mask_plane(position: Shape, rest: Box) -> Array:
+        with opened(position[0]) as frame:
+            if frame.mask is None:
+                return np.zeros((), bool)
+            return np.broadcast_to(frame.mask.whole(), frame.shape)[rest]
+
     # Text has no type of its own: a later frame may hold the first fraction.
     dtype = np.dtype(float) if first.format == "text" else first.dtype.newbyteorder("=")
+    shape, flag = (len(paths), *first.shape), np.dtype(bool)
+    others = f", and left out {files - len(paths)} others" * (files > len(paths))
+    note = f"Read {len(paths)} files, {paths[0].name} to {paths[-1].name}{others}."
     return replace(
         first,
         format=f"folder of {first.format}",
-        shape=(len(paths), *first.shape),
+        shape=shape,
         dtype=dtype,
         load=by_plane(1, dtype, plane),
         member=request.member,
-        stack=False,
-        linked=tuple(paths),
-        notes=first.notes + notes,
-        warnings=first.warnings + _gaps(paths),
+        stack=len(shape) - first.profile == 2,
+        frame=header,
+        mask=first.mask and Stored("mask", shape, flag, by_plane(1, flag, mask_plane)),
+        linked=paths,
+        notes=[*first.notes, note],
+        warnings=first.warnings + gaps,
     )
 
 
-def _numbers(path: Path) -> list[int]:
-    return [int(digits) for digits in re.findall(r"\d+", path.name)]
-
-
-def _frame_files(folder: Path, glob: str | None) -> tuple[list[Path], list[str]]:
+def _listed(folder: Path, glob: str | None) -> tuple[int, dict[str, Series]]:
+    """How many files there are, and those that differ only in their numbers."""
     files = [path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file()]
     series = defaultdict(list)
-    for path in sorted(files, key=lambda path: (_numbers(path), path.name)):
+    for path in sorted(files):
         name = path.name.lower()
         if glob is None:
             # The digits of a suffix such as .h5 or .bz2 number nothing.
             stem, suffixes = re.split(r"((?:\.[a-z][a-z\d]*)*)$", name, maxsplit=1)[:2]
             if re.search(r"\d", stem):
-                series[re.sub(r"\d+", "*", stem) + suffixes].append(path)
+                series[NUMBER.sub("*", stem) + suffixes].append(path)
         elif fnmatch.fnmatchcase(name, glob.lower()):
             series[glob].append(path)
+    return len(files), {name: _in_order(paths) for name, paths in series.items()}
+
+
+def _in_order(paths: list[Path]) -> Series:
+    digits = {path: [Decimal(n) for n in re.findall(r"\d+", path.name)] for path in paths}
+    paths, steps = _sorted(digits)
+    if set(steps) != {1}:  # 5.9, 5.10, 5.11 count the frames of run 5, and are no fractions
+        numbers = {path: [Decimal(n) for n in NUMBER.findall(path.name)] for path in paths}
+        if len(set(map(tuple, numbers.values()))) == len(paths):
+            paths, steps = _sorted(numbers)
+    usual = min(steps, default=0)
+    gaps = [
+        f"The numbering jumps from {paths[at].name} to {paths[at + 1].name}. "
+        "A frame may be missing."
+        for at, step in enumerate(steps)
+        if 2 * step > 3 * usual
+    ]
+    return Series(tuple(paths), gaps[:1])
+
+
+def _sorted(numbers: dict[Path, list[Decimal]]) -> tuple[list[Path], list[Decimal]]:
+    """The paths by their numbers, and the steps between them if only one number varies."""
+    paths = sorted(numbers, key=numbers.__getitem__)
+    columns = zip(*(numbers[path] for path in paths), strict=False)
+    varying = [column for column in columns if len(set(column)) > 1]
+    return paths, [b - a for a, b in itertools.pairwise(varying[0])] if len(varying) == 1 else []
+
+
+def _frames_among(series: dict[str, Series], folder: Path, glob: str | None) -> Series:
     if not series:
         wanted = f"files that match {glob}" if glob else "numbered frames"
         raise Refusal(f"the folder holds no {wanted}. Give a file, or a folder of numbered frames.")
-    likely = [name for name, paths in series.items() if len(paths) > 1] or list(series)
+    likely = [name for name, one in series.items() if len(one.paths) > 1] or list(series)
     if len(likely) > 1:  # logs and metadata often accompany each frame
-        likely = [name for name in likely if not _is_text(series[name][0])] or likely
+        likely = [name for name in likely if not _is_text(series[name].paths[0])] or likely
     if len(likely) > 1:
-        found = ", ".join(f"{name} ({len(series[name])})" for name in likely[:8])
+        found = ", ".join(f"{name} ({len(series[name].paths)})" for name in likely[:8])
         raise Refusal(
             f"the folder holds several series of files: {found}. "
             f"Name one, as in '{folder}::{likely[0]}'"
         )
-    paths = series[likely[0]]
-    others = len(files) - len(paths)
-    note = f"read {len(paths)} files, {paths[0].name} to {paths[-1].name}"
-    return paths, [note + (f", and left out {others} others" if others else "")]
+    return series[likely[0]]
 
 
 def _is_text(path: Path) -> bool:
     return not path.stat().st_size or (
         detection.family_of(path) == "text" and not detection.packing_of(path)
     )
-
-
-def _gaps(paths: list[Path]) -> list[str]:
-    varying = [
-        column for column in zip(*map(_numbers, paths), strict=False) if len(set(column)) > 1
-    ]
-    if len(varying) != 1:
-        return []
-    steps = np.diff(varying[0])
-    return [
-        f"the numbering jumps from {paths[at].name} to {paths[at + 1].name}; a frame may be missing"
-        for at in np.flatnonzero(steps != steps.min())[:1]
-    ]

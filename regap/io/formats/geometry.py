@@ -54,8 +54,8 @@ def stated_geometry(
             stated["center"] = tuple((at or 0) - 0.5 for at in center)  # counted from the edge
         if (level := number(group.get("saturation_value")) or 0) > 0:
             stated["saturation"] = level
-    if unknown:
-        notes.append(f"did not use {', '.join(dict.fromkeys(unknown))}: the unit is not clear")
+    if names := ", ".join(dict.fromkeys(unknown)):
+        notes.append(f"Did not use the file's {names}, because the unit is not clear.")
     return stated
 
 

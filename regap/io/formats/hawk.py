@@ -8,7 +8,7 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.io.formats.hdf5_tree import number, numbers, stored_dataset
-from regap.io.stored import Box, Request, Stored, in_memory, squeezed
+from regap.io.stored import Box, Request, Stored, squeezed
 from regap.limits import check_size
 
 DATA_NAMES = ("real", "intensities", "amplitudes")
@@ -34,9 +34,9 @@ def open_image(request: Request, file: h5py.File) -> Stored | None:
         stored = replace(stored_dataset(file[member], "/" + member, file), format="Hawk")
         if scrambled:
             values = stored.whole().reshape(stored.shape[::-1])
-            stored = replace(stored, shape=values.shape, load=in_memory("Hawk", values).load)
-            stored.notes.append("reversed the shape, since Hawk lists x first but stores it last")
-        return stored.reshaped(squeezed(stored.shape))
+            stored = replace(stored, shape=values.shape, load=values.__getitem__)
+            stored.notes.append("Reversed the shape, since Hawk lists x first but stores it last.")
+        return stored
 
     stored = dataset(name)
     if name == "mask":
@@ -45,14 +45,16 @@ def open_image(request: Request, file: h5py.File) -> Stored | None:
         stored = _complex(stored, dataset("imag"))
         if request.role not in ("start", "support"):
             stored = stored.mapped(np.abs)
-            stored.notes.append("took the modulus of Hawk's phased image")
+            stored.notes.append("Took the modulus of Hawk's phased image.")
     if request.role in ("start", "support"):
         if number(file.get("shifted")):
-            stored.warnings.append("Hawk marks it as shifted to the corners; it is used as stored")
+            stored.warnings.append(
+                f"Hawk marks the {request.role} as shifted to the corners. It is used as stored."
+            )
         return stored
     if "mask" in file:
         stored.mask = dataset("mask").mapped(lambda good: good == 0)
-    stored.stated = _stated(file, len(stored.shape), stored.notes)
+    stored.stated = _stated(file, len(squeezed(stored.shape)), stored.notes)
     if scaled is not None:
         stored.stated["amplitude"] = bool(scaled) if name == data_name else name == "amplitudes"
     return stored
@@ -96,7 +98,7 @@ def _stated(file: h5py.File, axes: int, notes: list[str]) -> dict[str, Any]:
     wavelength = number(file.get("lambda")) or 0
     sizes = numbers(file.get("pixel_size"))[:2]
     if wavelength >= 1e-4:
-        notes.append("its wavelength, distance and pixel size are not in metres, and are not used")
+        notes.append("Did not use the file's geometry, because it is not in metres.")
     elif wavelength > 0:
         stated["wavelength"] = wavelength
         if (distance := number(file.get("detector_distance")) or 0) > 0:

@@ -45,7 +45,7 @@ def open_array(request: Request) -> Stored:
             stored = stored.mapped(lambda values: values != 0)
     stored.notes += notes
     if file.driver == "fileobj":
-        stored.warnings.append("its writer has not closed it, so the data may be incomplete")
+        stored.warnings.append("The file is still open in its writer, so it may be incomplete.")
     return stored
 
 

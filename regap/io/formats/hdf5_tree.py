@@ -147,8 +147,8 @@ def stored_dataset(dataset: h5py.Dataset, member: str, root: h5py.File) -> Store
         chunks = math.prod(-(-n // m) for n, m in zip(dataset.shape, dataset.chunks, strict=True))
         if chunks < 10_000 and (written := dataset.id.get_num_chunks()) < chunks:
             stored.warnings.append(
-                f"only {written} of the {chunks} chunks of {member} were written; "
-                f"the others read as {dataset.fillvalue}"
+                f"Only {written} of the {chunks} chunks of {member} were written. "
+                f"The others read as {dataset.fillvalue}."
             )
     return stored
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.sparse import issparse
 from regap.arrays import Array
 from regap.io import members
 from regap.io.formats.framing import check_mat_variable
+from regap.io.memo import recall
 from regap.io.stored import Request, Stored
 from regap.limits import check_size
 
@@ -21,6 +22,11 @@ NUMERIC = {"double": "f8", "single": "f4", "logical": "?", "sparse": "f8"} | {
 
 
 def open_array(request: Request) -> Stored:
+    slot, load = ("MATLAB", request.role), partial(_loaded, request)
+    return recall(slot, request.content, load, request.member, keep=request.by_frame).copy()
+
+
+def _loaded(request: Request) -> Stored:
     stream = request.stream()
     variables = {name: (shape, kind) for name, shape, kind in whosmat(stream)}
 
@@ -55,7 +61,7 @@ def open_array(request: Request) -> Stored:
         "MATLAB",
         values.shape,
         values.dtype,
-        values.__getitem__,
+        lambda box: values[box].copy(),  # the caller may write to it
         member,
         notes=notes,
         warnings=warnings,

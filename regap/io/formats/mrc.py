@@ -21,5 +21,5 @@ def open_array(request: Request) -> Stored:
     permuted = sorted(directions) == [1, 2, 3] and directions != [3, 2, 1]
     if permuted and len(shape) == 3 and not stored.stack:
         stored = stored.transposed([directions.index(direction) for direction in (3, 2, 1)])
-        stored.notes.append("put the axes in the order z, y, x, as its header describes them")
+        stored.notes.append("Put the axes in the order z, y, x, as the header describes them.")
     return stored

@@ -13,6 +13,7 @@ import numpy as np
 from regap.arrays import Array, Shape
 from regap.io.formats.geometry import stated_geometry
 from regap.io.formats.hdf5_tree import child, is_numeric, number, stored_dataset, text, walk
+from regap.io.members import USUAL_NAMES, base_name
 from regap.io.stored import Box, Refusal, Request, Role, Stored, by_plane
 
 BAD_BITS = 0xFFFF
@@ -24,6 +25,12 @@ def default_member(file: h5py.File, group: str, role: Role) -> str | None:
     """The signal that the file points to. For an Eiger master, the group of its data files."""
     if role in ("mask", "support", "start"):
         return None
+    if role != "pattern":
+        # A detector's `flatfield` is its own calibration, not the exposure that the file records.
+        own = USUAL_NAMES[role] - {"flatfield"}
+        for path, node in walk(file[group], group):
+            if base_name(path) in own and is_numeric(node) and node.ndim > 1:
+                return None
     for _ in range(8):  # `default` attributes may run in a circle
         default = posixpath.join(group, text(file[group].attrs.get("default")))
         if default.rstrip("/") == group.rstrip("/") or not isinstance(
@@ -105,7 +112,9 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
         if cutoff:
             stored.stated.setdefault("saturation", cutoff)
     elif eiger and (master := _master_of(request.path)):
-        stored.notes.append(f"the pixel mask and the geometry are in {master}, which was not given")
+        stored.notes.append(
+            f"The pixel mask and the geometry are in {master}, which was not given."
+        )
     return stored
 
 

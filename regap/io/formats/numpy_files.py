@@ -1,5 +1,6 @@
 """NPY, and NPZ with PyNX's conventions."""
 
+from dataclasses import replace
 from typing import IO, Any
 
 from numpy.lib import format as npy
@@ -58,6 +59,16 @@ def _open_archive(request: Request, stream: IO[bytes]) -> Stored:
         _without_pickles(arrays.get(request.member or "") or next(iter(arrays.values())))
     member, notes = members.choose(request, shapes)
     stored = arrays[member]
+    if request.by_frame and len(stored.shape) > 2:  # seeking to a frame reads all before it
+        from regap.io.unpacking import unpacked
+
+        plain = unpacked(
+            request,
+            "NPZ",
+            f"{list(arrays).index(member)}.npy",
+            lambda: archive.open(f"{member}.npy"),
+        )
+        stored = _open_npy("NPZ", replace(request, content=plain).stream(), plain.stat().st_size)
     stored.member, stored.notes = member, notes
     if "mask" in shapes:
         mask = arrays["mask"].mapped(lambda flags: flags > 0)
@@ -65,7 +76,9 @@ def _open_archive(request: Request, stream: IO[bytes]) -> Stored:
             return mask
         if member in ("data", "iobs"):
             stored.mask = mask
-            stored.notes.append("took values above 0 in its mask as unmeasured, as PyNX does")
+            stored.notes.append(
+                "Took values above 0 in the file's mask as unmeasured, as PyNX does."
+            )
         else:
             stored.warnings += members.unused_masks(request, member, shapes)
     return stored

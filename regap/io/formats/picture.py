@@ -47,7 +47,9 @@ def open_array(request: Request) -> Stored:
     dtype = np.dtype(np.uint16 if deep else mode.typestr)
     stored = Stored(str(image.format), shape, dtype, lambda box: decode()[box], channels=bands > 1)
     if image.format == "JPEG":
-        stored.warnings.append("JPEG compression alters values; use the original data if you can")
+        stored.warnings.append("JPEG compression alters values. Use the original data if you can.")
+        if request.role in ("mask", "support"):  # the ripples beside each edge are not zero
+            stored = stored.mapped(lambda values: values > 127)
     if getattr(image, "n_frames", 1) > 1:
-        stored.warnings.append("only the first picture of the animation is read")
+        stored.warnings.append("Only the first picture of the animation is read.")
     return stored

@@ -44,13 +44,16 @@ def open_array(request: Request) -> Stored:
     lines = text.splitlines()[rows[0].line : rows[-1].line]
     if empty := sum(bool(re.fullmatch(r"[,;\t]{2,}", line)) for line in lines):
         stored.warnings.append(
-            f"left out {empty} rows of empty cells; if they are unmeasured, write NaN in them"
+            f"Left out {empty} rows of empty cells. If they are unmeasured, write NaN in them."
         )
     first_row = stored.whole()[0]
     if len(rows) > 1 and len(first_row) > 2 and np.array_equal(first_row, range(len(first_row))):
         stored.warnings.append(
-            f"the first row counts 0, 1, 2, ...; if it is a header, write {request.path}::[1:]"
+            f"The first row counts up from 0. If it is a header, write {request.path}::[1:]."
         )
+    if len(first_row) == 2 and len(rows) >= 16:
+        steps = np.diff(stored.whole()[:, 0].real)
+        stored.profile = bool((steps > 0).all() or (steps < 0).all())
     return stored
 
 
@@ -72,6 +75,9 @@ def _encoding(head: bytes) -> str:
 def _rows(text: str) -> list[Row]:
     if text.startswith("version https://git-lfs"):
         raise Refusal("it is a Git LFS pointer, not the data. Run git lfs pull.")
+    for digit, word in enumerate(("false", "true")):  # masks, from pandas or a spreadsheet
+        if word in text.lower():
+            text = re.sub(rf"(?i)\b{word}\b", str(digit), text)
     lines = {
         number: line
         for number, line in enumerate(text.translate(PLAIN).splitlines(), start=1)
@@ -146,7 +152,7 @@ def _matrix(rows: list[Row], notes: list[str]) -> list[Row]:
     if not rows:
         raise Refusal("it holds a header and no numbers. Export it again.")
     if header:
-        notes.append(f"took the lines before line {rows[0].line} as a title")
+        notes.append(f"Took the lines before line {rows[0].line} as a title.")
     for row in rows:
         # A separator at the end of only some lines.
         while len(row.cells) > width and not row.cells[-1]:
@@ -162,9 +168,9 @@ def _matrix(rows: list[Row], notes: list[str]) -> list[Row]:
             )
     first = used[0]
     if first > 0 or used[-1] < width - 1:
-        notes.append("left out empty columns at the edge")
+        notes.append("Left out empty columns at the edge.")
     if len(used) > 1 and _are_labels([row.cells[first] for row in rows], header, width):
-        notes.append("took the first column as the labels of the rows")
+        notes.append("Took the first column as the labels of the rows.")
         first = used[1]
     return [Row(row.line, row.cells[first : used[-1] + 1]) for row in rows]
 
@@ -199,7 +205,7 @@ def _values(rows: list[Row], notes: list[str]) -> Array:
                 "Correct it, or write NaN for an unmeasured pixel."
             ) from None
     if missing := sum(cell.lower() in MISSING for cell in cells):
-        notes.append(f"took {missing:,} cells without a value as NaN")
+        notes.append(f"Took {missing:,} cells without a value as NaN.")
     return (values if values.imag.any() else values.real).reshape(-1, width)
 
 
@@ -231,9 +237,9 @@ def _with_decimal_points(cells: list[str], notes: list[str]) -> list[str]:
             )
         grouping = []
     if grouping:
-        notes.append(f"took {grouping[0]!r} as a thousands separator")
+        notes.append(f"Took {grouping[0]!r} as a thousands separator.")
         cells = [cell.replace(grouping[0], "") for cell in cells]
     if "," in marks and "," not in grouping:
-        notes.append("took the comma as the decimal mark")
+        notes.append("Took the comma as the decimal mark.")
         cells = [cell.replace(",", ".") for cell in cells]
     return cells

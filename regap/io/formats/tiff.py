@@ -11,13 +11,25 @@ import tifffile
 from regap.arrays import Array, Shape
 from regap.io import members
 from regap.io.formats.pilatus import stated_in_header
+from regap.io.memo import recall
 from regap.io.stored import Box, Refusal, Request, Stored, by_plane, raw, truncated
 from regap.limits import check_size
 
 
 def open_array(request: Request) -> Stored:
-    # _multifile: the other files of an OME set are not read unasked.
-    file = request.resources.enter_context(tifffile.TiffFile(request.stream(), _multifile=False))
+    def index() -> tuple[tifffile.FileHandle, Stored]:
+        # _multifile: the other files of an OME set are not read unasked.
+        with tifffile.TiffFile(request.content, _multifile=False) as file:
+            return file.filehandle, _indexed(request, file)
+
+    handle, stored = recall(("TIFF", request.role), request.content, index, request.member)
+    if handle.closed:
+        handle.open()
+        request.resources.callback(handle.close)
+    return stored.copy()
+
+
+def _indexed(request: Request, file: tifffile.TiffFile) -> Stored:
     series = [one for one in file.series if not one.keyframe.is_reduced] or file.series
     if not series:
         raise truncated("it holds no image")
@@ -47,8 +59,8 @@ def _open_series(request: Request, file: tifffile.TiffFile, series: Any) -> Stor
     if series.dataoffset is not None and page.is_final:
         # Also the only way into ImageJ's files past 4 GB, which list one page.
         dtype = series.dtype.newbyteorder(file.byteorder)
-        size = file.filehandle.size
-        stored = raw("TIFF", request.stream(), series.dataoffset, series.shape, dtype, size=size)
+        handle: Any = file.filehandle
+        stored = raw("TIFF", handle, series.dataoffset, series.shape, dtype, size=handle.size)
     else:
         stored = _from_pages(request, series, series.shape)
     stored.stack = series.axes[0] == "T"
@@ -88,7 +100,7 @@ def _with_channels(stored: Stored, axes: str, page: Any, is_array: bool) -> Stor
         return stored
     axis = axes.index("S")
     if page.samplesperpixel > 4 or (is_array and axis < len(axes) - 1):
-        stored.notes.append(f"read the {page.samplesperpixel} planes of a page as an axis")
+        stored.notes.append(f"Read the {page.samplesperpixel} planes of a page as an axis.")
         return stored
     order = [*(other for other in range(len(axes)) if other != axis), axis]
     return replace(stored.transposed(order), channels=True)
