@@ -1,6 +1,5 @@
-"""How sweeps and batches scale, timed as whole processes: python benchmarks/throughput.py"""
+"""How sweeps and batches scale, timed as whole processes."""
 
-import argparse
 import json
 import subprocess
 import sys
@@ -15,7 +14,8 @@ import numpy as np
 import psutil
 
 from regap.imaging.simulation import simulate_pattern
-from regap.runs.resources import usable_cores
+
+REPEATS = 2
 
 PLAIN = "--support support.npy --search none --tolerance 0"
 
@@ -83,11 +83,7 @@ def report(title: str, above: float, below: float, unit: str) -> None:
     print(f"{title:46}{above / below:6.2f}   ({above:.4g} / {below:.4g} {unit})", flush=True)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=1, help="keep the fastest of this many")
-    repeats = parser.parse_args().repeats
-    print(f"{usable_cores()} usable cores")
+def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        sweep(Path(scratch), repeats)
-        batches(Path(scratch), repeats)
+        sweep(Path(scratch), REPEATS)
+        batches(Path(scratch), REPEATS)

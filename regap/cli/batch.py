@@ -8,7 +8,6 @@ import click
 
 from regap.cli import console
 from regap.cli.options import Output, command, config_files, gather, required
-from regap.errors import InputError
 from regap.runs.batch import run_batch
 from regap.runs.batch_plan import SUMMARY, plan_batch
 from regap.settings import Method, Preparation, Resources, Settings
@@ -33,9 +32,7 @@ def batch(**given: Any) -> None:
     options = gather(given)
     output, settings = Output.pick(options), Settings.pick(options)
     inputs = options.get("intensity", ())
-    inputs = inputs if isinstance(inputs, list | tuple) else [inputs]
-    if not all(isinstance(each, str) for each in inputs):
-        raise InputError("Give intensity as a file name or a list of file names.")
+    inputs = [inputs] if isinstance(inputs, str) else inputs
     folder = Path(required(options, "output", "-o FOLDER"))
     plan = plan_batch(inputs, folder, settings, output.overwrite, config_files(options))
     with console.interruptible() as interruption:

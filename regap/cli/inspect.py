@@ -30,7 +30,7 @@ def inspect(**given: Any) -> None:
       regap inspect scan.h5 --frame sum --mask gaps.npy --crop 256 --plot pattern.png
       regap inspect result.h5 --json
     """
-    options = {name: value for name, value in gather(given).items() if name not in UNUSED}
+    options = gather(given)
     # A run's config names the run's own figure, which this command must leave alone.
     output, settings = Output.pick(given), Settings.pick(options)
     source = required({"file": options.get("intensity")}, "file", "a pattern or a result")

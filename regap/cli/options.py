@@ -33,7 +33,7 @@ class Output(OptionGroup):
 
 # fmt: on
 
-INTENSITY = Option(values.text, "FILE", "", names_file=True)
+INTENSITY = Option(values.texts, "FILE", "", names_file=True)
 CONFIG_HELP = "A TOML file of these options. The command line wins; paths are relative to the file."
 
 
@@ -104,7 +104,7 @@ def gather(given: dict[str, Any], *groups: type[OptionGroup]) -> dict[str, Any]:
     every: list[type[OptionGroup]] = [*GROUPS, Output, *groups]
     for group in every:
         declared |= group.declared()
-    return read_config(Path(options["config"]), declared) | options
+    return read_config(Path(options["config"]), declared, given.keys() - options) | options
 
 
 def config_files(options: dict[str, Any]) -> list[Path]:

@@ -1,13 +1,14 @@
 """TOML files of options."""
 
 import codecs
+import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from regap.errors import InputError
-from regap.settings.declaration import Option, refuse_unknown
+from regap.settings.declaration import Option, parse_value, refuse_unknown
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 MARKS = (
@@ -18,8 +19,10 @@ MARKS = (
 )
 
 
-def read_config(path: Path, declared: Mapping[str, Option]) -> dict[str, Any]:
-    """The file's options under their Python names, with paths taken from the file's folder."""
+def read_config(
+    path: Path, declared: Mapping[str, Option], wanted: Collection[str]
+) -> dict[str, Any]:
+    """The `wanted` options under their Python names, with paths taken from the file's folder."""
     options: dict[str, Any] = {}
     for key, value in _parse(path).items():
         name = key.replace("-", "_")
@@ -29,9 +32,11 @@ def read_config(path: Path, declared: Mapping[str, Option]) -> dict[str, Any]:
             if name in options:
                 raise InputError(f"'{key}' is given twice. Remove one.")
             refuse_unknown([name], declared)
+            if name in wanted:
+                parsed = parse_value(name, declared[name].parse, value)
+                options[name] = _anchor(parsed, declared[name], path.parent)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        options[name] = _anchor(value, declared[name], path.parent)
     return options
 
 
@@ -52,12 +57,15 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _anchor(value: Any, option: Option, folder: Path) -> Any:
-    if isinstance(value, list):
+    if isinstance(value, tuple | list) and option.names_file:
         return [_anchor(item, option, folder) for item in value]
-    try:
-        if not option.is_file(option.parse(value)):
-            return value
-    except ValueError:
-        return value  # Refused, with its reason, where the option is used.
+    if not option.is_file(value):
+        return value
     name, separator, member = value.partition("::")
-    return str(folder / Path(name).expanduser()) + separator + member
+    return _tidy(folder / Path(name).expanduser()) + separator + member
+
+
+def _tidy(path: Path) -> str:
+    """Without its `..` parts, unless a link makes them matter."""
+    short = Path(os.path.normpath(path))
+    return str(short if os.path.realpath(short) == os.path.realpath(path) else path)

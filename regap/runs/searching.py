@@ -88,7 +88,7 @@ def _find(
     method = problem.method
     best_image = method.epsilon == "auto"
     wrap = ShrinkWrap(support, problem.bounded) if method.shrinkwrap else None
-    if not best_image and wrap is None:
+    if problem.may_search and not best_image and wrap is None:
         stages = dataclasses.replace(stages, enough=epsilon)
     start = stages.reduce_error(0, support, support.embed(point))
     if problem.may_search:

@@ -81,7 +81,7 @@ class _Run:
         )
         self.support = problem.support or self._support_from_data()
         self.point = self._start()
-        self.contested, self.free_score = False, math.nan
+        self.doubtful, self.free_score = False, math.nan
 
     def solve(self) -> Outcome:
         problem, method = self.problem, self.problem.method
@@ -94,7 +94,7 @@ class _Run:
         finding, self.free_score = run_search(
             problem, self.modulus, self.support, self.point, self.log, self.rng
         )
-        (self.support, self.point, _), self.contested, exhausted = finding
+        (self.support, self.point, _), self.doubtful, exhausted = finding
         outcome = self._alternate()
         if exhausted and outcome.verdict.status is Status.STALLED:
             return outcome._replace(verdict=outcome.verdict._replace(status=Status.BUDGET))
@@ -103,7 +103,7 @@ class _Run:
     def result(self, problem: Problem, outcome: Outcome) -> Result:
         status, point, divergence, radius = outcome.verdict
         loose = 2 * self.support.size > np.count_nonzero(problem.pattern.measured)
-        if status is Status.INTERIOR and (loose or self.contested):
+        if status is Status.INTERIOR and (loose or self.doubtful):
             status, radius = Status.UNDERDETERMINED, None
         rows = self.log.rows[: outcome.iterations]
         return Result(

@@ -72,6 +72,10 @@ def text(value: Any) -> str:
     return os.fspath(value)
 
 
+def texts(value: Any) -> str | tuple[str, ...]:
+    return tuple(map(text, value)) if isinstance(value, list | tuple) else text(value)
+
+
 def word(*words: str, otherwise: Parser | None = None) -> Parser:
     """One of `words`, in any letter case, or else what `otherwise` accepts."""
 

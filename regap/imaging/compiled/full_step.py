@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,16 @@ LANES = 16
 Item = TypeVar("Item")
 
 
+class Block(NamedTuple):
+    """Some columns of the spectrum, with their part of the tables of `Pooled`."""
+
+    first: int
+    width: int
+    mean: Array
+    best: Array
+    doubled: Array
+
+
 class CompiledFullStep:
     def __init__(
         self, pooled: Pooled, divergence: Divergence, transform: Transform, unit: float
@@ -43,7 +53,9 @@ class CompiledFullStep:
                 table.reshape(height, -1)[:, part].flatten() for table in pooled[:5]
             )
             best = best if transform.real else mean
-            self.blocks.append((part.start, mean, best, np.array(doubled)))
+            self.blocks.append(
+                Block(part.start, mean.size // height, mean, best, np.array(doubled))
+            )
         self.scratch = [
             np.empty(height * width, self.complex_type) for _ in range(transform.threads)
         ]
@@ -89,9 +101,9 @@ class CompiledFullStep:
             complex_transform(rows, lines, AXES[target.ndim - 1], False, factor)
         target[...] = lines[..., : target.shape[-1]]
 
-    def _columns(self, damping: Any, block: tuple[Any, ...], thread: int) -> tuple[float, float]:
-        first, *tables = block
-        scratch = self.scratch[thread][: tables[0].size].reshape(self.transform.grid[0], -1)
+    def _columns(self, damping: Any, block: Block, thread: int) -> tuple[float, float]:
+        first, width, *tables = block
+        scratch = self.scratch[thread][: self.transform.grid[0] * width].reshape(-1, width)
         return self.column_pass(
             self._rows.reshape(len(self._rows), -1), first, scratch, *tables, damping
         )

@@ -36,7 +36,7 @@ class Attempts:
         estimate = iterate
         for algorithm, steps, beta in recipe:
             for first in range(0, steps, WRAP_EVERY):
-                if self.stages.log.remaining <= 0:
+                if self.stages.remaining <= 0:
                     break
                 if self.wrap is not None and done > WRAP_EVERY:
                     blur = 2.5 - 1.5 * done / total
@@ -58,7 +58,7 @@ class Attempts:
         """RAAR with β falling from `beta`, which frees the faint speckles that HIO leaves wrong."""
         estimate = iterate
         for each in np.linspace(beta, ANNEALED * beta, max(1, steps // 10)):
-            if self.stages.log.remaining > 0:
+            if self.stages.remaining > 0:
                 iterate, estimate = self.stages.roam("raar", 10, float(each), support, iterate)
         return self.stages.settle(60, support, estimate)
 
@@ -81,7 +81,7 @@ class Attempts:
         rounds = max(1, steps // SQUEEZE_EVERY)
         iterate, estimate = self.stages.roam("hio", WRAP_EVERY, beta, support, iterate)
         for number in range(1, rounds + 1):
-            if self.stages.log.remaining <= 0:
+            if self.stages.remaining <= 0:
                 break
             size = sizes[0] * (sizes[1] / sizes[0]) ** (number / rounds) ** 3
             size = max(size, 0.96 * support.size)

@@ -32,15 +32,16 @@ class Likelihood:
         # The variance of √b is a quarter of a photon, and the squared gap is its mean.
         gap = self.modulus.project(point).gap / self.modulus.unit
         offset = max(2 * gap**2 / self.measured_share, 1e-18)
+        settled = 10 * self.modulus.rounding * norm(point)
         ahead, run = point, 0
         for _ in range(min(steps, log.remaining)):
             following = support.project(self._descend(ahead, offset))
             change = following - point
-            log.add(Row(PHASE, change=norm(change)))
+            log.add(Row(PHASE, change=(moved := norm(change))))
             # Momentum starts afresh whenever it points uphill.
             run = 0 if _dot(ahead - following, change) > 0 else run + 1
             point, ahead = following, following + change * (run / (run + 3))
-            if log.interrupted:
+            if log.interrupted or moved <= settled:
                 break
         return point
 

@@ -32,7 +32,7 @@ class Polisher:
         """Win back faint edges and parts that shrink-wrap cut off, while that pays."""
         largest = min(self.wrap.largest, GROWTH * candidate.support.size)
         for _ in range(GROWTH_ROUNDS):
-            if candidate.divergence < self.epsilon or self.stages.log.remaining <= 0:
+            if candidate.divergence < self.epsilon or self.stages.remaining <= 0:
                 break
             whole = candidate.whole()
             wanted = self.stages.modulus.project(whole).point
@@ -68,10 +68,8 @@ class Polisher:
         """Drop the pixels that hold only noise, which are most of a loose solution's error."""
         noise = min(self.epsilon, candidate.divergence) / self.stages.measured
         for cut in CUTS:
-            size = np.abs(candidate.point).astype(float)
-            mask = size * size.sum() > cut * np.square(size).sum()
-            support = self.wrap.within_bounds(mask, candidate.support.window)
-            if support is None or support.size > 0.995 * candidate.support.size:
+            support = self.wrap.trimmed(candidate.support, candidate.point, cut)
+            if support.size > 0.995 * candidate.support.size:
                 continue
             trimmed = self.stages.settle(30, support, candidate.whole())
             if trimmed.divergence > max(self.epsilon, 1.1 * candidate.divergence):

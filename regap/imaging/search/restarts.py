@@ -20,8 +20,8 @@ USUAL_LEVELS, NEAR_LEVELS, FAR_LEVELS = (0.08, 0.15), (0.04, 0.14), (0.05, 0.25)
 
 class Finding(NamedTuple):
     candidate: Candidate
-    contested: bool = False
-    """A plainly different object fits as well."""
+    doubtful: bool = False
+    """A different object fits as well."""
     exhausted: bool = False
     """The budget ended the search."""
 
@@ -46,22 +46,22 @@ def search(tactics: Tactics, start: Candidate, given: bool, best_image: bool) ->
         else:
             found, independent = _next_try(tactics, selection, number)
         selection.add(found, independent)
-        if found.divergence < epsilon and not best_image:
-            return Finding(found)
+        if stages.reached or (found.divergence < epsilon and not best_image):
+            return Finding(stages.reached or found)
         if selection.is_proven():
             return Finding(_refined(selection))
         idle = 0 if before is None or selection.improves(selection.best(), before) else idle + 1
-        exhausted = stages.log.remaining < SHORTEST_TRY
+        exhausted = stages.remaining < SHORTEST_TRY
         if exhausted or idle >= (PATIENCE // 2 if selection.is_confirmed() else PATIENCE):
             break
-    return Finding(_consensus(selection), selection.is_contested(), exhausted)
+    return Finding(_consensus(selection), selection.is_doubtful(), exhausted)
 
 
 def _next_try(tactics: Tactics, selection: Selection, number: int) -> tuple[Candidate, bool]:
     """The candidate, and whether it owes nothing to the earlier ones."""
     best = selection.best()
     near = best.divergence < NEAR * tactics.epsilon and not selection.is_contested()
-    if near or tactics.wrap is None:
+    if tactics.wrap is None or (near and number % 6 != 5):
         if number % 3 == 1:
             return tactics.afresh(best, USUAL_LEVELS if number == 1 else NEAR_LEVELS), True
         return tactics.again(best), False

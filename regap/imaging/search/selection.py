@@ -10,6 +10,7 @@ from regap.imaging.search.stages import Candidate, Stages
 
 ALIKE, UNLIKE = 0.2, 0.4
 """Aligned errors under which two objects look the same, and over which they plainly do not."""
+BEYOND_NOISE = 3
 COMPARABLE_COST = 1.2
 
 
@@ -44,11 +45,7 @@ class Selection:
         return new.cost < 0.9 * old.cost
 
     def is_proven(self) -> bool:
-        """Whether the best passes, and was found again to within its noise.
-
-        A true solution fits noise too, and so ends well under ε. One that passes narrowly is often
-        the right object under faint stripes, and has to be found more often.
-        """
+        """Whether the best passes, and was found again to within its noise."""
         best = self.best()
         if best.divergence >= self.epsilon or self.is_contested():
             return False
@@ -60,8 +57,7 @@ class Selection:
         ]
         # A repeat within one lineage is half a witness.
         votes = (len(witnesses) + len(set(witnesses))) / 2
-        expected_gain = (self._penalised(best) - best.divergence) / 2
-        return votes >= (2 if self.epsilon - best.divergence > 0.65 * expected_gain else 4)
+        return votes >= (4 if self._passes_narrowly(best) else 2)
 
     def is_confirmed(self) -> bool:
         """Whether an independent try came to an object that looks like the best."""
@@ -79,6 +75,23 @@ class Selection:
         rivalled = any(self._distance(each, best) > UNLIKE for each in passing)
         return rivalled and not self.is_confirmed()
 
+    def is_doubtful(self) -> bool:
+        """Whether the best passes, but so does an object that differs by far more than noise.
+
+        Where no independent try passed at all, a narrow pass is taken as that sign.
+        """
+        best = self.best()
+        if best.divergence >= self.epsilon or len(set(self.lineages)) < 3:
+            return self.is_contested()
+        distances = [
+            self._distance(each, best)
+            for each in self.found
+            if each.divergence < self.epsilon and self._lineage(each) != self._lineage(best)
+        ]
+        if not distances:
+            return self._passes_narrowly(best)
+        return self.is_contested() or min(distances) > BEYOND_NOISE * self._noise_error(best)
+
     def peers(self) -> list[Candidate]:
         """The best and those that look like it and fit about as well."""
         best = self.best()
@@ -87,7 +100,8 @@ class Selection:
             return [each for each in close if self._distance(each, best) < UNLIKE]
         limit = self._penalised(best) + 2 * self.epsilon * math.sqrt(2 / self.stages.measured)
         close = (each for each in self._passing_like(best) if self._penalised(each) <= limit)
-        return [each for each in close if self._distance(each, best) < ALIKE]
+        reach = min(ALIKE, BEYOND_NOISE * self._noise_error(best))
+        return [each for each in close if self._distance(each, best) < reach]
 
     def _passing_like(self, candidate: Candidate) -> list[Candidate]:
         limit = COMPARABLE_COST * candidate.cost
@@ -97,6 +111,11 @@ class Selection:
             for each in passing
             if each.cost <= limit or self._distance(each, candidate) < ALIKE
         ]
+
+    def _passes_narrowly(self, candidate: Candidate) -> bool:
+        """A true solution fits noise too, so it ends well under ε; a striped one does not."""
+        expected_gain = (self._penalised(candidate) - candidate.divergence) / 2
+        return self.epsilon - candidate.divergence < 0.65 * expected_gain
 
     def _penalised(self, candidate: Candidate) -> float:
         return candidate.penalised(self.epsilon / self.stages.measured)

@@ -40,6 +40,12 @@ class ShrinkWrap:
         """Keep the `size` brightest pixels, which cannot run away as a level can."""
         return self._brightest(support, *self._density(support, estimate, blur), size, iterate)
 
+    def trimmed(self, support: SupportSet, point: Array, cut: float) -> SupportSet:
+        """Without the pixels under `cut` times the typical value, Σ|x|² / Σ|x|."""
+        size = np.abs(point).astype(float)
+        mask = size * size.sum() > cut * np.square(size).sum()
+        return self.within_bounds(mask, support.window) or support
+
     def dilated(self, support: SupportSet, pixels: int = 1) -> SupportSet:
         window = support.surroundings(pixels)
         mask = scipy.ndimage.binary_dilation(support.mask()[window], iterations=pixels)

@@ -53,7 +53,13 @@ class Stages:
     modulus: ModulusSet
     log: Log
     enough: float = 0.0
-    """A divergence under which descent need not go on."""
+    """A divergence under which the search is over."""
+    reached: Candidate | None = None
+    """The first point seen under `enough`."""
+
+    @property
+    def remaining(self) -> int:
+        return 0 if self.reached else self.log.remaining
 
     def roam(
         self,
@@ -68,13 +74,14 @@ class Stages:
         advance, project = ALGORITHMS[algorithm], partial(self.modulus.project, damping=damping)
         estimate = iterate
         for _ in range(steps):
-            if self.log.remaining <= 0:
+            if self.remaining <= 0:
                 break
             iterate, estimate, gap, change = advance(iterate, support, project, beta)
             divergence = math.nan
             if len(self.log.rows) % SAMPLE_EVERY == 0:
                 divergence = self.reduce_error(0, support, estimate).divergence
-            self.log.add(Row(algorithm, divergence, gap, change))
+            if self.reached is None:
+                self.log.add(Row(algorithm, divergence, gap, change))
         return iterate, estimate
 
     def reduce_error(self, steps: int, support: SupportSet, estimate: Array) -> Candidate:
@@ -82,24 +89,29 @@ class Stages:
         point = support.project(estimate[support.window])
         divergence, move = self.modulus.full_step(point)
         for _ in range(steps):
-            if self.log.remaining <= 0 or divergence < self.enough:
+            if self.remaining <= 0 or divergence < self.enough:
                 break
             following = support.project(move.point)
             self.log.add(Row("er", divergence, move.gap, norm(following - point), 1.0))
             point = following
             divergence, move = self.modulus.full_step(point)
-        return Candidate(support, point, divergence)
+        return self._seen(Candidate(support, point, divergence))
 
     def refine(self, steps: int, candidate: Candidate) -> Candidate:
-        support, point, divergence = candidate
-        if self.log.remaining <= 0 or divergence < self.enough:
+        support, point, _ = candidate
+        if self.remaining <= 0:
             return candidate
         point = self._likelihood.refine(point, support, steps, self.log)
-        return Candidate(support, point, self.modulus.full_step(point)[0])
+        return self._seen(Candidate(support, point, self.modulus.full_step(point)[0]))
 
     def settle(self, steps: int, support: SupportSet, estimate: Array) -> Candidate:
         """The nearest good fit on `support`."""
         return self.refine(steps, self.reduce_error(3, support, estimate))
+
+    def _seen(self, candidate: Candidate) -> Candidate:
+        if self.reached is None and candidate.divergence < self.enough:
+            self.reached = candidate
+        return candidate
 
     @cached_property
     def measured(self) -> int:

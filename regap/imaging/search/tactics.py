@@ -56,9 +56,7 @@ class Tactics:
         found = self.stages.settle(40, found.support, found.whole())
         if self.polisher:
             found = self.polisher.grow(found)
-        if found.divergence >= self.stages.enough and (
-            best is None or found.cost < PROMISING * best.cost
-        ):
+        if best is None or found.cost < PROMISING * best.cost:
             annealed = self._anneal(200, found.support, found.whole(), 0.98)
             found = min(found, annealed, key=lambda each: each.divergence)
         return self._polished(found)
@@ -67,7 +65,11 @@ class Tactics:
         """Shake the best so far on a wider support, since its own was cut to fit its faults."""
         support, iterate = best.support, best.whole()
         if self.wrap:
-            support = self.wrap.dilated(support, int(self.rng.integers(1, 3)))
+            # Without positivity, only a tight support holds the object.
+            positive = support.kind == "nonnegative"
+            if self.rng.random() < (0.25 if positive else 0.75):
+                support = self.wrap.trimmed(support, best.point, self.rng.uniform(0.1, 0.35))
+            support = self.wrap.dilated(support, int(self.rng.integers(1, 3)) if positive else 1)
         choice = self.rng.random()
         if choice < 0.4:
             return self._polished(self._anneal(600, support, iterate, 1.0))
@@ -100,7 +102,7 @@ class Tactics:
 
     def _steps(self, usual: int, share: float = 0.7) -> int:
         """No more than `share` of what is left, so that a short budget still ends with descent."""
-        return max(1, int(min(usual * self.effort, share * self.stages.log.remaining)))
+        return max(1, int(min(usual * self.effort, share * self.stages.remaining)))
 
     def _random(self, support: SupportSet) -> Array:
         return support.embed(random_start(support, self.stages.modulus, self.rng))

@@ -1,0 +1,85 @@
+import ast
+import graphlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import regap
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["feasibility", "imaging", "detector", "io", "runs", "report", "cli"]
+
+
+def test_the_public_names_exist_and_are_documented():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    for name in regap.__all__:
+        assert getattr(regap, name)
+        assert f"regap.{name}" in page
+
+
+def test_a_misspelt_option_gets_a_suggestion():
+    with pytest.raises(regap.InputError, match="Did you mean 'max_iterations'"):
+        regap.reconstruct(np.ones((8, 8)), max_iteration=3)
+
+
+@pytest.mark.parametrize("shape", [(1, 48, 48), (48, 48, 1)])
+def test_axes_of_length_one_are_dropped_and_inputs_are_left_alone(shape):
+    made = regap.simulate(shape=(48, 48))
+    arrays = [
+        each.reshape(shape).astype(float) for each in (made.intensity, made.support, made.truth)
+    ]
+    for array in arrays:
+        array.flags.writeable = False
+    result = regap.reconstruct(arrays[0], arrays[1], start=arrays[2])
+    assert (result.status, result.object.shape) == ("interior", (48, 48))
+    assert np.linalg.norm(result.object - made.truth) < 0.01 * np.linalg.norm(made.truth)
+
+
+def test_results_are_saved_loaded_and_never_overwritten_unasked(tmp_path):
+    made = regap.simulate(shape=(32, 32))
+    results = regap.sweep(made.intensity, made.support, epsilon=[1e7, 3e7], search="none")
+    regap.save(results, tmp_path / "two.h5")
+    assert [each.summary() for each in regap.load(tmp_path / "two.h5")] == [
+        r.summary() for r in results
+    ]
+    with pytest.raises(regap.InputError, match="exists"):
+        regap.save(results[0], tmp_path / "two.h5")
+    regap.save_report(results[0], tmp_path / "object.npy")
+    np.testing.assert_array_equal(np.load(tmp_path / "object.npy"), results[0].object)
+
+
+def test_the_sample_is_what_simulate_makes():
+    truth = np.load(ROOT / "data" / "sample" / "truth.npy")
+    np.testing.assert_allclose(regap.simulate(seed=3).truth, truth, atol=1e-9)
+
+
+def imports():
+    """For each module, the modules of regap that it imports."""
+    found = {}
+    for path in (ROOT / "regap").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        froms = (node for node in nodes if isinstance(node, ast.ImportFrom))
+        found[name] = {(node.module, each.name) for node in froms for each in node.names}
+    return {
+        name: {
+            f"{module}.{item}" if f"{module}.{item}" in found else module
+            for module, item in named
+            if module.startswith("regap.")
+        }
+        for name, named in found.items()
+    }
+
+
+def test_imports_point_towards_feasibility():
+    def layer(module):
+        package = [*module.split("."), ""][1]
+        return LAYERS.index(package) if package in LAYERS else None
+
+    graph = imports()
+    pairs = [(user, used) for user in graph for used in graph[user]]
+    ranked = [(user, used) for user, used in pairs if None not in (layer(user), layer(used))]
+    assert len(ranked) > 100
+    assert [(user, used) for user, used in ranked if layer(used) > layer(user)] == []
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
