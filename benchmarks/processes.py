@@ -46,7 +46,7 @@ def main() -> None:
         folder = Path(name)
         if CUP.is_dir():
             start_up(folder)
-        print(f"{'grid':12}{'ms':>10}{'ns/(n log₂n)':>14}{'peak MB':>10}{'bytes/pixel':>13}")
+        print("grid                ms  ns/(n log₂n)   peak MB  bytes/pixel")
         for grid in GRIDS:
             size, timer = math.prod(grid), regap_step(grid)
             seconds = min(timer() for _ in range(5 if size < 1e7 else 1))

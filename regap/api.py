@@ -27,7 +27,9 @@ FileName = str | os.PathLike[str]
 
 def reconstruct(intensity: Source, support: Source = "auto", **options: Any) -> Result:
     """Reconstruct the object from one pattern, given as an array or a file name."""
-    return single.reconstruct(pose(intensity, Settings.from_options(options | {"support": support})))
+    return single.reconstruct(
+        pose(intensity, Settings.from_options(options | {"support": support}))
+    )
 
 
 def sweep(
@@ -80,7 +82,9 @@ def load(path: FileName) -> list[Result]:
     return read_results(Path(path))
 
 
-def save_report(results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False) -> None:
+def save_report(
+    results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False
+) -> None:
     """Write a page (.html), a figure (.png, .svg, .pdf) or the object (.tif, .npy)."""
     write_report(_checked(results, Path(path), overwrite), path)
 

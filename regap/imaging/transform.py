@@ -34,10 +34,12 @@ class Transform:
     def forward(self, point: Array, scale: float = 1.0) -> Array:
         """F(scale · x). Each axis is padded when its turn comes, which skips the all-zero lines."""
         last = point.ndim - 1
-        lines = _padded(point * (scale * math.sqrt(math.prod(self.grid))), last, self.grid[last])
+        lines = zero_padded(
+            point * (scale * math.sqrt(math.prod(self.grid))), last, self.grid[last]
+        )
         spectrum = self._along("rfft" if self.real else "fft", lines, last)
         for axis in reversed(range(last)):
-            spectrum = self._along("fft", _padded(spectrum, axis, self.grid[axis]), axis)
+            spectrum = self._along("fft", zero_padded(spectrum, axis, self.grid[axis]), axis)
         return spectrum
 
     def inverse(self, spectrum: Array, shape: Shape, scale: float = 1.0) -> Array:
@@ -62,7 +64,7 @@ class Transform:
         return getattr(np.fft, name)(array, length, axis, "ortho", out)
 
 
-def _padded(array: Array, axis: int, length: int) -> Array:
+def zero_padded(array: Array, axis: int, length: int) -> Array:
     """The libraries can pad too, but then take twice as long."""
     filled = array.shape[axis]
     if filled == length:

@@ -17,7 +17,8 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet, draw
 from regap.io.reading import Role, is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
-from regap.runs.inputs import load_pattern, load_recording
+from regap.limits import check_size
+from regap.runs.inputs import RUN_BYTES, load_pattern, load_recording
 from regap.runs.provenance import checksums
 from regap.settings import Method, Settings
 from regap.settings.notation import Outline, Recipe
@@ -94,6 +95,8 @@ def pose(intensity: Any, settings: Settings) -> Problem:
             f"The pattern's peak, {pattern.intensity.max():.3g}, is too far from 1 to compute "
             "with. Rescale it with --gain."
         )
+    widening = (1 if real else 2) * (1 if method.precision == "single" else 2)
+    check_size("This run", pattern.shape, RUN_BYTES * widening)
     notes = list(pattern.notes)
     support, bounded, shrinkwrap = _first_support(method, pattern, notes)
     start = None

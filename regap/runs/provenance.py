@@ -68,8 +68,8 @@ def fingerprint(
 def file_checksum(paths: tuple[Path, ...]) -> str:
     """SHA-256 of the files' bytes, one after the other."""
     states = [path.stat() for path in paths]
-    stamps = tuple((s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states)
-    return _digest(tuple(path.resolve() for path in paths), stamps)
+    stamps = tuple((s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states)
+    return _digest(paths, stamps)
 
 
 @lru_cache(maxsize=16)

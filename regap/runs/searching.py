@@ -61,7 +61,7 @@ def run_search(
     if withheld and best_image:
         found = finding.candidate
         settled = Stages(modulus, log).settle(
-            min(150, log.remaining // 2), found.support, found.whole()
+            min(150, log.remaining // 2), found.support, found.point
         )
         finding = finding._replace(candidate=settled)
     return Searched(finding, score)
@@ -90,7 +90,7 @@ def _find(
     wrap = ShrinkWrap(support, problem.bounded) if method.shrinkwrap else None
     if problem.may_search and not best_image and wrap is None:
         stages = dataclasses.replace(stages, enough=epsilon)
-    start = stages.reduce_error(0, support, support.embed(point))
+    start = stages.reduce_error(0, support, point)
     if problem.may_search:
         tactics = Tactics(stages, wrap, rng, epsilon, method.beta, support)
         return search(tactics, start, problem.start is not None, best_image)
@@ -99,7 +99,7 @@ def _find(
     recipe = Recipe(stage._replace(beta=stage.beta or method.beta) for stage in recipe)
     found = Attempts(stages, wrap).follow(recipe, support, start.whole())
     if best_image and method.search != "none":
-        found = stages.settle(100, found.support, found.whole())
+        found = stages.settle(100, found.support, found.point)
         if wrap is not None:
             found = Polisher(stages, wrap, epsilon).polish(found)
     return Finding(found)

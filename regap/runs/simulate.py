@@ -76,7 +76,9 @@ def write_simulation(experiment: Experiment, folder: Path, overwrite: bool) -> l
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot make {folder}: {error.strerror}. Choose another folder.") from None
+        raise InputError(
+            f"Cannot make {folder}: {error.strerror}. Choose another folder."
+        ) from None
     for name in arrays:
         check_output(folder / name, [], overwrite)
     for name, array in arrays.items():

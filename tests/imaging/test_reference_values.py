@@ -114,7 +114,7 @@ def test_the_authors_one_step_raar_result(shared):
     support = SupportSet(matlab(shared, "CDI_data_processor_S.mat") != 0, "nonnegative")
     modulus = ModulusSet(Pattern(b, np.ones(b.shape, bool), (64, 64)), KL, False, "double")
     start = support.mask() * np.sqrt(b.mean() / support.size) + 0j
-    u = raar(start, support, modulus.project, 0.94998333364).iterate
+    u = start + raar(start, support, modulus.project, 0.94998333364).change
     found = support.embed(support.project(modulus.project(u).point[support.window]))
     expected = matlab(shared, "tasse_u1_1.mat")
     assert np.linalg.norm(found - expected) < 1e-11 * np.linalg.norm(expected)

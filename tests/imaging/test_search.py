@@ -44,8 +44,7 @@ def test_each_algorithm_is_its_formula(name, kind):
     }[name]
     modulus = ModulusSet(Pattern(b, measured, (10, 12)), KL, kind != "complex", "double")
     advance = ALGORITHMS[name](u, SupportSet(mask, kind), modulus.project, beta)
-    np.testing.assert_allclose(advance.iterate, expected, atol=1e-10)
-    assert advance.change == pytest.approx(np.linalg.norm(expected - u))
+    np.testing.assert_allclose(u + advance.change, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("setting", ["tight", "loose", "none", "beamstop", "no support, beamstop"])

@@ -18,7 +18,7 @@ from regap.feasibility.divergences import Divergence
 from regap.imaging.compiled import kernels
 from regap.imaging.compiled.kernels import AXES, complex_transform
 from regap.imaging.friedel import Pooled
-from regap.imaging.transform import Transform
+from regap.imaging.transform import Transform, zero_padded
 
 BLOCK_PIXELS = 1 << 15
 SLAB_PIXELS = 1 << 16
@@ -69,17 +69,16 @@ class CompiledFullStep:
             self._rows = np.empty(shape, self.complex_type)
         point, target = np.ascontiguousarray(point), np.empty(point.shape, point.dtype)
         slabs = self._slabs(point.shape)
-        self._share(lambda slab, _: self.forward(point[slab], self._rows[slab]), slabs)
+        self._share(lambda slab, _: self._forward(point[slab], self._rows[slab]), slabs)
         sums = self._share(partial(self._columns, point.real.dtype.type(damping)), self.blocks)
-        self._share(lambda slab, _: self.inverse(self._rows[slab], target[slab]), slabs)
+        self._share(lambda slab, _: self._inverse(self._rows[slab], target[slab]), slabs)
         return target, sum(value for value, _ in sums), sum(gap for _, gap in sums)
 
-    def forward(self, source: Array, rows: Array) -> None:
+    def _forward(self, source: Array, rows: Array) -> None:
         lines = (
             rows if source.ndim == 2 else np.empty((*source.shape[:2], rows.shape[2]), rows.dtype)
         )
-        padded = np.zeros((*source.shape[:-1], self.transform.grid[-1]), source.dtype)
-        padded[..., : source.shape[-1]] = source
+        padded = zero_padded(source, source.ndim - 1, self.transform.grid[-1])
         if self.transform.real:
             kernels.real_forward(padded, lines, AXES[source.ndim - 1], 1 / self.unit)
         else:
@@ -89,17 +88,19 @@ class CompiledFullStep:
             rows[:, source.shape[1] :] = 0
             complex_transform(rows, rows, AXES[1], True, 1.0)
 
-    def inverse(self, rows: Array, target: Array) -> None:
+    def _inverse(self, rows: Array, target: Array) -> None:
         if target.ndim == 3:
             complex_transform(rows, rows, AXES[1], False, 1.0)
             rows = np.ascontiguousarray(rows[:, : target.shape[1]])
         factor = self.unit / math.prod(self.transform.grid)
-        lines = np.empty((*target.shape[:-1], self.transform.grid[-1]), target.dtype)
+        shape = (*target.shape[:-1], self.transform.grid[-1])
+        lines = target if shape == target.shape else np.empty(shape, target.dtype)
         if self.transform.real:
             kernels.real_inverse(rows, lines, AXES[target.ndim - 1], factor)
         else:
             complex_transform(rows, lines, AXES[target.ndim - 1], False, factor)
-        target[...] = lines[..., : target.shape[-1]]
+        if lines is not target:
+            target[...] = lines[..., : target.shape[-1]]
 
     def _columns(self, damping: Any, block: Block, thread: int) -> tuple[float, float]:
         first, width, *tables = block

@@ -1,7 +1,7 @@
 """One step of each search algorithm.
 
-Their iterate u roams the whole grid, outside both sets. Each step returns the next u, the
-estimate of the object (P_M₀ of something, on the whole grid), and that projection's gap.
+Their iterate u roams the whole grid, outside both sets. Each gives its change of u, an estimate of
+the object (P_M of something, on the whole grid), and the gap ‖P_M u − u‖.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, norm
+from regap.arrays import CHUNK, Array, chunks
 from regap.feasibility.sets import Move
 from regap.imaging.support import SupportSet
 
@@ -18,31 +18,28 @@ Projection = Callable[[Array], Move]
 
 
 class Advance(NamedTuple):
-    iterate: Array
+    change: Array
     estimate: Array
     gap: float
-    change: float
 
 
 def hio(u: Array, support: SupportSet, project: Projection, beta: float) -> Advance:
     """Fienup's hybrid input-output: P_M u where that obeys the constraint, else u − β P_M u."""
     y, gap = project(u)
-    following = y * -beta
-    following += u
-    near = y[support.window]
+    change, near = y * -beta, y[support.window]
     obeys = support.inside & (near >= 0) if support.kind == "nonnegative" else support.inside
-    np.copyto(following[support.window], near, where=obeys)
-    return Advance(following, y, gap, norm(following - u))
+    change[support.window] = np.where(obeys, near - u[support.window], change[support.window])
+    return Advance(change, y, gap)
 
 
 def raar(u: Array, support: SupportSet, project: Projection, beta: float) -> Advance:
     """Luke's relaxed averaged alternating reflections: β/2 (R_C R_M + I) u + (1 − β) P_M u."""
     y, gap = project(u)
-    following = y * ((1 - 2 * beta) / beta)
-    following += u
-    following[support.window] += support.project(2 * y[support.window] - u[support.window])
-    following *= beta
-    return Advance(following, y, gap, norm(following - u))
+    change = y * (1 - 2 * beta)
+    for rows in chunks(len(u), 1 + CHUNK * len(u) // u.size):
+        change[rows] += (beta - 1) * u[rows]
+    change[support.window] += beta * support.project(2 * y[support.window] - u[support.window])
+    return Advance(change, y, gap)
 
 
 def difference_map(u: Array, support: SupportSet, project: Projection, beta: float) -> Advance:
@@ -55,9 +52,9 @@ def difference_map(u: Array, support: SupportSet, project: Projection, beta: flo
     towards_support = u / beta
     towards_support[support.window] += (1 - 1 / beta) * support.project(own)
     estimate = project(towards_support).point
-    following = u - beta * estimate
-    following[support.window] += beta * support.project(near + (near - own) / beta)
-    return Advance(following, estimate, gap, norm(following - u))
+    change = estimate * -beta
+    change[support.window] += beta * support.project(near + (near - own) / beta)
+    return Advance(change, estimate, gap)
 
 
 ALGORITHMS: dict[str, Callable[[Array, SupportSet, Projection, float], Advance]] = {

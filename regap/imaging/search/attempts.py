@@ -40,27 +40,27 @@ class Attempts:
                     break
                 if self.wrap is not None and done > WRAP_EVERY:
                     blur = 2.5 - 1.5 * done / total
-                    support, iterate = self.wrap.by_level(support, estimate, iterate, blur, level)
+                    support = self.wrap.by_level(support, estimate, iterate, blur, level)
                 count = min(WRAP_EVERY, steps - first)
                 if algorithm == "er":
-                    iterate = self.stages.reduce_error(count, support, estimate).whole()
+                    iterate = self.stages.estimated(support, estimate, count).whole()
                     estimate = self.stages.modulus.project(iterate).point if self.wrap else iterate
                 else:
-                    iterate, estimate = self.stages.roam(
+                    estimate = self.stages.roam(
                         algorithm, count, beta or USUAL_BETA, support, iterate
                     )
                 done += count
         if self.wrap is not None:
             support = self.wrap.dilated(support)
-        return self.stages.reduce_error(0, support, estimate)
+        return self.stages.estimated(support, estimate)
 
     def anneal(self, steps: int, support: SupportSet, iterate: Array, beta: float) -> Candidate:
         """RAAR with β falling from `beta`, which frees the faint speckles that HIO leaves wrong."""
         estimate = iterate
         for each in np.linspace(beta, ANNEALED * beta, max(1, steps // 10)):
             if self.stages.remaining > 0:
-                iterate, estimate = self.stages.roam("raar", 10, float(each), support, iterate)
-        return self.stages.settle(60, support, estimate)
+                estimate = self.stages.roam("raar", 10, float(each), support, iterate)
+        return self.stages.refine(60, self.stages.estimated(support, estimate, 3))
 
     def squeeze(
         self,
@@ -79,21 +79,19 @@ class Attempts:
         assert self.wrap is not None
         found: list[Candidate] = []
         rounds = max(1, steps // SQUEEZE_EVERY)
-        iterate, estimate = self.stages.roam("hio", WRAP_EVERY, beta, support, iterate)
+        estimate = self.stages.roam("hio", WRAP_EVERY, beta, support, iterate)
         for number in range(1, rounds + 1):
             if self.stages.remaining <= 0:
                 break
             size = sizes[0] * (sizes[1] / sizes[0]) ** (number / rounds) ** 3
             size = max(size, 0.96 * support.size)
-            support, iterate = self.wrap.by_size(support, estimate, iterate, 0.8, int(size))
-            iterate, estimate = self.stages.roam(
-                "hio", SQUEEZE_EVERY, beta, support, iterate, damping
-            )
+            support = self.wrap.by_size(support, estimate, iterate, 0.8, int(size))
+            estimate = self.stages.roam("hio", SQUEEZE_EVERY, beta, support, iterate, damping)
             if 2 * number > rounds and number % max(1, rounds // CHECKPOINTS // 2) == 0:
-                found.append(self.stages.reduce_error(12, support, estimate))
+                found.append(self.stages.estimated(support, estimate, 12))
                 if found[-1].divergence > COLLAPSED * min(each.divergence for each in found):
                     found.pop()
                     break
         if not found:
-            return self.stages.reduce_error(0, support, estimate)
+            return self.stages.estimated(support, estimate)
         return min(found, key=lambda each: each.cost)

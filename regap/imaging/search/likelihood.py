@@ -7,7 +7,7 @@ directions that the data hardly constrain. Accelerated projected gradient steps 
 
 import numpy as np
 
-from regap.arrays import Array, inner, norm
+from regap.arrays import Array, chunks, inner, norm
 from regap.feasibility.log import Log, Row
 from regap.imaging import friedel
 from regap.imaging.modulus import ModulusSet
@@ -50,15 +50,16 @@ class Likelihood:
         transform, unit = self.modulus.transform, self.modulus.unit
         spectrum = transform.forward(point, 1 / unit)
         flat = spectrum.ravel()
-        fitted = np.abs(flat)
-        fitted *= fitted
-        factor = self.intensity - fitted
-        fitted += offset
-        factor /= fitted
-        # Far from a fit, the plain step would overshoot the measured modulus.
-        np.minimum(factor, 4, out=factor)
-        factor *= self.pull
-        flat *= factor
+        for part in chunks(flat.size):
+            fitted = np.abs(flat[part])
+            fitted *= fitted
+            factor = self.intensity[part] - fitted
+            fitted += offset
+            factor /= fitted
+            # Far from a fit, the plain step would overshoot the measured modulus.
+            np.minimum(factor, 4, out=factor)
+            factor *= self.pull[part]
+            flat[part] *= factor
         return point + transform.inverse(spectrum, point.shape, unit)
 
 

@@ -8,6 +8,7 @@ import scipy
 from regap.imaging.alignment import sharpest
 from regap.imaging.search.shrinkwrap import ShrinkWrap
 from regap.imaging.search.stages import Candidate, Stages
+from regap.imaging.support import SupportSet
 
 CUTS = (0.01, 0.025, 0.06, 0.12, 0.2)
 """Levels at which to trim, as shares of the object's typical value."""
@@ -34,16 +35,10 @@ class Polisher:
         for _ in range(GROWTH_ROUNDS):
             if candidate.divergence < self.epsilon or self.stages.remaining <= 0:
                 break
-            whole = candidate.whole()
-            wanted = self.stages.modulus.project(whole).point
-            window = candidate.support.surroundings(max(whole.shape) // 8)
-            mask = self.wrap.dilated(candidate.support).mask()[window]
-            outside = np.where(candidate.support.mask()[window], 0, wanted[window])
-            pull = np.abs(scipy.ndimage.gaussian_filter(outside, 1.0))
-            support = self.wrap.within_bounds(mask | (pull > 0.6 * pull.max()), window)
-            if support is None or not candidate.support.size < support.size <= largest:
+            support = self._wanted(candidate)
+            if not candidate.support.size < support.size <= largest:
                 break
-            grown = self.stages.settle(50, support, whole)
+            grown = self.stages.settle(50, support, candidate.point_on(support))
             pays = (
                 grown.divergence * support.size
                 < 0.85 * candidate.divergence * candidate.support.size
@@ -53,6 +48,16 @@ class Polisher:
             candidate = grown
         return candidate
 
+    def _wanted(self, candidate: Candidate) -> SupportSet:
+        """The support a pixel wider, with the places outside it that the data ask for most."""
+        support = candidate.support
+        window = support.surroundings(max(support.grid) // 8)
+        outside = self.stages.modulus.project(candidate.whole()).point[window]
+        outside[support.mask()[window]] = 0
+        pull = np.abs(scipy.ndimage.gaussian_filter(outside, 1.0))
+        mask = self.wrap.dilated(support).mask()[window] | (pull > 0.6 * pull.max())
+        return self.wrap.within_bounds(mask, window) or support
+
     def _snap(self, candidate: Candidate) -> Candidate:
         """A copy shifted by part of a pixel fits almost as well, but rings at every edge."""
         support = self.wrap.dilated(candidate.support)
@@ -61,7 +66,7 @@ class Polisher:
         if moved is None:
             return self.stages.refine(60, candidate)
         whole[window] = moved
-        snapped = self.stages.settle(80, support, whole)
+        snapped = self.stages.settle(80, support, whole[support.window])
         return snapped if snapped.divergence < candidate.divergence else candidate
 
     def _trim(self, candidate: Candidate) -> Candidate:
@@ -71,7 +76,7 @@ class Polisher:
             support = self.wrap.trimmed(candidate.support, candidate.point, cut)
             if support.size > 0.995 * candidate.support.size:
                 continue
-            trimmed = self.stages.settle(30, support, candidate.whole())
+            trimmed = self.stages.settle(30, support, candidate.point_on(support))
             if trimmed.divergence > max(self.epsilon, 1.1 * candidate.divergence):
                 break
             spoilt = candidate.divergence < self.epsilon <= trimmed.divergence

@@ -77,7 +77,7 @@ def _consensus(selection: Selection) -> Candidate:
     stages, best, peers = selection.stages, selection.best(), selection.peers()
     if len(peers) > 2:
         mean = np.mean([align_cut(each.point, best.point) for each in peers], axis=0)
-        blend = stages.reduce_error(0, best.support, best.support.embed(mean))
+        blend = stages.reduce_error(0, best.support, mean)
         # Descend no further than needed, as that leads back to the faults of one of them.
         goal = selection.epsilon if best.divergence < selection.epsilon else 1.05 * best.divergence
         for _ in range(10):

@@ -27,8 +27,8 @@ class ShrinkWrap:
 
     def by_level(
         self, support: SupportSet, estimate: Array, iterate: Array, blur: float, level: float
-    ) -> tuple[SupportSet, Array]:
-        """Keep what exceeds `level` times the blurred peak. Gives the iterate back, recentred."""
+    ) -> SupportSet:
+        """Keep what exceeds `level` times the blurred peak. Recentres `iterate` in place."""
         window, density = self._density(support, estimate, blur)
         size = int(np.count_nonzero(density > level * density.max()))
         size = max(size, int(FASTEST_SHRINK * support.size))
@@ -36,7 +36,7 @@ class ShrinkWrap:
 
     def by_size(
         self, support: SupportSet, estimate: Array, iterate: Array, blur: float, size: int
-    ) -> tuple[SupportSet, Array]:
+    ) -> SupportSet:
         """Keep the `size` brightest pixels, which cannot run away as a level can."""
         return self._brightest(support, *self._density(support, estimate, blur), size, iterate)
 
@@ -72,18 +72,19 @@ class ShrinkWrap:
         density: Array,
         size: int,
         iterate: Array,
-    ) -> tuple[SupportSet, Array]:
+    ) -> SupportSet:
         size = min(max(size, self.smallest), self.largest, density.size)
         mask = density >= np.partition(density, -size, axis=None)[-size]
         staying = self.within_bounds(mask, window) or support
         shift = self._way_home(mask, window)
         if not any(shift):
-            return staying, iterate
+            return staying
         moved = tuple(slice(w.start + by, w.stop + by) for w, by in zip(window, shift, strict=True))
         leaving = self.within_bounds(mask, moved)
         if leaving is None or leaving.size < staying.size:
-            return staying, iterate
-        return leaving, np.roll(iterate, shift, range(iterate.ndim))
+            return staying
+        iterate[...] = np.roll(iterate, shift, range(iterate.ndim))
+        return leaving
 
     def _way_home(self, mask: Array, window: Window) -> Shape:
         """The shift that recentres the mask, so that no edge of the bound or the grid cuts it."""

@@ -1,6 +1,5 @@
 """Running the search algorithms for a number of logged steps."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -45,6 +44,9 @@ class Candidate(NamedTuple):
     def whole(self) -> Array:
         return self.support.embed(self.point)
 
+    def point_on(self, support: SupportSet) -> Array:
+        return self.whole()[support.window].copy()
+
 
 @dataclass
 class Stages:
@@ -69,24 +71,28 @@ class Stages:
         support: SupportSet,
         iterate: Array,
         damping: float = 1.0,
-    ) -> tuple[Array, Array]:
-        """Steps of hio, raar or dm. Gives the iterate and the estimate, on the whole grid."""
+    ) -> Array:
+        """Steps of hio, raar or dm, which move `iterate` in place. Gives the last estimate."""
         advance, project = ALGORITHMS[algorithm], partial(self.modulus.project, damping=damping)
         estimate = iterate
         for _ in range(steps):
             if self.remaining <= 0:
                 break
-            iterate, estimate, gap, change = advance(iterate, support, project, beta)
-            divergence = math.nan
+            # Whole grids are let go early, as they set the peak memory.
+            del estimate
+            change, estimate, gap = advance(iterate, support, project, beta)
+            iterate += change
+            row = Row(algorithm, gap=gap, change=norm(change))
+            del change
             if len(self.log.rows) % SAMPLE_EVERY == 0:
-                divergence = self.reduce_error(0, support, estimate).divergence
+                row = row._replace(divergence=self.estimated(support, estimate).divergence)
             if self.reached is None:
-                self.log.add(Row(algorithm, divergence, gap, change))
-        return iterate, estimate
+                self.log.add(row)
+        return estimate
 
-    def reduce_error(self, steps: int, support: SupportSet, estimate: Array) -> Candidate:
-        """Project an estimate on C, then take steps of error reduction."""
-        point = support.project(estimate[support.window])
+    def reduce_error(self, steps: int, support: SupportSet, point: Array) -> Candidate:
+        """Project a point of the support's box on C, then take steps of error reduction."""
+        point = support.project(point)
         divergence, move = self.modulus.full_step(point)
         for _ in range(steps):
             if self.remaining <= 0 or divergence < self.enough:
@@ -97,6 +103,10 @@ class Stages:
             divergence, move = self.modulus.full_step(point)
         return self._seen(Candidate(support, point, divergence))
 
+    def estimated(self, support: SupportSet, estimate: Array, steps: int = 0) -> Candidate:
+        """`reduce_error` from an estimate on the whole grid."""
+        return self.reduce_error(steps, support, estimate[support.window].copy())
+
     def refine(self, steps: int, candidate: Candidate) -> Candidate:
         support, point, _ = candidate
         if self.remaining <= 0:
@@ -104,9 +114,9 @@ class Stages:
         point = self._likelihood.refine(point, support, steps, self.log)
         return self._seen(Candidate(support, point, self.modulus.full_step(point)[0]))
 
-    def settle(self, steps: int, support: SupportSet, estimate: Array) -> Candidate:
+    def settle(self, steps: int, support: SupportSet, point: Array) -> Candidate:
         """The nearest good fit on `support`."""
-        return self.refine(steps, self.reduce_error(3, support, estimate))
+        return self.refine(steps, self.reduce_error(3, support, point))
 
     def _seen(self, candidate: Candidate) -> Candidate:
         if self.reached is None and candidate.divergence < self.enough:

@@ -37,7 +37,7 @@ class Tactics:
 
     def resume(self, start: Candidate) -> Candidate:
         """Descend from a start that the user gave."""
-        return self._polished(self.stages.settle(self._steps(150), start.support, start.whole()))
+        return self._polished(self.stages.settle(self._steps(150), start.support, start.point))
 
     def afresh(
         self, best: Candidate | None, levels: tuple[float, float], start: Candidate | None = None
@@ -53,7 +53,8 @@ class Tactics:
         )
         iterate = start.whole() if start else self._random(support)
         found = self.attempts.follow(recipe, support, iterate, self.rng.uniform(*levels))
-        found = self.stages.settle(40, found.support, found.whole())
+        del iterate
+        found = self.stages.settle(40, found.support, found.point)
         if self.polisher:
             found = self.polisher.grow(found)
         if best is None or found.cost < PROMISING * best.cost:
@@ -76,7 +77,7 @@ class Tactics:
         if choice > 0.8:
             iterate = self._random(support)
         beta = self.beta or self.rng.uniform(0.6, 0.95)
-        iterate, _ = self.stages.roam("hio", self._steps(350, 0.4), beta, support, iterate)
+        self.stages.roam("hio", self._steps(350, 0.4), beta, support, iterate)
         return self._polished(self._anneal(250, support, iterate, 0.97))
 
     def squeeze(self, best: Candidate) -> Candidate:
