@@ -59,7 +59,8 @@ def solvephase_solve(intensity: np.ndarray, options: dict, seed: int) -> np.ndar
         measured=measured,
         seed=seed,
     )
-    return np.asarray(result.object)
+    # Its transform is unitary.
+    return np.asarray(result.object) / np.sqrt(intensity.size)
 
 
 def cohere(intensity: np.ndarray, sequence: str, **more: object) -> tuple[float, np.ndarray]:

@@ -43,6 +43,9 @@ def make_case(seed: int, setting: str, photons: float, grid: tuple[int, ...], ki
     mean = scipy.fft.fftshift(abs(scipy.fft.fftn(truth)) ** 2)
     intensity = np.random.default_rng(seed).poisson(mean) * ~mask
     options = {"mask": mask, "object": kind}
+    if kind == "complex":
+        # No pattern can tell a moved centre from a tilted phase, which would count as an error.
+        options["center"] = "middle"
     if setting == "tight":
         options["support"] = truth != 0
     elif setting != "none":

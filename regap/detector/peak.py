@@ -35,4 +35,5 @@ def peak_center(values: Array, measured: Array, expected: Array) -> Array | None
     # Strong phases break the peak into speckles, of which the brightest is anywhere.
     centroid = np.average(bright, axis=1, weights=values[bright] / height)
     closer = np.linalg.norm(centroid - expected) < np.linalg.norm(centroid - peak)
-    return expected if closer else peak
+    # An object's own phase moves the peak a little, and following that would tilt the phase.
+    return expected if closer or np.abs(peak - expected).sum() <= 1 else peak

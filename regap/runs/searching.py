@@ -46,35 +46,30 @@ def run_search(
         # A few bright pixels make up this divergence, so it cannot tell a good image from a bad.
         modulus = modulus.varied(divergence=KL)
         epsilon = noise_level(problem.pattern, KL, modulus.real).value
+    withheld, seen = _withheld(problem, modulus.real), modulus
+    if withheld is not None:
+        seen = modulus.varied(pattern=without(problem.pattern, withheld))
+        epsilon *= 1 - withheld.sum() / problem.pattern.measured.sum()
+
     reserve = min(RESERVE, log.budget // 10)
     log.budget -= reserve
-    if withheld := _withheld(problem, modulus):
-        seen = modulus.varied(pattern=without(problem.pattern, withheld[0]))
-        finding = _find(problem, Stages(seen, log), epsilon * withheld[1], support, point, rng)
-        score = free_score(finding.candidate.point, problem.pattern, withheld[0])
-    else:
-        finding, score = (
-            _find(problem, Stages(modulus, log), epsilon, support, point, rng),
-            math.nan,
-        )
+    finding = _find(problem, Stages(seen, log), epsilon, support, point, rng)
     log.budget += reserve
-    if withheld and best_image:
-        found = finding.candidate
-        settled = Stages(modulus, log).settle(
-            min(150, log.remaining // 2), found.support, found.point
-        )
+    if withheld is None:
+        return Searched(finding)
+    support, point, _ = finding.candidate
+    if best_image:
+        settled = Stages(modulus, log).settle(min(150, log.remaining // 2), support, point)
         finding = finding._replace(candidate=settled)
-    return Searched(finding, score)
+    return Searched(finding, free_score(point, problem.pattern, withheld))
 
 
-def _withheld(problem: Problem, modulus: ModulusSet) -> tuple[Array, float] | None:
-    """The pixels that every start leaves out, and the share of the measured ones that remains."""
+def _withheld(problem: Problem, real: bool) -> Array | None:
+    """The pixels that every start leaves out, if any."""
     if not problem.withholds:
         return None
-    rng = np.random.default_rng(problem.method.seed)
-    withheld = choose_withheld(problem.pattern, modulus.real, rng)
-    share = 1 - np.count_nonzero(withheld) / np.count_nonzero(problem.pattern.measured)
-    return (withheld, share) if 0.5 < share < 1 else None
+    withheld = choose_withheld(problem.pattern, real, np.random.default_rng(problem.method.seed))
+    return withheld if withheld.any() and problem.pattern.intensity[~withheld].any() else None
 
 
 def _find(

@@ -96,9 +96,13 @@ class _Run:
         )
         (self.support, self.point, _), self.doubtful, exhausted = finding
         outcome = self._alternate()
-        if exhausted and outcome.verdict.status is Status.STALLED:
-            return outcome._replace(verdict=outcome.verdict._replace(status=Status.BUDGET))
-        return outcome
+        verdict = outcome.verdict
+        if self.log.interrupted:
+            # Even a point inside M_ε is not the one that the whole search would have given.
+            verdict = verdict._replace(status=Status.INTERRUPTED, radius=None)
+        elif exhausted and verdict.status is Status.STALLED:
+            verdict = verdict._replace(status=Status.BUDGET)
+        return outcome._replace(verdict=verdict)
 
     def result(self, problem: Problem, outcome: Outcome) -> Result:
         status, point, divergence, radius = outcome.verdict
@@ -131,6 +135,9 @@ class _Run:
         return alternate(self.point, self.support, self.modulus, rule, self.log, self.convergence)
 
     def _support_from_data(self) -> SupportSet:
+        start = self.problem.start
+        if start is not None and 2 * np.count_nonzero(start) <= start.size:
+            return SupportSet(start != 0, self.problem.method.object)
         box = half_box(autocorrelation_support(self.problem.pattern))
         return SupportSet(box, self.problem.method.object)
 

@@ -11,6 +11,9 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.search.algorithms import ALGORITHMS
 from regap.imaging.support import SupportSet
 from regap.imaging.withholding import choose_withheld
+from regap.runs.problem import pose
+from regap.runs.solve import solve
+from regap.settings import Settings
 from tests import oracle
 
 
@@ -180,3 +183,25 @@ def test_starts_with_their_own_supports_are_ranked_on_withheld_pixels():
     assert 0.5 < result.ensemble.scores.min() < 10
     assert result.status == "interior"
     assert error_ratio(result, made) < 1.5
+
+
+def test_a_start_off_the_middle_is_refined_where_it_lies():
+    made = regap.simulate(shape=(64, 64))
+    start = np.roll(made.truth, (18, -17), (0, 1))
+    result = regap.reconstruct(made.intensity, start=start)
+    assert result.status == "interior"
+    assert np.linalg.norm(result.object - start) < 0.01 * np.linalg.norm(start)
+
+
+def test_a_search_cut_short_is_interrupted_even_inside_the_set():
+    made = regap.simulate(shape=(64, 64))
+    problem = pose(made.intensity, Settings.from_options({"support": made.support}))
+    result = solve(problem, observer=lambda k, divergence: divergence < problem.epsilon)
+    assert (result.status, result.radius) == ("interrupted", None)
+    assert result.divergence < 1.05 * result.epsilon
+
+
+def test_a_centred_complex_pattern_is_not_moved_to_its_peak():
+    patterns = [regap.simulate(object="complex", seed=seed).intensity for seed in range(6)]
+    assert any(b.argmax() != 64 * 128 + 64 for b in patterns)
+    assert [regap.inspect(b, object="complex")["center"] for b in patterns] == [[64, 64]] * 6

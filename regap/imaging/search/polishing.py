@@ -73,7 +73,7 @@ class Polisher:
         """Drop the pixels that hold only noise, which are most of a loose solution's error."""
         noise = min(self.epsilon, candidate.divergence) / self.stages.measured
         for cut in CUTS:
-            support = self.wrap.trimmed(candidate.support, candidate.point, cut)
+            support = self.wrap.trimmed(candidate, cut)
             if support.size > 0.995 * candidate.support.size:
                 continue
             trimmed = self.stages.settle(30, support, candidate.point_on(support))

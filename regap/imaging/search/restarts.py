@@ -60,7 +60,8 @@ def search(tactics: Tactics, start: Candidate, given: bool, best_image: bool) ->
 def _next_try(tactics: Tactics, selection: Selection, number: int) -> tuple[Candidate, bool]:
     """The candidate, and whether it owes nothing to the earlier ones."""
     best = selection.best()
-    near = best.divergence < NEAR * tactics.epsilon and not selection.is_contested()
+    near = best.divergence < NEAR * tactics.epsilon
+    near = near and not (best.is_loose or selection.is_contested())
     if tactics.wrap is None or (near and number % 6 != 5):
         if number % 3 == 1:
             return tactics.afresh(best, USUAL_LEVELS if number == 1 else NEAR_LEVELS), True

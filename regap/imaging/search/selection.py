@@ -78,7 +78,7 @@ class Selection:
     def is_doubtful(self) -> bool:
         """Whether the best passes, but so does an object that differs by far more than noise.
 
-        Where no independent try passed at all, a narrow pass is taken as that sign.
+        Where no independent try passed at all, a narrow pass or a loose support is taken as that sign.
         """
         best = self.best()
         if best.divergence >= self.epsilon or len(set(self.lineages)) < 3:
@@ -89,7 +89,7 @@ class Selection:
             if each.divergence < self.epsilon and self._lineage(each) != self._lineage(best)
         ]
         if not distances:
-            return self._passes_narrowly(best)
+            return self._passes_narrowly(best) or best.is_loose
         return self.is_contested() or min(distances) > BEYOND_NOISE * self._noise_error(best)
 
     def peers(self) -> list[Candidate]:

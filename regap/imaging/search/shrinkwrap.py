@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
+from regap.imaging.search.stages import Candidate
 from regap.imaging.support import SupportSet, Window
 
 MARGIN = 4
@@ -40,11 +41,9 @@ class ShrinkWrap:
         """Keep the `size` brightest pixels, which cannot run away as a level can."""
         return self._brightest(support, *self._density(support, estimate, blur), size, iterate)
 
-    def trimmed(self, support: SupportSet, point: Array, cut: float) -> SupportSet:
-        """Without the pixels under `cut` times the typical value, Σ|x|² / Σ|x|."""
-        size = np.abs(point).astype(float)
-        mask = size * size.sum() > cut * np.square(size).sum()
-        return self.within_bounds(mask, support.window) or support
+    def trimmed(self, candidate: Candidate, cut: float) -> SupportSet:
+        support = candidate.support
+        return self.within_bounds(candidate.above(cut), support.window) or support
 
     def dilated(self, support: SupportSet, pixels: int = 1) -> SupportSet:
         window = support.surroundings(pixels)

@@ -33,6 +33,16 @@ class Candidate(NamedTuple):
         """
         return self.divergence * self.support.size**1.5
 
+    @property
+    def is_loose(self) -> bool:
+        """Whether much of the support is nearly empty."""
+        return np.count_nonzero(self.above(0.15)) < 0.65 * self.support.size
+
+    def above(self, cut: float) -> Array:
+        """The pixels over `cut` times the typical value, Σ|x|² / Σ|x|."""
+        size = np.abs(self.point).astype(float)
+        return size * size.sum() > cut * np.square(size).sum()
+
     def penalised(self, noise: float) -> float:
         """Akaike's criterion, for a divergence of `noise` a measured pixel.
 

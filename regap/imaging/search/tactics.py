@@ -69,8 +69,11 @@ class Tactics:
             # Without positivity, only a tight support holds the object.
             positive = support.kind == "nonnegative"
             if self.rng.random() < (0.25 if positive else 0.75):
-                support = self.wrap.trimmed(support, best.point, self.rng.uniform(0.1, 0.35))
+                support = self.wrap.trimmed(best, self.rng.uniform(0.1, 0.35))
             support = self.wrap.dilated(support, int(self.rng.integers(1, 3)) if positive else 1)
+        elif self.rng.random() < 0.3:
+            # On a nearly symmetric support the twin fits almost as well, and HIO seldom leaves it.
+            iterate = support.embed(np.flip(best.point).conj())
         choice = self.rng.random()
         if choice < 0.4:
             return self._polished(self._anneal(600, support, iterate, 1.0))
