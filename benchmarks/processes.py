@@ -56,8 +56,9 @@ def main() -> None:
                 grid, folder, "--support", box, "--search", "none", "--max-iterations", "5"
             )
             pattern.cache_clear()
+            scaled = seconds * 1e9 / size / math.log2(size)
             print(
-                f"{label(grid):12}{seconds * 1e3:10.2f}{seconds * 1e9 / size / math.log2(size):14.2f}"
+                f"{label(grid):12}{seconds * 1e3:10.2f}{scaled:14.2f}"
                 f"{peak / 1e6:10.0f}{peak / size:13.1f}",
                 flush=True,
             )

@@ -33,8 +33,8 @@ def _meaning(result: Result) -> list[str]:
         return ["The iteration converged onto the edge of the set that fits the data."]
     if result.status == "underdetermined":
         return [
-            "The object fits the data, but so do objects that differ from it by more than noise.",
-            "Try a tighter --support, --shrinkwrap, --starts 8, or data with more photons or oversampling.",
+            "The object fits the data, but so do clearly different objects.",
+            "Try a tighter --support, --shrinkwrap, --starts 8, or more photons or oversampling.",
         ]
     if result.status == "interrupted":
         return ["The best point so far is kept. Give the result as --start to carry on."]

@@ -57,7 +57,7 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _anchor(value: Any, option: Option, folder: Path) -> Any:
-    if isinstance(value, tuple | list) and option.names_file:
+    if isinstance(value, tuple) and option.names_file:
         return [_anchor(item, option, folder) for item in value]
     if not option.is_file(value):
         return value

@@ -172,7 +172,7 @@ def _fitted(outline: Outline, pattern: Pattern) -> Outline:
             f"--support {outline} does not fit the prepared pattern, which is {shape_text(grid)}. "
             "Give one width, or one for each axis, no larger than the pattern."
         )
-    return outline._replace(widths=widths)
+    return Outline(outline.kind, widths)
 
 
 def _on_grid(source: str | Array, role: Role, pattern: Pattern) -> tuple[Array, str]:

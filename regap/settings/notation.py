@@ -1,6 +1,7 @@
 """The two small notations among the options: support shapes and search recipes."""
 
 import re
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from regap.arrays import Array
@@ -9,7 +10,8 @@ from regap.settings import values
 ALGORITHMS = ("hio", "raar", "dm", "er")
 
 
-class Outline(NamedTuple):
+@dataclass(frozen=True)
+class Outline:
     """`box:32x40` or `disc:40`."""
 
     kind: str

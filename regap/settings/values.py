@@ -135,7 +135,10 @@ def wavelength(value: Any) -> float:
 def array_or_file(value: Any) -> str | Array:
     if isinstance(value, str | os.PathLike):
         return text(value)
-    array = np.asanyarray(value)
+    try:
+        array = np.asanyarray(value)
+    except ValueError:
+        raise ValueError("an array whose rows have one length") from None
     if array.ndim == 0 or array.dtype.kind not in "biufc":
         raise ValueError("a file name or an array of numbers")
     return array

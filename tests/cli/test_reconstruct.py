@@ -150,6 +150,19 @@ def test_config_paths_are_relative_to_it_and_the_command_line_wins(run, tmp_path
     assert result.options["pixel_size"] == [pytest.approx(55e-6)]
 
 
+def test_every_option_means_the_same_in_a_config_and_on_the_command_line(run, tmp_path):
+    options = {"support": "disc:20x22", "search": "hio:5:0.5,er:2", "start": "flat", "step": 0.5}
+    options |= {"center": "24,25", "mask": "support.tif::[:,:]", "bin": 1, "wavelength": "9keV"}
+    options |= {"object": "real", "max-iterations": 9, "frame": "sum", "distance": 0.5, "seed": 4}
+    (tmp_path / "all.toml").write_text("\n".join(f"{k} = {v!r}" for k, v in options.items()))
+    run("reconstruct intensity.tif -o a.h5 --config all.toml")
+    run("reconstruct intensity.tif -o b.h5 " + " ".join(f"--{k} {v}" for k, v in options.items()))
+    (first,), (second,) = regap.load("a.h5"), regap.load("b.h5")
+    assert first.options == second.options
+    assert first.options["support"] == "disc:20x22"
+    np.testing.assert_array_equal(first.object, second.object)
+
+
 @pytest.mark.parametrize(
     ("content", "said"),
     [

@@ -78,7 +78,7 @@ class Selection:
     def is_doubtful(self) -> bool:
         """Whether the best passes, but so does an object that differs by far more than noise.
 
-        Where no independent try passed at all, a narrow pass or a loose support is taken as that sign.
+        Where no independent try passed at all, a narrow pass or a loose support is that sign.
         """
         best = self.best()
         if best.divergence >= self.epsilon or len(set(self.lineages)) < 3:

@@ -36,7 +36,7 @@ class Candidate(NamedTuple):
     @property
     def is_loose(self) -> bool:
         """Whether much of the support is nearly empty."""
-        return np.count_nonzero(self.above(0.15)) < 0.65 * self.support.size
+        return int(self.above(0.15).sum()) < 0.65 * self.support.size
 
     def above(self, cut: float) -> Array:
         """The pixels over `cut` times the typical value, Σ|x|² / Σ|x|."""
