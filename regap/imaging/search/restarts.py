@@ -11,7 +11,9 @@ from regap.imaging.search.stages import Candidate
 from regap.imaging.search.tactics import Tactics
 
 PATIENCE = 14
-"""Tries without progress after which the search gives up; half as many once two tries agree."""
+"""Tries without progress after which the search gives up."""
+OUT_OF_REACH = 3
+"""Tries that agree at over this many times ε blame the data, and half the patience will do."""
 SHORTEST_TRY = 150
 NEAR = 1.6
 """Within this many times ε the object is taken to be roughly right."""
@@ -52,7 +54,8 @@ def search(tactics: Tactics, start: Candidate, given: bool, best_image: bool) ->
             return Finding(_refined(selection))
         idle = 0 if before is None or selection.improves(selection.best(), before) else idle + 1
         exhausted = stages.remaining < SHORTEST_TRY
-        if exhausted or idle >= (PATIENCE // 2 if selection.is_confirmed() else PATIENCE):
+        hopeless = selection.best().divergence > OUT_OF_REACH * epsilon and selection.is_confirmed()
+        if exhausted or idle >= (PATIENCE // 2 if hopeless else PATIENCE):
             break
     return Finding(_consensus(selection), selection.is_doubtful(), exhausted)
 
