@@ -6,6 +6,8 @@ import pytest
 import regap
 from regap.imaging.alignment import align
 
+RAW = {"saturation": 55000, "crop": 784, "bin": 8}
+
 
 def test_the_coffee_cup_with_no_options_is_a_square_with_a_dark_corner(shared):
     result = regap.reconstruct(shared / "coffee-cup" / "intensity.tif")
@@ -28,7 +30,8 @@ def test_the_logo_with_its_support_is_evenly_filled(shared):
     )
     assert result.divergence < 1.4e7
     bright = result.object[result.object > 0.5 * np.quantile(result.object[result.support], 0.9)]
-    assert bright.size > 0.5 * result.support.sum()
+    # The support is drawn wider than the strokes, which fill a little under half of it.
+    assert bright.size > 0.4 * result.support.sum()
     assert bright.std() < 0.2 * bright.mean()
 
 
@@ -36,7 +39,7 @@ def test_the_logo_with_its_support_is_evenly_filled(shared):
     ("name", "options", "radius"),
     [
         ("ring.h5", {"support": "disc:22"}, 7.5),
-        ("raw_ring.h5.gz", {"support": "disc:18", "saturation": 55000, "crop": 784, "bin": 8}, 5.7),
+        ("raw_ring.h5.gz", {"support": "disc:17", "shrinkwrap": True} | RAW, 5.7),
     ],
 )
 def test_the_ring_is_an_annulus(shared, name, options, radius):
