@@ -16,6 +16,11 @@ def shape_text(shape: Sequence[int]) -> str:
     return "x".join(str(length) for length in shape)
 
 
+def other_axes(array: Array, axis: int) -> tuple[int, ...]:
+    """The axes to reduce over for a profile along `axis`."""
+    return tuple(other for other in range(array.ndim) if other != axis)
+
+
 def chunks(length: int, size: int = CHUNK) -> Iterator[slice]:
     """Cache-sized slices, so that the temporaries of a pass never grow with the grid."""
     return (slice(first, first + size) for first in range(0, length, size))

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, other_axes
 from regap.settings.notation import Outline
 
 Window = tuple[slice, ...]
@@ -62,7 +62,7 @@ class SupportSet:
 def bounding_box(mask: Array) -> Window:
     box = []
     for axis in range(mask.ndim):
-        used = np.flatnonzero(mask.any(axis=tuple(set(range(mask.ndim)) - {axis})))
+        used = np.flatnonzero(mask.any(axis=other_axes(mask, axis)))
         box.append(slice(int(used[0]), int(used[-1]) + 1))
     return tuple(box)
 

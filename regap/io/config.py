@@ -1,6 +1,5 @@
 """TOML files of options."""
 
-import codecs
 import os
 import tomllib
 from collections.abc import Collection, Mapping
@@ -8,15 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from regap.errors import InputError
+from regap.io.encoding import wide_encoding
 from regap.settings.declaration import Option, parse_value, refuse_unknown
-
-# UTF-32's marks begin with UTF-16's, so they come first.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_config(
@@ -43,7 +35,7 @@ def read_config(
 def _parse(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
-        encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8-sig")
+        encoding = wide_encoding(content) or "utf-8-sig"
         return tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None

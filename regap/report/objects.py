@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from regap.arrays import Array
+from regap.arrays import Array, other_axes
 from regap.imaging.support import SupportSet
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import INK, Panel, label
@@ -126,4 +126,4 @@ def _line(axes: Axes, view: View, values: Array, limits: tuple[float, float]) ->
 
 
 def _profile(weights: Array, axis: int) -> Array:
-    return weights.sum(axis=tuple(set(range(weights.ndim)) - {axis}))
+    return weights.sum(axis=other_axes(weights, axis))

@@ -51,9 +51,7 @@ class Selection:
             return False
         limit = self._noise_error(best)
         witnesses = [
-            self._lineage(each)
-            for each in self.found
-            if each.divergence < self.epsilon and self._distance(each, best) < limit
+            self._lineage(each) for each in self._passing() if self._distance(each, best) < limit
         ]
         # A repeat within one lineage is half a witness.
         votes = (len(witnesses) + len(set(witnesses))) / 2
@@ -71,8 +69,7 @@ class Selection:
     def is_contested(self) -> bool:
         """Whether a plainly different object passes too, and nothing confirms the best."""
         best = self.best()
-        passing = (each for each in self.found if each.divergence < self.epsilon)
-        rivalled = any(self._distance(each, best) > UNLIKE for each in passing)
+        rivalled = any(self._distance(each, best) > UNLIKE for each in self._passing())
         return rivalled and not self.is_confirmed()
 
     def is_doubtful(self) -> bool:
@@ -85,8 +82,8 @@ class Selection:
             return self.is_contested()
         distances = [
             self._distance(each, best)
-            for each in self.found
-            if each.divergence < self.epsilon and self._lineage(each) != self._lineage(best)
+            for each in self._passing()
+            if self._lineage(each) != self._lineage(best)
         ]
         if not distances:
             return self._passes_narrowly(best) or best.is_loose
@@ -103,12 +100,14 @@ class Selection:
         reach = min(ALIKE, BEYOND_NOISE * self._noise_error(best))
         return [each for each in close if self._distance(each, best) < reach]
 
+    def _passing(self) -> list[Candidate]:
+        return [each for each in self.found if each.divergence < self.epsilon]
+
     def _passing_like(self, candidate: Candidate) -> list[Candidate]:
         limit = COMPARABLE_COST * candidate.cost
-        passing = (each for each in self.found if each.divergence < self.epsilon)
         return [
             each
-            for each in passing
+            for each in self._passing()
             if each.cost <= limit or self._distance(each, candidate) < ALIKE
         ]
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, other_axes
 from regap.imaging.search.stages import Candidate
 from regap.imaging.support import SupportSet, Window
 
@@ -89,7 +89,7 @@ class ShrinkWrap:
         """The shift that recentres the mask, so that no edge of the bound or the grid cuts it."""
         shift = []
         for axis, span in enumerate(window):
-            profile = mask.sum(axis=tuple(set(range(mask.ndim)) - {axis}))
+            profile = mask.sum(axis=other_axes(mask, axis))
             middle = np.average(np.arange(span.start, span.stop), weights=profile)
             wanted = int(self.home[axis] - middle)
             shift.append(min(max(wanted, -span.start), self.grid[axis] - span.stop))

@@ -1,6 +1,5 @@
 """Matrices of numbers, as NumPy, ImageJ, pandas or a spreadsheet saves them."""
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -9,15 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array
+from regap.io.encoding import wide_encoding
 from regap.io.stored import Refusal, Request, Stored, in_memory
 from regap.limits import check_size
 
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 MISSING = {"", "na", "n/a", "#n/a", "null", "#num!", "#div/0!"}
 NUMBER = re.compile(r"(?i)[-+]?([.,]?\d[\d.,' ]*(e[-+]?\d+)?|nan|inf|infinity)")
 # Characters that word processors and localised spreadsheets put in numbers.
@@ -59,7 +53,7 @@ def open_array(request: Request) -> Stored:
 
 def _encoding(head: bytes) -> str:
     """Numbers are ASCII in every code page, so only the width of a character matters."""
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if head.startswith(mark)), "")
+    encoding = wide_encoding(head)
     if not encoding and b"\0" in head:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     encoding = encoding or "utf-8"
