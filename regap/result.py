@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
@@ -35,6 +35,31 @@ class Ensemble:
     """The same in metres, where the geometry is known."""
 
 
+class ShellCorrelation(NamedTuple):
+    """The Fourier shell correlation of the objects from the two halves of the counts."""
+
+    frequency: Array
+    """The middle of each shell, in cycles per object pixel."""
+    correlation: Array
+    threshold: Array
+    """The resolution lies where the correlation first falls under this."""
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """The instrument that a verdict rests on: d = Σ weight · f(expected, intensity)."""
+
+    expected: Array
+    weight: Array
+    """Both are shaped as the prepared pattern."""
+    terms: dict[str, Array]
+    """What was fitted for each kept term."""
+    lines: tuple[str, ...]
+    """Each kept term in physical words, in the order of `terms`."""
+    object: Array | None = None
+    """With `margin`, the object on its finer grid."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """An object, the verdict on it, and how it was reached."""
@@ -63,6 +88,31 @@ class Result:
     _support: SupportSet
     _point: Array
     ensemble: Ensemble | None = None
+    uniqueness: str = "unchecked"
+    """confirmed: the two halves of the data gave this object. contested: they gave two."""
+    error_estimate: float | None = None
+    """The relative L2 distance to the true object, as far as the data can tell."""
+    resolution_pixels: float | None = None
+    """The full period at which the two halves cease to agree."""
+    resolution: float | None = None
+    """The same in metres, where the geometry is known."""
+    misfit: float | None = None
+    """The divergence over what noise alone explains."""
+    model_error: float | None = None
+    """The least relative error of the intensities at which this object would fit."""
+    backend: str | None = None
+    """The library that did the transforms."""
+    _shells: ShellCorrelation | None = None
+    _fitted: FittedModel | None = None
+
+    @property
+    def model(self) -> list[str]:
+        """The terms of the instrument that were kept."""
+        return list(self._fitted.terms) if self._fitted else []
+
+    @property
+    def object_kind(self) -> str:
+        return self._support.kind
 
     @property
     def object(self) -> Array:

@@ -8,7 +8,10 @@ import pytest
 import regap
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["feasibility", "imaging", "detector", "io", "runs", "report", "cli"]
+LAYERS = [
+    *("feasibility", "imaging", "instrument", "search", "verdict", "detector", "crystal"),
+    *("io", "runs", "report", "cli"),
+]
 
 
 def test_the_public_names_exist_and_are_documented():

@@ -8,7 +8,7 @@ from regap.detector.masking import check_fits, sentinels
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 
 DEAD_RESPONSE = 0.05
 LARGE = 1 << 23

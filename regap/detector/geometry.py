@@ -6,7 +6,7 @@ from regap.arrays import Shape
 from regap.detector.grid import per_axis
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 
 
 def object_pixel(

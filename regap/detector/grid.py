@@ -8,7 +8,7 @@ import numpy as np
 
 from regap.arrays import Array, Shape, chunks, shape_text
 from regap.errors import InputError
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 
 Item = TypeVar("Item")
 

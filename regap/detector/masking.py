@@ -6,7 +6,7 @@ from regap.arrays import Array, Shape, shape_text
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 
 CEILINGS = (2**32 - 1, 2**32 - 2, 2**31 - 1, 2**16 - 1)
 """Gap markers that survive a conversion to another type; the second is -2 without its sign."""

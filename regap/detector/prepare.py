@@ -16,7 +16,7 @@ from regap.detector.resampling import REACH, resample
 from regap.detector.symptoms import artefacts, clipping
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 
 
 def prepare(

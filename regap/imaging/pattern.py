@@ -24,6 +24,11 @@ class Pattern:
     """What was assumed about the data, a sentence each."""
     warnings: tuple[str, ...] = ()
     """What looks wrong, a sentence each."""
+    weight: Array | None = None
+    """The known response, flat field times monitor, by which `intensity` was divided; it
+    broadcasts to the grid. `intensity * weight` has the statistics of what was recorded."""
+    offset: tuple[float, ...] | None = None
+    """The origin lies at n // 2 + offset, where the pattern was left as it was recorded."""
 
     @property
     def shape(self) -> Shape:

@@ -19,7 +19,7 @@ from regap.io.selection import Selection
 from regap.io.stored import in_memory
 from regap.io.summing import sum_frames
 from regap.limits import check_size
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 
 Source = str | os.PathLike[str] | ArrayLike
 

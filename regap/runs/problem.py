@@ -12,9 +12,9 @@ from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.steps import StepRule
 from regap.imaging import friedel
-from regap.imaging.noise import noise_level
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet, draw
+from regap.instrument.noise import noise_level
 from regap.io.reading import Role, is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
 from regap.limits import check_size

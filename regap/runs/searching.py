@@ -10,7 +10,6 @@ from regap.arrays import Array
 from regap.feasibility.divergences import EUCLIDEAN, KL
 from regap.feasibility.log import Log
 from regap.imaging.modulus import ModulusSet
-from regap.imaging.noise import noise_level
 from regap.imaging.search.attempts import Attempts
 from regap.imaging.search.polishing import Polisher
 from regap.imaging.search.restarts import Finding, search
@@ -19,6 +18,7 @@ from regap.imaging.search.stages import Stages
 from regap.imaging.search.tactics import Tactics
 from regap.imaging.support import SupportSet
 from regap.imaging.withholding import choose_withheld, free_score, without
+from regap.instrument.noise import noise_level
 from regap.runs.problem import Problem
 from regap.settings.notation import Recipe, Stage
 

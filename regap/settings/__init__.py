@@ -1,5 +1,7 @@
 """Every option, defined once. The command line, TOML files and Python fill the same dataclasses."""
 
-from regap.settings.groups import Method, Preparation, Resources, Settings
+from regap.settings.groups import Resources, Settings
+from regap.settings.method import Method
+from regap.settings.preparation import Preparation
 
 __all__ = ["Method", "Preparation", "Resources", "Settings"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 
 
 def textured(rng, widths, phase=0.0):

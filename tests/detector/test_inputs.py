@@ -3,7 +3,7 @@ import pytest
 
 from regap.errors import InputError
 from regap.runs.inputs import load_pattern, load_recording
-from regap.settings.groups import Preparation
+from regap.settings import Preparation
 from tests.detector.patterns import floor, pattern
 
 COUNTS = pattern((30, 36), photons=1e5)

@@ -8,9 +8,9 @@ import tifffile
 
 import regap
 from regap.feasibility.divergences import KL
+from regap.imaging.algorithms import raar
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
-from regap.imaging.search.algorithms import raar
 from regap.imaging.support import SupportSet
 from tests import oracle
 

@@ -5,10 +5,10 @@ import pytest
 
 import regap
 from regap.feasibility.divergences import KL
+from regap.imaging.algorithms import ALGORITHMS
 from regap.imaging.alignment import aligned_error
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
-from regap.imaging.search.algorithms import ALGORITHMS
 from regap.imaging.support import SupportSet
 from regap.imaging.withholding import choose_withheld
 from regap.runs.problem import pose

@@ -8,8 +8,8 @@ import numpy as np
 
 from regap.arrays import Array, norm
 from regap.feasibility.log import Log, Row
+from regap.imaging.algorithms import ALGORITHMS
 from regap.imaging.modulus import ModulusSet
-from regap.imaging.search.algorithms import ALGORITHMS
 from regap.imaging.search.likelihood import Likelihood
 from regap.imaging.support import SupportSet
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.feasibility.divergences import EUCLIDEAN, Divergence
-from regap.imaging.counting import counting_level
 from regap.imaging.pattern import Pattern
-from regap.imaging.redundancy import friedel_level, oversampling_level
+from regap.instrument.counting import counting_level
+from regap.instrument.redundancy import friedel_level, oversampling_level
 
 SHORT_FILTER, LONG_FILTER = 13, 21
 FINEST_NOISE = 1e-6

@@ -1,0 +1,1 @@
+"""What the detector should have recorded: its noise, and the terms of the model."""

@@ -1,0 +1,49 @@
+"""The options that lead from a detector's frame to a pattern."""
+
+from dataclasses import dataclass
+
+from regap.arrays import Array
+from regap.settings import values
+from regap.settings.declaration import OptionGroup, option
+from regap.settings.values import array_or_file, per_axis, whole, word
+
+# fmt: off
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation(OptionGroup):
+    """From the detector's frame to the pattern"""
+
+    center: str | tuple[float, ...] = option(
+        "auto", word("auto", "middle", "corner", otherwise=per_axis(values.any_number)), "WHERE",
+        "The pattern's origin: auto, middle (pixel n//2), corner, or raw pixel coordinates "
+        "such as 883.5,608.5.")
+    amplitude: bool | None = option(
+        None, values.flag, "",
+        "The file holds amplitudes, not intensities. Default: what the file says, else no.")
+    mask: str | Array | None = option(
+        None, array_or_file, "FILE",
+        "Non-zero marks unmeasured pixels, unless the file's format says otherwise.",
+        names_file=True)
+    invert_mask: bool = option(False, values.flag, "", "Flip the meaning of --mask.")
+    dark: str | Array | None = option(
+        None, array_or_file, "FILE", "A dark frame to subtract.", names_file=True)
+    flat: str | Array | None = option(
+        None, array_or_file, "FILE", "A flat field to divide by.", names_file=True)
+    gain: float | None = option(
+        None, values.positive, "NUMBER", "Detector units for one photon; divides.")
+    saturation: float | None = option(
+        None, values.positive, "NUMBER", "Raw values from this one up are unmeasured.")
+    frame: int | str | None = option(
+        None, word("sum", "each", otherwise=whole(0)), "WHICH",
+        "Treat the input as a stack: a frame's index from 0, sum, or (in a batch) each.")
+    crop: tuple[int, ...] | None = option(
+        None, per_axis(whole(1)), "N[,N..]", "Keep this many raw pixels around the centre.")
+    bin: tuple[int, ...] | None = option(
+        None, per_axis(whole(1)), "N[,N..]", "Sum this many pixels into one.")
+    wavelength: float | None = option(
+        None, values.wavelength, "LENGTH", "In metres, with a unit (633nm), or as energy (9keV).")
+    distance: float | None = option(
+        None, values.length, "LENGTH", "From the object to the detector.")
+    pixel_size: tuple[float, ...] | None = option(
+        None, per_axis(values.length), "LENGTH", "The detector's pixel, such as 55um.")
