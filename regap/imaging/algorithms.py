@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import CHUNK, Array, chunks
+from regap.arrays import CHUNK, Array, chunks, norm
 from regap.feasibility.sets import Move
 from regap.imaging.support import SupportSet
 
@@ -18,31 +18,39 @@ Projection = Callable[[Array], Move]
 
 
 class Advance(NamedTuple):
+    estimate: Array
+    """On the whole grid. The next step may overwrite it."""
+    gap: float
+    change: float
+    """The norm of the iterate's move."""
+
+
+class Proposal(NamedTuple):
     change: Array
     estimate: Array
     gap: float
 
 
-def hio(u: Array, support: SupportSet, project: Projection, beta: float) -> Advance:
+def hio(u: Array, support: SupportSet, project: Projection, beta: float) -> Proposal:
     """Fienup's hybrid input-output: P_M u where that obeys the constraint, else u − β P_M u."""
     y, gap = project(u)
     change, near = y * -beta, y[support.window]
     obeys = support.inside & (near >= 0) if support.kind == "nonnegative" else support.inside
     change[support.window] = np.where(obeys, near - u[support.window], change[support.window])
-    return Advance(change, y, gap)
+    return Proposal(change, y, gap)
 
 
-def raar(u: Array, support: SupportSet, project: Projection, beta: float) -> Advance:
+def raar(u: Array, support: SupportSet, project: Projection, beta: float) -> Proposal:
     """Luke's relaxed averaged alternating reflections: β/2 (R_C R_M + I) u + (1 − β) P_M u."""
     y, gap = project(u)
     change = y * (1 - 2 * beta)
     for rows in chunks(len(u), 1 + CHUNK * len(u) // u.size):
         change[rows] += (beta - 1) * u[rows]
     change[support.window] += beta * support.project(2 * y[support.window] - u[support.window])
-    return Advance(change, y, gap)
+    return Proposal(change, y, gap)
 
 
-def difference_map(u: Array, support: SupportSet, project: Projection, beta: float) -> Advance:
+def difference_map(u: Array, support: SupportSet, project: Projection, beta: float) -> Proposal:
     """Elser's u + β (P_C f_M − P_M f_C).
 
     f_M = P_M u + (P_M u − u)/β, and f_C = P_C u − (P_C u − u)/β.
@@ -54,11 +62,20 @@ def difference_map(u: Array, support: SupportSet, project: Projection, beta: flo
     estimate = project(towards_support).point
     change = estimate * -beta
     change[support.window] += beta * support.project(near + (near - own) / beta)
-    return Advance(change, estimate, gap)
+    return Proposal(change, estimate, gap)
 
 
-ALGORITHMS: dict[str, Callable[[Array, SupportSet, Projection, float], Advance]] = {
+ALGORITHMS: dict[str, Callable[[Array, SupportSet, Projection, float], Proposal]] = {
     "hio": hio,
     "raar": raar,
     "dm": difference_map,
 }
+
+
+def advance(
+    algorithm: str, u: Array, support: SupportSet, project: Projection, beta: float
+) -> Advance:
+    """Move `u` in place by one step of the named algorithm."""
+    change, estimate, gap = ALGORITHMS[algorithm](u, support, project, beta)
+    u += change
+    return Advance(estimate, gap, norm(change))

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from regap.arrays import Array
+from regap.arrays import Array, chunks, inner
 from regap.feasibility.certificate import certify_moduli
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.moduli import ModulusPosition, Passes, Targets
 from regap.feasibility.sets import Certificate, Move
-from regap.imaging import friedel
+from regap.imaging import algorithms, friedel
+from regap.imaging.algorithms import Advance
 from regap.imaging.full_step import FullStep, NumpyFullStep, set_modulus
 from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
 from regap.imaging.transform import Transform
 
 
@@ -31,7 +33,9 @@ class ModulusSet:
         real: bool,
         precision: str = "single",
         threads: int = 1,
+        expected_steps: int = 0,
     ) -> None:
+        self.expected_steps = expected_steps
         self.pattern, self.divergence, self.real = pattern, divergence, real
         self.float_type: type = np.float32 if precision == "single" else np.float64
         self.dtype = np.result_type(self.float_type, np.float32 if real else np.complex64)
@@ -44,6 +48,7 @@ class ModulusSet:
         pooled = friedel.pool(pattern, divergence, real, self.unit, self.float_type)
         self.floor = pooled.floor * self._divergence_unit
         self._spread = pooled.spread
+        self.backend = "ducc" if self.transform.is_large else "numpy"
         self._passes: Passes
         self._full_step: FullStep
         if self.transform.is_large:
@@ -60,7 +65,8 @@ class ModulusSet:
     ) -> "ModulusSet":
         precision = "single" if self.float_type is np.float32 else "double"
         pattern, divergence = pattern or self.pattern, divergence or self.divergence
-        return ModulusSet(pattern, divergence, self.real, precision, self.transform.threads)
+        threads = self.transform.threads
+        return ModulusSet(pattern, divergence, self.real, precision, threads, self.expected_steps)
 
     def full_step(self, point: Array) -> tuple[float, Move]:
         divergence, move = self._step(point, True, 1.0)
@@ -69,6 +75,39 @@ class ModulusSet:
     def project(self, point: Array, damping: float = 1.0) -> Move:
         """P_M₀ x, for a search. Unmeasured coefficients are multiplied by `damping`."""
         return self._step(point, False, damping)[1]
+
+    def advance(
+        self, algorithm: str, iterate: Array, support: SupportSet, beta: float, damping: float = 1.0
+    ) -> Advance:
+        """One step of "hio", "raar" or "dm", which moves `iterate` in place."""
+        project = partial(self.project, damping=damping)
+        return algorithms.advance(algorithm, iterate, support, project, beta)
+
+    def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
+        """Σ (z − b) − (b + c) log((z + c)/(b + c)) up to a constant, and its gradient in x."""
+        intensity, weight, pull = self._counts
+        c = max(offset / self.unit**2, 1e-30)
+        spectrum = self.transform.forward(point, 1 / self.unit)
+        flat, value = spectrum.ravel(), 0.0
+        for part in chunks(flat.size):
+            raised = intensity[part] + c
+            ratio = (np.abs(flat[part]) ** 2 + c) / raised
+            excess = ratio - 1
+            value += inner(weight[part] * raised, excess - np.log(ratio))
+            flat[part] *= pull[part] * excess / ratio
+        scale = 2 * self.unit * self.pattern.intensity.size
+        return value * self.unit**2, self.transform.inverse(spectrum, point.shape, scale)
+
+    @cached_property
+    def _counts(self) -> Array:
+        tables: Array = np.empty(
+            (3, friedel.spectrum_size(self.pattern, self.real)), self.float_type
+        )
+        for part, found in friedel.sides(self.pattern, self.real, self.unit):
+            seen = sum(np.sign(side.weight) for side in found)
+            tables[0, part] = sum(side.modulus**2 for side in found) / np.maximum(seen, 1)
+            tables[1, part], tables[2, part] = sum(side.weight for side in found), seen / len(found)
+        return tables
 
     def _step(self, point: Array, measure: bool, damping: float) -> tuple[float, Move]:
         target, divergence, squared_gap = self._full_step(point, measure, damping)
