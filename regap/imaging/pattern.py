@@ -33,3 +33,7 @@ class Pattern:
     @property
     def shape(self) -> Shape:
         return self.intensity.shape
+
+    def recorded(self) -> Array:
+        """The values whose statistics are the detector's."""
+        return self.intensity if self.weight is None else self.intensity * self.weight
