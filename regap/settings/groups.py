@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from regap.settings import values
 from regap.settings.declaration import OptionGroup, option, refuse_unknown
+from regap.settings.geometry import Geometry
 from regap.settings.method import Method
 from regap.settings.preparation import Preparation
 from regap.settings.values import whole
@@ -27,7 +28,7 @@ class Resources(OptionGroup):
 
 # fmt: on
 
-GROUPS: tuple[type[OptionGroup], ...] = (Method, Preparation, Resources)
+GROUPS: tuple[type[OptionGroup], ...] = (Method, Preparation, Geometry, Resources)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Settings:
     method: Method = field(default_factory=Method)
     preparation: Preparation = field(default_factory=Preparation)
     resources: Resources = field(default_factory=Resources)
+    geometry: Geometry = field(default_factory=Geometry)
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
@@ -43,11 +45,16 @@ class Settings:
 
     @classmethod
     def pick(cls, options: Mapping[str, Any]) -> Self:
-        return cls(Method.pick(options), Preparation.pick(options), Resources.pick(options))
+        return cls(
+            Method.pick(options),
+            Preparation.pick(options),
+            Resources.pick(options),
+            Geometry.pick(options),
+        )
 
     def files(self) -> dict[str, str]:
-        return self.method.files() | self.preparation.files()
+        return self.method.files() | self.preparation.files() | self.geometry.files()
 
     def record(self) -> dict[str, Any]:
         """Every option that can change the result."""
-        return self.method.record() | self.preparation.record()
+        return self.method.record() | self.preparation.record() | self.geometry.record()
