@@ -11,9 +11,9 @@ from regap.errors import InputError
 from regap.imaging.simulation import Simulation, simulate_pattern
 from regap.io.atomic import check_output, write_atomically
 from regap.limits import check_size
-from regap.settings import Method, values
+from regap.settings import values
 from regap.settings.declaration import OptionGroup, option
-from regap.settings.values import per_axis, whole
+from regap.settings.values import per_axis, whole, word
 
 BYTES_A_PIXEL = 72
 
@@ -29,7 +29,8 @@ class Experiment(OptionGroup):
     width: tuple[int, ...] | None = option(
         None, per_axis(whole(1)), "N[,N..]", "The object's size. Default: a third of the grid.")
     object: str = option(
-        "nonnegative", Method.declared()["object"].parse, "KIND", Method.declared()["object"].help)
+        "nonnegative", word("nonnegative", "real", "complex"), "KIND",
+        "The object's values: nonnegative, real or complex.")
     photons: float = option(
         1e8, values.number(lambda count: 1 <= count <= 1e15, "a number from 1 to 1e15"), "NUMBER",
         "The expected total count.")

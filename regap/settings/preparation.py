@@ -18,6 +18,10 @@ class Preparation(OptionGroup):
         "auto", word("auto", "middle", "corner", otherwise=per_axis(values.any_number)), "WHERE",
         "The pattern's origin: auto, middle (pixel n//2), corner, or raw pixel coordinates "
         "such as 883.5,608.5.")
+    raw: str | None = option(
+        None, values.text, "LAYOUT",
+        "For a file with no header: a NumPy type, the shape and any bytes to skip, "
+        "as in uint16:48x64 or '>u2:10x48x64+512'.")
     amplitude: bool | None = option(
         None, values.flag, "",
         "The file holds amplitudes, not intensities. Default: what the file says, else no.")
