@@ -10,6 +10,9 @@ from regap.arrays import shape_text
 from regap.errors import InputError
 
 MAX_PIXELS = 2**31
+MAX_STARTS = 10_000
+MAX_SWEEP = 1_000
+"""Values of ε times step rules. Each gives a whole result, and all go into one file."""
 ALWAYS_FITS = 64 << 20
 """Bytes for which asking the system would take longer than the work."""
 

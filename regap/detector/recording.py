@@ -27,5 +27,12 @@ class Recording:
     """The detector's pixel in metres, for the last one or two axes."""
     frames: int = 1
     """How many frames were summed into `values`."""
+    exposure: Array | None = None
+    """In a sum, the share of the exposure in which each pixel had a reading; None if all of it.
+    `values` are already divided by it, so `values * exposure` is what was recorded."""
+    first: tuple[int, ...] | None = None
+    """Where `values` begin in the raw pattern, if only the part around a crop was read."""
+    cropped: bool = False
+    """An object or a support that its program may have cut out of the middle of its grid."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

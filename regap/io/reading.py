@@ -43,7 +43,7 @@ class Header:
     """Every file that the data come from."""
 
 
-def describe(spec: Spec, role: Role = "pattern") -> Header:
+def describe(spec: Spec, role: Role = "pattern", raw: str | None = None) -> Header:
     """What `read` would load, from the headers alone where the format has them."""
     source = parse_source(spec)
     with _opened(source, role) as (stored, selection):

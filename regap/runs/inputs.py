@@ -75,6 +75,7 @@ def load_recording(
     frame: Any = None,
     saturation: float | None = None,
     amplitude: bool | None = None,
+    raw: str | None = None,
 ) -> Recording:
     """A file spec or an array as a Recording, with its axes of length 1 dropped."""
     if isinstance(source, str | os.PathLike):
@@ -110,6 +111,29 @@ def load_recording(
     if hidden is not None and role in ("support", "start"):
         return Recording(np.ma.filled(array, 0), name)
     return Recording(values, name, unmeasured=hidden, frames=frames, notes=tuple(notes))
+
+
+def load_on_grid(source: Source, role: Role, grid: Shape) -> Recording:
+    """A support or a start on the prepared grid. One that PyNX cropped is padded with zeros."""
+    recording = load_recording(source, role)
+    name, shape = recording.name, recording.values.shape
+    if shape == grid:
+        return dataclasses.replace(recording, notes=())
+    if recording.cropped and len(shape) == len(grid) and all(np.less_equal(shape, grid)):
+        before = [n // 2 - m // 2 for n, m in zip(grid, shape, strict=True)]
+        margins = [(b, n - m - b) for b, n, m in zip(before, grid, shape, strict=True)]
+        note = (
+            f"Padded the {role} ({name}) about its centre, from {shape_text(shape)} to "
+            f"{shape_text(grid)}. It must come from a pattern with the same crop."
+        )
+        values = np.pad(recording.values, margins)
+        return dataclasses.replace(recording, values=values, notes=(note,))
+    transposed = shape[::-1] == grid
+    remedy = "Transpose it." if transposed else "Give one on the grid after --crop and --bin."
+    raise InputError(
+        f"The {role} ({name}) has shape {shape}, but the prepared pattern has shape {grid}. "
+        + remedy
+    )
 
 
 def _as_array(source: Any, name: str) -> Array:

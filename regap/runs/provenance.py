@@ -65,6 +65,17 @@ def fingerprint(
     return hashlib.sha256(json.dumps([given, digests], sort_keys=True).encode()).hexdigest()
 
 
+def is_unchanged(
+    recorded: dict[str, dict[str, str]],
+    digest: str,
+    intensity: Any,
+    settings: Settings,
+    frame: int | str | None,
+) -> bool:
+    """Whether a result with these `recorded` inputs and this fingerprint is that of this run."""
+    return digest == fingerprint(checksums(intensity, settings), settings, frame)
+
+
 def file_checksum(paths: tuple[Path, ...]) -> str:
     """SHA-256 of the files' bytes, one after the other."""
     states = [path.stat() for path in paths]
