@@ -15,10 +15,10 @@ from regap.errors import InputError
 from regap.feasibility.log import Row
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.io.result_writing import AS_JSON, FORMAT, VERDICT, VERDICT_IF_KNOWN
+from regap.io.result_writing import AS_JSON, BELIEF, FORMAT, VERDICT, VERDICT_IF_KNOWN
 from regap.io.source import Source
 from regap.limits import check_size
-from regap.result import Ensemble, Result
+from regap.result import Ensemble, FittedModel, Result, ShellCorrelation
 
 REMEDY = "Give a file that regap reconstruct, sweep or batch wrote."
 
@@ -69,21 +69,13 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
     if any(each.shape != grid for each in (image["support"], source["data"], source["mask"])):
         raise ValueError("its arrays differ in shape")
     if source not in patterns:
-        patterns[source] = Pattern(
-            intensity=source["data"][()],
-            measured=source["mask"][()] == 0,
-            center=tuple(source["raw_center"][()].tolist()),
-            counts=bool(source["counts"][()]),
-            pixel_size=tuple(image["pixel_size"][()].tolist()) if "pixel_size" in image else None,
-            saturated=_value(source["saturated"]),
-        )
+        patterns[source] = _pattern(source, image)
     options, inputs, notes, warnings = (json.loads(image["process_1"][n][()]) for n in AS_JSON)
-    support = SupportSet(image["support"][()] != 0, options["object"])
-    if any(verdict[name].shape != () for name in VERDICT + VERDICT_IF_KNOWN):
-        raise ValueError("its verdict holds an array")
+    kind = _optional(verdict, "object_kind") or options["object"]
+    support = SupportSet(image["support"][()] != 0, kind)
+    ensemble = _ensemble(entry["starts"]) if "starts" in entry else None
     return Result(
-        **{name: _value(verdict[name]) for name in VERDICT},
-        **{name: _if_known(verdict[name]) for name in VERDICT_IF_KNOWN},
+        **_verdict(verdict, ensemble),
         residuals=_residuals(entry["residuals"]),
         options=options,
         inputs=inputs,
@@ -92,7 +84,63 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         _pattern=patterns[source],
         _support=support,
         _point=image["data"][support.window],
-        ensemble=_ensemble(entry["starts"]) if "starts" in entry else None,
+        ensemble=ensemble,
+        backend=_optional(image["process_1"], "backend"),
+        _shells=_shells(entry["shell_correlation"]) if "shell_correlation" in entry else None,
+        _fitted=_model(entry, grid),
+    )
+
+
+def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
+    intensity = source["data"][()]
+    weight = np.asarray(source["weight"][()]) if "weight" in source else None
+    if weight is not None:
+        np.broadcast_to(weight, intensity.shape)
+    return Pattern(
+        intensity=intensity,
+        measured=source["mask"][()] == 0,
+        center=tuple(source["raw_center"][()].tolist()),
+        counts=bool(source["counts"][()]),
+        pixel_size=tuple(image["pixel_size"][()].tolist()) if "pixel_size" in image else None,
+        saturated=_value(source["saturated"]),
+        weight=weight,
+        offset=tuple(source["offset"][()].tolist()) if "offset" in source else None,
+    )
+
+
+def _verdict(verdict: h5py.Group, ensemble: Ensemble | None) -> dict[str, Any]:
+    if_known = VERDICT_IF_KNOWN + (BELIEF if "uniqueness" in verdict else ())
+    if any(verdict[name].shape != () for name in VERDICT + if_known):
+        raise ValueError("its verdict holds an array")
+    values = {name: _value(verdict[name]) for name in VERDICT}
+    if ensemble is not None:
+        # Before the verdict held a resolution, the starts' was the result's.
+        values |= {name: getattr(ensemble, name) for name in ("resolution_pixels", "resolution")}
+    return values | {name: _if_known(verdict[name]) for name in if_known}
+
+
+def _shells(curve: h5py.Group) -> ShellCorrelation:
+    shells = ShellCorrelation(*(curve[name][()] for name in ShellCorrelation._fields))
+    if any(np.shape(column) != (len(shells.frequency),) for column in shells):
+        raise ValueError("the columns of its shell correlation differ in length")
+    return shells
+
+
+def _model(entry: h5py.Group, grid: tuple[int, ...]) -> FittedModel | None:
+    names = _value(entry["verdict/model"]).tolist() if "model" in entry["verdict"] else []
+    if not names and "model" not in entry:
+        return None
+    model = entry["model"]
+    if model["expected"].shape != grid or model["weight"].shape != grid:
+        raise ValueError("its model and its pattern differ in shape")
+    for member in model.values():
+        check_size(entry.file.filename, member.shape or (1,), 16)
+    return FittedModel(
+        expected=model["expected"][()],
+        weight=model["weight"][()],
+        terms={name: np.asarray(model[name][()]) for name in names},
+        lines=tuple(json.loads(model["description"][()])),
+        object=model["object"][()] if "object" in model else None,
     )
 
 
@@ -109,6 +157,10 @@ def _ensemble(starts: h5py.Group) -> Ensemble:
     values = {field.name: _if_known(starts[field.name]) for field in fields(Ensemble)}
     values["statuses"] = tuple(values["statuses"].tolist())
     return Ensemble(**values)
+
+
+def _optional(group: h5py.Group, name: str) -> Any:
+    return _value(group[name]) if name in group else None
 
 
 def _if_known(dataset: h5py.Dataset) -> Any:

@@ -2,33 +2,36 @@
 
 import io
 import json
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from datetime import datetime
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from regap.arrays import Array
 from regap.imaging.pattern import Pattern
-from regap.imaging.support import SupportSet
 from regap.io.atomic import write_atomically
-from regap.result import Ensemble, Result
+from regap.io.result_members import as_signal, as_target, fill, sparse, subgroup, windowed, xyz
+from regap.result import Ensemble, FittedModel, Result
 from regap.version import __version__
 
-FORMAT = 1
+FORMAT = 2
+"""Only a file that holds a model needs it: there |F object|² alone no longer fits the pattern."""
 CXI_INVALID, CXI_SUPPORT = 0x1, 0x10000
 VERDICT = ("status", "iterations", "epsilon", "divergence", "floor", "seconds")
 VERDICT_IF_KNOWN = ("radius", "rate", "noise_level")
-AS_JSON = ("options", "inputs", "notes", "warnings")
-UNITS = {"seconds": "s"} | dict.fromkeys(
-    ("pixel_size", "image_size", "resolution", "wavelength", "distance"), "m"
+BELIEF = (
+    "uniqueness",
+    "error_estimate",
+    "resolution_pixels",
+    "resolution",
+    "misfit",
+    "model_error",
 )
-CHUNK_EDGE = {1: 4096, 2: 64, 3: 32}
+"""The first files of format 1 lack these."""
+AS_JSON = ("options", "inputs", "notes", "warnings")
 LOGARITHMIC = json.dumps({"signal_scale_type": "log"})
 
 
@@ -37,11 +40,12 @@ def write_results(path: Path, results: Sequence[Result], command: str) -> None:
     buffer = io.BytesIO()
     # HDF5 1.8 is what CXI asks for, and the first version whose headers carry checksums.
     with h5py.File(buffer, "w", libver=("v108", "v108"), track_order=True) as file:
-        file.attrs.update(regap_format=FORMAT, default="entry_1", NX_class="NXroot")
-        _fill(file, {"cxi_version": 160, "number_of_entries": len(results)})
+        version = FORMAT if any(result._fitted for result in results) else 1
+        file.attrs.update(regap_format=version, default="entry_1", NX_class="NXroot")
+        fill(file, {"cxi_version": 160, "number_of_entries": len(results)})
         written: dict[Any, Any] = {}
         for number, result in enumerate(results, 1):
-            entry = _group(file, f"entry_{number}", "NXentry", default="data_1")
+            entry = subgroup(file, f"entry_{number}", "NXentry", default="data_1")
             _entry(entry, result, command, written)
     write_atomically(path, buffer.getbuffer())
 
@@ -49,30 +53,37 @@ def write_results(path: Path, results: Sequence[Result], command: str) -> None:
 def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, Any]) -> None:
     """`written` maps what entries can share to where it was first stored."""
     title = f"{result.status}, epsilon {result.epsilon:.5g}, step {result.options['step']}"
-    _fill(entry, {"program_name": "regap", "title": title})
+    fill(entry, {"program_name": "regap", "title": title})
     support, pattern = result._support, result._pattern
     image = _image(entry, "image_1", "real", pattern)
-    data = _signal(_windowed(image, "data", support, result._point))
-    _group(entry, "data_1", "NXdata", signal="data")["data"] = h5py.SoftLink(_target(data).name)
-    _process(_group(image, "process_1", "NXprocess"), result, command)
+    data = as_signal(windowed(image, "data", support, result._point))
+    subgroup(entry, "data_1", "NXdata", signal="data")["data"] = h5py.SoftLink(as_target(data).name)
+    _process(subgroup(image, "process_1", "NXprocess"), result, command)
 
     key = (support.grid, str(support.window), support.inside.tobytes())
     if key in written:
-        image.update({name: _target(node) for name, node in written[key].items()})
+        image.update({name: as_target(node) for name, node in written[key].items()})
     else:
         written[key] = {
-            name: _windowed(image, name, support, support.inside * bit, compression=1)
+            name: windowed(image, name, support, support.inside * bit, compression=1)
             for name, bit in (("support", np.uint8(1)), ("mask", np.uint32(CXI_SUPPORT)))
         }
     if pattern in written:
-        entry["image_2"] = _target(written[pattern])
+        entry["image_2"] = as_target(written[pattern])
     else:
         written[pattern] = _pattern(entry, pattern)
 
-    log = _group(entry, "residuals", "NXdata", signal="divergence", SILX_style=LOGARITHMIC)
-    _fill(log, result.residuals)
-    verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN}
-    _fill(_group(entry, "verdict", "NXparameters"), verdict)
+    log = subgroup(entry, "residuals", "NXdata", signal="divergence", SILX_style=LOGARITHMIC)
+    fill(log, result.residuals)
+    verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN + BELIEF}
+    verdict |= {"model": np.array(result.model, "S"), "object_kind": result.object_kind}
+    fill(subgroup(entry, "verdict", "NXparameters"), verdict)
+    if result._shells is not None:
+        curve = subgroup(entry, "shell_correlation", "NXdata", signal="correlation")
+        curve.attrs.update(axes="frequency", auxiliary_signals="threshold")
+        fill(curve, result._shells._asdict())
+    if result._fitted is not None:
+        _model(entry, result._fitted)
     if result.ensemble is not None:
         _ensemble(entry, result.ensemble, pattern)
 
@@ -80,108 +91,55 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
 def _pattern(entry: h5py.Group, pattern: Pattern) -> h5py.Group:
     image = _image(entry, "image_2", "diffraction", pattern)
     image.attrs["SILX_style"] = LOGARITHMIC
-    _signal(image.create_dataset("data", data=pattern.intensity))
-    mask = _sparse(image, "mask", pattern.shape, np.dtype(np.uint32), compression=1)
+    as_signal(image.create_dataset("data", data=pattern.intensity))
+    mask = sparse(image, "mask", pattern.shape, np.dtype(np.uint32), compression=1)
     for chunk in mask.iter_chunks():
         if not pattern.measured[chunk].all():
             mask[chunk] = ~pattern.measured[chunk] * np.uint32(CXI_INVALID)
-    origin = _xyz([n // 2 + 0.5 for n in pattern.shape])
-    _fill(image, {"image_center": origin, "raw_center": pattern.center})
-    _fill(image, {"counts": int(pattern.counts), "saturated": pattern.saturated})
+    origin = xyz([n // 2 + 0.5 for n in pattern.shape])
+    fill(image, {"image_center": origin, "raw_center": pattern.center})
+    fill(image, {"counts": int(pattern.counts), "saturated": pattern.saturated})
+    fill(image, _known({"weight": pattern.weight, "offset": pattern.offset}))
     return image
+
+
+def _model(entry: h5py.Group, fitted: FittedModel) -> None:
+    model = subgroup(entry, "model", "NXdata", signal="expected", SILX_style=LOGARITHMIC)
+    as_signal(model.create_dataset("expected", data=fitted.expected))
+    # A weight repeats from frame to frame, and an object is mostly zeros.
+    for name, values in _known({"weight": fitted.weight, "object": fitted.object}).items():
+        model.create_dataset(name, data=values, compression=1)
+    fill(model, fitted.terms | {"description": json.dumps(fitted.lines)})
 
 
 def _ensemble(entry: h5py.Group, ensemble: Ensemble, pattern: Pattern) -> None:
     image = _image(entry, "image_3", "real", pattern)
-    mean = _signal(image.create_dataset("data", data=ensemble.mean))
-    starts = _group(entry, "starts", "NXparameters")
-    starts["mean"] = h5py.SoftLink(_target(mean).name)
+    mean = as_signal(image.create_dataset("data", data=ensemble.mean))
+    starts = subgroup(entry, "starts", "NXparameters")
+    starts["mean"] = h5py.SoftLink(as_target(mean).name)
     names = (field.name for field in fields(ensemble) if field.name != "mean")
-    _fill(starts, {name: getattr(ensemble, name) for name in names})
+    fill(starts, {name: getattr(ensemble, name) for name in names})
 
 
 def _process(process: h5py.Group, result: Result, command: str) -> None:
     date = datetime.now().astimezone().isoformat(timespec="seconds")
-    _fill(process, {"program": "regap", "version": __version__, "command": command, "date": date})
+    fill(process, {"program": "regap", "version": __version__, "command": command, "date": date})
     # JSON is what regap reads back: it keeps apart no value, a flag, a word, a number and a list.
-    _fill(process, {name: json.dumps(getattr(result, name)) for name in AS_JSON})
-    given = {name: value for name, value in result.options.items() if value is not None}
-    _fill(_group(process, "parameters", "NXparameters"), given)
+    fill(process, {name: json.dumps(getattr(result, name)) for name in AS_JSON})
+    fill(process, _known({"backend": result.backend}))
+    fill(subgroup(process, "parameters", "NXparameters"), _known(result.options))
+
+
+def _known(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _image(entry: h5py.Group, name: str, space: str, pattern: Pattern) -> h5py.Group:
-    image = _group(entry, name, "NXdata", signal="data")
+    image = subgroup(entry, name, "NXdata", signal="data")
     kind = "electron density" if space == "real" else "intensity"
-    _fill(image, {"data_space": space, "data_type": kind})
-    _fill(image, {"dimensionality": len(pattern.shape), "is_fft_shifted": 0})
+    fill(image, {"data_space": space, "data_type": kind})
+    fill(image, {"dimensionality": len(pattern.shape), "is_fft_shifted": 0})
     if space == "real" and pattern.pixel_size is not None:
         extent = np.multiply(pattern.pixel_size, pattern.shape)
-        _fill(image, {"pixel_size": pattern.pixel_size, "image_size": _xyz(list(extent))})
+        fill(image, {"pixel_size": pattern.pixel_size, "image_size": xyz(list(extent))})
     return image
-
-
-def _windowed(
-    group: h5py.Group, name: str, support: SupportSet, values: Array, compression: int | None = None
-) -> h5py.Dataset:
-    """A whole grid that is zero outside the support's bounding box."""
-    dataset = _sparse(group, name, support.grid, values.dtype, compression)
-    dataset[support.window] = values
-    return dataset
-
-
-def _sparse(
-    group: h5py.Group, name: str, grid: Sequence[int], dtype: np.dtype[Any], compression: int | None
-) -> h5py.Dataset:
-    """Zeros, in chunks that take no space until they are written."""
-    chunks = tuple(min(n, CHUNK_EDGE[len(grid)]) for n in grid)
-    return group.create_dataset(name, grid, dtype, chunks=chunks, compression=compression)
-
-
-def _signal(dataset: h5py.Dataset) -> h5py.Dataset:
-    dataset.attrs["interpretation"] = "image" if dataset.ndim > 1 else "spectrum"
-    return dataset
-
-
-def _target(node: h5py.HLObject) -> h5py.HLObject:
-    """NeXus wants whatever is linked to say where its original lies."""
-    if "target" not in node.attrs:
-        node.attrs["target"] = node.name
-    return node
-
-
-def _group(parent: h5py.Group, name: str, nexus_class: str, **attributes: str) -> h5py.Group:
-    group = parent.create_group(name)
-    group.attrs.update(NX_class=nexus_class, **attributes)
-    return group
-
-
-def _fill(group: h5py.Group, values: Mapping[str, Any]) -> None:
-    """Small datasets, through h5py's low level, which is five times as fast for them."""
-    for name, value in values.items():
-        array = _storable(value)
-        kind, space = _hdf5_type(array.dtype), h5py.h5s.create_simple(array.shape)
-        dataset = h5py.h5d.create(group.id, name.encode(), kind, space)
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, array, kind)
-        if name in UNITS:
-            h5py.Dataset(dataset).attrs["units"] = UNITS[name]
-
-
-def _storable(value: Any) -> Array:
-    """None becomes NaN, and text UTF-8 of fixed length."""
-    if isinstance(value, str):
-        # File names need not be valid Unicode.
-        return np.array(value.encode(errors="backslashreplace"))
-    array = np.asarray(math.nan if value is None else value, order="C")
-    # Only a seed too large for 64 bits gives an array of objects.
-    return array.astype("S") if array.dtype.kind in "UO" else array
-
-
-@cache
-def _hdf5_type(dtype: np.dtype[Any]) -> h5py.h5t.TypeID:
-    stored = h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
-    return h5py.h5t.py_create(stored, logical=True)
-
-
-def _xyz(values: list[float]) -> list[float]:
-    """CXI lists the fastest axis first, and always three."""
-    return [*reversed(values), 0.0, 0.0][:3]

@@ -62,7 +62,7 @@ def _run(result: Result) -> list[Section]:
     fitted = patterns.fitted_planes(values)
     pictures = object_panels(_views(values, result, [result]), "Object")
     compared = patterns.measured_and_fitted(pattern, fitted)
-    caption = f"{OBJECT} {PHASE}" if result.options["object"] == "complex" else OBJECT
+    caption = f"{OBJECT} {PHASE}" if result.object_kind == "complex" else OBJECT
     if values.ndim == 3:
         sections = [
             Section("Object", f"Slices through the centre of mass. {caption}", pictures, IMAGE, 3),

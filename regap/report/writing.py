@@ -16,7 +16,7 @@ def write_report(results: Sequence[Result], path: str | os.PathLike[str]) -> Non
     """Write a page, a figure or the objects, as the suffix says, over any file of that name."""
     path = Path(path)
     suffix = check_suffix(path, PAGES + FIGURES + EXPORTS)
-    if len({(result.intensity.shape, result.options["object"]) for result in results}) != 1:
+    if len({(result.intensity.shape, result.object_kind) for result in results}) != 1:
         raise InputError("A report needs one result, or several of one shape and kind of object.")
     check_output(path, [], overwrite=True)
     write_atomically(path, _content(results, suffix))

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from regap.cli.group import regap
 from regap.imaging.simulation import simulate_pattern
-from regap.result import Ensemble
+from regap.result import Ensemble, FittedModel, ShellCorrelation
 from regap.runs.problem import pose
 from regap.runs.reconstruct import reconstruct
 from regap.settings import Settings
@@ -80,12 +80,40 @@ def with_search(result, rows):
     return dataclasses.replace(result, iterations=rows - 1, residuals={"phase": phase} | log)
 
 
+def with_check(result, **changes):
+    frequency = np.linspace(0, 0.5, 21)
+    shells = ShellCorrelation(frequency, np.exp(-((frequency / 0.35) ** 4)), np.full(21, 0.5))
+    belief = {"uniqueness": "confirmed", "error_estimate": 0.021, "resolution_pixels": 3.1}
+    belief |= {"resolution": result.pixel_size[-1] * 3.1 if result.pixel_size else None}
+    belief |= {"misfit": 1.04, "model_error": 0.0, "backend": "scipy", "_shells": shells}
+    return dataclasses.replace(result, **belief | changes)
+
+
+def with_model(result):
+    grid, rng = result.intensity.shape, np.random.default_rng(0)
+    terms = {
+        "gain": rng.normal(1, 0.05, grid[-2:]),
+        "frames": rng.normal(1, 0.15, grid[0]),
+        "blur": np.full(len(grid), 0.6),
+        "background": np.array(0.3),
+        "margin": np.full(len(grid), 4),
+        "offset": np.full(len(grid), 0.25),
+    }
+    weight = np.broadcast_to(terms["gain"], grid)
+    expected = np.fft.fftshift(abs(np.fft.fftn(result.object)) ** 2) + 0.3
+    lines = tuple(f"The {name} was fitted to 1 µm." for name in terms)
+    pattern = dataclasses.replace(result._pattern, weight=terms["gain"], offset=(0.25,) * len(grid))
+    fitted = FittedModel(expected, weight, terms, lines, np.pad(result.object, 4))
+    return dataclasses.replace(result, _fitted=fitted, _pattern=pattern)
+
+
 KINDS = {
-    "image": lambda: [solved(**GEOMETRY)],
+    "image": lambda: [with_check(solved(**GEOMETRY))],
     "signed": lambda: [solved((33, 31), "real", diagnostics=True, precision="double")],
     "complex": lambda: [with_ensemble(solved(kind="complex", **GEOMETRY))],
     "line": lambda: [with_ensemble(solved((64,), "complex", **GEOMETRY))],
     "volume": lambda: [with_ensemble(solved((12, 18, 24), "complex", **GEOMETRY))],
+    "model": lambda: [with_model(with_check(solved((12, 18, 24), "complex", **GEOMETRY)))],
     "no iteration": lambda: [solved(max_iterations=0, epsilon=0)],
     "long search": lambda: [with_search(solved(), 30_000)],
     "sweep": swept,

@@ -28,6 +28,10 @@ def test_it_opens_whole():
     ensemble = second.ensemble
     assert (ensemble.used.sum(), ensemble.mean.shape) == (3, (24, 28))
     assert ensemble.prtf.shape == ensemble.frequency.shape
+    assert (second.uniqueness, second.error_estimate, second.model) == ("unchecked", None, [])
+    assert (second.object_kind, second.misfit) == ("nonnegative", None)
+    assert second.resolution_pixels == ensemble.resolution_pixels > 0
+    assert second.resolution == ensemble.resolution > 0
     fitted = np.fft.fftshift(abs(np.fft.fftn(second.object)) ** 2)
     assert abs(fitted - second.intensity)[second.measured].sum() < 0.03 * second.intensity.sum()
 

@@ -11,7 +11,7 @@ from silx.io import nxdata
 from regap.errors import InputError
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
-from regap.result import Ensemble, Result
+from regap.result import Ensemble, FittedModel, Result
 from tests.report.examples import GEOMETRY, KINDS, solved, swept
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
@@ -36,7 +36,12 @@ def test_silx_finds_the_object_as_the_default_plot(kind, written):
             plot = nxdata.get_default(entry)
             assert plot.is_curve if result.object.ndim == 1 else plot.is_image
             np.testing.assert_array_equal(plot.signal[()], result.object)
-            for name in ("image_1", "image_2", "residuals"):
+            for name in (
+                "image_1",
+                "image_2",
+                "residuals",
+                *{"model", "shell_correlation"} & {*entry},
+            ):
                 assert nxdata.is_valid_nxdata(entry[name])
 
 
@@ -116,8 +121,12 @@ def test_every_field_survives_a_round_trip(kind, written):
                 assert_same(getattr(before, field.name), getattr(after, field.name))
         for name in ("object", "support", "intensity", "measured", "center", "pixel_size"):
             assert_same(getattr(before, name), getattr(after, name))
-        for name in ("counts", "saturated"):
+        for name in ("counts", "saturated", "weight", "offset"):
             assert_same(getattr(before._pattern, name), getattr(after._pattern, name))
+        for name in ("_shells", "model", "object_kind"):
+            assert_same(getattr(before, name), getattr(after, name))
+        for field in dataclasses.fields(FittedModel) if before._fitted else ():
+            assert_same(getattr(before._fitted, field.name), getattr(after._fitted, field.name))
         assert before.summary() == after.summary()
         for field in dataclasses.fields(Ensemble) if before.ensemble else ():
             assert_same(getattr(before.ensemble, field.name), getattr(after.ensemble, field.name))
@@ -160,9 +169,41 @@ def test_one_entry_can_be_read_alone(written):
         read_results(path, 5)
 
 
+def test_only_a_file_with_a_model_is_of_format_2(written):
+    with h5py.File(written(KINDS["image"]())) as file:
+        verdict = file["entry_1/verdict"]
+        assert (file.attrs["regap_format"], "model" in file["entry_1"]) == (1, False)
+        assert (list(verdict["model"].asstr()), text(verdict, "uniqueness")) == ([], "confirmed")
+        assert (verdict["error_estimate"][()], verdict["resolution"].attrs["units"]) == (0.021, "m")
+    (result,) = KINDS["model"]()
+    with h5py.File(written([result])) as file:
+        assert file.attrs["regap_format"] == 2
+        assert list(file["entry_1/verdict/model"].asstr()) == result.model
+        assert {"expected", "weight", "object", *result.model} < set(file["entry_1/model"])
+
+
+def test_the_kind_of_object_is_the_one_that_was_used(written):
+    result = solved(kind="complex")
+    path = written([dataclasses.replace(result, options=result.options | {"object": "auto"})])
+    assert read_results(path)[0].object_kind == "complex"
+
+
+@pytest.mark.parametrize(
+    "member", ["model", "model/weight", "verdict/misfit", "shell_correlation/threshold"]
+)
+@pytest.mark.parametrize("replacement", [None, np.zeros((2, 2))], ids=["missing", "misshapen"])
+def test_a_result_with_a_bad_model_or_check_is_refused(member, replacement, written):
+    with h5py.File(path := written(KINDS["model"]()), "r+") as file:
+        del file["entry_1"][member]
+        if replacement is not None:
+            file["entry_1"][member] = replacement
+    with pytest.raises(InputError, match="not a whole regap result"):
+        read_results(path)
+
+
 def test_a_newer_format_is_refused(written):
     with h5py.File(path := written([solved()]), "r+") as file:
-        file.attrs["regap_format"] = 2
+        file.attrs["regap_format"] = 3
     with pytest.raises(InputError, match="newer regap"):
         read_results(path)
 
