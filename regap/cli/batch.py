@@ -10,12 +10,12 @@ from regap.cli import console
 from regap.cli.options import Output, command, config_files, gather, required
 from regap.runs.batch import run_batch
 from regap.runs.batch_plan import SUMMARY, plan_batch
-from regap.settings import Method, Preparation, Resources, Settings
+from regap.settings import Geometry, Method, Preparation, Resources, Settings
 
 MOST_ERRORS_SHOWN = 10
 
 
-@command(Output, Method, Preparation, Resources, without=["plot"])
+@command(Output, Method, Preparation, Geometry, Resources, without=["plot"])
 @click.argument("intensity", nargs=-1)
 def batch(**given: Any) -> None:
     """Reconstruct many patterns into a folder, with a summary.csv.

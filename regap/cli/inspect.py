@@ -11,13 +11,13 @@ from regap.cli.plotting import check_plot
 from regap.io.reading import parse_source
 from regap.report.inspection import lines, write_figure
 from regap.runs.inspection import inspect as run
-from regap.settings import Method, Preparation, Settings
+from regap.settings import Geometry, Method, Preparation, Settings
 
 ABOUT_THE_DATA = ("support", "object", "divergence")
 UNUSED = ("output", "strict", "quiet", *(set(Method.declared()) - set(ABOUT_THE_DATA)))
 
 
-@command(Output, Method, Preparation, without=UNUSED)
+@command(Output, Method, Preparation, Geometry, without=UNUSED)
 @click.argument("intensity", metavar="[FILE]", required=False)
 def inspect(**given: Any) -> None:
     """Say what a file holds, and what regap would assume about it.

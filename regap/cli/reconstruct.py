@@ -14,11 +14,11 @@ from regap.runs.problem import pose
 from regap.runs.provenance import input_files
 from regap.runs.reconstruct import reconstruct as run
 from regap.runs.reconstruct import runs_here
-from regap.settings import Method, Preparation, Resources, Settings
+from regap.settings import Geometry, Method, Preparation, Resources, Settings
 from regap.wording import describe
 
 
-@command(Output, Method, Preparation, Resources)
+@command(Output, Method, Preparation, Geometry, Resources)
 @click.argument("intensity", required=False)
 def reconstruct(**given: Any) -> None:
     """Reconstruct the object from one pattern.

@@ -14,13 +14,13 @@ from regap.io.result_writing import write_results
 from regap.runs.many import solve_all
 from regap.runs.provenance import input_files
 from regap.runs.sweep import Series, pose_series
-from regap.settings import Method, Preparation, Resources, Settings
+from regap.settings import Geometry, Method, Preparation, Resources, Settings
 
 COLUMNS = ("entry", "epsilon", "step", "status", "iterations", "divergence", "radius")
 COLUMNS_OF_STARTS = ("good_starts", "agreement", "resolution_pixels")
 
 
-@command(Series, Output, Method, Preparation, Resources)
+@command(Series, Output, Method, Preparation, Geometry, Resources)
 @click.argument("intensity", required=False)
 def sweep(**given: Any) -> None:
     """Reconstruct one pattern for each epsilon and step rule, into one file.

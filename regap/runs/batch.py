@@ -17,8 +17,8 @@ from regap.io.summary_csv import write_summary
 from regap.runs.batch_plan import FINGERPRINT, SUMMARY, Item, Plan, plan_batch
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
+from regap.runs.fingerprint import fingerprint
 from regap.runs.problem import pose
-from regap.runs.provenance import fingerprint
 from regap.runs.reconstruct import reconstruct
 from regap.settings import Settings
 
@@ -63,7 +63,9 @@ def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> lis
 
 
 def _options(settings: Settings) -> dict[str, Any]:
-    return vars(settings.method) | vars(settings.preparation)
+    """Those of every group that can change the result."""
+    groups = (each for each in vars(settings).values() if each is not settings.resources)
+    return {name: value for group in groups for name, value in vars(group).items()}
 
 
 def _absolute(spec: str) -> str:

@@ -16,7 +16,8 @@ from regap.io.reading import Header, describe, is_result, parse_source
 from regap.io.result_reading import read_results
 from regap.io.source import exists
 from regap.io.summary_csv import is_summary
-from regap.runs.provenance import checksums, fingerprint, option_files
+from regap.runs.fingerprint import matches
+from regap.runs.provenance import checksums, option_files
 from regap.settings import Settings
 
 SUMMARY = "summary.csv"
@@ -140,7 +141,7 @@ def _reconcile(item: Item, digests: dict[str, dict[str, str]], plan: Plan) -> bo
     stored = result.inputs.get(FINGERPRINT)
     if stored is None or result.status == "interrupted":
         return stored is not None
-    if stored["sha256"] != fingerprint(digests, plan.settings, item.frame):
+    if not matches(stored["sha256"], digests, plan.settings, item.frame):
         return False
     plan.known[item] = item.summary(result.summary(), skipped=True)
     return True

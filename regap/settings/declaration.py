@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from regap.errors import InputError
+from regap.result import Result
 from regap.settings.notation import Outline, Recipe
 from regap.settings.values import Parser
 
@@ -87,6 +88,8 @@ class OptionGroup:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return "array"
+    if isinstance(value, Result):
+        return "result"
     if isinstance(value, Outline | Recipe):
         return str(value)
     return list(value) if isinstance(value, tuple) else value

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array
+from regap.result import Result
 
 Parser = Callable[[Any], Any]
 
@@ -47,6 +48,15 @@ any_number = number(math.isfinite, "a number")
 positive = number(lambda value: value > 0, "a number above 0")
 non_negative = number(lambda value: value >= 0, "a finite number of 0 or more")
 fraction = number(lambda value: 0 < value <= 1, "a number above 0 and at most 1")
+
+
+def share(value: Any) -> float:
+    """A part of the whole: `0.03` or `3%`. A bare 3 is refused, since it probably means 3%."""
+    is_percent = isinstance(value, str) and value.strip().endswith("%")
+    parsed = _finite(value.strip()[:-1]) / 100 if is_percent else _finite(value)
+    if not 0 <= parsed < 1:
+        raise ValueError("a share from 0 to under 1, as in 0.03 or 3%")
+    return parsed
 
 
 def whole(least: int) -> Parser:
@@ -142,3 +152,9 @@ def array_or_file(value: Any) -> str | Array:
     if array.ndim == 0 or array.dtype.kind not in "biufc":
         raise ValueError("a file name or an array of numbers")
     return array
+
+
+def array_file_or_result(value: Any) -> str | Array | Result:
+    if isinstance(value, list) and any(isinstance(each, Result) for each in value):
+        raise ValueError("one result, such as regap.load(name)[0]")
+    return value if isinstance(value, Result) else array_or_file(value)
