@@ -1,11 +1,14 @@
 """The constraint C: zero off the support, and non-negative, real or complex on it."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from regap.arrays import Array, Shape, other_axes
-from regap.settings.notation import Outline
+
+if TYPE_CHECKING:
+    from regap.settings.notation import Outline
 
 Window = tuple[slice, ...]
 
@@ -67,7 +70,7 @@ def bounding_box(mask: Array) -> Window:
     return tuple(box)
 
 
-def draw(outline: Outline, grid: Shape) -> Array:
+def draw(outline: "Outline", grid: Shape) -> Array:
     """A box of width w starts at n//2 − w//2; a disc is the ellipsoid that fills that box."""
     window = tuple(
         slice(n // 2 - width // 2, n // 2 - width // 2 + width)
