@@ -29,6 +29,10 @@ class Pattern:
     broadcasts to the grid. `intensity * weight` has the statistics of what was recorded."""
     offset: tuple[float, ...] | None = None
     """The origin lies at n // 2 + offset, where the pattern was left as it was recorded."""
+    voxel_vectors: Array | None = None
+    """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
+    bragg_vector: Array | None = None
+    """The scattering vector Q at the origin, as x, y, z in radians per metre."""
 
     @property
     def shape(self) -> Shape:

@@ -1,17 +1,20 @@
 """Seeded test objects and their Poisson patterns."""
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
+from regap.imaging.faults import FAULTLESS, Faults, record
 from regap.imaging.support import bounding_box
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Arrays on one grid. `intensity` is Poisson around `fftshift(abs(fftn(truth))**2)`."""
+    """Arrays on one grid. Faults aside, `intensity` is Poisson around fftshift(|fftn(truth)|²)."""
 
     intensity: Array
     support: Array
@@ -21,23 +24,64 @@ class Simulation:
 
 
 def simulate_pattern(
-    grid: Shape, widths: Shape, kind: str, photons: float, beamstop: float, gap: int, seed: int
+    grid: Shape,
+    widths: Shape,
+    kind: str,
+    photons: float,
+    beamstop: float,
+    gap: int,
+    seed: int,
+    faults: Faults = FAULTLESS,
+    finer: int = 1,
 ) -> Simulation:
     rng = np.random.default_rng(seed)
-    values = _specimen(widths, kind, rng)
-    truth = np.zeros(grid, values.dtype)
-    corner = [n // 2 - width // 2 for n, width in zip(grid, values.shape, strict=True)]
-    truth[tuple(slice(c, c + w) for c, w in zip(corner, values.shape, strict=True))] = values
-    truth *= np.sqrt(photons / truth.size / np.sum(np.abs(values) ** 2))
-    counts = rng.poisson(scipy.fft.fftshift(np.abs(scipy.fft.fftn(truth)) ** 2))
+    specimen = _specimen(tuple(width * finer for width in widths), kind, rng)
+    faults = dataclasses.replace(faults, beamstop=beamstop, gap=gap)
+    return expose(specimen, grid, photons, rng, faults, finer)
 
-    axes = np.ix_(*(np.arange(n) - n // 2 for n in grid))
-    mask = np.asarray(sum(axis**2 for axis in axes) < beamstop**2)
-    first = grid[-1] // 2 + grid[-1] // 8
-    mask[..., first : first + gap] = True
-    counts[mask] = 0
-    narrow = counts.max() < np.iinfo(np.uint32).max
-    return Simulation(counts.astype(np.uint32) if narrow else counts, truth != 0, truth, mask)
+
+def expose(
+    specimen: Array,
+    grid: Shape,
+    photons: float,
+    rng: np.random.Generator,
+    faults: Faults = FAULTLESS,
+    finer: int = 1,
+) -> Simulation:
+    """Measure any object, laid in the middle of a grid that is `finer` times as fine as `grid`.
+
+    The truth is the object on `grid`, without the frequencies that the detector misses.
+    """
+    starts = [n * finer // 2 - width // 2 for n, width in zip(grid, specimen.shape, strict=True)]
+    places = [start + np.arange(width) for start, width in zip(starts, specimen.shape, strict=True)]
+    support = np.zeros(grid, bool)
+    cells = zip(places, np.nonzero(specimen), grid, strict=True)
+    support[tuple((place[used] + finer // 2) // finer % n for place, used, n in cells)] = True
+    positions = [place / finer for place in places]
+    if finer == 1:
+        truth = np.zeros(grid, specimen.dtype)
+        truth[np.ix_(*places)] = specimen
+        scale = np.sqrt(photons / truth.size / np.sum(np.abs(specimen) ** 2))
+    else:
+        truth = scipy.fft.ifftn(scipy.fft.ifftshift(_field(specimen, positions, grid, (0.0,))))
+        truth = truth if np.iscomplexobj(specimen) else truth.real
+        scale = np.sqrt(photons / truth.size / np.sum(np.abs(truth) ** 2))
+    truth = truth * scale
+    if finer == 1 and not any(faults.offset):
+        mean = scipy.fft.fftshift(np.abs(scipy.fft.fftn(truth)) ** 2)
+    else:
+        mean = np.abs(scale * _field(specimen, positions, grid, faults.offset)) ** 2
+    readings, mask = record(mean, faults, rng)
+    return Simulation(readings, support, truth, mask)
+
+
+def _field(specimen: Array, positions: list[Array], grid: Shape, offset: Sequence[float]) -> Array:
+    """The transform, summed directly, with its origin at pixel n // 2 + offset."""
+    field = specimen
+    for n, position, shift in zip(grid, positions, np.broadcast_to(offset, len(grid)), strict=True):
+        turns = np.outer(position, np.arange(n) - n // 2 - shift) / n
+        field = np.tensordot(field, np.exp(-2j * np.pi * turns), (0, 0))
+    return field
 
 
 def _specimen(widths: Shape, kind: str, rng: np.random.Generator) -> Array:

@@ -1,21 +1,26 @@
 """The options of a simulation, and its files."""
 
 import io
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
 
 from regap.arrays import Array, shape_text
 from regap.errors import InputError
+from regap.imaging.faults import Faults
 from regap.imaging.simulation import Simulation, simulate_pattern
 from regap.io.atomic import check_output, write_atomically
 from regap.limits import check_size
 from regap.settings import values
-from regap.settings.declaration import OptionGroup, option
+from regap.settings.declaration import OptionGroup, flag_name, option
 from regap.settings.values import per_axis, whole, word
 
 BYTES_A_PIXEL = 72
+MOST_ALIENS = 100
+SHARE = values.number(lambda share: 0 <= share <= 1, "a number from 0 to 1")
+READING = values.number(lambda count: 0 <= count <= 1e9, "a number from 0 to 1e9")
 
 # fmt: off
 
@@ -38,6 +43,26 @@ class Experiment(OptionGroup):
         0, values.non_negative, "RADIUS", "Leave a central disc unmeasured.")
     gap: int = option(0, whole(0), "N", "Leave this many columns unmeasured.")
     seed: int = option(0, whole(0), "N", "The same seed gives the same files.")
+    finer: int = option(
+        1, whole(1), "N",
+        "Make the object on a grid N times as fine, so that its edges do not follow the pixels.")
+    offset: tuple[float, ...] = option(
+        (0.0,), per_axis(values.any_number), "PIXELS", "Move the origin off the middle pixel.")
+    blur: float = option(
+        0, values.non_negative, "PIXELS", "Blur the pattern by a Gaussian, as partial coherence.")
+    background: float = option(
+        0, SHARE, "SHARE", "Add a broad halo with this share of the photons, as air scatter.")
+    gain_spread: float = option(
+        0, SHARE, "SHARE", "The standard deviation of the pixels' gains, such as 0.2.")
+    flicker: float = option(
+        0, SHARE, "SHARE", "The standard deviation of the beam between the frames of a volume.")
+    lost_frames: int = option(
+        0, whole(0), "N", "Store this many frames near a volume's peak as zeros.")
+    aliens: int = option(0, whole(0), "N", "Add this many stray spots, as from other grains.")
+    hot_pixels: int = option(0, whole(0), "N", "Make this many pixels read far too high.")
+    pedestal: float = option(0, READING, "NUMBER", "Add this to every reading.")
+    read_noise: float = option(
+        0, READING, "NUMBER", "The standard deviation of the camera's noise, in photons.")
 
 
 # fmt: on
@@ -53,6 +78,7 @@ def simulate(experiment: Experiment) -> Simulation:
             "Give one width, or one for each axis, no larger than the grid."
         )
     check_size("The simulation", grid, BYTES_A_PIXEL)
+    check_size("The finer object", tuple(w * experiment.finer for w in widths), BYTES_A_PIXEL)
     return simulate_pattern(
         grid,
         widths,
@@ -61,7 +87,34 @@ def simulate(experiment: Experiment) -> Simulation:
         experiment.beamstop,
         experiment.gap,
         experiment.seed,
+        _faults(experiment),
+        experiment.finer,
     )
+
+
+def _faults(experiment: Experiment) -> Faults:
+    grid = experiment.shape
+    faults = Faults(**{each.name: getattr(experiment, each.name) for each in fields(Faults)})
+    if len(faults.offset) not in (1, len(grid)):
+        raise InputError(
+            f"--offset has {len(faults.offset)} values, but --shape is {shape_text(grid)}. "
+            "Give one value, or one for each axis."
+        )
+    if len(grid) < 3 and (faults.flicker or faults.lost_frames):
+        raise InputError(
+            "--flicker and --lost-frames act on the frames of a volume. Give three lengths, "
+            "such as --shape 48,48,48."
+        )
+    limits = {
+        "lost_frames": grid[0] // 2,
+        "aliens": MOST_ALIENS,
+        "hot_pixels": math.prod(grid[-2:]) // 2,
+        "blur": min(grid),
+    }
+    for name, most in limits.items():
+        if getattr(faults, name) > most:
+            raise InputError(f"{flag_name(name)} is too large for this grid. Give {most} or less.")
+    return faults
 
 
 def write_simulation(experiment: Experiment, folder: Path, overwrite: bool) -> list[Path]:
