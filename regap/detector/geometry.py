@@ -8,6 +8,9 @@ from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks
 from regap.settings import Preparation
 
+LARGEST = {"--wavelength": (1e-3, "nm"), "--distance": (50, "mm"), "--pixel-size": (1e-2, "um")}
+"""Metres past which a length has probably lost its unit, and the unit that is usual."""
+
 
 def object_pixel(
     recording: Recording, options: Preparation, shape: Shape, bins: Shape, remarks: Remarks
@@ -16,9 +19,11 @@ def object_pixel(
     wavelength = options.wavelength or recording.wavelength
     distance = options.distance or recording.distance
     pitch = options.pixel_size or (recording.pixel_size or ())[-len(shape) :]
+    known = {"--wavelength": wavelength, "--distance": distance}
+    known["--pixel-size"] = max(pitch, default=None)
+    remarks.warnings += _lost_units(known)
     if not (wavelength and distance and pitch and min(pitch) > 0):
         if options.wavelength or options.distance or options.pixel_size:
-            known = {"--wavelength": wavelength, "--distance": distance, "--pixel-size": pitch}
             missing = " and ".join(flag for flag, value in known.items() if not value)
             remarks.warnings.append(f"The object's pixel size is unknown without {missing}.")
         return None
@@ -30,3 +35,12 @@ def object_pixel(
         wavelength * distance / (length * factor * pixel)
         for length, factor, pixel in zip(shape, bins, pitch, strict=True)
     )
+
+
+def _lost_units(lengths: dict[str, float | None]) -> list[str]:
+    return [
+        f"The {flag[2:].replace('-', ' ')} is taken as {metres:g} metres, which is unlikely. "
+        f"A number with no unit means metres: give the unit, as in {flag} {metres:g}{unit}."
+        for flag, (largest, unit) in LARGEST.items()
+        if (metres := lengths[flag]) and metres > largest
+    ]

@@ -1,9 +1,8 @@
 """The options that describe a rocking curve."""
 
-import dataclasses
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from regap.arrays import Array
@@ -29,7 +28,7 @@ def _by_motor(sign: str, expected: str, most: int | None = None) -> values.Parse
     def parse(value: Any) -> str:
         try:
             if isinstance(value, list | tuple):
-                value = dict([value])
+                value = "{}={}".format(*value) if len(value) == 2 else None
             if isinstance(value, Mapping):
                 value = ",".join(f"{name}={number}" for name, number in value.items())
             table = motor_values(values.text(value))
@@ -49,9 +48,8 @@ class _FileOrName(Option):
         return isinstance(value, str) and bool(_MARKS_A_FILE.search(value))
 
 
-def _file_or_name(parse: values.Parser, metavar: str, help: str) -> Any:
-    declared = _FileOrName(parse, metavar, help, names_file=True)
-    return dataclasses.field(default=None, metadata={"option": declared})
+def _file_or_name(parse: values.Parser, metavar: str, help: str) -> dict[str, Option]:
+    return {"option": _FileOrName(parse, metavar, help, names_file=True)}
 
 
 _angles = _by_motor("=", "degrees for each motor once, as in eta=16,phi=20,nu=8,delta=33")
@@ -64,10 +62,10 @@ _rocking = _by_motor(":", "one motor and its step for a frame in degrees, as in 
 class Geometry(OptionGroup):
     """A rocking curve through a Bragg peak"""
 
-    beamline: str | None = _file_or_name(
+    beamline: str | None = field(default=None, metadata=_file_or_name(
         values.word(*PRESETS, otherwise=values.text), "NAME",
         f"The diffractometer: {', '.join(PRESETS)}, or a TOML file that describes yours. "
-        "Only 34idc has been checked on measured data.")
+        "Only 34idc has been checked on measured data."))
     scan: str | None = option(
         None, values.text, "FILE::N",
         "Scan N of a SPEC or BLISS file, for the energy, the angles and the rocking step.",
@@ -78,10 +76,28 @@ class Geometry(OptionGroup):
     rocking: str | tuple[str, float] | None = option(
         None, _rocking, "MOTOR:STEP",
         "The motor that turns between frames, and its signed step in degrees, such as eta:0.01.")
-    monitor: str | Array | None = _file_or_name(
+    monitor: str | Array | None = field(default=None, metadata=_file_or_name(
         values.array_or_file, "NAME",
-        "The beam's strength in each frame: a counter of --scan, or a file with one value a frame.")
+        "The beam's strength in each frame: a counter of --scan, or a file of one value a frame."))
 
     @property
     def is_bragg(self) -> bool:
         return any((self.beamline, self.angles, self.rocking))
+
+
+@dataclass(frozen=True, eq=False)
+class Resampling(OptionGroup):
+    """The crystal"""
+
+    voxel: float | None = option(
+        None, values.length, "LENGTH",
+        "The edge of the cubic voxels, such as 5nm. Default: the finest spacing of the result.")
+    threshold: float = option(
+        0.5, values.fraction, "NUMBER",
+        "The density at the crystal's surface, as a share of its typical density.")
+    zero: str | None = option(
+        None, values.word("mean", "center"), "WHERE",
+        "What has no strain: the crystal's mean lattice, or that at the pattern's center. "
+        "Default: center if the run was given a --center, else mean.")
+    twin: bool = option(
+        False, values.flag, "", "Give the twin: the inverted crystal, which fits equally well.")

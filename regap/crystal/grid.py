@@ -1,0 +1,54 @@
+"""From the skewed voxels of a reconstruction to an orthogonal grid in the laboratory frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array, Shape, other_axes
+
+MARGIN = 2
+"""Empty voxels around the object, so that interpolation fades out and nothing wraps."""
+
+
+def cut_out(values: Array) -> Array:
+    """The box that holds what is not zero, also if that lies across the periodic grid's edge."""
+    for axis in range(values.ndim):
+        profile = np.abs(values).sum(axis=other_axes(values, axis))
+        length, filled = len(profile), np.flatnonzero(profile)
+        gaps = np.diff(filled, append=filled[0] + length)
+        widest = gaps.argmax()
+        first = filled[(widest + 1) % len(filled)] if gaps[widest] > 1 else profile.argmin()
+        values = values.take(first + np.arange(length - gaps[widest] + 1), axis, mode="wrap")
+    return np.pad(values, MARGIN)
+
+
+@dataclass(frozen=True, eq=False)
+class OrthogonalGrid:
+    """Cubes of edge `voxel`, indexed z, y, x. The middle one lies at the skewed index `origin`."""
+
+    voxel: float
+    shape: Shape
+    voxel_vectors: Array
+    origin: Array
+
+    @classmethod
+    def around(cls, inside: Array, voxel_vectors: Array, voxel: float) -> "OrthogonalGrid":
+        """Centred on the skewed voxels that are `inside`, with room to spare."""
+        indices = np.argwhere(inside)
+        origin = indices.mean(axis=0)
+        reach = np.abs((indices - origin) @ voxel_vectors).max(axis=0)
+        reach += np.abs(voxel_vectors).sum(axis=0)
+        shape = tuple(2 * int(np.ceil(each / voxel)) + 3 for each in reach[::-1])
+        return cls(voxel, shape, voxel_vectors, origin)
+
+    def sample(self, values: Array, order: int = 1, shift: Array | float = 0.0) -> Array:
+        """Interpolate skewed `values`, of which the one at index n belongs to n + `shift`."""
+        matrix = self.voxel * np.linalg.inv(self.voxel_vectors).T[:, ::-1]
+        offset = self.origin - shift - matrix @ (np.array(self.shape) // 2)
+        return scipy.ndimage.affine_transform(values, matrix, offset, self.shape, order=order)
+
+    def ramp(self, gradient: Array) -> Array:
+        """gradient · r at each voxel, for a gradient given as x, y, z."""
+        z, y, x = np.indices(self.shape, sparse=True)
+        return self.voxel * (gradient[0] * x + gradient[1] * y + gradient[2] * z)

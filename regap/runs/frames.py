@@ -1,0 +1,113 @@
+"""Which frames a run takes, and what the scan and the monitor recorded for them."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from regap.arrays import Array, shape_text
+from regap.errors import InputError
+from regap.io.reading import describe, parse_source
+from regap.io.scans.scan import Scan, listing
+from regap.io.selection import Selection
+from regap.runs.inputs import Source, load_recording
+from regap.settings import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    source: Source
+    """Named so that it is read as a volume, even if the file calls it a stack."""
+    name: str
+    taken: range
+    recorded: int
+    """How many the file holds, before any slice."""
+    strided: bool = False
+    """Whether a slice skips or reverses pixels."""
+
+    def select(self, values: Array) -> Array | None:
+        """Of values for the recorded frames or the taken ones, those taken. Otherwise None."""
+        if len(values) == self.recorded:
+            return values[list(self.taken)]
+        return values if len(values) == len(self.taken) else None
+
+
+def frames_of(intensity: Source) -> Frames:
+    if not isinstance(intensity, str | os.PathLike):
+        recording = load_recording(intensity, "pattern")
+        _require_volume(recording.name, recording.values.shape)
+        count = len(recording.values)
+        return Frames(intensity, recording.name, range(count), count)
+    named, header = parse_source(intensity), describe(intensity)
+    _require_volume(header.name, header.shape)
+    whole = named.name(named.member)
+    stored = describe(whole).lengths if named.region else header.lengths
+    ranges = Selection.of(stored, named.region).ranges
+    axis = next(axis for axis, each in enumerate(ranges) if len(each) > 1)
+    strided = any(each.step != 1 for each in ranges if len(each) > 1)
+    if header.stack and not strided:
+        region = ",".join(f"{each.start}:{each.stop}" for each in ranges)
+        intensity = f"{named.path}::{named.member or ''}[{region}]"
+    return Frames(intensity, header.name, ranges[axis], stored[axis], strided)
+
+
+def _require_volume(name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) != 3:
+        raise InputError(
+            f"A rocking curve has three axes: frames, rows and columns. But {name} is "
+            f"{shape_text(shape)}. Give all the frames, or leave out --beamline and --monitor."
+        )
+
+
+def scan_of(frames: Frames, scan: Scan) -> Scan:
+    """The scan, cut to the frames that are taken."""
+    columns = {name: frames.select(values) for name, values in scan.columns.items()}
+    # A counter may run at a rate of its own, but a motor that is recorded must fit.
+    lengths = [len(values) for values in scan.columns.values()] or [1]
+    points = max(lengths, key=lengths.count)
+    if points not in (frames.recorded, len(frames.taken)):
+        count = len(frames.taken)
+        remedy = f" If it was aborted, take the frames [0:{points}]." if 1 < points < count else ""
+        raise InputError(
+            f"{scan.name} ({scan.command}) has {points} points, but {frames.name} has {count} "
+            f"frames. Check the scan's number.{remedy}"
+        )
+    fitting = {name: values for name, values in columns.items() if values is not None}
+    return dataclasses.replace(scan, columns=fitting)
+
+
+def monitor_of(frames: Frames, geometry: Geometry, scan: Scan | None) -> Array:
+    """The beam's strength in each frame that is taken."""
+    given = geometry.monitor
+    if isinstance(given, str) and "monitor" not in geometry.files():
+        if scan is None:
+            raise InputError(
+                f"--monitor {given} names a counter, which needs --scan FILE::N. "
+                f"For a file of that name, write ./{given}."
+            )
+        if (counter := scan.find(given)) not in scan.columns:
+            raise InputError(
+                f"{scan.name} has no counter '{given}' with a value for each frame. "
+                f"Give one of {listing(list(scan.columns), 40)}."
+            )
+        name, values = f"{counter} in {scan.name}", scan.columns[counter or ""]
+    else:
+        assert given is not None
+        recording = load_recording(given, "flat")
+        name = recording.name if isinstance(given, str) else "an array"
+        selected = frames.select(recording.values) if recording.values.ndim == 1 else None
+        if selected is None:
+            raise InputError(
+                f"The monitor ({name}) has {shape_text(recording.values.shape)} values, but "
+                f"{frames.name} has {len(frames.taken)} frames. Give one value for each frame."
+            )
+        values = selected
+    if values.dtype.kind == "c" or not (
+        np.isfinite(values).all() and 0 <= values.min() < values.sum()
+    ):
+        raise InputError(
+            f"The monitor ({name}) is zero throughout, or holds a value that is negative or no "
+            "number. Give a counter that measures the incoming beam."
+        )
+    return values.astype(float)

@@ -1,0 +1,73 @@
+"""From a Bragg result to a crystal, and to its file."""
+
+import os
+from pathlib import Path
+
+from regap.crystal.of_result import crystal_from
+from regap.crystal.strain import Crystal
+from regap.errors import InputError
+from regap.io.atomic import check_output, write_atomically
+from regap.io.crystal_nexus import nexus_bytes
+from regap.io.result_reading import entry_number, read_results
+from regap.io.source import Source, parse_source
+from regap.io.vti import crystal_vti
+from regap.result import Result
+from regap.settings.geometry import Resampling
+
+WRITERS = {".vti": crystal_vti} | dict.fromkeys((".h5", ".hdf5", ".nxs"), nexus_bytes)
+
+
+def strain(
+    result: Result | str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    voxel: float | str | None = None,
+    threshold: float = 0.5,
+    zero: str | None = None,
+    twin: bool = False,
+    overwrite: bool = False,
+) -> Crystal:
+    """A Bragg result on an orthogonal grid, with its displacement and strain.
+
+    Args:
+        result: A Result with a geometry, or its file. `FILE::/entry_2` names one of a sweep.
+        output: Where to write the crystal too: .h5 for NeXus, or .vti for ParaView.
+        voxel: The edge of the cubic voxels, in metres or with a unit. Default: the finest
+            spacing of the result.
+        threshold: The density at the crystal's surface, as a share of its typical density.
+        zero: What has no strain: the crystal's "mean" lattice, or that at the pattern's "center".
+            Default: "center" if the run was given a centre, else "mean".
+        twin: Give the inverted crystal, which fits the pattern equally well.
+        overwrite: Replace an existing output.
+
+    Returns:
+        A crystal with the arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x,
+        their `axes`, and `volume`, `size`, `voxel`, `d_spacing` and `strain_rms` in SI units.
+    """
+    options = Resampling.pick({"voxel": voxel, "threshold": threshold, "zero": zero, "twin": twin})
+    if not isinstance(result, Result | str | os.PathLike):
+        raise InputError("Give one Result, or the name of a result file.")
+    source = result if isinstance(result, Result) else parse_source(result)
+    path = None if output is None else Path(output)
+    if path is not None:
+        if path.suffix.lower() not in WRITERS:
+            raise InputError(
+                f"Cannot write a crystal as {path.name}. End the name in .h5, or in .vti for "
+                "ParaView. For pictures, use regap report."
+            )
+        check_output(path, [] if isinstance(source, Result) else [source.path], overwrite)
+    crystal = crystal_from(source if isinstance(source, Result) else _read(source), None, options)
+    if path is not None:
+        write_atomically(path, WRITERS[path.suffix.lower()](crystal))
+    return crystal
+
+
+def _read(source: Source) -> Result:
+    entry = entry_number(source)
+    results = read_results(source.path, entry)
+    if len(results) > 1 or (entry is None and (source.member or source.region)):
+        raise InputError(
+            f"Name one entry of {source.path}, which holds {len(results)}, "
+            f"as in {source.path}::/entry_1."
+        )
+    return results[0]
