@@ -19,7 +19,10 @@ class SupportSet:
     def __init__(
         self, mask: Array, kind: str, grid: Shape | None = None, corner: Shape | None = None
     ) -> None:
-        """`mask` covers the grid or, if that is given, the part of it from `corner` on."""
+        """`mask` covers the grid or, if that is given, the part of it from `corner` on.
+
+        A mask of floats up to 1 is a soft support, which scales each pixel. Only a search uses one.
+        """
         self.kind = kind
         self.grid: Shape = grid or mask.shape
         box = bounding_box(mask)
@@ -27,7 +30,10 @@ class SupportSet:
             slice(first + span.start, first + span.stop)
             for first, span in zip(corner or (0,) * mask.ndim, box, strict=True)
         )
-        self.inside: Array = mask[box].copy()
+        self.inside: Array = mask[box].astype(bool)
+        self.is_soft = mask.dtype.kind == "f"
+        if self.is_soft:
+            self.taper = mask[box].astype(np.float32)
         self.size = int(np.count_nonzero(self.inside))
 
     def project(self, point: Array) -> Array:
@@ -35,7 +41,8 @@ class SupportSet:
             point = point.real
         if self.kind == "nonnegative":
             point = np.maximum(point, 0)
-        return point if self.size == self.inside.size else point * self._indicator
+        whole_box = self.size == self.inside.size and not self.is_soft
+        return point if whole_box else point * self.taper
 
     def embed(self, point: Array) -> Array:
         """The object on the whole grid."""
@@ -54,12 +61,12 @@ class SupportSet:
         return self.embed(self.inside)
 
     @cached_property
-    def _indicator(self) -> Array:
-        # Multiplying by floats is several times faster than by booleans.
+    def taper(self) -> Array:
+        """The factor for each pixel of the box. Floats multiply faster than booleans."""
         return self.inside.astype(np.float32)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_indicator"}
+        return {name: v for name, v in vars(self).items() if name != "taper" or self.is_soft}
 
 
 def bounding_box(mask: Array) -> Window:
