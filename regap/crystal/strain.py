@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array, shape_text
 from regap.crystal.grid import OrthogonalGrid, cut_out
@@ -19,6 +20,8 @@ SURFACE = 0.5
 MOST_VOXELS = 256
 """Across the crystal, unless the user asks for a finer grid."""
 LARGEST_GRID = 512
+SPECK = 0.05
+"""An island under this share of the largest is no part of the crystal's size."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,9 +85,12 @@ class Crystal:
     def strain_rms(self) -> float:
         return float(np.sqrt(np.mean(self.strain[self.inside] ** 2, dtype=float)))
 
-    @property
+    @cached_property
     def _points(self) -> Array:
-        return np.argwhere(self.inside)[:, ::-1]
+        """The voxels' x, y, z, without the specks that would stretch every measure of size."""
+        labels, _ = scipy.ndimage.label(self.inside)
+        sizes = np.bincount(labels[self.inside])
+        return np.argwhere((sizes >= SPECK * sizes.max())[labels])[:, ::-1]
 
     def summary(self) -> dict[str, Any]:
         """The scalars, as JSON can hold them."""
