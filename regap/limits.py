@@ -10,6 +10,11 @@ from regap.arrays import shape_text
 from regap.errors import InputError
 
 MAX_PIXELS = 2**31
+MAX_SUMMED = 2**36
+"""Pixels in all the frames of a sum, which are never in memory together."""
+MAX_UNPACKED = 8 << 30
+MAX_INFLATION = 100
+"""A packed file may unpack to MAX_UNPACKED bytes, or this many times its size if that is more."""
 MAX_STARTS = 10_000
 MAX_SWEEP = 1_000
 """Values of ε times step rules. Each gives a whole result, and all go into one file."""
@@ -19,11 +24,16 @@ ALWAYS_FITS = 64 << 20
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 
+SMALLER_GRID = "Give a smaller --crop, or a larger --bin."
+PART_OF_FILE = "Take a part of it, as in FILE::[0:512,0:512]."
+OTHER_FORMAT = "This format is read whole: save it as HDF5 or NPY, of which a part can be read."
 
-def check_size(name: str, shape: Sequence[int], bytes_per_pixel: float) -> None:
+
+def check_size(
+    name: str, shape: Sequence[int], bytes_per_pixel: float, remedy: str = SMALLER_GRID
+) -> None:
     """Refuse a grid past `MAX_PIXELS`, or past the memory that this process may use."""
     pixels = math.prod(int(length) for length in shape)
-    remedy = "Take a part of it, as in FILE::[0:512,0:512], or use --frame, --crop or --bin."
     if pixels > MAX_PIXELS:
         raise InputError(
             f"{name}: {shape_text(shape)} is too large: regap's limit is {MAX_PIXELS:,} pixels. "

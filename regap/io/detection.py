@@ -1,14 +1,18 @@
 """Finds a file's format from its content, and opens it with that format's reader."""
 
+import errno
 import importlib
 import math
+import os
 import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from regap.io.encoding import text_encoding
 from regap.io.source import exists
 from regap.io.stored import Refusal, Request, Stored
+from regap.settings.raw import RawLayout
 
 HEAD_BYTES = 4100
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -31,15 +35,23 @@ SUFFIXES = {
     "cbf": (".cbf",),
 }
 PACKINGS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
+UNKNOWN = (
+    "its format is not recognised. regap reads TIFF, PNG, BMP, JPEG, NPY, NPZ, HDF5, MATLAB, EDF, "
+    "CBF, MRC, FITS, SPE, MIB, DM3, DM4 and text. If it holds bare pixels, describe them, as in "
+    "--raw uint16:512x512; otherwise convert it."
+)
 WITH_MEMBERS = ("hdf5", "numpy_files", "matlab", "fits", "tiff", "folder")
 
 
 def open_array(request: Request) -> Stored:
     path, member = request.path, request.member
     if not exists(path):
-        raise Refusal("no such file or folder. Check the name and the working directory.")
-    content = path if path.is_dir() else _content(request)
-    family = "folder" if path.is_dir() else family_of(content)
+        raise Refusal(_why_absent(path))
+    if path.is_dir():
+        content, family = path, "folder"
+    else:
+        content = _content(request)
+        family = _family(request, content)
     if member is not None and family not in WITH_MEMBERS:
         raise Refusal(f"this format has no members. Leave out ::{member}.")
     # Imported by name, so that only this format's library is loaded.
@@ -52,11 +64,34 @@ def open_array(request: Request) -> Stored:
     return stored
 
 
-def family_of(path: Path) -> str:
+def _why_absent(path: Path) -> str:
+    try:
+        path.stat()
+    except PermissionError:
+        raise
+    except (OSError, ValueError) as error:
+        if getattr(error, "errno", None) == errno.ELOOP:
+            return "it is a soft link that leads in a circle, back to itself. Give the real file."
+    if os.path.islink(path):  # noqa: PTH114 (never raises)
+        return f"it is a soft link to {path.readlink()}, which does not exist. Give the real file."
+    return "no such file or folder. Check the name and the working directory."
+
+
+def _family(request: Request, content: Path) -> str:
+    """`--raw` is for the pattern, and for a mask, dark or flat in no other format."""
+    if request.raw and request.role == "pattern":
+        return "headerless"
+    family = family_of(content)
+    if family is None and not (request.raw and request.role in ("mask", "dark", "flat")):
+        raise Refusal(UNKNOWN)
+    return family or "headerless"
+
+
+def family_of(path: Path) -> str | None:
     head = _head(path)
     if not head:
         raise Refusal("the file is empty. Copy or export it again.")
-    if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
+    if _is_hdf5(path):
         return "hdf5"
     for family, signature in SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
@@ -67,7 +102,18 @@ def family_of(path: Path) -> str:
                 return family
     if re.match(rb"\x80[\x02-\x05]", head):
         raise Refusal("it is a pickle, which could run code and is never loaded. Use numpy.save.")
-    return "text"
+    return "text" if text_encoding(head) else None
+
+
+def _is_hdf5(path: Path) -> bool:
+    """A user block of 512 bytes times any power of two may come first."""
+    with path.open("rb") as stream:
+        offset = 0
+        while mark := stream.read(len(HDF5_SIGNATURE)):
+            if mark == HDF5_SIGNATURE:
+                return True
+            stream.seek(offset := max(2 * offset, 512))
+    return False
 
 
 def _head(path: Path) -> bytes:
@@ -84,10 +130,12 @@ def packing_of(path: Path) -> str | None:
 
 
 def _content(request: Request) -> Path:
-    if (packing := packing_of(request.path)) is None:
-        return request.path
-    from regap.io.unpacking import unpacked
+    path = request.path
+    if (packing := packing_of(path)) is None:
+        return path
+    if request.raw and path.stat().st_size == RawLayout.parse(request.raw).file_bytes:
+        return path  # its first pixels only happen to spell a signature
+    from regap.io.unpacking import blocks_of_file, unpacked
 
-    name = re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", request.path.name)
-    opener = partial(importlib.import_module(packing).open, request.path)
-    return unpacked(request, "packed", name, opener)
+    name = re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", path.name)
+    return unpacked(request, "packed", name, partial(blocks_of_file, path, packing))

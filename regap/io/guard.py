@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 
 from regap.errors import InputError
 from regap.io.memo import forget
-from regap.io.stored import Refusal, truncated
+from regap.io.stored import Refusal, truncated, unread
 
-LIBRARIES = ("tifffile", "fabio", "imageio", "imagecodecs", "PIL", "hdf5plugin")
+LIBRARIES = ("tifffile", "fabio", "imagecodecs", "PIL", "hdf5plugin")
 # Loggers and warning filters belong to the process, not to a thread.
 _ONE_READER = threading.RLock()
 
@@ -33,6 +33,8 @@ def guarded(name: str) -> Iterator[None]:
         raise InputError(
             f"{name}: it does not fit in memory. Take a part, as in FILE::[0:512,0:512]."
         ) from None
+    except NotImplementedError as error:
+        raise InputError(f"{name}: {unread(f'a feature ({_one_line(error)})')}") from error
     except Exception as error:  # damaged bytes make the libraries raise every kind there is
         raise InputError(f"{name}: {truncated(_one_line(error))}") from error
 

@@ -17,14 +17,16 @@ from regap.io.detection import family_of, open_array
 from regap.io.guard import guarded
 from regap.io.selection import Selection
 from regap.io.source import Source, parse_source
-from regap.io.stored import Refusal, Request, Role, Stored, fitted_mask
+from regap.io.stored import Refusal, Request, Role, Stored, fitted
 from regap.io.summing import load_with_mask, sum_frames
-from regap.limits import check_size
+from regap.limits import PART_OF_FILE, check_size
 
-__all__ = ["Header", "Role", "Source", "describe", "is_result", "parse_source", "read"]
+__all__ = ["Header", "Role", "Source", "Window", "describe", "is_result", "parse_source", "read"]
 
 Spec: TypeAlias = str | os.PathLike[str]
 Frame: TypeAlias = int | Literal["sum"] | None
+Window: TypeAlias = tuple[slice, ...]
+"""A range for each of the last axes that are longer than 1."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Header:
 def describe(spec: Spec, role: Role = "pattern", raw: str | None = None) -> Header:
     """What `read` would load, from the headers alone where the format has them."""
     source = parse_source(spec)
-    with _opened(source, role) as (stored, selection):
+    with _opened(source, role, raw) as (stored, selection):
         files = (*([] if source.path.is_dir() else [source.path]), *stored.linked)
         return Header(
             name=source.name(stored.member),
@@ -66,13 +68,15 @@ def read(
     frame: Frame = None,
     saturation: float | None = None,
     amplitude: bool | None = None,
+    raw: str | None = None,
+    window: Window | None = None,
 ) -> Recording:
     """Load an array. A mask is True where unmeasured, and a support True inside.
 
     `saturation` and `amplitude` replace what the file states. A sum applies them to every frame.
     """
     source = parse_source(spec)
-    with _opened(source, role, by_frame=frame not in (None, "sum")) as (stored, selection):
+    with _opened(source, role, raw, frame not in (None, "sum")) as (stored, selection):
         name = source.name(stored.member)
         if frame is None and role == "pattern" and _is_stack(source, stored, selection):
             count = selection.shape[0]
@@ -89,19 +93,23 @@ def read(
             )
         if frame is not None and axis is not None:
             stored.warnings += _frames_last(name, stored, selection.shape)
+        if window is not None:
+            selection, part = selection.within(window), part.within(window)
         if stored.frame is not None and part.lengths[0] == 1:
             own = stored.frame(part.ranges[0][0])
             stored.stated, stored.flagged = own.stated, own.flagged
         stated = _stated(stored, part, saturation)
         if frame == "sum" and axis is not None:
-            check_size(name, part.shape, 2 * stored.dtype.itemsize + 20)
+            check_size(name, part.shape, 2 * stored.dtype.itemsize + 20, PART_OF_FILE)
             level = stated.pop("saturation", None)
             roots = bool(stated.get("amplitude") if amplitude is None else amplitude)
             total, bad, notes = sum_frames(stored, selection, axis, level, roots)
             values, unmeasured, frames = total, bad if bad.any() else None, selection.lengths[axis]
             stored.notes += notes
         else:
-            check_size(name, part.shape, stored.dtype.itemsize + (stored.mask is not None))
+            check_size(
+                name, part.shape, stored.dtype.itemsize + (stored.mask is not None), PART_OF_FILE
+            )
             values, unmeasured = load_with_mask(stored, part)
         if role in ("mask", "support"):
             values, unmeasured = _as_flags(values, role), None
@@ -134,23 +142,27 @@ def is_result(spec: Spec) -> bool:
 
 @contextmanager
 def _opened(
-    source: Source, role: Role, by_frame: bool = False
+    source: Source, role: Role, raw: str | None, by_frame: bool = False
 ) -> Iterator[tuple[Stored, Selection]]:
     with guarded(source.name(source.member)), ExitStack() as resources:
         path, region = source.path, source.region or ()
-        stored = open_array(Request(path, path, source.member, role, resources, by_frame))
-        if stored.profile and len(region) < len(stored.shape) and ... not in region:
-            region = (*region, ..., slice(1, 2))
-            stored.notes.append("Took the first column as positions, and the second as the values.")
-        names_channel = len(region) == len(stored.shape) and ... not in region
-        if (stored.channels or looks_like_picture(stored)) and not names_channel:
+        stored = open_array(Request(path, path, source.member, role, resources, by_frame, raw))
+        names_all = len(region) >= len(stored.shape) and ... not in region
+        if stored.doubt and not names_all:
+            raise Refusal(stored.doubt)
+        if stored.column is not None and not names_all and ... not in region:
+            region = (*region, ..., slice(stored.column, stored.column + 1))
+            stored.notes.append(
+                f"Took the first column as positions, and column {stored.column + 1} as the values."
+            )
+        if (stored.channels or looks_like_picture(stored)) and not names_all:
             stored = as_grey(stored)
         if stored.dtype.kind == "c" and role not in ("start", "support"):
             raise Refusal(
                 f"it holds complex numbers, and a {role} is real. If it is an object, give it as "
                 "--start; if it is a wave field, save its squared modulus."
             )
-        stored.mask = fitted_mask(stored)
+        stored.mask = stored.mask and fitted(stored.mask, stored.shape)
         yield stored, Selection.of(stored.shape, region)
 
 

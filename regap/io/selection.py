@@ -51,6 +51,14 @@ class Selection:
         ranges[axis] = ranges[axis][start : start + count]
         return replace(self, ranges=tuple(ranges))
 
+    def within(self, window: tuple[slice, ...]) -> "Selection":
+        """A part of the last axes that are longer than 1."""
+        ranges = list(self.ranges)
+        long_axes = [axis for axis, length in enumerate(self.lengths) if length > 1]
+        for axis, part in zip(reversed(long_axes), reversed(window), strict=False):
+            ranges[axis] = ranges[axis][part]
+        return replace(self, ranges=tuple(ranges))
+
     def load(self, stored: Stored) -> Array:
         """The values with every axis kept. An array with fewer axes is matched to the last ones."""
         ranges = self.ranges[len(self.ranges) - len(stored.shape) :]

@@ -1,11 +1,10 @@
 """What every format's reader is asked, and what it hands back: an array not yet loaded."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any, BinaryIO, Literal, TypeAlias
+from typing import Any, BinaryIO, Literal, TypeAlias
 
 import numpy as np
 
@@ -19,6 +18,11 @@ Loader: TypeAlias = Callable[[Box], Array]
 
 class Refusal(Exception):
     """A cause and a remedy, to which the caller adds the file's name."""
+
+
+def unread(feature: str, remedy: str = "Convert it to TIFF or HDF5.") -> Refusal:
+    """For a file that is valid."""
+    return Refusal(f"it uses {feature}, which regap does not read. {remedy}")
 
 
 def truncated(detail: str) -> Refusal:
@@ -37,6 +41,8 @@ class Request:
     """Closes what a reader opens, once the values are loaded."""
     by_frame: bool = False
     """One frame is wanted, and a batch may well ask for the next."""
+    raw: str | None = None
+    """The layout of a file with no header."""
 
     def stream(self) -> BinaryIO:
         return self.resources.enter_context(self.content.open("rb"))
@@ -53,8 +59,10 @@ class Stored:
     """The metadata says that axis 0 counts frames."""
     channels: bool = False
     """The last axis holds the channels of a picture."""
-    profile: bool = False
-    """The last axis holds positions and then the values of a 1-D array."""
+    column: int | None = None
+    """The array is a table, of which this column is meant unless a slice names both axes."""
+    doubt: str | None = None
+    """Why it is refused unless a slice names every axis."""
     frame: Callable[[int], "Stored"] | None = None
     """Opens a frame that has a header of its own."""
     mask: "Stored | None" = None
@@ -88,6 +96,16 @@ class Stored:
 
         return replace(self, shape=tuple(self.shape[axis] for axis in axes), load=load)
 
+    def flipped(self, axis: int) -> "Stored":
+        last = self.shape[axis] - 1
+
+        def load(box: Box) -> Array:
+            wanted, own = range(last + 1)[box[axis]], list(box)
+            own[axis] = slice(last - wanted[-1], last - wanted[0] + 1, wanted.step)
+            return np.flip(self.load(tuple(own)), axis)
+
+        return replace(self, load=load)
+
     def reshaped(self, shape: Shape) -> "Stored":
         """The same array with axes of length 1 added or removed."""
 
@@ -103,18 +121,36 @@ def squeezed(shape: Sequence[int]) -> Shape:
     return tuple(int(length) for length in shape if length != 1)
 
 
-def fitted_mask(stored: Stored) -> Stored | None:
-    """The file's mask with the axes of the data, whether it is for all of them or for a frame."""
-    if stored.mask is None:
-        return None
-    for axes in range(len(stored.shape)):
-        if squeezed(stored.mask.shape) == squeezed(stored.shape[axes:]):
-            return stored.mask.reshaped(stored.shape[axes:])
-    stored.warnings.append(
-        f"The file's mask is {shape_text(stored.mask.shape)} and its data are "
-        f"{shape_text(stored.shape)}, so the mask is not applied. Give one with --mask."
-    )
+def fitted(layer: Stored, shape: Shape) -> Stored | None:
+    """A mask or a calibration with the last axes of the data, be it for a frame or for all."""
+    for axes in range(len(shape)):
+        if squeezed(layer.shape) == squeezed(shape[axes:]):
+            return layer.reshaped(shape[axes:])
     return None
+
+
+def part_of(layer: Stored, box: Box) -> Array:
+    """What a fitted layer holds for a box of the data, ready to broadcast."""
+    pairs = zip(box[len(box) - len(layer.shape) :], layer.shape, strict=True)
+    return layer.load(tuple(slice(0, 1, 1) if length == 1 else part for part, length in pairs))
+
+
+def add_mask(stored: Stored, mask: Stored) -> None:
+    """Take as unmeasured what this mask marks, besides what is marked already."""
+    new, old = fitted(mask, stored.shape), stored.mask
+    if new is None:
+        stored.warnings.append(
+            f"The file's mask is {shape_text(mask.shape)} and its data are "
+            f"{shape_text(stored.shape)}, so the mask is not applied. Give one with --mask."
+        )
+    else:
+        stored.mask = new if old is None else union(old, new)
+        stored.linked += mask.linked
+
+
+def union(one: Stored, other: Stored) -> Stored:
+    shape = np.broadcast_shapes(one.shape, other.shape)
+    return Stored("mask", shape, one.dtype, lambda box: part_of(one, box) | part_of(other, box))
 
 
 def whole_box(shape: Shape) -> Box:
@@ -140,42 +176,3 @@ def by_plane(axes: int, dtype: np.dtype[Any], plane: Callable[[Shape, Box], Arra
         return values
 
     return load
-
-
-def raw(
-    format: str,
-    stream: IO[bytes],
-    offset: int,
-    shape: Shape,
-    dtype: np.dtype[Any],
-    *,
-    size: int,
-    padding: int = 0,
-) -> Stored:
-    """C-ordered values in a stream of `size` bytes, with `padding` bytes after each plane.
-
-    Not a memory map: that would count against `ulimit -v`, and crash if the file shrank.
-    """
-    if not shape or min(shape) < 0:
-        raise Refusal(f"its header gives the shape {shape}. Give an array with 1 to 3 axes.")
-    stride = math.prod(shape[1:]) * dtype.itemsize + padding
-    if size < (end := offset + shape[0] * stride):
-        raise truncated(f"its header promises {end:,} bytes, and there are {size:,}")
-
-    def planes(first: int, count: int) -> Array:
-        values = np.empty((count, *shape[1:]), dtype)
-        stream.seek(offset + first * stride)
-        target = values.reshape(-1).view(np.uint8)
-        for start in range(0, target.size, 1 << 22):
-            part = target[start : start + (1 << 22)]
-            part[:] = np.frombuffer(stream.read(part.size), np.uint8, part.size)
-        return values
-
-    one_by_one = by_plane(1, dtype, lambda position, rest: planes(position[0], 1)[0][rest])
-
-    def load(box: Box) -> Array:
-        if padding or box[0].step != 1 or box_shape(box)[1:] != shape[1:]:
-            return one_by_one(box)
-        return planes(box[0].start, box_shape(box)[0])
-
-    return Stored(format, shape, dtype, load)

@@ -1,42 +1,89 @@
 """Plain copies of compressed data, since the readers seek."""
 
 import atexit
+import importlib
+import io
 import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import IO
 
+from regap import limits
 from regap.io.memo import forget, recall
 from regap.io.stored import Refusal, Request
 
 HOME = "REGAP_UNPACKED"
 """Workers inherit this folder, so that their parent removes what they leave when killed."""
+BLOCK = 1 << 20
+ZEROS = bytes(BLOCK)
+TRIAL_BYTES = 1 << 30
+"""Once this much is unpacked, the whole is judged by how little of the file that took."""
+
+Blocks = Callable[[], Iterator[bytes]]
 
 
 class _Copy:
     """Removed once nothing refers to it."""
 
-    def __init__(self, name: str, opener: Callable[[], IO[bytes]]) -> None:
+    def __init__(self, name: str, blocks: Blocks) -> None:
         folder = Path(tempfile.mkdtemp(dir=_home()))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self.path = folder / name
         room = shutil.disk_usage(folder).free // 2
-        with opener() as packed, self.path.open("wb") as plain:
-            while block := packed.read(1 << 20):
+        with self.path.open("wb") as plain:
+            for block in blocks():
                 if plain.tell() > room:
                     raise Refusal(
                         f"there is no room to unpack it in {tempfile.gettempdir()}. Set TMPDIR."
                     )
-                plain.write(block)
+                if block == ZEROS:
+                    plain.seek(BLOCK, os.SEEK_CUR)
+                else:
+                    plain.write(block)
+            plain.truncate()
 
 
-def unpacked(request: Request, kind: str, name: str, opener: Callable[[], IO[bytes]]) -> Path:
-    """A file called `name` with what `opener` gives, which lasts as long as the request."""
-    make = partial(_Copy, name, opener)
+class _Sipped(io.FileIO):
+    """Gives a thousandth of the file at a time, so that its position shows the progress."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.size = path.stat().st_size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(min(size or 0, max(self.size // 1000, 16)))
+
+
+def blocks_of_file(path: Path, packing: str) -> Iterator[bytes]:
+    """The content of a gzip, bzip2 or xz file. None of them states its size reliably."""
+    with _Sipped(path) as packed, importlib.import_module(packing).open(packed) as plain:
+        while block := plain.read(BLOCK):
+            if plain.tell() > TRIAL_BYTES:
+                check_unpacked(plain.tell() * packed.size // packed.tell(), packed.size)
+            yield block
+
+
+def blocks_of(opener: Callable[[], IO[bytes]]) -> Iterator[bytes]:
+    with opener() as stream:
+        yield from iter(partial(stream.read, BLOCK), b"")
+
+
+def check_unpacked(size: int, packed: int) -> None:
+    if size > max(limits.MAX_UNPACKED, limits.MAX_INFLATION * packed):
+        raise Refusal(
+            f"it is too large: it would unpack to about {size / 2**30:,.0f} GiB. regap's limit is "
+            f"{limits.MAX_UNPACKED / 2**30:g} GiB, or {limits.MAX_INFLATION} times the packed size "
+            "if that is more. Unpack it yourself, and give the plain file."
+        )
+
+
+def unpacked(request: Request, kind: str, name: str, blocks: Blocks) -> Path:
+    """A file called `name` that holds the blocks, and lasts as long as the request."""
+    make = partial(_Copy, name, blocks)
     copy = recall((kind, request.role), request.path, make, name)
     if not copy.path.exists():  # the system clears old temporary files
         forget()

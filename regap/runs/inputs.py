@@ -1,8 +1,9 @@
 """From what a caller names, a file or an array, to a Recording and a Pattern."""
 
 import dataclasses
+import math
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,59 +15,165 @@ from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.io.members import UNUSED_MASK
-from regap.io.reading import Role, describe, read
+from regap.io.reading import Header, Role, Window, describe, read
 from regap.io.selection import Selection
-from regap.io.stored import in_memory
+from regap.io.stored import in_memory, squeezed
 from regap.io.summing import sum_frames
 from regap.limits import check_size
+from regap.runs.cropping import READ_WHOLE, crop_window, given_center
 from regap.settings import Preparation
 
 Source = str | os.PathLike[str] | ArrayLike
 
+CORRECTIONS: tuple[Role, ...] = ("mask", "dark", "flat")
 RUN_BYTES = 48
 """What a whole run needs for each prepared pixel."""
 PREPARATION_BYTES = 28
 """What the preparation needs for each raw pixel."""
 
 
+class Inputs(NamedTuple):
+    """What `prepare` takes. All are cut alike where `recording.first` is set."""
+
+    recording: Recording
+    options: Preparation
+    """With a value for each axis that is left, and a centre counted from `recording.first`."""
+    mask: Recording | None
+    dark: Recording | None
+    flat: Recording | None
+    raw_shape: Shape
+    """Of the whole pattern."""
+
+
+class _Part(NamedTuple):
+    """What is to be read of a pattern."""
+
+    name: str
+    stored: Shape
+    shape: Shape
+    options: Preparation
+    window: Window | None
+
+    @property
+    def read_shape(self) -> Shape:
+        return tuple(p.stop - p.start for p in self.window) if self.window else self.shape
+
+
 def load_pattern(intensity: Source, options: Preparation, *, real: bool) -> Pattern:
-    """Read and prepare a pattern, refusing one that is too large before it is read."""
+    recording, options, mask, dark, flat, _ = load_inputs(intensity, options)
+    return prepare(recording, options, real=real, mask=mask, dark=dark, flat=flat)
+
+
+def load_inputs(intensity: Source, options: Preparation) -> Inputs:
+    """Read a pattern and its corrections, refusing one that is too large before it is read."""
     if options.frame == "each":
         raise InputError(
             "--frame each gives one result for every frame, which `regap batch` does. "
             "Here, give a frame's index or sum."
         )
-    if isinstance(intensity, str | os.PathLike):
-        header = describe(os.fspath(intensity), "pattern")
-        name, stored, stack = header.name, header.lengths, header.stack
-    else:
-        name, stack = "the pattern array", False
-        intensity = _as_array(intensity, name)
-        stored = intensity.shape
-    axes = _pattern_axes(stored, options.frame, stack)
-    options = _for_axes(options, axes, len(stored))
-    if 1 <= len(shape := tuple(stored[axis] for axis in axes)) <= 3:
-        prepared, bins = layout(name, shape, options)
-        check_size(name, shape, PREPARATION_BYTES)
-        check_size(f"The prepared grid of {name}", prepared, RUN_BYTES)
-        cropped = tuple(length * factor for length, factor in zip(prepared, bins, strict=True))
-        check_size(f"The crop of {name}", cropped, PREPARATION_BYTES)
-    recording = load_recording(
-        intensity, "pattern", options.frame, options.saturation, options.amplitude
-    )
-    mask = None if options.mask is None else load_recording(options.mask, "mask")
-    dark = None if options.dark is None else load_recording(options.dark, "dark")
-    flat = None if options.flat is None else load_recording(options.flat, "flat")
-    if mask is not None and options.frame is not None:
-        mask = _mask_of_frame(mask, stored, options)
+    part = _part_of(intensity, options)
+    options = part.options
+    if 1 <= len(part.shape) <= 3:
+        _check_sizes(part)
+    recording = _load_part(intensity, part)
+    mask, dark, flat = (_correction(role, part) for role in CORRECTIONS)
     warnings = [each for each in recording.warnings if mask is None or UNUSED_MASK not in each]
     warnings += [
         f"The {role} ({given.name}) is the pattern itself. Name another member or file."
         for role, given in (("dark", dark), ("flat", flat))
-        if given and given.name == name and str(getattr(options, role)) == str(intensity)
+        if given and given.name == part.name and str(getattr(options, role)) == str(intensity)
     ]
     recording = dataclasses.replace(recording, warnings=tuple(warnings))
-    return prepare(recording, options, real=real, mask=mask, dark=dark, flat=flat)
+    if recording.first:
+        center = given_center(part.name, part.shape, options) - recording.first
+        options = dataclasses.replace(options, center=tuple(map(float, center)))
+    return Inputs(recording, options, mask, dark, flat, part.shape)
+
+
+def load_raw(intensity: Source, options: Preparation) -> Recording:
+    """The pattern alone, as far as a run with these options reads it."""
+    part = _part_of(intensity, options)
+    if 1 <= len(part.shape) <= 3:
+        _check_sizes(part)
+    return _load_part(intensity, part)
+
+
+def pattern_shape(header: Header, options: Preparation) -> Shape:
+    """The shape of what `load_raw` gives."""
+    return _part(header.name, header.lengths, header.stack, options).read_shape
+
+
+def _part_of(intensity: Source, options: Preparation) -> _Part:
+    if isinstance(intensity, str | os.PathLike):
+        header = describe(os.fspath(intensity), "pattern", options.raw)
+        return _part(header.name, header.lengths, header.stack, options)
+    name = "the pattern array"
+    return _part(name, _as_array(intensity, name).shape, False, options)
+
+
+def _part(name: str, stored: Shape, stack: bool, options: Preparation) -> _Part:
+    axes = _pattern_axes(stored, options.frame, stack)
+    options = _for_axes(options, axes, len(stored))
+    shape = tuple(stored[axis] for axis in axes)
+    window = crop_window(name, shape, options) if 1 <= len(shape) <= 3 else None
+    return _Part(name, stored, shape, options, window)
+
+
+def _check_sizes(part: _Part) -> None:
+    name, shape, options = part.name, part.shape, part.options
+    prepared, bins = layout(name, shape, options)
+    cropped = tuple(length * factor for length, factor in zip(prepared, bins, strict=True))
+    remedy = (
+        f"Give --crop with --center, as in --crop {256 if len(shape) > 2 else 1024} --center "
+        "middle, which reads only what it keeps; or take a slice, as in FILE::[0:512,0:512]."
+    )
+    if len(shape) == 3 and options.frame is None:
+        remedy += " If it is a stack of frames, give --frame."
+    if options.crop is not None:
+        check_size(f"The crop of {name}", cropped, PREPARATION_BYTES, "Give a smaller --crop.")
+    check_size(name, part.read_shape, PREPARATION_BYTES, remedy)
+    check_size(f"The prepared grid of {name}", prepared, RUN_BYTES)
+
+
+def _load_part(intensity: Source, part: _Part) -> Recording:
+    options, window = part.options, part.window
+    recording = load_recording(
+        intensity, "pattern", options.frame, options.saturation, options.amplitude, options.raw,
+        window,
+    )  # fmt: skip
+    if window is None:
+        return recording
+    return dataclasses.replace(recording, first=tuple(each.start for each in window))
+
+
+def _correction(role: Role, part: _Part) -> Recording | None:
+    """The mask, dark or flat, where that is a file or an array."""
+    options, window = part.options, part.window
+    source = getattr(options, role)
+    if role in options.files():
+        header = describe(source, role, options.raw)
+        name, shape = header.name, header.shape
+    elif isinstance(source, np.ndarray):
+        name, shape = f"the {role} array", squeezed(source.shape)
+    else:
+        return None
+    frame = part.shape[-2:]
+    if (window or math.prod(shape) > READ_WHOLE) and shape[-len(frame) :] != frame:
+        raise InputError(
+            f"The {role} ({name}) is {shape_text(shape)}, but the pattern ({part.name}) is "
+            f"{shape_text(part.shape)}. It must cover the raw pixels, before --crop and --bin."
+        )
+    if window and shape != part.shape:
+        window = window[-len(frame) :]
+    recording = load_recording(source, role, raw=options.raw, window=window)
+    if role != "mask" or options.frame is None or len(shape) < 3 or shape != squeezed(part.stored):
+        return recording
+    # A mask that covers the whole stack is cut down as the stack was.
+    if options.frame == "sum":
+        values = (np.logical_and if options.invert_mask else np.logical_or).reduce(recording.values)
+    else:
+        values = recording.values[int(options.frame)]
+    return dataclasses.replace(recording, values=values)
 
 
 def load_recording(
@@ -76,10 +183,11 @@ def load_recording(
     saturation: float | None = None,
     amplitude: bool | None = None,
     raw: str | None = None,
+    window: Window | None = None,
 ) -> Recording:
     """A file spec or an array as a Recording, with its axes of length 1 dropped."""
     if isinstance(source, str | os.PathLike):
-        return read(os.fspath(source), role, frame, saturation, amplitude)
+        return read(os.fspath(source), role, frame, saturation, amplitude, raw, window)
     name = f"the {role} array"
     array = _as_array(source, name)
     axes = _pattern_axes(array.shape, frame)
@@ -89,6 +197,9 @@ def load_recording(
             "Give one, two or three axes longer than 1, or pick a frame of a stack."
         )
     shape = tuple(array.shape[axis] for axis in axes)
+    if window is not None:
+        array = array.reshape(squeezed(array.shape))[(..., *window)]
+        shape = array.shape[-len(shape) :]
     frames = 1
     notes: list[str] = []
     if frame is not None:
@@ -115,6 +226,10 @@ def load_recording(
 
 def load_on_grid(source: Source, role: Role, grid: Shape) -> Recording:
     """A support or a start on the prepared grid. One that PyNX cropped is padded with zeros."""
+    if isinstance(source, str | os.PathLike):
+        header = describe(os.fspath(source), role)
+        if math.prod(header.shape) > math.prod(grid):
+            raise _other_shape(role, header.name, header.shape, grid)
     recording = load_recording(source, role)
     name, shape = recording.name, recording.values.shape
     if shape == grid:
@@ -128,9 +243,13 @@ def load_on_grid(source: Source, role: Role, grid: Shape) -> Recording:
         )
         values = np.pad(recording.values, margins)
         return dataclasses.replace(recording, values=values, notes=(note,))
+    raise _other_shape(role, name, shape, grid)
+
+
+def _other_shape(role: Role, name: str, shape: Shape, grid: Shape) -> InputError:
     transposed = shape[::-1] == grid
     remedy = "Transpose it." if transposed else "Give one on the grid after --crop and --bin."
-    raise InputError(
+    return InputError(
         f"The {role} ({name}) has shape {shape}, but the prepared pattern has shape {grid}. "
         + remedy
     )
@@ -172,14 +291,3 @@ def _summed(stack: Array, saturation: float | None, amplitude: bool) -> tuple[Ar
     whole = Selection.of(stack.shape, None)
     total, hidden, notes = sum_frames(stored, whole, 0, saturation, amplitude)
     return np.ma.masked_array(total, hidden), notes
-
-
-def _mask_of_frame(mask: Recording, stored: Shape, options: Preparation) -> Recording:
-    """A mask that covers the whole stack, cut down as the stack was."""
-    if mask.values.ndim < 3 or mask.values.shape != tuple(n for n in stored if n > 1):
-        return mask
-    if options.frame == "sum":
-        values = (np.logical_and if options.invert_mask else np.logical_or).reduce(mask.values)
-    else:
-        values = mask.values[int(options.frame or 0)]
-    return dataclasses.replace(mask, values=values)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from functools import lru_cache
 from pathlib import Path
@@ -9,8 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from regap.io.reading import Role, describe, parse_source
+from regap.errors import InputError
+from regap.io.reading import Header, describe, parse_source
+from regap.runs.inputs import load_raw, load_recording, pattern_shape
 from regap.settings import Settings
+
+Inputs = dict[str, dict[str, str]]
+"""For each role, the input's `name` and `sha256`. With `of`, that is not of whole files."""
+
+HASHED_WHOLE = 1 << 24
+"""Bytes of files whose checksum is quick, however little of them is used."""
+NO_ARRAYS = ("beamline", "scan")
 
 
 def input_files(intensity: Any, settings: Settings) -> list[Path]:
@@ -19,7 +29,7 @@ def input_files(intensity: Any, settings: Settings) -> list[Path]:
         path
         for role, source in _sources(intensity, settings).items()
         if isinstance(source, str)
-        for path in describe(source, role).files
+        for path in _files(source, role, settings)
     ]
 
 
@@ -28,52 +38,96 @@ def option_files(settings: Settings) -> list[Path]:
     return input_files(None, settings)
 
 
-def _sources(intensity: Any, settings: Settings) -> dict[Role, Any]:
-    sources: dict[Any, Any] = {
-        "pattern": os.fspath(intensity) if isinstance(intensity, os.PathLike) else intensity
-    }
-    for group in (settings.method, settings.preparation):
-        sources |= {
-            key: value for key, value in vars(group).items() if isinstance(value, np.ndarray)
-        }
-    sources |= settings.files()
-    return sources
+def checksums(intensity: Any, settings: Settings) -> Inputs:
+    return _checksums(intensity, settings, None)
 
 
-def checksums(intensity: Any, settings: Settings) -> dict[str, dict[str, str]]:
-    found: dict[str, dict[str, str]] = {}
+def checksums_like(recorded: Inputs, intensity: Any, settings: Settings) -> Inputs:
+    """The checksums as they are now, taken in the way that the `recorded` ones were."""
+    return _checksums(intensity, settings, recorded)
+
+
+def _checksums(intensity: Any, settings: Settings, recorded: Inputs | None) -> Inputs:
+    found: Inputs = {}
     for role, source in _sources(intensity, settings).items():
-        if isinstance(source, str):
-            found[role] = {"name": source, "sha256": file_checksum(describe(source, role).files)}
+        if not isinstance(source, str):
+            found[role] = {"name": "array", "sha256": _array_checksum(source)}
+        elif role in NO_ARRAYS:
+            found[role] = {"name": source, "sha256": _text_checksum(source, role, settings)}
         else:
-            digest = hashlib.sha256(np.ascontiguousarray(source).data).hexdigest()
-            found[role] = {"name": "array", "sha256": digest}
+            header = _header(source, role, settings)
+            if recorded is None:
+                in_part = _is_small_part(header, role, settings)
+            else:
+                in_part = "of" in recorded.get(role, {})
+            if in_part:
+                digest = _values_checksum(source, role, settings)
+                found[role] = {"name": source, "sha256": digest, "of": "the values that were read"}
+            else:
+                found[role] = {"name": source, "sha256": file_checksum(header.files)}
     return found
 
 
-def fingerprint(
-    inputs: dict[str, dict[str, str]], settings: Settings, frame: int | str | None
-) -> str:
-    """A checksum of all that decides a result. Files count by content, not by where they lie."""
-    options = settings.record() | {"frame": frame}
-    for name, spec in settings.files().items():
-        source = parse_source(spec)
-        options[name] = [source.member, str(source.region)]
-    # An option that a later version adds, unset, leaves earlier results finished.
-    given = {name: value for name, value in options.items() if value is not None}
-    digests = {role: each["sha256"] for role, each in inputs.items()}
-    return hashlib.sha256(json.dumps([given, digests], sort_keys=True).encode()).hexdigest()
+def _sources(intensity: Any, settings: Settings) -> dict[str, Any]:
+    sources = {"pattern": os.fspath(intensity) if isinstance(intensity, os.PathLike) else intensity}
+    for group in (settings.method, settings.preparation, settings.geometry):
+        for name, value in vars(group).items():
+            if isinstance(array := getattr(value, "object", value), np.ndarray):  # or a result's
+                sources[name] = array
+    return sources | settings.files()
 
 
-def is_unchanged(
-    recorded: dict[str, dict[str, str]],
-    digest: str,
-    intensity: Any,
-    settings: Settings,
-    frame: int | str | None,
-) -> bool:
-    """Whether a result with these `recorded` inputs and this fingerprint is that of this run."""
-    return digest == fingerprint(checksums(intensity, settings), settings, frame)
+def _role(name: str) -> Any:
+    return "flat" if name == "monitor" else name
+
+
+def _header(source: str, role: str, settings: Settings) -> Header:
+    return describe(source, _role(role), settings.preparation.raw)
+
+
+def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
+    if role not in NO_ARRAYS:
+        return _header(source, role, settings).files
+    if not os.path.isfile(path := parse_source(source).path):  # noqa: PTH113 (never raises)
+        raise InputError(
+            f"--{role} {path}: no such file. Check the name and the working directory."
+        )
+    return (path,)
+
+
+def _text_checksum(source: str, role: str, settings: Settings) -> str:
+    return file_checksum(_files(source, role, settings))
+
+
+def _is_small_part(header: Header, role: str, settings: Settings) -> bool:
+    """Whether the files are large, and most of their content is of no concern to this run."""
+    shape = header.shape
+    if role == "pattern":
+        if settings.preparation.frame == "each":
+            return False
+        shape = pattern_shape(header, settings.preparation)
+        if settings.preparation.frame == "sum" and shape == header.shape[-len(shape) :]:
+            shape = header.shape
+    most = max(HASHED_WHOLE, 2 * math.prod(shape) * header.dtype.itemsize)
+    total = 0
+    return any((total := total + path.stat().st_size) > most for path in header.files)
+
+
+def _values_checksum(source: str, role: str, settings: Settings) -> str:
+    """Of the values, and of all that the file says about them."""
+    if role == "pattern":
+        recording = load_raw(source, settings.preparation)
+    else:
+        recording = load_recording(source, _role(role), raw=settings.preparation.raw)
+    stated = ("origin", "center", "amplitude", "saturation", "wavelength", "distance", "pixel_size")
+    parts = [recording.values.shape, recording.values.dtype.str]
+    parts += [getattr(recording, name) for name in stated]
+    parts += [_array_checksum(a) for a in (recording.values, recording.unmeasured) if a is not None]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def _array_checksum(array: Any) -> str:
+    return hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()
 
 
 def file_checksum(paths: tuple[Path, ...]) -> str:

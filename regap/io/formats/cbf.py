@@ -9,7 +9,7 @@ from fabio.cbfimage import DATA_TYPES, CbfImage
 from regap.arrays import Array
 from regap.io.formats.pilatus import stated_in_header
 from regap.io.stored import Refusal, Request, Stored, truncated
-from regap.limits import check_size
+from regap.limits import OTHER_FORMAT, check_size
 
 BINARY_SECTION = b"--CIF-BINARY-FORMAT-SECTION--"
 BINARY_START = b"\x0c\x1a\x04\xd5"
@@ -34,7 +34,7 @@ def open_array(request: Request) -> Stored:
 
     @cache
     def decode() -> Array:
-        check_size(str(request.path), shape, 8)
+        check_size(str(request.path), shape, 8, OTHER_FORMAT)
         return np.asarray(CbfImage().read(io.BytesIO(content)).data)
 
     dtype = np.dtype(DATA_TYPES[header["X-Binary-Element-Type"]])

@@ -11,7 +11,7 @@ from regap.arrays import Array
 from regap.io.formats.geometry import stated_geometry
 from regap.io.formats.hdf5_tree import child, is_numeric, number, numbers, stored_dataset, text
 from regap.io.members import listing
-from regap.io.stored import Refusal, Request, Role, Stored
+from regap.io.stored import Refusal, Request, Role, Stored, add_mask
 
 BAD_BITS = 0x69F
 SUPPORT_BIT = 0x10000
@@ -63,6 +63,8 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored:
         return next((group[name] for group in groups if name in group), None)
 
     real_space = text(field("data_space")) == "real"
+    if request.role in ("start", "support") and not is_result:
+        stored.stated["cropped"] = True  # PyNX keeps only a box around the support
     if posixpath.basename(member) == "mask":
         if request.role == "support":
             return _support_in(stored)
@@ -75,9 +77,15 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored:
         raise Refusal(f"{member} is a real-space object, not a {request.role}. Give it as --start.")
     stored.stack = _is_stack(dataset, field("translation"), field("experiment_identifier"))
     stored.stack |= number(field("dimensionality")) == dataset.ndim - 1 and dataset.shape[-1] > 1
-    for group in groups:
-        if stored.mask is None and is_numeric(mask := child(group, "mask")):
-            stored.mask = stored_dataset(mask, "mask", file).mapped(_bad)
+    masks = (mask for group in groups if is_numeric(mask := child(group, "mask")))
+    if (mask := next(masks, None)) is not None:
+        add_mask(stored, stored_dataset(mask, "mask", file).mapped(_bad))
+    if request.role == "flat" and posixpath.basename(member) == "data_white":
+        stored.warnings.append(
+            "In CXI, data_white is the background, recorded without the sample. It is no flat "
+            "field, and dividing by it distorts the pattern. To subtract it, give it as "
+            f"--dark {request.path}::{member}."
+        )
     instrument = file.get(f"{entry}/instrument_1", {})
     detectors = [group for group in groups if "detector" in posixpath.basename(group.name)]
     detector = next(iter(detectors), field("detector_1") or instrument.get("detector_1"))

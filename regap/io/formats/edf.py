@@ -13,7 +13,7 @@ from fabio.fabioutils import File
 from regap.arrays import Array, Shape
 from regap.io.memo import recall
 from regap.io.stored import Box, Refusal, Request, Stored, by_plane, truncated
-from regap.limits import check_size
+from regap.limits import OTHER_FORMAT, check_size
 
 
 def open_array(request: Request) -> Stored:
@@ -39,7 +39,7 @@ def _indexed(request: Request) -> Stored:
         raise Refusal("its header lacks EDF's DataType or Dim_1. Convert it to TIFF or HDF5.")
 
     def plane(position: Shape, rest: Box) -> Array:
-        check_size(str(request.path), shape, 3 * dtype.itemsize)
+        check_size(str(request.path), shape, 3 * dtype.itemsize, OTHER_FORMAT)
         frame = copy(frames[position[0]])  # fabio would keep every frame that it has read
         with File(str(request.content), "rb") as frame.file:
             return np.asarray(frame.data[rest])

@@ -18,7 +18,7 @@ from regap.io import detection
 from regap.io.colour import as_grey
 from regap.io.guard import guarded
 from regap.io.memo import recall
-from regap.io.stored import Box, Refusal, Request, Stored, by_plane, fitted_mask, squeezed
+from regap.io.stored import Box, Refusal, Request, Stored, by_plane, fitted, part_of, squeezed
 
 # Angles and positions have signs and fractions; a hyphen after a letter or digit is no sign.
 NUMBER = re.compile(r"(?:(?<![^_ =])-)?(?<![\d.])\d+\.\d+(?!\.?\d)|(?:(?<![^_ =])-)?\d+")
@@ -41,10 +41,11 @@ def open_array(request: Request) -> Stored:
     def opened(number: int) -> Iterator[Stored]:
         path, member = paths[number], None if glob else request.member
         with guarded(str(path)), ExitStack() as resources:
-            frame = detection.open_array(Request(path, path, member, request.role, resources))
+            own = replace(request, path=path, content=path, member=member, resources=resources)
+            frame = detection.open_array(replace(own, by_frame=False))
             frame = as_grey(frame) if frame.channels else frame
             frame = frame.reshaped(squeezed(frame.shape))
-            frame.mask = fitted_mask(frame)
+            frame.mask = frame.mask and fitted(frame.mask, frame.shape)
             yield frame
 
     def header(number: int) -> Stored:
@@ -69,9 +70,7 @@ def open_array(request: Request) -> Stored:
 
     def mask_plane(position: Shape, rest: Box) -> Array:
         with opened(position[0]) as frame:
-            if frame.mask is None:
-                return np.zeros((), bool)
-            return np.broadcast_to(frame.mask.whole(), frame.shape)[rest]
+            return np.zeros((), bool) if frame.mask is None else part_of(frame.mask, rest)
 
     # Text has no type of its own: a later frame may hold the first fraction.
     dtype = np.dtype(float) if first.format == "text" else first.dtype.newbyteorder("=")
@@ -85,7 +84,7 @@ def open_array(request: Request) -> Stored:
         dtype=dtype,
         load=by_plane(1, dtype, plane),
         member=request.member,
-        stack=len(shape) - first.profile == 2,
+        stack=len(shape) - (first.column is not None) == 2,
         frame=header,
         mask=first.mask and Stored("mask", shape, flag, by_plane(1, flag, mask_plane)),
         linked=paths,

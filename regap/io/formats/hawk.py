@@ -8,8 +8,8 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.io.formats.hdf5_tree import number, numbers, stored_dataset
-from regap.io.stored import Box, Request, Stored, squeezed
-from regap.limits import check_size
+from regap.io.stored import Box, Request, Stored, add_mask, squeezed
+from regap.limits import OTHER_FORMAT, check_size
 
 DATA_NAMES = ("real", "intensities", "amplitudes")
 
@@ -53,7 +53,7 @@ def open_image(request: Request, file: h5py.File) -> Stored | None:
             )
         return stored
     if "mask" in file:
-        stored.mask = dataset("mask").mapped(lambda good: good == 0)
+        add_mask(stored, dataset("mask").mapped(lambda good: good == 0))
     stored.stated = _stated(file, len(squeezed(stored.shape)), stored.notes)
     if scaled is not None:
         stored.stated["amplitude"] = bool(scaled) if name == data_name else name == "amplitudes"
@@ -78,7 +78,7 @@ def _is_scrambled(request: Request, file: h5py.File, name: str) -> bool:
     shape = squeezed(file[name].shape)
     if shape == shape[::-1] or number(file.get("version")) != 2:
         return False
-    check_size(str(request.path), shape, 32)
+    check_size(str(request.path), shape, 32, OTHER_FORMAT)
     values = np.sqrt(np.abs(np.nan_to_num(file[name][()].astype(float))))
 
     def roughness(grid: Array) -> float:

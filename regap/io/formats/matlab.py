@@ -14,7 +14,7 @@ from regap.io import members
 from regap.io.formats.framing import check_mat_variable
 from regap.io.memo import recall
 from regap.io.stored import Request, Stored
-from regap.limits import check_size
+from regap.limits import OTHER_FORMAT, check_size
 
 NUMERIC = {"double": "f8", "single": "f4", "logical": "?", "sparse": "f8"} | {
     name: name for bits in (8, 16, 32, 64) for name in (f"int{bits}", f"uint{bits}")
@@ -32,7 +32,7 @@ def _loaded(request: Request) -> Stored:
 
     @cache
     def variable(name: str) -> Any:
-        check_size(str(request.path), variables[name][0], 16)
+        check_size(str(request.path), variables[name][0], 16, OTHER_FORMAT)
         check_mat_variable(stream, list(variables).index(name))
         return loadmat(stream, variable_names=[name])[name]
 

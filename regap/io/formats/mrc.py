@@ -3,7 +3,8 @@
 from mrcfile import utils
 from mrcfile.mrcfile import MrcFile
 
-from regap.io.stored import Request, Stored, raw, truncated
+from regap.io.binary import raw
+from regap.io.stored import Request, Stored, truncated
 
 
 def open_array(request: Request) -> Stored:

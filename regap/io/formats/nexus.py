@@ -14,7 +14,7 @@ from regap.arrays import Array, Shape
 from regap.io.formats.geometry import stated_geometry
 from regap.io.formats.hdf5_tree import child, is_numeric, number, stored_dataset, text, walk
 from regap.io.members import USUAL_NAMES, base_name
-from regap.io.stored import Box, Refusal, Request, Role, Stored, by_plane
+from regap.io.stored import Box, Refusal, Request, Role, Stored, add_mask, by_plane
 
 BAD_BITS = 0xFFFF
 EIGER_PART = re.compile(r"data_\d{6}")
@@ -105,9 +105,8 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
     stored.stated = stated_geometry(detector, beams, stored.notes, si=False)
     if detector is not None:
         for mask in (child(detector, place) for place in MASK_PLACES):
-            if stored.mask is None and is_numeric(mask):
-                stored.mask = stored_dataset(mask, "pixel_mask", file).mapped(_bad)
-                stored.linked += stored.mask.linked
+            if is_numeric(mask):
+                add_mask(stored, stored_dataset(mask, "pixel_mask", file).mapped(_bad))
         cutoff = number(detector.get("detectorSpecific/countrate_correction_count_cutoff"))
         if cutoff:
             stored.stated.setdefault("saturation", cutoff)

@@ -1,12 +1,15 @@
 """NPY, and NPZ with PyNX's conventions."""
 
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any
 
 from numpy.lib import format as npy
 
 from regap.io import members
-from regap.io.stored import Refusal, Request, Stored, raw
+from regap.io.binary import raw
+from regap.io.stored import Refusal, Request, Stored, add_mask
+from regap.io.unpacking import blocks_of, check_unpacked, unpacked
 
 
 def open_array(request: Request) -> Stored:
@@ -58,16 +61,11 @@ def _open_archive(request: Request, stream: IO[bytes]) -> Stored:
     if request.member in arrays or not shapes:
         _without_pickles(arrays.get(request.member or "") or next(iter(arrays.values())))
     member, notes = members.choose(request, shapes)
-    stored = arrays[member]
+    stored, entry = arrays[member], archive.getinfo(f"{member}.npy")
+    check_unpacked(entry.file_size, entry.compress_size)
     if request.by_frame and len(stored.shape) > 2:  # seeking to a frame reads all before it
-        from regap.io.unpacking import unpacked
-
-        plain = unpacked(
-            request,
-            "NPZ",
-            f"{list(arrays).index(member)}.npy",
-            lambda: archive.open(f"{member}.npy"),
-        )
+        blocks = partial(blocks_of, partial(archive.open, entry))
+        plain = unpacked(request, "NPZ", f"{list(arrays).index(member)}.npy", blocks)
         stored = _open_npy("NPZ", replace(request, content=plain).stream(), plain.stat().st_size)
     stored.member, stored.notes = member, notes
     if "mask" in shapes:
@@ -75,7 +73,7 @@ def _open_archive(request: Request, stream: IO[bytes]) -> Stored:
         if member == "mask" and request.role == "mask":
             return mask
         if member in ("data", "iobs"):
-            stored.mask = mask
+            add_mask(stored, mask)
             stored.notes.append(
                 "Took values above 0 in the file's mask as unmeasured, as PyNX does."
             )

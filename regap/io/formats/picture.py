@@ -7,7 +7,7 @@ from PIL import BmpImagePlugin, ImageFile, ImageMode, PngImagePlugin
 
 from regap.arrays import Array
 from regap.io.stored import Request, Stored
-from regap.limits import check_size
+from regap.limits import OTHER_FORMAT, check_size
 
 PNG_DEPTH_OFFSET = 24
 
@@ -35,7 +35,7 @@ def open_array(request: Request) -> Stored:
 
     @cache
     def decode() -> Array:
-        check_size(str(request.path), shape, 4)
+        check_size(str(request.path), shape, 4, OTHER_FORMAT)
         if deep:
             import imagecodecs
 

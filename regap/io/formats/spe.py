@@ -8,7 +8,8 @@ import imageio.v3 as iio
 import numpy as np
 from imageio.plugins.spe import SpePlugin
 
-from regap.io.stored import Refusal, Request, Stored, raw, truncated
+from regap.io.binary import raw
+from regap.io.stored import Refusal, Request, Stored, truncated
 
 HEADER_BYTES = 4100
 

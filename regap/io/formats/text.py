@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array
-from regap.io.encoding import wide_encoding
+from regap.io.encoding import text_encoding
 from regap.io.stored import Refusal, Request, Stored, in_memory
-from regap.limits import check_size
+from regap.limits import OTHER_FORMAT, check_size
 
 MISSING = {"", "na", "n/a", "#n/a", "null", "#num!", "#div/0!"}
 NUMBER = re.compile(r"(?i)[-+]?([.,]?\d[\d.,' ]*(e[-+]?\d+)?|nan|inf|infinity)")
@@ -27,8 +27,13 @@ class Row(NamedTuple):
 
 def open_array(request: Request) -> Stored:
     stream = request.stream()
-    encoding = _encoding(stream.read(4096))
-    check_size(f"{request.path} (text)", (request.content.stat().st_size,), BYTES_PER_CHARACTER)
+    encoding = text_encoding(stream.read(4096)) or "utf-8"
+    check_size(
+        f"{request.path} (text)",
+        (request.content.stat().st_size,),
+        BYTES_PER_CHARACTER,
+        OTHER_FORMAT,
+    )
     stream.seek(0)
     text = stream.read().decode(encoding, "replace")
     notes: list[str] = []
@@ -47,23 +52,8 @@ def open_array(request: Request) -> Stored:
         )
     if len(first_row) == 2 and len(rows) >= 16:
         steps = np.diff(stored.whole()[:, 0].real)
-        stored.profile = bool((steps > 0).all() or (steps < 0).all())
+        stored.column = 1 if (steps > 0).all() or (steps < 0).all() else None
     return stored
-
-
-def _encoding(head: bytes) -> str:
-    """Numbers are ASCII in every code page, so only the width of a character matters."""
-    encoding = wide_encoding(head)
-    if not encoding and b"\0" in head:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    encoding = encoding or "utf-8"
-    sample = head.decode(encoding, "ignore")
-    if re.search(r"[\x00-\x08\x0e-\x19]", sample) or not re.search("[ -~\n]", sample):
-        raise Refusal(
-            "its format is not recognised, or its header is corrupt. regap reads TIFF, PNG, BMP, "
-            "NPY, NPZ, HDF5, MATLAB, EDF, CBF, MRC, FITS, SPE and text; convert it to one of them."
-        )
-    return encoding
 
 
 def _rows(text: str) -> list[Row]:

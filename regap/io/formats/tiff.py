@@ -10,10 +10,11 @@ import tifffile
 
 from regap.arrays import Array, Shape
 from regap.io import members
+from regap.io.binary import raw
 from regap.io.formats.pilatus import stated_in_header
 from regap.io.memo import recall
-from regap.io.stored import Box, Refusal, Request, Stored, by_plane, raw, truncated
-from regap.limits import check_size
+from regap.io.stored import Box, Refusal, Request, Stored, by_plane, truncated
+from regap.limits import OTHER_FORMAT, check_size
 
 
 def open_array(request: Request) -> Stored:
@@ -85,7 +86,7 @@ def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
             raise truncated(f"page {number} is incomplete")
         if len(page.dataoffsets) < math.prod(page.keyframe.chunked):
             raise truncated(f"page {number} is smaller than its header says")
-        check_size(str(request.path), page.shape, page.dtype.itemsize)
+        check_size(str(request.path), page.shape, page.dtype.itemsize, OTHER_FORMAT)
         return np.asarray(page.asarray(maxworkers=1).reshape(shape[axes:])[rest])
 
     dtype = pages[0].dtype
