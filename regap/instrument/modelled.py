@@ -1,0 +1,145 @@
+"""The set M_ε = {x : Σ weight · f(expected(x), b) ≤ ε} of a model whose terms are held fixed."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from regap.arrays import Array, chunks, norm
+from regap.feasibility.certificate import certify_moduli
+from regap.feasibility.divergences import Divergence
+from regap.feasibility.sets import Certificate, Move
+from regap.imaging import algorithms
+from regap.imaging.modulus import ModulusSet
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from regap.instrument.model import Model, Prediction
+from regap.instrument.position import ModelledPosition, full_stretch
+from regap.instrument.readings import Readings, weights
+from regap.instrument.terms.offset import ramp
+
+
+def modulus_set(
+    model: Model,
+    pattern: Pattern,
+    divergence: Divergence,
+    real: bool,
+    precision: str = "single",
+    threads: int = 1,
+    expected_steps: int = 0,
+) -> "ModulusSet | ModelledSet":
+    """M_ε for this pattern, or for a half of its counts that was doubled."""
+    options = (divergence, real, precision, threads, expected_steps)
+    if pattern.weight is None and not model.without("margin").terms:
+        return ModulusSet(model.corrected(pattern) if model.terms else pattern, *options)
+    return ModelledSet(model, pattern, *options)
+
+
+class ModelledSet:
+    """Stands in for a `ModulusSet`.
+
+    `project` and `advance` only steer a search, so they run the fast coherent steps on the
+    corrected pattern. All else is exact.
+    """
+
+    floor = 0.0
+
+    def __init__(
+        self,
+        model: Model,
+        recorded: Pattern,
+        divergence: Divergence,
+        real: bool,
+        precision: str = "single",
+        threads: int = 1,
+        expected_steps: int = 0,
+    ) -> None:
+        self.model, self.recorded, self.divergence, self.real = model, recorded, divergence, real
+        self.grid, self.unit, self.threads = model.grid, model.unit, threads
+        self._options = (precision, threads, expected_steps)
+        self.float_type: type = np.float32 if precision == "single" else np.float64
+        self.dtype = np.result_type(self.float_type, np.float32 if real else np.complex64)
+        self.rounding = float(np.finfo(self.dtype).eps)
+        self._gap_unit = self.unit / math.sqrt(math.prod(self.grid))
+        self._divergence_unit = self.unit**divergence.degree
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The corrected pattern, on the object's grid."""
+        return self.model.corrected(self.recorded)
+
+    @property
+    def backend(self) -> str:
+        return self._coherent.backend
+
+    def project(self, point: Array, damping: float = 1.0) -> Move:
+        if not self.model.offset.any():
+            return self._coherent.project(point, damping)
+        phases = self._ramp[tuple(map(slice, point.shape))]
+        target, gap = self._coherent.project(point * phases, damping)
+        return Move(self._of_kind(target * phases.conj()), gap)
+
+    def advance(
+        self, algorithm: str, iterate: Array, support: SupportSet, beta: float, damping: float = 1.0
+    ) -> algorithms.Advance:
+        if not self.model.offset.any():
+            return self._coherent.advance(algorithm, iterate, support, beta, damping)
+        project = partial(self.project, damping=damping)
+        return algorithms.advance(algorithm, iterate, support, project, beta)
+
+    def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
+        prediction = self._predict(point)
+        value, slope = self._readings.likelihood(prediction.expected, offset / self.unit**2)
+        gradient = prediction.gradient(self.model.adjoint(slope))
+        return value * self.unit**2, self._of_kind(gradient)
+
+    def full_step(self, point: Array) -> tuple[float, Move]:
+        prediction = self._predict(point)
+        divergence = self._readings.divergence(prediction.expected, self.divergence)
+        stretch = full_stretch(prediction, self._readings)
+        gap = norm(prediction.spectrum * stretch) * self._gap_unit
+        target = self._of_kind(prediction.rescaled(stretch + 1))
+        return divergence * self._divergence_unit, Move(target, gap)
+
+    def locate(self, point: Array) -> ModelledPosition:
+        return ModelledPosition(self._predict(point), self._readings, self.divergence, self.real)
+
+    def certify(self, point: Array, epsilon: float) -> Certificate:
+        """From the pattern, the model and the point alone, in double precision.
+
+        In the units that were recorded, u = √(w · expected) is a norm of some Fourier coefficients
+        and a constant. So ‖Δu‖ ≤ L ‖ΔX‖, with L² the most that the detector records of one unit
+        of intensity, and a ball of radius ρ around u holds the image of one of radius ρ / L.
+        """
+        weight = weights(self.recorded, float)
+        lipschitz = math.sqrt(self.model.adjoint(weight).max())
+        expected = self.model.expected(point, self.threads)
+        arrays = [array.ravel() for array in (weight, expected, self.recorded.intensity)]
+
+        def pieces() -> Iterator[tuple[Array, Array, Array]]:
+            for part in chunks(weight.size):
+                w, e, b = (array[part][arrays[0][part] > 0] for array in arrays)
+                yield np.sqrt(w * e) / self.unit, np.sqrt(w * b) / self.unit, np.ones_like(w)
+
+        value, rho = certify_moduli(pieces, self.divergence, epsilon / self._divergence_unit)
+        return Certificate(value * self._divergence_unit, rho * self._gap_unit / lipschitz)
+
+    def _predict(self, point: Array) -> Prediction:
+        return Prediction(self.model, point.astype(self.dtype, copy=False), self.threads)
+
+    def _of_kind(self, point: Array) -> Array:
+        return np.ascontiguousarray(point.real) if self.real else point
+
+    @cached_property
+    def _readings(self) -> Readings:
+        return Readings(self.recorded, self.unit, self.float_type)
+
+    @cached_property
+    def _coherent(self) -> ModulusSet:
+        symmetric = self.real and not self.model.offset.any()
+        return ModulusSet(self.pattern, self.divergence, symmetric, *self._options)
+
+    @cached_property
+    def _ramp(self) -> Array:
+        return ramp(self.grid, self.grid, self.model.offset, self._coherent.dtype)

@@ -1,0 +1,76 @@
+"""`background`: light that did not come from the object, or a camera's offset."""
+
+import functools
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from regap.arrays import Array, Shape
+from regap.instrument.terms.term import Term
+
+SPLINES = {1: 7, 2: 9, 3: 7}
+"""How many splines lie along each axis, by the number of axes."""
+CROWDING = 4.0
+"""The splines are about this many times narrower at the origin, where a halo peaks."""
+
+
+@dataclass(frozen=True, eq=False)
+class Background(Term):
+    """z ↦ z + a smooth surface: quadratic B-splines with non-negative coefficients."""
+
+    name = "background"
+    bounds = (0.0, np.inf)
+
+    shape: Shape = ()
+
+    @classmethod
+    def neutral(cls, shape: Shape) -> Self:
+        return cls(np.zeros([_splines(n, len(shape)).shape[1] for n in shape]), shape=shape)
+
+    def surface(self, dtype: np.dtype) -> Array:
+        return _along_each_axis(self.parameters.astype(dtype), self._bases)
+
+    def apply(self, z: Array) -> Array:
+        total = self.surface(z.dtype)
+        total += z
+        return total
+
+    def undo(self, intensity: Array, measured: Array) -> Array:
+        return np.maximum(intensity - self.surface(intensity.dtype), 0)
+
+    def gradient(self, z: Array, slope: Array) -> Array:
+        return _along_each_axis(slope, [basis.T for basis in self._bases]).astype(float)
+
+    def information(self, z: Array, precision: Array) -> Array:
+        """With the overlap of neighbours, which would else all answer the same residual."""
+        return self.gradient(z, precision)
+
+    def values(self, unit: float) -> Array:
+        return self.surface(np.dtype(float)) * unit
+
+    def describe(self, z: Array) -> str:
+        light = self.surface(z.dtype).sum(dtype=float)
+        share = light / (light + z.sum(dtype=float))
+        return f"A smooth background held {100 * share:.2g}% of the intensity."
+
+    @property
+    def _bases(self) -> list[Array]:
+        return [_splines(n, len(self.shape)) for n in self.shape]
+
+
+@functools.lru_cache(maxsize=8)
+def _splines(n: int, ndim: int) -> Array:
+    """A column for each spline; each row sums to 1."""
+    count = min(SPLINES[ndim], n // 4)
+    if count < 3:
+        return np.ones((n, 1))
+    place = np.arcsinh(CROWDING * (np.arange(n) - n // 2) / (n // 2)) / np.arcsinh(CROWDING)
+    distance = abs((place[:, None] + 1) / 2 * (count - 2) + 0.5 - np.arange(count))
+    return np.where(distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2)
+
+
+def _along_each_axis(array: Array, matrices: list[Array]) -> Array:
+    for matrix in matrices:
+        array = np.tensordot(array, matrix.astype(array.dtype), (0, 1))
+    return array

@@ -1,0 +1,106 @@
+"""`blur`: partial coherence, the detector's spread, and the width of its pixels."""
+
+import functools
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from regap.arrays import Array, inner
+from regap.instrument.terms.term import Term
+
+DECONVOLUTION_STEPS = 20
+
+
+class Blur(Term):
+    """A periodic convolution along each axis in turn, with symmetric taps that sum to 1.
+
+    parameters[axis, k − 1] is the tap k pixels away, over the middle one.
+    """
+
+    name = "blur"
+    bounds = (0.0, 1.5)
+
+    @classmethod
+    def neutral(cls, ndim: int, reach: int) -> Self:
+        return cls(np.zeros((ndim, reach)))
+
+    @functools.cached_property
+    def taps(self) -> list[Array]:
+        """For each axis, from the middle tap to the last that is not zero."""
+        rows = [np.trim_zeros(np.append(1.0, row), "b") for row in self.parameters]
+        return [row / (2 * row.sum() - 1) for row in rows]
+
+    def apply(self, z: Array) -> Array:
+        for axis, taps in enumerate(self.taps):
+            z = convolve(z, taps, axis)
+        return z
+
+    def adjoint(self, slope: Array) -> Array:
+        return self.apply(slope)
+
+    def undo(self, intensity: Array, measured: Array) -> Array:
+        """Richardson and Lucy's deconvolution, over the measured pixels."""
+        tiny = intensity.dtype.type(1e-30)
+        seen = self.apply(measured.astype(intensity.dtype)) + tiny
+        sharp = np.where(measured, intensity, self.apply(intensity * measured) / seen)
+        for _ in range(DECONVOLUTION_STEPS):
+            sharp *= self.apply(measured * intensity / (self.apply(sharp) + tiny)) / seen
+        return sharp
+
+    def gradient(self, z: Array, slope: Array) -> Array:
+        found = np.empty_like(self.parameters)
+        before = [z]
+        for axis, taps in enumerate(self.taps[:-1]):
+            before.append(convolve(before[-1], taps, axis))
+        for axis, taps in reversed(list(enumerate(self.taps))):
+            source, flat = before.pop(), slope.ravel()
+            sums = [inner(flat, pair.ravel()) for pair in _pairs(source, axis, found.shape[1])]
+            total = taps[0] * inner(flat, source.ravel()) + taps[1:] @ sums[: len(taps) - 1]
+            found[axis] = taps[0] * (np.array(sums) - 2 * total)
+            slope = convolve(slope, taps, axis) if axis else slope
+        return found
+
+    def information(self, z: Array, precision: Array) -> Array:
+        found = np.empty_like(self.parameters)
+        for axis, taps in enumerate(self.taps):
+            twice = 2 * convolve(z, taps, axis)
+            for k, pair in enumerate(_pairs(z, axis, found.shape[1])):
+                change = (pair - twice).ravel()
+                found[axis, k] = taps[0] ** 2 * inner(precision.ravel() * change, change)
+        return found
+
+    @property
+    def widths(self) -> list[float]:
+        """The standard deviation on each axis, in pixels."""
+        return [float(np.sqrt(2 * taps @ np.arange(len(taps)) ** 2)) for taps in self.taps]
+
+    def values(self, unit: float) -> Array:
+        lines = [np.concatenate([taps[:0:-1], taps]) for taps in self.taps]
+        return functools.reduce(np.multiply.outer, lines)
+
+    def describe(self, z: Array) -> str:
+        widths = " x ".join(f"{width:.2f}" for width in self.widths)
+        return f"The pattern was blurred by {widths} pixel (standard deviation)."
+
+
+def convolve(z: Array, taps: Array, axis: int) -> Array:
+    if len(taps) == 1:
+        return z
+    blurred = z * float(taps[0])
+    for tap, pair in zip(taps[1:], _pairs(z, axis, len(taps) - 1), strict=True):
+        pair *= float(tap)
+        blurred += pair
+    return blurred
+
+
+def _pairs(z: Array, axis: int, reach: int) -> Iterator[Array]:
+    """z[i − k] + z[i + k] for k = 1 … reach, each in the same buffer."""
+    n, before = z.shape[axis], (slice(None),) * axis
+    ends = z[(*before, slice(n - reach, None))], z[(*before, slice(reach))]
+    wrapped, pair = np.concatenate([ends[0], z, ends[1]], axis), np.empty_like(z)
+    for k in range(1, reach + 1):
+        left, right = (
+            wrapped[(*before, slice(first, first + n))] for first in (reach - k, reach + k)
+        )
+        yield np.add(left, right, out=pair)

@@ -1,0 +1,63 @@
+"""What `gain` and `frames` share: one unknown factor for each line or plane of a volume."""
+
+import dataclasses
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from regap.arrays import Array, Shape
+from regap.instrument.terms.term import Term
+
+
+class Scale(Term):
+    """z ↦ exp(parameters) · z, with a Gaussian prior whose width comes from the data."""
+
+    bounds = (-12.0, 12.0)
+    shared: ClassVar[tuple[int, ...]]
+    """The axes along which the factor is the same."""
+
+    @classmethod
+    def neutral(cls, shape: Shape) -> Self:
+        return cls(np.zeros([1 if axis in cls.shared else n for axis, n in enumerate(shape)]))
+
+    @cached_property
+    def factor(self) -> Array:
+        return np.exp(self.parameters)
+
+    def apply(self, z: Array) -> Array:
+        return z * self.factor.astype(z.dtype)
+
+    def adjoint(self, slope: Array) -> Array:
+        return self.apply(slope)
+
+    def undo(self, intensity: Array, measured: Array) -> Array:
+        return intensity / self.factor.astype(intensity.dtype)
+
+    def gradient(self, z: Array, slope: Array) -> Array:
+        return self.factor * (slope * z).sum(self.shared, keepdims=True)
+
+    def information(self, z: Array, precision: Array) -> Array:
+        return self.factor**2 * (precision * z * z).sum(self.shared, keepdims=True)
+
+    def values(self, unit: float) -> Array:
+        return self.factor.squeeze(self.shared)
+
+    def with_prior(self, gradient: Array, information: Array, dispersion: float) -> Self:
+        """Empirical Bayes: the prior is as wide as the factors vary beyond their own noise."""
+        seen = information > 0
+        step = np.log(np.clip(1 - gradient[seen] / information[seen], 0.1, 10))
+        estimate, noise = self.parameters[seen] + step, dispersion / information[seen]
+        variance = 1.0
+        for _ in range(20):
+            trust = (variance + noise) ** -2
+            variance = max(np.average(estimate**2 - noise, weights=trust), 1e-8)
+        return dataclasses.replace(self, stiffness=dispersion / variance)
+
+    def spread(self, z: Array) -> float:
+        """The relative standard deviation of the factors, in the better lit half."""
+        light = z.sum(self.shared, keepdims=True)
+        lit = self.factor[light >= np.quantile(light, self.dim_share)]
+        return float(lit.std() / lit.mean())
+
+    dim_share: ClassVar[float] = 0.5

@@ -1,0 +1,53 @@
+"""Small models with arbitrary terms, and what they mean, written without regap."""
+
+import numpy as np
+import scipy.ndimage
+
+from regap.imaging.pattern import Pattern
+from regap.instrument.model import TERMS, Model
+from regap.instrument.terms.background import Background
+from regap.instrument.terms.blur import Blur
+from regap.instrument.terms.frames import Frames
+from regap.instrument.terms.gain import Gain
+from regap.instrument.terms.margin import Margin
+from regap.instrument.terms.offset import Offset
+
+
+def summed(x, shape, terms):
+    """The expected pattern from the stored terms, by direct sums. `x` may be cut to any box."""
+    margin = terms.get("margin", np.zeros(len(shape))).astype(int)
+    field = x.astype(complex)
+    for n, extra, shift in zip(shape, margin, terms.get("offset", 0 * margin), strict=True):
+        k = np.arange(-extra, n + extra) - n // 2 - shift
+        waves = np.exp(-2j * np.pi * np.outer(np.arange(len(field)), k) / len(k))
+        field = np.tensordot(field, waves, (0, 0))
+    z = abs(field) ** 2
+    if "blur" in terms:
+        z = scipy.ndimage.convolve(z, terms["blur"], mode="wrap")
+    z = z[tuple(slice(extra, extra + n) for n, extra in zip(shape, margin, strict=True))]
+    z = (z + terms.get("background", 0)) * terms.get("gain", 1)
+    return z * terms["frames"][:, None, None] if "frames" in terms else z
+
+
+def arbitrary(shape, names=TERMS, real=True, weighted=True, seed=0):
+    """A model, masked counts that follow it, the object, and the terms as they are stored."""
+    rng = np.random.default_rng(seed)
+    terms = [Offset(np.zeros(len(shape))), Blur.neutral(len(shape), 2), Margin.around(shape)]
+    terms += [Background.neutral(shape)]
+    terms += [Frames.neutral(shape), Gain.neutral(shape)] if len(shape) == 3 else []
+    sizes = {"background": 0.05}
+    terms = [
+        term.varied(sizes.get(term.name, 1) * rng.uniform(0.05, 0.4, term.parameters.shape))
+        for term in terms
+        if term.name in names
+    ]
+    model = Model(shape, 64.0).with_terms(*terms)
+    box = tuple(n // 3 for n in shape)
+    x = rng.random(box) * (1 if real else np.exp(2j * rng.random(box)))
+    x *= 30 / np.linalg.norm(x)
+    stored = {term.name: term.values(model.unit**2) for term in model.terms}
+    weight = rng.uniform(0.5, 2, shape[-1:]) if weighted else None
+    known = 1 if weight is None else weight
+    measured = rng.random(shape) > 0.1
+    intensity = rng.poisson(summed(x, shape, stored) * known) * measured / known
+    return model, Pattern(intensity, measured, (0,) * len(shape), weight=weight), x, stored
