@@ -4,14 +4,10 @@ The names in `__all__` are the public API. Every submodule is internal, and may 
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from regap.errors import InputError, RunError
 from regap.version import __version__
-
-if TYPE_CHECKING:
-    from regap.api import batch, inspect, load, reconstruct, save, save_report, simulate, sweep
-    from regap.result import Result
 
 __all__ = [
     "InputError",
@@ -25,6 +21,7 @@ __all__ = [
     "save",
     "save_report",
     "simulate",
+    "strain",
     "sweep",
 ]
 

@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import regap
+from tests.runs.commands import Processes
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -11,3 +15,24 @@ def shared():
     if not SHARED_DATA.is_dir():
         pytest.skip("the measured data are not in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def sample():
+    return regap.simulate(shape=(48, 48), width=16, photons=1e7)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, sample):
+    """The working directory, with a pattern, a stack of four frames and their support."""
+    monkeypatch.chdir(tmp_path)
+    np.save("pattern.npy", sample.intensity)
+    np.save("stack.npy", np.random.default_rng(0).poisson(sample.intensity, (4, 48, 48)))
+    np.save("support.npy", sample.support)
+    return tmp_path
+
+
+@pytest.fixture
+def processes():
+    with Processes() as started:
+        yield started

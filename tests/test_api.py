@@ -1,11 +1,16 @@
 import ast
 import graphlib
+import inspect
+import pydoc
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import regap
+from regap.cli.group import regap as commands
+from regap.cli.options import Output
+from tests import signatures
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
@@ -86,3 +91,26 @@ def test_imports_point_towards_feasibility():
     assert len(ranked) > 100
     assert [(user, used) for user, used in ranked if layer(used) > layer(user)] == []
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_the_stub_is_up_to_date():
+    def definitions(text):
+        nodes = ast.parse(text).body
+        return [ast.unparse(node) for node in nodes if not isinstance(node, ast.ImportFrom)]
+
+    stored = definitions(signatures.STUB.read_text("utf-8"))
+    assert stored == definitions(signatures.stub()), "Run python -m tests.signatures"
+
+
+@pytest.mark.parametrize("name", ["reconstruct", "sweep", "batch", "inspect", "simulate"])
+def test_help_shows_every_option_of_the_command(name):
+    function, command = getattr(regap, name), commands.get_command(None, name)
+    of_printing = {*Output.declared(), "config"}
+    flags = [
+        each for each in command.params if each.name not in of_printing and each.opts[0][0] == "-"
+    ]
+    shown = " ".join(pydoc.render_doc(function, renderer=pydoc.plaintext).split())
+    assert len(flags) > 5
+    for flag in flags:
+        assert flag.name in inspect.signature(function).parameters
+        assert f"{flag.name} {flag.help.partition(' Default:')[0]}" in shown

@@ -2,11 +2,14 @@
 
 import os
 
+from regap.cli.streams import forgiving_streams
+
 
 def main() -> None:
     # regap sets its own threads. BLAS would start one more for each core as NumPy loads.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    from regap.cli.group import regap
+    with forgiving_streams():
+        from regap.cli.group import regap
 
-    regap(prog_name="regap")
+        regap(prog_name="regap")

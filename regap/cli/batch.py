@@ -6,22 +6,34 @@ from typing import Any
 
 import click
 
-from regap.cli import console
+from regap.cli import console, exits
 from regap.cli.options import Output, command, config_files, gather, required
+from regap.cli.progress import Meter, showing
 from regap.runs.batch import run_batch
 from regap.runs.batch_plan import SUMMARY, plan_batch
+from regap.runs.needless import needless
+from regap.runs.outputs import results_folder
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
 
 MOST_ERRORS_SHOWN = 10
 
 
-@command(Output, Method, Preparation, Geometry, Resources, without=["plot"])
+@command(
+    Output,
+    Method,
+    Preparation,
+    Geometry,
+    Resources,
+    without=["plot", "preview"],
+    writes="The folder for the results.",
+)
 @click.argument("intensity", nargs=-1)
 def batch(**given: Any) -> None:
-    """Reconstruct many patterns into a folder, with a summary.csv.
+    """Reconstruct many files or frames, into a folder.
 
-    A bad input is recorded and the rest go on. Run again, a batch skips what is finished;
-    --overwrite redoes the results whose input or settings have changed.
+    Each pattern gets a result file, and a row in summary.csv. A bad input is recorded and the rest
+    go on. Run again, a batch skips what is finished; --overwrite redoes the results whose input or
+    settings have changed. `regap report FOLDER` shows all results on one page.
 
     \b
     Examples:
@@ -33,20 +45,22 @@ def batch(**given: Any) -> None:
     output, settings = Output.pick(options), Settings.pick(options)
     inputs = options.get("intensity", ())
     inputs = [inputs] if isinstance(inputs, str) else inputs
-    folder = Path(required(options, "output", "-o FOLDER"))
+    folder = results_folder(required(options, "output", "-o FOLDER"))
     plan = plan_batch(inputs, folder, settings, output.overwrite, config_files(options))
     with console.interruptible() as interruption:
-        console.announce(plan.notes, (), output)
-        with console.progress(output, interruption, len(plan.items), "pattern") as observer:
-            summaries = run_batch(plan, console.command_line(), observer)
+        console.announce(plan.notes, needless(settings), output)
+        meter = Meter(interruption, len(plan.items), "patterns", done=len(plan.known))
+        with showing(meter, output.quiet):
+            summaries = run_batch(plan, console.command_line(), meter.observe)
+        console.announce((), exits.shortfalls(summaries, output), output)
         failed = [each for each in summaries if each["status"] == "failed"]
         _complain(failed, sum(bool(each.get("warnings")) for each in summaries), folder / SUMMARY)
         if output.json:
             console.print_json(summaries)
         elif not output.quiet:
             click.echo(f"{_tally(summaries)}\nWrote {folder / SUMMARY}.")
-    missed = any(console.misses(each, settings.method.epsilon, output.strict) for each in summaries)
-    console.leave(interruption, failed=bool(failed), missed=missed)
+    missed = any(exits.misses(each, settings.method.epsilon, output) for each in summaries)
+    exits.leave(interruption, failed=bool(failed), missed=missed)
 
 
 def _complain(failed: list[dict[str, Any]], warned: int, summary: Path) -> None:
@@ -64,9 +78,14 @@ def _complain(failed: list[dict[str, Any]], warned: int, summary: Path) -> None:
 
 def _tally(summaries: list[dict[str, Any]]) -> str:
     counts = Counter(each["status"] for each in summaries)
-    line = ", ".join(f"{count} {status}" for status, count in counts.most_common()) + "."
+    checks = Counter(each["uniqueness"] for each in summaries if each.get("uniqueness"))
+    line = (f"Images: {_listed(checks)}. " if checks else "") + f"Statuses: {_listed(counts)}."
     if skipped := sum(each["skipped"] for each in summaries):
         line += f" Skipped {skipped} that had finished before."
     if counts["pending"] or counts["interrupted"]:
         line += " Run the same command to do the rest."
     return line
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{count} {word}" for word, count in counts.most_common())

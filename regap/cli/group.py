@@ -11,7 +11,7 @@ from regap.errors import InputError, RunError
 from regap.runs.interrupts import Aborted, abort, handling
 from regap.version import __version__
 
-COMMANDS = ("reconstruct", "inspect", "report", "sweep", "batch", "simulate")
+COMMANDS = ("reconstruct", "inspect", "report", "sweep", "batch", "strain", "simulate")
 
 
 class Commands(click.Group):
@@ -51,9 +51,16 @@ def _fail(message: str, code: int) -> NoReturn:
 def regap() -> None:
     """Phase retrieval that knows when to stop.
 
+    regap recovers an object's image from its diffraction pattern, and says whether that image can
+    be trusted. `regap COMMAND --help` lists a command's options.
+
     \b
-    Examples:
+    A first run, on simulated data:
       regap simulate -o sample
       regap reconstruct sample/intensity.tif -o result.h5
       regap report result.h5 -o result.html
+
+    \b
+    With your own data, first see how regap reads it:
+      regap inspect pattern.tif --plot pattern.png
     """

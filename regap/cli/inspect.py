@@ -1,23 +1,20 @@
 """`regap inspect`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from regap.cli import console
 from regap.cli.options import Output, command, config_files, gather, required
-from regap.cli.plotting import check_plot
+from regap.cli.plotting import claimed_plot
 from regap.io.reading import parse_source
 from regap.report.inspection import lines, write_figure
+from regap.runs.inspect_options import OF_THE_SOLVER, Known, with_errors
 from regap.runs.inspection import inspect as run
 from regap.settings import Geometry, Method, Preparation, Settings
 
-ABOUT_THE_DATA = ("support", "object", "divergence")
-UNUSED = ("output", "strict", "quiet", *(set(Method.declared()) - set(ABOUT_THE_DATA)))
 
-
-@command(Output, Method, Preparation, Geometry, without=UNUSED)
+@command(Output, Known, Method, Preparation, Geometry, without=["output", "quiet", *OF_THE_SOLVER])
 @click.argument("intensity", metavar="[FILE]", required=False)
 def inspect(**given: Any) -> None:
     """Say what a file holds, and what regap would assume about it.
@@ -26,22 +23,31 @@ def inspect(**given: Any) -> None:
 
     \b
     Examples:
-      regap inspect pattern.tif
-      regap inspect scan.h5 --frame sum --mask gaps.npy --crop 256 --plot pattern.png
-      regap inspect result.h5 --json
+      regap inspect pattern.tif --plot pattern.png
+      regap inspect scan.h5 --frame sum --mask gaps.npy --crop 256
+      regap inspect result.h5 --truth truth.npy --json
     """
     options = gather(given)
     # A run's config names the run's own figure, which this command must leave alone.
     output, settings = Output.pick(given), Settings.pick(options)
     source = required({"file": options.get("intensity")}, "file", "a pattern or a result")
-    if output.plot is not None:
-        named = [source, *settings.files().values()]
-        check_plot(output, [*(parse_source(each).path for each in named), *config_files(options)])
-    inspection = run(source, settings)
-    if output.plot is not None:
-        write_figure(inspection, Path(output.plot))
+    truth = Known.pick(given).truth
+    named = [source, *settings.files().values(), *Known.pick(given).files().values()]
+    inputs = [*(parse_source(each).path for each in named), *config_files(options)]
+    with claimed_plot(output, inputs) as plot:
+        inspection = with_errors(run(source, settings), truth)
+        if plot is not None:
+            write_figure(inspection, plot.destination())
     if output.json:
         facts = inspection.facts
         console.print_json(facts if len(facts) > 1 else facts[0])
     else:
-        click.echo("\n".join(lines(inspection)))
+        click.echo("\n".join([*lines(inspection), *_errors(inspection.facts)]))
+
+
+def _errors(records: list[dict[str, Any]]) -> list[str]:
+    return [
+        f"entry_{facts['entry']} differs from the truth by {100 * facts['error']:.3g}%."
+        for facts in records
+        if "error" in facts
+    ]

@@ -8,9 +8,10 @@ from typing import Any
 
 import click
 
+from regap.cli.completion import completer, files
 from regap.errors import InputError
 from regap.io.config import read_config
-from regap.settings import values
+from regap.settings import Method, values
 from regap.settings.declaration import Option, OptionGroup, flag_name, option
 from regap.settings.groups import GROUPS
 
@@ -25,14 +26,21 @@ class Output(OptionGroup):
     overwrite: bool = option(False, values.flag, "", "Replace an existing output.")
     plot: str | None = option(
         None, values.text, "FILE", "Also save the figure, as .png, .svg or .pdf.", names_file=True)
+    preview: str | None = option(
+        None, values.text, "FILE", "Keep this .png up to date with the best image during the run.",
+        names_file=True)
     strict: bool = option(
-        False, values.flag, "", "Exit 3 unless the status is interior or boundary.")
+        False, values.flag, "", "Exit 3 unless the object fits the data (interior or boundary).")
+    max_error: float | None = option(
+        None, values.share, "SHARE",
+        "Exit 3 unless the image is confirmed and its estimated error is under this, such as 5%.")
     json: bool = option(False, values.flag, "", "Print only JSON on stdout.")
     quiet: bool = option(False, values.flag, "", "Print only warnings and errors.")
 
 
 # fmt: on
 
+OF_SOLVING = ("preview", "strict", "max_error")
 INTENSITY = Option(values.texts, "FILE", "", names_file=True)
 CONFIG_HELP = "A TOML file of these options. The command line wins; paths are relative to the file."
 
@@ -55,22 +63,33 @@ class Command(click.Command):
 
 
 def command(
-    *groups: type[OptionGroup], without: Sequence[str] = (), config: bool = True
+    *groups: type[OptionGroup], without: Sequence[str] = (), config: bool = True, writes: str = ""
 ) -> Callable[[Callable[..., None]], click.Command]:
     """Make a command with the options of `groups`. One that is not given arrives as None.
 
-    Of two groups that declare the same name, the first wins.
+    Of two groups that declare the same name, the first wins. `writes` is the help of `-o`.
     """
 
     def decorate(function: Callable[..., None]) -> click.Command:
-        named: dict[str, click.Parameter] = {}
+        named: dict[str, click.Option] = {}
         for group in groups:
             for field in dataclasses.fields(group):
                 named.setdefault(field.name, _click_option(group, field))
-        parameters = [each for name, each in named.items() if name not in without]
+        if writes:
+            named["output"].help = writes
+        # Only a command that solves has a verdict to demand, or an image to preview.
+        solves = Method in groups and "output" not in without
+        left_out = [*without, *(() if solves else OF_SOLVING)]
+        parameters: list[click.Parameter] = [e for name, e in named.items() if name not in left_out]
         if config:
-            parameters.append(click.Option(["--config"], metavar="FILE", help=CONFIG_HELP))
-        return click.command(cls=Command, params=parameters)(function)
+            parameters.append(
+                click.Option(["--config"], metavar="FILE", help=CONFIG_HELP, shell_complete=files)
+            )
+        made = click.command(cls=Command, params=parameters)(function)
+        for argument in made.params:
+            if isinstance(argument, click.Argument):
+                argument.type = click.Path(readable=False)  # For the shell; it checks nothing.
+        return made
 
     return decorate
 
@@ -83,7 +102,9 @@ def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> cl
             listed = field.default if isinstance(field.default, tuple) else (field.default,)
             text += f" Default: {','.join(map(str, listed))}."
         names = ["-o", name] if field.name == "output" else [name]
-        made = GroupedOption(names, metavar=declared.metavar, help=text)
+        made = GroupedOption(
+            names, metavar=declared.metavar, help=text, shell_complete=completer(declared)
+        )
     else:
         # A flag that has no fixed default can be forced either way.
         name += f"/--no-{name[2:]}" if field.default is None else ""

@@ -1,27 +1,31 @@
 """`--plot`, for every command that takes it. matplotlib loads only to draw."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from regap.cli.options import Output
 from regap.errors import InputError
-from regap.io.atomic import check_output
+from regap.io.claims import Claim, claimed
 from regap.report.kinds import FIGURES, check_suffix
 from regap.report.writing import write_report
 from regap.result import Result
 
 
-def check_plot(output: Output, inputs: list[Path]) -> None:
-    """Refuse, before any work is done, a figure that could not or must not be written."""
+@contextmanager
+def claimed_plot(output: Output, inputs: list[Path]) -> Iterator[Claim | None]:
+    """Refuses, before any work is done, a figure that could not or must not be written."""
     if output.plot is None:
+        yield None
         return
     path = Path(output.plot)
     check_suffix(path, FIGURES)
-    check_output(path, inputs, output.overwrite)
-    if output.output is not None and path.resolve() == Path(output.output).resolve():
-        raise InputError(f"--plot and -o both name {path}. Give the figure a name of its own.")
+    if output.preview is not None and path.resolve() == Path(output.preview).resolve():
+        raise InputError(f"--plot and --preview both name {path}. Give each a name of its own.")
+    with claimed(path, inputs, output.overwrite) as claim:
+        yield claim
 
 
-def save_plot(output: Output, results: Sequence[Result]) -> None:
-    if output.plot is not None:
-        write_report(results, Path(output.plot))
+def save_plot(claim: Claim | None, results: Sequence[Result]) -> None:
+    if claim is not None:
+        write_report(results, claim.destination())

@@ -1,16 +1,23 @@
 """`regap reconstruct`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from regap.cli import console
+from regap.cli import console, exits
 from regap.cli.options import Output, command, config_files, gather, required
-from regap.cli.plotting import check_plot, save_plot
-from regap.io.atomic import check_output, remove_leftovers
+from regap.cli.plotting import claimed_plot, save_plot
+from regap.cli.progress import Meter, showing
 from regap.io.result_writing import write_results
-from regap.runs.problem import pose
+from regap.progress import Progress, Watcher
+from regap.report.preview import previewed
+from regap.result import Result
+from regap.runs.interrupts import Interruption
+from regap.runs.needless import warned
+from regap.runs.outputs import claimed_result
+from regap.runs.problem import Problem, pose
 from regap.runs.provenance import input_files
 from regap.runs.reconstruct import reconstruct as run
 from regap.runs.reconstruct import runs_here
@@ -18,42 +25,59 @@ from regap.settings import Geometry, Method, Preparation, Resources, Settings
 from regap.wording import describe
 
 
-@command(Output, Method, Preparation, Geometry, Resources)
+@command(
+    Output, Method, Preparation, Geometry, Resources, writes="The result file, such as result.h5."
+)
 @click.argument("intensity", required=False)
 def reconstruct(**given: Any) -> None:
-    """Reconstruct the object from one pattern.
+    """Recover the image from one diffraction pattern.
 
-    INTENSITY, like any array, may name a member or a slice: scan.h5::/entry/data/data[0].
+    INTENSITY is the file that holds the pattern. Only -o is needed besides: regap finds the centre,
+    the object's outline and the noise level, and says whether the image can be trusted. Any array
+    may name a member of its file, or a slice: scan.h5::/entry/data/data[0].
 
     \b
     Examples:
-      regap reconstruct pattern.tif -o out.h5
-      regap reconstruct pattern.tif --support box:40 --mask beamstop.png -o out.h5
-      regap reconstruct peak.npy --object complex --crop 96 --starts 8 -o out.h5
-      regap reconstruct pattern.tif --support s.png --search none --epsilon 1.2 -o out.h5
+      regap reconstruct pattern.tif -o out.h5 --plot out.png
+      regap reconstruct pattern.tif --mask beamstop.png --dark dark.tif -o out.h5
+      regap reconstruct volume.npy --crop 96 --preview now.png -o out.h5
+      regap reconstruct pattern.tif --support box:40 --max-error 5% -o out.h5
     """
     options = gather(given)
     output, settings = Output.pick(options), Settings.pick(options)
     intensity = required(options, "intensity", "the file that holds the pattern")
-    path = Path(required(options, "output", "-o RESULT.h5"))
+    name = required(options, "output", "-o RESULT.h5")
     inputs = [*input_files(intensity, settings), *config_files(options)]
-    check_output(path, inputs, output.overwrite)
-    check_plot(output, inputs)
-    problem = pose(intensity, settings)
-    total, unit = (None, "it") if runs_here(problem) else (settings.method.starts, "start")
-    with console.interruptible() as interruption:
-        warned = problem.all_warnings()
-        console.announce(problem.notes, warned, output)
-        with console.progress(output, interruption, total, unit) as observer:
-            result = run(problem, observer)
-        remove_leftovers([path])
-        write_results(path, [result], console.command_line())
-        console.announce((), [each for each in result.warnings if each not in warned], output)
-        save_plot(output, [result])
-        summary = result.summary() | {"output": str(path)}
-        if output.json:
-            console.print_json(summary)
-        elif not output.quiet:
-            click.echo("\n".join([*describe(result), f"Wrote {path}."]))
-    missed = console.misses(summary, settings.method.epsilon, output.strict)
-    console.leave(interruption, missed=missed)
+    with (
+        claimed_result(name, inputs, output.overwrite) as claim,
+        claimed_plot(output, inputs) as plot,
+    ):
+        [problem] = warned([pose(intensity, settings)])
+        with console.interruptible() as interruption:
+            foreseen = problem.all_warnings()
+            console.announce(problem.notes, foreseen, output)
+            preview = None if output.preview is None else Path(output.preview)
+            solve = partial(_solve, problem, interruption, output.quiet)
+            result = previewed(solve, preview, inputs, output.overwrite)
+            path = claim.destination()
+            write_results(path, [result], console.command_line())
+            summary = result.summary() | {"output": str(path)}
+            late = [each for each in result.warnings if each not in foreseen]
+            console.announce((), [*late, *exits.shortfalls([summary], output)], output)
+            save_plot(plot, [result])
+            if output.json:
+                console.print_json(summary)
+            elif not output.quiet:
+                click.echo("\n".join([*describe(result), f"Wrote {path}."]))
+    exits.leave(interruption, missed=exits.misses(summary, settings.method.epsilon, output))
+
+
+def _solve(problem: Problem, interruption: Interruption, quiet: bool, preview: Watcher) -> Result:
+    meter = Meter(interruption, None if runs_here(problem) else problem.method.starts, "starts")
+
+    def watch(progress: Progress) -> None:
+        meter.watch(progress)
+        preview(progress)
+
+    with showing(meter, quiet):
+        return run(problem, meter.observe)

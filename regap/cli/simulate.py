@@ -10,9 +10,9 @@ from regap.cli.options import Output, command, gather, required
 from regap.runs.simulate import Experiment, write_simulation
 
 
-@command(Output, Experiment, without=("plot", "strict"), config=False)
+@command(Output, Experiment, without=["plot"], config=False, writes="The folder for the files.")
 def simulate(**given: Any) -> None:
-    """Make a seeded Poisson pattern with its support and truth.
+    """Make a noisy pattern of a known object, to try things on.
 
     The folder gets intensity.tif, support.tif, truth.npy and, with a beamstop or a gap, mask.tif.
 

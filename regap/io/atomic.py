@@ -24,15 +24,17 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
                 raise InputError(f"{path} exists. Choose another name, or give --overwrite.")
         if not path.parent.is_dir():
             raise InputError(f"The folder {path.parent} does not exist. Create it first.")
-        probe = _temporary(path)
+        probe = temporary_beside(path)
         probe.touch()
         probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    except RuntimeError:  # How Path.resolve reports a loop before Python 3.13.
+        raise InputError(f"The link {path} leads back to itself. Choose another name.") from None
 
 
 def write_atomically(path: Path, content: bytes | memoryview) -> None:
-    temporary = _temporary(path)
+    temporary = temporary_beside(path)
     try:
         with temporary.open("xb") as file:
             file.write(content)
@@ -61,10 +63,14 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
                     leftover.unlink()
 
 
-def _temporary(path: Path) -> Path:
+def hidden_beside(path: Path, ending: str) -> Path:
     """Beside the file that a link points to, since a rename cannot leave its file system."""
     path = path.resolve()
-    return path.with_name(f"{_mark(path)}-{secrets.token_hex(6)}{TEMPORARY_SUFFIX}")
+    return path.with_name(_mark(path) + ending)
+
+
+def temporary_beside(path: Path) -> Path:
+    return hidden_beside(path, f"-{secrets.token_hex(6)}{TEMPORARY_SUFFIX}")
 
 
 def _mark(path: Path) -> str:

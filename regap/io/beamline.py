@@ -7,7 +7,7 @@ from regap import crystal
 from regap.arrays import Array
 from regap.crystal.diffractometer import DIRECTIONS, Circle, Diffractometer
 from regap.errors import InputError
-from regap.io.config import _parse as read_toml
+from regap.io.config import read_toml
 from regap.io.source import parse_source
 from regap.settings.geometry import PRESETS
 
@@ -27,7 +27,7 @@ def read_beamline(name: str) -> Diffractometer:
             f"There is no beamline '{name}'. Give one of {', '.join(PRESETS)}, or a file "
             "NAME.toml that describes yours."
         )
-    table = read_toml(path)
+    table = read_toml(path, "beamline", 'rows = "y-"')
     try:
         return _diffractometer(table)
     except ValueError as error:

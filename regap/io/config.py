@@ -16,7 +16,7 @@ def read_config(
 ) -> dict[str, Any]:
     """The `wanted` options under their Python names, with paths taken from the file's folder."""
     options: dict[str, Any] = {}
-    for key, value in _parse(path).items():
+    for key, value in read_toml(path).items():
         name = key.replace("-", "_")
         try:
             if isinstance(value, dict):
@@ -32,19 +32,21 @@ def read_config(
     return options
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_toml(
+    path: Path, what: str = "config", example: str = "epsilon = 1.2 or support = 'box:32'"
+) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         encoding = wide_encoding(content) or "utf-8-sig"
         return tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
-        raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot read the {what} {path}: {error.strerror}.") from None
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Write one option a line, as in epsilon = 1.2 or "
-            "support = 'box:32'; a Windows path needs single quotes."
+            f"{path} is not valid TOML: {error}. Write one option a line, as in {example}; "
+            "a Windows path needs single quotes."
         ) from None
 
 

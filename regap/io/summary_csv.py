@@ -15,6 +15,7 @@ COLUMNS = (
     *("row", "input", "frame", "status", "iterations", "epsilon", "divergence", "floor", "radius"),
     *("noise_level", "center", "support_pixels", "good_starts", "agreement", "resolution_pixels"),
     *("resolution", "seconds", "output", "warnings", "error"),
+    *("uniqueness", "error_estimate", "misfit", "model_error", "model", "object_kind"),
 )
 BEGINNING = codecs.BOM_UTF8 + b'"row","input","frame","status",'
 PLAIN_PATH = re.compile(r"(?s)\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
@@ -49,4 +50,6 @@ def _cell(name: str, value: Any) -> Any:
         return " ".join(f"Warning: {each}" for each in value)
     if name == "error":
         return f"Error: {value}"
+    if name == "model":
+        return ",".join(value)
     return str(value) if name == "center" else value

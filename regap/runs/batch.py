@@ -1,23 +1,29 @@
 """Many patterns, a result file for each, and a summary."""
 
 import dataclasses
+import hashlib
 import math
 import os
-from collections.abc import Sequence
-from contextlib import closing
+import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from regap.errors import InputError, RunError
 from regap.feasibility.log import Observer
-from regap.io.atomic import remove_leftovers
+from regap.io.atomic import remove_leftovers, write_atomically
+from regap.io.claims import locked
 from regap.io.reading import parse_source
+from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.summary_csv import write_summary
 from regap.runs.batch_plan import FINGERPRINT, SUMMARY, Item, Plan, plan_batch
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
 from regap.runs.fingerprint import fingerprint
+from regap.runs.outputs import results_folder
 from regap.runs.problem import pose
 from regap.runs.reconstruct import reconstruct
 from regap.settings import Settings
@@ -31,7 +37,9 @@ def batch(
     observer: Observer | None = None,
 ) -> list[dict[str, Any]]:
     """A summary for each input or frame, in order. Finished results are kept as they are."""
-    return run_batch(plan_batch(inputs, Path(folder), settings, overwrite), "regap.batch", observer)
+    return run_batch(
+        plan_batch(inputs, results_folder(folder), settings, overwrite), "regap.batch", observer
+    )
 
 
 def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> list[dict[str, Any]]:
@@ -42,6 +50,7 @@ def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> lis
     known, resources = dict(plan.known), plan.settings.resources
     due = [item for item in plan.items if item not in known]
     options, tasks = _options(plan.settings), due
+    replaced = {item.output.name for item in due if item.output.exists()}
     if resources.scheduler is not None:
         # Remote workers have a working directory of their own.
         options |= {name: _absolute(spec) for name, spec in plan.settings.files().items()}
@@ -50,16 +59,44 @@ def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> lis
     def should_stop() -> bool:
         return observer is not None and observer(len(known), math.nan)
 
-    work = partial(_run_item, options, command)
-    with closing(run_tasks(work, tasks, resources, plan.pixels, should_stop)) as ends:
-        for index, outcome in ends:
-            if isinstance(outcome, Failure):
-                outcome = {"status": "failed", "error": outcome.message}
-            known[due[index]] = due[index].summary(outcome)
-    remove_leftovers(item.output for item in due)
-    summaries = [known.get(item) or item.summary({"status": "pending"}) for item in plan.items]
-    write_summary(plan.folder / SUMMARY, summaries)
+    work = partial(_run_item, options, command, replaced)
+    with _held(plan), _marker(plan) as marker:
+        remove_leftovers(item.output for item in due)
+        files = [path.absolute() for path in plan.read]
+        ends = run_tasks(work, tasks, resources, plan.pixels, should_stop, marker, files)
+        with closing(ends):
+            for index, outcome in ends:
+                if isinstance(outcome, Failure):
+                    outcome = {"status": "failed", "error": outcome.message}
+                known[due[index]] = due[index].summary(outcome)
+        summaries = [known.get(item) or item.summary({"status": "pending"}) for item in plan.items]
+        write_summary(plan.folder / SUMMARY, summaries)
+        remove_leftovers([plan.folder / SUMMARY, *(item.output for item in due)])
     return summaries
+
+
+def _held(plan: Plan) -> AbstractContextManager[None]:
+    """Batches of other inputs, such as the jobs of an array, may share the folder."""
+    names = "".join(sorted(item.output.name for item in plan.items))
+    return locked(
+        plan.folder / hashlib.sha256(os.fsencode(names)).hexdigest(),
+        f"Another batch is writing these results to {plan.folder}. "
+        "Choose another folder, or let it finish.",
+    )
+
+
+@contextmanager
+def _marker(plan: Plan) -> Iterator[Path | None]:
+    """A new file, by which remote workers tell the output folder from another of its name."""
+    if plan.settings.resources.scheduler is None:
+        yield None
+        return
+    marker = plan.folder.absolute() / f".{secrets.token_hex(8)}.regap-marker"
+    write_atomically(marker, b"")
+    try:
+        yield marker
+    finally:
+        marker.unlink(missing_ok=True)
 
 
 def _options(settings: Settings) -> dict[str, Any]:
@@ -78,11 +115,26 @@ def _absolute(spec: str) -> str:
 
 
 def _run_item(
-    options: dict[str, Any], command: str, item: Item, threads: int, observer: Observer
+    options: dict[str, Any],
+    command: str,
+    replaced: set[str],
+    item: Item,
+    threads: int,
+    observer: Observer,
 ) -> dict[str, Any]:
     settings = Settings.pick(options | {"frame": item.frame, "jobs": 1, "threads": threads})
     result = reconstruct(pose(item.input, settings), observer)
     digest = fingerprint(result.inputs, settings, item.frame)
     inputs = result.inputs | {FINGERPRINT: {"name": "inputs and settings", "sha256": digest}}
+    if item.output.name not in replaced and item.output.exists():
+        _check_same_run(item.output, digest)
     write_results(item.output, [dataclasses.replace(result, inputs=inputs)], command)
     return result.summary()
+
+
+def _check_same_run(path: Path, digest: str) -> None:
+    """A file that appeared meanwhile may only be from an earlier try at this very task."""
+    with suppress(InputError, LookupError):
+        if read_results(path)[0].inputs[FINGERPRINT]["sha256"] == digest:
+            return
+    raise RunError(f"Another run wrote {path} meanwhile. Give each batch a folder of its own.")

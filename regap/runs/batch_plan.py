@@ -6,18 +6,19 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from regap.errors import InputError
-from regap.io.atomic import check_output, remove_leftovers
+from regap.io.atomic import check_output
 from regap.io.reading import Header, describe, is_result, parse_source
 from regap.io.result_reading import read_results
 from regap.io.source import exists
 from regap.io.summary_csv import is_summary
+from regap.runs.batch_folders import check_folder
 from regap.runs.fingerprint import matches
-from regap.runs.provenance import checksums, option_files
+from regap.runs.provenance import checksums_like, option_files
 from regap.settings import Settings
 
 SUMMARY = "summary.csv"
@@ -33,6 +34,8 @@ class Item(NamedTuple):
 
     def summary(self, fields: dict[str, Any], skipped: bool = False) -> dict[str, Any]:
         names = "status iterations epsilon divergence floor radius center seconds output error"
+        names += " uniqueness error_estimate resolution_pixels resolution misfit model_error model"
+        names += " object_kind"
         written = {"output": str(self.output)} if "iterations" in fields else {}
         own = {"input": self.input, "frame": self.frame}
         return own | dict.fromkeys(names.split()) | fields | written | {"skipped": skipped}
@@ -48,6 +51,8 @@ class Plan:
     pixels: int = 0
     """Of the largest pattern."""
     notes: list[str] = field(default_factory=list)
+    read: list[Path] = field(default_factory=list)
+    """The files of the options, and the first of each input that is still to do."""
 
 
 def plan_batch(
@@ -58,25 +63,32 @@ def plan_batch(
     protected: Sequence[Path] = (),
 ) -> Plan:
     """Refuses, before any work, whatever would be replaced unasked. `protected` are more inputs."""
-    plan = Plan(folder, settings)
-    read = [*protected, *option_files(settings)]
+    plan = Plan(folder, settings, read=option_files(settings))
+    read = [*protected, *plan.read]
     changed: list[Item] = []
     for name, spec in _named(inputs, plan).items():
         try:
-            header = describe(spec)
+            header = describe(spec, "pattern", settings.preparation.raw)
             items = list(_items(spec, name, header, plan))
-            digests = checksums(spec, settings) if any(e.output.exists() for e in items) else {}
         except (InputError, OSError) as error:
             item = Item(spec, None, folder / f"{name}.h5")
             plan.items.append(item)
-            plan.known[item] = item.summary({"status": "failed", "error": str(error)})
+            plan.known[item] = item.summary({"status": "failed", "error": _failure(spec, error)})
             read += filter(exists, [Path(spec), Path(spec.partition("::")[0])])
             continue
         read += header.files
         plan.items += items
-        changed += [e for e in items if e.output.exists() and not _reconcile(e, digests, plan)]
+        changed += [e for e in items if e.output.exists() and not _reconcile(e, plan)]
+        if any(item not in plan.known for item in items):
+            check_folder(spec, header, settings)
+            plan.read += header.files[:1]
     _check_outputs(plan, read, [] if overwrite else changed, overwrite)
     return plan
+
+
+def _failure(spec: str, error: Exception) -> str:
+    remedy = f" To take each file in it as a pattern, give {Path(spec) / '*'}."
+    return str(error) + remedy * os.path.isdir(spec)  # noqa: PTH112 (never raises)
 
 
 def _named(inputs: Sequence[str | os.PathLike[str]], plan: Plan) -> dict[str, str]:
@@ -132,7 +144,7 @@ def _items(spec: str, name: str, header: Header, plan: Plan) -> Iterator[Item]:
         yield Item(spec, index, plan.folder / f"{name}-{index:05d}.h5")
 
 
-def _reconcile(item: Item, digests: dict[str, dict[str, str]], plan: Plan) -> bool:
+def _reconcile(item: Item, plan: Plan) -> bool:
     """Note the item's result if it is finished. False if it may not be replaced unasked."""
     try:
         result = read_results(item.output)[0]
@@ -141,6 +153,13 @@ def _reconcile(item: Item, digests: dict[str, dict[str, str]], plan: Plan) -> bo
     stored = result.inputs.get(FINGERPRINT)
     if stored is None or result.status == "interrupted":
         return stored is not None
+    preparation = replace(plan.settings.preparation, frame=item.frame)
+    settings = replace(plan.settings, preparation=preparation)
+    try:
+        digests = checksums_like(result.inputs, item.input, settings)
+    except (InputError, OSError) as error:
+        plan.known[item] = item.summary({"status": "failed", "error": str(error)})
+        return True
     if not matches(stored["sha256"], digests, plan.settings, item.frame):
         return False
     plan.known[item] = item.summary(result.summary(), skipped=True)
@@ -166,7 +185,6 @@ def _check_outputs(plan: Plan, read: list[Path], changed: list[Item], overwrite:
         raise InputError(
             f"Cannot make the folder {plan.folder}: {error.strerror}. Choose another place."
         ) from None
-    remove_leftovers([summary, *outputs])
     check_output(summary, read, overwrite or is_summary(summary))
 
 

@@ -3,19 +3,21 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from regap.errors import InputError
 from regap.feasibility.log import Observer
+from regap.limits import MAX_SWEEP
 from regap.result import Result
 from regap.runs.many import solve_all
 from regap.runs.problem import Problem, pose
 from regap.settings import Method, Settings, values
 from regap.settings.declaration import OptionGroup, option
 
-MOST_VALUES = 10_000
+MAX_RUNS = 1_000_000
 
 Value = str | float
 
@@ -29,9 +31,13 @@ def _list_of(name: str, also: str = "") -> values.Parser:
             given = given.split(",")
         items = list(given) if np.iterable(given) else [given]
         try:
-            return tuple(item(each) for part in items or [None] for each in _spread(part))
+            spread = (item(each) for part in items or [None] for each in _spread(part))
+            found = tuple(islice(spread, MAX_SWEEP + 1))
         except ValueError as error:
             raise ValueError(f"{error}, or several with commas{also}") from None
+        if len(found) > MAX_SWEEP:
+            raise ValueError(f"no more than a sweep's limit of {MAX_SWEEP:,} values")
+        return found
 
     return parse
 
@@ -41,9 +47,8 @@ def _spread(part: Any) -> list[Any]:
     if not isinstance(part, str) or part.count(":") != 2:
         return [part]
     first, last, count = part.split(":")
-    if not 1 <= values.whole(1)(count) <= MOST_VALUES:
-        raise ValueError(f"a count of at most {MOST_VALUES}")
-    spaced = np.linspace(values.any_number(first), values.any_number(last), values.whole(1)(count))
+    length = values.whole(1, MAX_SWEEP)(count)
+    spaced = np.linspace(values.any_number(first), values.any_number(last), length)
     # Rounded, so that 0.1:0.5:5 holds the 0.3 that one would type.
     return [float(f"{each:.15g}") for each in spaced]
 
@@ -69,6 +74,11 @@ class Series(OptionGroup):
     def entries(self) -> list[tuple[Value, Value]]:
         """Each entry's ε and step rule."""
         if not self.paired:
+            if (count := len(self.epsilon) * len(self.step)) > MAX_SWEEP:
+                raise InputError(
+                    f"--epsilon and --step give {count:,} entries, and a sweep's limit is "
+                    f"{MAX_SWEEP:,}. Give fewer values."
+                )
             return [(epsilon, step) for step in self.step for epsilon in self.epsilon]
         if len(self.epsilon) != len(self.step):
             raise InputError(
@@ -94,6 +104,11 @@ def sweep(
 def pose_series(intensity: Any, settings: Settings, series: Series) -> list[Problem]:
     """For each entry, the problem that `reconstruct` would pose. All share one Pattern."""
     entries = series.entries()
+    if (runs := len(entries) * settings.method.starts) > MAX_RUNS:
+        raise InputError(
+            f"This sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}. "
+            "Give fewer values or fewer --starts."
+        )
     posed: dict[bool, Problem] = {}
     for epsilon, _ in entries:
         # Only auto brings a noise level and its note, so each kind of ε is posed once.

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,9 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from regap.errors import InputError
-from regap.result import Result
 from regap.settings.notation import Outline, Recipe
-from regap.settings.values import Parser
+from regap.settings.values import Parser, is_result
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 200
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def parse_value(name: str, parse: Parser, value: Any) -> Any:
     try:
         return parse(value)
     except ValueError as error:
-        shown = "an array" if isinstance(value, np.ndarray) else repr(value)
+        shown = "an array" if isinstance(value, np.ndarray) else _SHORT.repr(value)
         raise InputError(f"{flag_name(name)} cannot be {shown}: give {error}.") from None
 
 
@@ -88,7 +91,7 @@ class OptionGroup:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return "array"
-    if isinstance(value, Result):
+    if is_result(value):
         return "result"
     if isinstance(value, Outline | Recipe):
         return str(value)

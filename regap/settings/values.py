@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array
-from regap.result import Result
 
 Parser = Callable[[Any], Any]
 
@@ -59,8 +58,9 @@ def share(value: Any) -> float:
     return parsed
 
 
-def whole(least: int) -> Parser:
-    check = number(lambda v: v >= least and v.is_integer(), f"a whole number of {least} or more")
+def whole(least: int, most: float = math.inf) -> Parser:
+    span = f"of {least} or more" if most == math.inf else f"from {least} to the limit of {most:,}"
+    check = number(lambda v: least <= v <= most and v.is_integer(), f"a whole number {span}")
 
     def parse(value: Any) -> int:
         rounded = check(value)
@@ -99,6 +99,7 @@ def word(*words: str, otherwise: Parser | None = None) -> Parser:
         except ValueError as error:
             raise ValueError(f"{', '.join(words)} or {error}") from None
 
+    parse.words = words  # type: ignore[attr-defined]  # The shell completes them.
     return parse
 
 
@@ -154,7 +155,12 @@ def array_or_file(value: Any) -> str | Array:
     return array
 
 
-def array_file_or_result(value: Any) -> str | Array | Result:
-    if isinstance(value, list) and any(isinstance(each, Result) for each in value):
+def is_result(value: Any) -> bool:
+    """Told by its looks, since a Result lies above the settings."""
+    return hasattr(type(value), "object_kind")
+
+
+def array_file_or_result(value: Any) -> Any:
+    if isinstance(value, list) and any(map(is_result, value)):
         raise ValueError("one result, such as regap.load(name)[0]")
-    return value if isinstance(value, Result) else array_or_file(value)
+    return value if is_result(value) else array_or_file(value)

@@ -59,8 +59,8 @@ def test_the_commands_take_a_result(name):
 
 
 def test_a_result_is_drawn_and_is_a_start():
-    run("report starts.h5 -o page.html")
-    assert printed("starts.h5")[0]["status"] in Path("page.html").read_text("utf-8")
+    run("report starts.h5 -o figure.svg")
+    assert printed("starts.h5")[0]["status"] in Path("figure.svg").read_text("utf-8")
     run("reconstruct pattern.npy --start single.h5 --epsilon 2e4 -o further.h5")
     first, further = (regap.load(name)[0] for name in ("single.h5", "further.h5"))
     np.testing.assert_array_equal(further.support, first.support)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from regap import simulate
 from regap.io.result_reading import read_results
 from regap.io.summary_csv import write_summary
 from regap.runs.batch import batch
@@ -119,3 +120,26 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     found = rows(tmp_path / "summary.csv")
     assert [row["input"] for row in found[:-1]] == [f"./{name}" for name in risky] + plain
     assert all(row["error"].startswith("Error: ") for row in found)
+
+
+def save_frames(folder, frames):
+    Path(folder).mkdir()
+    for number, frame in enumerate(frames):
+        np.save(f"{folder}/frame_{number}.npy", frame)
+
+
+def test_a_folder_of_shots_is_not_taken_for_a_volume(folder):
+    rng = np.random.default_rng(0)
+    save_frames("shots", rng.poisson(rng.lognormal(size=(16, 1, 1)) * np.load("pattern.npy") / 99))
+    quick = "--support box:4 --search none --center middle --max-iterations 1 --crop 16 --jobs 1"
+    asked = run(f"batch shots {quick} -o out")
+    assert (asked.exit_code, Path("out").exists()) == (2, False)
+    assert "--frame each" in asked.stderr and "'shots::[:]'" in asked.stderr
+    assert len(run_json(f"batch shots::[:3] --frame each {quick} -o out")) == 3
+    assert run_json(f"batch shots::[:] {quick} -o out")[0]["shape"] == [16, 16, 16]
+
+
+def test_a_folder_that_passes_through_a_peak_is_a_volume(folder):
+    save_frames("scan", simulate(shape=(20, 16, 16), photons=1e6).intensity)
+    line = "batch scan --support box:6 --search none --max-iterations 1 -o out"
+    assert run_json(line)[0]["shape"] == [20, 16, 16]

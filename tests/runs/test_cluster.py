@@ -14,6 +14,7 @@ from distributed import Client
 
 from regap.io.result_reading import read_results
 from regap.runs.executors import cluster as cluster_pool
+from regap.runs.executors import dispatch
 from tests.runs.commands import (
     ENDLESS,
     PATIENCE,
@@ -86,6 +87,30 @@ def test_results_are_the_local_ones(folder, remote, line):
     run_json(f"{line} {SHORT} {remote} -o there.h5")
     for pair in zip(read_results(Path("here.h5")), read_results(Path("there.h5")), strict=True):
         assert_same(*pair)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a path that differs between processes")
+@pytest.mark.parametrize(
+    ("paths", "cause"),
+    [
+        ("pattern.npy -o /proc/self/cwd/out", "cannot see or write the output folder"),
+        ("/proc/self/cwd/pattern.npy -o out", "cannot see /proc/self/cwd/pattern.npy"),
+    ],
+)
+def test_workers_that_lack_the_files_are_refused(folder, remote, paths, cause):
+    outcome = run(f"batch {paths} {SHORT} {remote}")
+    assert (outcome.exit_code, cause in outcome.stderr) == (2, True)
+    assert list(Path("out").iterdir()) == []
+
+
+@pytest.mark.parametrize(("joins_late", "code"), [(False, 2), (True, 1)])
+def test_a_worker_of_another_version_does_no_work(folder, remote, monkeypatch, joins_late, code):
+    monkeypatch.setattr(dispatch, "version", lambda: "9.9")
+    if joins_late:
+        monkeypatch.setattr(cluster_pool.ClusterPool, "_ask_workers", lambda *_: None)
+    outcome = run(f"reconstruct pattern.npy {SHORT} {remote} -o out.h5")
+    assert (outcome.exit_code, "this command is regap 9.9" in outcome.stderr) == (code, True)
+    assert not Path("out.h5").exists()
 
 
 @needs_posix

@@ -101,3 +101,19 @@ def test_a_config_holds_lists(folder):
     Path("run.toml").write_text("epsilon = [0, 1e9]\nstep = [1, 'exact']\npaired = true\njobs = 1")
     printed = run_json(f"sweep pattern.npy {SHORT} --config run.toml -o out.h5")
     assert [(each["epsilon"], each["step"]) for each in printed] == [(0, 1), (1e9, "exact")]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--epsilon 1:2:1000000000",
+        "--epsilon " + ",".join(["1:2:9000"] * 1000),
+        "--epsilon 1:2:9000 --step 0.1:1:9000",
+        "--epsilon 1:2:9000 --starts 9000",
+    ],
+    ids=["count", "ranges", "steps", "starts"],
+)
+def test_an_endless_sweep_is_refused_by_a_limit(folder, options):
+    outcome = run(f"sweep pattern.npy {options} -o out.h5")
+    assert (outcome.exit_code, "limit" in outcome.stderr) == (2, True)
+    assert len(outcome.stderr) < 400

@@ -6,6 +6,7 @@ import secrets
 import threading
 import time
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 import dask
@@ -13,6 +14,7 @@ from distributed import Client, Future, KilledWorker, Reschedule, get_worker
 from distributed.comm import get_address_host_port
 
 from regap.errors import InputError, RunError
+from regap.runs.executors.needs import Needs, probe, where_met
 from regap.runs.executors.task import WORKER_DIED, Failure, Work, attempt
 from regap.runs.resources import usable_cores
 
@@ -24,7 +26,7 @@ _stopped_jobs: set[str] = set()
 
 
 class ClusterPool:
-    def __init__(self, work: Work, address: str, threads: int) -> None:
+    def __init__(self, work: Work, address: str, threads: int, needs: Needs) -> None:
         self._address, self._threads, self._job = address, threads, secrets.token_hex(8)
         self._pending: dict[Future, int] = {}
         self._lost: list[tuple[int, Failure]] = []
@@ -39,6 +41,8 @@ class ClusterPool:
             large = {"distributed.admin.large-graph-warning-threshold": "1TB"}
             stack.enter_context(dask.config.set(large))
             self._client = stack.enter_context(_connect(address))
+            self._ask_workers(needs)
+            work = partial(where_met, needs, work)
             # A task, unlike scattered data, outlives the worker that holds it.
             self._work = self._client.submit(bytes, pickle.dumps(work), key=f"work-{self._job}")
             self._survey()
@@ -93,6 +97,12 @@ class ClusterPool:
             if self._pending:
                 self.stop()
                 self._survey()
+
+    def _ask_workers(self, needs: Needs) -> None:
+        answers = self._client.run(probe(), pickle.dumps(needs), on_error="ignore")
+        for worker, lack in answers.items():
+            if lack:
+                raise InputError(f"The Dask worker {worker} {lack}")
 
     def _survey(self) -> None:
         """Count the workers' threads, and repeat a stop for workers that have only just joined."""

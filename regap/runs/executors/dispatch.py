@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from regap.errors import InputError
+from regap.runs.executors.needs import Needs, version
 from regap.runs.executors.task import Pool, Work, attempt
 from regap.runs.resources import share_cores
 from regap.settings import Resources
@@ -18,11 +20,14 @@ def run_tasks(
     resources: Resources,
     pixels: int,
     should_stop: Callable[[], bool],
+    marker: Path | None = None,
+    files: Sequence[Path] = (),
 ) -> Generator[tuple[int, Any], None, None]:
     """Each task's index with its value or Failure, as it ends.
 
     Once `should_stop` has held, running tasks are cut short and the rest are left out.
     `pixels`, the size of a task's grid, keeps the default number of jobs within memory.
+    Remote workers must be able to write to the file `marker`, and to see `files`.
     """
     stopped = False
 
@@ -33,7 +38,9 @@ def run_tasks(
 
     jobs, threads = share_cores(resources, len(tasks), pixels)
     if resources.scheduler is not None and tasks:
-        ends = _pooled(_cluster(work, resources.scheduler, resources.threads or 1), tasks, stopping)
+        needs = Needs(version(), marker, tuple(files))
+        pool = _cluster(work, resources.scheduler, resources.threads or 1, needs)
+        ends = _pooled(pool, tasks, stopping)
     elif jobs > 1:
         from regap.runs.executors.local import LocalPool
 
@@ -61,7 +68,7 @@ def _pooled(
                 yield end
 
 
-def _cluster(work: Work, address: str, threads: int) -> Pool:
+def _cluster(work: Work, address: str, threads: int, needs: Needs) -> Pool:
     try:
         from regap.runs.executors.cluster import ClusterPool
     except ImportError:
@@ -69,4 +76,4 @@ def _cluster(work: Work, address: str, threads: int) -> Pool:
             "--scheduler needs Dask distributed. Install regap with its cluster extra: "
             "pip install '.[cluster]' in its folder."
         ) from None
-    return ClusterPool(work, address, threads)
+    return ClusterPool(work, address, threads, needs)

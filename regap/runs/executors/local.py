@@ -1,7 +1,7 @@
 """Local processes, each driven through its own pipes by one thread of a standard executor.
 
-A ProcessPoolExecutor would lose every task when one worker dies, leave its workers behind after
-SIGKILL, and run the caller's script again unless that has a `__main__` guard.
+The pools of the standard library and of loky lose every task when one worker dies, and leave their
+workers behind after SIGKILL. Ctrl-C breaks them while the workers are still starting.
 """
 
 import os

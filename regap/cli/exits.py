@@ -1,0 +1,50 @@
+"""Which results count as a miss, and the exit code."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from regap.cli.options import Output
+from regap.runs.interrupts import Interruption
+
+FAILED, MISSED = 1, 3
+
+Summary = Mapping[str, Any]
+
+
+def misses(summary: Summary, given_epsilon: str | float, output: Output) -> bool:
+    """Whether a result calls for exit code 3."""
+    if shortfall(summary, output) is not None:
+        return True
+    if output.strict:
+        return summary["status"] not in ("interior", "boundary")
+    return summary["status"] in ("stalled", "budget") and given_epsilon not in ("auto", 0)
+
+
+def shortfall(summary: Summary, output: Output) -> str | None:
+    """Why a result does not meet `--max-error`, if it does not."""
+    if output.max_error is None:
+        return None
+    uniqueness, estimate = summary.get("uniqueness") or "unchecked", summary.get("error_estimate")
+    if uniqueness != "confirmed":
+        return f"the image is {uniqueness}"
+    if estimate is None:
+        return "the image has no error estimate"
+    return None if estimate < output.max_error else f"the estimated error is {100 * estimate:.3g}%"
+
+
+def shortfalls(summaries: list[dict[str, Any]], output: Output) -> list[str]:
+    """A warning that explains the exit code, if any result does not meet `--max-error`."""
+    reasons = [reason for each in summaries if (reason := shortfall(each, output))]
+    if not reasons or output.max_error is None:
+        return []
+    asked = f"--max-error {100 * output.max_error:.3g}%"
+    if len(summaries) == 1:
+        return [f"{asked} is not met: {reasons[0]}."]
+    return [f"{asked} is not met by {len(reasons)} of the {len(summaries)} results."]
+
+
+def leave(interruption: Interruption, *, failed: bool = False, missed: bool = False) -> NoReturn:
+    if interruption.number is not None:
+        sys.exit(128 + interruption.number)
+    sys.exit(FAILED if failed else MISSED if missed else 0)

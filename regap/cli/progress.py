@@ -1,0 +1,102 @@
+"""The line that shows a run's stage, its best misfit so far and the time left."""
+
+import math
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import click
+
+from regap.progress import Progress
+from regap.runs.interrupts import Interruption
+from regap.runs.ticking import every
+
+REDRAW_SECONDS = 0.2
+LOG_SECONDS = 30.0
+"""Between two lines where stderr is no terminal, as in a queue's log."""
+PACE_SECONDS = 5.0
+"""An iteration's cost changes with the stage, so the pace is that of the last few seconds."""
+
+
+class Meter:
+    """Counts iterations, or else the `total` starts, runs or patterns that `unit` names."""
+
+    def __init__(
+        self,
+        interruption: Interruption,
+        total: int | None = None,
+        unit: str = "",
+        done: int = 0,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.interruption, self._total, self._unit, self._clock = interruption, total, unit, clock
+        self._began, self._count, self._end = clock(), done, total
+        self._marks = deque([(self._began, done)])
+        self._progress: Progress | None = None
+
+    def observe(self, k: int, divergence: float) -> bool:
+        self._count = k
+        return self.interruption.number is not None
+
+    def watch(self, progress: Progress) -> None:
+        self._progress = progress
+        if self._total is None:
+            self._end = self._count + progress.remaining
+
+    def line(self) -> str:
+        now, count, progress = self._clock(), self._count, self._progress
+        if self._total is None:
+            parts = [progress.stage if progress else "starting", f"iteration {count}"]
+        else:
+            parts = [f"{count}/{self._total} {self._unit}"]
+        if progress and progress.misfit is not None:
+            parts.append(f"best misfit {progress.misfit:.3g}")
+        parts.append(f"{_duration(now - self._began)} gone")
+        if (left := self._seconds_left(now, count)) is not None:
+            parts.append(f"about {_duration(_roughly(left))} left")
+        return ", ".join(parts)
+
+    def _seconds_left(self, now: float, count: int) -> float | None:
+        """None before there is a pace, and once the forecast has been overrun."""
+        marks = self._marks
+        if count > marks[-1][1]:
+            marks.append((now, count))
+        while len(marks) > 2 and (self._total is None and now - marks[1][0] > PACE_SECONDS):
+            marks.popleft()
+        (first, before), (last, after) = marks[0], marks[-1]
+        if self._end is None or after == before:
+            return None
+        left = (last - first) / (after - before) * (self._end - after) - (now - last)
+        return left if left > 0 else None
+
+
+@contextmanager
+def showing(meter: Meter, quiet: bool) -> Iterator[None]:
+    """Around the solving. What follows it cannot be aborted."""
+    if quiet:
+        yield
+    elif sys.stderr.isatty():
+        from tqdm import tqdm
+
+        bar = tqdm(desc=meter.line(), bar_format="{desc}", leave=False, dynamic_ncols=True)
+        with bar, every(REDRAW_SECONDS, lambda: bar.set_description_str(meter.line())):
+            yield
+    else:
+        with every(LOG_SECONDS, lambda: click.echo(f"Progress: {meter.line()}.", err=True)):
+            yield
+    meter.interruption.may_abort = False
+
+
+def _roughly(seconds: float) -> float:
+    """Rounded up to a figure that does not flicker, or claim more than is known."""
+    step = 1 if seconds < 10 else 5 if seconds < 60 else 60 if seconds < 3600 else 600
+    return step * math.ceil(seconds / step)
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    parts = [(hours, "h"), (minutes, "min")] if hours else [(minutes, "min"), (rest, "s")]
+    return " ".join(f"{size} {unit}" for size, unit in parts if size) or "0 s"
