@@ -1,8 +1,29 @@
 """The verdict in plain words, for the terminal and the report alike."""
 
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from regap.advice import FITTING, LARGE_ERROR, is_loose, next_step, percent_text
 from regap.result import Result
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
+
+
+class Trust(NamedTuple):
+    label: str
+    """A word or two, for a badge or a table."""
+    tone: Literal["good", "doubtful", "bad"]
+    opening: str
+
+
+TRUSTED = Trust("trusted", "good", "The image can be trusted")
+ROUGH = Trust("rough", "doubtful", "The image is only rough")
+WITH_CARE = Trust("use with care", "doubtful", "Use this image with care")
+UNCHECKED = Trust("unchecked", "doubtful", "The image is unchecked")
+UNFINISHED = Trust("unfinished", "doubtful", "The image is unfinished")
+UNTRUSTED = Trust("not trusted", "bad", "Do not trust this image")
+BEST_FIRST = (TRUSTED, WITH_CARE, ROUGH, UNCHECKED, UNFINISHED, UNTRUSTED)
 
 
 def length_text(metres: float) -> str:
@@ -10,68 +31,137 @@ def length_text(metres: float) -> str:
     return f"{metres / size:.3g} {unit}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def describe(result: Result) -> list[str]:
-    """A few sentences: the outcome first, then what it means or what to try."""
-    count = f"{result.iterations} iteration{'' if result.iterations == 1 else 's'}"
-    lines = [
-        f"{result.status} after {count}: {result.options['divergence']} divergence "
-        f"{result.divergence:.5g}, epsilon {result.epsilon:.5g}, floor {result.floor:.5g}.",
-        *_meaning(result),
+    """A line for each thing that there is to say, in order of what a user wants to know."""
+    return [*plain_words(result), *fitted_terms(result), *paper_numbers(result)]
+
+
+def plain_words(result: Result) -> list[str]:
+    """Whether to trust the image; how wrong and how sharp it is; what to try next."""
+    level, reason = trust(result)
+    return [f"{level.opening}: {reason}.", _accuracy(result), next_step(result, level is TRUSTED)]
+
+
+def trust(result: Result) -> tuple[Trust, str]:
+    """How far the image can be believed, and why. The first row that applies decides."""
+    fits, confirmed = result.status in FITTING, result.uniqueness == "confirmed"
+    contested = result.uniqueness == "contested"
+    bar = "their noise" if result.options["epsilon"] == "auto" else "the epsilon that you gave"
+    fit = "fits the data" if fits else f"does not fit the data to within {bar}"
+    if is_loose(result) and (fits or result.epsilon == 0):
+        fit = "fits the data less well than their noise allows"
+    repeats = "independent runs found it again"
+    rows = [
+        (result.status == "interrupted", UNFINISHED, "the run was interrupted"),
+        (contested and fits, UNTRUSTED, "a clearly different one fits the data as well"),
+        (contested, UNTRUSTED, f"it {fit}, and independent runs gave clearly different ones"),
+        (result.status == "underdetermined", UNTRUSTED, "the data leave too much of it open"),
+        (not confirmed and fits, UNCHECKED, f"it {fit}, but a different one may fit as well"),
+        (
+            not confirmed and result.epsilon == 0,
+            UNCHECKED,
+            "epsilon 0 sets no test that it can pass",
+        ),
+        (not confirmed, UNTRUSTED, f"it {fit}, and it is unchecked"),
+        ((result.error_estimate or 0) > LARGE_ERROR, ROUGH, f"{repeats}, but with a large error"),
+        (not fits or is_loose(result), WITH_CARE, f"{repeats}, but it {fit}"),
+        (True, TRUSTED, f"it {fit}, and {repeats}"),
     ]
-    if result.rate is not None:
-        lines.append(f"Observed linear rate: {result.rate:.3f} an iteration.")
-    return lines + _starts(result)
+    return next((level, reason) for applies, level, reason in rows if applies)
 
 
-def _meaning(result: Result) -> list[str]:
+def error_text(result: Result) -> str:
+    """Empty if there is no estimate."""
+    if result.error_estimate is None:
+        return ""
+    return f"{'at least' if is_loose(result) else 'about'} {percent_text(result.error_estimate)}"
+
+
+def resolution_text(pixels: float | None, metres: float | None) -> str:
+    """Empty if it is unknown."""
+    if pixels is None:
+        return ""
+    return f"{pixels:.3g} pixels" + (f" ({length_text(metres)})" if metres else "")
+
+
+def _accuracy(result: Result) -> str:
+    error, sharpness = (
+        error_text(result),
+        resolution_text(result.resolution_pixels, result.resolution),
+    )
+    if not (error or sharpness):
+        return "Its error and its resolution are unknown."
+    line = f"Its error is {error or 'unknown'}, and its resolution is {sharpness or 'unknown'}."
+    if error and is_loose(result):
+        line += " That error is a lower bound, since the fit is poor."
+    return line
+
+
+def fitted_terms(result: Result) -> list[str]:
+    return list(result._fitted.lines) if result._fitted else []
+
+
+def paper_numbers(result: Result) -> list[str]:
+    lines = [
+        f"{result.status} after {counted(result.iterations, 'iteration')}: "
+        f"{result.options['divergence']} divergence {result.divergence:.5g}, "
+        f"epsilon {result.epsilon:.5g}, floor {result.floor:.5g}.",
+        _meaning(result),
+        _paper_steps(result),
+        _misfit(result),
+        _starts(result),
+    ]
+    return [line for line in lines if line]
+
+
+def _meaning(result: Result) -> str:
     if result.status == "interior":
-        return [
-            f"Every object within {result.radius:.3g} of this one also fits the data to within "
-            "epsilon."
-        ]
-    if result.status == "boundary":
-        return ["The iteration converged onto the edge of the set that fits the data."]
-    if result.status == "underdetermined":
-        return [
-            "The object fits the data, but so do clearly different objects.",
-            "Try a tighter --support, --shrinkwrap, --starts 8, or more photons or oversampling.",
-        ]
-    if result.status == "interrupted":
-        return ["The best point so far is kept. Give the result as --start to carry on."]
-    cause = "stopped improving" if result.status == "stalled" else "ran out of iterations"
-    kept = f"The run {cause}, and its best point is kept."
-    if result.epsilon == 0:
-        return [f"{kept} Noisy data never reach epsilon 0."]
-    if result.noise_level:
-        kept += f" The fit is {result.divergence / result.noise_level:.3g} times the noise level."
-    return [kept, f"Try {', '.join(_remedies(result))}."]
+        return f"Every object within {result.radius:.3g} of this one also fits to within epsilon."
+    kept = "and its best point is kept."
+    kept += " Noisy data never reach epsilon 0." * (result.epsilon == 0)
+    return {
+        "boundary": "The iteration converged onto the edge of the set that fits the data.",
+        "underdetermined": "The object fits to within epsilon, but so may clearly different ones.",
+        "interrupted": "The best point so far is kept.",
+        "stalled": f"The run stopped improving, {kept}",
+        "budget": f"The run ran out of iterations, {kept}",
+    }.get(result.status, "")
 
 
-def _remedies(result: Result) -> list[str]:
-    options = result.options
-    remedies = ["more --max-iterations"] if result.status == "budget" else []
-    if options["epsilon"] != "auto":
-        remedies.append("a larger --epsilon or auto")
-    if result.epsilon < result.floor:
-        return [*remedies, "a better --center", "or --object complex"]
-    if options["search"] != "auto":
-        remedies.append("--search auto")
-    if options["starts"] == 1:
-        remedies.append("--starts 8 to see what repeats")
-    if options["object"] != "complex":
-        remedies.append("--object complex")
-    return [*remedies, "another --support", "or a better --mask, --dark or --center"]
+def _paper_steps(result: Result) -> str:
+    own = result.residuals["phase"] == "projection"
+    steps = int(np.count_nonzero(own & np.isfinite(result.residuals["step"])))
+    line = f"The paper's iteration took {counted(steps, 'step') if steps else 'no step'}"
+    if result.status == "interior" and not steps:
+        arrived = "the start was already inside" if own.all() else "the search had already arrived"
+        return f"{line}: {arrived}, so it only certified the point."
+    if not own.all():
+        line += f", and the search {'the rest' if steps else 'all'}"
+    rate = f" Observed linear rate: {result.rate:.3f} an iteration." if result.rate else ""
+    return f"{line}.{rate}"
 
 
-def _starts(result: Result) -> list[str]:
+def _misfit(result: Result) -> str:
+    misfit = result.misfit
+    if misfit is None and result.noise_level:  # The first files of format 1 hold no misfit.
+        misfit = result.divergence / result.noise_level
+    if misfit is None:
+        return ""
+    line = f"Misfit: the divergence is {misfit:.3g} times the noise level."
+    if result.model_error:
+        line += f" An error of {percent_text(result.model_error)} in the intensities explains it."
+    return line
+
+
+def _starts(result: Result) -> str:
     ensemble = result.ensemble
     if ensemble is None:
-        return []
-    line = f"{ensemble.used.sum()} of {len(ensemble.used)} starts are good"
-    if ensemble.agreement is None or ensemble.resolution_pixels is None:
-        return [f"{line}, too few for an agreement or a resolution."]
-    metres = f" ({length_text(ensemble.resolution)})" if ensemble.resolution else ""
-    return [
-        f"{line}: agreement {ensemble.agreement:.3f}, "
-        f"resolution {ensemble.resolution_pixels:.3g} pixels{metres}."
-    ]
+        return ""
+    line = f"{ensemble.used.sum()} of {len(ensemble.used)} starts are in the mean"
+    if ensemble.agreement is None:
+        return f"{line}, too few to compare."
+    return f"{line}, with an agreement of {ensemble.agreement:.3f}."

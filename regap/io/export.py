@@ -8,43 +8,45 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array
-from regap.limits import check_size
+from regap.errors import InputError
 from regap.result import Result
 
 IMAGEJ_UNITS = ((1e-3, "mm"), (1e-6, "um"), (1e-9, "nm"))
 
 
-def npy_bytes(results: Sequence[Result]) -> memoryview:
-    objects = _stacked(results)
+def object_of(result: Result, mean: bool) -> Array:
+    """The result's object, or the mean of its starts."""
+    if not mean:
+        return result.object
+    if result.ensemble is None:
+        raise InputError("This result has one start, so no mean. Reconstruct with --starts 8.")
+    return result.ensemble.mean
+
+
+def npy_bytes(objects: Sequence[Array]) -> memoryview:
     buffer = io.BytesIO()
-    np.save(buffer, objects if len(objects) > 1 else objects[0])
+    np.save(buffer, np.stack(objects) if len(objects) > 1 else objects[0])
     return buffer.getbuffer()
 
 
-def tiff_bytes(results: Sequence[Result]) -> memoryview:
+def tiff_bytes(objects: Sequence[Array], pixel_size: tuple[float, ...] | None) -> memoryview:
     """An ImageJ hyperstack in float32: entries as frames, modulus and phase as channels."""
     import tifffile
 
-    objects = _stacked(results)
-    volumes = objects.reshape(len(objects), *(1, 1, *objects.shape[1:])[-3:])
+    volumes = np.stack(objects).reshape(len(objects), *(1, 1, *objects[0].shape)[-3:])
     metadata: dict[str, Any] = {"axes": "TZCYX"}
     channels = [volumes]
     if np.iscomplexobj(volumes):
         channels = [np.abs(volumes), np.where(volumes == 0, 0, np.angle(volumes))]
         planes = math.prod(volumes.shape[:2])
         metadata |= {"mode": "grayscale", "Labels": ["modulus", "phase"] * planes}
-    resolution, scale = _calibration(results[0].pixel_size)
+    resolution, scale = _calibration(pixel_size)
     buffer = io.BytesIO()
     hyperstack = np.stack(channels, axis=2, dtype=np.float32)
     tifffile.imwrite(
         buffer, hyperstack, imagej=True, resolution=resolution, metadata=metadata | scale
     )
     return buffer.getbuffer()
-
-
-def _stacked(results: Sequence[Result]) -> Array:
-    check_size("The export", (len(results), *results[0].intensity.shape), 32)
-    return np.stack([result.object for result in results])
 
 
 def _calibration(

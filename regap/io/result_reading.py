@@ -92,7 +92,7 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
 
 
 def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
-    intensity = source["data"][()]
+    intensity, is_bragg = source["data"][()], "voxel_vectors" in image
     weight = np.asarray(source["weight"][()]) if "weight" in source else None
     if weight is not None:
         np.broadcast_to(weight, intensity.shape)
@@ -104,6 +104,8 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
         pixel_size=tuple(image["pixel_size"][()].tolist()) if "pixel_size" in image else None,
         saturated=_value(source["saturated"]),
         weight=weight,
+        voxel_vectors=image["voxel_vectors"][()].reshape(3, 3) if is_bragg else None,
+        bragg_vector=image["bragg_vector"][()].reshape(3) if is_bragg else None,
         offset=tuple(source["offset"][()].tolist()) if "offset" in source else None,
     )
 

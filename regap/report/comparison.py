@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from regap.report.curves import NO_STEP, PALETTE, log_axes, plain_axes, prtf_axes, trace
+from regap.advice import FITTING
+from regap.report.curves import NO_STEP, PALETTE, log_axes, plain_axes, prtf_axes, shell_axes, trace
 from regap.report.layout import MUTED, label
 from regap.report.scales import legend, log_ticks, number_text
 from regap.result import Result
 
-REACHED = ("interior", "boundary", "underdetermined")
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 MARKERS = "os^Dv"
 WIDE_RANGE = 30
@@ -37,10 +37,10 @@ def iterations(results: Sequence[Result], axes: Axes) -> None:
         rules.append(Line2D([], [], marker=marker, color=MUTED, linestyle=dashes, label=step))
     markers = dict(zip(_steps(results), cycle(MARKERS)))
     for result, style in zip(results, _styles(results), strict=True):
-        fill = style["color"] if result.status in REACHED else "white"
+        fill = style["color"] if result.status in FITTING else "white"
         point = (result.epsilon, result.iterations, markers[_step(result)])
         axes.plot(*point, color=style["color"], markerfacecolor=fill, clip_on=False, zorder=3)
-    if any(result.status not in REACHED for result in results):
+    if any(result.status not in FITTING for result in results):
         rules.append(Line2D([], [], marker="o", color=MUTED, mfc="w", ls="", label="ε not reached"))
     plain_axes(axes)
     _scale(axes, "x", [result.epsilon for result in results])
@@ -61,7 +61,7 @@ def together(results: Sequence[Result], column: str, axes: Axes) -> None:
 
 def early_stretch(results: Sequence[Result]) -> int | None:
     """How long the runs that reached ε took, if one that did not would squash them."""
-    reached = max((result.iterations for result in results if result.status in REACHED), default=0)
+    reached = max((result.iterations for result in results if result.status in FITTING), default=0)
     longest = max(result.iterations for result in results)
     return reached if 10 <= reached < longest / 3 else None
 
@@ -74,6 +74,13 @@ def early_change(results: Sequence[Result], count: int, axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     label(axes, "Change, early iterations", "iteration")
     log_axes(axes, curves, NO_STEP)
+
+
+def shell_correlations(results: Sequence[Result], axes: Axes) -> None:
+    checked = [(r._shells, s) for r, s in zip(results, _styles(results), strict=True) if r._shells]
+    for shells, style in checked:
+        axes.plot(shells.frequency, shells.correlation, linewidth=1.3, **style)
+    shell_axes(checked[0][0], axes)
 
 
 def prtfs(results: Sequence[Result], axes: Axes) -> None:

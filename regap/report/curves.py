@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from regap.arrays import Array
 from regap.report.layout import FAINT, INK, MUTED, label
 from regap.report.scales import legend, log_ticks, number_text
-from regap.result import Ensemble, Result
-from regap.wording import length_text
+from regap.result import Ensemble, Result, ShellCorrelation
+from regap.wording import resolution_text
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c8c8c")
@@ -87,6 +87,22 @@ def columns(result: Result, title: str, names: dict[str, str], axes: Axes) -> No
         legend(axes)
 
 
+def shell_axes(shells: ShellCorrelation, axes: Axes) -> None:
+    axes.plot(shells.frequency, shells.threshold, ":", color=MUTED, label="threshold")
+    axes.set(xlim=(0, None), ylim=(min(axes.get_ylim()[0], 0), 1.05))
+    plain_axes(axes)
+    label(axes, "Fourier shell correlation", "cycles per object pixel")
+
+
+def shell_correlation(result: Result, shells: ShellCorrelation, axes: Axes) -> None:
+    axes.plot(shells.frequency, shells.correlation, color=PALETTE[0], label="the two halves")
+    if result.resolution_pixels:
+        text = f"resolution: {resolution_text(result.resolution_pixels, result.resolution)}"
+        axes.axvline(1 / result.resolution_pixels, color=PALETTE[1], linestyle="--", label=text)
+    shell_axes(shells, axes)
+    legend(axes)
+
+
 def prtf_axes(axes: Axes) -> None:
     axes.axhline(1 / math.e, color=MUTED, linestyle=":", linewidth=1.1, label="1/e")
     axes.set(xlim=(0, None), ylim=(0, min(max(axes.get_ylim()[1], 1.05), 1.5)))
@@ -96,10 +112,6 @@ def prtf_axes(axes: Axes) -> None:
 
 def prtf(ensemble: Ensemble, axes: Axes) -> None:
     axes.plot(ensemble.frequency, ensemble.prtf, color=PALETTE[0], linewidth=1.5)
-    if ensemble.resolution_pixels:
-        text = f"{ensemble.resolution_pixels:.3g} pixels"
-        text += f", {length_text(ensemble.resolution)}" if ensemble.resolution else ""
-        axes.axvline(1 / ensemble.resolution_pixels, color=PALETTE[1], linestyle="--", label=text)
     prtf_axes(axes)
     if ensemble.agreement is None:
         label(axes, "PRTF (void with one good start)", axes.get_xlabel())

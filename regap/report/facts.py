@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from regap.advice import percent_text
 from regap.arrays import shape_text
 from regap.result import Result
-from regap.wording import describe, length_text
+from regap.runs.truth import Comparison
+from regap.wording import describe, error_text, length_text, resolution_text, trust
 
 
 def title(results: Sequence[Result]) -> str:
@@ -14,14 +16,25 @@ def title(results: Sequence[Result]) -> str:
     return "Reconstruction" if name == "array" else name
 
 
-def verdict(results: Sequence[Result]) -> list[str]:
+def verdict(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> list[str]:
     if len(results) == 1:
-        return describe(results[0])
-    counts = Counter(result.status for result in results).most_common()
+        return describe(results[0]) + true_errors(truths)
     return [
-        f"A sweep of {len(results)} entries: {', '.join(f'{n} {status}' for status, n in counts)}. "
-        f"The floor of the {results[0].options['divergence']} divergence is {results[0].floor:.5g}."
+        f"A sweep of {len(results)} entries: {_tally(trust(each)[0].label for each in results)}.",
+        f"By status: {_tally(result.status for result in results)}.",
+        *true_errors(truths),
     ]
+
+
+def _tally(words: Iterable[str]) -> str:
+    return ", ".join(f"{count} {word}" for word, count in Counter(words).most_common())
+
+
+def true_errors(truths: Sequence[Comparison]) -> list[str]:
+    """One line, or none without a truth."""
+    errors = ", ".join(percent_text(comparison.error) for comparison in truths)
+    subject = "the entries' errors are" if truths[1:] else "its error is"
+    return [f"Against the truth, {subject} {errors}."] if truths else []
 
 
 def pixel_text(sizes: Sequence[float | None]) -> str:
@@ -30,24 +43,39 @@ def pixel_text(sizes: Sequence[float | None]) -> str:
     return texts[0] if len(set(texts)) == 1 else " x ".join(texts)
 
 
-def figures(result: Result) -> dict[str, str]:
-    """The numbers of one entry."""
-    ensemble = result.ensemble
-    numbers = {
-        "Divergence": result.divergence,
-        "Epsilon": result.epsilon,
-        "Radius": result.radius,
-        "Rate": result.rate,
-        "Agreement": ensemble.agreement if ensemble else None,
-        "Resolution, pixels": ensemble.resolution_pixels if ensemble else None,
-    }
+def entry(result: Result) -> dict[str, str]:
+    """What sets the entries of a sweep apart."""
     return {
+        "Epsilon": _number(result.epsilon),
         "Step": str(result.options["step"]),
+        "Status": result.status,
+        "Error": error_text(result),
+        "Resolution": resolution_text(result.resolution_pixels, result.resolution),
+        "Misfit": _number(result.misfit, 3),
+        "Model": ", ".join(result.model),
         "Iterations": str(result.iterations),
-        **{name: "" if value is None else f"{value:.5g}" for name, value in numbers.items()},
-        "Support, pixels": str(result._support.size),
-        "Seconds": f"{result.seconds:.3g}",
+        "Divergence": _number(result.divergence),
+        "Radius": _number(result.radius, 3),
+        "Rate": _number(result.rate, 3),
+        "Agreement": _number(result.ensemble.agreement if result.ensemble else None, 3),
+        "Seconds": _number(result.seconds, 3),
     }
+
+
+def figures(result: Result) -> dict[str, str]:
+    """What the sentences about one result leave out."""
+    return {
+        "Uniqueness": result.uniqueness,
+        "Kind of object": result.object_kind,
+        "Model": ", ".join(result.model) or "coherent",
+        "Support, pixels": str(result._support.size),
+        "Seconds": _number(result.seconds, 3),
+        "Transforms": result.backend or "",
+    }
+
+
+def _number(value: float | None, digits: int = 5) -> str:
+    return "" if value is None else f"{value:.{digits}g}"
 
 
 def data(result: Result) -> dict[str, str]:

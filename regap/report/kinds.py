@@ -7,7 +7,7 @@ from regap.errors import InputError
 
 PAGES = (".html",)
 FIGURES = (".png", ".svg", ".pdf")
-EXPORTS = (".tif", ".tiff", ".npy")
+EXPORTS = (".tif", ".tiff", ".npy", ".vti")
 
 
 def check_suffix(path: Path, known: Sequence[str]) -> str:

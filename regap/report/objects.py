@@ -1,7 +1,8 @@
 """Pictures of an object."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,11 +13,16 @@ from regap.arrays import Array, other_axes
 from regap.imaging.support import SupportSet
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import INK, Panel, label
-from regap.report.planes import OUTLINE, Plane, Window, outline, planes, show
+from regap.report.planes import OUTLINE, Plane, Window, around, outline, planes, show
 from regap.report.scales import colour_bar, scale_bar
+from regap.result import Result
 
 PHASE_SHOWN_FROM = 0.1
 """The share of the largest modulus under which a phase is mostly noise."""
+PHASE = (
+    "The phase is relative to its mean, and hidden where the modulus is under "
+    f"{PHASE_SHOWN_FROM:.0%} of its peak."
+)
 PARTS = {"value": "", "modulus": ", modulus", "phase": ", relative phase"}
 
 
@@ -64,6 +70,22 @@ def views(
         )
         for plane in planes(window, through)
     ]
+
+
+def result_views(values: Array, result: Result, among: Sequence[Result]) -> list[View]:
+    """In a window that holds the supports of all of `among`."""
+    window = around([each._support.window for each in among], values.shape)
+    return views(values, result._support, window, result.pixel_size)
+
+
+def difference_panels(result: Result, truth: Array) -> list[Panel]:
+    """The truth, and the modulus of its difference from the object, on the same planes."""
+    shown = result_views(truth.copy(), result, [result])
+    if result.object_kind != "complex":
+        shown = [replace(view, values=view.values.real) for view in shown]
+    difference = np.abs(result.object - truth)
+    apart = [replace(v, values=difference[v.plane.at].copy(), kind="nonnegative") for v in shown]
+    return object_panels(shown, "Truth") + object_panels(apart, "Difference")
 
 
 def object_panels(shown: list[View], subject: str) -> list[Panel]:

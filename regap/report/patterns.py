@@ -18,6 +18,9 @@ from regap.report.planes import Plane, outline, planes, show
 from regap.report.scales import colour_bar, legend
 
 UNMEASURED, ORIGIN = "#3ec6e0", "#007a3d"
+CAPTION = (
+    "Both patterns share one log scale. Unmeasured pixels are blue, and the fit fills them in."
+)
 DECADES = 10
 CLOSE_UP = 16
 """Pixels on either side of the origin."""
@@ -27,12 +30,6 @@ def central_planes(grid: Shape, reach: int | None = None) -> list[Plane]:
     reach = reach or max(grid)
     window = tuple(slice(max(n // 2 - reach, 0), min(n // 2 + reach + 1, n)) for n in grid)
     return planes(window, [n // 2 for n in grid])
-
-
-def fitted_planes(values: Array) -> list[Array]:
-    """The pattern of an object. A central slice is the transform of a projection."""
-    flat = [values] if values.ndim < 3 else [values.sum(axis) for axis in range(3)]
-    return [np.abs(scipy.fft.fftshift(scipy.fft.fftn(each.astype(complex)))) ** 2 for each in flat]
 
 
 def measured_and_fitted(pattern: Pattern, fitted: Sequence[Array]) -> list[Panel]:
@@ -77,7 +74,9 @@ def autocorrelations(pattern: Pattern, extent: Array | None) -> list[Panel]:
     return [partial(draw, *numbered) for numbered in enumerate(central_planes(pattern.shape))]
 
 
-def radial_means(pattern: Pattern, fitted: Sequence[Array], axes: Axes) -> None:
+def radial_means(
+    pattern: Pattern, fitted: Sequence[Array], axes: Axes, name: str = "fitted"
+) -> None:
     """Measured and fitted intensity over the measured pixels of each ring."""
     grid, shells = pattern.shape, min(max(pattern.shape) // 2, 128)
     sums = np.zeros((3, shells + 1))
@@ -92,7 +91,7 @@ def radial_means(pattern: Pattern, fitted: Sequence[Array], axes: Axes) -> None:
     measured, fit = positive(sums[1:] / np.maximum(sums[0], 1))
     frequency = np.linspace(0, 0.5, shells + 1)
     axes.plot(frequency, measured, ".", color=INK, markersize=4, label="measured")
-    axes.plot(frequency, fit, color=PALETTE[1], linewidth=1.3, label="fitted")
+    axes.plot(frequency, fit, color=PALETTE[1], linewidth=1.3, label=name)
     title = "Radial mean of the three slices" if len(grid) == 3 else "Radial mean"
     label(axes, title, "cycles per object pixel", "intensity")
     if log_axes(axes, [measured, fit], "No measured pixel is lit"):

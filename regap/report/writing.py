@@ -6,30 +6,60 @@ from pathlib import Path
 
 from regap.errors import InputError
 from regap.io.atomic import check_output, write_atomically
-from regap.io.export import npy_bytes, tiff_bytes
+from regap.io.export import npy_bytes, object_of, tiff_bytes
+from regap.limits import check_size
 from regap.report import facts
 from regap.report.kinds import EXPORTS, FIGURES, PAGES, check_suffix
 from regap.result import Result
+from regap.runs.truth import Comparison
 
 
-def write_report(results: Sequence[Result], path: str | os.PathLike[str]) -> None:
-    """Write a page, a figure or the objects, as the suffix says, over any file of that name."""
+def write_report(
+    results: Sequence[Result],
+    path: str | os.PathLike[str],
+    truths: Sequence[Comparison] = (),
+    mean: bool = False,
+) -> None:
+    """Write a page, a figure or the objects, as the suffix says, over any file of that name.
+
+    `truths` has one comparison for each result, or none. `mean` exports the mean of the starts.
+    """
     path = Path(path)
     suffix = check_suffix(path, PAGES + FIGURES + EXPORTS)
     if len({(result.intensity.shape, result.object_kind) for result in results}) != 1:
         raise InputError("A report needs one result, or several of one shape and kind of object.")
+    if mean and suffix not in EXPORTS:
+        raise InputError(
+            "--mean chooses what an export holds, and a report shows the mean unasked. "
+            f"Leave it out, or end the name in one of {', '.join(EXPORTS)}."
+        )
     check_output(path, [], overwrite=True)
-    write_atomically(path, _content(results, suffix))
+    content = (
+        _export(results, suffix, mean) if suffix in EXPORTS else _drawn(results, suffix, truths)
+    )
+    write_atomically(path, content)
 
 
-def _content(results: Sequence[Result], suffix: str) -> bytes | memoryview:
-    if suffix in EXPORTS:
-        return npy_bytes(results) if suffix == ".npy" else tiff_bytes(results)
+def _export(results: Sequence[Result], suffix: str, mean: bool) -> bytes | memoryview:
+    check_size("The export", (len(results), *results[0].intensity.shape), 32)
+    objects = [object_of(result, mean) for result in results]
+    if suffix == ".vti":
+        from regap.io.vti import object_vti
+
+        if len(results) > 1:
+            raise InputError("A .vti holds one object. Name an entry, as in sweep.h5::/entry_1.")
+        return object_vti(results[0], objects[0])
+    return npy_bytes(objects) if suffix == ".npy" else tiff_bytes(objects, results[0].pixel_size)
+
+
+def _drawn(results: Sequence[Result], suffix: str, truths: Sequence[Comparison]) -> bytes:
     from regap.report.layout import compose, encode
     from regap.report.page import page
     from regap.report.sections import report_sections
 
     if suffix in PAGES:
-        return page(results).encode(errors="backslashreplace")
-    figure = compose(report_sections(results), facts.title(results), facts.verdict(results))
-    return encode(figure, suffix[1:])
+        return page(results, truths).encode(errors="backslashreplace")
+    sections = report_sections(results, truths)
+    return encode(
+        compose(sections, facts.title(results), facts.verdict(results, truths)), suffix[1:]
+    )

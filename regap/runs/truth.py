@@ -8,6 +8,7 @@ import numpy as np
 from regap.arrays import Array, Shape, norm, shape_text
 from regap.errors import InputError
 from regap.imaging.alignment import align
+from regap.io.export import object_of
 from regap.result import Result
 from regap.runs.inputs import Source, load_recording
 
@@ -19,7 +20,7 @@ class Comparison(NamedTuple):
     """Moved and scaled onto the result's object."""
 
 
-def compare(results: Sequence[Result], source: Source) -> list[Comparison]:
+def compare(results: Sequence[Result], source: Source, mean: bool = False) -> list[Comparison]:
     """`source` is a file or an array. It may be cut down to the object, as shifts do not count."""
     recording = load_recording(source, "start")
     name, values = recording.name, recording.values
@@ -27,7 +28,7 @@ def compare(results: Sequence[Result], source: Source) -> list[Comparison]:
         raise InputError(f"The truth ({name}) is all zero, or holds NaN. Give the true object.")
     values = values.astype(np.result_type(values, np.float32))
     values /= np.abs(values).max()
-    return [_compare(result.object, _on_grid(values, result, name)) for result in results]
+    return [_compare(object_of(each, mean), _on_grid(values, each, name)) for each in results]
 
 
 def _compare(image: Array, truth: Array) -> Comparison:

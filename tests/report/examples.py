@@ -94,8 +94,8 @@ def with_model(result):
     terms = {
         "gain": rng.normal(1, 0.05, grid[-2:]),
         "frames": rng.normal(1, 0.15, grid[0]),
-        "blur": np.full(len(grid), 0.6),
-        "background": np.array(0.3),
+        "blur": np.full((3,) * len(grid), 3.0 ** -len(grid)),
+        "background": np.full(grid, 0.3),
         "margin": np.full(len(grid), 4),
         "offset": np.full(len(grid), 0.25),
     }

@@ -1,10 +1,13 @@
 """`regap report`, and `--plot` on the other commands."""
 
+import json
+
 import numpy as np
 import pytest
 import tifffile
 
 from regap.io.result_writing import write_results
+from regap.io.vti import object_vti
 from tests.report.examples import GEOMETRY, KINDS, refusal, run, simulated, solved, swept
 
 
@@ -57,6 +60,39 @@ def test_a_tiff_names_its_axes_and_splits_complex_values(kind, axes, folder):
     np.testing.assert_allclose(values.squeeze(), wanted, rtol=1e-5)
 
 
+def test_the_mean_and_a_volume_are_exported(folder):
+    (result,) = KINDS["volume"]()
+    write_results(folder / "starts.h5", [result], "")
+    run("report", "starts.h5", "--mean", "-o", "mean.npy")
+    np.testing.assert_array_equal(np.load("mean.npy"), result.ensemble.mean)
+    run("report", "starts.h5", "-o", "best.vti")
+    run("report", "starts.h5", "--mean", "-o", "mean.vti")
+    for name, values in (("best.vti", result.object), ("mean.vti", result.ensemble.mean)):
+        assert (folder / name).read_bytes() == object_vti(result, values)
+
+
+def test_the_true_error_leaves_out_shift_twin_and_factor(folder):
+    image = solved(**GEOMETRY).object.astype(float)
+    # Far from the object, so that it is at right angles to it.
+    speck = np.zeros_like(image)
+    speck[2, 3] = 0.25 * np.linalg.norm(image)
+    np.save("truth.npy", 7e9j * np.roll((image + speck)[::-1, ::-1], (3, -5), (0, 1)))
+    done = run("report", "one.h5", "--truth", "truth.npy", "-o", "a.html", "--json")
+    assert json.loads(done.stdout)["error"] == pytest.approx(0.25 / np.hypot(1, 0.25), rel=1e-3)
+    assert "Against the truth, its error is 24%." in (folder / "a.html").read_text("utf-8")
+    np.save("cut.npy", image[10:30, 12:36])
+    assert "is 0.01%" in run("report", "one.h5", "--truth", "cut.npy", "-o", "a.npy").stdout
+
+
+@pytest.mark.parametrize(
+    ("truth", "cause"),
+    [(np.ones((48, 40)), "is 48x40"), (np.ones(9), "is 9,"), (np.zeros((4, 4)), "all zero")],
+)
+def test_a_truth_that_cannot_be_one_is_refused(truth, cause):
+    np.save("truth.npy", truth)
+    assert cause in refusal(run("report", "one.h5", "--truth", "truth.npy", "-o", "a.png"))
+
+
 def test_an_existing_output_is_kept_unless_asked(folder):
     (folder / "a.npy").write_text("mine")
     assert "--overwrite" in refusal(run("report", "one.h5", "-o", "a.npy"))
@@ -77,10 +113,16 @@ QUICK = "pattern.npy --support box:16 --search none --epsilon 0 --max-iterations
         ("report absent.h5 -o a.png", "not a file"),
         ("report pattern.npy -o a.png", "not a regap result"),
         ("report pattern.npy -o pattern.npy --overwrite", "also an input"),
+        ("report one.h5 -o a.npy --mean", "one start"),
+        ("report one.h5 -o a.png --mean", "shows the mean unasked"),
+        ("report one.h5 -o a.vti", "holds a volume"),
+        ("report sweep.h5 -o a.vti", "Name an entry"),
+        ("report one.h5 -o a.png --truth absent.npy", "absent.npy"),
+        ("report one.h5 -o pattern.npy --truth pattern.npy --overwrite", "also an input"),
         ("report one.h5::/entry_2 -o a.png", "only entry_1"),
         ("report one.h5::/entry_1/verdict -o a.png", "is not an entry"),
         (f"reconstruct {QUICK} -o a.h5 --plot a.html", "End it in .png, .svg or .pdf"),
-        (f"reconstruct {QUICK} -o a.png --plot ./a.png", "both name"),
+        (f"reconstruct {QUICK} -o a.png --plot ./a.png", "cannot be called a.png"),
         (f"sweep {QUICK} -o a.h5 --plot absent/a.png", "does not exist"),
     ],
 )

@@ -9,10 +9,11 @@ import pytest
 from regap.errors import InputError
 from regap.imaging.support import SupportSet
 from regap.report import patterns
+from regap.report.fit import fit_of
 from regap.report.layout import compose
 from regap.report.sections import report_sections
 from regap.report.writing import write_report
-from tests.report.examples import GEOMETRY, KINDS, solved, swept, with_ensemble
+from tests.report.examples import GEOMETRY, KINDS, simulated, solved, swept, with_ensemble
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,11 +33,12 @@ def colour_at(axes, row, column):
 @pytest.mark.parametrize(
     ("kind", "titles"),
     [
-        ("image", ["Object", "Measured", "Fitted", "Divergence", "Gap and change"]),
+        ("image", ["Object", "Measured", "Fitted", "Residual, in units of noise", "Divergence"]),
         ("signed", ["Object", "Diagnostics"]),
         ("complex", ["Object, modulus", "Object, relative phase", "Mean, modulus", "PRTF"]),
         ("line", ["Object, modulus", "Measured", "PRTF"]),
         ("volume", ["Measured [6, :, :]", "Fitted [:, 9, :]", "Measured [:, :, 12]", "PRTF"]),
+        ("model", ["Gain of each pixel", "Beam in each frame", "Blur of a point", "Background"]),
         ("no iteration", ["Object", "Divergence"]),
         ("long search", ["Divergence"]),
         ("sweep", ["1: ε = 0, surface\nbudget after 12", "Iterations against ε", "Change"]),
@@ -70,13 +72,32 @@ def test_unmeasured_pixels_are_marked_and_the_patterns_share_a_log_scale():
     assert measured.vmax == result.intensity.max()
 
 
-def test_the_fitted_slices_are_those_of_the_whole_transform():
-    values = np.random.default_rng(0).normal(size=(5, 6, 7))
-    whole = np.fft.fftshift(abs(np.fft.fftn(values)) ** 2)
-    for fitted, wanted in zip(
-        patterns.fitted_planes(values), (whole[2], whole[:, 3], whole[:, :, 3]), strict=True
-    ):
-        np.testing.assert_allclose(fitted, wanted)
+def test_the_fitted_slices_are_those_of_the_whole_transform_or_of_the_model():
+    (result,) = KINDS["model"]()
+    coherent = dataclasses.replace(result, _fitted=None, _pattern=KINDS["volume"]()[0]._pattern)
+    whole = np.fft.fftshift(abs(np.fft.fftn(result.object.astype(complex))) ** 2)
+    for each, wanted in ((coherent, whole), (result, result._fitted.expected)):
+        slices = (wanted[6], wanted[:, 9], wanted[:, :, 12])
+        for fitted, plane in zip(fit_of(each).expected, slices, strict=True):
+            np.testing.assert_allclose(fitted, plane, rtol=1e-6)
+
+
+def test_the_true_object_leaves_a_residual_of_one_standard_deviation():
+    truth, result = simulated().truth, solved()
+    result = dataclasses.replace(result, _point=truth[result._support.window])
+    (residual,) = fit_of(result).residual
+    np.testing.assert_array_equal(np.isnan(residual), ~result.measured)
+    assert np.nanstd(residual) == pytest.approx(1, abs=0.07)
+    (too_faint,) = fit_of(dataclasses.replace(result, _point=result._point / 2)).residual
+    assert too_faint[20, 24] > 100
+
+
+def test_the_shell_correlation_has_its_threshold_and_the_resolution():
+    (result,) = KINDS["image"]()
+    curve, resolution, threshold = drawn([result])["Fourier shell correlation"].lines
+    np.testing.assert_array_equal(curve.get_ydata(), result._shells.correlation)
+    np.testing.assert_array_equal(threshold.get_ydata(), result._shells.threshold)
+    assert resolution.get_xdata()[0] == 1 / result.resolution_pixels
 
 
 def test_the_scale_bar_and_the_aspect_follow_the_pixel():

@@ -1,0 +1,99 @@
+"""What a batch's folder holds: its results, and from its summary the inputs that gave none."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from regap.errors import InputError
+from regap.io.reading import is_result
+from regap.io.result_reading import read_results
+from regap.io.summary_reading import read_summary
+from regap.report.thumbnails import thumbnail
+from regap.result import Result
+from regap.runs.batch_plan import SUMMARY
+from regap.wording import (
+    BEST_FIRST,
+    TRUSTED,
+    Trust,
+    error_text,
+    plain_words,
+    resolution_text,
+    trust,
+)
+
+PENDING, FAILED = Trust("not run", "doubtful", ""), Trust("failed", "bad", "")
+HEADINGS = ("Frame", "Error", "Resolution", "Misfit", "Status", "Model", "Seconds")
+
+Value = tuple[str, float | None]
+"""What a cell shows, and the number that it is sorted by."""
+
+
+class Row(NamedTuple):
+    input: str
+    file: str
+    level: Trust
+    values: Mapping[str, Value]
+    remarks: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    picture: bytes = b""
+
+    @property
+    def rank(self) -> int:
+        return (*BEST_FIRST, PENDING, FAILED).index(self.level)
+
+
+def read_rows(folder: Path) -> Iterator[Row]:
+    """In the summary's order; then results that it lacks, as it does while a batch runs."""
+    listed = read_summary(folder / SUMMARY) if (folder / SUMMARY).is_file() else []
+    # By name alone, as the folder may have moved, or come from another system.
+    names = [PureWindowsPath(line["output"]).name for line in listed]
+    paths = sorted({*folder.glob("*.h5")} - {folder / name for name in names})
+    others = [row for path in paths if is_result(path) for row in _rows(path, {})]
+    if not listed and not others:
+        raise InputError(
+            f"The folder {folder} holds no results. Give the folder that regap batch wrote."
+        )
+    done = {(row.input, row.values["Frame"][0]) for row in others}
+    for line, name in zip(listed, names, strict=True):
+        if name:
+            yield from _rows(folder / name, line)
+        elif line["status"] == "failed":
+            yield _without_result(line, FAILED, line["error"])
+        elif (line["input"], line["frame"]) not in done:
+            yield _without_result(line, PENDING, "Run the same batch again to finish it.")
+    yield from others
+
+
+def _rows(path: Path, line: Mapping[str, str]) -> list[Row]:
+    try:
+        results = read_results(path)
+    except InputError as error:
+        return [_without_result({"input": path.name, "frame": "", **line}, FAILED, str(error))]
+    entries = [f"::/entry_{n + 1}" for n in range(len(results))] if results[1:] else [""]
+    return [_row(r, path.name + entry, line) for r, entry in zip(results, entries, strict=True)]
+
+
+def _row(result: Result, file: str, line: Mapping[str, str]) -> Row:
+    frame, level = result.options.get("frame"), trust(result)[0]
+    sharpness = resolution_text(result.resolution_pixels, result.resolution)
+    values = {
+        "Frame": _frame("" if frame is None else str(frame)),
+        "Error": (error_text(result), result.error_estimate),
+        "Resolution": (sharpness, result.resolution_pixels),
+        "Misfit": ("" if result.misfit is None else f"{result.misfit:.3g}", result.misfit),
+        "Status": (result.status, None),
+        "Model": (", ".join(result.model), None),
+        "Seconds": (f"{result.seconds:.1f}", result.seconds),
+    }
+    opening, _, advice = plain_words(result)
+    remarks = () if level is TRUSTED else (opening, advice)
+    name = line.get("input") or result.inputs.get("pattern", {}).get("name", "")
+    return Row(name, file, level, values, remarks, result.warnings, thumbnail(result._point))
+
+
+def _without_result(line: Mapping[str, str], level: Trust, why: str) -> Row:
+    return Row(line["input"], "", level, {"Frame": _frame(line["frame"])}, (why,))
+
+
+def _frame(text: str) -> Value:
+    return text, float(text) if text.isdecimal() else None
