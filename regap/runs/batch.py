@@ -4,16 +4,15 @@ import dataclasses
 import hashlib
 import math
 import os
-import secrets
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from regap.errors import InputError, RunError
 from regap.feasibility.log import Observer
-from regap.io.atomic import remove_leftovers, write_atomically
+from regap.io.atomic import remove_leftovers, temporary_beside, write_atomically
 from regap.io.claims import locked
 from regap.io.reading import parse_source
 from regap.io.result_reading import read_results
@@ -60,7 +59,7 @@ def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> lis
         return observer is not None and observer(len(known), math.nan)
 
     work = partial(_run_item, options, command, replaced)
-    with _held(plan), _marker(plan) as marker:
+    with _held(plan) as marker:
         remove_leftovers(item.output for item in due)
         files = [path.absolute() for path in plan.read]
         ends = run_tasks(work, tasks, resources, plan.pixels, should_stop, marker, files)
@@ -75,28 +74,23 @@ def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> lis
     return summaries
 
 
-def _held(plan: Plan) -> AbstractContextManager[None]:
-    """Batches of other inputs, such as the jobs of an array, may share the folder."""
-    names = "".join(sorted(item.output.name for item in plan.items))
-    return locked(
-        plan.folder / hashlib.sha256(os.fsencode(names)).hexdigest(),
-        f"Another batch is writing these results to {plan.folder}. "
-        "Choose another folder, or let it finish.",
-    )
-
-
 @contextmanager
-def _marker(plan: Plan) -> Iterator[Path | None]:
-    """A new file, by which remote workers tell the output folder from another of its name."""
-    if plan.settings.resources.scheduler is None:
-        yield None
-        return
-    marker = plan.folder.absolute() / f".{secrets.token_hex(8)}.regap-marker"
-    write_atomically(marker, b"")
-    try:
-        yield marker
-    finally:
-        marker.unlink(missing_ok=True)
+def _held(plan: Plan) -> Iterator[Path]:
+    """Locks out the same batch, but not one of other inputs, such as another job of an array.
+
+    Gives a new file, by which remote workers tell the output folder from another of its name.
+    """
+    names = "".join(sorted(item.output.name for item in plan.items))
+    own = plan.folder.absolute() / hashlib.sha256(os.fsencode(names)).hexdigest()
+    busy = f"Another batch is writing these results to {plan.folder}. Let it finish, or change -o."
+    with locked(own, busy):
+        marker = own.with_name(temporary_beside(own).name)
+        if plan.settings.resources.scheduler is not None:
+            write_atomically(marker, b"")
+        try:
+            yield marker
+        finally:
+            remove_leftovers([own])
 
 
 def _options(settings: Settings) -> dict[str, Any]:

@@ -126,7 +126,7 @@ def test_a_batch_resumes_after_a_failed_write(folder, processes, call, statement
     line = f"{BATCH} {PLAIN} --epsilon 0 --max-iterations 5 --jobs 1"
     assert finish(disturbed_while_writing(processes, line, call, statement))[0] == code
     assert [read_results(path)[0].iterations for path in Path("out").glob("*.h5")] == [5, 5]
-    assert len(list(Path("out").glob(".*"))) == leftovers
+    assert len(list(Path("out").glob("*.regap-part"))) == leftovers
     assert [each["skipped"] for each in run_json(line)] == [True, True, False, False]
     assert len(list(Path("out").iterdir())) == 5
 
