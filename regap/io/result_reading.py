@@ -112,13 +112,14 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
 
 def _verdict(verdict: h5py.Group, ensemble: Ensemble | None) -> dict[str, Any]:
     if_known = VERDICT_IF_KNOWN + (BELIEF if "uniqueness" in verdict else ())
-    if any(verdict[name].shape != () for name in VERDICT + if_known):
-        raise ValueError("its verdict holds an array")
     values = {name: _value(verdict[name]) for name in VERDICT}
     if ensemble is not None:
         # Before the verdict held a resolution, the starts' was the result's.
         values |= {name: getattr(ensemble, name) for name in ("resolution_pixels", "resolution")}
-    return values | {name: _if_known(verdict[name]) for name in if_known}
+    values |= {name: _if_known(verdict[name]) for name in if_known}
+    if any(isinstance(value, np.ndarray) for value in values.values()):
+        raise ValueError("its verdict holds an array")
+    return values
 
 
 def _shells(curve: h5py.Group) -> ShellCorrelation:

@@ -10,13 +10,13 @@ from regap.report.markup import badge, box, document, image, paragraphs
 from regap.report.overview_rows import HEADINGS, Row, Value, read_rows
 
 STYLE = """
-section { overflow-x: visible } main { min-width: 1000px }
+section { overflow-x: visible } main { min-width: min-content; max-width: 1700px }
 th { position: sticky; top: 0; background: white; white-space: nowrap; padding: 0 }
 th button { all: unset; display: block; cursor: pointer; padding: 8px 14px 8px 0; color: #0072b2 }
 th button:focus-visible { outline: 2px solid } th button::after { content: " ↕"; opacity: 0.35 }
 th[aria-sort] button::after { content: " ↑"; opacity: 1 }
 th[aria-sort=descending] button::after { content: " ↓" }
-td { white-space: nowrap } td.text { white-space: normal; overflow-wrap: anywhere; min-width: 12em }
+td.text { overflow-wrap: anywhere; min-width: 12em }
 td:last-child { font-size: 13.5px; width: 32% }
 td img { display: block; width: 96px; height: 96px; object-fit: contain; background: black;
   image-rendering: pixelated }
@@ -40,7 +40,7 @@ function sortBy(heading, column) {
   keyed.forEach(({row}) => body.append(row));
 }
 headings.forEach((heading, column) =>
-  heading.querySelector("button")?.addEventListener("click", () => sortBy(heading, column)));
+  heading.querySelector("button") && (heading.onclick = () => sortBy(heading, column)));
 """
 CAPTION = (
     "Click a heading to sort, and again to reverse. A picture shows the modulus, of a volume "
@@ -78,7 +78,7 @@ def overview(title: str, rows: Sequence[Row]) -> str:
         f"<th><button>Input</button></th>{headings}</tr></thead><tbody>\n{lines}</tbody></table>"
     )
     content = paragraphs(shared, "warning") + paragraphs([CAPTION], "caption") + table
-    return document(title, box(f"{len(rows)} in all: {tally}", content), STYLE, SCRIPT)
+    return document(title, box(f"{len(rows):,} in all: {tally}", content), STYLE, SCRIPT)
 
 
 def _line(number: int, row: Row, names: Sequence[str], shared: Sequence[str]) -> str:
