@@ -10,6 +10,7 @@ Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 
 CHUNK = 1 << 15
+CACHE_LINE = 64
 
 
 def shape_text(shape: Sequence[int]) -> str:
@@ -24,6 +25,13 @@ def other_axes(array: Array, axis: int) -> tuple[int, ...]:
 def chunks(length: int, size: int = CHUNK) -> Iterator[slice]:
     """Cache-sized slices, so that the temporaries of a pass never grow with the grid."""
     return (slice(first, first + size) for first in range(0, length, size))
+
+
+def aligned(size: int, dtype: np.dtype) -> Array:
+    """A flat array of zeros that starts on a cache line."""
+    raw = np.zeros(size * dtype.itemsize + CACHE_LINE, np.uint8)
+    first = -raw.ctypes.data % CACHE_LINE
+    return raw[first : first + size * dtype.itemsize].view(dtype)
 
 
 def inner(left: Array, right: Array) -> float:

@@ -117,6 +117,15 @@ def mean_intensity(s: Array, t: Array) -> tuple[Array, float]:
     return np.sqrt((s * s + t * t) / 2), 1.0
 
 
+def likelihood_term_and_slope(z: Array, b: Array, c: np.floating) -> tuple[Array, Array]:
+    """(z − b) − (b + c) log((z + c)/(b + c)), and its derivative in z.
+
+    This is `poisson` with both intensities raised by c, which bounds its curvature.
+    """
+    q = (z + c) / (b + c)
+    return (b + c) * ((q - ONE) - log(q)), (z - b) / (z + c)
+
+
 KL = Divergence("kl", kl_term, kl_slope, kl_curvature, kl_proximal_guess, kl_compromise, 2)
 POISSON = Divergence(
     "poisson",

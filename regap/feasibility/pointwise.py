@@ -10,6 +10,8 @@ from regap.arrays import Array
 
 ZERO, HALF, ONE, TWO, FOUR, SIX = np.array([0, 0.5, 1, 2, 4, 6], np.float32)
 TINY = np.float32(1e-30)
+FAINTEST = np.float32(1e-18)
+"""A scaled modulus under this counts as 0: its square would underflow in single precision."""
 
 
 def log(value: Array) -> Array:

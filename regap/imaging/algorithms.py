@@ -25,6 +25,15 @@ class Advance(NamedTuple):
     """The norm of the iterate's move."""
 
 
+class Course(NamedTuple):
+    """Several steps."""
+
+    estimate: Array
+    """The last, which the next step may overwrite."""
+    rows: list[tuple[float, float]]
+    """The gap and the change of each."""
+
+
 class Proposal(NamedTuple):
     change: Array
     estimate: Array
@@ -72,6 +81,26 @@ ALGORITHMS: dict[str, Callable[[Array, SupportSet, Projection, float], Proposal]
 }
 
 
+class Feedback(NamedTuple):
+    """HIO and RAAR as one rule for each pixel, which can be fused with the transform.
+
+    With y = P_M u, a pixel becomes y where y + reflection · (y − u) obeys the constraint.
+    Elsewhere it moves by of_estimate · y + of_iterate · u.
+    """
+
+    reflection: float
+    of_estimate: float
+    of_iterate: float
+    is_tapered: bool
+    """Whether a soft support blends the two moves."""
+
+
+FEEDBACK: dict[str, Callable[[float], Feedback]] = {
+    "hio": lambda beta: Feedback(0, -beta, 0, False),
+    "raar": lambda beta: Feedback(1, 1 - 2 * beta, beta - 1, True),
+}
+
+
 def advance(
     algorithm: str, u: Array, support: SupportSet, project: Projection, beta: float
 ) -> Advance:
@@ -79,3 +108,13 @@ def advance(
     change, estimate, gap = ALGORITHMS[algorithm](u, support, project, beta)
     u += change
     return Advance(estimate, gap, norm(change))
+
+
+def advance_by(
+    steps: int, algorithm: str, u: Array, support: SupportSet, project: Projection, beta: float
+) -> Course:
+    """`advance`, at least once."""
+    # Whole grids set the peak memory, so no earlier estimate is held.
+    rows = [advance(algorithm, u, support, project, beta)[1:] for _ in range(steps - 1)]
+    estimate, gap, change = advance(algorithm, u, support, project, beta)
+    return Course(estimate, [*rows, (gap, change)])

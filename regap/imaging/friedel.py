@@ -101,6 +101,16 @@ def _pool(found: list[Targets], divergence: Divergence) -> Pooled:
     return Pooled((s + t) / 2, best, doubled * share, doubled, pull, lowest, spread)
 
 
+def mean_intensity(pattern: Pattern, real: bool, unit: float, dtype: type) -> Array:
+    """The mean of each pixel's measured sides, over unit². It is all that a likelihood needs."""
+    intensity: Array = np.empty(spectrum_size(pattern, real), dtype)
+    for part, found in sides(pattern, real, unit):
+        seen = sum(side.weight > 0 for side in found)
+        total = sum(side.modulus**2 * (side.weight > 0) for side in found)
+        intensity[part] = total / np.maximum(seen, 1)
+    return intensity
+
+
 def spectrum_size(pattern: Pattern, real: bool) -> int:
     *others, last = pattern.shape
     return math.prod(others) * (last // 2 + 1 if real else last)

@@ -1,20 +1,14 @@
-"""The λ = 1 step in NumPy, for grids too small to be worth compiled kernels."""
+"""The λ = 1 step and the likelihood in NumPy, for runs too short to repay compiled kernels."""
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 
 from regap.arrays import Array, inner
-from regap.feasibility.divergences import KL, Divergence
+from regap.feasibility.divergences import KL, Divergence, likelihood_term_and_slope
+from regap.feasibility.pointwise import FAINTEST
 from regap.imaging.friedel import Pooled
 from regap.imaging.transform import Transform
-
-FullStep = Callable[[Array, bool, float], tuple[Array, float, float]]
-"""From x, whether to measure d, and a factor for unmeasured coefficients: P_M₀ x, then the two
-sums of `Pooled` without their constants."""
-
-FAINTEST = 1e-18
-"""A scaled modulus under this counts as 0: its square would underflow in single precision."""
 
 
 def set_modulus(spectrum: Array, old: Array, new: Array) -> None:
@@ -29,7 +23,7 @@ def _define_phase(spectrum: Array, modulus: Array) -> None:
         spectrum[vanishing] = modulus[vanishing] = FAINTEST
 
 
-class NumpyFullStep:
+class NumpySteps:
     """At these sizes the number of NumPy calls sets the time, so each one is counted."""
 
     def __init__(
@@ -38,6 +32,7 @@ class NumpyFullStep:
         self.divergence, self.transform, self.unit = divergence, transform, unit
         self.mean, self.best = pooled.mean, pooled.best
         self.fit_weight, self.gap_weight, pull = np.array(pooled[2:5], self.mean.dtype) / 2
+        self.pull = pull
         self.goal = pull * self.mean
         self.kept = None if pull.min() == 1 else 1 - pull
         self.free = np.flatnonzero(pull == 0)
@@ -49,7 +44,8 @@ class NumpyFullStep:
         # With squares of ratios, `_kl` needs more range than the general formula.
         self.quick = divergence is KL and self.inverse_best.max() < 1e12
 
-    def __call__(self, point: Array, measure: bool, damping: float) -> tuple[Array, float, float]:
+    def project(self, point: Array, measure: bool, damping: float) -> tuple[Array, float, float]:
+        """P_M₀ x with unmeasured coefficients damped, and the sums of `Pooled` less constants."""
         spectrum = self.transform.forward(point, 1 / self.unit)
         flat = spectrum.ravel()
         a = np.abs(flat, out=self.modulus)
@@ -65,6 +61,21 @@ class NumpyFullStep:
                 factor[self.free] = damping
         flat *= factor
         return self.transform.inverse(spectrum, point.shape, self.unit), divergence, squared_gap
+
+    def count(self, intensity: Array) -> None:
+        """Take the table that `likelihood` needs."""
+        self.intensity = intensity
+
+    def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
+        """The value over unit², for an offset over unit²; and the gradient."""
+        spectrum = self.transform.forward(point, 1 / self.unit)
+        flat = spectrum.ravel()
+        z = np.square(np.abs(flat, out=self.modulus), out=self.modulus)
+        term, slope = likelihood_term_and_slope(z, self.intensity, z.dtype.type(offset))
+        slope *= self.pull
+        flat *= slope
+        scale = 2 * self.unit * math.prod(self.transform.grid)
+        return inner(term, self.gap_weight), self.transform.inverse(spectrum, point.shape, scale)
 
     def _divergence(self, a: Array) -> float:
         if self.quick:

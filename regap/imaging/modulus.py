@@ -3,27 +3,34 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regap.arrays import Array, chunks, inner
+from regap.arrays import Array
 from regap.feasibility.certificate import certify_moduli
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.moduli import ModulusPosition, Passes, Targets
 from regap.feasibility.sets import Certificate, Move
-from regap.imaging import algorithms, friedel
-from regap.imaging.algorithms import Advance
-from regap.imaging.full_step import FullStep, NumpyFullStep, set_modulus
+from regap.imaging import algorithms, backends, friedel
+from regap.imaging.algorithms import Advance, Course
+from regap.imaging.full_step import NumpySteps, set_modulus
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.imaging.transform import Transform
+
+if TYPE_CHECKING:
+    from regap.imaging.compiled.full_step import CompiledSteps
+
+LEAST_OFFSET = 1e-30
 
 
 class ModulusSet:
     """A `FattenedSet` on points of any size up to the grid's, as `Transform` takes them.
 
     Inside, moduli are divided by `unit`, a power of two near the largest, so that single precision
-    neither overflows nor underflows whatever the data's scale.
+    neither overflows nor underflows whatever the data's scale. A set holds buffers, so it serves
+    one thread at a time. `expected_steps`, the length of the whole run, chooses the back end.
     """
 
     def __init__(
@@ -48,17 +55,19 @@ class ModulusSet:
         pooled = friedel.pool(pattern, divergence, real, self.unit, self.float_type)
         self.floor = pooled.floor * self._divergence_unit
         self._spread = pooled.spread
-        self.backend = "ducc" if self.transform.is_large else "numpy"
-        self._passes: Passes
-        self._full_step: FullStep
-        if self.transform.is_large:
-            from regap.imaging.compiled import CompiledFullStep, CompiledPasses
-
-            self._passes = CompiledPasses(divergence)
-            self._full_step = CompiledFullStep(pooled, divergence, self.transform, self.unit)
-        else:
+        self.backend = backends.choose(self.transform, expected_steps)
+        self._counted = False
+        self._steps: NumpySteps | CompiledSteps
+        if self.backend == "numpy":
             self._passes = Passes(divergence)
-            self._full_step = NumpyFullStep(pooled, divergence, self.transform, self.unit)
+            self._steps = NumpySteps(pooled, divergence, self.transform, self.unit)
+        else:
+            from regap.imaging.compiled import full_step, passes
+
+            self._passes = passes.CompiledPasses(divergence)
+            self._steps = full_step.CompiledSteps(
+                pooled, divergence, self.transform, self.unit, self.backend
+            )
 
     def varied(
         self, pattern: Pattern | None = None, divergence: Divergence | None = None
@@ -80,41 +89,51 @@ class ModulusSet:
         self, algorithm: str, iterate: Array, support: SupportSet, beta: float, damping: float = 1.0
     ) -> Advance:
         """One step of "hio", "raar" or "dm", which moves `iterate` in place."""
-        project = partial(self.project, damping=damping)
-        return algorithms.advance(algorithm, iterate, support, project, beta)
+        estimate, (row,) = self.advance_by(1, algorithm, iterate, support, beta, damping)
+        return Advance(estimate, *row)
+
+    def advance_by(
+        self,
+        steps: int,
+        algorithm: str,
+        iterate: Array,
+        support: SupportSet,
+        beta: float,
+        damping: float = 1.0,
+    ) -> Course:
+        """`advance`, at least once. Compiled, this is one call that cannot be interrupted."""
+        feedback = algorithms.FEEDBACK.get(algorithm)
+        is_plain = iterate.flags.carray and iterate.dtype == self.dtype
+        is_whole = iterate.shape == support.grid == self.pattern.shape
+        agrees = self.real == (support.kind != "complex")
+        if isinstance(self._steps, NumpySteps) or not (
+            feedback and is_plain and is_whole and agrees
+        ):
+            project = partial(self.project, damping=damping)
+            return algorithms.advance_by(steps, algorithm, iterate, support, project, beta)
+        estimate, rows = self._steps.feed_back(
+            iterate, support, feedback(beta), damping, max(steps, 1)
+        )
+        return Course(estimate, [(self._gap(squared), change) for squared, change in rows])
 
     def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
         """Σ (z − b) − (b + c) log((z + c)/(b + c)) up to a constant, and its gradient in x."""
-        intensity, weight, pull = self._counts
-        c = max(offset / self.unit**2, 1e-30)
-        spectrum = self.transform.forward(point, 1 / self.unit)
-        flat, value = spectrum.ravel(), 0.0
-        for part in chunks(flat.size):
-            raised = intensity[part] + c
-            ratio = (np.abs(flat[part]) ** 2 + c) / raised
-            excess = ratio - 1
-            value += inner(weight[part] * raised, excess - np.log(ratio))
-            flat[part] *= pull[part] * excess / ratio
-        scale = 2 * self.unit * self.pattern.intensity.size
-        return value * self.unit**2, self.transform.inverse(spectrum, point.shape, scale)
-
-    @cached_property
-    def _counts(self) -> Array:
-        tables: Array = np.empty(
-            (3, friedel.spectrum_size(self.pattern, self.real)), self.float_type
-        )
-        for part, found in friedel.sides(self.pattern, self.real, self.unit):
-            seen = sum(np.sign(side.weight) for side in found)
-            tables[0, part] = sum(side.modulus**2 for side in found) / np.maximum(seen, 1)
-            tables[1, part], tables[2, part] = sum(side.weight for side in found), seen / len(found)
-        return tables
+        if not self._counted:
+            table = friedel.mean_intensity(self.pattern, self.real, self.unit, self.float_type)
+            self._steps.count(table)
+            self._counted = True
+        value, gradient = self._steps.likelihood(point, max(offset / self.unit**2, LEAST_OFFSET))
+        return value * self.unit**2, gradient
 
     def _step(self, point: Array, measure: bool, damping: float) -> tuple[float, Move]:
-        target, divergence, squared_gap = self._full_step(point, measure, damping)
-        return divergence, Move(target, math.sqrt(squared_gap + self._spread) * self._gap_unit)
+        target, divergence, squared_gap = self._steps.project(point, measure, damping)
+        return divergence, Move(target, self._gap(squared_gap))
+
+    def _gap(self, squared: float) -> float:
+        return math.sqrt(squared + self._spread) * self._gap_unit
 
     def locate(self, point: Array) -> ModulusPosition:
-        spectrum = self.transform.forward(point, 1 / self.unit)
+        spectrum = self.transform.forward(point.astype(self.dtype, copy=False), 1 / self.unit)
         modulus = np.abs(spectrum).ravel()
 
         def rebuild(moved: Array) -> Array:

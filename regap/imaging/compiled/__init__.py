@@ -1,6 +1,1 @@
-"""Compiled versions of the hot loops, for large grids. Importing this package loads Numba."""
-
-from regap.imaging.compiled.full_step import CompiledFullStep
-from regap.imaging.compiled.passes import CompiledPasses
-
-__all__ = ["CompiledFullStep", "CompiledPasses"]
+"""Compiled versions of the hot loops. Numba is imported only to compile what is not yet on disk."""

@@ -1,7 +1,6 @@
 """Teaches Numba the per-pixel formulas, in a form that its loops can vectorise."""
 
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -11,23 +10,10 @@ from numba.extending import overload, register_jitable
 from regap.feasibility import divergences, pointwise
 from regap.feasibility.pointwise import ONE, TWO
 
-# Sums may be reordered; the formulas may not, as their order avoids cancellation.
-SUMS = {"reassoc", "nsz", "contract"}
 FORMULA: Any = {"error_model": "numpy", "forceinline": True, "fastmath": {"contract"}}
 
 ROOT_HALF_BITS = np.float32(np.sqrt(0.5)).view(np.int32)
 LOG_TWO, THIRD, FIFTH, SEVENTH, NINTH = np.array([np.log(2), 1 / 3, 1 / 5, 1 / 7, 1 / 9], "f4")
-
-
-def kernel(function: Callable[..., Any], variant: str = "") -> Callable[..., Any]:
-    """Compile on first use, and keep the machine code on disk where a folder can be written."""
-    # Closures of one function would share a symbol name, and be mixed up when loaded together.
-    function.__qualname__ = function.__name__ + variant
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": SUMS}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
 
 
 def _single_log(value: Any) -> Any:
@@ -61,6 +47,12 @@ def _larger(first: Any, second: Any) -> Any:
 @overload(pointwise.select, jit_options=FORMULA, strict=False)
 def _select(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return lambda condition, chosen, otherwise: chosen if condition else otherwise
+
+
+@register_jitable(**FORMULA)
+def scaled_square(value: Any, scale: Any) -> Any:
+    """In this order, as either square alone may overflow."""
+    return (scale * value) * (scale * value)
 
 
 for _, formula in inspect.getmembers(divergences, inspect.isfunction):

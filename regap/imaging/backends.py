@@ -1,0 +1,32 @@
+"""Which code takes the steps. It depends only on the run, the installation and `REGAP_BACKEND`."""
+
+import math
+import os
+
+from regap.errors import InputError
+from regap.imaging.transform import Transform
+
+BACKENDS = ("numpy", "ducc", "fftw")
+
+LOADING_PIXELS = 5_000_000
+"""Loading the compiled kernels takes as long as they save on this many pixels."""
+CALL_PIXELS = 4096
+"""NumPy's overhead in one step takes as long as this many pixels."""
+
+
+def choose(transform: Transform, expected_steps: int) -> str:
+    """NumPy for a short run on a small grid; else compiled kernels, with FFTW if it is there."""
+    asked = os.environ.get("REGAP_BACKEND", "").strip().lower()
+    if asked and asked not in BACKENDS:
+        raise InputError(f"REGAP_BACKEND is '{asked}'. Unset it, or use {', '.join(BACKENDS)}.")
+    work = expected_steps * (math.prod(transform.grid) + CALL_PIXELS)
+    is_long = work >= LOADING_PIXELS and len(transform.grid) > 1
+    if asked == "numpy" or not (transform.is_large or is_long):
+        return "numpy"
+    from regap.imaging.compiled import fftw
+
+    if asked != "ducc" and fftw.is_installed():
+        return "fftw"
+    if asked == "fftw":
+        raise InputError("REGAP_BACKEND is 'fftw', which needs: pip install 'regap[fast]'")
+    return "ducc"

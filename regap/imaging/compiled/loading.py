@@ -1,0 +1,70 @@
+"""Kernels as functions that Python can call. A call releases the interpreter's lock."""
+
+import ctypes
+import threading
+from typing import Any
+
+import numpy as np
+from llvmlite import binding
+
+from regap.imaging.compiled.cache import MachineCode, fetch
+
+Pair = ctypes.c_double * 2
+ARGUMENTS: dict[str, Any] = {"d": ctypes.c_double, "q": ctypes.c_int64, "P": ctypes.c_void_p}
+
+_lock = threading.Lock()
+_loaded: dict[tuple[Any, ...], "Kernel"] = {}
+
+
+class Kernel:
+    def __init__(self, built: MachineCode) -> None:
+        if built.library:
+            binding.load_library_permanently(built.library)
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
+        self._engine.add_object_file(binding.ObjectFileRef.from_data(built.code))
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address(built.symbol)
+        # Numba's convention: a status, from the places for the result and an error, then the rest.
+        kinds = [ARGUMENTS[letter] for letter in "PP" + built.arguments]
+        self._function = ctypes.CFUNCTYPE(ctypes.c_int32, *kinds)(self.address)
+
+    def __call__(self, *arguments: float) -> tuple[float, float]:
+        result = Pair()
+        if self._function(result, Pair(), *arguments):
+            # Only DUCC allocates, and nothing else can fail.
+            raise MemoryError("There is no memory left for a Fourier transform.")
+        return result[0], result[1]
+
+
+def kernel(name: str, dtype: np.dtype, *variant: str) -> Kernel:
+    """The kernel `module.function` of the package `kernels`, for a real dtype."""
+    key = name, dtype, *variant
+    with _lock:
+        if key not in _loaded:
+
+            def build() -> MachineCode:
+                from regap.imaging.compiled.kernels.compiling import machine_code
+
+                return machine_code(name, dtype.name, variant, _machine())
+
+            label = "-".join([name, dtype.name, *variant])
+            _loaded[key] = Kernel(fetch(label, " ".join(_processor()), build))
+        return _loaded[key]
+
+
+def _processor() -> tuple[str, str, str]:
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+
+
+def _machine() -> Any:
+    """This processor, with the settings that Numba gives it."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    triple, name, features = _processor()
+    target = binding.Target.from_triple(triple)
+    relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
+    return target.create_target_machine(name, features, 3, relocation, "jitdefault", jit=True)

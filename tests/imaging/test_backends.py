@@ -1,0 +1,169 @@
+"""Every back end's steps against the plain formulas."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+
+from regap.errors import InputError
+from regap.feasibility.divergences import KL
+from regap.imaging import algorithms
+from regap.imaging.backends import BACKENDS
+from regap.imaging.compiled import fftw
+from regap.imaging.modulus import ModulusSet
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from tests import oracle
+
+LONG = 10**6
+KINDS = ["nonnegative", "real", "complex"]
+SHAPES = [(33, 46), (32, 35), (150, 131), (12, 15, 18), (25, 28, 31)]
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request, monkeypatch):
+    if request.param == "fftw" and not fftw.is_installed():
+        pytest.skip("regap[fast] is not installed")
+    monkeypatch.setenv("REGAP_BACKEND", request.param)
+    return request.param
+
+
+def modulus_set(b, measured, kind, precision="single", threads=1, steps=LONG):
+    pattern = Pattern(b * measured, measured, tuple(n // 2 for n in b.shape))
+    return ModulusSet(pattern, KL, kind != "complex", precision, threads, steps)
+
+
+def spectrum(x, grid):
+    return np.fft.fftshift(np.fft.fftn(x.astype(complex), grid, range(x.ndim)))
+
+
+def projected(x, b, measured, kind, damping=1.0):
+    old = spectrum(x, b.shape)
+    y = np.fft.ifftn(np.fft.ifftshift(np.where(measured, b**0.5 * old / abs(old), damping * old)))
+    return y if kind == "complex" else y.real
+
+
+def assert_close(found, expected, tolerance=2e-5):
+    assert np.linalg.norm(found - expected) <= tolerance * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("name", ["hio", "raar", "dm"])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_search_steps_follow_their_formulas(backend, shape, kind, name):
+    b, measured, mask, start = oracle.awkward_case(shape, kind)
+    modulus, beta = modulus_set(b, measured, kind), 0.7
+    assert modulus.backend == backend
+    iterate = (start + np.random.default_rng(0).normal(size=shape)).astype(modulus.dtype)
+    for support in (mask, np.roll(mask, 2, axis=0)):
+        u = iterate.astype(np.result_type(iterate, float))
+
+        def p_c(x, support=support):
+            return oracle.constrain(x, support, kind)
+
+        y = projected(u, b, measured, kind)
+        other = projected(p_c(u) - (p_c(u) - u) / beta, b, measured, kind)
+        expected = {
+            "hio": np.where(p_c(y) == y, y, u - beta * y),
+            "raar": beta / 2 * (2 * p_c(2 * y - u) - (2 * y - u) + u) + (1 - beta) * y,
+            "dm": u + beta * (p_c(y + (y - u) / beta) - other),
+        }[name]
+        step = modulus.advance(name, iterate, SupportSet(support, kind), beta)
+        assert_close(iterate, expected, 1e-4)
+        assert_close(step.estimate, other if name == "dm" else y, 1e-4)
+        assert step.change == pytest.approx(np.linalg.norm(expected - u), 1e-4)
+        assert step.gap == pytest.approx(modulus.project(u.astype(modulus.dtype)).gap, 1e-5)
+
+
+@pytest.mark.parametrize("name", ["hio", "raar"])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", SHAPES[2::2], ids=str)
+def test_several_steps_on_a_soft_support_are_the_plain_ones(backend, shape, kind, name):
+    b, measured, mask, start = oracle.awkward_case(shape, kind)
+    modulus, rng = modulus_set(b, measured, kind, "double"), np.random.default_rng(0)
+    support = SupportSet(mask * rng.random(shape), kind)
+    fused = (start + rng.normal(size=shape)).astype(modulus.dtype)
+    plain, project = fused.copy(), partial(modulus.project, damping=0.9)
+    steps = [algorithms.advance(name, plain, support, project, 0.8) for _ in range(3)]
+    course = modulus.advance_by(3, name, fused, support, 0.8, 0.9)
+    assert_close(fused, plain, 1e-10)
+    assert_close(course.estimate, steps[-1].estimate, 1e-10)
+    np.testing.assert_allclose(course.rows, [step[1:] for step in steps], 1e-10)
+
+
+@pytest.mark.parametrize("kind", ["real", "complex"])
+def test_points_of_any_shape_on_grids_of_any_shape(backend, kind):
+    rng = np.random.default_rng(1)
+    for _ in range(60):
+        grid = tuple(rng.integers(1, 24, rng.integers(2, 4)))
+        b = rng.random(grid) + 0.1
+        measured = np.ones(grid, bool)
+        measured[tuple(n // 2 for n in grid)] = b.size == 1
+        modulus = modulus_set(b, measured, kind, "double")
+        for _ in range(3):
+            x = rng.normal(size=[rng.integers(1, n + 1) for n in grid])
+            x = x if kind == "real" else x + 1j * rng.normal(size=x.shape)
+            expected = projected(x, b, measured, kind, 0.5)[tuple(map(slice, x.shape))]
+            assert_close(modulus.project(x, 0.5).point, expected, 1e-10)
+
+
+@pytest.mark.parametrize("scale", [1, 1e-46, 1e40])
+@pytest.mark.parametrize("kind", ["real", "complex"])
+@pytest.mark.parametrize("shape", SHAPES[::3], ids=str)
+def test_the_likelihood_and_its_gradient(backend, shape, kind, scale):
+    b, measured, mask, start = oracle.awkward_case(shape, kind)
+    b, offset = b * scale, 0.5 * scale
+    modulus = modulus_set(b, measured, kind)
+    x = (start[SupportSet(mask, kind).window] * scale**0.5).astype(modulus.dtype)
+
+    def likelihood(x):
+        z = abs(spectrum(x, shape)) ** 2
+        return np.sum((z - b - (b + offset) * np.log((z + offset) / (b + offset)))[measured])
+
+    value, gradient = modulus.likelihood(x, offset)
+    assert (gradient.shape, gradient.dtype) == (x.shape, x.dtype)
+    assert (modulus.likelihood(x / 2, offset)[0] - value) / scale == pytest.approx(
+        (likelihood(x / 2) - likelihood(x)) / scale, 1e-4
+    )
+    for phase in (1, 1j) if kind == "complex" else (1,):
+        nudge = 1e-7 * scale**0.5 * phase * np.random.default_rng(2).random(x.shape)
+        slope = (likelihood(x + nudge) - likelihood(x - nudge)) / 2
+        assert np.vdot(gradient, nudge).real / slope == pytest.approx(1, 1e-3)
+
+
+def search(case, kind, threads):
+    b, measured, mask, start = case
+    modulus, support = modulus_set(b, measured, kind, threads=threads), SupportSet(mask, kind)
+    iterate = start.astype(modulus.dtype)
+    steps = [modulus.advance_by(2, name, iterate, support, 0.9).rows for name in ("hio", "raar")]
+    value, gradient = modulus.likelihood(iterate[support.window], 0.5)
+    return iterate.tobytes(), steps, value, gradient.tobytes()
+
+
+@pytest.mark.parametrize(("shape", "kind"), [((150, 131), "real"), ((25, 28, 31), "complex")])
+def test_threads_change_no_bit(backend, shape, kind, monkeypatch):
+    monkeypatch.setattr("regap.imaging.transform.LARGE", 0)
+    case = oracle.awkward_case(shape, kind)
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(lambda threads: search(case, kind, threads), (1, 2, 3)))
+    assert together == [search(case, kind, 1)] * 3
+
+
+def test_only_a_long_run_on_a_small_grid_is_compiled(monkeypatch):
+    monkeypatch.setenv("REGAP_BACKEND", "ducc")
+    square, line = np.ones((128, 128)), np.ones(128)
+    assert modulus_set(square, square > 0, "real", steps=4).backend == "numpy"
+    assert modulus_set(square, square > 0, "real", steps=1000).varied().backend == "ducc"
+    assert modulus_set(line, line > 0, "real").backend == "numpy"
+
+
+def test_a_back_end_that_is_unknown_or_missing_is_refused(monkeypatch):
+    square = np.ones((8, 8))
+    monkeypatch.setattr(fftw, "is_installed", lambda: False)
+    monkeypatch.delenv("REGAP_BACKEND", raising=False)
+    assert modulus_set(square, square > 0, "real").backend == "ducc"
+    for name, remedy in (("cuda", "numpy, ducc, fftw"), ("fftw", r"regap\[fast\]")):
+        monkeypatch.setenv("REGAP_BACKEND", name)
+        with pytest.raises(InputError, match=remedy):
+            modulus_set(square, square > 0, "real")
