@@ -16,8 +16,10 @@ MAX_UNPACKED = 8 << 30
 MAX_INFLATION = 100
 """A packed file may unpack to MAX_UNPACKED bytes, or this many times its size if that is more."""
 MAX_STARTS = 10_000
-MAX_SWEEP = 1_000
+MAX_SWEEP = 10_000
 """Values of ε times step rules. Each gives a whole result, and all go into one file."""
+MAX_RUNS = 1_000_000
+"""A sweep's entries times its starts."""
 ALWAYS_FITS = 64 << 20
 """Bytes for which asking the system would take longer than the work."""
 

@@ -24,8 +24,10 @@ SIGNATURES = {
     "cbf": rb"(?i:###CBF)",
     "edf": rb"\s{0,4}\{\s*[A-Za-z][^\n=]*=",
     "fits": rb"SIMPLE  =",
+    "merlin": rb"MQ1,\d+,\d+,",
     "mrc": rb".{208}MAP[ \0][\x44\x11\0]",
     "spe": rb".{2996}\x67\x45\x23\x01",
+    "gatan": rb"\0\0\0(\x03.{4}|\x04.{8})\0\0\0[\0\x01][\0\x01]{2}\0",
 }
 # Older versions of these formats have no signature.
 SUFFIXES = {
@@ -40,7 +42,7 @@ UNKNOWN = (
     "CBF, MRC, FITS, SPE, MIB, DM3, DM4 and text. If it holds bare pixels, describe them, as in "
     "--raw uint16:512x512; otherwise convert it."
 )
-WITH_MEMBERS = ("hdf5", "numpy_files", "matlab", "fits", "tiff", "folder")
+WITH_MEMBERS = ("hdf5", "numpy_files", "matlab", "fits", "tiff", "spe", "gatan", "folder")
 
 
 def open_array(request: Request) -> Stored:
@@ -100,6 +102,8 @@ def family_of(path: Path) -> str | None:
         for family, suffixes in SUFFIXES.items():
             if path.suffix.lower() in suffixes:
                 return family
+    if head.startswith(b"HDR,"):
+        raise Refusal("it is only the header of a Merlin series. Give the .mib file beside it.")
     if re.match(rb"\x80[\x02-\x05]", head):
         raise Refusal("it is a pickle, which could run code and is never loaded. Use numpy.save.")
     return "text" if text_encoding(head) else None

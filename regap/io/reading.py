@@ -14,11 +14,12 @@ from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.io.colour import as_grey, looks_like_picture
 from regap.io.detection import family_of, open_array
+from regap.io.frames import load_with_mask
 from regap.io.guard import guarded
 from regap.io.selection import Selection
 from regap.io.source import Source, parse_source
 from regap.io.stored import Refusal, Request, Role, Stored, fitted
-from regap.io.summing import load_with_mask, sum_frames
+from regap.io.summing import sum_frames
 from regap.limits import PART_OF_FILE, check_size
 
 __all__ = ["Header", "Role", "Source", "Window", "describe", "is_result", "parse_source", "read"]
@@ -84,7 +85,8 @@ def read(
                 f"it is a stack of {count} frames. Choose one with --frame 0 to {count - 1}, or "
                 f"add them with --frame sum. If they form a volume, write {name}::[0:{count}]"
             )
-        axis, frames = _frame_axis(stored, selection), 1
+        axis, frames, exposure = _frame_axis(stored, selection), 1, None
+        unmeasured: Array | None
         part = selection if frame is None else _one_frame(selection, axis, frame)
         if len(part.shape) > 3:
             raise Refusal(
@@ -100,11 +102,12 @@ def read(
             stored.stated, stored.flagged = own.stated, own.flagged
         stated = _stated(stored, part, saturation)
         if frame == "sum" and axis is not None:
-            check_size(name, part.shape, 2 * stored.dtype.itemsize + 20, PART_OF_FILE)
+            check_size(name, part.shape, 2 * stored.dtype.itemsize + 40, PART_OF_FILE)
             level = stated.pop("saturation", None)
             roots = bool(stated.get("amplitude") if amplitude is None else amplitude)
-            total, bad, notes = sum_frames(stored, selection, axis, level, roots)
-            values, unmeasured, frames = total, bad if bad.any() else None, selection.lengths[axis]
+            values, unmeasured, exposure, frames, notes = sum_frames(
+                stored, selection, axis, level, roots
+            )
             stored.notes += notes
         else:
             check_size(
@@ -117,7 +120,10 @@ def read(
             values=_plain(values, part.shape),
             name=name,
             member=stored.member,
-            unmeasured=None if unmeasured is None else _plain(unmeasured, part.shape),
+            unmeasured=_plain(unmeasured, part.shape)
+            if unmeasured is not None and unmeasured.any()
+            else None,
+            exposure=None if exposure is None else _plain(exposure, part.shape),
             frames=frames,
             notes=tuple(stored.notes),
             warnings=tuple(stored.warnings),

@@ -198,16 +198,14 @@ def load_recording(
         )
     shape = tuple(array.shape[axis] for axis in axes)
     if window is not None:
-        array = array.reshape(squeezed(array.shape))[(..., *window)]
+        index: Any = (..., *window)
+        array = array.reshape(squeezed(array.shape))[index]
         shape = array.shape[-len(shape) :]
-    frames = 1
-    notes: list[str] = []
     if frame is not None:
         array = array.reshape(-1, *shape)
         if frame == "sum":
-            frames = len(array)
-            if frames > 1:
-                array, notes = _summed(array, saturation, bool(amplitude))
+            if len(array) > 1:
+                return _summed(array, name, saturation, bool(amplitude))
         elif frame < len(array):
             array = array[frame]
         else:
@@ -221,7 +219,7 @@ def load_recording(
         return Recording((values != 0) | (False if hidden is None else hidden), name)
     if hidden is not None and role in ("support", "start"):
         return Recording(np.ma.filled(array, 0), name)
-    return Recording(values, name, unmeasured=hidden, frames=frames, notes=tuple(notes))
+    return Recording(values, name, unmeasured=hidden)
 
 
 def load_on_grid(source: Source, role: Role, grid: Shape) -> Recording:
@@ -283,11 +281,17 @@ def _for_axes(options: Preparation, axes: list[int], stored_axes: int) -> Prepar
     return dataclasses.replace(options, **changes) if changes else options
 
 
-def _summed(stack: Array, saturation: float | None, amplitude: bool) -> tuple[Array, list[str]]:
-    """As a file's frames are summed, masked where any of them has no reading."""
+def _summed(stack: Array, name: str, saturation: float | None, amplitude: bool) -> Recording:
+    """As a file's frames are summed."""
     stored = in_memory("array", np.ma.getdata(stack))
     if np.ma.is_masked(stack):
         stored.mask = in_memory("array", np.ma.getmaskarray(stack))
-    whole = Selection.of(stack.shape, None)
-    total, hidden, notes = sum_frames(stored, whole, 0, saturation, amplitude)
-    return np.ma.masked_array(total, hidden), notes
+    total = sum_frames(stored, Selection.of(stack.shape, None), 0, saturation, amplitude)
+    return Recording(
+        total.values,
+        name,
+        unmeasured=total.unmeasured if total.unmeasured.any() else None,
+        frames=total.frames,
+        exposure=total.exposure,
+        notes=tuple(total.notes),
+    )

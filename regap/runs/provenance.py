@@ -12,6 +12,7 @@ import numpy as np
 
 from regap.errors import InputError
 from regap.io.reading import Header, describe, parse_source
+from regap.io.scans import read_scan
 from regap.runs.inputs import load_raw, load_recording, pattern_shape
 from regap.settings import Settings
 
@@ -96,7 +97,12 @@ def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
 
 
 def _text_checksum(source: str, role: str, settings: Settings) -> str:
-    return file_checksum(_files(source, role, settings))
+    """A scan file grows while the beamtime goes on, so only the scan that is named counts."""
+    return (
+        read_scan(source).checksum()
+        if role == "scan"
+        else file_checksum(_files(source, role, settings))
+    )
 
 
 def _is_small_part(header: Header, role: str, settings: Settings) -> bool:

@@ -146,7 +146,7 @@ def test_edf_geometry_and_dummy(tmp_path):
 def test_cbf_with_a_wrong_checksum(tmp_path):
     CbfImage(data=np.ones((20, 20), "i4")).write(str(path := tmp_path / "a.cbf"))
     path.write_bytes(path.read_bytes().replace(b"\1" + bytes(9), b"\2" + bytes(9)))
-    with pytest.raises(InputError, match="Checksum"):
+    with pytest.raises(InputError, match="checksum"):
         read(path)
 
 

@@ -113,6 +113,64 @@ def spe(path, values, stamp=b""):
     path.write_bytes(bytes(header) + body + footer.encode())
 
 
+def merlin(path, values, kind=None, depth=0, chips=1):
+    body = b""
+    for number, frame in enumerate(values.reshape(-1, *values.shape[-2:]), start=1):
+        height, width = frame.shape
+        length, name = 384 if chips == 1 else 768, kind or f"U{8 * frame.itemsize:02}"
+        fields = f"MQ1,{number:06},{length:05},{chips:02},{width:04},{height:04},{name},   1x1,01,"
+        fields += f"2025-01-01 00:00:00.000000,0.001,0,0,0,MQ1A,2025-01-01T00:00:00Z,1ns,{depth},"
+        if kind == "R64":  # a big-endian word holds its first pixel in its lowest bits
+            bits = {1: 1, 6: 8, 12: 16}.get(depth, 16)
+            words = frame.reshape(-1, 64 // bits).tolist()
+            pixels = b"".join(
+                sum(pixel << bits * at for at, pixel in enumerate(word)).to_bytes(8, "big")
+                for word in words
+            )
+        else:
+            pixels = big_endian(frame).tobytes()
+        body += fields.encode().ljust(length, b"\0") + pixels
+    path.write_bytes(body)
+
+
+def gatan(path, *images, version=4, order="<", tags=None, kind=None):
+    """The images behind a thumbnail, among tags of every type."""
+    count = "Q" if version == 4 else "I"
+    codes = {"i2": 2, "i4": 3, "u2": 4, "u4": 5, "f4": 6, "f8": 7, "b1": 8, "i1": 9, "u1": 10}
+    kinds = {"i2": 1, "f4": 2, "c8": 3, "u1": 6, "i4": 7, "u2": 10, "u4": 11, "f8": 12}
+
+    def tag(name, node):
+        if isinstance(node, dict | list):
+            mark, body = 20, group(node)
+        else:
+            if isinstance(node, tuple):  # a struct of two floats
+                info, node = [15, 0, 2, 0, 6, 0, 6], np.float32(node)
+            elif node.dtype.kind == "c":
+                info = [20, 15, 0, 2, 0, 6, 0, 6, node.size]
+            else:
+                code = codes[node.dtype.str[1:]]
+                info = [20, code, node.size] if node.ndim else [code]
+            body = b"%%%%" + struct.pack(f">{len(info) + 1}{count}", len(info), *info)
+            mark, body = 21, body + np.asarray(node, node.dtype.newbyteorder(order)).tobytes()
+        size = struct.pack(">Q", len(body)) if version == 4 else b""
+        return struct.pack(">BH", mark, len(name)) + name.encode() + size + body
+
+    def group(node):
+        items = node.items() if isinstance(node, dict) else [("", each) for each in node]
+        return struct.pack(">??" + count, 1, 0, len(node)) + b"".join(tag(*item) for item in items)
+
+    def image(values, kind):
+        data = {"Data": values, "DataType": np.uint32(kind or kinds[values.dtype.str[1:]])}
+        data["Dimensions"] = list(np.uint32(values.shape[::-1]))
+        return {"ImageData": data, "ImageTags": tags or {}}
+
+    listed = [image(np.ones((20, 20), "i4"), 23), *(image(each, kind) for each in images)]
+    root = group(
+        {"Bounds": (1, 2), "ImageList": listed, "Thumbnails": [{"ImageIndex": np.uint32(0)}]}
+    )
+    path.write_bytes(struct.pack(f">I{count}I", version, len(root), order == "<") + root + bytes(8))
+
+
 def folder(path, values):
     path.mkdir()
     for number, frame in enumerate(values, start=8):
@@ -165,6 +223,9 @@ FORMATS = {
     "fits-tiled": Format(lambda path, v: fits.CompImageHDU(v).writeto(path), ("i2", "i4"), (2,)),
     "spe": Format(spe, ("f4", "i4", "i2", "u2", "u4"), (2, 3)),
     "spe-3": Format(lambda path, v: spe(path, v, stamp=b"\7" * 16), ("u2", "f4"), (2, 3)),
+    "merlin": Format(merlin, ("u1", "u2", "u4"), (2, 3)),
+    "dm3": Format(lambda path, v: gatan(path, v, version=3, order=">"), (*REALS, "c8")),
+    "dm4": Format(gatan, (*REALS, "c8")),
     "folder": Format(folder, axes=(3,)),
     "text": Format(np.savetxt, ("f8",), (1, 2)),
     "csv": Format(lambda path, v: np.savetxt(path, v, "%d", delimiter=","), ("i8",), (2,)),

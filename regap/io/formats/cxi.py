@@ -9,7 +9,8 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.io.formats.geometry import stated_geometry
-from regap.io.formats.hdf5_tree import child, is_numeric, number, numbers, stored_dataset, text
+from regap.io.formats.hdf5_data import stored_dataset
+from regap.io.formats.hdf5_tree import child, is_numeric, number, numbers, text
 from regap.io.members import listing
 from regap.io.stored import Refusal, Request, Role, Stored, add_mask
 

@@ -11,8 +11,10 @@ from fabio.edfimage import EdfImage
 from fabio.fabioutils import File
 
 from regap.arrays import Array, Shape
+from regap.io.binary import raw
+from regap.io.calibration import calibrated
 from regap.io.memo import recall
-from regap.io.stored import Box, Refusal, Request, Stored, by_plane, truncated
+from regap.io.stored import Box, Refusal, Request, Stored, box_shape, by_plane, truncated, unread
 from regap.limits import OTHER_FORMAT, check_size
 
 
@@ -38,7 +40,14 @@ def _indexed(request: Request) -> Stored:
     if "datatype" not in header or "dim_1" not in header:
         raise Refusal("its header lacks EDF's DataType or Dim_1. Convert it to TIFF or HDF5.")
 
+    packing = header.get("compression", "none").upper()
+    if not re.fullmatch("NO.*|.*Z.*", packing):
+        raise unread(f"EDF's compression {packing[:20]}")
+    is_plain = packing.startswith("NO") and "edf_binaryfilename" not in header
+
     def plane(position: Shape, rest: Box) -> Array:
+        if is_plain and box_shape(rest) != shape:
+            return _part(request, frames[position[0]], shape, dtype, rest)
         check_size(str(request.path), shape, 3 * dtype.itemsize, OTHER_FORMAT)
         frame = copy(frames[position[0]])  # fabio would keep every frame that it has read
         with File(str(request.content), "rb") as frame.file:
@@ -52,7 +61,24 @@ def _indexed(request: Request) -> Stored:
         tolerance = abs(_number(header, "ddummy") or 0.0)
         stored.flagged = lambda values: np.abs(values - dummy) <= tolerance
         stored.notes.append(f"Took the header's Dummy value, {dummy:g}, as unmeasured.")
+    if (raster := _number(header, "datarasterconfiguration") or 1) != 1:
+        stored.warnings.append(
+            f"The header's orientation (DataRasterConfiguration {raster:g}) is not applied."
+        )
+    if offset := _number(header, "datavalueoffset"):
+        note = f"Added the header's DataValueOffset, {offset:g}."
+        return calibrated(stored, lambda values, _: values + offset, note)
     return stored
+
+
+def _part(request: Request, frame: Any, shape: Shape, dtype: np.dtype[Any], box: Box) -> Array:
+    """fabio reads only whole frames."""
+    order = next((text for key, text in frame.header.items() if key.lower() == "byteorder"), "")
+    dtype = dtype.newbyteorder(">" if "High" in order else "<")
+    with request.content.open("rb") as stream:
+        return raw("", stream, frame.start, shape, dtype, size=frame.start + frame.blobsize).load(
+            box
+        )
 
 
 def _number(header: Mapping[str, str], key: str) -> float | None:

@@ -1,20 +1,13 @@
-"""Checks of lengths and tags that two C decoders trust, so that damage would crash the process."""
+"""Checks of the lengths that bitshuffle's decoder trusts, so that damage would crash it."""
 
 import itertools
 import math
 import struct
-import zlib
-from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 from regap.io.stored import Box, truncated
 
 BITSHUFFLE = 32008
-
-MAT_HEADER_BYTES = 128
-MAT_MATRIX, MAT_COMPRESSED = 14, 15
-MAT_VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-MAT_CHAR, MAT_SPARSE, MAT_LAST_NUMERIC = 4, 5, 15
 
 
 def check_bitshuffle(dataset: Any, box: Box) -> None:
@@ -48,47 +41,3 @@ def _blocks_fit(chunk: bytes, pixels: int, itemsize: int) -> bool:
     for _ in range(0, pixels - pixels % 8, block_pixels):
         end += 4 + int.from_bytes(chunk[end : end + 4], "big")
     return end + pixels % 8 * itemsize <= len(chunk)
-
-
-def check_mat_variable(stream: BinaryIO, number: int) -> None:
-    """SciPy looks up the type of each element of a version 5 file without checking it."""
-    stream.seek(0)
-    header = stream.read(MAT_HEADER_BYTES)
-    if 0 in header[:4]:  # version 4 has no tags
-        return
-    order = "<" if header.endswith(b"IM") else ">"
-    for _ in range(number):
-        stream.seek(struct.unpack(order + "II", stream.read(8))[1], 1)
-    kind, size = struct.unpack(order + "II", stream.read(8))
-    body = memoryview(stream.read(size))
-    if kind == MAT_COMPRESSED:
-        body = memoryview(zlib.decompress(body))[8:]
-    _check_matrix(body, order)
-
-
-def _check_matrix(body: memoryview, order: str) -> None:
-    elements = list(_elements(body, order))
-    if not elements:
-        return
-    flags = struct.unpack_from(order + "I", elements[0][1])[0]
-    matlab_class, is_complex = flags & 0xFF, bool(flags & 0x800)
-    holds_values = MAT_CHAR <= matlab_class <= MAT_LAST_NUMERIC
-    # Flags, shape and name come first; a sparse matrix adds two lists of indices.
-    if holds_values and len(elements) != 4 + is_complex + 2 * (matlab_class == MAT_SPARSE):
-        raise truncated("a variable lacks some of its parts")
-    for kind, content in elements:
-        if kind == MAT_MATRIX and not holds_values:
-            _check_matrix(content, order)
-        elif kind not in MAT_VALUE_TYPES:
-            raise truncated(f"a variable has the unknown type {kind}")
-
-
-def _elements(body: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    while len(body) >= 8:
-        kind, size = struct.unpack_from(order + "II", body)
-        if kind >> 16:  # up to 4 bytes share 8 with their tag
-            yield kind & 0xFFFF, body[4:8]
-            body = body[8:]
-        else:
-            yield kind, body[8 : 8 + size]
-            body = body[8 + size + -size % 8 :]

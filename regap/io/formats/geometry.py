@@ -1,5 +1,6 @@
 """Wavelength, distance, pixel size and beam centre, under the names that NeXus and CXI share."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -53,7 +54,7 @@ def stated_geometry(
         if None not in center and any(center):
             stated["center"] = tuple((at or 0) - 0.5 for at in center)  # counted from the edge
         if (level := number(group.get("saturation_value")) or 0) > 0:
-            stated["saturation"] = level
+            stated["saturation"] = math.nextafter(level, math.inf)  # the level itself is valid
     if names := ", ".join(dict.fromkeys(unknown)):
         notes.append(f"Did not use the file's {names}, because the unit is not clear.")
     return stated

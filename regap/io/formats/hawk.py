@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 
 from regap.arrays import Array
-from regap.io.formats.hdf5_tree import number, numbers, stored_dataset
+from regap.io.formats.hdf5_data import stored_dataset
+from regap.io.formats.hdf5_tree import number, numbers
 from regap.io.stored import Box, Request, Stored, add_mask, squeezed
 from regap.limits import OTHER_FORMAT, check_size
 

@@ -6,73 +6,82 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, whosmat
+from scipy.io import loadmat
+from scipy.io.matlab import MatlabFunction, MatlabOpaque
 from scipy.sparse import issparse
 
 from regap.arrays import Array
 from regap.io import members
-from regap.io.formats.framing import check_mat_variable
+from regap.io.formats.matlab_objects import choose
+from regap.io.formats.matlab_tags import check_variable, list_variables
 from regap.io.memo import recall
-from regap.io.stored import Request, Stored
+from regap.io.stored import Box, Request, Stored
 from regap.limits import OTHER_FORMAT, check_size
 
 NUMERIC = {"double": "f8", "single": "f4", "logical": "?", "sparse": "f8"} | {
     name: name for bits in (8, 16, 32, 64) for name in (f"int{bits}", f"uint{bits}")
 }
+CONTAINERS = ("struct", "cell", "object")
 
 
 def open_array(request: Request) -> Stored:
-    slot, load = ("MATLAB", request.role), partial(_loaded, request)
+    slot, load = ("MATLAB", request.role), partial(_listed, request)
     return recall(slot, request.content, load, request.member, keep=request.by_frame).copy()
 
 
-def _loaded(request: Request) -> Stored:
-    stream = request.stream()
-    variables = {name: (shape, kind) for name, shape, kind in whosmat(stream)}
+def _listed(request: Request) -> Stored:
+    variables = list_variables(request.stream())
 
     @cache
     def variable(name: str) -> Any:
-        check_size(str(request.path), variables[name][0], 16, OTHER_FORMAT)
-        check_mat_variable(stream, list(variables).index(name))
-        return loadmat(stream, variable_names=[name])[name]
+        """The format has no partial reads."""
+        with request.content.open("rb") as stream:
+            if variables[name].kind != "sparse":
+                check_size(str(request.path), variables[name].shape, 16, OTHER_FORMAT)
+            check_variable(stream, variables[name])
+            return loadmat(stream, variable_names=[name])[name]
 
-    shapes = {
-        name: shape
-        for name, (shape, kind) in variables.items()
-        if kind in NUMERIC and not name.startswith("__")
-    }
-    fields = {
-        path: values
-        for name, (_, kind) in variables.items()
-        if kind in ("struct", "cell") and request.member not in shapes
-        for path, values in _fields(name, variable(name))
-    }
-    shapes |= {path: values.shape for path, values in fields.items()}
     named = request.member and request.member.strip("/").replace("/", ".")
-    member, notes = members.choose(replace(request, member=named), shapes)
-    # Only the values tell whether a variable is complex, and the format has no partial reads.
-    values: Any = fields[member] if member in fields else variable(member)
-    values = values.toarray() if issparse(values) else values
-    if member in variables and values.dtype.kind != "c":
+    shapes = {name: each.shape for name, each in variables.items() if each.kind in NUMERIC}
+    plain = (*NUMERIC, *CONTAINERS, "char")
+    objects = {name: each.kind for name, each in variables.items() if each.kind not in plain}
+    fields = {}
+    for name, each in variables.items():
+        if each.kind in CONTAINERS and named not in shapes:
+            for path, value in _fields(name, variable(name)):
+                if isinstance(value, MatlabOpaque | MatlabFunction):
+                    objects[path] = "object"
+                else:
+                    fields[path], shapes[path] = value, value.shape
+    member, notes = choose(replace(request, member=named), shapes, objects, ".")
+    if member in fields:
+        dtype = fields[member].dtype
+    elif variables[member].is_complex is None:
+        dtype = np.result_type(variable(member).dtype, NUMERIC[variables[member].kind])
+    else:
         # MATLAB stores whole-numbered doubles in the smallest integer type that holds them.
-        values = values.astype(NUMERIC[variables[member][1]], copy=False)
+        dtype = np.dtype(NUMERIC[variables[member].kind])
+        dtype = np.result_type(dtype, np.complex64) if variables[member].is_complex else dtype
+
+    def load(box: Box) -> Array:
+        values = fields[member] if member in fields else variable(member)
+        if issparse(values):
+            values = values.tocsc()
+            values.check_format()  # SciPy's compiled code trusts the indices
+            return np.asarray(values[box].toarray(), dtype)
+        return np.array(values[box], dtype)
+
     warnings = members.unused_masks(request, member, shapes)
-    return Stored(
-        "MATLAB",
-        values.shape,
-        values.dtype,
-        lambda box: values[box].copy(),  # the caller may write to it
-        member,
-        notes=notes,
-        warnings=warnings,
-    )
+    return Stored("MATLAB", shapes[member], dtype, load, member, notes=notes, warnings=warnings)
 
 
-def _fields(path: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """The numeric arrays inside a struct or a cell array, whose elements count from 1."""
-    if not isinstance(value, np.ndarray):
+def _fields(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """The matrices and objects inside a struct or a cell array, whose elements count from 1."""
+    if issparse(value) or isinstance(value, MatlabOpaque | MatlabFunction):
+        yield path, value
+    elif not isinstance(value, np.ndarray):
         return
-    if value.dtype.kind in "biufc":
+    elif value.dtype.kind in "biufc":
         yield path, value
     elif value.dtype.hasobject:
         for number, element in enumerate(value.ravel(order="F"), start=1):

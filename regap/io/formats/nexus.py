@@ -11,19 +11,24 @@ import h5py
 import numpy as np
 
 from regap.arrays import Array, Shape
+from regap.io.formats import nexus_pixels
 from regap.io.formats.geometry import stated_geometry
-from regap.io.formats.hdf5_tree import child, is_numeric, number, stored_dataset, text, walk
+from regap.io.formats.hdf5_data import stored_dataset
+from regap.io.formats.hdf5_tree import child, followed, is_numeric, text, walk
 from regap.io.members import USUAL_NAMES, base_name
-from regap.io.stored import Box, Refusal, Request, Role, Stored, add_mask, by_plane
+from regap.io.stored import Box, Refusal, Request, Role, Stored, by_plane
 
-BAD_BITS = 0xFFFF
 EIGER_PART = re.compile(r"data_\d{6}")
-MASK_PLACES = ("pixel_mask", "detectorSpecific/pixel_mask")
 
 
 def default_member(file: h5py.File, group: str, role: Role) -> str | None:
     """The signal that the file points to. For an Eiger master, the group of its data files."""
-    if role in ("mask", "support", "start"):
+    if role == "mask":  # the numbered masks of one detector are a single one
+        paths = [path for path, node in walk(file[group], group) if is_numeric(node)]
+        masks = [path for path in paths if nexus_pixels.MASK_NAME.fullmatch(base_name(path))]
+        is_one = len(set(map(posixpath.dirname, masks))) == 1
+        return masks[0] if is_one and base_name(masks[-1]) != "pixel_mask" else None
+    if role in ("support", "start"):
         return None
     if role != "pattern":
         # A detector's `flatfield` is its own calibration, not the exposure that the file records.
@@ -54,7 +59,7 @@ def _signal(file: h5py.File, path: str) -> str | None:
         names += [
             n
             for n in group
-            if is_numeric(group.get(n)) and text(group[n].attrs.get("signal")) == "1"
+            if is_numeric(followed(group, n)) and text(group[n].attrs.get("signal")) == "1"
         ]
         names.append("data")
     for name in filter(None, names):
@@ -68,8 +73,14 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
     """None for a plain HDF5 file."""
     node = child(file, member)
     entry = file["/" + member.split("/")[1]]
-    if posixpath.basename(member) == "pixel_mask" and request.role == "mask":
-        return replace(stored_dataset(node, member, file).mapped(_bad), format="NeXus")
+    parent = file[posixpath.dirname(member)]
+    if request.role == "mask" and nexus_pixels.MASK_NAME.fullmatch(posixpath.basename(member)):
+        if request.member is None:
+            return replace(nexus_pixels.whole_mask(parent), format="NeXus", member=member)
+        mask = stored_dataset(node, member, file).mapped(nexus_pixels.is_bad)
+        return replace(mask, format="NeXus")
+    if not isinstance(entry, h5py.Group) and _class(file) == "NXdata":
+        entry = file
     if isinstance(node, h5py.Group):
         stored = _eiger_series(file, member)
     elif isinstance(entry, h5py.Group):
@@ -89,10 +100,10 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
         for name, g in groups.items()
         if _class(g) == "NXdetector" or name == "instrument/detector"
     ]
-    if not (eiger or detectors or _class(entry)):
+    if not (eiger or detectors or _class(entry) or _class(parent) or "signal" in parent.attrs):
         return None
     stored.format = "Eiger" if eiger else "NeXus"
-    owners = [one for one in detectors if any(one.get(name) == node for name in one)]
+    owners = [one for one in detectors if any(followed(one, name) == node for name in one)]
     detector = next(iter(owners), detectors[0] if len(detectors) == 1 else None)
     stored.stack = len(stored.shape) > 2 and (eiger or bool(owners) or _counts_frames(file, member))
     if request.role in ("mask", "support", "start"):
@@ -104,17 +115,19 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
     ]
     stored.stated = stated_geometry(detector, beams, stored.notes, si=False)
     if detector is not None:
-        for mask in (child(detector, place) for place in MASK_PLACES):
-            if is_numeric(mask):
-                add_mask(stored, stored_dataset(mask, "pixel_mask", file).mapped(_bad))
-        cutoff = number(detector.get("detectorSpecific/countrate_correction_count_cutoff"))
-        if cutoff:
-            stored.stated.setdefault("saturation", cutoff)
+        nexus_pixels.mark(stored, detector, request.role)
     elif eiger and (master := _master_of(request.path)):
         stored.notes.append(
             f"The pixel mask and the geometry are in {master}, which was not given."
         )
-    return stored
+    nexus_pixels.mark_gaps(stored, detector, eiger)
+    if isinstance(node, h5py.Group):
+        return nexus_pixels.scaled(stored, [(node, "data")])
+    holders = [(parent, posixpath.basename(member))]
+    for group in groups.values():
+        if group != parent and _class(group) in ("NXdata", "NXdetector"):
+            holders += [(group, name) for name in group if followed(group, name) == node]
+    return nexus_pixels.scaled(stored, holders)
 
 
 def _class(node: Any) -> str:
@@ -154,20 +167,21 @@ def _eiger_series(file: h5py.File, member: str) -> Stored:
         raise Refusal(f"its data files differ in shape or type. Name one, as in FILE::{names[0]}")
     starts = np.cumsum([0, *(part.shape[0] for part in parts)])
 
-    def plane(position: Shape, rest: Box) -> Array:
-        part = int(np.searchsorted(starts, position[0], side="right")) - 1
-        frame = position[0] - int(starts[part])
-        return np.asarray(parts[part].load((slice(frame, frame + 1, 1), *rest))[0])
+    shape = (int(starts[-1]), *first.shape[1:])
 
+    def joined(layers: list[Stored | None], dtype: np.dtype[Any]) -> Stored:
+        def plane(position: Shape, rest: Box) -> Array:
+            part = int(np.searchsorted(starts, position[0], side="right")) - 1
+            frame, layer = position[0] - int(starts[part]), layers[part]
+            box = (slice(frame, frame + 1, 1), *rest)
+            return np.zeros((), dtype) if layer is None else np.asarray(layer.load(box)[0])
+
+        return Stored(first.format, shape, dtype, by_plane(1, dtype, plane), member)
+
+    masks = [part.mask for part in parts]
     return replace(
-        first,
-        member=member,
-        shape=(int(starts[-1]), *first.shape[1:]),
-        load=by_plane(1, first.dtype, plane),
+        joined(list(parts), first.dtype),
+        mask=joined(masks, np.dtype(bool)) if any(masks) else None,
         linked=tuple(path for part in parts for path in part.linked),
         warnings=[warning for part in parts for warning in part.warnings],
     )
-
-
-def _bad(bits: Array) -> Array:
-    return np.asarray(bits.astype(np.int64) & BAD_BITS != 0)

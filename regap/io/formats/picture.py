@@ -1,9 +1,10 @@
 """PNG, BMP and JPEG."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
-from PIL import BmpImagePlugin, ImageFile, ImageMode, PngImagePlugin
+from PIL import BmpImagePlugin, ExifTags, Image, ImageFile, ImageMode, PngImagePlugin
 
 from regap.arrays import Array
 from regap.io.stored import Request, Stored
@@ -50,6 +51,18 @@ def open_array(request: Request) -> Stored:
         stored.warnings.append("JPEG compression alters values. Use the original data if you can.")
         if request.role in ("mask", "support"):  # the ripples beside each edge are not zero
             stored = stored.mapped(lambda values: values > 127)
+    if (turn := _orientation(image)) > 1:
+        stored.warnings.append(
+            f"The picture's orientation tag, {turn}, is not applied. Viewers show it turned."
+        )
     if getattr(image, "n_frames", 1) > 1:
         stored.warnings.append("Only the first picture of the animation is read.")
     return stored
+
+
+def _orientation(image: ImageFile.ImageFile) -> int:
+    tags = Image.Exif()  # getexif() would decode a whole PNG
+    with suppress(Exception):  # damage here leaves the pixels as they are
+        tags.load(image.info["exif"])
+        return int(tags[ExifTags.Base.Orientation])
+    return 1

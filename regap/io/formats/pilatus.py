@@ -3,10 +3,20 @@
 import re
 from typing import Any
 
+from regap.io.calibration import add_flags
+from regap.io.stored import Stored
+
 NUMBER = r"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)"
 
 
-def stated_in_header(header: str) -> dict[str, Any]:
+def apply_header(stored: Stored, header: str) -> None:
+    stored.stated = _stated(header)
+    if stored.dtype.kind == "i" and re.search(r"(?i)Detector:\s*(dectris|pilatus|eiger)", header):
+        note = "Took any -1 or -2 as unmeasured, as Dectris detectors mark gaps and bad pixels."
+        add_flags(stored, lambda values: (values == -1) | (values == -2), note)
+
+
+def _stated(header: str) -> dict[str, Any]:
     def numbers(line: str) -> list[float]:
         """Nothing where the line is absent, or holds the zeros of a value that was never set."""
         found = re.search(r"#\s*" + line.replace(" ", r"[\s:=]*").replace("%", NUMBER), header)

@@ -1,5 +1,6 @@
 """TIFF: single images, stacks, ImageJ and OME files, and Pilatus frames."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,10 +12,15 @@ import tifffile
 from regap.arrays import Array, Shape
 from regap.io import members
 from regap.io.binary import raw
-from regap.io.formats.pilatus import stated_in_header
+from regap.io.formats.pilatus import apply_header
+from regap.io.formats.tiff_tags import with_meaning
 from regap.io.memo import recall
-from regap.io.stored import Box, Refusal, Request, Stored, by_plane, truncated
+from regap.io.stored import Box, Refusal, Request, Stored, box_shape, by_plane, truncated
+from regap.io.unpacking import check_unpacked
 from regap.limits import OTHER_FORMAT, check_size
+
+READ_WHOLE = 1 << 20
+"""Pixels in a page that is quicker to decode at once than strip by strip."""
 
 
 def open_array(request: Request) -> Stored:
@@ -34,7 +40,7 @@ def _indexed(request: Request, file: tifffile.TiffFile) -> Stored:
     series = [one for one in file.series if not one.keyframe.is_reduced] or file.series
     if not series:
         raise truncated("it holds no image")
-    first = series[0].keyframe
+    chosen, first = series[0], series[0].keyframe
     alike = all((one.keyframe.shape, one.dtype) == (first.shape, first.dtype) for one in series)
     if request.member is None and len(series) == 1:
         stored = _open_series(request, file, series[0])
@@ -46,10 +52,11 @@ def _indexed(request: Request, file: tifffile.TiffFile) -> Stored:
     else:
         shapes = {f"series{number}": one.shape for number, one in enumerate(series)}
         member, notes = members.choose(request, shapes)
-        stored = _open_series(request, file, series[list(shapes).index(member)])
+        chosen = series[list(shapes).index(member)]
+        stored = _open_series(request, file, chosen)
         stored.member, stored.notes = member, stored.notes + notes
-    stored.stated = stated_in_header(first.description)
-    return stored
+    apply_header(stored, chosen.keyframe.description)
+    return with_meaning(stored, file, chosen, request.role)
 
 
 def _open_series(request: Request, file: tifffile.TiffFile, series: Any) -> Stored:
@@ -86,6 +93,11 @@ def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
             raise truncated(f"page {number} is incomplete")
         if len(page.dataoffsets) < math.prod(page.keyframe.chunked):
             raise truncated(f"page {number} is smaller than its header says")
+        key = page.keyframe
+        if len(key.shape) == len(rest) == 2 and key.size > max(
+            READ_WHOLE, math.prod(box_shape(rest))
+        ):
+            return _from_segments(request, page, rest)
         check_size(str(request.path), page.shape, page.dtype.itemsize, OTHER_FORMAT)
         return np.asarray(page.asarray(maxworkers=1).reshape(shape[axes:])[rest])
 
@@ -93,6 +105,25 @@ def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
     if dtype is None:
         raise Refusal("its pixel type is not known. Save it with 8, 16, 32 or 64 bits a pixel.")
     return Stored("TIFF", shape, dtype, by_plane(axes, dtype, plane))
+
+
+def _from_segments(request: Request, page: Any, box: Box) -> Array:
+    """Decode only the strips or tiles that the box touches."""
+    key, handle = page.keyframe, page.parent.filehandle
+    check_size(str(request.path), key.chunks, 2 * key.dtype.itemsize, OTHER_FORMAT)
+    check_unpacked(math.prod(key.chunks) * key.dtype.itemsize, 0)
+    values = np.empty(box_shape(box), key.dtype)
+    rows, columns = (np.arange(part.start, part.stop, part.step) for part in box)
+    height, width = key.chunks
+    for down, across in itertools.product(np.unique(rows // height), np.unique(columns // width)):
+        number = int(down * key.chunked[1] + across)
+        handle.seek(page.dataoffsets[number])
+        content = handle.read(page.databytecounts[number])
+        segment = key.decode(content, number, jpegtables=page.jpegtables, jpegheader=key.jpegheader)
+        inside = rows // height == down, columns // width == across
+        own = np.ix_(rows[inside[0]] % height, columns[inside[1]] % width)
+        values[np.ix_(*inside)] = segment[0][0, :, :, 0][own]
+    return values
 
 
 def _with_channels(stored: Stored, axes: str, page: Any, is_array: bool) -> Stored:

@@ -1,0 +1,125 @@
+"""Whether a matrix from a text file is all pixels, has numbered edges, or is a table of columns."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.io.stored import Stored, in_memory
+
+FEWEST_ROWS, MOST_COLUMNS = 16, 8
+"""The shape of a table. No image is that narrow."""
+FEWEST_STEPS = 8
+"""Fewer values may rise evenly by chance."""
+VALUES = re.compile(r"(?i)(i|iobs|int|intensity|intensities|counts?|cts|signal|values?)\b")
+NUMBERED = re.compile(r"(?i)(\D*)\d+\W*")
+
+
+def as_pattern(values: Array, names: list[str], path: Path) -> Stored:
+    """`names` are the words above the columns."""
+    rows, width = values.shape
+    if rows >= max(FEWEST_ROWS, 4 * width) and 2 <= width <= MOST_COLUMNS:
+        return _table(values, names, path)
+    if 2 <= rows <= 3 and width >= FEWEST_ROWS and _is_monotonic(values[0]):
+        return _rows_of_table(values, path)
+    warnings = []
+    if rows > 2 and _numbers_the(values[0, 1:], values[1, 1:], values[-1, 1:]):
+        values = values[1:]
+        warnings.append("Left out the first row, which rises in even steps as positions do.")
+    elif rows > 1 and width > 2 and np.array_equal(values[0], range(width)):
+        warnings.append(f"The first row counts up from 0. If it is a header, write {path}::[1:].")
+    if width > 2 and _numbers_the(values[:, 0], values[:, 1], values[:, -1]):
+        values = values[:, 1:]
+        warnings.append("Left out the first column, which rises in even steps as row numbers do.")
+    elif width > 2 and rows > 2 and _counts(values[:, 0]):
+        warnings.append(
+            f"The first column counts up. If it numbers the rows, write {path}::[:,1:]."
+        )
+    stored = in_memory("text", values)
+    stored.warnings = warnings
+    return stored
+
+
+def _table(values: Array, names: list[str], path: Path) -> Stored:
+    stored, width = in_memory("text", values), values.shape[1]
+    names = names if len(names) == width and not _are_numbered(names) else []
+    positions = values[:, 0].real
+    named = [number for number, name in enumerate(names) if VALUES.match(name.replace("_", " "))]
+    listed = f" ({', '.join(name[:20] for name in names)})" if names else ""
+    remedy = (
+        "For a 1-D pattern take the column of intensities, counting from 0, as in "
+        f"'{path}::[:,{(named or [1])[0]}]'. For an image, write '{path}::[:,:]'"
+    )
+    if any(map(_is_grid, values.real.T[:2])) and width > 2:
+        stored.doubt = (
+            f"its {width} columns{listed} list the coordinates of pixels, and then their values. "
+            "Save the image as a matrix with one line for each row. If it is one, write "
+            f"'{path}::[:,:]'."
+        )
+    elif _is_monotonic(positions) and (width == 2 or (len(named) == 1 and named[0] > 0)):
+        stored.column = 1 if width == 2 else named[0]
+        if not _is_even(positions, 0.3):
+            stored.warnings.append(
+                "The positions in the first column are not evenly spaced, as the Fourier transform "
+                "needs them to be. Interpolate the values, or fill the gaps with NaN."
+            )
+    elif _is_monotonic(positions):
+        stored.doubt = (
+            f"it is a table of {width} columns{listed}, and the first column holds positions or "
+            f"row numbers. {remedy}, or [:,1:] to leave that column out."
+        )
+    elif names:
+        stored.doubt = f"it is a table of {width} named columns{listed}. {remedy}."
+    elif width <= 3:
+        stored.warnings.append(f"Read the {width} columns as an image. {remedy}.")
+    return stored
+
+
+def _rows_of_table(values: Array, path: Path) -> Stored:
+    """As numpy.savetxt writes (positions, intensities)."""
+    if len(values) == 2 and not _is_even(values[1].real):
+        stored = in_memory("text", values[1:])
+        stored.notes.append("Took the first row as positions, and the second as the values.")
+        return stored
+    stored = in_memory("text", values)
+    if not _is_even(values[1].real):
+        stored.doubt = (
+            "its first row holds positions, so its rows are the columns of a table. For a 1-D "
+            f"pattern take the intensities, as in '{path}::[1,:]'. For an image, write [:,:]."
+        )
+    return stored
+
+
+def _are_numbered(names: list[str]) -> bool:
+    """X0, X1, … or V1, V2, … are the columns of an image."""
+    stems = [NUMBERED.fullmatch(name) for name in names]
+    return all(stems) and len({stem[1] for stem in stems if stem}) == 1
+
+
+def _numbers_the(edge: Array, *others: Array) -> bool:
+    """Whether the edge is a ramp, while the image beside it is none."""
+    is_ramp = len(edge) >= FEWEST_STEPS - 1 and _is_even(edge.real)
+    return is_ramp and not all(_is_even(other.real) for other in others)
+
+
+def _counts(line: Array) -> bool:
+    return any(np.array_equal(line, range(first, first + len(line))) for first in (0, 1))
+
+
+def _is_monotonic(line: Array) -> bool:
+    steps = np.diff(line.real.astype(float))
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _is_even(line: Array, tolerance: float = 0.06) -> bool:
+    """Within this share of a step, since positions are rounded when they are printed."""
+    even, step = np.linspace(float(line[0]), float(line[-1]), len(line), retstep=True)
+    return _is_monotonic(line) and bool(np.abs(line - even).max() <= tolerance * abs(step))
+
+
+def _is_grid(line: Array) -> bool:
+    """The slow coordinate of a list of pixels: each value in turn, equally often."""
+    levels, counts = np.unique(line, return_counts=True)
+    runs = np.count_nonzero(np.diff(line)) + 1
+    return runs == len(levels) > 2 and counts.min() == counts.max() > 2

@@ -1,0 +1,214 @@
+"""HDF5's virtual datasets. The library fills in whatever it cannot find, without a word."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from regap.arrays import Array, Shape, shape_text
+from regap.io.formats.hdf5_tree import check_links_work, child, missing_source, open_file
+from regap.io.stored import Box, Refusal, Stored, box_shape
+
+ENDLESS = h5py.h5s.UNLIMITED
+DEEPEST = 8
+
+
+class Run(NamedTuple):
+    """`number` blocks of `block` indices along one axis, as a hyperslab lists them."""
+
+    start: int
+    stride: int
+    number: int
+    block: int
+
+    def holds(self, indices: Array) -> Array:
+        number, within = np.divmod(indices - self.start, max(self.stride, self.block, 1))
+        return np.asarray((number >= 0) & (number < self.number) & (within < self.block))
+
+    def indices(self) -> Array:
+        starts = self.start + self.stride * np.arange(self.number)
+        return np.add.outer(starts, np.arange(self.block)).ravel()
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.stride * (self.number - 1) + self.block
+
+    def ended(self, length: int) -> "Run":
+        """An endless run, as far as an axis of this length goes."""
+        if self.block == ENDLESS:
+            return self._replace(block=max(length - self.start, 0))
+        if self.number == ENDLESS:
+            return self._replace(number=max(-((self.start - length) // self.stride), 0))
+        return self
+
+
+Slab = tuple[Run, ...]
+Opener = Callable[[h5py.Dataset, str, h5py.File, int], Stored]
+
+
+class Survey:
+    """The datasets behind a virtual one, and the pixels that they cover."""
+
+    def __init__(self, dataset: h5py.Dataset, member: str, depth: int, opener: Opener) -> None:
+        if depth > DEEPEST:
+            raise Refusal(f"the virtual dataset {member} takes its data from itself. Mend it.")
+        check_links_work(dataset.file)
+        self.shape: Shape = dataset.shape
+        self.files: list[Path] = []
+        self.remarks: list[str] = []
+        self._slabs: list[Slab] = []
+        self._holes: list[tuple[Slab, Stored, Slab]] = []
+        self._member, self._depth, self._own = member, depth, Path(dataset.file.filename)
+        self._open = opener
+        self._found: dict[Path, str] = {}
+        self._sources: dict[tuple[str, str], Stored] = {}
+        for mapping in dataset.virtual_sources():
+            self._add(mapping)
+
+    def _add(self, mapping: Any) -> None:
+        names, slabs = (mapping.file_name, mapping.dset_name), _slabs(mapping.vspace, self.shape)
+        if any("%b" in name for name in names):  # a numbered file for each block
+            for number, slab in enumerate(_blocks(slabs[0], self.shape)):
+                source = self._source(*(n.replace("%b", str(number)) for n in names))
+                self._cover([slab], source, _slabs(mapping.src_space, source.shape))
+        else:
+            source = self._source(*names)
+            self._cover(slabs, source, _slabs(mapping.src_space, source.shape))
+
+    def _cover(self, slabs: list[Slab], source: Stored, taken: list[Slab]) -> None:
+        taken = [_ended(slab, source.shape) for slab in taken]
+        endless = [axis for axis, run in enumerate(slabs[0] if slabs else ()) if ENDLESS in run]
+        slabs = [_ended(slab, self.shape) for slab in slabs]
+        for axis in endless:  # it grows with its source, which may lag behind the others
+            run = slabs[0][axis]
+            length = _size(taken) * run.number * run.block // max(_size(slabs), 1)
+            grown = {"block": length} if run.number == 1 else {"number": length // run.block}
+            run = run._replace(**grown)
+            slabs = [(*slabs[0][:axis], run, *slabs[0][axis + 1 :])]
+        beyond = any(
+            len(slab) != len(source.shape)
+            or any(run.stop > n for run, n in zip(slab, source.shape, strict=True))
+            for slab in taken
+        )
+        if beyond or _size(taken) < _size(slabs):
+            raise Refusal(
+                f"{self._member} takes more from {source.member} than the "
+                f"{shape_text(source.shape)} that it holds. The scan may have been cut short: "
+                "give that file itself."
+            )
+        self._slabs += slabs
+        if source.mask is not None and len(slabs) == len(taken) == 1:
+            self._holes.append((slabs[0], source.mask, taken[0]))
+
+    def _source(self, file: str, name: str) -> Stored:
+        file, name = file.replace("%%", "%"), name.replace("%%", "%")
+        if (file, name) not in self._sources:
+            path = self._locate(file, name)
+            try:
+                opened = open_file(path)
+            except OSError:
+                raise missing_source(self._member, file, name) from None
+            with opened:
+                check_links_work(opened)
+                if not isinstance(dataset := child(opened, name), h5py.Dataset):
+                    raise missing_source(self._member, file, name)
+                source = self._open(dataset, f"{file}::{name}", opened, self._depth + 1)
+            self.files += [path, *source.linked]
+            self.remarks += source.warnings
+            self._sources[file, name] = source
+        return self._sources[file, name]
+
+    def _locate(self, file: str, name: str) -> Path:
+        """The file that HDF5 will open. It tries these places in this order."""
+        stated = self._own if file == "." else Path(file)
+        if file == "." or (stated.is_absolute() and stated.is_file()):
+            return stated
+        relative = Path(stated.name) if stated.is_absolute() else stated
+        prefixes = filter(None, os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep))
+        folders = [Path(prefix.replace("${ORIGIN}", str(self._own.parent))) for prefix in prefixes]
+        folders += [self._own.parent, Path(), self._own.resolve().parent]
+        path = next((f / relative for f in folders if (f / relative).is_file()), None)
+        if path is None:
+            raise missing_source(self._member, file, name)
+        # Two sources of one name, from different folders, must not both be this file.
+        if self._found.setdefault(path.resolve(), file) != file and stated.is_absolute():
+            raise missing_source(self._member, file, name)
+        if stated.is_absolute():
+            self.remarks.append(f"The source {file} is missing, so {path} was read in its place.")
+        elif path != self._own.parent / relative and path == relative:
+            self.remarks.append(f"The source {file} was taken from the working directory.")
+        return path
+
+    def unmapped(self) -> Stored | None:
+        """True where no source gives a value. None if they all have one."""
+        if not self._holes and _tile(self._slabs, self.shape):
+            return None
+
+        def load(box: Box) -> Array:
+            indices = [np.arange(part.start, part.stop, part.step) for part in box]
+            bare = np.ones(box_shape(box), bool)
+            for slab in self._slabs:
+                if slab[0].start <= indices[0][-1] and indices[0][0] < slab[0].stop:
+                    bare[np.ix_(*map(Run.holds, slab, indices))] = False
+            for slab, holes, taken in self._holes:
+                inside = list(map(Run.holds, slab, indices))
+                if all(map(np.any, inside)):
+                    own = [run.indices() for run in slab]
+                    found = _taken(holes, taken).reshape(list(map(len, own)))
+                    at = [
+                        o.searchsorted(i[k]) for o, i, k in zip(own, indices, inside, strict=True)
+                    ]
+                    bare[np.ix_(*inside)] |= found[np.ix_(*at)]
+            return bare
+
+        return Stored("mask", self.shape, np.dtype(bool), load)
+
+
+def _slabs(space: Any, shape: Shape) -> list[Slab]:
+    kind = space.get_select_type()
+    if kind == h5py.h5s.SEL_NONE:
+        return []
+    if kind == h5py.h5s.SEL_ALL:
+        return [tuple(Run(0, 1, 1, length) for length in shape)]
+    if space.is_regular_hyperslab():
+        return [tuple(itertools.starmap(Run, zip(*space.get_regular_hyperslab(), strict=True)))]
+    return [
+        tuple(Run(int(a), 1, 1, int(b - a) + 1) for a, b in zip(*corners, strict=True))
+        for corners in space.get_select_hyper_blocklist()
+    ]
+
+
+def _ended(slab: Slab, shape: Shape) -> Slab:
+    return tuple(map(Run.ended, slab, shape)) if len(slab) == len(shape) else slab
+
+
+def _blocks(slab: Slab, shape: Shape) -> Iterator[Slab]:
+    """Each block along the endless axis. Block 0 counts even if its absence leaves no data."""
+    axis = next(axis for axis, run in enumerate(slab) if ENDLESS in run)
+    run = slab[axis].ended(shape[axis])
+    for number in range(max(run.number, 1)):
+        one = Run(run.start + number * run.stride, 1, 1, run.block)
+        yield (*slab[:axis], one, *slab[axis + 1 :])
+
+
+def _size(slabs: list[Slab]) -> int:
+    return sum(math.prod(run.number * run.block for run in slab) for slab in slabs)
+
+
+def _tile(slabs: list[Slab], shape: Shape) -> bool:
+    """Whether the slabs are whole frames that leave none out, as most are."""
+    seen = np.zeros(shape[0], bool)
+    for first, *others in slabs:
+        if [run.number * run.block for run in others] == list(shape[1:]):
+            seen[first.indices()[first.indices() < shape[0]]] = True
+    return bool(seen.all())
+
+
+def _taken(mask: Stored, slab: Slab) -> Array:
+    box = tuple(slice(run.start, run.stop, 1) for run in slab)
+    return mask.load(box)[np.ix_(*(run.indices() - run.start for run in slab))]
