@@ -270,9 +270,18 @@ def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool 
     """Write a result file, with an entry for each result."""
 
 def save_report(
-    results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False
+    results: Result | Sequence[Result] | FileName,
+    path: FileName,
+    *,
+    overwrite: bool = False,
+    truth: Source | None = None,
+    mean: bool = False,
 ) -> None:
-    """Write a page (.html), a figure (.png, .svg, .pdf) or the object (.tif, .npy)."""
+    """Write a page (.html), a figure (.png, .svg, .pdf) or the object (.tif, .npy, .vti).
+
+    `truth` is the true object, to compare with. `mean` exports the mean of several starts. In
+    place of results, the folder of a batch gives its overview page.
+    """
 
 def simulate(
     *,
@@ -369,8 +378,8 @@ def sweep(
     intensity: Source,
     support: Source = "auto",
     *,
-    epsilon: str | ArrayLike = "auto",
-    step: str | ArrayLike = "extrapolated",
+    epsilon: str | Sequence[str | float] | ArrayLike = "auto",
+    step: str | Sequence[str | float] | ArrayLike = "extrapolated",
     paired: bool = False,
     shrinkwrap: bool | None = None,
     object: str | None = "nonnegative",

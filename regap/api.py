@@ -12,6 +12,9 @@ from regap.imaging.simulation import Simulation
 from regap.io.claims import claimed
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
+from regap.io.source import parse_source
+from regap.report.kinds import PAGES
+from regap.report.overview import write_overview
 from regap.report.preview import previewed
 from regap.report.writing import write_report
 from regap.result import Result
@@ -28,6 +31,7 @@ from regap.runs.problem import pose
 from regap.runs.provenance import input_files
 from regap.runs.strain import strain as strain
 from regap.runs.sweep import Series, pose_series
+from regap.runs.truth import compare
 from regap.settings import Geometry, Method, Preparation, Settings
 from regap.settings.declaration import refuse_unknown
 from regap.settings.groups import GROUPS
@@ -63,8 +67,8 @@ def sweep(
     intensity: Source,
     support: Source = "auto",
     *,
-    epsilon: str | ArrayLike = "auto",
-    step: str | ArrayLike = "extrapolated",
+    epsilon: str | Sequence[str | float] | ArrayLike = "auto",
+    step: str | Sequence[str | float] | ArrayLike = "extrapolated",
     paired: bool = False,
     **options: Any,
 ) -> list[Result]:
@@ -128,12 +132,34 @@ def load(path: FileName) -> list[Result]:
 
 
 def save_report(
-    results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False
+    results: Result | Sequence[Result] | FileName,
+    path: FileName,
+    *,
+    overwrite: bool = False,
+    truth: Source | None = None,
+    mean: bool = False,
 ) -> None:
-    """Write a page (.html), a figure (.png, .svg, .pdf) or the object (.tif, .npy)."""
+    """Write a page (.html), a figure (.png, .svg, .pdf) or the object (.tif, .npy, .vti).
+
+    `truth` is the true object, to compare with. `mean` exports the mean of several starts. In
+    place of results, the folder of a batch gives its overview page.
+    """
+    if isinstance(results, str | os.PathLike):
+        if not Path(results).is_dir() or truth is not None or mean:
+            raise InputError(
+                f"{results} must be a batch's folder, and takes no truth or mean. "
+                "For a result file, give regap.load(name)."
+            )
+        if Path(path).suffix.lower() not in PAGES:
+            raise InputError(f"The overview of a batch is a page. End {path} in .html.")
+        with claimed(Path(path), [], overwrite) as claim:
+            write_overview(Path(results), claim.destination())
+        return
     listed = _listed(results)
-    with claimed(Path(path), _input_files(listed), overwrite) as claim:
-        write_report(listed, claim.destination())
+    known = [parse_source(truth).path] if isinstance(truth, str | os.PathLike) else []
+    with claimed(Path(path), [*_input_files(listed), *known], overwrite) as claim:
+        truths = () if truth is None else compare(listed, truth, mean)
+        write_report(listed, claim.destination(), truths, mean)
 
 
 def _listed(results: Result | Sequence[Result]) -> list[Result]:

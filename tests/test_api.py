@@ -114,3 +114,12 @@ def test_help_shows_every_option_of_the_command(name):
     for flag in flags:
         assert flag.name in inspect.signature(function).parameters
         assert f"{flag.name} {flag.help.partition(' Default:')[0]}" in shown
+
+
+def test_the_overview_of_a_batch(folder):
+    regap.batch("pattern.npy", "out", support="box:16", search="none", max_iterations=1)
+    regap.save_report("out", "overview.html")
+    assert "pattern.npy" in Path("overview.html").read_text("utf-8")
+    for source, path in (("out", "overview.png"), ("pattern.npy", "other.html")):
+        with pytest.raises(regap.InputError):
+            regap.save_report(source, path)

@@ -78,7 +78,7 @@ def _complain(failed: list[dict[str, Any]], warned: int, summary: Path) -> None:
 
 def _tally(summaries: list[dict[str, Any]]) -> str:
     counts = Counter(each["status"] for each in summaries)
-    checks = Counter(each["uniqueness"] for each in summaries if each.get("uniqueness"))
+    checks = Counter(each["trust"] for each in summaries if each["trust"])
     line = (f"Images: {_listed(checks)}. " if checks else "") + f"Statuses: {_listed(counts)}."
     if skipped := sum(each["skipped"] for each in summaries):
         line += f" Skipped {skipped} that had finished before."

@@ -19,10 +19,11 @@ from regap.runs.problem import Problem
 from regap.runs.provenance import input_files
 from regap.runs.sweep import Series, pose_series
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
+from regap.wording import trust
 
-COLUMNS = ("entry", "epsilon", "step", "status", "iterations", "divergence", "radius")
+COLUMNS = ("entry", "epsilon", "step", "trust", "status", "iterations", "divergence")
 WHERE_KNOWN = (
-    *("misfit", "uniqueness", "error_estimate", "resolution_pixels"),
+    *("radius", "misfit", "error_estimate", "resolution_pixels"),
     *("good_starts", "agreement"),
 )
 
@@ -66,7 +67,9 @@ def sweep(**given: Any) -> None:
             path = claim.destination()
             write_results(path, results, console.command_line())
             summaries = [
-                {"entry": number} | result.summary() | {"output": str(path)}
+                {"entry": number}
+                | result.summary()
+                | {"trust": trust(result)[0].label, "output": str(path)}
                 for number, result in enumerate(results, 1)
             ]
             console.announce((), exits.shortfalls(summaries, output), output)

@@ -15,7 +15,7 @@ COLUMNS = (
     *("row", "input", "frame", "status", "iterations", "epsilon", "divergence", "floor", "radius"),
     *("noise_level", "center", "support_pixels", "good_starts", "agreement", "resolution_pixels"),
     *("resolution", "seconds", "output", "warnings", "error"),
-    *("uniqueness", "error_estimate", "misfit", "model_error", "model", "object_kind"),
+    *("uniqueness", "error_estimate", "misfit", "model_error", "model", "object_kind", "trust"),
 )
 BEGINNING = codecs.BOM_UTF8 + b'"row","input","frame","status",'
 PLAIN_PATH = re.compile(r"(?s)\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")

@@ -18,7 +18,7 @@ from regap.io.reading import parse_source
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.summary_csv import write_summary
-from regap.runs.batch_plan import FINGERPRINT, SUMMARY, Item, Plan, plan_batch
+from regap.runs.batch_plan import FINGERPRINT, SUMMARY, Item, Plan, plan_batch, verdict_of
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
 from regap.runs.fingerprint import fingerprint
@@ -123,7 +123,7 @@ def _run_item(
     if item.output.name not in replaced and item.output.exists():
         _check_same_run(item.output, digest)
     write_results(item.output, [dataclasses.replace(result, inputs=inputs)], command)
-    return result.summary()
+    return verdict_of(result)
 
 
 def _check_same_run(path: Path, digest: str) -> None:

@@ -16,15 +16,27 @@ from regap.io.reading import Header, describe, is_result, parse_source
 from regap.io.result_reading import read_results
 from regap.io.source import exists
 from regap.io.summary_csv import is_summary
+from regap.result import Result
 from regap.runs.batch_folders import check_folder
 from regap.runs.fingerprint import matches
 from regap.runs.provenance import checksums_like, option_files
 from regap.settings import Settings
+from regap.wording import trust
 
 SUMMARY = "summary.csv"
 FINGERPRINT = "batch"
 """The key in a result's `inputs` under which a batch recognises it."""
 RESULT_NAME = re.compile(r".*-[0-9a-f]{10}(-\d{5,})?\.h5")
+KEYS = (
+    *("status", "iterations", "epsilon", "divergence", "floor", "radius", "center", "seconds"),
+    *("output", "error", "uniqueness", "error_estimate", "resolution_pixels", "resolution"),
+    *("misfit", "model_error", "model", "object_kind", "trust"),
+)
+"""Every summary has these, even that of an input that failed."""
+
+
+def verdict_of(result: Result) -> dict[str, Any]:
+    return result.summary() | {"trust": trust(result)[0].label}
 
 
 class Item(NamedTuple):
@@ -33,12 +45,9 @@ class Item(NamedTuple):
     output: Path
 
     def summary(self, fields: dict[str, Any], skipped: bool = False) -> dict[str, Any]:
-        names = "status iterations epsilon divergence floor radius center seconds output error"
-        names += " uniqueness error_estimate resolution_pixels resolution misfit model_error model"
-        names += " object_kind"
         written = {"output": str(self.output)} if "iterations" in fields else {}
         own = {"input": self.input, "frame": self.frame}
-        return own | dict.fromkeys(names.split()) | fields | written | {"skipped": skipped}
+        return own | dict.fromkeys(KEYS) | fields | written | {"skipped": skipped}
 
 
 @dataclass
@@ -162,7 +171,7 @@ def _reconcile(item: Item, plan: Plan) -> bool:
         return True
     if not matches(stored["sha256"], digests, plan.settings, item.frame):
         return False
-    plan.known[item] = item.summary(result.summary(), skipped=True)
+    plan.known[item] = item.summary(verdict_of(result), skipped=True)
     return True
 
 

@@ -33,8 +33,8 @@ def test_the_papers_example(shared, tmp_path):
     line += [cup / "start.npy", "--center", "middle", "--search", "none", "--epsilon", "1.2"]
     line = [sys.executable, "-X", "importtime", "-m", "regap", *line, "-o", tmp_path / "cup.h5"]
     done = subprocess.run(line, capture_output=True, text=True, check=True)
-    assert done.stdout.startswith("interior after 4 iterations: kl divergence 1.1378")
-    assert len(done.stdout.splitlines()) <= 5
+    assert "\ninterior after 4 iterations: kl divergence 1.1378" in done.stdout
+    assert len(done.stdout.splitlines()) <= 3 + 5  # Plain words, then the paper's numbers.
     loaded = {row.rsplit("|", 1)[-1].strip() for row in done.stderr.splitlines()}
     assert "h5py" in loaded
     assert not loaded & {"numba", "matplotlib", "scipy.special", "distributed", "tqdm"}
