@@ -1,0 +1,53 @@
+"""The tests run with every extra installed, which would hide an import that a user lacks."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+MODULES = {"pillow": "PIL", "rocket-fft": "rocket_fft"}
+OPTIONAL = {
+    "distributed": "runs/executors/",
+    "dask": "runs/executors/",
+    "pyfftw": "imaging/",
+    "mkl_fft": "imaging/",
+}
+"""Where the package of an extra may be imported."""
+
+
+def imports():
+    """Each package that regap imports, also inside a function, and the file."""
+    for path in sorted((ROOT / "regap").rglob("*.py")):
+        for statement in ast.parse(path.read_text(encoding="utf-8")).body:
+            for node in ast.walk(statement):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    names = [getattr(node, "module", None) or each.name for each in node.names]
+                    for package in {name.partition(".")[0] for name in names}:
+                        if package not in (*sys.stdlib_module_names, "regap"):
+                            yield package, path.relative_to(ROOT / "regap").as_posix()
+
+
+def test_regap_imports_what_a_default_install_has_and_installs_nothing_else():
+    names = (re.match(r"[\w-]+", line)[0] for line in PROJECT["dependencies"])
+    declared = {MODULES.get(name, name) for name in names}
+    found = {
+        package: file
+        for package, file in imports()
+        if not (package in OPTIONAL and file.startswith(OPTIONAL[package]))
+    }
+    assert {package: file for package, file in found.items() if package not in declared} == {}
+    assert declared - set(found) == set()
+
+
+def test_a_run_needs_no_extra():
+    extras = [*OPTIONAL, "silx", "vtk", "vtkmodules", "playwright", "pytest", "imageio"]
+    script = (
+        f"import sys; sys.modules.update(dict.fromkeys({extras}))\n"
+        "import regap, regap.cli, regap.runs.batch, regap.report.writing\n"
+        "regap.reconstruct('data/sample/intensity.tif', 'box:20', search='none', max_iterations=2)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
