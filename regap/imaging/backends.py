@@ -3,11 +3,16 @@
 import math
 import os
 
+import numpy as np
+
+from regap.arrays import Array
 from regap.errors import InputError
 from regap.imaging.transform import Transform
 
 BACKENDS = ("numpy", "ducc", "fftw")
 
+LONG = 10**6
+"""The `expected_steps` of work that only long runs do."""
 LOADING_PIXELS = 5_000_000
 """Loading the compiled kernels takes as long as they save on this many pixels."""
 CALL_PIXELS = 4096
@@ -16,9 +21,7 @@ CALL_PIXELS = 4096
 
 def choose(transform: Transform, expected_steps: int) -> str:
     """NumPy for a short run on a small grid; else compiled kernels, with FFTW if it is there."""
-    asked = os.environ.get("REGAP_BACKEND", "").strip().lower()
-    if asked and asked not in BACKENDS:
-        raise InputError(f"REGAP_BACKEND is '{asked}'. Unset it, or use {', '.join(BACKENDS)}.")
+    asked = _asked()
     work = expected_steps * (math.prod(transform.grid) + CALL_PIXELS)
     is_long = work >= LOADING_PIXELS and len(transform.grid) > 1
     if asked == "numpy" or not (transform.is_large or is_long):
@@ -30,3 +33,15 @@ def choose(transform: Transform, expected_steps: int) -> str:
     if asked == "fftw":
         raise InputError("REGAP_BACKEND is 'fftw', which needs: pip install 'regap[fast]'")
     return "ducc"
+
+
+def compiles(array: Array) -> bool:
+    """Whether to use a kernel in work that only long runs do. Double precision is left plain."""
+    return array.dtype == np.float32 and array.ndim in (2, 3) and _asked() != "numpy"
+
+
+def _asked() -> str:
+    asked = os.environ.get("REGAP_BACKEND", "").strip().lower()
+    if asked and asked not in BACKENDS:
+        raise InputError(f"REGAP_BACKEND is '{asked}'. Unset it, or use {', '.join(BACKENDS)}.")
+    return asked

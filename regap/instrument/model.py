@@ -4,13 +4,15 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from regap.arrays import Array, Shape
+from regap.feasibility.sets import Move
+from regap.imaging.backends import LONG
 from regap.imaging.pattern import Pattern
-from regap.imaging.transform import Transform
+from regap.imaging.spectrum import spectrum_of
 from regap.instrument.terms.margin import Margin, recentred
 from regap.instrument.terms.offset import Offset, ramp
 from regap.instrument.terms.term import Term
@@ -92,13 +94,19 @@ class Prediction:
     The object may be cut down to any box, and sets the precision. Intensities are over unit².
     """
 
-    def __init__(self, model: Model, point: Array, threads: int = 1) -> None:
-        self.model, self.transform = model, Transform(model.grid, False, threads)
+    def __init__(
+        self, model: Model, point: Array, threads: int = 1, expected_steps: int = LONG
+    ) -> None:
+        self.model = model
         # The same ramp that applies the offset puts the origin at n // 2, as the data have it.
-        origin = np.array(model.grid) // 2 + model.offset
-        self._ramp = ramp(point.shape, model.grid, origin, np.result_type(point, np.complex64))
-        self.spectrum = self.transform.forward(point * self._ramp, 1 / model.unit)
-        self._stages = [np.square(np.abs(self.spectrum))]
+        origin = tuple(np.array(model.grid) // 2 + model.offset)
+        # With no offset on an even grid it is ±1, and a real object needs half the spectrum.
+        real = not ("offset" in model.names or any(n % 2 for n in model.grid))
+        dtype = point.dtype if real else np.result_type(point, np.complex64)
+        self._ramp, self._unramp = _ramps(point.shape, model.grid, origin, dtype)
+        ramped = point * self._ramp
+        self._spectrum = spectrum_of(ramped, model.grid, model.unit, threads, expected_steps)
+        self._stages = [self._spectrum.intensity]
         for term in model.terms:
             self._stages.append(term.apply(self._stages[-1]))
 
@@ -115,12 +123,23 @@ class Prediction:
         """Each term with the pattern that it acts on, from the detector back to the object."""
         return zip(reversed(self.model.terms), reversed(self._stages[:-1]), strict=True)
 
-    def rescaled(self, factor: Array) -> Array:
-        """The object whose Fourier coefficients are `factor` times these; complex."""
-        point = self.transform.inverse(self.spectrum * factor, self._ramp.shape, self.model.unit)
-        point *= self._ramp.conj()
-        return point
+    def stretched(self, stretch: Array) -> Move:
+        """The object whose Fourier coefficients are 1 + `stretch` times these, maybe complex."""
+        point, length = self._spectrum.stretched(stretch, 1)
+        point *= self._unramp
+        return Move(point, length * self.model.unit / math.sqrt(stretch.size))
 
     def gradient(self, slope: Array) -> Array:
-        """The gradient in x of a function whose gradient in |Fx|² is `slope`; complex."""
-        return self.rescaled(slope * (2 * slope.size))
+        """The gradient in x of a function whose gradient in |Fx|² is `slope`.
+
+        It is complex if the object is or the model has an offset, and may be otherwise.
+        """
+        return self._spectrum.stretched(slope, 0, 2 * slope.size)[0] * self._unramp
+
+
+@lru_cache(maxsize=4)
+def _ramps(
+    shape: Shape, grid: Shape, origin: tuple[float, ...], dtype: np.dtype
+) -> tuple[Array, Array]:
+    phases = ramp(shape, grid, np.array(origin), np.result_type(dtype, np.complex64))
+    return (phases, phases.conj()) if dtype.kind == "c" else (phases.real.copy(),) * 2

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from regap.arrays import Array, chunks, norm
+from regap.arrays import Array, chunks
 from regap.feasibility.certificate import certify_moduli
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.sets import Certificate, Move
@@ -88,6 +88,20 @@ class ModelledSet:
         project = partial(self.project, damping=damping)
         return algorithms.advance(algorithm, iterate, support, project, beta)
 
+    def advance_by(
+        self,
+        steps: int,
+        algorithm: str,
+        iterate: Array,
+        support: SupportSet,
+        beta: float,
+        damping: float = 1.0,
+    ) -> algorithms.Course:
+        if not self.model.offset.any():
+            return self._coherent.advance_by(steps, algorithm, iterate, support, beta, damping)
+        project = partial(self.project, damping=damping)
+        return algorithms.advance_by(steps, algorithm, iterate, support, project, beta)
+
     def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
         prediction = self._predict(point)
         value, slope = self._readings.likelihood(prediction.expected, offset / self.unit**2)
@@ -96,11 +110,9 @@ class ModelledSet:
 
     def full_step(self, point: Array) -> tuple[float, Move]:
         prediction = self._predict(point)
-        divergence = self._readings.divergence(prediction.expected, self.divergence)
-        stretch = full_stretch(prediction, self._readings)
-        gap = norm(prediction.spectrum * stretch) * self._gap_unit
-        target = self._of_kind(prediction.rescaled(stretch + 1))
-        return divergence * self._divergence_unit, Move(target, gap)
+        divergence, stretch = full_stretch(prediction, self._readings, self.divergence)
+        target, gap = prediction.stretched(stretch)
+        return divergence * self._divergence_unit, Move(self._of_kind(target), gap)
 
     def locate(self, point: Array) -> ModelledPosition:
         return ModelledPosition(self._predict(point), self._readings, self.divergence, self.real)
@@ -126,7 +138,7 @@ class ModelledSet:
         return Certificate(value * self._divergence_unit, rho * self._gap_unit / lipschitz)
 
     def _predict(self, point: Array) -> Prediction:
-        return Prediction(self.model, point.astype(self.dtype, copy=False), self.threads)
+        return Prediction(self.model, point.astype(self.dtype, copy=False), *self._options[1:])
 
     def _of_kind(self, point: Array) -> Array:
         return np.ascontiguousarray(point.real) if self.real else point

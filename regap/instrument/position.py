@@ -17,12 +17,12 @@ MIXING = ("blur", "background")
 """Under these terms the exact projection is no longer one equation for each pixel."""
 
 
-def full_stretch(prediction: Prediction, readings: Readings) -> Array:
-    """The λ = 1 step is X ← X · (blurᵀ ∗ √(b / expected)). This is that factor less 1."""
-    ratio = readings.modulus / np.sqrt(prediction.expected + FAINTEST)
-    ratio -= 1
-    ratio *= readings.weight > 0
-    return prediction.model.without("frames", "gain").adjoint(ratio)
+def full_stretch(
+    prediction: Prediction, readings: Readings, divergence: Divergence
+) -> tuple[float, Array]:
+    """The λ = 1 step is X ← X · (blurᵀ ∗ √(b / expected)). Gives d, and that factor less 1."""
+    value, ratio = readings.shortfall(prediction.expected, divergence)
+    return value, prediction.model.without("frames", "gain").adjoint(ratio)
 
 
 class ModelledPosition:
@@ -36,7 +36,7 @@ class ModelledPosition:
         self.weight = readings.weight ** (divergence.degree // 2)
         self.divergence_unit = self.model.unit**divergence.degree
         self.a = np.sqrt(prediction.coherent)
-        self.shift = self.a * full_stretch(prediction, readings)
+        self.shift = self.a * full_stretch(prediction, readings, divergence)[1]
         self._relaxed = np.empty_like(self.a)
 
     def along(self, length: float) -> tuple[float, float]:
@@ -81,6 +81,6 @@ class ModelledPosition:
         return value, r * self.model.adjoint(self.weight * slope / u)
 
     def _move_by(self, shift: Array) -> Move:
-        point = self.prediction.rescaled(1 + shift / (self.a + math.sqrt(FAINTEST)))
+        point = self.prediction.stretched(shift / (self.a + math.sqrt(FAINTEST))).point
         gap = norm(shift) * self.model.unit / math.sqrt(shift.size)
         return Move(point.real if self.real else point, gap)

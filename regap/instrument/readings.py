@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from regap.arrays import Array, chunks, inner
-from regap.feasibility.divergences import Divergence
+from regap.feasibility.divergences import Divergence, likelihood_term_and_slope
+from regap.imaging import backends
 from regap.imaging.pattern import Pattern
 
 FAINTEST = 1e-30
@@ -22,16 +23,25 @@ class Readings:
     def likelihood(self, expected: Array, offset: float) -> tuple[float, Array]:
         """Σ w ((e − b) − (b + c) log((e + c)/(b + c))), and its gradient in e."""
         c, value = max(offset, FAINTEST), 0.0
-        slope = np.empty_like(expected)
+        if self._compiles(expected):
+            return self._compiled(expected, self.intensity, c, "likelihood")
+        slope = np.empty(expected.shape, expected.dtype)
         arrays = [array.ravel() for array in (self.intensity, self.weight, expected, slope)]
         for part in chunks(slope.size):
             b, weight, e, out = (array[part] for array in arrays)
-            raised = b + c
-            ratio = (e + c) / raised
-            excess = ratio - 1
-            value += inner(weight * raised, excess - np.log(ratio))
-            np.multiply(weight, excess / ratio, out=out)
+            term, rate = likelihood_term_and_slope(e, b, e.dtype.type(c))
+            value += inner(weight, term)
+            np.multiply(weight, rate, out=out)
         return value, slope
+
+    def shortfall(self, expected: Array, divergence: Divergence) -> tuple[float, Array]:
+        """The divergence, and √(b / expected) − 1 on the measured pixels."""
+        if self._compiles(expected):
+            return self._compiled(expected, self.modulus, 0.0, "shortfall", divergence.name)
+        ratio = self.modulus / np.sqrt(expected + FAINTEST)
+        ratio -= 1
+        ratio *= self.weight > 0
+        return self.divergence(expected, divergence), ratio
 
     def divergence(self, expected: Array, divergence: Divergence) -> float:
         arrays = [array.ravel() for array in (expected, self.modulus, self.weight)]
@@ -46,6 +56,20 @@ class Readings:
     @cached_property
     def modulus(self) -> Array:
         return np.sqrt(self.intensity)
+
+    def _compiles(self, expected: Array) -> bool:
+        alike = (expected.shape, expected.dtype) == (self.intensity.shape, self.intensity.dtype)
+        return alike and backends.compiles(expected)
+
+    def _compiled(
+        self, expected: Array, measured: Array, offset: float, name: str, *variant: str
+    ) -> tuple[float, Array]:
+        from regap.imaging.compiled.loading import kernel
+
+        arrays = [np.ascontiguousarray(each) for each in (expected, measured, self.weight)]
+        arrays.append(np.empty(expected.shape, expected.dtype))
+        run = kernel(f"comparisons.{name}", expected.dtype, *variant)
+        return run(*(each.ctypes.data for each in arrays), expected.size, offset)[0], arrays[-1]
 
 
 def weights(pattern: Pattern, dtype: type) -> Array:

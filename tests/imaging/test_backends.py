@@ -9,14 +9,14 @@ import pytest
 from regap.errors import InputError
 from regap.feasibility.divergences import KL
 from regap.imaging import algorithms
-from regap.imaging.backends import BACKENDS
+from regap.imaging.backends import BACKENDS, LONG
 from regap.imaging.compiled import fftw
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
+from regap.imaging.spectrum import spectrum_of
 from regap.imaging.support import SupportSet
 from tests import oracle
 
-LONG = 10**6
 KINDS = ["nonnegative", "real", "complex"]
 SHAPES = [(33, 46), (32, 35), (150, 131), (12, 15, 18), (25, 28, 31)]
 
@@ -130,6 +130,23 @@ def test_the_likelihood_and_its_gradient(backend, shape, kind, scale):
         nudge = 1e-7 * scale**0.5 * phase * np.random.default_rng(2).random(x.shape)
         slope = (likelihood(x + nudge) - likelihood(x - nudge)) / 2
         assert np.vdot(gradient, nudge).real / slope == pytest.approx(1, 1e-3)
+
+
+@pytest.mark.parametrize("kind", ["real", "complex"])
+def test_a_whole_spectrum_and_the_way_back(backend, kind):
+    rng = np.random.default_rng(3)
+    for grid in [*SHAPES, *(tuple(rng.integers(1, 12, rng.integers(2, 4))) for _ in range(30))]:
+        x = rng.normal(size=[rng.integers(1, n + 1) for n in grid]).astype(np.float32)
+        x = x if kind == "real" else x + 1j * x[::-1]
+        found, other = (spectrum_of(each, grid, 4.0, 1, LONG) for each in (x, 2 * x))
+        whole = np.fft.ifftshift(spectrum(x, grid)) / 4
+        assert_close(found.intensity, abs(whole) ** 2)
+        assert_close(other.intensity, 4 * abs(whole) ** 2)
+        factor = rng.random(grid, np.float32)
+        point, length = found.stretched(factor, 1, 3)
+        expected = 12 * np.fft.ifftn(whole * (1 + factor))[tuple(map(slice, x.shape))]
+        assert_close(point, expected.real if kind == "real" else expected)
+        assert length == pytest.approx(np.linalg.norm(whole * factor), 1e-5)
 
 
 def search(case, kind, threads):

@@ -23,6 +23,7 @@ PREFIXES = {"float32": "fftwf", "float64": "fftw"}
 _planner = threading.Lock()
 
 
+@cache
 def is_installed() -> bool:
     return all(_function(prefix, "execute_dft") for prefix in PREFIXES.values())
 

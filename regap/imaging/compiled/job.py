@@ -2,6 +2,8 @@
 
 from ctypes import Structure, c_double, c_int64
 
+THROUGH, OUTWARD, INWARD = range(3)
+"""A sweep goes through the spectrum and back, or ends there, or starts there."""
 BATCH = 4
 """FFTW takes this many lines at once, so a buffer has room for a multiple of it."""
 
@@ -23,6 +25,9 @@ class Job(Structure):
         *((name, c_int64) for name in ("rule", "mean", "best", "intensity")),
         *((name, c_int64) for name in ("fit_weight", "gap_weight", "pull")),
         *((name, c_double) for name in ("damping", "offset")),
+        # For half a sweep: which half, the whole spectrum, and the factors base + factor[k].
+        *((name, c_int64) for name in ("direction", "spectrum", "factor")),
+        ("base", c_double),
         # The support's box and its factors in float32, or 0 to leave the source as it is.
         *((name, c_int64) for name in ("c0", "c1", "c2", "w0", "w1", "w2", "taper")),
         # A `Feedback`, the least value that obeys the constraint, and a scale for the move.

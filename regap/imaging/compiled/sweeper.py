@@ -10,7 +10,7 @@ import numpy as np
 
 from regap.arrays import Array, Shape, aligned
 from regap.imaging.compiled import fftw
-from regap.imaging.compiled.job import BATCH, Job
+from regap.imaging.compiled.job import BATCH, INWARD, OUTWARD, THROUGH, Job
 from regap.imaging.compiled.loading import kernel
 from regap.imaging.transform import Transform
 
@@ -81,7 +81,14 @@ class Sweeper:
         job.taper = taper.ctypes.data
         return self._run(source, target, steps)
 
-    def _run(self, source: Array, target: Array, steps: int) -> list[list[float]]:
+    def half(self, point: Array, direction: int) -> float:
+        """From a contiguous point of `dtype` to the rule, or back to it. Gives the rule's sum."""
+        self.job.taper = 0
+        return self._run(point, point, 1, direction)[0][0]
+
+    def _run(
+        self, source: Array, target: Array, steps: int, direction: int = THROUGH
+    ) -> list[list[float]]:
         job = self.job
         job.m0, job.m1, job.m2 = shape = _three(source.shape)
         if source.ndim != len(self.grid) or job.m0 > job.n0 or job.m1 > job.n1 or job.m2 > job.n2:
@@ -92,11 +99,12 @@ class Sweeper:
             job.rows = self._rows.ctypes.data
         job.source, job.target = source.ctypes.data, target.ctypes.data
         sums = np.zeros((steps, 3, job.items))
-        job.sums, job.steps, turns = sums.ctypes.data, steps, 2 * steps + 1
+        job.sums, job.steps, job.direction = sums.ctypes.data, steps, direction
+        turns = range(direction == INWARD, 2 * steps + (direction != OUTWARD))
         if len(self._places) == 1:
-            self._sweep(*self._places[0], 0, turns, 0, 1)
+            self._sweep(*self._places[0], turns.start, len(turns), 0, 1)
         else:
-            for turn in range(turns):
+            for turn in turns:
                 self._share(turn)
         return np.add.reduce(sums, 2).tolist()
 

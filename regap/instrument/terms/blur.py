@@ -1,12 +1,12 @@
 """`blur`: partial coherence, the detector's spread, and the width of its pixels."""
 
 import functools
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 
 from regap.arrays import Array, inner
+from regap.imaging.convolution import convolve, pair_sums
 from regap.instrument.terms.term import Term
 
 DECONVOLUTION_STEPS = 20
@@ -32,9 +32,7 @@ class Blur(Term):
         return [row / (2 * row.sum() - 1) for row in rows]
 
     def apply(self, z: Array) -> Array:
-        for axis, taps in enumerate(self.taps):
-            z = convolve(z, taps, axis)
-        return z
+        return convolve(z, self.taps)
 
     def adjoint(self, slope: Array) -> Array:
         return self.apply(slope)
@@ -52,22 +50,22 @@ class Blur(Term):
         found = np.empty_like(self.parameters)
         before = [z]
         for axis, taps in enumerate(self.taps[:-1]):
-            before.append(convolve(before[-1], taps, axis))
+            before.append(_along(before[-1], taps, axis))
         for axis, taps in reversed(list(enumerate(self.taps))):
-            source, flat = before.pop(), slope.ravel()
-            sums = [inner(flat, pair.ravel()) for pair in _pairs(source, axis, found.shape[1])]
-            total = taps[0] * inner(flat, source.ravel()) + taps[1:] @ sums[: len(taps) - 1]
-            found[axis] = taps[0] * (np.array(sums) - 2 * total)
-            slope = convolve(slope, taps, axis) if axis else slope
+            sums = pair_sums(slope, before.pop(), axis, found.shape[1])
+            total = taps[0] * sums[0] / 2 + taps[1:] @ sums[1 : len(taps)]
+            found[axis] = taps[0] * (sums[1:] - 2 * total)
+            slope = _along(slope, taps, axis) if axis else slope
         return found
 
     def information(self, z: Array, precision: Array) -> Array:
         found = np.empty_like(self.parameters)
         for axis, taps in enumerate(self.taps):
-            twice = 2 * convolve(z, taps, axis)
-            for k, pair in enumerate(_pairs(z, axis, found.shape[1])):
-                change = (pair - twice).ravel()
-                found[axis, k] = taps[0] ** 2 * inner(precision.ravel() * change, change)
+            blurred = _along(z, taps, axis)
+            for k in range(found.shape[1]):
+                neighbours = _along(z, np.r_[np.zeros(k + 1), 0.5], axis)
+                change = (neighbours - blurred).ravel()
+                found[axis, k] = 4 * taps[0] ** 2 * inner(precision.ravel() * change, change)
         return found
 
     @property
@@ -84,23 +82,5 @@ class Blur(Term):
         return f"The pattern was blurred by {widths} pixel (standard deviation)."
 
 
-def convolve(z: Array, taps: Array, axis: int) -> Array:
-    if len(taps) == 1:
-        return z
-    blurred = z * float(taps[0])
-    for tap, pair in zip(taps[1:], _pairs(z, axis, len(taps) - 1), strict=True):
-        pair *= float(tap)
-        blurred += pair
-    return blurred
-
-
-def _pairs(z: Array, axis: int, reach: int) -> Iterator[Array]:
-    """z[i − k] + z[i + k] for k = 1 … reach, each in the same buffer."""
-    n, before = z.shape[axis], (slice(None),) * axis
-    ends = z[(*before, slice(n - reach, None))], z[(*before, slice(reach))]
-    wrapped, pair = np.concatenate([ends[0], z, ends[1]], axis), np.empty_like(z)
-    for k in range(1, reach + 1):
-        left, right = (
-            wrapped[(*before, slice(first, first + n))] for first in (reach - k, reach + k)
-        )
-        yield np.add(left, right, out=pair)
+def _along(z: Array, taps: Array, axis: int) -> Array:
+    return convolve(z, [taps if each == axis else np.ones(1) for each in range(z.ndim)])

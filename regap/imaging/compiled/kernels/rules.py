@@ -10,7 +10,7 @@ from regap.feasibility.pointwise import FAINTEST, HALF, ONE, ZERO
 from regap.imaging.compiled.kernels.pointers import JOB, after, at
 
 
-def _signature(number: Any) -> tuple[Any, ...]:
+def signature(number: Any) -> tuple[Any, ...]:
     return JOB, types.CPointer(number), types.int64, types.int64
 
 
@@ -38,7 +38,7 @@ def projection(number: Any, divergence: str = "") -> tuple[Any, ...]:
             parts[2 * i], parts[2 * i + 1] = re * factor, im * factor
         return value / 2.0, squared_gap / 2.0
 
-    return rule, _signature(number)
+    return rule, signature(number)
 
 
 def likelihood(number: Any) -> tuple[Any, ...]:
@@ -57,4 +57,4 @@ def likelihood(number: Any) -> tuple[Any, ...]:
             parts[2 * i], parts[2 * i + 1] = re * factor, im * factor
         return value / 2.0, 0.0
 
-    return rule, _signature(number)
+    return rule, signature(number)

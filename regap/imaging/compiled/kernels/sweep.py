@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from regap.imaging.compiled.job import INWARD, OUTWARD
 from regap.imaging.compiled.kernels import lines
 from regap.imaging.compiled.kernels.feedback import feed_back
 from regap.imaging.compiled.kernels.pointers import JOB, after, at, call, loop
@@ -47,12 +48,14 @@ def sweep(number: Any) -> tuple[Any, ...]:
     @loop
     def columns(job: Any, first: int, count: int, a: Any, b: Any) -> tuple[float, float]:
         n0, m0, rows = job.n0, job.m0, after(at(job.rows, number), 2 * first)
-        lines.transpose(rows, job.pitch, a, n0, m0, count)
-        lines.pad(a, count, m0, n0)
-        call(job.transform, (job, a, b, count, n0, FIRST_AXIS, THERE))
+        if job.direction != INWARD:
+            lines.transpose(rows, job.pitch, a, n0, m0, count)
+            lines.pad(a, count, m0, n0)
+            call(job.transform, (job, a, b, count, n0, FIRST_AXIS, THERE))
         sums = call(job.rule, (job, b, first * n0, count * n0))
-        call(job.transform, (job, b, a, count, n0, FIRST_AXIS, BACK))
-        lines.transpose(a, n0, rows, job.pitch, count, m0)
+        if job.direction != OUTWARD:
+            call(job.transform, (job, b, a, count, n0, FIRST_AXIS, BACK))
+            lines.transpose(a, n0, rows, job.pitch, count, m0)
         return sums
 
     @loop

@@ -1,0 +1,115 @@
+"""Separable convolution with short symmetric taps, a plane at a time for the cache's sake."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from regap.imaging.compiled.kernels.pointers import after, loop
+
+
+def convolve(number: Any) -> tuple[Any, ...]:
+    @loop
+    def neighbour(place: int, shift: int, n: int, taps: Any, reach: int, wrap: int) -> Any:
+        """How many steps away the pixel at `shift` is stored, and its tap."""
+        if abs(shift) > reach or not (wrap or 0 <= place + shift < n):
+            return 0, number(0)
+        return (place + shift) % n - place, taps[abs(shift)]
+
+    def weigher(is_strided: bool) -> Any:
+        @loop
+        def weigh(old: Any, new: Any, count: int, step: int, stride: int, axis: Any) -> None:
+            """`count` pixels, `step` apart, that all have their neighbours in the same places."""
+            place, n, taps, reach, wrap = axis
+            step = step if is_strided else 1
+            # Seven taps in one loop, as most blurs have no more.
+            k1, t1 = neighbour(place, -1, n, taps, reach, wrap)
+            k2, t2 = neighbour(place, 1, n, taps, reach, wrap)
+            k3, t3 = neighbour(place, -2, n, taps, reach, wrap)
+            k4, t4 = neighbour(place, 2, n, taps, reach, wrap)
+            k5, t5 = neighbour(place, -3, n, taps, reach, wrap)
+            k6, t6 = neighbour(place, 3, n, taps, reach, wrap)
+            t0 = taps[0]
+            for j in range(count):
+                at = after(old, j * step)
+                near = t0 * at[0] + t1 * at[k1 * stride] + t2 * at[k2 * stride]
+                far = t3 * at[k3 * stride] + t4 * at[k4 * stride]
+                new[j * step] = near + far + t5 * at[k5 * stride] + t6 * at[k6 * stride]
+            for shift in range(4, reach + 1):
+                k1, t1 = neighbour(place, -shift, n, taps, reach, wrap)
+                k2, t2 = neighbour(place, shift, n, taps, reach, wrap)
+                for j in range(count):
+                    at = after(old, j * step)
+                    new[j * step] += t1 * at[k1 * stride] + t2 * at[k2 * stride]
+
+        return weigh
+
+    weigh, weigh_column = weigher(False), weigher(True)
+
+    def run(
+        source: Any, target: Any, scratch: Any, taps: Any, sizes: Any, first: int, last: int
+    ) -> tuple[float, float]:
+        """Planes `first` to `last`. `sizes` has three lengths, three reaches, and whether to wrap.
+
+        `taps` has those of each axis in turn, from the middle one out. `scratch` holds two planes.
+        """
+        n0, n1, n2, r0, r1, r2 = sizes[0], sizes[1], sizes[2], sizes[3], sizes[4], sizes[5]
+        size, wrap = n1 * n2, sizes[6]
+        middle_taps, last_taps = after(taps, r0 + 1), after(taps, r0 + r1 + 2)
+        for plane in range(first, last):
+            old, end = after(source, plane * size), after(target, plane * size)
+            if r0:
+                new = scratch if r1 or r2 else end
+                weigh(old, new, size, 1, size, (plane, n0, taps, r0, wrap))
+                old = new
+            if r1:
+                new, row = after(scratch, size) if r2 else end, 0
+                while row < n1:
+                    rows = n1 - r1 - row if r1 <= row < n1 - r1 else 1
+                    axis = row, n1, middle_taps, r1, wrap
+                    weigh(after(old, row * n2), after(new, row * n2), rows * n2, 1, n2, axis)
+                    row += rows
+                old = new
+            if r2:
+                # All rows as one, and then the columns at the edges again.
+                if n2 > 2 * r2:
+                    axis = r2, n2, last_taps, r2, wrap
+                    weigh(after(old, r2), after(end, r2), size - 2 * r2, 1, 1, axis)
+                for edge in range(min(n2, 2 * r2)):
+                    column = edge if edge < r2 else n2 - 1 - (edge - r2)
+                    axis = column, n2, last_taps, r2, wrap
+                    weigh_column(after(old, column), after(end, column), n1, n2, 1, axis)
+        return 0.0, 0.0
+
+    pointers = [types.CPointer(number)] * 4
+    return run, (*pointers, types.CPointer(types.int64), types.int64, types.int64)
+
+
+def correlate(number: Any) -> tuple[Any, ...]:
+    @loop
+    def dot(left: Any, right: Any, count: int) -> Any:
+        total = number(0)
+        for i in range(count):
+            total += left[i] * right[i]
+        return total
+
+    def run(
+        left: Any, right: Any, sums: Any, blocks: int, size: int, stride: int, reach: int
+    ) -> tuple[float, float]:
+        """sums[k] += Σ left[i] (right[i − k stride] + right[i + k stride]), periodic in a block."""
+        piece = 4096
+        for block in range(blocks):
+            a, b = after(left, block * size), after(right, block * size)
+            for first in range(0, size, piece):
+                count = min(piece, size - first)
+                for k in range(-reach, reach + 1):
+                    start = first + k * stride
+                    start = start if 0 <= start < size else start % size
+                    run = min(count, size - start)
+                    total = dot(after(a, first), after(b, start), run)
+                    total += dot(after(a, first + run), b, count - run)
+                    sums[abs(k)] += np.float64(total) * (1 if k else 2)
+        return 0.0, 0.0
+
+    pointer = types.CPointer(number)
+    return run, (pointer, pointer, types.CPointer(types.float64), *[types.int64] * 4)
