@@ -74,6 +74,14 @@ class Fit:
             found[-1] = in_object * relative
         return [in_object, *reversed(found)]
 
+    def share_of_terms(self) -> float:
+        """The free parameters of the terms, over the pixels that are lit."""
+        prediction = self.predict()
+        expected, offset = prediction.expected, Scatter.about(prediction.expected, self.readings)[0]
+        pairs = zip(self.model.terms, self.informations(prediction, offset)[1:], strict=True)
+        lit = (expected / (expected + offset)).sum(dtype=float, where=self.readings.weight > 0)
+        return min(0.5, sum(term.freedom(information) for term, information in pairs) / lit)
+
     def refined(self, steps: int, go_on: Callable[[], bool] = lambda: True) -> "Fit":
         """At most this many steps of L-BFGS, each unknown scaled by its curvature."""
         prediction = self.predict()

@@ -1,0 +1,149 @@
+"""What the residual of a failed fit looks like, and the one thing to try."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array, inner, norm
+from regap.imaging.pattern import Pattern
+from regap.instrument.noise import Noise
+from regap.instrument.terms.margin import recentred
+
+MOST = 0.5
+"""A part of the pattern is to blame if it holds this share of the misfit."""
+FEW_PIXELS, FEW_FRAMES = 0.002, 0.1
+ALIKE = 0.3
+"""The correlation from which a residual is said to follow something."""
+
+
+def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> str | None:
+    """None if noise explains the residual. `real` is the kind of the object that was fitted."""
+    residual = _Residual(pattern, expected, noise)
+    if not residual.excess > 3 * math.sqrt(2 * residual.due.sum()):
+        return None
+    return (
+        residual.in_few_pixels()
+        or residual.in_few_frames()
+        or (residual.asymmetric() if real else None)
+        or residual.at_the_border()
+        or residual.in_the_minima()
+        or residual.in_fringes()
+        or residual.like_noise()
+    )
+
+
+class _Residual:
+    def __init__(self, pattern: Pattern, expected: Array, noise: Noise) -> None:
+        peak = float(pattern.intensity.max())
+        self.measured = pattern.measured
+        self.b, self.e = (
+            (array * self.measured / peak).astype(np.float32)
+            for array in (pattern.intensity, expected)
+        )
+        # With the mean of the two and half a photon, no dark pixel has an unbounded score.
+        variance = noise.variance((pattern.intensity + expected + noise.photon) / 2, pattern.weight)
+        self.score = ((pattern.intensity - expected) * self.measured / np.sqrt(variance)).astype(
+            "f4"
+        )
+        self.due = (noise.variance(expected, pattern.weight) / variance * self.measured).astype(
+            "f4"
+        )
+        self.due.clip(0, 1, out=self.due)
+        self.surplus = self.score**2 - self.due
+        self.excess = float(self.surplus.sum(dtype=float))
+
+    def in_few_pixels(self) -> str | None:
+        count = max(1, int(FEW_PIXELS * self.b.size))
+        worst = np.argpartition(self.surplus, -count, axis=None)[-count:]
+        worst = worst[np.argsort(-self.surplus.flat[worst])]
+        needed = np.searchsorted(np.cumsum(self.surplus.flat[worst]), MOST * self.excess) + 1
+        if needed > count:
+            return None
+        worst = worst[:needed]
+        b, e = (array.flat[worst] for array in (self.b, self.e))
+        place = tuple(int(k) for k in np.unravel_index(worst[0], self.b.shape))
+        where = f"Half of the misfit lies in {needed} of the pixels, the worst at {place}"
+        if np.median(b) > 0.1 and np.median(b / e) < 0.9:
+            return f"{where}. They are bright, but less so than the fit: try --saturation."
+        # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.
+        high, low = scipy.ndimage.maximum_filter(self.e, 3), scipy.ndimage.minimum_filter(self.e, 3)
+        if np.mean((b > 2 * high.flat[worst]) | (b < low.flat[worst] / 2)) > MOST:
+            return f"{where} of the prepared pattern. Mask them with --mask."
+        return None
+
+    def in_few_frames(self) -> str | None:
+        if self.b.ndim != 3:
+            return None
+        surplus, light = (array.sum((1, 2), dtype=float) for array in (self.surplus, self.e))
+        # Bright frames have the largest misfit anyway, so each is held against its neighbours.
+        usual = scipy.ndimage.median_filter(surplus, 7, mode="nearest")
+        odd = np.flatnonzero(surplus - 3 * abs(usual) > 0.1 * self.excess)
+        if 0 < odd.size <= FEW_FRAMES * light.size and surplus[odd].sum() > MOST * self.excess:
+            frames = ", ".join(map(str, odd))
+            return (
+                f"Most of the misfit lies in these frames of the prepared pattern: {frames}. "
+                "Give the beam's strength with --monitor, or mask them."
+            )
+        return None
+
+    def asymmetric(self) -> str | None:
+        shape, damped = self.b.shape, np.arcsinh(self.score)
+        mates = np.roll(np.flip(damped), [1 - n % 2 for n in shape], range(len(shape)))
+        if _correlation(damped, mates) > -ALIKE / 2:
+            return None
+        return (
+            "The residual changes sign between opposite pixels, which no real object can follow. "
+            "If the centre is right, try --object complex."
+        )
+
+    def at_the_border(self) -> str | None:
+        middle = tuple(math.ceil(0.85 * n) for n in self.b.shape)
+        if recentred(self.surplus, middle).sum(dtype=float) > (1 - MOST) / 2 * self.excess:
+            return None
+        return "The misfit lies at high frequency, by the detector's edge. Try --model margin."
+
+    def in_the_minima(self) -> str | None:
+        spread = scipy.ndimage.uniform_filter(self.e, 3, mode="wrap")
+        filling = (spread - self.e) / np.sqrt(spread + 1e-30) * self.measured
+        if _correlation(self.score, filling) < MOST:
+            return None
+        return (
+            "The minima between the fringes are brighter than the fit, as under partial coherence "
+            "or stray light. Try --model blur,background."
+        )
+
+    def in_fringes(self) -> str | None:
+        if self._smoothness < ALIKE:
+            return None
+        return (
+            "The residual forms fringes and speckles, so the object is wrong or a part of it is "
+            "missing. Try a wider --support or, if that is auto, more --max-iterations."
+        )
+
+    def like_noise(self) -> str:
+        """The variance beyond the noise is either σ² · expected², or a multiple of the noise."""
+        order = np.argsort(self.e, axis=None)
+        due = np.cumsum(self.due.flat[order], dtype=float)
+        dimmer = order[: np.searchsorted(due, due[-1] / 2)]
+        if self.surplus.flat[dimmer].sum(dtype=float) < 0.2 * self.excess:
+            return (
+                "The residual differs from pixel to pixel and grows with the intensity, as under "
+                "uneven gains. Give --flat, or allow for it with --model-error."
+            )
+        return (
+            f"The residual looks like noise, but with {1 + self.excess / due[-1]:.2g} times the "
+            "variance that was assumed. Give the reading of one photon with --gain."
+        )
+
+    @cached_property
+    def _smoothness(self) -> float:
+        """The covariance of neighbouring scores, over the excess."""
+        lines = (np.moveaxis(self.score, axis, 0) for axis in range(self.score.ndim))
+        shared = [float((line[1:] * line[:-1]).sum(dtype=float)) for line in lines]
+        return min(shared) / self.excess
+
+
+def _correlation(first: Array, second: Array) -> float:
+    return inner(first.ravel(), second.ravel()) / (norm(first) * norm(second) or 1)

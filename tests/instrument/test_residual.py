@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import scipy.ndimage
+
+from regap.imaging.pattern import Pattern
+from regap.instrument.noise import Noise
+from regap.instrument.residual import diagnose
+from tests import oracle
+
+
+def mean_of(shape, seed=0, phase=0, photons=1e7):
+    rng = np.random.default_rng(seed)
+    box = tuple(n // 3 for n in shape)
+    x = scipy.ndimage.gaussian_filter(rng.random(box) ** 4, 0.7)
+    x = x * np.exp(1j * phase * rng.random(box))
+    mean = oracle.fitted(np.pad(x, [(0, n - m) for n, m in zip(shape, box, strict=True)]))
+    return mean * photons / mean.sum()
+
+
+def hot(mean, rng):
+    mean[(10, 50), (20, 7)] += 1e4
+    return mean
+
+
+def dim_frame(mean, rng):
+    mean[7] *= 0.5
+    return mean
+
+
+def bright_border(mean, rng):
+    mean[:2] += 30
+    return mean
+
+
+@pytest.mark.parametrize(
+    ("shape", "spoil", "words"),
+    [
+        ((64, 64), lambda mean, rng: mean, None),
+        ((64, 64), hot, "--mask"),
+        ((64, 64), lambda mean, rng: np.minimum(mean, mean.max() / 2), "--saturation"),
+        ((24, 32, 32), dim_frame, "frames of the prepared pattern: 7."),
+        ((64, 64), lambda mean, rng: mean_of(mean.shape, phase=0.5), "--object complex"),
+        ((64, 64), bright_border, "edge"),
+        ((64, 64), lambda mean, rng: scipy.ndimage.gaussian_filter(mean, 0.4), "minima"),
+        ((64, 64), lambda mean, rng: mean_of(mean.shape, seed=1), "object is wrong"),
+        ((64, 64), lambda mean, rng: mean * rng.normal(1, 0.05, mean.shape), "--flat"),
+        ((64, 64), lambda mean, rng: 3 * rng.poisson(mean / 3), "looks like noise"),
+    ],
+)
+def test_the_residual_is_described(shape, spoil, words):
+    rng, mean = np.random.default_rng(1), mean_of(shape)
+    pattern = Pattern(rng.poisson(spoil(mean.copy(), rng)) * 1.0, np.ones(shape, bool), shape)
+    said = diagnose(pattern, mean, Noise("", 1.0, True), real=True)
+    assert said is None if words is None else words in said, said
