@@ -28,7 +28,7 @@ def modulus_set(
     precision: str = "single",
     threads: int = 1,
     expected_steps: int = 0,
-) -> "ModulusSet | ModelledSet":
+) -> "Modulus":
     """M_ε for this pattern, or for a half of its counts that was doubled."""
     options = (divergence, real, precision, threads, expected_steps)
     if pattern.weight is None and not model.without("margin").terms:
@@ -155,3 +155,6 @@ class ModelledSet:
     @cached_property
     def _ramp(self) -> Array:
         return ramp(self.grid, self.grid, self.model.offset, self._coherent.dtype)
+
+
+Modulus = ModulusSet | ModelledSet
