@@ -1,5 +1,6 @@
 """Small array helpers that every layer uses."""
 
+import ctypes
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -11,6 +12,8 @@ Shape: TypeAlias = tuple[int, ...]
 
 CHUNK = 1 << 15
 CACHE_LINE = 64
+LEAST_SQUARE = 1e-25
+"""A smaller sum of squares in single precision may have lost terms to underflow."""
 
 
 def shape_text(shape: Sequence[int]) -> str:
@@ -27,10 +30,18 @@ def chunks(length: int, size: int = CHUNK) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, length, size))
 
 
+def address(array: Array) -> int:
+    """Where a contiguous array starts. NumPy's own way takes five times as long."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):
+        return array.ctypes.data
+
+
 def aligned(size: int, dtype: np.dtype) -> Array:
     """A flat array of zeros that starts on a cache line."""
     raw = np.zeros(size * dtype.itemsize + CACHE_LINE, np.uint8)
-    first = -raw.ctypes.data % CACHE_LINE
+    first = -address(raw) % CACHE_LINE
     return raw[first : first + size * dtype.itemsize].view(dtype)
 
 
@@ -46,4 +57,8 @@ def norm(array: Array) -> float:
     flat = array.ravel()
     if flat.dtype.kind == "c":
         flat = flat.view(flat.real.dtype)
-    return inner(flat, flat) ** 0.5
+    with np.errstate(over="ignore", under="ignore"):
+        squared = inner(flat, flat)
+    if flat.dtype == np.float32 and not LEAST_SQUARE < squared < np.inf:
+        squared = sum(float(np.square(flat[part], dtype=float).sum()) for part in chunks(flat.size))
+    return squared**0.5

@@ -14,35 +14,43 @@ TRUNCATION = 3.0
 """A Gaussian ends this many standard deviations from its middle."""
 
 
-def convolve(array: Array, taps: Sequence[Array], wrap: bool = True) -> Array:
+class Convolution:
     """`taps` has a row for each axis, from the middle tap out. With both sides, each sums to 1.
 
-    Beyond its edges the array repeats if `wrap`, and is otherwise 0.
+    Beyond its edges an array repeats if `wrap`, and is otherwise 0.
     """
-    if all(len(row) == 1 for row in taps):
-        return array
-    if not backends.compiles(array):
-        mode = "wrap" if wrap else "constant"
-        for axis, row in enumerate(taps):
+
+    def __init__(self, taps: Sequence[Array], wrap: bool = True) -> None:
+        self.taps, self.wrap = taps, wrap
+        rows = [np.ones(1)] * (3 - len(taps)) + list(taps)
+        self._packed = np.concatenate(rows, dtype=np.float32)
+        self._reaches = [len(row) - 1 for row in rows]
+
+    def __call__(self, array: Array) -> Array:
+        """A new array, unless no row has more than its middle tap."""
+        if not any(self._reaches):
+            return array
+        if not backends.compiles(array):
+            return self._plain(array)
+        from regap.imaging.compiled.loading import kernel
+
+        shape, blurred = (1, *array.shape)[-3:], np.empty(array.shape, array.dtype)
+        scratch = np.empty((2 if self._reaches[0] else 1) * shape[1] * shape[2], array.dtype)
+        arrays = np.ascontiguousarray(array), blurred, scratch, self._packed
+        kernel("convolution.convolve", array.dtype)(*arrays, *shape, *self._reaches, self.wrap)
+        return blurred
+
+    def _plain(self, array: Array) -> Array:
+        mode = "wrap" if self.wrap else "constant"
+        for axis, row in enumerate(self.taps):
             if len(row) > 1:
                 array = scipy.ndimage.correlate1d(array, np.r_[row[:0:-1], row], axis, mode=mode)
         return array
-    from regap.imaging.compiled.loading import kernel
-
-    array, blurred = np.ascontiguousarray(array), np.empty(array.shape, array.dtype)
-    shape, rows = array.shape, list(taps)
-    if array.ndim == 2:
-        shape, rows = (1, *shape), [np.ones(1), *rows]
-    sizes = np.array([*shape, *(len(row) - 1 for row in rows), wrap], np.int64)
-    scratch = np.empty(2 * shape[1] * shape[2], array.dtype)
-    given = array, blurred, scratch, np.concatenate(rows, dtype=array.dtype), sizes
-    kernel("convolution.convolve", array.dtype)(*(each.ctypes.data for each in given), 0, shape[0])
-    return blurred
 
 
 def gaussian(array: Array, width: float, wrap: bool = False) -> Array:
     """A blur with this standard deviation in pixels."""
-    return convolve(array, [_gaussian_taps(width)] * array.ndim, wrap)
+    return _gaussian(width, array.ndim, wrap)(array)
 
 
 def pair_sums(left: Array, right: Array, axis: int, reach: int) -> Array:
@@ -55,12 +63,12 @@ def pair_sums(left: Array, right: Array, axis: int, reach: int) -> Array:
     given = np.ascontiguousarray(left), np.ascontiguousarray(right), np.zeros(reach + 1)
     size, stride = math.prod(left.shape[axis:]), math.prod(left.shape[axis + 1 :])
     run = kernel("convolution.correlate", left.dtype)
-    run(*(each.ctypes.data for each in given), left.size // size, size, stride, reach)
+    run(*given, left.size // size, size, stride, reach)
     return given[2]
 
 
 @lru_cache(maxsize=64)
-def _gaussian_taps(width: float) -> Array:
+def _gaussian(width: float, ndim: int, wrap: bool) -> Convolution:
     reach = int(TRUNCATION * width + 0.5)
     taps = np.exp(-0.5 * (np.arange(reach + 1) / width) ** 2) if reach else np.ones(1)
-    return taps / (2 * taps.sum() - 1)
+    return Convolution([taps / (2 * taps.sum() - 1)] * ndim, wrap)

@@ -52,6 +52,15 @@ class Model:
         found = (term.parameters for term in self.terms if isinstance(term, Offset))
         return next(found, np.zeros(len(self.shape)))
 
+    @cached_property
+    def origin(self) -> tuple[float, ...]:
+        """On the object's grid."""
+        return tuple((np.array(self.grid) // 2 + self.offset).tolist())
+
+    @cached_property
+    def unscaled(self) -> "Model":
+        return self.without("frames", "gain")
+
     def with_terms(self, *terms: Term) -> "Model":
         """These terms are added, or replace those of the same name."""
         named = {term.name: term for term in (*self.terms, *terms)}
@@ -99,11 +108,10 @@ class Prediction:
     ) -> None:
         self.model = model
         # The same ramp that applies the offset puts the origin at n // 2, as the data have it.
-        origin = tuple(np.array(model.grid) // 2 + model.offset)
         # With no offset on an even grid it is ±1, and a real object needs half the spectrum.
         real = not ("offset" in model.names or any(n % 2 for n in model.grid))
         dtype = point.dtype if real else np.result_type(point, np.complex64)
-        self._ramp, self._unramp = _ramps(point.shape, model.grid, origin, dtype)
+        self._ramp, self._unramp = _ramps(point.shape, model.grid, model.origin, dtype)
         ramped = point * self._ramp
         self._spectrum = spectrum_of(ramped, model.grid, model.unit, threads, expected_steps)
         self._stages = [self._spectrum.intensity]

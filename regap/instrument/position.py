@@ -22,7 +22,7 @@ def full_stretch(
 ) -> tuple[float, Array]:
     """The λ = 1 step is X ← X · (blurᵀ ∗ √(b / expected)). Gives d, and that factor less 1."""
     value, ratio = readings.shortfall(prediction.expected, divergence)
-    return value, prediction.model.without("frames", "gain").adjoint(ratio)
+    return value, prediction.model.unscaled.adjoint(ratio)
 
 
 class ModelledPosition:
@@ -68,7 +68,7 @@ class ModelledPosition:
     @cached_property
     def _separated(self) -> tuple[Array, Array]:
         gain = self.model.apply(np.ones_like(self.a))
-        pad = self.model.without("frames", "gain").adjoint
+        pad = self.model.unscaled.adjoint
         weight = self.weight * gain ** (self.divergence.degree // 2)
         return pad(self.readings.modulus / np.sqrt(gain)).ravel(), pad(weight).ravel()
 

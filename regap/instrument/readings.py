@@ -69,7 +69,7 @@ class Readings:
         arrays = [np.ascontiguousarray(each) for each in (expected, measured, self.weight)]
         arrays.append(np.empty(expected.shape, expected.dtype))
         run = kernel(f"comparisons.{name}", expected.dtype, *variant)
-        return run(*(each.ctypes.data for each in arrays), expected.size, offset)[0], arrays[-1]
+        return run(*arrays, expected.size, offset)[0], arrays[-1]
 
 
 def weights(pattern: Pattern, dtype: type) -> Array:

@@ -149,6 +149,20 @@ def test_a_whole_spectrum_and_the_way_back(backend, kind):
         assert length == pytest.approx(np.linalg.norm(whole * factor), 1e-5)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["raar", "dm"])
+@pytest.mark.parametrize("scale", [2.0**-80, 2.0**70])
+def test_lengths_hold_where_their_squares_leave_single_precision(backend, scale, name):
+    b, measured, mask, start = oracle.awkward_case(SHAPES[0], "complex")
+
+    def lengths(scale):
+        modulus = modulus_set(b * scale**2, measured, "complex")
+        iterate, support = (start * scale).astype(modulus.dtype), SupportSet(mask, "complex")
+        return np.divide(modulus.advance_by(2, name, iterate, support, 0.8).rows, scale)
+
+    np.testing.assert_allclose(lengths(scale), lengths(1.0), 1e-4)
+
+
 def search(case, kind, threads):
     b, measured, mask, start = case
     modulus, support = modulus_set(b, measured, kind, threads=threads), SupportSet(mask, kind)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 
-from regap.imaging.convolution import convolve, gaussian, pair_sums
+from regap.imaging.convolution import Convolution, gaussian, pair_sums
 
 
 def arrays(dtype):
@@ -24,7 +24,7 @@ def test_convolution(dtype, wrap):
         for axis, row in enumerate(taps):
             shifts = range(1 - len(row), len(row))
             expected = sum(row[abs(k)] * np.roll(expected, k, axis) for k in shifts)
-        found = convolve(array, taps, wrap)
+        found = Convolution(taps, wrap)(array)
         assert found.dtype == dtype
         np.testing.assert_allclose(found, expected[(slice(7, -7),) * array.ndim], 1e-5)
 

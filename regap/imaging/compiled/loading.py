@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
+from regap.arrays import address
 from regap.imaging.compiled.cache import MachineCode, fetch
 
 Pair = ctypes.c_double * 2
@@ -28,9 +29,13 @@ class Kernel:
         kinds = [ARGUMENTS[letter] for letter in "PP" + built.arguments]
         self._function = ctypes.CFUNCTYPE(ctypes.c_int32, *kinds)(self.address)
 
-    def __call__(self, *arguments: float) -> tuple[float, float]:
-        result = Pair()
-        if self._function(result, Pair(), *arguments):
+    def __call__(self, *arguments: Any) -> tuple[float, float]:
+        """An array, which must be contiguous, stands for its address."""
+        result, given = (
+            Pair(),
+            [address(it) if isinstance(it, np.ndarray) else it for it in arguments],
+        )
+        if self._function(result, Pair(), *given):
             # Only DUCC allocates, and nothing else can fail.
             raise MemoryError("There is no memory left for a Fourier transform.")
         return result[0], result[1]
@@ -39,6 +44,8 @@ class Kernel:
 def kernel(name: str, dtype: np.dtype, *variant: str) -> Kernel:
     """The kernel `module.function` of the package `kernels`, for a real dtype."""
     key = name, dtype, *variant
+    if found := _loaded.get(key):
+        return found
     with _lock:
         if key not in _loaded:
 

@@ -15,5 +15,4 @@ class CompiledPasses(Passes):
         return self._run("passes.relax", mu, a, s, weight, r)
 
     def _run(self, name: str, value: float, a: Array, *others: Array) -> tuple[float, float]:
-        addresses = [array.ctypes.data for array in (a, *others)]
-        return kernel(name, a.dtype, self.divergence.name)(*addresses, a.size, value)
+        return kernel(name, a.dtype, self.divergence.name)(a, *others, a.size, value)

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, address
 from regap.imaging.compiled.job import INWARD, OUTWARD
 from regap.imaging.compiled.loading import kernel
 from regap.imaging.compiled.sweeper import Sweeper
@@ -19,18 +19,20 @@ class CompiledSpectrum:
 
     def __init__(self, point: Array, grid: Shape, unit: float, threads: int, backend: str) -> None:
         self.shape, self.unit, self.number = point.shape, unit, point.real.dtype
-        self.transform = Transform(grid[::-1], point.dtype.kind != "c", threads)
-        self.backend = backend
+        real = point.dtype.kind != "c"
+        self._key = grid[::-1], real, threads, self.number, backend
         self.intensity = np.empty(grid, self.number)
-        self._spectrum = np.empty(2 * math.prod(self.transform.spectrum_shape), self.number)
+        self._spectrum = np.empty(
+            2 * (grid[0] // 2 + 1 if real else grid[0]) * math.prod(grid[1:]), self.number
+        )
         sweeper = self._sweeper("spectra.store")
-        sweeper.job.intensity, sweeper.job.source_scale = self.intensity.ctypes.data, 1 / unit
+        sweeper.job.intensity, sweeper.job.source_scale = address(self.intensity), 1 / unit
         sweeper.half(np.ascontiguousarray(point.T), OUTWARD)
 
     def stretched(self, factor: Array, base: float, scale: float = 1.0) -> tuple[Array, float]:
-        factor = np.ascontiguousarray(np.broadcast_to(factor, self.intensity.shape), self.number)
+        factor = np.ascontiguousarray(factor, self.number).reshape(self.intensity.shape)
         sweeper = self._sweeper("spectra.stretch")
-        sweeper.job.factor, sweeper.job.base = factor.ctypes.data, base
+        sweeper.job.factor, sweeper.job.base = address(factor), base
         sweeper.job.target_scale = scale * self.unit / factor.size
         point = np.empty(self.shape[::-1], sweeper.dtype)
         squared = sweeper.half(point, INWARD)
@@ -38,9 +40,12 @@ class CompiledSpectrum:
 
     def _sweeper(self, rule: str) -> Sweeper:
         """A fit makes a spectrum for each step, so each thread keeps its last sweeper."""
-        key = self.transform, self.number, self.backend
-        if getattr(_last, "key", None) != key:
-            _last.sweeper, _last.key = Sweeper(*key), key
+        if getattr(_last, "key", None) != self._key:
+            grid, real, threads, number, backend = self._key
+            _last.sweeper, _last.key = (
+                Sweeper(Transform(grid, real, threads), number, backend),
+                self._key,
+            )
         job = _last.sweeper.job
-        job.rule, job.spectrum = kernel(rule, self.number).address, self._spectrum.ctypes.data
+        job.rule, job.spectrum = kernel(rule, self.number).address, address(self._spectrum)
         return _last.sweeper

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from regap.arrays import Array, Shape, aligned
+from regap.arrays import Array, Shape, address, aligned
 from regap.imaging.compiled import fftw
 from regap.imaging.compiled.job import BATCH, INWARD, OUTWARD, THROUGH, Job
 from regap.imaging.compiled.loading import kernel
@@ -39,7 +39,7 @@ class Sweeper:
 
         threads = transform.threads if transform.is_large else 1
         self._scratch = [aligned(3 * job.room, number) for _ in range(threads)]
-        self._places = [(ctypes.addressof(job), each.ctypes.data) for each in self._scratch]
+        self._places = [(ctypes.addressof(job), address(each)) for each in self._scratch]
         self._helpers = ThreadPoolExecutor(max(1, threads - 1))
         job.items = max(n0 // job.depth, kept * n1 // job.width) + 1
         self._tables: dict[str, Array] = {}
@@ -49,7 +49,7 @@ class Sweeper:
         if backend == "fftw":
             plans = [fftw.plan(number, n, inverse) for n in lengths for inverse in (False, True)]
             self._plans = np.array(plans, np.int64)
-            job.plans, job.execute = self._plans.ctypes.data, fftw.execute_address(number)
+            job.plans, job.execute = address(self._plans), fftw.execute_address(number)
 
     def keep(self, **tables: Array) -> None:
         """Give the rules flat tables of the spectrum, in the order in which they meet it."""
@@ -58,7 +58,7 @@ class Sweeper:
             if id(table) not in copies:
                 copies[id(table)] = np.ascontiguousarray(table.reshape(self.spectrum_shape).T)
             self._tables[name] = copies[id(table)]
-            setattr(self.job, name, self._tables[name].ctypes.data)
+            setattr(self.job, name, address(self._tables[name]))
 
     def apply(self, point: Array) -> tuple[Array, float, float]:
         """The point's image, and the rule's two sums."""
@@ -78,7 +78,7 @@ class Sweeper:
         job, taper = self.job, np.ascontiguousarray(taper, np.float32)
         job.c0, job.c1, job.c2 = _three(corner, 0)
         job.w0, job.w1, job.w2 = _three(taper.shape)
-        job.taper = taper.ctypes.data
+        job.taper = address(taper)
         return self._run(source, target, steps)
 
     def half(self, point: Array, direction: int) -> float:
@@ -96,10 +96,10 @@ class Sweeper:
         if self._rows.size < (needed := 2 * (shape[0] + 1) * job.pitch):
             self._rows = np.empty(0)
             self._rows = aligned(needed, self.number)
-            job.rows = self._rows.ctypes.data
-        job.source, job.target = source.ctypes.data, target.ctypes.data
+            job.rows = address(self._rows)
+        job.source, job.target = address(source), address(target)
         sums = np.zeros((steps, 3, job.items))
-        job.sums, job.steps, job.direction = sums.ctypes.data, steps, direction
+        job.sums, job.steps, job.direction = address(sums), steps, direction
         turns = range(direction == INWARD, 2 * steps + (direction != OUTWARD))
         if len(self._places) == 1:
             self._sweep(*self._places[0], turns.start, len(turns), 0, 1)

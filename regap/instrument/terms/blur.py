@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from regap.arrays import Array, inner
-from regap.imaging.convolution import convolve, pair_sums
+from regap.imaging.convolution import Convolution, pair_sums
 from regap.instrument.terms.term import Term
 
 DECONVOLUTION_STEPS = 20
@@ -31,8 +31,12 @@ class Blur(Term):
         rows = [np.trim_zeros(np.append(1.0, row), "b") for row in self.parameters]
         return [row / (2 * row.sum() - 1) for row in rows]
 
+    @functools.cached_property
+    def _convolution(self) -> Convolution:
+        return Convolution(self.taps)
+
     def apply(self, z: Array) -> Array:
-        return convolve(z, self.taps)
+        return self._convolution(z)
 
     def adjoint(self, slope: Array) -> Array:
         return self.apply(slope)
@@ -83,4 +87,4 @@ class Blur(Term):
 
 
 def _along(z: Array, taps: Array, axis: int) -> Array:
-    return convolve(z, [taps if each == axis else np.ones(1) for each in range(z.ndim)])
+    return Convolution([taps if each == axis else np.ones(1) for each in range(z.ndim)])(z)

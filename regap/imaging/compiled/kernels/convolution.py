@@ -47,23 +47,32 @@ def convolve(number: Any) -> tuple[Any, ...]:
     weigh, weigh_column = weigher(False), weigher(True)
 
     def run(
-        source: Any, target: Any, scratch: Any, taps: Any, sizes: Any, first: int, last: int
+        source: Any,
+        target: Any,
+        scratch: Any,
+        taps: Any,
+        n0: int,
+        n1: int,
+        n2: int,
+        r0: int,
+        r1: int,
+        r2: int,
+        wrap: int,
     ) -> tuple[float, float]:
-        """Planes `first` to `last`. `sizes` has three lengths, three reaches, and whether to wrap.
+        """For lengths n and reaches r. `taps` has those of each axis in turn, from the middle out.
 
-        `taps` has those of each axis in turn, from the middle one out. `scratch` holds two planes.
+        `scratch` holds a plane, and a second if r0 is not 0.
         """
-        n0, n1, n2, r0, r1, r2 = sizes[0], sizes[1], sizes[2], sizes[3], sizes[4], sizes[5]
-        size, wrap = n1 * n2, sizes[6]
+        size = n1 * n2
         middle_taps, last_taps = after(taps, r0 + 1), after(taps, r0 + r1 + 2)
-        for plane in range(first, last):
+        for plane in range(n0):
             old, end = after(source, plane * size), after(target, plane * size)
             if r0:
                 new = scratch if r1 or r2 else end
                 weigh(old, new, size, 1, size, (plane, n0, taps, r0, wrap))
                 old = new
             if r1:
-                new, row = after(scratch, size) if r2 else end, 0
+                new, row = after(scratch, size if r0 else 0) if r2 else end, 0
                 while row < n1:
                     rows = n1 - r1 - row if r1 <= row < n1 - r1 else 1
                     axis = row, n1, middle_taps, r1, wrap
@@ -81,8 +90,7 @@ def convolve(number: Any) -> tuple[Any, ...]:
                     weigh_column(after(old, column), after(end, column), n1, n2, 1, axis)
         return 0.0, 0.0
 
-    pointers = [types.CPointer(number)] * 4
-    return run, (*pointers, types.CPointer(types.int64), types.int64, types.int64)
+    return run, (*[types.CPointer(number)] * 4, *[types.int64] * 7)
 
 
 def correlate(number: Any) -> tuple[Any, ...]:
