@@ -43,7 +43,7 @@ def read_toml(
         raise InputError(f"Cannot read the {what} {path}: {error.strerror}.") from None
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write one option a line, as in {example}; "
             "a Windows path needs single quotes."
@@ -56,7 +56,8 @@ def _anchor(value: Any, option: Option, folder: Path) -> Any:
     if not option.is_file(value):
         return value
     name, separator, member = value.partition("::")
-    return _tidy(folder / Path(name).expanduser()) + separator + member
+    home = os.path.expanduser(name)  # noqa: PTH111 (never raises)
+    return _tidy(folder / home) + separator + member
 
 
 def _tidy(path: Path) -> str:

@@ -10,14 +10,12 @@ import numpy as np
 
 from regap.errors import InputError
 from regap.feasibility.log import Observer
-from regap.limits import MAX_SWEEP
+from regap.limits import MAX_RUNS, MAX_SWEEP
 from regap.result import Result
 from regap.runs.many import solve_all
 from regap.runs.problem import Problem, pose
 from regap.settings import Method, Settings, values
 from regap.settings.declaration import OptionGroup, option
-
-MAX_RUNS = 1_000_000
 
 Value = str | float
 

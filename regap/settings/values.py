@@ -79,6 +79,8 @@ def flag(value: Any) -> bool:
 def text(value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise ValueError("text that is not empty")
+    if "\0" in os.fspath(value):
+        raise ValueError("text without a NUL character")
     return os.fspath(value)
 
 

@@ -97,3 +97,14 @@ def test_inspect_gives_the_error_against_a_truth(folder, sample):
 def test_completion(folder, line, typed, offered):
     items = ShellComplete(commands, {}, "regap", "").get_completions(shlex.split(line), typed)
     assert (items[0].type if offered == "file" else [each.value for each in items]) == offered
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["seed = " + "1" * 5000, "mask = '~nobody-at-all/x'", 'mask = "a\\u0000b"'],
+    ids=["huge integer", "unknown home", "NUL"],
+)
+def test_an_odd_config_is_one_message(folder, text):
+    Path("run.toml").write_text(text)
+    outcome = run("reconstruct pattern.npy --config run.toml -o out.h5")
+    assert (outcome.exit_code, outcome.stderr.count("\n")) == (2, 1)
