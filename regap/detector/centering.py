@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from regap.arrays import Array, Shape, shape_text
-from regap.detector.grid import first_pixel, nearest, per_axis, point_text, sample
+from regap.detector.grid import first_pixel, nearest, per_axis, point_text
 from regap.detector.peak import peak_center
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks
 from regap.detector.subpixel import RESOLUTION, moving_helps, refined_center
 from regap.detector.symmetry import symmetry_center
-from regap.detector.symptoms import faint_level, has_false_zeros, hot_pixels
 from regap.errors import InputError
+from regap.imaging.pixels import faint_level, sample
 
 Choice = str | tuple[float, ...]
 
@@ -23,7 +23,7 @@ class Placement:
     first: Array
     """The raw pixel at which the grid starts."""
     offsets: Array
-    """The fractions of a pixel to resample by; zeros leave the values as they are."""
+    """The fractions of a pixel by which the origin lies off the grid, if that matters."""
 
 
 def apparent_origin(values: Array, measured: Array) -> str | None:
@@ -86,39 +86,73 @@ def origin_in_corners(
     return corner
 
 
-def place(
-    recording: Recording,
-    values: Array,
-    measured: Array,
-    choice: Choice,
-    grid: tuple[Shape, Shape],
-    remarks: Remarks,
-    *,
-    real: bool,
-    unwrapped: bool,
-) -> Placement:
-    """Lay the grid, (shape, bins), over `values`; `unwrapped` if they came from the corners."""
-    shape, bins = grid
-    center = np.array(values.shape) // 2
-    if choice == "auto":
-        measured = _trusted(values, measured)
+class Origin:
+    """The search for the origin in `values`; `unwrapped` if they came from the corners."""
+
+    def __init__(
+        self, recording: Recording, values: Array, choice: Choice, unwrapped: bool
+    ) -> None:
+        self.values, self.choice = values, choice
+        self.given = None if choice == "auto" else np.array(values.shape) // 2
+        if not isinstance(choice, str):
+            self.given = _given(choice, recording, unwrapped)
         stated = None if unwrapped else recording.center
-        center = _find(values, measured, stated, real, remarks)
-    elif not isinstance(choice, str):
-        center = _given(choice, recording, unwrapped)
-    start = first_pixel(center, shape, bins)
-    first = nearest(start)
-    offsets = np.where(np.abs(start - first) < RESOLUTION, 0, start - first)
-    demanded = not isinstance(choice, str) and (offsets * (center % 1)).any()
-    if offsets.any() and (demanded or (real and moving_helps(values, measured, center, bins))):
-        remarks.notes.append(
-            f"Resampled by {point_text(offsets)} of a pixel to centre the origin, "
-            "which alters the noise."
-        )
-        return Placement(center - (start - first - offsets), first, offsets)
-    if choice == "auto":
-        center = np.where(np.array(bins) == 1, nearest(center), center)
-    return Placement(center, first, np.zeros(values.ndim))
+        self.claim = np.array(stated) if stated and len(stated) == values.ndim else None
+        self.expected = np.array(values.shape) // 2
+        for guess in (self.claim, self.given):
+            if guess is not None and ((guess >= 0) & (guess <= np.array(values.shape) - 1)).all():
+                self.expected = nearest(guess)
+
+    def trust(self, pixels: Array) -> None:
+        """Start afresh, with these pixels to vote."""
+        self.trusted = pixels
+        self._found: dict[bool, Array | None] = {}
+
+    def most_symmetric(self) -> Array:
+        """The centre that suits a real object best, whatever the user gave."""
+        centers = (self._search(real) for real in (True, False))
+        return next((center for center in centers if center is not None), self.expected)
+
+    def find(self, real: bool, remarks: Remarks) -> Array:
+        if self.given is not None:
+            return self.given
+        if (center := self._search(real)) is None:
+            remarks.warnings.append(
+                f"The pattern shows no centre, so {point_text(self.expected)} is assumed. "
+                "Give --center if you know it."
+            )
+            return self.expected
+        if self.claim is not None and np.abs(center - self.claim).max() > 1.5:
+            remarks.warnings.append(
+                f"The file puts the centre at {point_text(self.claim)}, but its pixels put it at "
+                f"{point_text(center)}. The pixels were followed; --center overrides that."
+            )
+        return center
+
+    def place(self, grid: tuple[Shape, Shape], real: bool, remarks: Remarks) -> Placement:
+        """Lay the grid, (shape, bins), over the values."""
+        shape, bins = grid
+        center = self.find(real, remarks)
+        start = first_pixel(center, shape, bins)
+        first = nearest(start)
+        offsets = np.where(np.abs(start - first) < RESOLUTION, 0, start - first)
+        demanded = not isinstance(self.choice, str) and (offsets * (center % 1)).any()
+        if offsets.any() and (
+            demanded or (real and moving_helps(self.values, self.trusted, center, bins))
+        ):
+            return Placement(center - (start - first - offsets), first, offsets)
+        if self.given is None:
+            center = np.where(np.array(bins) == 1, nearest(center), center)
+        return Placement(center, first, np.zeros(len(shape)))
+
+    def _search(self, real: bool) -> Array | None:
+        if real not in self._found:
+            search = symmetry_center if real else peak_center
+            center = search(self.values, self.trusted, self.expected)
+            if real and center is not None:
+                center = refined_center(self.values, self.trusted, center)
+            self._found[real] = center
+        return self._found[real]
 
 
 def _given(choice: tuple[float, ...], recording: Recording, unwrapped: bool) -> Array:
@@ -130,35 +164,3 @@ def _given(choice: tuple[float, ...], recording: Recording, unwrapped: bool) -> 
             f"{shape_text(recording.values.shape)}. Give raw pixels in NumPy's order, row first."
         )
     return (center + shape // 2) % shape if unwrapped else center
-
-
-def _trusted(values: Array, measured: Array) -> Array:
-    """The pixels that may vote on the centre."""
-    trusted = measured & ~hot_pixels(values, measured)
-    if has_false_zeros(values, measured):
-        trusted &= values != 0
-    return trusted if trusted.any() else measured
-
-
-def _find(
-    values: Array, trusted: Array, stated: tuple[float, ...] | None, real: bool, remarks: Remarks
-) -> Array:
-    middle = np.array(values.shape) // 2
-    claim = np.array(stated) if stated and len(stated) == values.ndim else None
-    inside = claim is not None and ((claim >= 0) & (claim <= np.array(values.shape) - 1)).all()
-    expected = nearest(claim) if claim is not None and inside else middle
-    center = (symmetry_center if real else peak_center)(values, trusted, expected)
-    if center is None:
-        remarks.warnings.append(
-            f"The pattern shows no centre, so {point_text(expected)} is assumed. "
-            "Give --center if you know it."
-        )
-        return expected
-    if real:
-        center = refined_center(values, trusted, center)
-    if claim is not None and np.abs(center - claim).max() > 1.5:
-        remarks.warnings.append(
-            f"The file puts the centre at {point_text(claim)}, but its pixels put it at "
-            f"{point_text(center)}. The pixels were followed; --center overrides that."
-        )
-    return center

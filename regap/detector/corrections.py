@@ -1,13 +1,15 @@
-"""From raw readings to intensity: (reading − frames · dark) / flat / gain."""
+"""From raw readings to intensity: (reading − frames · dark) / flat / monitor / gain."""
+
+import functools
 
 import numpy as np
 
 from regap.arrays import Array
-from regap.detector.grid import slabs
 from regap.detector.masking import check_fits, sentinels
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
+from regap.imaging.pixels import slabs
 from regap.settings import Preparation
 
 DEAD_RESPONSE = 0.05
@@ -20,15 +22,22 @@ def corrected(
     measured: Array,
     dark: Recording | None,
     flat: Recording | None,
+    monitor: Array | None,
     options: Preparation,
     remarks: Remarks,
-) -> Array:
-    """A new array, zero where unmeasured. Clears `measured` where the dark or flat is unusable."""
+) -> tuple[Array, Array | None]:
+    """A new array, zero where unmeasured, and the response by which it was divided, if any.
+
+    Clears `measured` where the dark, the flat or the monitor is unusable.
+    """
     amplitude = recording.amplitude if options.amplitude is None else options.amplitude
     if recording.amplitude and options.amplitude is None:
         remarks.notes.append("Squared the values, because the file says that they are amplitudes.")
     rescaled = bool(amplitude or options.gain)
-    values = _as_float(recording.values, measured, rescaled or bool(dark or flat))
+    pedestal = options.dark if isinstance(options.dark, float) else 0
+    arithmetic = rescaled or bool(dark or flat or pedestal) or monitor is not None
+    values = _as_float(recording.values, measured, arithmetic)
+    responses = [] if recording.exposure is None else [recording.exposure]
     with np.errstate(over="ignore", invalid="ignore"):
         if amplitude:
             values *= np.abs(values)
@@ -36,10 +45,14 @@ def corrected(
             level, usable = _calibration("dark", dark, recording)
             values -= level * recording.frames
             measured &= usable
-        if flat is not None:
-            response, usable = _response(flat, recording, remarks)
+        if pedestal:
+            values -= pedestal * recording.frames
+        known = [] if flat is None else [_response(flat, recording, remarks)]
+        known += [] if monitor is None else [_beam(monitor, remarks)]
+        for response, usable in known:
             values /= response
             measured &= usable
+            responses.append(response)
         if options.gain:
             values /= options.gain
         values[~measured] = 0
@@ -49,7 +62,10 @@ def corrected(
             )
     if rescaled:
         _restore_counts(values, recording.values.dtype)
-    return values
+    if not responses:
+        return values, None
+    weight = functools.reduce(np.multiply, responses)
+    return values, weight.reshape((1,) * (values.ndim - weight.ndim) + weight.shape)
 
 
 def _as_float(raw: Array, measured: Array, arithmetic: bool) -> Array:
@@ -85,6 +101,18 @@ def _response(flat: Recording, pattern: Recording, remarks: Remarks) -> tuple[Ar
     usable &= level > DEAD_RESPONSE
     if dead := usable.size - int(np.count_nonzero(usable)):
         remarks.notes.append(f"Took {pixels(dead)} with no response in the flat as unmeasured.")
+    return np.where(usable, level, 1), usable
+
+
+def _beam(monitor: Array, remarks: Remarks) -> tuple[Array, Array]:
+    """The monitor over its median, along the first axis, and the frames that had a beam."""
+    if not monitor.any():
+        raise InputError("The monitor is 0 in every frame. Give another --monitor, or none.")
+    level = (monitor / np.median(monitor[monitor > 0]))[:, None, None]
+    # An attenuator may take the beam down by decades, so only 0 means none.
+    usable = level > 0
+    if dark := usable.size - int(np.count_nonzero(usable)):
+        remarks.notes.append(f"Took {dark} of the frames as unmeasured: the monitor saw no beam.")
     return np.where(usable, level, 1), usable
 
 

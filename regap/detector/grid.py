@@ -1,18 +1,16 @@
 """The prepared grid: its shape, and how raw pixels are cut out and summed into it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from regap.arrays import Array, Shape, chunks, shape_text
+from regap.arrays import Array, Shape, shape_text
 from regap.errors import InputError
 from regap.settings import Preparation
 
 Item = TypeVar("Item")
-
-SLAB = 1 << 17
 
 
 def per_axis(given: tuple[Item, ...], flag: str, name: str, shape: Shape) -> tuple[Item, ...]:
@@ -95,17 +93,6 @@ def argmax(array: Array, region: tuple[slice, ...] = ()) -> Array:
     """The index of the largest element, within `region` if one is given."""
     part = array[region]
     return np.add(np.unravel_index(part.argmax(), part.shape), [s.start for s in region] or 0)
-
-
-def slabs(array: Array) -> Iterator[slice]:
-    """Runs of the first axis, so that the temporaries of a pass stay small."""
-    return chunks(len(array), max(1, SLAB * len(array) // array.size))
-
-
-def sample(array: Array, size: int = 4096) -> Array:
-    """A regular selection of about `size` elements, as a view."""
-    step = max(1, round((array.size / size) ** (1 / array.ndim)))
-    return array[tuple(slice(None, None, min(step, max(1, n // 8))) for n in array.shape)]
 
 
 def point_text(point: Sequence[float] | Array) -> str:

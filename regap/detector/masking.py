@@ -3,17 +3,23 @@
 import numpy as np
 
 from regap.arrays import Array, Shape, shape_text
+from regap.detector.grid import cut
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
+from regap.imaging.support import draw
 from regap.settings import Preparation
+from regap.settings.notation import Outline
 
 CEILINGS = (2**32 - 1, 2**32 - 2, 2**31 - 1, 2**16 - 1)
 """Gap markers that survive a conversion to another type; the second is -2 without its sign."""
 
 
-def sentinels(values: Array) -> tuple[Array, list[str]]:
-    """Where the values are markers and not readings, and which markers occur."""
+def sentinels(values: Array, summed: bool = False) -> tuple[Array, list[str]]:
+    """Where the values are markers and not readings, and which markers occur.
+
+    In a sum of frames, -1 and -2 were settled frame by frame.
+    """
     marked = ~np.isfinite(values)
     found = ["NaN or infinity"] if marked.any() else []
     highest, lowest = float(np.fmax.reduce(values, None)), float(np.fmin.reduce(values, None))
@@ -22,16 +28,35 @@ def sentinels(values: Array) -> tuple[Array, list[str]]:
         limits = np.iinfo(values.dtype)
         markers += [limits.max] * (highest == float(limits.max))
         markers += [limits.min] * (lowest == limits.min < 0)
-    if values.dtype.kind == "i" and lowest < 0:
-        # Read noise that reaches -1 and -2 reaches -3 as well.
-        flagged = np.count_nonzero((values == -1) | (values == -2))
-        markers += [-1, -2] * int(np.count_nonzero(values == -3) < 0.01 * flagged)
+    if values.dtype.kind == "i" and lowest < 0 and not summed:
+        markers += [-1, -2] * (not _is_read_noise(values))
     for marker in markers + [each for each in CEILINGS if each <= highest]:
         hits = (values == marker) & ~marked
         if hits.any() and (marker in markers or _stands_out(values, marked, hits, marker)):
             marked |= hits
             found.append(str(marker))
     return marked, found
+
+
+def _is_read_noise(values: Array) -> bool:
+    """Noise that reaches -1 and -2 reaches -3 as well, or else is scattered over the dark pixels.
+
+    Gaps come in lines, and bad pixels lie among the bright ones too.
+    """
+    below = [np.count_nonzero(values == -depth) for depth in (1, 2, 3)]
+    if below[2] >= 0.01 * (below[0] + below[1]):
+        return True
+    at = np.flatnonzero(values == -1)
+    if below[0] < 30 or below[1] > below[0] / 4:
+        return False
+    beside = values.flat[(at[:, None] + [-1, 1, -values.shape[-1], values.shape[-1]]) % values.size]
+    scattered = (beside == -1).mean() < 0.35
+    # A reading of -1 needs a pixel with next to no signal, where 0 is more common still.
+    dark = (
+        np.count_nonzero(values == 0) > below[0]
+        and (beside > 10).mean() < 0.5 * (values > 10).mean() + 1e-3
+    )
+    return bool(scattered and dark and np.count_nonzero(values == 1) >= 0.8 * below[0])
 
 
 def _stands_out(values: Array, marked: Array, hits: Array, marker: int) -> bool:
@@ -64,7 +89,7 @@ def measured_pixels(
 ) -> tuple[Array, int]:
     """True where a raw pixel is a reading, and how many were dropped as saturated."""
     values = recording.values
-    unmeasured, markers = sentinels(values)
+    unmeasured, markers = sentinels(values, recording.frames > 1)
     known = np.zeros(values.shape, bool)
     if recording.unmeasured is not None and not _is_flipped(recording.unmeasured, mask, options):
         known |= recording.unmeasured
@@ -80,7 +105,7 @@ def measured_pixels(
             signal = (values > 0) & ~unmeasured
             _question_polarity(mask.name, hidden, signal, options, remarks)
         known |= hidden
-    elif options.invert_mask:
+    elif options.invert_mask and not isinstance(options.mask, Outline):
         raise InputError("--invert-mask has no mask to flip: give --mask too, or leave it out.")
 
     saturated = _saturated(recording, options, remarks)
@@ -116,6 +141,11 @@ def _saturated(recording: Recording, options: Preparation, remarks: Remarks) -> 
         return values >= np.float64(level)
     if values.dtype == np.uint8:
         top = values == 255
+        if top.any() and not (values > 0).sum() > top.sum():
+            raise InputError(
+                f"{recording.name} holds only 0 and 255, as a support or a mask does, and no "
+                "intensities. Give it as --support or --mask, and name the pattern."
+            )
         if np.count_nonzero(top) > 3 + np.count_nonzero((values >= 250) & ~top):
             remarks.warnings.append(
                 f"The 8-bit image is clipped: took {pixels(int(top.sum()))} of 255 as saturated."
@@ -135,3 +165,41 @@ def _question_polarity(
     if (hidden.mean() > 0.9 and not options.crop) or (signal.any() and not (signal > hidden).any()):
         raise InputError(message)
     remarks.warnings.append(message)
+
+
+def clipping(raw: Array, measured: Array) -> list[str]:
+    """A warning if many pixels share the highest reading, and few come close to it."""
+    top = raw.max(where=measured, initial=0)
+    count = int(np.count_nonzero((raw == top) & measured))
+    # Symmetry alone repeats a value up to 2ⁿ·n! times; small counts repeat by chance.
+    if count <= (2, 8, 48)[raw.ndim - 1] or (top < 30 and top == int(top) and top != 1):
+        return []
+    below = int(np.count_nonzero((raw < top) & (raw >= 0.95 * float(top)) & measured))
+    if count <= below or not ((raw > 0) & (raw < top)).any():
+        return []
+    return [
+        f"The peak looks clipped: {pixels(count)} hold the highest value. "
+        f"If the detector saturated, give --saturation {float(top):.9g} or less."
+    ]
+
+
+def outlined(options: Preparation, shape: Shape, origin: Array, remarks: Remarks) -> Array:
+    """The raw pixels that a shape as --mask hides. Two widths mean every frame of a volume."""
+    outline = options.mask
+    assert isinstance(outline, Outline)
+    widths = outline.widths * len(shape) if len(outline.widths) == 1 else outline.widths
+    if len(widths) > len(shape):
+        widths = tuple(width for width in widths if width > 1)
+    covered = shape[-len(widths) :]
+    if len(widths) not in (len(shape), len(shape[-2:])) or max(np.divide(widths, covered)) > 2:
+        raise InputError(
+            f"--mask {outline} does not fit the pattern, which is {shape_text(shape)}. "
+            "Give one width, or one for each axis, in raw pixels."
+        )
+    origin = origin[-len(widths) :]
+    inside = cut(
+        draw(Outline(outline.kind, widths), widths), np.array(widths) // 2 - origin, covered
+    )
+    side = "outside " * options.invert_mask
+    remarks.notes.append(f"Masked {side}{outline} about the pattern's origin, in raw pixels.")
+    return np.broadcast_to(inside ^ options.invert_mask, shape)

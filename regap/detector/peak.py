@@ -1,10 +1,16 @@
 """The centre of a complex object's pattern, which has a peak but no symmetry."""
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array
 from regap.detector.grid import argmax, nearest, overlap
 from regap.detector.symmetry import symmetry_center
+from regap.imaging.pixels import faint_level
+from regap.imaging.support import bounding_box
+
+CORE = 0.6
+"""The share of the envelope's greatest logarithm above which the peak is sought."""
 
 
 def _eroded(values: Array, measured: Array) -> Array:
@@ -17,11 +23,31 @@ def _eroded(values: Array, measured: Array) -> Array:
     return least
 
 
+def _core(values: Array, measured: Array) -> tuple[slice, ...]:
+    """A box around the brightest part of the envelope, where even a bright alien counts little."""
+    strides = [max(1, n // 64) for n in values.shape]
+    thinned = tuple(slice(None, None, stride) for stride in strides)
+    known = measured[thinned]
+    image = np.log1p(np.maximum(values[thinned], 0) / np.float64(faint_level(values, 0.5))) * known
+    widths = [max(3, n // 6 | 1) for n in image.shape]
+    total, count = (
+        scipy.ndimage.uniform_filter(a, widths, float, "constant") for a in (image, known)
+    )
+    envelope = total / np.maximum(count, 0.5)
+    labels, _ = scipy.ndimage.label(envelope >= CORE * envelope.max())
+    box = bounding_box(labels == labels.flat[envelope.argmax()])
+    return tuple(
+        slice(max(span.start - 2, 0) * stride, (span.stop + 2) * stride)
+        for span, stride in zip(box, strides, strict=True)
+    )
+
+
 def peak_center(values: Array, measured: Array, expected: Array) -> Array | None:
     """The brightest pixel of the brightest broad spot, or `expected` if that is more central."""
-    body = _eroded(values, measured)
-    top = argmax(body)
-    height = body[tuple(top)]
+    box = _core(values, measured)
+    corner = np.array([span.start for span in box])
+    body = _eroded(values[box], measured[box])
+    top, height = argmax(body) + corner, body.max()
     bright = np.nonzero(body > 0.1 * height) if height > 0 else None
     del body
     near = overlap(top - 2, [5] * values.ndim)
@@ -33,7 +59,7 @@ def peak_center(values: Array, measured: Array, expected: Array) -> Array | None
         return expected if np.abs(center - expected).max() <= 1.5 else nearest(center)
     peak = argmax(values[near] * measured[near]) + [each.start for each in near]
     # Strong phases break the peak into speckles, of which the brightest is anywhere.
-    centroid = np.average(bright, axis=1, weights=values[bright] / height)
+    centroid = np.average(bright, axis=1, weights=values[box][bright] / height) + corner
     closer = np.linalg.norm(centroid - expected) < np.linalg.norm(centroid - peak)
     # An object's own phase moves the peak a little, and following that would tilt the phase.
     return expected if closer or np.abs(peak - expected).sum() <= 1 else peak

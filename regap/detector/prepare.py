@@ -1,72 +1,110 @@
-"""The steps from a recording to a Pattern: saturation, dark, flat, gain, centre, crop, bin."""
+"""The steps from a recording to a Pattern: mask, correct, centre, crop, bin."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from regap.arrays import Array, Shape, shape_text
-from regap.detector.centering import Placement, origin_in_corners, place
-from regap.detector.corrections import are_whole, corrected
+from regap.detector import centering, diagnosis, screening
+from regap.detector.centering import Placement
+from regap.detector.corrections import corrected
+from regap.detector.frame import Frame
 from regap.detector.geometry import object_pixel
-from regap.detector.grid import binned, cut, layout, overlap, slabs
-from regap.detector.masking import measured_pixels
+from regap.detector.grid import first_pixel, layout, nearest, overlap, point_text
+from regap.detector.masking import clipping, measured_pixels, outlined
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
-from regap.detector.resampling import REACH, resample
-from regap.detector.symptoms import artefacts, clipping
+from regap.detector.symmetry import window_shape
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.settings import Preparation
+from regap.settings.notation import Outline
+
+Grid = tuple[Shape, Shape]
+"""The prepared shape, and the bins."""
+
+
+class Latitude(NamedTuple):
+    """What a preparation may decide, or leave to the model. With none, it does as it is told."""
+
+    judge: bool = False
+    """Mask what no model explains, and test whether the object is real."""
+    weight: bool = False
+    """Keep the flat and the monitor as the pattern's weight."""
+    offset: bool = False
+    """Keep a fractional centre as the pattern's offset, in place of resampling."""
+
+
+AS_TOLD = Latitude()
 
 
 def prepare(
     recording: Recording,
     options: Preparation,
     *,
-    real: bool,
+    real: bool | None,
     mask: Recording | None = None,
     dark: Recording | None = None,
     flat: Recording | None = None,
+    monitor: Array | None = None,
+    latitude: Latitude = AS_TOLD,
 ) -> Pattern:
-    """Correct, centre, crop and bin. `real` says that the pattern obeys Friedel's law."""
+    """`real` says that the pattern obeys Friedel's law; None leaves that to the pixels."""
     remarks = Remarks(list(recording.notes))
-    for role, given in (("pattern", recording), ("mask", mask), ("dark", dark), ("flat", flat)):
-        remarks.warnings += given.warnings if given else ()
-        if given and given.values.dtype.kind == "c":
-            raise InputError(f"The {role} ({given.name}) is complex. Give its squared modulus.")
-    recording = _as_readings(recording)
+    recording = _as_readings(recording, {"mask": mask, "dark": dark, "flat": flat}, remarks)
     name, raw_shape = recording.name, recording.values.shape
-    shape, bins = layout(name, raw_shape, options)
+    shape, bins = grid = layout(name, raw_shape, options)
     pixel_size = object_pixel(recording, options, shape, bins, remarks)
 
     measured, saturated = measured_pixels(recording, mask, options, remarks)
     remarks.warnings += clipping(recording.values, measured)
-    values = corrected(recording, measured, dark, flat, options, remarks)
-    _require_signal(name, values, measured, "Check the file, --mask, --saturation and --dark.")
+    values, weight = corrected(recording, measured, dark, flat, monitor, options, remarks)
+    frame = Frame(values, measured, weight if latitude.weight else None)
+    _require_signal(name, frame, "Check the file, --mask, --saturation and --dark.")
+    zero, corner = recording.values == 0, np.array(recording.first or [0] * len(shape))
+    raw = [np.arange(n) + start for n, start in zip(raw_shape, corner, strict=True)]
+    if unwrapped := centering.origin_in_corners(
+        recording, values, measured, options.center, remarks
+    ):
+        frame, zero, raw = frame.unwrapped(), np.fft.fftshift(zero), [*map(np.fft.fftshift, raw)]
+    del values, measured, weight
 
-    unwrapped = origin_in_corners(recording, values, measured, options.center, remarks)
-    if unwrapped:
-        values, measured = np.fft.fftshift(values), np.fft.fftshift(measured)
-    placement = place(
-        recording, values, measured, options.center, (shape, bins), remarks,
-        real=real, unwrapped=unwrapped,
-    )  # fmt: skip
-    values, measured = _lay_out(values, measured, placement, shape, bins, remarks)
-    _require_signal(
-        f"The prepared grid of {name}", values, measured, "Check --center, --crop and --bin."
+    suspects = screening.screen(frame.values, frame.measured, zero)
+    del zero
+    origin = centering.Origin(recording, frame.values, options.center, unwrapped)
+    origin.trust(suspects.trusted(frame.values, frame.measured))
+    if isinstance(options.mask, Outline):
+        about = origin.find(real is not False, Remarks())
+        frame.hide(outlined(options, raw_shape, nearest(about), remarks))
+        _require_signal(name, frame, "Give a smaller --mask.")
+        origin.trust(suspects.trusted(frame.values, frame.measured))
+    judging = latitude.judge and real is not False
+    about = origin.most_symmetric() if judging else origin.find(real is not False, Remarks())
+    kept = overlap(nearest(first_pixel(about, shape, bins)), np.multiply(shape, bins))
+    screening.screen_mates(suspects, frame.values, frame.measured, about, kept)
+    real = _judge(frame, suspects, about, grid, real, remarks) if judging else real is not False
+    placement = origin.place(grid, real, remarks)
+    del origin
+
+    masking = latitude.judge and not (isinstance(options.mask, str) and options.mask == "none")
+    screening.report(
+        suspects, kept if options.crop else overlap(0 * corner, raw_shape), raw, masking, remarks
     )
+    if masking:
+        frame.hide(suspects.labels > 0)
+    del suspects
 
-    # Clipping before the sums would turn read noise into a positive background.
-    if negative := int(np.count_nonzero(values < 0)):
-        np.maximum(values, 0, out=values)
-        if not placement.offsets.any():
-            remarks.notes.append(f"Raised {pixels(negative)} from below zero to zero.")
-    center = placement.center - unwrapped * (np.array(raw_shape) // 2)
-    return Pattern(
-        intensity=_narrowed(values),
-        measured=np.ascontiguousarray(measured),
+    pattern = _lay_out(frame, placement, grid, latitude, name, remarks)
+    if diagnosis.is_undersampled(pattern.unshifted or pattern):
+        remarks.warnings.append(diagnosis.UNDERSAMPLED)
+    if not real:
+        remarks.warnings += diagnosis.cut_short(pattern)
+    center = placement.center - unwrapped * (np.array(raw_shape) // 2) + corner
+    return dataclasses.replace(
+        pattern,
         center=tuple(float(each) for each in center),
-        counts=are_whole(values),
+        real=real,
         pixel_size=pixel_size,
         saturated=saturated,
         notes=tuple(remarks.notes),
@@ -74,8 +112,14 @@ def prepare(
     )
 
 
-def _as_readings(recording: Recording) -> Recording:
+def _as_readings(
+    recording: Recording, others: dict[str, Recording | None], remarks: Remarks
+) -> Recording:
     """The recording with values of a type that comparisons cannot overflow."""
+    for role, given in ({"pattern": recording} | others).items():
+        remarks.warnings += given.warnings if given else ()
+        if given and given.values.dtype.kind == "c":
+            raise InputError(f"The {role} ({given.name}) is complex. Give its squared modulus.")
     values = recording.values
     if not 1 <= values.ndim <= 3 or values.size < 2:
         raise InputError(
@@ -87,38 +131,70 @@ def _as_readings(recording: Recording) -> Recording:
     return dataclasses.replace(recording, values=values)
 
 
-def _require_signal(subject: str, values: Array, measured: Array, remedy: str) -> None:
-    if not measured.any():
+def _require_signal(subject: str, frame: Frame, remedy: str) -> None:
+    if not frame.measured.any():
         raise InputError(f"{subject} has no measured pixel. {remedy}")
-    if values.max() <= 0:
-        fault = "zero or negative" if values.any() else "all zero"
+    if frame.values.max() <= 0:
+        fault = "zero or negative" if frame.values.any() else "all zero"
         raise InputError(f"{subject} holds no signal: its measured pixels are {fault}. {remedy}")
 
 
+def _judge(
+    frame: Frame,
+    suspects: screening.Suspects,
+    center: Array,
+    grid: Grid,
+    real: bool | None,
+    remarks: Remarks,
+) -> bool:
+    """Whether to take the object as real, judged about the centre that suits a real one best."""
+    shape, bins = window_shape(grid[0]), grid[1]
+    start = first_pixel(center, shape, bins)
+    known = frame.measured & (suspects.labels == 0)
+    middle = Frame(frame.values, known, frame.weight).cut(nearest(start), shape, bins)
+    middle.hide(~middle.measured)
+    if middle.values.max() <= 0:
+        return True
+    pattern = middle.pattern((start - nearest(start)) / bins)
+    excess = diagnosis.excess_asymmetry(pattern)
+    if excess and real is None and diagnosis.calls_for_complex(pattern, excess):
+        remarks.notes.append(diagnosis.taken_as_complex(excess))
+        return False
+    if excess:
+        remarks.warnings.append(diagnosis.not_real(excess))
+    return True
+
+
 def _lay_out(
-    values: Array, measured: Array, where: Placement, shape: Shape, bins: Shape, remarks: Remarks
-) -> tuple[Array, Array]:
-    """Resample in place, crop and bin."""
+    frame: Frame, where: Placement, grid: Grid, latitude: Latitude, name: str, remarks: Remarks
+) -> Pattern:
+    """Crop and bin; resample first, unless the model takes the offset."""
+    shape, bins = grid
     extent = tuple(length * factor for length, factor in zip(shape, bins, strict=True))
-    kept = overlap(where.first, extent)
-    remarks.warnings += artefacts(values[kept], measured[kept])
-    before = float(measured[kept].mean())
-    reached = overlap(where.first - REACH, [length + 2 * REACH for length in extent])
-    resample(values[reached], measured[reached], where.offsets)
-    share = measured[kept].size / np.prod(extent)
-    if where.first.any() or extent != values.shape:
-        values, measured = cut(values, where.first, extent), cut(measured, where.first, extent)
-    values, measured = binned(values, measured, bins)
-    if max(bins) > 1 and measured.mean() < 0.5 * before * share:
+    before = np.count_nonzero(frame.measured[overlap(where.first, extent)]) / np.prod(extent)
+    offset: Array | None = where.offsets / bins
+    unshifted = None
+    if where.offsets.any() and not latitude.offset:
+        if latitude.judge:
+            unshifted = frame.cut(where.first, shape, bins).pattern(offset)
+        frame.resample(where.first, extent, where.offsets)
+        offset = None
+        remarks.notes.append(
+            f"Resampled by {point_text(where.offsets)} of a pixel to centre the origin, "
+            "which alters the noise."
+        )
+    frame = frame.cut(where.first, shape, bins, copy=False)
+    _require_signal(f"The prepared grid of {name}", frame, "Check --center, --crop and --bin.")
+    if max(bins) > 1 and frame.measured.mean() < 0.5 * before:
         remarks.warnings.append(
-            f"Only {measured.mean():.0%} of the binned pixels are measured, because one "
+            f"Only {frame.measured.mean():.0%} of the binned pixels are measured, because one "
             "unmeasured pixel spoils its whole block. Try a smaller --bin."
         )
-    return values, measured
-
-
-def _narrowed(values: Array) -> Array:
-    """float32 if that loses nothing."""
-    with np.errstate(over="ignore"):
-        exact = all((values[part].astype("f4") == values[part]).all() for part in slabs(values))
-    return np.ascontiguousarray(values, np.float32 if exact else np.float64)
+    # Clipping before the sums would turn read noise into a positive background.
+    negative = int(np.count_nonzero(frame.values < 0))
+    pattern = frame.pattern(offset)
+    if offset is None:
+        return dataclasses.replace(pattern, unshifted=unshifted, read_noise=0.0)
+    if negative:
+        remarks.notes.append(f"Raised {pixels(negative)} from below zero to zero.")
+    return pattern

@@ -6,9 +6,9 @@ import numpy as np
 
 from regap.arrays import Array, Shape
 from regap.detector.grid import binned, blurred, cut, first_pixel, nearest
-from regap.detector.resampling import noise_gain, resample
 from regap.detector.symmetry import window_shape
-from regap.detector.symptoms import faint_level
+from regap.imaging.pixels import faint_level
+from regap.imaging.resampling import noise_gain, resample
 
 RESOLUTION = 0.002
 """Smaller fractions of a pixel count as none."""

@@ -8,7 +8,7 @@ import scipy
 
 from regap.arrays import Array, Shape
 from regap.detector.grid import argmax, block_sums, blurred, cut, nearest, overlap
-from regap.detector.symptoms import faint_level
+from regap.imaging.pixels import faint_level
 
 CELLS = 1 << 18
 """The largest grid that is searched in one piece."""
@@ -89,8 +89,11 @@ def _compressed(values: Array, measured: Array) -> Array:
     unit = max(faint_level(values, 0.5), 1e-30 * float(values.max()))
     image = np.zeros(values.shape, np.float32)
     np.divide(values, unit, out=image, where=measured & (values > 0))
-    capped = min(np.count_nonzero(image) // 8, 8 * 6**image.ndim) + 1
-    np.minimum(image, np.partition(image, -capped, axis=None)[-capped], out=image)
+    lit = image[image > 0]
+    if lit.size:
+        capped = min(lit.size // 8, 8 * 6**image.ndim) + 1
+        lit.partition(-capped)
+        np.minimum(image, lit[-capped], out=image)
     return np.log1p(image, out=image)
 
 

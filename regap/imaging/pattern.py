@@ -15,7 +15,7 @@ class Pattern:
     center: tuple[float, ...]
     """Where the origin lay, in raw pixels."""
     counts: bool = False
-    """Whether every measured value is a whole number, as photon counts are."""
+    """Whether every recorded value is a whole number, as photon counts are."""
     pixel_size: tuple[float, ...] | None = None
     """The object's pixel on each axis in metres, NaN on an axis that the geometry leaves open."""
     saturated: int = 0
@@ -29,6 +29,12 @@ class Pattern:
     broadcasts to the grid. `intensity * weight` has the statistics of what was recorded."""
     offset: tuple[float, ...] | None = None
     """The origin lies at n // 2 + offset, where the pattern was left as it was recorded."""
+    real: bool = True
+    """Whether it was centred as the pattern of a real object."""
+    unshifted: "Pattern | None" = None
+    """The pattern before it was resampled, with its offset. Only there is the noise white."""
+    read_noise: float = 0.0
+    """As the readings below zero showed it, before they were raised to zero."""
     voxel_vectors: Array | None = None
     """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
     bragg_vector: Array | None = None

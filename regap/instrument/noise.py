@@ -10,27 +10,49 @@ import numpy as np
 from regap.arrays import Array, chunks, inner
 from regap.feasibility.divergences import EUCLIDEAN, KL, Divergence
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import sample
+from regap.instrument.asymmetry import asymmetry
 from regap.instrument.counting import counting_level
-from regap.instrument.redundancy import friedel_level, oversampling_level
+from regap.instrument.redundancy import (
+    LARGEST_RELATIVE,
+    WhiteNoise,
+    centred,
+    clean_white_noise,
+    friedel_gain,
+    friedel_level,
+    smoothing,
+    unresolved,
+)
+from regap.instrument.variance_law import Law, fit_law, photon_value
 
-SHORT_FILTER, LONG_FILTER = 13, 21
+MATES = "the differences between Friedel pairs, which the data show to be noise"
 FINEST_NOISE = 1e-6
 """The relative error of the moduli that is assumed at least, as single precision needs."""
 
 
 @dataclass(frozen=True)
 class Noise:
-    """What was recorded, intensity · weight, has the variance photon · mean."""
+    """The variance of what was recorded, intensity · weight, as a law of its mean:
+
+    read² + photon · (mean − pedestal) + (relative · mean)².
+    """
 
     source: str
     """Completes "The noise level comes from …"."""
     photon: float
     counted: bool = False
     """Whether the recorded values are Poisson counts, times `photon`."""
+    read: float = 0.0
+    pedestal: float = 0.0
+    """Read noise and a pedestal cannot be told apart, so at most one of them is not 0."""
+    relative: float = 0.0
 
     def variance(self, mean: Array, weight: Array | None = None) -> Array:
         """Of a pixel of the intensity; `weight` is the pattern's."""
-        return self.photon * mean / (1 if weight is None else weight)
+        if weight is not None:
+            return self.variance(mean * weight) / weight**2
+        shot = self.photon * np.maximum(mean - self.pedestal, 0)
+        return self.read**2 + shot + (self.relative * mean) ** 2
 
     def level(self, pattern: Pattern, divergence: Divergence, model_error: float = 0.0) -> float:
         """The expected divergence of what was recorded from its mean.
@@ -38,15 +60,8 @@ class Noise:
         A relative error σ of the model adds σ² · mean² to each pixel's variance.
         """
         recorded = pattern.recorded()
-        if self.counted:
-            counts = recorded if self.photon == 1 else recorded / self.photon
-            level = counting_level(counts, pattern.measured, divergence)
-            level *= self.photon ** (divergence.degree / 2)
-        elif divergence is EUCLIDEAN:
-            level = self.photon * float(recorded.sum(dtype=float)) / 2
-        else:
-            level = self.photon * np.count_nonzero(pattern.measured) / 2
-        return level + model_error**2 * _sensitivity(recorded, divergence)
+        level = self._plain_level(recorded, pattern.measured, divergence)
+        return level + (self.relative**2 + model_error**2) * _sensitivity(recorded, divergence)
 
     def model_error(self, pattern: Pattern, divergence: Divergence, value: float) -> float:
         """The least σ at which the level reaches `value`."""
@@ -55,7 +70,14 @@ class Noise:
 
     def halved(self) -> "Noise":
         """The noise of each pattern that `split` gives."""
-        return dataclasses.replace(self, photon=2 * self.photon)
+        return self.scaled(2)
+
+    def scaled(self, factor: float) -> "Noise":
+        """The noise with `factor` times the variance."""
+        root = math.sqrt(factor)
+        return dataclasses.replace(
+            self, photon=factor * self.photon, read=root * self.read, relative=root * self.relative
+        )
 
     def split(self, pattern: Pattern, rng: np.random.Generator) -> tuple[Pattern, Pattern]:
         """Two independent measurements of half the dose, each scaled to the full intensity.
@@ -63,23 +85,43 @@ class Noise:
         Counts are dealt out photon by photon. Other values b are shared by a beta law that adds
         the variance v to each half, so they stay non-negative and unbiased: α = (b²/v − 1)/2.
         """
+        binomial = self.counted and not self.read
         first = np.zeros(pattern.shape, pattern.intensity.dtype)
         intensity, recorded = pattern.intensity.ravel(), pattern.recorded().ravel()
         for part in chunks(first.size, 1 << 18):
             lit = np.flatnonzero(recorded[part]) + part.start
             values = recorded[lit].astype(float)
-            if self.counted:
+            if binomial:
                 photons = np.rint(values / self.photon).clip(1)
                 dealt = rng.binomial(photons.astype(np.int64), 0.5)
                 first.flat[lit] = intensity[lit] / photons * 2 * dealt
             else:
-                alpha = np.maximum((values / self.variance(values) * values - 1) / 2, 0.01)
+                spread = self.variance(values) / values / values
+                alpha = np.maximum((1 / np.maximum(spread, 1e-15) - 1) / 2, 0.01)
                 first.flat[lit] = 2 * intensity[lit] * rng.beta(alpha, alpha)
         second = np.maximum(2 * pattern.intensity - first, 0)
-        return (
-            dataclasses.replace(pattern, intensity=first, counts=pattern.counts and self.counted),
-            dataclasses.replace(pattern, intensity=second, counts=pattern.counts and self.counted),
+        half = dataclasses.replace(pattern, counts=pattern.counts and binomial, unshifted=None)
+        return dataclasses.replace(half, intensity=first), dataclasses.replace(
+            half, intensity=second
         )
+
+    def _plain_level(self, recorded: Array, measured: Array, divergence: Divergence) -> float:
+        """The level without the relative term."""
+        count = np.count_nonzero(measured)
+        if divergence is EUCLIDEAN:
+            signal = float(recorded.sum(dtype=float)) - count * self.pedestal
+            return (count * self.read**2 + self.photon * signal) / 2
+        if self.pedestal:
+            floored = np.maximum(recorded[measured], self.pedestal / 2)
+            signal = float((1 - self.pedestal / floored).sum(dtype=float))
+            return self.photon * max(signal, FINEST_NOISE * count) / 2
+        # Readings that are not whole photons need finer steps to show their read noise.
+        step = max(self.photon / (1 if self.counted or not self.read else 3), self.read / 3)
+        if not step:
+            return 0.0
+        readings = recorded if step == 1 else recorded / np.float64(step)
+        photon, read = self.photon / step, self.read / step
+        return step * counting_level(readings, measured, divergence, photon, read)
 
 
 def _sensitivity(recorded: Array, divergence: Divergence) -> float:
@@ -91,76 +133,72 @@ def _sensitivity(recorded: Array, divergence: Divergence) -> float:
 
 
 def estimate_noise(pattern: Pattern, real: bool) -> Noise:
-    """`real` says that the object is taken to be real."""
-    pattern = dataclasses.replace(pattern, intensity=pattern.recorded(), weight=None)
-    level, source = noise_level(pattern, KL, real)
-    if source.startswith("Poisson"):
-        return Noise(source, photon_value(pattern) or 1.0, counted=True)
-    return Noise(source, 2 * level / np.count_nonzero(pattern.measured))
+    """The noise that the data bear out. `real` lets the differences between Friedel mates refine
+    it, if something else shows that they are noise."""
+    unshifted = pattern.unshifted or pattern
+    photon = photon_value(unshifted)
+    white, leaking = clean_white_noise(unshifted)
+    if white is None or (photon and unresolved(white)):
+        law = Law(pattern.read_noise**2, photon or 0, 0)
+    else:
+        law = fit_law(
+            white, photon, pattern.read_noise, sample(unshifted.recorded()[unshifted.measured])
+        )
+    noise = _from_law(law, photon, trust_relative=not leaking)
+    if pattern.unshifted is not None:
+        noise = dataclasses.replace(noise.scaled(smoothing(pattern)), counted=False)
+    exact = noise.counted and (law.constant == pattern.read_noise**2 or law.relative > 0)
+    # Where read noise was clipped at zero, mates are more alike than the noise has it.
+    clipped = noise.read and np.mean(sample(pattern.intensity) == 0) > 0.1
+    if real and not exact and not clipped:
+        noise = _from_mates(pattern, noise, None if leaking else white) or noise
+    if not noise.counted and noise.relative < 2 * FINEST_NOISE:
+        source = noise.source if noise.photon or noise.read else "rounding alone"
+        noise = dataclasses.replace(noise, source=source, relative=2 * FINEST_NOISE)
+    return noise
+
+
+def _from_law(law: Law, photon: float | None, trust_relative: bool) -> Noise:
+    read, pedestal = math.sqrt(max(law.constant, 0)), max(0, -law.constant / (law.photon or 1))
+    if law.photon != photon:
+        # Above that limit the filter has met speckles, not noise.
+        relative = law.relative if trust_relative and law.relative < LARGEST_RELATIVE else 0.0
+        source = "the part of the pattern beyond its band limit"
+        return Noise(source, float(law.photon), False, read, pedestal, relative)
+    # Counts have no relative noise: uneven gains are an error of the model.
+    parts = [f"{photon:.4g} units for a photon"] * (photon != 1)
+    parts += [f"a read noise of {read:.2g}"] * (read > 0)
+    parts += [f"a pedestal near {pedestal:.3g}"] * (pedestal > 0)
+    source = "Poisson statistics" + f", with {' and '.join(parts)}" * bool(parts)
+    return Noise(source, law.photon, not pedestal, read, pedestal)
+
+
+def _from_mates(pattern: Pattern, noise: Noise, white: WhiteNoise | None) -> Noise | None:
+    """`noise`, scaled to the differences between mates; None unless they are shown to be noise."""
+    symmetric = centred(pattern)
+    if (gain := friedel_gain(symmetric)) is None:
+        return None
+    if white is None:
+        differences = asymmetry(symmetric)
+        if differences.speckled or differences.typical > LARGEST_RELATIVE:
+            return None
+    elif not white.bears_out(gain):
+        return None
+    wanted = friedel_level(symmetric) * smoothing(pattern) * np.count_nonzero(pattern.measured)
+    if not (noise.photon or noise.read or noise.relative):
+        noise = dataclasses.replace(noise, photon=gain)
+    noise = dataclasses.replace(noise, counted=False)
+    for _ in range(2):
+        noise = noise.scaled(wanted / noise.level(pattern, KL))
+    source = noise.source if noise.source.startswith("Poisson") else MATES
+    return dataclasses.replace(noise, source=source)
 
 
 class NoiseLevel(NamedTuple):
     value: float
     source: str
-    """Completes "The noise level comes from …"."""
 
 
 def noise_level(pattern: Pattern, divergence: Divergence, real: bool) -> NoiseLevel:
-    pairs = friedel_level(pattern, divergence) if real else None
-    photon = photon_value(pattern)
-    if photon is not None:
-        counts = pattern.intensity if photon == 1 else pattern.intensity / photon
-        level = counting_level(counts, pattern.measured, divergence)
-        level *= photon ** (divergence.degree / 2)
-        # A camera's whole numbers need not be photons, but only white noise can show that:
-        # Friedel pairs also differ through absorption or a poor centre.
-        # The filter takes every pixel for Gaussian, which is ½ a pixel however sparse the counts.
-        dense = max(level, photon * np.count_nonzero(pattern.measured) / 2)
-        if (pairs is not None and pairs < 2 * level) or not _whiter(pattern, divergence, 3 * dense):
-            unit = "" if photon == 1 else f", with {photon:.4g} units for a photon"
-            return NoiseLevel(level, f"Poisson statistics{unit}")
-
-    energy = pattern.intensity.sum(dtype=float)
-    scale = float(pattern.intensity.max()) if divergence is EUCLIDEAN else 1.0
-    least = NoiseLevel(2 * FINEST_NOISE**2 * float(energy) * scale, "rounding alone")
-    if pairs is not None:
-        return max(least, NoiseLevel(pairs, "the differences between Friedel pairs"))
-    for taps in (LONG_FILTER, SHORT_FILTER, 7):
-        if (corner := oversampling_level(pattern, divergence, taps)) is not None:
-            return max(least, NoiseLevel(corner, "the part of the pattern beyond its band limit"))
-    return least
-
-
-def _whiter(pattern: Pattern, divergence: Divergence, level: float) -> bool:
-    """Whether the data hold more white noise than `level`. Leaking signal falls with the filter."""
-    short = oversampling_level(pattern, divergence, SHORT_FILTER)
-    if short is None or short < level:
-        return False
-    long = oversampling_level(pattern, divergence, LONG_FILTER)
-    return long is not None and long > max(level, 0.6 * short)
-
-
-def photon_value(pattern: Pattern) -> float | None:
-    """What one photon reads, if the values show it: as a common factor, or as a lowest cluster."""
-    values = pattern.intensity.ravel()[:: 1 + 2 * (pattern.intensity.size >> 20)]
-    lit: Array = np.sort(values[values > 0].astype(float))
-    if not lit.size:
-        return 1.0 if pattern.counts else None
-    if pattern.counts and lit[-1] < 2**53:
-        common = float(np.gcd.reduce(lit.astype(np.int64)))
-        if common > 1 or lit[0] == 1:
-            return common
-    levels = np.unique(lit[: max(2, lit.size // 2)])
-    step = np.diff(levels, prepend=0).min()
-    multiples = levels[:200] / step
-    if len(levels) < lit.size / 4 and abs(multiples - np.rint(multiples)).max() < 0.02:
-        return float(levels[0] / np.rint(multiples[0]))
-    # After a flat field, sparse counts still keep clear of zero.
-    lowest = lit[lit < 1.6 * lit[lit.size // 50]]
-    if (
-        lit.size < 0.9 * values.size
-        and lowest.size > lit.size / 8
-        and lit[0] > np.median(lowest) / 4
-    ):
-        return float(np.median(lowest))
-    return 1.0 if pattern.counts else None
+    noise = estimate_noise(pattern, real)
+    return NoiseLevel(noise.level(pattern, divergence), noise.source)

@@ -1,11 +1,36 @@
 """From what a caller names to a Pattern, and the kind of object that it calls for."""
 
+from regap.detector.prepare import Latitude, prepare
 from regap.imaging.pattern import Pattern
-from regap.runs.inputs import Source, load_pattern
-from regap.settings import Settings
+from regap.runs.inputs import Source, load_inputs
+from regap.runs.rocking import read_curve
+from regap.settings import Method, Settings
 
 
 def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pattern, str]:
     """The prepared pattern, and `kind` with "auto" resolved."""
-    kind = "nonnegative" if kind == "auto" else kind
-    return load_pattern(intensity, settings.preparation, real=kind != "complex"), kind
+    if kind == "auto" and settings.geometry.is_bragg:
+        kind = "complex"
+    curve = read_curve(intensity, settings)
+    recording, options, mask, dark, flat, _ = load_inputs(curve.source, curve.preparation)
+    monitor = curve.monitor
+    if monitor is not None and recording.first:
+        monitor = monitor[recording.first[0] :][: len(recording.values)]
+    pattern = prepare(
+        recording,
+        options,
+        real=None if kind == "auto" else kind != "complex",
+        mask=mask,
+        dark=dark,
+        flat=flat,
+        monitor=monitor,
+        latitude=_latitude(settings.method),
+    )
+    if kind == "auto":
+        kind = "nonnegative" if pattern.real else "complex"
+    return curve.attach(pattern, recording), kind
+
+
+def _latitude(method: Method) -> Latitude:
+    """With a number for ε, the pattern is prepared as the paper's unless a model is asked for."""
+    return Latitude(judge=method.epsilon == "auto")

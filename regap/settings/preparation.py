@@ -1,11 +1,26 @@
 """The options that lead from a detector's frame to a pattern."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from regap.arrays import Array
 from regap.settings import values
 from regap.settings.declaration import OptionGroup, option
+from regap.settings.notation import Outline, outline_or_array
+from regap.settings.raw import raw_layout
 from regap.settings.values import array_or_file, per_axis, whole, word
+
+
+def _number_or_frame(value: Any) -> float | str | Array:
+    try:
+        return values.any_number(value)
+    except ValueError:
+        pass
+    try:
+        return array_or_file(value)
+    except ValueError as error:
+        raise ValueError(f"a number, or {error}") from None
+
 
 # fmt: off
 
@@ -19,19 +34,21 @@ class Preparation(OptionGroup):
         "The pattern's origin: auto, middle (pixel n//2), corner, or raw pixel coordinates "
         "such as 883.5,608.5.")
     raw: str | None = option(
-        None, values.text, "LAYOUT",
+        None, raw_layout, "TYPE:SHAPE",
         "For a file with no header: a NumPy type, the shape and any bytes to skip, "
         "as in uint16:48x64 or '>u2:10x48x64+512'.")
     amplitude: bool | None = option(
         None, values.flag, "",
         "The file holds amplitudes, not intensities. Default: what the file says, else no.")
-    mask: str | Array | None = option(
-        None, array_or_file, "FILE",
-        "Non-zero marks unmeasured pixels, unless the file's format says otherwise.",
-        names_file=True)
+    mask: str | Outline | Array | None = option(
+        None, word("none", otherwise=outline_or_array), "MASK",
+        "The unmeasured pixels: a file (non-zero, unless its format says otherwise), or disc:8 or "
+        "box:8x12 about the origin, in raw pixels. With none, regap masks nothing by itself.",
+        names_file=True, words=("none",))
     invert_mask: bool = option(False, values.flag, "", "Flip the meaning of --mask.")
-    dark: str | Array | None = option(
-        None, array_or_file, "FILE", "A dark frame to subtract.", names_file=True)
+    dark: float | str | Array | None = option(
+        None, _number_or_frame, "DARK", "A dark frame to subtract, or one number for all pixels.",
+        names_file=True)
     flat: str | Array | None = option(
         None, array_or_file, "FILE", "A flat field to divide by.", names_file=True)
     gain: float | None = option(

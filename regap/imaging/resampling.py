@@ -9,8 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from regap.arrays import Array
-from regap.detector.grid import slabs
-from regap.detector.symptoms import faint_level
+from regap.imaging.pixels import faint_level, slabs
 
 REACH = 7
 TAPS = np.arange(1 - REACH, REACH + 1)
@@ -40,6 +39,15 @@ def _error(weights: Array, fraction: float) -> Array:
     """The variance of each prediction's error, relative to the local intensity squared."""
     spread = np.einsum("ks,st,kt->k", weights, _covariance(TAPS[:, None] - TAPS), weights)
     return 1 - 2 * weights @ _covariance(TAPS - fraction) + spread
+
+
+def filling_weights(present: Array) -> tuple[Array, Array]:
+    """Weights that predict a pixel from those of its other TAPS that are present, a row for each
+    pixel, and the error of each prediction relative to the local intensity."""
+    codes = (present & (TAPS != 0)) @ (1 << np.arange(len(TAPS)))
+    kinds, kind = np.unique(np.where(codes, codes, ALL_TAPS), return_inverse=True)
+    weights = _weights(kinds, 0.0)
+    return weights[kind] * (codes > 0)[:, None], np.sqrt(_error(weights, 0.0).clip(0))[kind]
 
 
 def noise_gain(offset: float) -> float:

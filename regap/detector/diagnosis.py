@@ -1,0 +1,110 @@
+"""What a pattern tells of its object: whether it is real, and whether it is too large."""
+
+import numpy as np
+
+from regap.arrays import other_axes
+from regap.imaging.pattern import Pattern
+from regap.instrument.asymmetry import asymmetry
+from regap.instrument.noise import estimate_noise
+from regap.instrument.redundancy import (
+    LONG_FILTER,
+    centred,
+    clean_white_noise,
+    friedel_gain,
+    white_noise,
+)
+
+SUGGESTIVE, CONVINCING = 2.5, 5
+"""Standard errors."""
+LEAST_ASYMMETRY = 0.04
+"""Instruments are no more symmetric than this."""
+ASYMMETRY_OF_OPTICS = 0.3
+"""What lenses, stray light and a camera may add."""
+UNRESOLVED = 0.45
+"""The relative difference between bright neighbours that only too fine a speckle explains."""
+LARGEST_GAIN = 30
+
+UNDERSAMPLED = (
+    "The oversampling looks too small: even the bright pixels are unlike their neighbours. "
+    "The object spans over half of the grid on every axis, so the pattern may not determine it. "
+    "Use less --bin, or measure at a greater distance or with smaller pixels."
+)
+
+
+def excess_asymmetry(pattern: Pattern) -> float:
+    """By how much Friedel mates differ, relatively, beyond what noise, gains and the centre
+    explain; 0 if they do not. The pattern must be centred as well as it can be."""
+    symmetric = centred(pattern)
+    found = asymmetry(symmetric)
+    line = len(pattern.shape) == 1
+    if not line and (not found.speckled or found.significance < SUGGESTIVE):
+        return 0.0
+    if (gain := friedel_gain(symmetric)) is None:
+        return 0.0
+    if line:
+        # Too few pixels to see speckles in, so the differences must be far from white.
+        white, _ = clean_white_noise(pattern)
+        return found.typical if white and gain > 10 * white.total else 0.0
+    noise = estimate_noise(pattern, real=False)
+    if noise.counted:
+        explained = found.significance < CONVINCING and gain < 2 * noise.photon
+    else:
+        white, leaking = clean_white_noise(pattern)
+        explained = (
+            white.bears_out(gain) if white and not leaking else found.significance < CONVINCING
+        )
+    return 0.0 if explained else found.speckled
+
+
+def calls_for_complex(pattern: Pattern, excess: float) -> bool:
+    """Behind a beamstop, only a non-negative object fills in the hidden pixels. Giving that up
+    takes more evidence from a camera, whose optics are seldom symmetric, than from a counter."""
+    middle = tuple(n // 2 for n in pattern.shape)
+    if excess > ASYMMETRY_OF_OPTICS or excess < LEAST_ASYMMETRY:
+        return excess > ASYMMETRY_OF_OPTICS
+    return bool(pattern.measured[middle]) or estimate_noise(pattern, real=False).counted
+
+
+def taken_as_complex(excess: float) -> str:
+    return (
+        f"Took the object as complex: Friedel pairs differ by about {excess:.0%} more than noise, "
+        "gains and the centre explain. --object overrides that."
+    )
+
+
+def not_real(excess: float) -> str:
+    return (
+        f"The object looks complex, not real: Friedel pairs differ by about {excess:.0%} more than "
+        "noise, gains and the centre explain. Try --object complex."
+    )
+
+
+def is_undersampled(pattern: Pattern) -> bool:
+    """Whether the autocorrelation reaches the corner of the grid with far more than noise."""
+    # An object that only just reaches half the grid leaks through the shorter filter alone.
+    for taps in (LONG_FILTER, 2 * LONG_FILTER - 1):
+        if (white := white_noise(pattern, taps)) is None:
+            return taps > LONG_FILTER
+        # If no pixel is faint, the noise does not show. Whole numbers then bound it.
+        noise = min(white.gains.min(), LARGEST_GAIN if pattern.counts else np.inf)
+        gains, means = white.gains[-3:], white.means[-3:]
+        if np.mean((gains > UNRESOLVED**2 * means) & (gains > 20 * noise)) < 0.5:
+            return False
+    return True
+
+
+def cut_short(pattern: Pattern) -> list[str]:
+    """A warning for each axis on which the data end near the origin on one side. A complex
+    object has no Friedel mates to make up for that."""
+    warnings = []
+    for axis, length in enumerate(pattern.shape):
+        seen = np.flatnonzero(pattern.measured.any(other_axes(pattern.measured, axis)))
+        before, after = int(length // 2 - seen[0]), int(seen[-1] - length // 2)
+        if 2 * min(before, after) + 2 < max(before, after):
+            steps = "frames" if (len(pattern.shape), axis) == (3, 0) else f"pixels of axis {axis}"
+            warnings.append(
+                f"The pattern is cut short: it has {before} {steps} before its peak and {after} "
+                f"after it. The other {length - 1 - before - after} were not recorded and count as "
+                "unmeasured, so the image is blurred or distorted in that direction."
+            )
+    return warnings

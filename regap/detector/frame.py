@@ -1,0 +1,86 @@
+"""A corrected raw frame, and how the prepared grid is cut out of it."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from regap.arrays import Array, Shape
+from regap.detector.corrections import are_whole
+from regap.detector.grid import binned, block_sums, cut, overlap
+from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import slabs
+from regap.imaging.resampling import REACH, resample
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    values: Array
+    """Corrected, and zero where unmeasured. They may be negative."""
+    measured: Array
+    weight: Array | None
+    """What the values were divided by, with an axis for each of theirs."""
+
+    def hide(self, pixels: Array) -> None:
+        self.measured[pixels] = False
+        self.values[pixels] = 0
+
+    def unwrapped(self) -> "Frame":
+        """With the corners moved to the middle."""
+        weight = None if self.weight is None else np.fft.fftshift(self.weight)
+        return Frame(np.fft.fftshift(self.values), np.fft.fftshift(self.measured), weight)
+
+    def resample(self, first: Array, extent: Shape, offsets: Array) -> None:
+        """In place, around the box that starts at `first`."""
+        reached = overlap(first - REACH, [length + 2 * REACH for length in extent])
+        resample(self.values[reached], self.measured[reached], offsets)
+
+    def cut(self, first: Array, shape: Shape, bins: Shape, *, copy: bool = True) -> "Frame":
+        """The grid of `shape` blocks that starts at the raw pixel `first`."""
+        extent = tuple(length * factor for length, factor in zip(shape, bins, strict=True))
+        values, measured, weight = self.values, self.measured, self.weight
+        if copy or first.any() or extent != values.shape:
+            values, measured = cut(values, first, extent), cut(measured, first, extent)
+        if weight is not None:
+            varies = np.array(weight.shape) > 1
+            factors = tuple(np.where(varies, bins, 1).tolist())
+            weight = cut(weight, first * varies, np.where(varies, extent, 1))
+            weight[weight == 0] = 1
+            if max(factors) > 1:
+                # The variances of a block's pixels add up.
+                weight = np.prod(factors) / block_sums(1 / weight, factors)
+        return Frame(*binned(values, measured, bins), weight)
+
+    def pattern(self, offset: Array | None = None) -> Pattern:
+        """As a Pattern, which takes over the values and raises the negative ones to zero."""
+        read_noise = self._read_noise()
+        np.maximum(self.values, 0, out=self.values)
+        pattern = Pattern(
+            _narrowed(self.values),
+            np.ascontiguousarray(self.measured),
+            center=(),
+            weight=self.weight,
+            offset=tuple(offset.tolist()) if offset is not None and offset.any() else None,
+            read_noise=read_noise,
+        )
+        rounding = 0 if self.weight is None else 4 * float(np.finfo(self.values.dtype).eps)
+        return dataclasses.replace(pattern, counts=are_whole(pattern.recorded(), rounding))
+
+    def _read_noise(self) -> float:
+        """The readings below zero are one half of the noise of the pixels with no photon."""
+        below = self.values[self.values < 0].astype(float)
+        if below.size < 30:
+            return 0.0
+        lowest = -below.min()
+        if not are_whole(below):
+            return float(lowest * np.sqrt(np.mean((below / lowest) ** 2)))
+        zeros = np.count_nonzero((self.values == 0) & self.measured)
+        # Rounding adds 1/12 to a variance.
+        return float(np.sqrt(max((below**2).sum() / (below.size + zeros / 2) - 1 / 12, 0)))
+
+
+def _narrowed(values: Array) -> Array:
+    """float32 if that loses nothing."""
+    with np.errstate(over="ignore"):
+        exact = all((values[part].astype("f4") == values[part]).all() for part in slabs(values))
+    return np.ascontiguousarray(values, np.float32 if exact else np.float64)

@@ -1,0 +1,109 @@
+"""Light that the object did not scatter: hot pixels, and aliens, the spots of other grains."""
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array
+from regap.detector.grid import argmax, cut, overlap
+from regap.imaging.pixels import slabs
+
+HOT = 5
+"""No pixel of an oversampled pattern is this many times as bright as all its neighbours."""
+LEAST_EXCESS = 12
+"""Photons."""
+ALIEN = 10
+"""An alien is this many times as bright as its surroundings, and as those of its Friedel mate."""
+WIDEST_ALIEN = 14
+"""The radius in pixels."""
+LARGEST_ALIEN = 0.03
+"""As a share of the pattern."""
+REACH = 2 * WIDEST_ALIEN + 2
+MOST_SPOTS = 20
+
+
+def hot_pixels(values: Array, measured: Array, unit: float) -> Array:
+    """Pixels far above their neighbours, up to two steps away."""
+    hot = np.zeros(values.shape, bool)
+    for part in slabs(values) if values.ndim > 1 else [slice(None)]:
+        lines = values[part]
+        limit = (lines - np.float64(LEAST_EXCESS * unit)) / HOT
+        found = limit > 0
+        found[..., 1:] &= limit[..., 1:] > lines[..., :-1]
+        found[..., :-1] &= limit[..., :-1] > lines[..., 1:]
+        hot[part] = found
+    at = np.array(np.nonzero(hot))
+    limit = (values[tuple(at)] - np.float64(LEAST_EXCESS * unit)) / HOT
+    seen, above = np.zeros(at.shape[1]), np.ones(at.shape[1], bool)
+    steps = np.array(list(np.ndindex((3,) * values.ndim))) - 1
+    for step in [*steps, *(2 * step for step in steps if abs(step).sum() == 1)]:
+        if step.any():
+            beside = at + step[:, None]
+            inside = ((beside >= 0) & (beside < np.array(values.shape)[:, None])).all(axis=0)
+            known = inside & measured[tuple(beside * inside)]
+            seen += known
+            above &= ~known | (limit > values[tuple(beside * inside)])
+    hot[tuple(at)] = above & (seen >= 3 * values.ndim)
+    return hot
+
+
+def mates(array: Array, center: Array) -> Array:
+    """The point reflection about the whole or half pixel `center`, zero beyond the edges."""
+    return np.flip(cut(array, np.rint(2 * center).astype(int) - array.shape + 1, array.shape))
+
+
+def aliens(
+    values: Array, measured: Array, trusted: Array, center: Array, unit: float
+) -> list[tuple[Array, Array]]:
+    """The peak and the pixels, as indices, of each lone spot that has no mate and no fringes."""
+    photons = np.zeros(values.shape, np.float32)
+    np.divide(values, np.float64(unit), out=photons, where=measured & (values > 0))
+    smooth = scipy.ndimage.uniform_filter(photons, 3, mode="constant")
+    limit = ALIEN * mates(smooth, center) + LEAST_EXCESS / 3
+    if not (smooth > limit).any():
+        return []
+    measured = measured & trusted
+    photons *= measured
+    smooth = scipy.ndimage.uniform_filter(photons, 3, output=smooth, mode="constant")
+    limit = scipy.ndimage.maximum_filter(limit, 5, output=limit)
+    inner = np.pad(measured[(slice(1, -1),) * values.ndim], 1)
+    smooth *= (smooth > limit) & mates(inner, center) & inner
+    found = []
+    for _ in range(MOST_SPOTS):
+        if not smooth[tuple(peak := argmax(smooth))]:
+            break
+        near = overlap(peak - REACH, [2 * REACH + 1] * values.ndim)
+        corner = np.array([span.start for span in near])
+        odd, known = smooth[near], measured[near]
+        axes = np.ix_(*(np.arange(n) - at for n, at in zip(odd.shape, peak - corner, strict=True)))
+        shells = np.rint(np.sqrt(sum(axis**2 for axis in axes))).astype(int)
+        radius = _extent(photons[near][known], shells[known])
+        around = shells <= 2 * (radius or 3) + 2
+        pixels = np.argwhere(known & (shells <= radius)) + corner
+        small = len(pixels) < LARGEST_ALIEN * values.size
+        if radius and small and _falls_steeply(odd[around], shells[around]):
+            found.append((peak, pixels.T))
+        odd[around] = 0
+    return found
+
+
+def _extent(values: Array, shells: Array) -> int:
+    """The radius at which a spot sinks into its surroundings; 0 if it has the neighbours of a
+    speckle, or lights up its surroundings as a part of the object does."""
+    # Logarithms, so that a streak or the bright middle of the pattern counts for little.
+    sums, sizes = (np.bincount(shells, each, REACH + 1) for each in (np.log1p(values), None))
+    level = np.expm1(sums / np.maximum(sizes, 1)) + 0.1
+    top = float(values[shells <= 1].max())
+    for radius in range(2, WIDEST_ALIEN):
+        ring, outside = level[radius + 1 : radius + 4].mean(), values[abs(shells - radius - 2) <= 1]
+        if level[radius] < min(1.5 * ring + 0.2, top / ALIEN) and outside.size:
+            brightest = 2 * top > values[shells <= radius].max()
+            lone = brightest and top > ALIEN * np.quantile(outside, 0.9)
+            fringed = ring > 2.5 * level[2 * radius + 2 : 2 * radius + 5].mean()
+            return radius if lone and not fringed else 0
+    return 0
+
+
+def _falls_steeply(excess: Array, shells: Array) -> bool:
+    """Whether what has no mate stays under a Gaussian of twice its width, as fringes do not."""
+    width = 2 * (shells[excess > excess.max() / 2].max() + 0.5)
+    return bool((excess <= 2 * excess.max() * 0.5 ** ((shells / width) ** 2)).all())

@@ -1,0 +1,148 @@
+"""Zeros that are no readings: lost frames, gaps, beamstops and dead pixels.
+
+A true zero is a minimum of a smooth pattern, so its surroundings fade into it. Values are in units
+of a photon, or of the noise where that is larger.
+"""
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array, other_axes
+from regap.imaging.pixels import slabs
+from regap.imaging.resampling import TAPS, filling_weights
+from regap.imaging.support import bounding_box
+
+LIT_PLANE = 25
+"""Photons in a row or a frame beside which an empty one is no chance."""
+EMPTY = 0.02
+"""The share of its neighbours' signal under which a frame is empty."""
+NODAL = 0.1
+"""The same for a plane of nodes, which need not lie exactly on the pixels."""
+DIM = 3
+"""Photons in a pixel beside which a zero may well be true."""
+NODE = 2.2
+"""The amplitude, in roots of photons, that the rim of a true node can seem to leave in it."""
+SIGNIFICANT = 5
+"""Standard deviations."""
+LEAST_FILL = 0.25
+"""A false zero's interpolated value is at least this share of its neighbours'."""
+
+
+def has_nodal_planes(values: Array) -> bool:
+    """Whether every axis has a pair of dark planes about its peak, as the pattern of a box has."""
+    for axis in range(values.ndim):
+        total = values.sum(other_axes(values, axis), dtype=float)
+        dark = 1 + np.flatnonzero(total[1:-1] < NODAL * np.minimum(total[:-2], total[2:]))
+        if not np.isin(2 * total.argmax() - dark, dark).any():
+            return False
+    return True
+
+
+def empty_planes(values: Array, measured: Array, axis: int, unit: float, nodal: bool) -> Array:
+    """Which rows, columns or frames along `axis` were not recorded. If `nodal`, no single one."""
+    others = other_axes(values, axis)
+    known = measured.any(others)
+    total = np.maximum(values.sum(others, dtype=float), 0) / unit
+    padded = np.pad(total, 3)
+    near = np.lib.stride_tricks.sliding_window_view(padded, 3).max(axis=1)
+    empty = known & (total <= EMPTY * np.minimum(near[:-4], near[4:]))
+    false, single = np.zeros((2, len(total)), bool)
+    for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(empty)[0]):
+        rims, beyond = padded[[run.start + 2, run.stop + 3]], padded[[run.start + 1, run.stop + 4]]
+        false[run] = ((rims > LIT_PLANE) & (rims > beyond / 10)).any()
+        single[run] = run.stop - run.start == 1
+
+    taps = (np.flatnonzero(single)[:, None] + TAPS) % len(total)
+    weights, _ = filling_weights((known & ~false)[taps])
+    sides = total[taps][:, abs(TAPS) == 1].min(axis=1)
+    false[single] &= ((weights * total[taps]).sum(axis=1) > LEAST_FILL * sides) & (not nodal)
+    return false
+
+
+def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array | None:
+    """Patches of zeros, two pixels wide or more, with a rim that does not fade into them."""
+    steep = np.zeros(values.shape, bool)
+    for part in slabs(values) if values.ndim == 3 else [slice(None)]:
+        dark, lit = zero[part], values[part] > 4 * DIM * unit
+        for axis in range(-min(values.ndim, 2), 0):
+            out, empty, bright = (a.swapaxes(axis, 0) for a in (steep[part], dark, lit))
+            out[1:-1] |= empty[1:-1] & (empty[2:] & bright[:-2] | empty[:-2] & bright[2:])
+    # A patch is two pixels wide, so its steep pixels have steep neighbours.
+    at = np.flatnonzero(steep)
+    steps = [1, values.shape[-1], values.shape[-1] - 1, values.shape[-1] + 1]
+    paired = np.isin(at[:, None] + steps, at).any(axis=1) | (values.ndim == 1)
+    steep.flat[at[~paired]] = False
+    if not paired.any():
+        return None
+    box = tuple(slice(max(span.start - 16, 0), span.stop + 16) for span in bounding_box(steep))
+    block = np.ones((1, 2, 2) if values.ndim == 3 else (2,) * values.ndim, bool)
+    thick = scipy.ndimage.binary_opening(zero[box], block)
+    around = measured[box] & ~thick
+    if not (thick & steep[box]).any() or not around.any():
+        return None
+    photons = np.maximum(values[box] / np.float64(unit), 0).astype(np.float32) * around
+
+    # Where a gap runs on into the true zeros of the outskirts, it ends with its lit rim.
+    total, count = (scipy.ndimage.uniform_filter(a, 5, np.float32) for a in (photons, around))
+    rim = around & (total > DIM * count)
+    nearest = scipy.ndimage.distance_transform_cdt(~around, "taxicab", False, True)
+    labels, count = scipy.ndimage.label(thick & rim[tuple(nearest)])
+    edges, amplitudes = np.zeros((2, count + 1))
+    for axis in range(values.ndim):
+        for step in (1, -1):
+            own, known, lit = (a.swapaxes(axis, 0)[::step] for a in (labels, around, photons))
+            edge = (own[:-2] > 0) & known[1:-1]
+            first, second = np.sqrt(lit[1:-1][edge]), np.sqrt(lit[2:][edge])
+            # The amplitude, extrapolated to the zero. A true node leaves only noise.
+            reach = (2 * first - second).clip(first / 3, first).clip(max=10)
+            edges += np.bincount(own[:-2][edge], minlength=count + 1)
+            amplitudes += np.bincount(own[:-2][edge], reach, count + 1)
+    false = np.zeros(values.shape, bool)
+    # Subtracting too much background leaves many patches, none of which stands out.
+    usual = np.median(amplitudes[1:] / edges[1:].clip(1)) if count > 30 else 0
+    least = np.clip(2 * usual, NODE, 2 * NODE)
+    false[box] = (amplitudes > least * edges + 6 * np.sqrt(edges))[labels]
+    return false
+
+
+def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:
+    """Dead pixels and lines of a frame, where interpolating across them gives far more than 0."""
+    photons = np.atleast_2d(np.maximum(values, 0) / np.float64(unit) * measured)
+    false = np.zeros(photons.shape, bool)
+    views = [np.atleast_2d(each) for each in (photons, measured, zero & measured, false)]
+    for lines, known, empty, out in [views, [view.T for view in views]][: values.ndim]:
+        sides = np.zeros_like(lines)
+        sides[:, 1:-1] = (lines[:, 2:] + lines[:, :-2]) / 2
+        suspect = empty & (scipy.ndimage.uniform_filter1d(sides, 5, 0) > DIM)
+        if not suspect.any():
+            continue
+        runs, count = scipy.ndimage.label(suspect, [[0, 1, 0]] * 3)
+        filled, variance, error = _interpolated(lines, known, np.nonzero(suspect))
+        filled, variance, error, rim = (
+            np.bincount(runs[suspect], each, count + 1)
+            for each in (filled, variance, error, sides[suspect])
+        )
+        found = (filled > SIGNIFICANT * np.sqrt(variance)) & (filled > LEAST_FILL * rim)
+        if found.any():
+            found &= filled > SIGNIFICANT * np.sqrt(variance) + _roughness(lines, known) * error
+            out |= found[runs]
+    return false.reshape(values.shape)
+
+
+def _interpolated(lines: Array, known: Array, at: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+    """What a line's other pixels predict, its variance from noise, and its error without noise."""
+    rows, columns = at[0][:, None], at[1][:, None] + TAPS
+    inside = (columns >= 0) & (columns < lines.shape[1])
+    columns = columns * inside
+    weights, error = filling_weights(known[rows, columns] & inside)
+    taps = lines[rows, columns] * (weights != 0)
+    return (weights * taps).sum(1), (weights**2 * taps).sum(1), error * taps.max(1)
+
+
+def _roughness(lines: Array, known: Array) -> float:
+    """How many times its usual error an interpolation of this pattern may be off."""
+    lit = np.flatnonzero(known & (lines > DIM))
+    at = np.unravel_index(lit[:: 1 + lit.size // 2000], lines.shape)
+    filled, variance, error = _interpolated(lines, known, at)
+    excess = abs(filled - lines[at]) - np.sqrt(variance + lines[at])
+    return max(SIGNIFICANT, 6 * float(np.quantile(excess / (error + 1e-30), 0.8)))

@@ -1,0 +1,88 @@
+"""The part of the differences between Friedel mates that only a complex object explains."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array
+from regap.imaging.pattern import Pattern
+
+WINDOW = 1 << 17
+FEW_PIXELS = 1000
+LEAST_CORRELATION = 0.2
+"""Between neighbours. Resampling alone gives white noise up to 0.15."""
+
+
+class Asymmetry(NamedTuple):
+    """Of r = (b − b′) / (b + b′) over the well-lit pixels b and their mates b′."""
+
+    typical: float = 0.0
+    """The size of r, whatever its cause."""
+    correlation: float = 0.0
+    """Between neighbours, on the axis where it is least."""
+    significance: float = 0.0
+    """Of that correlation, in standard errors."""
+
+    @property
+    def speckled(self) -> float:
+        """The size of the part of r that neighbours share."""
+        shared = self.correlation > LEAST_CORRELATION
+        return self.typical * math.sqrt(self.correlation) if shared else 0.0
+
+
+def asymmetry(pattern: Pattern) -> Asymmetry:
+    """A complex object's r is speckled, as its pattern is. Noise and the gains of pixels and
+    frames change from one pixel to the next, and a slope in the response is much smoother."""
+    side = WINDOW ** (1 / len(pattern.shape))
+    halves = [min((n - 1) // 2, int(side) // 2) for n in pattern.shape]
+    box = tuple(
+        slice(n // 2 - half, n // 2 + half + 1)
+        for n, half in zip(pattern.shape, halves, strict=True)
+    )
+    paired = pattern.measured[box] & np.flip(pattern.measured[box])
+    own = (pattern.intensity[box] / pattern.intensity.max() * paired).astype(np.float32)
+    both = own + np.flip(own)
+    around = scipy.ndimage.uniform_filter(both, 3, mode="constant")
+    lit = paired & (both > 0) & (around > 0)
+    if np.count_nonzero(lit) < 16:
+        return Asymmetry()
+    ratio = np.divide(own - np.flip(own), around, np.zeros_like(own), where=lit).clip(-1, 1)
+
+    # The brighter the pixels, the less noise; the more of them, the less chance.
+    shares = (0.25, 0.03) if np.count_nonzero(lit) > FEW_PIXELS else (1, 0.25)
+    choices = (lit & (around >= np.quantile(around[lit], 1 - share)) for share in shares)
+    found = [_of_pixels(ratio, chosen) for chosen in choices]
+    return max(found, key=lambda each: (each.speckled > 0, each.significance))
+
+
+def _of_pixels(ratio: Array, chosen: Array) -> Asymmetry:
+    rough = _without_gains(ratio, chosen)
+    # Signs, so that a stray spot has no more votes than pixels. Taking out the smooth part can
+    # itself leave quiet pixels with one sign, so the agreement must show without that too.
+    agreements, pairs = [], []
+    for signs in (np.sign(rough), np.sign(ratio) * chosen):
+        for axis in range(ratio.ndim):
+            lines = signs.swapaxes(axis, 0)
+            products = lines[1:] * lines[:-1]
+            pairs.append(np.count_nonzero(products))
+            agreements.append(float(products.sum()) / max(pairs[-1], 1))
+    # Each pair is met twice, once as its mates.
+    significance = min(agreements) * math.sqrt(min(pairs) / 2 * ratio.ndim)
+    typical = 1.48 * float(np.median(abs(rough[chosen])))
+    return Asymmetry(typical, math.sin(min(agreements) * math.pi / 2), significance)
+
+
+def _without_gains(ratio: Array, chosen: Array) -> Array:
+    """Less its smooth part and, in a volume, the part that each frame shares."""
+    weight = chosen.astype(np.float32)
+    ratio = ratio * weight
+    width = [max(n // 8, 4) * 2 + 1 for n in ratio.shape]
+    total, count = (
+        scipy.ndimage.uniform_filter(a, width, mode="constant") for a in (ratio, weight)
+    )
+    ratio -= weight * total / np.maximum(count, 1e-6)
+    if ratio.ndim == 3:
+        ratio -= weight * (ratio.sum((1, 2)) / weight.sum((1, 2)).clip(1))[:, None, None]
+    return ratio
