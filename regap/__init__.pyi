@@ -60,7 +60,7 @@ def batch(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
-    dark: ArrayLike | FileName | None = None,
+    dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,
     saturation: float | str | None = None,
@@ -97,7 +97,7 @@ def inspect(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
-    dark: ArrayLike | FileName | None = None,
+    dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,
     saturation: float | str | None = None,
@@ -147,7 +147,7 @@ def reconstruct(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
-    dark: ArrayLike | FileName | None = None,
+    dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,
     saturation: float | str | None = None,
@@ -218,11 +218,12 @@ def reconstruct(
     amplitude
         The file holds amplitudes, not intensities. Default: what the file says, else no.
     mask
-        Non-zero marks unmeasured pixels, unless the file's format says otherwise.
+        The unmeasured pixels: a file (non-zero, unless its format says otherwise), or disc:8 or
+        box:8x12 about the origin, in raw pixels. With none, regap masks nothing by itself.
     invert_mask
         Flip the meaning of --mask.
     dark
-        A dark frame to subtract.
+        A dark frame to subtract, or one number for all pixels.
     flat
         A flat field to divide by.
     gain
@@ -398,7 +399,7 @@ def sweep(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
-    dark: ArrayLike | FileName | None = None,
+    dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,
     saturation: float | str | None = None,

@@ -50,7 +50,7 @@ def screen(values: Array, measured: Array, zero: Array) -> Suspects:
         # A fault of the detector shows best in the sum of the frames.
         readings = measured.sum(0, where=~lost[:, None, None])
         total, known = values.sum(0, dtype=float), readings == readings.max()
-        fixed = _of_frame(total, known, zero.all(0), unit, nodal)
+        fixed = _of_frame(total, known, np.asarray(zero.all(0)), unit, nodal)
         # A hot pixel near the peak stands out only in the frames that are far from it.
         dimmest = np.argsort(np.where(lost, np.inf, values.sum((1, 2))))[: len(values) // 8 + 2]
         dim, known = values[dimmest].sum(0, dtype=float), measured[dimmest].all(0) & (fixed == 0)
@@ -125,18 +125,18 @@ def report(
     if (frames := (labels == FRAMES).reshape(len(labels), -1).any(1)).any():
         numbers = raw[0][kept[0]][frames]
         found["frames"] = f"{_frames_text(numbers)}, in which next to nothing was recorded"
-    if count := np.count_nonzero(labels == ZEROS):
+    if count := int(np.count_nonzero(labels == ZEROS)):
         found["zeros"] = (
             f"{pixels(count)} of 0 with bright neighbours, as of a beamstop, a gap or dead pixels"
         )
-    if count := np.count_nonzero(labels == HOT):
+    if count := int(np.count_nonzero(labels == HOT)):
         found["hot"] = f"{pixels(count)} far brighter than every neighbour, as hot pixels are"
     if peaks := suspects.peaks:
         places = [point_text([axis[i] for axis, i in zip(raw, at, strict=True)]) for at in peaks]
         subject = (
             "a stray spot (an alien)" if len(peaks) == 1 else f"{len(peaks)} stray spots (aliens)"
         )
-        count = np.count_nonzero(labels == ALIEN)
+        count = int(np.count_nonzero(labels == ALIEN))
         found["aliens"] = f"{subject} of {pixels(count)} at {_listed(places)}"
     if not masked:
         remarks.warnings += [

@@ -58,15 +58,19 @@ def aliens(
     photons = np.zeros(values.shape, np.float32)
     np.divide(values, np.float64(unit), out=photons, where=measured & (values > 0))
     smooth = scipy.ndimage.uniform_filter(photons, 3, mode="constant")
-    limit = ALIEN * mates(smooth, center) + LEAST_EXCESS / 3
+    limit = mates(smooth, center)
+    limit *= ALIEN
+    limit += LEAST_EXCESS / 3
     if not (smooth > limit).any():
         return []
-    measured = measured & trusted
+    measured = np.logical_and(measured, trusted, out=trusted)
     photons *= measured
     smooth = scipy.ndimage.uniform_filter(photons, 3, output=smooth, mode="constant")
     limit = scipy.ndimage.maximum_filter(limit, 5, output=limit)
+    smooth *= smooth > limit
+    del limit
     inner = np.pad(measured[(slice(1, -1),) * values.ndim], 1)
-    smooth *= (smooth > limit) & mates(inner, center) & inner
+    smooth *= mates(inner, center) & inner
     found = []
     for _ in range(MOST_SPOTS):
         if not smooth[tuple(peak := argmax(smooth))]:

@@ -109,7 +109,9 @@ def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Arra
     """Dead pixels and lines of a frame, where interpolating across them gives far more than 0."""
     photons = np.atleast_2d(np.maximum(values, 0) / np.float64(unit) * measured)
     false = np.zeros(photons.shape, bool)
-    views = [np.atleast_2d(each) for each in (photons, measured, zero & measured, false)]
+    views: list[Array] = [
+        np.atleast_2d(each) for each in (photons, measured, zero & measured, false)
+    ]
     for lines, known, empty, out in [views, [view.T for view in views]][: values.ndim]:
         sides = np.zeros_like(lines)
         sides[:, 1:-1] = (lines[:, 2:] + lines[:, :-2]) / 2

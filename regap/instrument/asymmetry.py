@@ -66,7 +66,7 @@ def _of_pixels(ratio: Array, chosen: Array) -> Asymmetry:
         for axis in range(ratio.ndim):
             lines = signs.swapaxes(axis, 0)
             products = lines[1:] * lines[:-1]
-            pairs.append(np.count_nonzero(products))
+            pairs.append(int(np.count_nonzero(products)))
             agreements.append(float(products.sum()) / max(pairs[-1], 1))
     # Each pair is met twice, once as its mates.
     significance = min(agreements) * math.sqrt(min(pairs) / 2 * ratio.ndim)

@@ -107,7 +107,7 @@ class Noise:
 
     def _plain_level(self, recorded: Array, measured: Array, divergence: Divergence) -> float:
         """The level without the relative term."""
-        count = np.count_nonzero(measured)
+        count = int(np.count_nonzero(measured))
         if divergence is EUCLIDEAN:
             signal = float(recorded.sum(dtype=float)) - count * self.pedestal
             return (count * self.read**2 + self.photon * signal) / 2
@@ -137,6 +137,11 @@ def estimate_noise(pattern: Pattern, real: bool) -> Noise:
     it, if something else shows that they are noise."""
     unshifted = pattern.unshifted or pattern
     photon = photon_value(unshifted)
+    if real and photon and pattern.unshifted is None and pattern.offset is None:
+        # Mates that differ just as counts do confirm both assumptions at once.
+        gain = friedel_gain(pattern)
+        if gain and abs(gain / photon - 1) < 0.05:
+            return _from_law(Law(pattern.read_noise**2, photon, 0), photon, trust_relative=False)
     white, leaking = clean_white_noise(unshifted)
     if white is None or (photon and unresolved(white)):
         law = Law(pattern.read_noise**2, photon or 0, 0)

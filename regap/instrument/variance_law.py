@@ -38,7 +38,7 @@ def fit_law(white: WhiteNoise, photon: float | None, read: float, readings: Arra
     `readings` is a sample of the pixels. A pedestal lies among the darkest of them.
     """
     unit = white.typical
-    lowest, darkest = np.quantile(readings, (0.002, 0.25))
+    lowest = float(np.quantile(readings, 0.002))
     given = np.array([(read / unit) ** 2, (photon or 0) / unit, 0])
     # A read noise under one photon is mostly rounded away in the darkest pixels.
     used = white.means > (2 * photon if photon and 0 < read < photon else 0)
@@ -49,13 +49,15 @@ def fit_law(white: WhiteNoise, photon: float | None, read: float, readings: Arra
         np.sqrt(2 / white.samples[used] + BAND_ERROR**2),
     )
     costs = np.array(COSTS) * [1.0, photon is not None, 1]
-    if photon and lowest > 10 * photon:
-        costs[0] /= 3  # With no dark pixel, a pedestal is likely.
+    if photon and lowest > max(10 * photon, np.quantile(readings, 0.05) / 2):
+        costs[0] /= 3  # A floor under the speckles is likely to be a pedestal.
+    # Sparse counts have no pedestal.
+    lowest = lowest or -math.inf
     best, least = given, math.inf
     for free in sorted(itertools.product((False, True), repeat=3), key=costs.dot):
         if (cost := costs.dot(free)) >= least or not used.any():
             break
-        terms = _fitted(bands, given, np.array(free), darkest / unit)
+        terms = _fitted(bands, given, np.array(free), lowest / unit)
         predicted = _design(bands, terms[0]) @ terms
         if terms[1:].min() >= 0 and predicted.min() > 0:
             ratio = bands.gains / predicted
@@ -77,7 +79,7 @@ def _design(bands: _Bands, constant: float) -> Array:
     return np.stack([np.tanh(0.9 * lit) / means, (1 - 0.4 / lit).clip(0), bands.crests], axis=1)
 
 
-def _fitted(bands: _Bands, given: Array, free: Array, darkest: float) -> Array:
+def _fitted(bands: _Bands, given: Array, free: Array, lowest: float) -> Array:
     """Least squares on the relative errors, reweighted by the prediction."""
     terms, predicted = given.copy(), bands.gains
     for _ in range(5 * free.any()):
@@ -86,7 +88,7 @@ def _fitted(bands: _Bands, given: Array, free: Array, darkest: float) -> Array:
         target = bands.gains / scale - design[:, ~free] @ given[~free]
         norms = np.linalg.norm(design[:, free], axis=0) + 1e-300
         terms[free] = np.linalg.lstsq(design[:, free] / norms, target, rcond=None)[0] / norms
-        terms[0] = max(terms[0], -abs(terms[1]) * darkest)
+        terms[0] = max(terms[0], -abs(terms[1]) * max(lowest + 2.5 * abs(terms[1]), 0))
         predicted = np.maximum(_design(bands, terms[0]) @ terms, bands.gains / 10)
     return terms
 
