@@ -42,16 +42,19 @@ def batch(
     overwrite: bool = False,
     support: ArrayLike | FileName | None = "auto",
     shrinkwrap: bool | None = None,
-    object: str | None = "nonnegative",
+    object: str | None = "auto",
+    model: str | Sequence[str] | ArrayLike | None = "auto",
+    model_error: float | str | None = 0.0,
+    check: bool | None = None,
+    start: FileName | None = "random",
+    seed: int | str | None = 0,
+    starts: int | str | None = 1,
+    max_iterations: int | str | None = None,
     epsilon: str | float | None = "auto",
     divergence: str | None = "kl",
     step: str | float | None = "extrapolated",
     search: str | None = "auto",
     beta: float | str | None = None,
-    start: ArrayLike | FileName | None = "random",
-    seed: int | str | None = 0,
-    starts: int | str | None = 1,
-    max_iterations: int | str | None = None,
     tolerance: float | str | None = 1e-06,
     precision: str | None = "single",
     diagnostics: bool | None = False,
@@ -90,7 +93,7 @@ def inspect(
     *,
     truth: Source | None = None,
     support: ArrayLike | FileName | None = "auto",
-    object: str | None = "nonnegative",
+    object: str | None = "auto",
     divergence: str | None = "kl",
     center: str | float | Sequence[float | str] | ArrayLike | None = "auto",
     raw: str | None = None,
@@ -129,16 +132,19 @@ def reconstruct(
     preview: FileName | None = None,
     overwrite: bool = False,
     shrinkwrap: bool | None = None,
-    object: str | None = "nonnegative",
+    object: str | None = "auto",
+    model: str | Sequence[str] | ArrayLike | None = "auto",
+    model_error: float | str | None = 0.0,
+    check: bool | None = None,
+    start: FileName | None = "random",
+    seed: int | str | None = 0,
+    starts: int | str | None = 1,
+    max_iterations: int | str | None = None,
     epsilon: str | float | None = "auto",
     divergence: str | None = "kl",
     step: str | float | None = "extrapolated",
     search: str | None = "auto",
     beta: float | str | None = None,
-    start: ArrayLike | FileName | None = "random",
-    seed: int | str | None = 0,
-    starts: int | str | None = 1,
-    max_iterations: int | str | None = None,
     tolerance: float | str | None = 1e-06,
     precision: str | None = "single",
     diagnostics: bool | None = False,
@@ -172,40 +178,50 @@ def reconstruct(
     replace one. The options below are the command line's, with `_` for `-`. Wherever they take a
     file they take an array too, and `start` also takes an earlier Result.
 
-    The two sets and the iteration
-    ------------------------------
+    The object and the search
+    -------------------------
     support
         Where the object may be: auto, a file (non-zero is inside), box:32, box:32x40 or
         disc:40.
     shrinkwrap
         Tighten the support during the search. Default: only if the support is auto.
     object
-        The object's values: nonnegative, real or complex.
-    epsilon
-        The divergence from the data that is good enough; auto is the noise level.
-    divergence
-        One of kl, poisson and euclidean.
-    step
-        One of extrapolated, surface and exact, or a fixed step length up to 1.
-    search
-        How to escape stagnation: auto, none, or stages of hio, raar, dm and er, such as
-        hio:400,raar:100.
-    beta
-        The feedback of hio, raar and dm. Default: 0.9 in a recipe; --search auto varies it.
+        The object's values: nonnegative, real or complex. auto goes by the pattern's symmetry.
+    model
+        What to fit of the instrument: auto, coherent (nothing), or some of gain, frames, blur,
+        background, margin, offset, with commas.
+    model_error
+        A relative error of the intensities, such as 3%, that --epsilon auto allows beside
+        noise.
+    check
+        Solve two halves of the counts apart, to test the image and estimate its error. Default:
+        if --epsilon and --search are both auto.
     start
         The first object: random, flat, or a file such as an earlier result.
     seed
         The same seed gives the same result.
     starts
-        Independent starts to rank and average; 2 or more give a resolution.
+        Run the search this many times in parallel, and keep the best image and the mean.
     max_iterations
         A cap on all iterations of one start. Default: 30000, fewer on large grids.
+    epsilon
+        How far the fit may lie from the data, as a --divergence. auto is what noise explains.
+    divergence
+        How that distance is measured: kl, poisson or euclidean.
+    step
+        How far an iteration moves towards the data: extrapolated, surface, exact, or a fixed
+        length up to 1.
+    search
+        How to look for the image: auto, none, or your own stages of the algorithms hio, raar,
+        dm and er, such as hio:400,raar:100.
+    beta
+        The feedback of hio, raar and dm. Default: 0.9 in a recipe; --search auto varies it.
     tolerance
         The relative change that counts as converged; 0 for never.
     precision
         Iterate in single or double precision. The verdict is always in double.
     diagnostics
-        Also log the paper's gamma and condition (a).
+        Also log what the proof of convergence rests on: gamma and condition (a).
 
     From the detector's frame to the pattern
     ----------------------------------------
@@ -383,14 +399,17 @@ def sweep(
     step: str | Sequence[str | float] | ArrayLike = "extrapolated",
     paired: bool = False,
     shrinkwrap: bool | None = None,
-    object: str | None = "nonnegative",
-    divergence: str | None = "kl",
-    search: str | None = "auto",
-    beta: float | str | None = None,
-    start: ArrayLike | FileName | None = "random",
+    object: str | None = "auto",
+    model: str | Sequence[str] | ArrayLike | None = "auto",
+    model_error: float | str | None = 0.0,
+    check: bool | None = None,
+    start: FileName | None = "random",
     seed: int | str | None = 0,
     starts: int | str | None = 1,
     max_iterations: int | str | None = None,
+    divergence: str | None = "kl",
+    search: str | None = "auto",
+    beta: float | str | None = None,
     tolerance: float | str | None = 1e-06,
     precision: str | None = "single",
     diagnostics: bool | None = False,

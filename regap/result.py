@@ -20,7 +20,7 @@ class Ensemble:
     scores: Array
     """Lower is better; NaN for a start that failed."""
     ranked_by: str
-    """What the scores are: "divergence" or "withheld pixels"."""
+    """What the scores are: "divergence", which under shrink-wrap is charged for the support."""
     used: Array
     """Whether the start went into the mean."""
     best: int
@@ -30,7 +30,7 @@ class Ensemble:
     """The middle of each shell, in cycles per object pixel."""
     prtf: Array
     resolution_pixels: float | None
-    """The full period at which the PRTF falls to 1/e."""
+    """The full period at which the PRTF falls to 1/e, or the check's if that is coarser."""
     resolution: float | None
     """The same in metres, where the geometry is known."""
 
@@ -100,6 +100,10 @@ class Result:
     """The divergence over what noise alone explains."""
     model_error: float | None = None
     """The least relative error of the intensities at which this object would fit."""
+    resolution_xyz: tuple[float, float, float] | None = None
+    """With a Bragg geometry, the resolution in metres along the laboratory's x, y and z."""
+    diagnosis: str | None = None
+    """The likeliest cause of a failure and its remedy, where one was found."""
     backend: str | None = None
     """The library that did the transforms."""
     _shells: ShellCorrelation | None = None
@@ -142,9 +146,16 @@ class Result:
         """The object's pixel in metres, NaN on an axis that the geometry leaves open."""
         return self._pattern.pixel_size
 
+    @property
+    def voxel_vectors(self) -> Array | None:
+        """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
+        return self._pattern.voxel_vectors
+
     def summary(self) -> dict[str, Any]:
         """The scalars, as strict JSON can hold them."""
-        names = "status iterations epsilon divergence floor radius rate noise_level seconds"
+        names = "status iterations epsilon divergence floor radius rate noise_level seconds "
+        names += "uniqueness error_estimate resolution_pixels resolution misfit model_error "
+        names += "model object_kind diagnosis backend"
         summary = {name: getattr(self, name) for name in names.split()}
         summary |= {
             "step": self.options["step"],
@@ -156,8 +167,10 @@ class Result:
         if self.ensemble is not None:
             summary["starts"] = len(self.ensemble.statuses)
             summary["good_starts"] = int(self.ensemble.used.sum())
-            for name in ("agreement", "resolution_pixels", "resolution"):
-                summary[name] = getattr(self.ensemble, name)
+            summary["agreement"] = self.ensemble.agreement
+        if self.voxel_vectors is not None:
+            summary["voxel_vectors"] = self.voxel_vectors.tolist()
+            summary["resolution_xyz"] = self.resolution_xyz
         return strict_json(summary | {"notes": self.notes, "warnings": self.warnings})
 
     def __repr__(self) -> str:

@@ -1,7 +1,8 @@
 """The residual log, which also counts a run's iterations against its budget."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -41,6 +42,30 @@ class Log:
         self.rows.append(row)
         if self.observer is not None and self.observer(len(self.rows), row.divergence):
             self.interrupted = True
+
+    @contextmanager
+    def shared(self, count: int) -> Iterator[list["Log"]]:
+        """Logs that share what is left of the budget, and may be filled at the same time.
+
+        Their rows are then added in order. The observer hears their total as they grow.
+        """
+
+        def relay(_: int, divergence: float) -> bool:
+            total = len(self.rows) + sum(len(part.rows) for part in parts)
+            if self.observer is not None and self.observer(total, divergence):
+                self.interrupted = True
+            return self.interrupted
+
+        parts = [Log(self.remaining // count, relay) for _ in range(count)]
+        yield parts
+        self.rows += [row for part in parts for row in part.rows]
+
+    @contextmanager
+    def reserving(self, steps: int) -> Iterator[None]:
+        """Keep some of the budget for what follows."""
+        self.budget -= steps
+        yield
+        self.budget += steps
 
 
 def columns(rows: list[Row], diagnostics: bool) -> dict[str, Array]:

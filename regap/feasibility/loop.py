@@ -9,7 +9,7 @@ from regap.arrays import Array, norm
 from regap.feasibility.log import Log, Row
 from regap.feasibility.sets import Constraint, FattenedSet
 from regap.feasibility.steps import Step, StepRule
-from regap.feasibility.stopping import Judge, Status, Verdict
+from regap.feasibility.stopping import Ending, Stop, StoppingTest
 
 PHASE = "projection"
 
@@ -22,9 +22,9 @@ class Convergence(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    verdict: Verdict
+    stop: Stop
     iterations: int
-    """The rows of the log that came before this verdict."""
+    """The rows of the log that came before this stop."""
     last_row: Row
     """The final iterate, from which no step was taken."""
 
@@ -37,7 +37,7 @@ def alternate(
     log: Log,
     convergence: Convergence,
 ) -> Outcome:
-    """Iterate from `start`, a point of C, to a verdict."""
+    """Iterate from `start`, a point of C, to a stop."""
     return next(alternate_for_each(start, constraint, fattened, [rule], log, convergence))[1]
 
 
@@ -49,11 +49,11 @@ def alternate_for_each(
     log: Log,
     convergence: Convergence,
 ) -> Iterator[tuple[int, Outcome]]:
-    """One trajectory, judged under each of several rules that take the same steps.
+    """One trajectory, tested under each of several rules that take the same steps.
 
     Gives each rule's index and outcome as it stops.
     """
-    judges = {index: Judge(fattened, rule) for index, rule in enumerate(rules)}
+    tests = {index: StoppingTest(fattened, rule) for index, rule in enumerate(rules)}
     leader = min(rules, key=lambda rule: rule.epsilon)
     gaps: deque[float] = deque(maxlen=convergence.patience + 1)
     point, converged, return_gap = start, False, math.nan
@@ -63,11 +63,11 @@ def alternate_for_each(
         if not math.isfinite(step.move.gap):
             raise FloatingPointError(f"iterate {len(log.rows)} is not finite")
         ending = _ending(log, converged)
-        for index, judge in list(judges.items()):
-            if verdict := judge.hear(point, step.divergence, ending):
-                del judges[index]
-                yield index, Outcome(verdict, len(log.rows), Row(PHASE, step.divergence))
-        if not judges:
+        for index, test in list(tests.items()):
+            if stop := test(point, step.divergence, ending):
+                del tests[index]
+                yield index, Outcome(stop, len(log.rows), Row(PHASE, step.divergence))
+        if not tests:
             return
 
         target, gap = step.move
@@ -87,9 +87,9 @@ def alternate_for_each(
         point = following
 
 
-def _ending(log: Log, converged: bool) -> Status | None:
+def _ending(log: Log, converged: bool) -> Ending | None:
     if log.interrupted:
-        return Status.INTERRUPTED
+        return Ending.INTERRUPTED
     if converged:
-        return Status.STALLED
-    return Status.BUDGET if log.remaining <= 0 else None
+        return Ending.CONVERGED
+    return Ending.BUDGET if log.remaining <= 0 else None

@@ -1,8 +1,8 @@
-"""When to stop, and what can then be said."""
+"""When the paper's iteration stops, and at which point."""
 
 import math
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, auto
 from typing import NamedTuple
 
 from regap.arrays import Array
@@ -14,36 +14,38 @@ ROUNDING_MARGIN = 100
 """How many roundings the working divergence may be from the true one."""
 
 
-class Status(StrEnum):
-    INTERIOR = "interior"
-    BOUNDARY = "boundary"
-    UNDERDETERMINED = "underdetermined"
-    STALLED = "stalled"
-    BUDGET = "budget"
-    INTERRUPTED = "interrupted"
+class Ending(Enum):
+    """Why no further step was taken."""
+
+    INSIDE = auto()
+    CONVERGED = auto()
+    BUDGET = auto()
+    INTERRUPTED = auto()
 
 
-class Verdict(NamedTuple):
-    status: Status
+class Stop(NamedTuple):
+    ending: Ending
     point: Array
     divergence: float
     """Of `point`, in double precision."""
-    radius: float | None = None
+    radius: float = 0.0
+    """A ball of this radius around `point` is proven to lie in M_ε."""
+
+
+def on_boundary(divergence: float, epsilon: float) -> bool:
+    return math.isclose(divergence, epsilon, rel_tol=BOUNDARY_WIDTH)
 
 
 @dataclass
-class Judge:
+class StoppingTest:
     """Watches one trajectory for one ε."""
 
     fattened: FattenedSet
     rule: StepRule
     _best: tuple[float, Array] | None = None
 
-    def hear(self, point: Array, divergence: float, ending: Status | None) -> Verdict | None:
-        """The verdict at this iterate, or None to go on.
-
-        `ending` is why the trajectory ends here, if it does: STALLED once it has converged.
-        """
+    def __call__(self, point: Array, divergence: float, ending: Ending | None) -> Stop | None:
+        """The stop at this iterate, or None to go on. `ending` says that there is no next one."""
         epsilon = self.rule.epsilon
         margin = ROUNDING_MARGIN * self.fattened.rounding * epsilon
         if self._best is None or divergence < self._best[0]:
@@ -52,17 +54,14 @@ class Judge:
             exact, radius = self.fattened.certify(point, epsilon)
             # Steps that aim at the surface cross it by rounding alone, which proves nothing.
             if radius > 0 and (self.rule.is_full or exact < epsilon - margin):
-                return Verdict(Status.INTERIOR, point, exact, radius)
+                return Stop(Ending.INSIDE, point, exact, radius)
             if exact <= epsilon or (divergence <= epsilon and not self.rule.is_full):
-                ending = Status.STALLED
+                ending = Ending.CONVERGED
         if ending is None:
             return None
-        if ending is Status.STALLED:
+        if ending is Ending.CONVERGED:
             exact = self.fattened.certify(point, 0.0).divergence
-            if math.isclose(exact, epsilon, rel_tol=BOUNDARY_WIDTH):
-                return Verdict(Status.BOUNDARY, point, exact)
+            if on_boundary(exact, epsilon):
+                return Stop(ending, point, exact)
         best = self._best[1]
-        exact, radius = self.fattened.certify(best, epsilon)
-        if radius > 0:
-            return Verdict(Status.INTERIOR, best, exact, radius)
-        return Verdict(ending, best, exact)
+        return Stop(ending, best, *self.fattened.certify(best, epsilon))

@@ -7,11 +7,13 @@ from regap.arrays import Array, norm
 
 OFFSETS = np.linspace(-1, 1, 9)
 REFINEMENTS = 4
+PADDING = 4
 
 
 def align(image: Array, reference: Array) -> Array:
     """The copy of `image`, moved by any fraction of a pixel, that is nearest to `reference`."""
-    own, goal = scipy.fft.fftn(image), scipy.fft.fftn(reference)
+    # Only the product of the two spectra could leave the range of single precision.
+    own, goal = scipy.fft.fftn(image), scipy.fft.fftn(reference / (norm(reference) or 1))
     matches = [(*_peak(goal * spectrum.conj()), spectrum) for spectrum in (own, own.conj())]
     overlap, shift, spectrum = max(matches, key=lambda match: abs(match[0]))
     for axis, n in enumerate(image.shape):
@@ -51,34 +53,34 @@ def _waves(n: int, positions: Array) -> Array:
     return np.exp(2j * np.pi * np.outer(positions, scipy.fft.fftfreq(n)))
 
 
-def disagreement(first: Array, second: Array) -> float:
-    """The aligned error between two objects that are cut down to their supports."""
-    return aligned_error(*_on_one_grid(first, second))
+def disagreement(first: Array, second: Array, band: Array | None = None) -> float:
+    """The aligned distance between two objects that are cut down to their supports.
+
+    It is relative to the mean of their norms. `band` is as for `on_one_grid`.
+    """
+    first, second = on_one_grid(first, second, band)
+    size = (norm(first) + norm(second)) / 2
+    return norm(align(first, second) - second) / size if size else 0.0
 
 
 def align_cut(image: Array, reference: Array) -> Array:
     """`align` for objects that are cut down to their supports; shaped like `reference`."""
-    return align(*_on_one_grid(image, reference))[tuple(map(slice, reference.shape))]
+    return align(*on_one_grid(image, reference))[tuple(map(slice, reference.shape))]
 
 
-def _on_one_grid(first: Array, second: Array) -> list[Array]:
-    shape = [max(lengths) + 4 for lengths in zip(first.shape, second.shape, strict=True)]
-    return [
+def on_one_grid(first: Array, second: Array, band: Array | None = None) -> list[Array]:
+    """Both in the corner of a small grid, with only the share `band` of each axis's frequencies."""
+    shape = [
+        scipy.fft.next_fast_len(int(n) + PADDING) for n in np.maximum(first.shape, second.shape)
+    ]
+    images = [
         np.pad(image, [(0, n - length) for n, length in zip(shape, image.shape, strict=True)])
         for image in (first, second)
     ]
-
-
-def sharpest(image: Array) -> Array | None:
-    """The copy, shifted by up to half a pixel, with the least Σ√|x|; None if it is unshifted."""
-    best = image
-    for axis, n in enumerate(image.shape):
-        spectrum = scipy.fft.fft(best, axis=axis)
-        least = np.sqrt(np.abs(best)).sum()
-        for wave in _waves(n, np.array([-0.5, -0.35, -0.2, -0.1, 0.1, 0.2, 0.35, 0.5])):
-            ramp = wave.astype(spectrum.dtype).reshape(-1, *[1] * (image.ndim - axis - 1))
-            moved = scipy.fft.ifft(spectrum * ramp, axis=axis, overwrite_x=True)
-            moved = moved if np.iscomplexobj(image) else moved.real
-            if (spread := np.sqrt(np.abs(moved)).sum()) < least:
-                best, least = moved, spread
-    return None if best is image else best
+    if band is None or min(band) >= 1:
+        return images
+    passed = np.ix_(*(2 * abs(scipy.fft.fftfreq(n)) <= b for n, b in zip(shape, band, strict=True)))
+    spectra = np.zeros((2, *shape), np.result_type(first, np.complex64))
+    for spectrum, image in zip(spectra, images, strict=True):
+        spectrum[passed] = scipy.fft.fftn(image)[passed]
+    return [scipy.fft.ifftn(spectrum) for spectrum in spectra]

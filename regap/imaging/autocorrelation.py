@@ -5,7 +5,7 @@ import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
-from regap.imaging.support import bounding_box
+from regap.imaging.support import SupportSet, bounding_box
 
 FAINTEST_SHARE = 0.004
 ABOVE_BACKGROUND = 4
@@ -19,6 +19,10 @@ def autocorrelation_support(pattern: Pattern) -> Array:
     background = np.quantile(envelope.ravel()[:: 1 + 2 * (envelope.size >> 19)], 0.25)
     peak = envelope.max()
     return envelope >= np.clip(ABOVE_BACKGROUND * background, FAINTEST_SHARE * peak, peak / 5)
+
+
+def support_from_data(pattern: Pattern, kind: str) -> SupportSet:
+    return SupportSet(half_box(autocorrelation_support(pattern)), kind)
 
 
 def half_box(autocorrelation: Array) -> Array:

@@ -1,5 +1,6 @@
 """The constraint C: zero off the support, and non-negative, real or complex on it."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,20 @@ class SupportSet:
         if self.is_soft:
             self.taper = mask[box].astype(np.float32)
         self.size = int(np.count_nonzero(self.inside))
+
+    @property
+    def share(self) -> float:
+        """Of the grid."""
+        return self.size / math.prod(self.grid)
+
+    @property
+    def values(self) -> int:
+        """How many real numbers an object on it has."""
+        return self.size * (2 if self.kind == "complex" else 1)
+
+    def hardened(self) -> "SupportSet":
+        corner = tuple(span.start for span in self.window)
+        return SupportSet(self.inside, self.kind, self.grid, corner) if self.is_soft else self
 
     def project(self, point: Array) -> Array:
         if self.kind != "complex":

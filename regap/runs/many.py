@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 from regap.errors import RunError
 from regap.feasibility.log import Observer
+from regap.feasibility.stopping import Ending
+from regap.progress import Progress, Watcher
 from regap.result import Result
+from regap.runs.conclusion import Conclusion, judged
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
 from regap.runs.problem import Problem
-from regap.runs.solve import shares_trajectory, solve, solve_start, solve_together
+from regap.runs.solve import shares_trajectory, solve_start, solve_together
 from regap.runs.starts import Starts
 
 
@@ -24,7 +27,9 @@ class Run(NamedTuple):
     start: int = 0
 
 
-def solve_all(problems: Sequence[Problem], observer: Observer | None = None) -> list[Result]:
+def solve_all(
+    problems: Sequence[Problem], observer: Observer | None = None, watcher: Watcher | None = None
+) -> list[Result]:
     """A result for each problem. One that fails is left out, and the others warn of it.
 
     The observer hears how many starts of all problems have ended, not iterations.
@@ -45,8 +50,11 @@ def solve_all(problems: Sequence[Problem], observer: Observer | None = None) -> 
                 if isinstance(outcome, Failure):
                     gathered[entry].fail(start, outcome.message)
                 else:
-                    result, score = outcome[entry]
-                    gathered[entry].add(start, dataclasses.replace(result, _pattern=pattern), score)
+                    gathered[entry].add(
+                        start, _with_pattern(outcome[entry], problems[entry].pattern)
+                    )
+            if watcher is not None and (best := gathered[entries[0]].best):
+                watcher(Progress("searching", best.misfit, 0, partial(getattr, best, "object")))
     return _results(problems, gathered)
 
 
@@ -62,26 +70,24 @@ def _runs(problems: Sequence[Problem]) -> list[Run]:
 
 def _solve_run(
     problems: Sequence[Problem], run: Run, threads: int, observer: Observer
-) -> dict[int, tuple[Result, float]]:
-    """Each entry's result and score. The result lacks its pattern, which the caller has."""
+) -> dict[int, Conclusion]:
+    """Each entry's conclusion. Its result lacks the pattern, which the caller has."""
     own = [problems[entry] for entry in run.entries]
-    if own[0].method.starts > 1:
-        scored = {0: solve_start(own[0], run.start, threads, observer)}
-    elif len(own) > 1:
-        scored = {index: (each, 0.0) for index, each in solve_together(own, threads, observer)}
+    if len(own) > 1:
+        found = dict(solve_together(own, threads, observer))
     else:
-        scored = {0: (solve(own[0], threads, observer), 0.0)}
-    bare: dict[str, Any] = {"_pattern": None}
-    return {
-        run.entries[index]: (dataclasses.replace(result, **bare), score)
-        for index, (result, score) in scored.items()
-    }
+        found = {0: solve_start(own[0], run.start, threads, observer)}
+    return {run.entries[index]: _with_pattern(each, None) for index, each in found.items()}
+
+
+def _with_pattern(conclusion: Conclusion, pattern: Any) -> Conclusion:
+    return conclusion._replace(result=dataclasses.replace(conclusion.result, _pattern=pattern))
 
 
 def _results(problems: Sequence[Problem], gathered: Sequence[Starts]) -> list[Result]:
     if all(starts.failure for starts in gathered):
         raise RunError(gathered[0].failure)
-    results, missing, first_point = [], [], None
+    results, missing = [], []
     for problem, starts in zip(problems, gathered, strict=True):
         if starts.failure:
             method = problem.method
@@ -91,21 +97,13 @@ def _results(problems: Sequence[Problem], gathered: Sequence[Starts]) -> list[Re
         elif result := starts.result():
             results.append(result)
         else:
-            # All problems begin at the same point, which is the best so far of one never begun.
-            idle = {"epsilon": 0, "search": "none", "shrinkwrap": False, "max_iterations": 0}
-            first_point = first_point or solve(problem.varied(**idle))
-            results.append(_not_begun(problem, first_point))
+            results.append(_not_begun(problem))
     return [dataclasses.replace(each, warnings=(*each.warnings, *missing)) for each in results]
 
 
-def _not_begun(problem: Problem, first_point: Result) -> Result:
-    return dataclasses.replace(
-        first_point,
-        status="interrupted",
-        epsilon=problem.epsilon,
-        radius=None,
-        noise_level=problem.noise_level,
-        options=problem.settings.record(),
-        notes=problem.notes,
-        warnings=problem.all_warnings(),
-    )
+def _not_begun(problem: Problem) -> Result:
+    """Its first point is its best so far."""
+    idle = {"search": "none", "shrinkwrap": False, "max_iterations": 0, "model": "auto"}
+    result, evidence, _ = solve_start(problem.varied(**idle), 0)
+    result = dataclasses.replace(result, options=problem.settings.record())
+    return judged(result, evidence._replace(ending=Ending.INTERRUPTED))

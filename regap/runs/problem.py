@@ -1,32 +1,31 @@
 """From the user's inputs and settings to a problem that has been checked and can be solved."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from regap.arrays import Array, shape_text
+from regap.arrays import Array
 from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.steps import StepRule
 from regap.imaging import friedel
 from regap.imaging.pattern import Pattern
-from regap.imaging.support import SupportSet, draw
-from regap.instrument.noise import noise_level
-from regap.io.reading import Role, is_result, parse_source
-from regap.io.result_reading import entry_number, read_results
+from regap.imaging.support import SupportSet
+from regap.instrument.noise import Noise, estimate_noise
 from regap.limits import check_size
-from regap.runs.inputs import RUN_BYTES, load_pattern, load_recording
+from regap.runs.beginning import asked_kind, checked_start, earlier_result, first_support
+from regap.runs.inputs import RUN_BYTES
+from regap.runs.preparing import prepare_input
 from regap.runs.provenance import checksums
 from regap.settings import Method, Settings
-from regap.settings.notation import Outline, Recipe
+from regap.settings.notation import Recipe
 
 ITERATIONS = 30_000
 PIXEL_ITERATIONS = 5e9
 """The default budget on a large grid, which keeps a run to minutes."""
-FEWEST_ITERATIONS = 1000
+FEWEST_ITERATIONS = 2500
 PEAK_RANGE = (1e-50, 1e50)
 
 
@@ -35,12 +34,19 @@ class Problem:
     pattern: Pattern
     settings: Settings
     """With `shrinkwrap` and `max_iterations` resolved."""
+    kind: str
     support: SupportSet | None
     """The first support; None to take it from the autocorrelation."""
     bounded: bool
     """Whether shrink-wrap must stay inside `support`."""
+    inherits_support: bool
+    """Whether `support` is one that an earlier run fitted to its own object."""
     start: Array | None
-    noise_level: float | None
+    noise: Noise | None
+    noise_alone: float | None
+    """The divergence that `noise` explains."""
+    allowed: float | None
+    """The same with `--model-error`."""
     floor: float
     inputs: dict[str, dict[str, str]]
     notes: tuple[str, ...]
@@ -53,7 +59,11 @@ class Problem:
     @property
     def epsilon(self) -> float:
         given = self.method.epsilon
-        return float(self.noise_level or 0.0) if isinstance(given, str) else given
+        return float(self.allowed or 0.0) if isinstance(given, str) else given
+
+    @property
+    def noise_level(self) -> float | None:
+        return self.noise_alone if self.method.epsilon == "auto" else None
 
     @property
     def rule(self) -> StepRule:
@@ -66,9 +76,10 @@ class Problem:
         return self.method.search == "auto" and (self.method.epsilon == "auto" or reachable)
 
     @property
-    def withholds(self) -> bool:
-        """Whether starts end on different supports, and so cannot be ranked by their fit."""
-        return bool(self.method.shrinkwrap) and self.method.starts > 1
+    def checks(self) -> bool:
+        """Whether the check by halves is wanted."""
+        method = self.method
+        return method.epsilon == method.search == "auto" if method.check is None else method.check
 
     def varied(self, **options: Any) -> "Problem":
         method = dataclasses.replace(self.method, **options)
@@ -88,8 +99,9 @@ class Problem:
 def pose(intensity: Any, settings: Settings) -> Problem:
     """Read and prepare everything. Every InputError of a run is raised here."""
     method = settings.method
-    real = method.object != "complex"
-    pattern = load_pattern(intensity, settings.preparation, real=real)
+    earlier = earlier_result(method)
+    pattern, kind = prepare_input(intensity, settings, asked_kind(method, earlier))
+    real = kind != "complex"
     if not PEAK_RANGE[0] < float(pattern.intensity.max()) < PEAK_RANGE[1]:
         raise InputError(
             f"The pattern's peak, {pattern.intensity.max():.3g}, is too far from 1 to compute "
@@ -98,15 +110,18 @@ def pose(intensity: Any, settings: Settings) -> Problem:
     widening = (1 if real else 2) * (1 if method.precision == "single" else 2)
     check_size("This run", pattern.shape, RUN_BYTES * widening)
     notes = list(pattern.notes)
-    support, bounded, shrinkwrap = _first_support(method, pattern, notes)
-    start = None
-    if not (isinstance(method.start, str) and method.start in ("random", "flat")):
-        start = _checked_start(method, pattern, support)
+    first = first_support(method, earlier, pattern.shape, kind, notes)
+    start = checked_start(method, pattern, first.support, kind, notes)
 
-    divergence, level = DIVERGENCES[method.divergence], None
-    if method.epsilon == "auto":
-        level, source = noise_level(pattern, divergence, real)
-        notes.append(f"The noise level, {level:.5g}, comes from {source}.")
+    divergence, noise, level, allowed = DIVERGENCES[method.divergence], None, None, None
+    papers_own = method.search == "none" and not (method.check or isinstance(method.model, tuple))
+    if method.epsilon == "auto" or not papers_own:
+        noise = estimate_noise(pattern, real)
+        level = allowed = noise.level(pattern, divergence)
+        if method.epsilon == "auto":
+            notes.append(f"The noise level, {level:.5g}, comes from {noise.source}.")
+        if method.model_error:
+            allowed = noise.level(pattern, divergence, method.model_error)
 
     budget = method.max_iterations
     if budget is None:
@@ -115,96 +130,25 @@ def pose(intensity: Any, settings: Settings) -> Problem:
         )
         if isinstance(method.search, Recipe):
             budget += sum(stage.steps for stage in method.search)
-    method = dataclasses.replace(method, shrinkwrap=shrinkwrap, max_iterations=budget)
+    method = dataclasses.replace(method, shrinkwrap=first.shrinkwrap, max_iterations=budget)
+    # Under a flat field or an offset, the two pixels of a Friedel pair need not be equal.
+    symmetric = real and pattern.weight is None and not pattern.offset
     return Problem(
         pattern,
         dataclasses.replace(settings, method=method),
-        support,
-        bounded,
+        kind,
+        first.support,
+        first.bounded,
+        first.inherited,
         start,
+        noise,
         level,
-        friedel.floor(pattern, divergence, real),
+        allowed,
+        friedel.floor(pattern, divergence, symmetric),
         checksums(intensity, settings),
         tuple(notes),
-        (*pattern.warnings, *_doubts(pattern, support)),
+        (*pattern.warnings, *_doubts(pattern, first.support)),
     )
-
-
-def _first_support(
-    method: Method, pattern: Pattern, notes: list[str]
-) -> tuple[SupportSet | None, bool, bool]:
-    """The support, whether it bounds shrink-wrap, and whether shrink-wrap is on."""
-    given, bounded, shrinkwrap = method.support, True, False
-    if isinstance(given, str) and given == "auto":
-        earlier = method.files().get("start")
-        if earlier is None or not is_result(earlier):
-            return None, False, method.shrinkwrap is not False
-        notes.append(f"The support is that of {earlier}.")
-        source = parse_source(earlier)
-        given = f"{source.path}::/entry_{entry_number(source) or 1}"
-        last = read_results(source.path, entry_number(source) or 1)[0]
-        # A search for the support that was cut short is taken up again.
-        if last.status in ("interrupted", "budget") and method.search != "none":
-            shrinkwrap = last.options["shrinkwrap"]
-        bounded = last.options["support"] != "auto"
-    if isinstance(given, Outline):
-        mask = draw(_fitted(given, pattern), pattern.shape)
-    else:
-        values, name = _on_grid(given, "support", pattern)
-        mask = (values != 0) & ~np.isnan(values)
-        if not mask.any():
-            raise InputError(
-                f"The support ({name}) is empty. Make it non-zero where the object is."
-            )
-    if method.shrinkwrap is not None:
-        shrinkwrap = method.shrinkwrap
-    return SupportSet(mask, method.object), bounded, shrinkwrap
-
-
-def _fitted(outline: Outline, pattern: Pattern) -> Outline:
-    grid, widths = pattern.shape, outline.widths
-    if len(widths) > len(grid):
-        widths = tuple(width for width in widths if width > 1)
-    if len(widths) == 1:
-        widths *= len(grid)
-    if len(widths) != len(grid) or any(w > n for w, n in zip(widths, grid, strict=True)):
-        raise InputError(
-            f"--support {outline} does not fit the prepared pattern, which is {shape_text(grid)}. "
-            "Give one width, or one for each axis, no larger than the pattern."
-        )
-    return Outline(outline.kind, widths)
-
-
-def _on_grid(source: str | Array, role: Role, pattern: Pattern) -> tuple[Array, str]:
-    recording = load_recording(source, role)
-    shape = recording.values.shape
-    if shape != pattern.shape:
-        transposed = shape[::-1] == pattern.shape
-        remedy = "Transpose it." if transposed else "Give one on the grid after --crop and --bin."
-        raise InputError(
-            f"The {role} ({recording.name}) has shape {shape}, but the prepared pattern has shape "
-            f"{pattern.shape}. {remedy}"
-        )
-    return recording.values, recording.name
-
-
-def _checked_start(method: Method, pattern: Pattern, support: SupportSet | None) -> Array:
-    start, name = _on_grid(method.start, "start", pattern)
-    if not np.isfinite(start).all():
-        raise InputError(f"The start ({name}) holds NaN or infinity. Give finite values.")
-    constraint = support or SupportSet(np.ones(pattern.shape, bool), method.object)
-    largest = float(np.abs(constraint.project(start[constraint.window])).max())
-    if largest == 0:
-        raise InputError(
-            f"The start ({name}) is zero once it is cut to the support and made {method.object}, "
-            "so it has no phases. Give another, or --start random."
-        )
-    if largest > 1e6 * math.sqrt(pattern.intensity.max()):
-        raise InputError(
-            f"The start ({name}) is over a million times too bright for the pattern. "
-            "Rescale it, or give --start random."
-        )
-    return start
 
 
 def _doubts(pattern: Pattern, support: SupportSet | None) -> list[str]:

@@ -1,145 +1,189 @@
-"""One start: a search if one is called for, then the paper's iteration, which gives the verdict."""
+"""One start: the search and the check if they are called for, then the paper's iteration."""
 
-import math
 import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from regap.arrays import Array, norm
+from regap.arrays import Array
 from regap.errors import RunError
-from regap.feasibility.divergences import DIVERGENCES
-from regap.feasibility.log import Log, Observer, columns
+from regap.feasibility.divergences import DIVERGENCES, EUCLIDEAN, KL
+from regap.feasibility.log import Log, Observer
 from regap.feasibility.loop import Convergence, Outcome, alternate, alternate_for_each
-from regap.feasibility.rate import observed_rate
-from regap.feasibility.stopping import Status
-from regap.imaging.autocorrelation import autocorrelation_support, half_box
-from regap.imaging.modulus import ModulusSet
+from regap.feasibility.stopping import Ending
+from regap.imaging.autocorrelation import support_from_data
 from regap.imaging.start import flat_start, given_start, random_start
 from regap.imaging.support import SupportSet
+from regap.instrument.model import Model
+from regap.instrument.modelled import Modulus, modulus_set
+from regap.progress import Watcher
 from regap.result import Result
+from regap.runs.conclusion import Conclusion, Solution, conclude
 from regap.runs.problem import Problem
-from regap.runs.searching import run_search
-from regap.settings.notation import Recipe
+from regap.search.session import EXPECTED_STEPS, LEAST_FOR_A_CHECK, Region, Session
+from regap.settings.notation import Recipe, recipe
 
 PATIENCE = 100
+SHRINKWRAP_ALONE = recipe("er:200")
+"""Shrink-wrap needs steps to act between, even where no search is allowed."""
+RESERVE = 300
+"""Iterations kept back for the paper's iteration, or a tenth of the budget if that is less."""
 
 
-def solve(problem: Problem, threads: int = 1, observer: Observer | None = None) -> Result:
-    return solve_start(problem, 0, threads, observer)[0]
+def solve(
+    problem: Problem,
+    threads: int = 1,
+    observer: Observer | None = None,
+    watcher: Watcher | None = None,
+) -> Result:
+    return solve_start(problem, 0, threads, observer, watcher).result
 
 
 def solve_start(
-    problem: Problem, number: int, threads: int = 1, observer: Observer | None = None
-) -> tuple[Result, float]:
-    """One of several starts, with a score to rank it by; lower is better."""
-    run = _Run(problem, number, threads, observer)
+    problem: Problem,
+    number: int,
+    threads: int = 1,
+    observer: Observer | None = None,
+    watcher: Watcher | None = None,
+) -> Conclusion:
+    run = _Run(problem, number, threads, observer, watcher)
     try:
-        result = run.result(problem, run.solve())
+        return run.conclusion(problem, run.solve())
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
-    return result, result.divergence if math.isnan(run.free_score) else run.free_score
-
-
-def ranked_by(problem: Problem) -> str:
-    return "withheld pixels" if problem.withholds else "divergence"
 
 
 def shares_trajectory(problem: Problem) -> bool:
     """Whether the iterates, and their log, are the same whatever ε is."""
     method = problem.method
     plain = method.search == "none" and not method.shrinkwrap and method.starts == 1
-    return plain and problem.rule.is_full and not method.diagnostics and method.epsilon != "auto"
+    plain = plain and not (method.check or method.diagnostics or isinstance(method.model, tuple))
+    return plain and problem.rule.is_full and method.epsilon != "auto"
 
 
 def solve_together(
     problems: Sequence[Problem], threads: int = 1, observer: Observer | None = None
-) -> Iterator[tuple[int, Result]]:
-    """What `solve` gives for each of problems that share a trajectory, as each stops."""
-    run = _Run(problems[0], 0, threads, observer)
+) -> Iterator[tuple[int, Conclusion]]:
+    """What `solve_start` gives for each of problems that share a trajectory, as each stops."""
+    run = _Run(problems[0], 0, threads, observer, None)
     rules = [problem.rule for problem in problems]
     for index, outcome in alternate_for_each(
         run.point, run.support, run.modulus, rules, run.log, run.convergence
     ):
-        yield index, run.result(problems[index], outcome)
+        yield index, run.conclusion(problems[index], outcome)
 
 
 class _Run:
     def __init__(
-        self, problem: Problem, number: int, threads: int, observer: Observer | None
+        self,
+        problem: Problem,
+        number: int,
+        threads: int,
+        observer: Observer | None,
+        watcher: Watcher | None,
     ) -> None:
-        self.problem, method = problem, problem.method
-        divergence, real = DIVERGENCES[method.divergence], method.object != "complex"
-        self.modulus = ModulusSet(problem.pattern, divergence, real, method.precision, threads)
+        self.problem, self.threads, self.watcher, method = problem, threads, watcher, problem.method
+        self.wants_image = method.epsilon == "auto"
+        self.model = Model.of(problem.pattern)
+        self.modulus = self._modulus()
         self.began = time.perf_counter()
         self.log = Log(method.max_iterations or 0, observer)
         self.rng = np.random.default_rng([method.seed, number])
         # Where something better can be done next, creeping towards convergence is wasted time.
-        impatient = method.epsilon == "auto" or problem.may_search
-        self.convergence = Convergence(
-            method.tolerance, PATIENCE if impatient and problem.rule.is_full else 0
-        )
+        impatient = (self.wants_image or problem.may_search) and problem.rule.is_full
+        self.convergence = Convergence(method.tolerance, PATIENCE if impatient else 0)
         self.support = problem.support or self._support_from_data()
+        self.region = Region(self.support, bool(method.shrinkwrap), problem.bounded)
         self.point = self._start()
-        self.doubtful, self.free_score = False, math.nan
+        self.session: Session | None = None
 
     def solve(self) -> Outcome:
         problem, method = self.problem, self.problem.method
-        wants_best_image = problem.may_search and method.epsilon == "auto"
-        if not (wants_best_image or method.shrinkwrap or isinstance(method.search, Recipe)):
+        recipe = method.search if isinstance(method.search, Recipe) else None
+        if recipe is None and method.shrinkwrap and not problem.may_search:
+            recipe = SHRINKWRAP_ALONE
+        if recipe or (problem.may_search and self.wants_image):
+            self._search(recipe)
             outcome = self._alternate()
-            if not (problem.may_search and outcome.verdict.status is Status.STALLED):
-                return outcome
-            self.point = outcome.verdict.point
-        finding, self.free_score = run_search(
-            problem, self.modulus, self.support, self.point, self.log, self.rng
-        )
-        (self.support, self.point, _), self.doubtful, exhausted = finding
-        outcome = self._alternate()
-        verdict = outcome.verdict
-        if self.log.interrupted:
-            # Even a point inside M_ε is not the one that the whole search would have given.
-            verdict = verdict._replace(status=Status.INTERRUPTED, radius=None)
-        elif exhausted and verdict.status is Status.STALLED:
-            verdict = verdict._replace(status=Status.BUDGET)
-        return outcome._replace(verdict=verdict)
+        else:
+            outcome = self._alternate()
+            ending, self.point, _, radius = outcome.stop
+            if problem.may_search and ending is Ending.CONVERGED and not radius:
+                self._search(None)
+                outcome = self._alternate()
+        if self._can_check() and not (self.session and self.session.halves):
+            # The check's iterations count too, but they do not move this point.
+            self._check(self.session or self._session())
+            outcome = outcome._replace(iterations=len(self.log.rows))
+        return outcome
 
-    def result(self, problem: Problem, outcome: Outcome) -> Result:
-        status, point, divergence, radius = outcome.verdict
-        loose = 2 * self.support.size > np.count_nonzero(problem.pattern.measured)
-        if status is Status.INTERIOR and (loose or self.doubtful):
-            status, radius = Status.UNDERDETERMINED, None
-        rows = self.log.rows[: outcome.iterations]
-        return Result(
-            status=status.value,
-            iterations=outcome.iterations,
-            epsilon=problem.epsilon,
-            divergence=divergence,
-            floor=problem.floor,
-            radius=radius,
-            rate=observed_rate(rows, 4 * self.modulus.rounding * norm(point)),
-            noise_level=problem.noise_level,
-            seconds=time.perf_counter() - self.began,
-            residuals=columns([*rows, outcome.last_row], problem.method.diagnostics),
-            options=problem.settings.record(),
-            inputs=problem.inputs,
-            notes=problem.notes,
-            warnings=problem.all_warnings(),
-            _pattern=problem.pattern,
-            _support=self.support,
-            _point=point,
-        )
+    def conclusion(self, problem: Problem, outcome: Outcome) -> Conclusion:
+        solution = Solution(outcome, self.support, self.model, self.modulus, self.log, self.session)
+        return conclude(problem, solution, time.perf_counter() - self.began)
+
+    def _search(self, recipe: Recipe | None) -> None:
+        session = self._session()
+        start = session.whole.assess(self.support, self.point)
+        resumes = self.problem.start is not None
+        with self.log.reserving(min(RESERVE, self.log.budget // 10)):
+            if recipe:
+                polish = self.wants_image and self.problem.method.search != "none"
+                session.follow(recipe, start, polish)
+            else:
+                if resumes:
+                    session.resume(start)
+                # A start that fits is the answer, and stays where it lies.
+                settled = resumes and session.found().divergence < session.level
+                if self.wants_image and self._can_check():
+                    self._check(session)
+                    if not (settled or self.problem.inherits_support):
+                        session.combine()
+                elif not settled:
+                    session.search(start)
+        self.support, self.point, _ = session.found()
+        if session.model is not self.model:
+            self.model = session.model
+            self.modulus = self._modulus()
+
+    def _can_check(self) -> bool:
+        return self.problem.checks and self.log.remaining >= LEAST_FOR_A_CHECK
+
+    def _check(self, session: Session) -> None:
+        problem, region = self.problem, self.region
+        if problem.inherits_support:
+            # A support that was cut to fit the start would lead both halves back to it.
+            region = Region(support_from_data(problem.pattern, problem.kind), True, False)
+        assert problem.noise is not None
+        divergence, allowed = session.divergence, problem.method.model_error
+        session.check(problem.noise, lambda n, half: n.level(half, divergence, allowed), region)
+
+    def _session(self) -> Session:
+        problem, method = self.problem, self.problem.method
+        divergence, level = DIVERGENCES[method.divergence], problem.epsilon
+        if self.wants_image and divergence is EUCLIDEAN and problem.noise:
+            # A few bright pixels make up this divergence, so it cannot rank images.
+            divergence, level = KL, problem.noise.level(problem.pattern, KL, method.model_error)
+        self.session = Session(
+            problem.pattern, divergence, level, self.region, method.precision, self.threads,
+            self.rng, self.log, method.beta, not self.wants_image, self.watcher,
+        )  # fmt: skip
+        return self.session
 
     def _alternate(self) -> Outcome:
         rule = self.problem.rule
         return alternate(self.point, self.support, self.modulus, rule, self.log, self.convergence)
 
+    def _modulus(self) -> Modulus:
+        problem, method = self.problem, self.problem.method
+        steps = EXPECTED_STEPS if self.wants_image and problem.may_search else 0
+        options = problem.kind != "complex", method.precision, self.threads, steps
+        return modulus_set(self.model, problem.pattern, DIVERGENCES[method.divergence], *options)
+
     def _support_from_data(self) -> SupportSet:
         start = self.problem.start
         if start is not None and 2 * np.count_nonzero(start) <= start.size:
-            return SupportSet(start != 0, self.problem.method.object)
-        box = half_box(autocorrelation_support(self.problem.pattern))
-        return SupportSet(box, self.problem.method.object)
+            return SupportSet(start != 0, self.problem.kind)
+        return support_from_data(self.problem.pattern, self.problem.kind)
 
     def _start(self) -> Array:
         if self.problem.start is not None:

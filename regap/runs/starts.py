@@ -1,4 +1,4 @@
-"""What independent starts say together: the best, the mean of the good ones, the resolution."""
+"""Gathering the starts of one problem into one result."""
 
 import dataclasses
 import math
@@ -6,20 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, norm
-from regap.imaging.alignment import align
-from regap.imaging.resolution import full_period, prtf
+from regap.arrays import Array
+from regap.feasibility.stopping import Ending
+from regap.instrument.model import Model
 from regap.result import Ensemble, Result
+from regap.runs.conclusion import Conclusion, judged
 from regap.runs.problem import Problem
-from regap.runs.solve import ranked_by
+from regap.verdict.decision import Comparison, Evidence
+from regap.verdict.ensemble import Average, distance_of
+from regap.verdict.resolution import voxel_of
 
 FITTING = ("interior", "boundary", "underdetermined")
 GOOD_WITHIN = 1.5
 """A good start's score, less the floor, is at most this many times the best's."""
 SAME_IMAGE = 0.999
 """A correlation that makes a start good whatever its score: without noise, scores are rounding."""
-DISAGREEMENT = 0.95
-"""Under this correlation, two images differ by about a third of their norm or more."""
 
 
 class Packed(NamedTuple):
@@ -49,18 +50,23 @@ class Starts:
         self._statuses = ["interrupted"] * problem.method.starts
         self._scores = np.full(problem.method.starts, np.nan)
         self._objects: dict[int, Packed] = {}
-        self._best: tuple[float, int, Result] | None = None
+        self._best: tuple[int, Conclusion] | None = None
         self._seconds = 0.0
         self._failures: dict[int, str] = {}
 
-    def add(self, number: int, result: Result, score: float) -> None:
+    def add(self, number: int, conclusion: Conclusion) -> None:
+        result, _, score = conclusion
         if math.isnan(score) or not np.isfinite(result._point).all():
             return self.fail(number, "The run did not stay finite. Try --precision double.")
         self._statuses[number], self._scores[number] = result.status, score
         self._objects[number] = Packed.of(result)
         self._seconds += result.seconds
-        if self._best is None or (score, number) < self._best[:2]:
-            self._best = score, number, result
+        if self._best is None or (score, number) < (self._best[1].score, self._best[0]):
+            self._best = number, conclusion
+
+    @property
+    def best(self) -> Result | None:
+        return self._best[1].result if self._best else None
 
     def fail(self, number: int, message: str) -> None:
         self._statuses[number], self._failures[number] = "failed", message
@@ -74,65 +80,71 @@ class Starts:
         """The best start with its ensemble; None if no start gave a point."""
         if self._best is None:
             return None
-        _, number, best = self._best
+        number, (best, evidence, _) = self._best
         if len(self._statuses) == 1:
             return best
-        mean, correlations = self._average(number, best.object)
-        status, warnings = best.status, list(best.warnings)
+        average, correlations = self._average(number, best.object)
+        warnings = best.warnings
         if self._failures:
-            warnings.append(
-                f"{len(self._failures)} of {len(self._statuses)} starts failed. "
-                + self._failures[min(self._failures)]
-            )
-        rivals = [each for other, each in correlations.items() if self._statuses[other] in FITTING]
-        if "interrupted" in self._statuses:
-            status = "interrupted"
-        elif status == "interior" and rivals and np.median(rivals) < DISAGREEMENT:
-            status = "underdetermined"
+            count = f"{len(self._failures)} of {len(self._statuses)} starts failed. "
+            warnings += (count + self._failures[min(self._failures)],)
+        evidence = self._with_rivals(evidence, correlations)
+        error = evidence.comparison and evidence.comparison.distance / 2
+        best = judged(dataclasses.replace(best, error_estimate=error), evidence)
+        ensemble = self._ensemble(number, best, average, correlations)
         return dataclasses.replace(
             best,
-            status=status,
-            radius=best.radius if status == "interior" else None,
             seconds=self._seconds,
-            warnings=tuple(warnings),
-            ensemble=self._ensemble(number, mean, correlations),
+            warnings=warnings,
+            ensemble=ensemble,
+            resolution_pixels=ensemble.resolution_pixels or best.resolution_pixels,
+            resolution=ensemble.resolution or best.resolution,
         )
 
-    def _average(self, best: int, reference: Array) -> tuple[Array, dict[int, float]]:
+    def _average(self, best: int, reference: Array) -> tuple[Average, dict[int, float]]:
         """The mean of the good starts, and the correlation of each other one with the best."""
-        by_divergence = ranked_by(self._problem) == "divergence"
-        excess = self._scores - (self._problem.floor if by_divergence else 0)
-        scale = float(np.abs(reference).max()) or 1.0  # Products of spectra could overflow.
-        reference = reference / scale
-        total, correlations = reference.copy(), {}
+        excess = self._scores - min(self._problem.floor, self._scores[best] / 2)
+        average, correlations = Average(reference), {}
         for number in sorted(self._objects.keys() - {best}):
-            image = align(self._objects[number].unpack(reference) / scale, reference)
-            overlap = abs(complex(np.sum(image * reference.conj())))
-            correlation = min(1.0, overlap / (norm(image) * norm(reference) or 1.0))
-            fits = by_divergence and self._statuses[number] in FITTING
+            image, correlation = average.aligned(self._objects[number].unpack(reference))
+            fits = self._statuses[number] in FITTING
             if fits or excess[number] <= GOOD_WITHIN * excess[best] or correlation > SAME_IMAGE:
-                total += image
+                average.add(image)
                 correlations[number] = correlation
-        return total * (scale / (1 + len(correlations))), correlations
+        return average, correlations
 
-    def _ensemble(self, best: int, mean: Array, correlations: dict[int, float]) -> Ensemble:
-        pattern = self._problem.pattern
-        frequency, transfer = prtf(mean, pattern)
-        metres = None
+    def _with_rivals(self, evidence: Evidence, correlations: dict[int, float]) -> Evidence:
+        """Starts share their noise, so they can contest an object but cannot confirm it."""
+        if "interrupted" in self._statuses:
+            evidence = evidence._replace(ending=Ending.INTERRUPTED)
         if not correlations:
-            transfer[:] = np.nan  # One image agrees with itself at every frequency.
-        elif pattern.pixel_size is not None and np.isfinite(pattern.pixel_size).all():
-            metres = full_period(*prtf(mean, pattern, pattern.pixel_size))
+            return evidence
+        own = evidence.comparison or Comparison(0.0, 0.0, False, False)
+        rivals = Comparison(distance_of(correlations.values()), own.from_noise, True, True)
+        if rivals.agrees or rivals.distance < own.distance:
+            return evidence
+        return evidence._replace(comparison=rivals, demands_uniqueness=True)
+
+    def _ensemble(
+        self, number: int, best: Result, average: Average, correlations: dict[int, float]
+    ) -> Ensemble:
+        pattern, metres = self._problem.pattern, None
+        expected = (
+            best._fitted.expected if best._fitted else Model.of(pattern).expected(best._point)
+        )
+        frequency, prtf, pixels = average.transfer(pattern, expected)
+        if (voxel := voxel_of(pattern)) is not None:
+            metres = average.transfer(pattern, expected, voxel).period
         return Ensemble(
-            mean=mean,
+            mean=average.mean(),
             statuses=tuple(self._statuses),
             scores=self._scores,
-            ranked_by=ranked_by(self._problem),
-            used=np.isin(np.arange(len(self._statuses)), [best, *correlations]),
-            best=best,
+            ranked_by="divergence",
+            used=np.isin(np.arange(len(self._statuses)), [number, *correlations]),
+            best=number,
             agreement=float(np.mean(list(correlations.values()))) if correlations else None,
             frequency=frequency,
-            prtf=transfer,
-            resolution_pixels=full_period(frequency, transfer),
-            resolution=metres,
+            prtf=prtf,
+            resolution_pixels=pixels and max(pixels, best.resolution_pixels or 0),
+            resolution=metres and max(metres, best.resolution or 0),
         )

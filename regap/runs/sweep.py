@@ -10,6 +10,7 @@ import numpy as np
 
 from regap.errors import InputError
 from regap.feasibility.log import Observer
+from regap.imaging.pattern import Pattern
 from regap.limits import MAX_RUNS, MAX_SWEEP
 from regap.result import Result
 from regap.runs.many import solve_all
@@ -100,7 +101,7 @@ def sweep(
 
 
 def pose_series(intensity: Any, settings: Settings, series: Series) -> list[Problem]:
-    """For each entry, the problem that `reconstruct` would pose. All share one Pattern."""
+    """For each entry, the problem that `reconstruct` would pose."""
     entries = series.entries()
     if (runs := len(entries) * settings.method.starts) > MAX_RUNS:
         raise InputError(
@@ -113,6 +114,13 @@ def pose_series(intensity: Any, settings: Settings, series: Series) -> list[Prob
         if (epsilon == "auto") not in posed:
             method = dataclasses.replace(settings.method, epsilon=epsilon)
             problem = pose(intensity, dataclasses.replace(settings, method=method))
-            pattern = next(iter(posed.values()), problem).pattern
+            other = next(iter(posed.values()), problem).pattern
+            pattern = other if _same(other, problem.pattern) else problem.pattern
             posed[epsilon == "auto"] = dataclasses.replace(problem, pattern=pattern)
     return [posed[each == "auto"].varied(epsilon=each, step=step) for each, step in entries]
+
+
+def _same(first: Pattern, second: Pattern) -> bool:
+    """With auto, the preparation may mask more, and leave a flat field or offset to the model."""
+    fields = ("intensity", "measured", "center", "weight", "offset")
+    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in fields)

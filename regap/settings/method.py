@@ -1,19 +1,37 @@
 """The options of the solver."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from regap.arrays import Array
+from regap.limits import MAX_STARTS
 from regap.settings import notation, values
 from regap.settings.declaration import OptionGroup, option
 from regap.settings.notation import Outline, Recipe
-from regap.settings.values import array_or_file, whole, word
+from regap.settings.values import whole, word
+
+if TYPE_CHECKING:
+    from regap.result import Result
+
+TERMS = ("gain", "frames", "blur", "background", "margin", "offset")
+
+
+def _terms(value: Any) -> str | tuple[str, ...]:
+    """Names with commas or in a sequence. An empty one, as `Result.model` may be, is coherent."""
+    if isinstance(value, str):
+        value = value.split(",")
+    if not isinstance(value, list | tuple):
+        raise ValueError(f"some of {', '.join(TERMS)}")
+    named = set(map(word(*TERMS), value))
+    return tuple(term for term in TERMS if term in named) or "coherent"
+
 
 # fmt: off
 
 
 @dataclass(frozen=True, eq=False)
 class Method(OptionGroup):
-    """The two sets and the iteration"""
+    """The object and the search"""
 
     support: str | Outline | Array = option(
         "auto", word("auto", otherwise=notation.outline_or_array), "SUPPORT",
@@ -23,33 +41,47 @@ class Method(OptionGroup):
         None, values.flag, "",
         "Tighten the support during the search. Default: only if the support is auto.")
     object: str = option(
-        "nonnegative", word("nonnegative", "real", "complex"), "KIND",
-        "The object's values: nonnegative, real or complex.")
-    epsilon: str | float = option(
-        "auto", word("auto", otherwise=values.non_negative), "NUMBER",
-        "The divergence from the data that is good enough; auto is the noise level.")
-    divergence: str = option(
-        "kl", word("kl", "poisson", "euclidean"), "NAME", "One of kl, poisson and euclidean.")
-    step: str | float = option(
-        "extrapolated", word("extrapolated", "surface", "exact", otherwise=values.fraction), "RULE",
-        "One of extrapolated, surface and exact, or a fixed step length up to 1.")
-    search: str | Recipe = option(
-        "auto", word("auto", "none", otherwise=notation.recipe), "RECIPE",
-        "How to escape stagnation: auto, none, or stages of hio, raar, dm and er, "
-        "such as hio:400,raar:100.")
-    beta: float | None = option(
-        None, values.fraction, "NUMBER",
-        "The feedback of hio, raar and dm. Default: 0.9 in a recipe; --search auto varies it.")
-    start: str | Array = option(
-        "random", word("random", "flat", otherwise=array_or_file), "START",
+        "auto", word("auto", "nonnegative", "real", "complex"), "KIND",
+        "The object's values: nonnegative, real or complex. auto goes by the pattern's symmetry.")
+    model: str | tuple[str, ...] = option(
+        "auto", word("auto", "coherent", otherwise=_terms), "TERMS",
+        "What to fit of the instrument: auto, coherent (nothing), or some of "
+        f"{', '.join(TERMS)}, with commas.")
+    model_error: float = option(
+        0.0, values.share, "SHARE",
+        "A relative error of the intensities, such as 3%, that --epsilon auto allows beside noise.")
+    check: bool | None = option(
+        None, values.flag, "",
+        "Solve two halves of the counts apart, to test the image and estimate its error. "
+        "Default: if --epsilon and --search are both auto.")
+    start: "str | Array | Result" = option(
+        "random", word("random", "flat", otherwise=values.array_file_or_result), "START",
         "The first object: random, flat, or a file such as an earlier result.",
         names_file=True, words=("random", "flat"))
     seed: int = option(0, whole(0), "N", "The same seed gives the same result.")
     starts: int = option(
-        1, whole(1), "N", "Independent starts to rank and average; 2 or more give a resolution.")
+        1, whole(1, MAX_STARTS), "N",
+        "Run the search this many times in parallel, and keep the best image and the mean.")
     max_iterations: int | None = option(
         None, whole(0), "N",
         "A cap on all iterations of one start. Default: 30000, fewer on large grids.")
+    epsilon: str | float = option(
+        "auto", word("auto", otherwise=values.non_negative), "NUMBER",
+        "How far the fit may lie from the data, as a --divergence. auto is what noise explains.")
+    divergence: str = option(
+        "kl", word("kl", "poisson", "euclidean"), "NAME",
+        "How that distance is measured: kl, poisson or euclidean.")
+    step: str | float = option(
+        "extrapolated", word("extrapolated", "surface", "exact", otherwise=values.fraction), "RULE",
+        "How far an iteration moves towards the data: extrapolated, surface, exact, or a fixed "
+        "length up to 1.")
+    search: str | Recipe = option(
+        "auto", word("auto", "none", otherwise=notation.recipe), "RECIPE",
+        "How to look for the image: auto, none, or your own stages of the algorithms hio, raar, "
+        "dm and er, such as hio:400,raar:100.")
+    beta: float | None = option(
+        None, values.fraction, "NUMBER",
+        "The feedback of hio, raar and dm. Default: 0.9 in a recipe; --search auto varies it.")
     tolerance: float = option(
         1e-6, values.non_negative, "NUMBER",
         "The relative change that counts as converged; 0 for never.")
@@ -57,4 +89,5 @@ class Method(OptionGroup):
         "single", word("single", "double"), "NAME",
         "Iterate in single or double precision. The verdict is always in double.")
     diagnostics: bool = option(
-        False, values.flag, "", "Also log the paper's gamma and condition (a).")
+        False, values.flag, "",
+        "Also log what the proof of convergence rests on: gamma and condition (a).")

@@ -1,5 +1,7 @@
 """The paper's affine and box examples, through the same loop as phase retrieval."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.linalg import subspace_angles
@@ -9,6 +11,7 @@ from regap.feasibility.log import Log
 from regap.feasibility.loop import Convergence, alternate
 from regap.feasibility.rate import observed_rate
 from regap.feasibility.steps import StepRule
+from regap.verdict.decision import Evidence, decide
 
 
 def run(start, constraint, fattened, step, epsilon):
@@ -17,7 +20,11 @@ def run(start, constraint, fattened, step, epsilon):
     outcome = alternate(
         constraint.project(start), constraint, fattened, rule, log, Convergence(1e-10)
     )
-    return outcome.verdict, log.rows
+    return outcome.stop, log.rows
+
+
+def status_of(stop, epsilon):
+    return decide(Evidence(stop.ending, stop.divergence, epsilon, stop.radius, math.inf)).status
 
 
 def two_planes(seed):
@@ -42,12 +49,10 @@ def test_affine_rate_is_within_the_papers_bound(seed):
 )
 def test_fattened_affine_set(step, status):
     first, second, meeting, (constraint, fattened), start = two_planes(1)
-    verdict, rows = run(start, constraint, fattened, step, 0.5)
-    assert verdict.status == status
-    assert verdict.divergence == pytest.approx(
-        np.sum((second @ (verdict.point - meeting)) ** 2) / 2
-    )
-    np.testing.assert_allclose(first @ verdict.point, first @ meeting)
+    stop, rows = run(start, constraint, fattened, step, 0.5)
+    assert status_of(stop, 0.5) == status
+    assert stop.divergence == pytest.approx(np.sum((second @ (stop.point - meeting)) ** 2) / 2)
+    np.testing.assert_allclose(first @ stop.point, first @ meeting)
     if step == "exact":
         assert all(row.condition_a <= 1 + 1e-4 for row in rows[1:])
 
@@ -73,13 +78,13 @@ def test_box(step, status):
     rng = np.random.default_rng(4)
     corner, matrix = rng.uniform(1, 2, 8) * rng.choice([-1, 1], 8), rng.normal(size=(3, 8))
     plane = AffineSet(matrix, matrix @ corner)
-    verdict, _ = run(corner + rng.normal(0, 0.3, 8), plane, BoxSet(corner**2), step, 0.01)
-    assert verdict.status == status
-    assert np.sum((verdict.point**2 - corner**2) ** 2) / 2 == pytest.approx(verdict.divergence)
-    assert np.linalg.norm(verdict.point - corner) < 0.1
+    stop, _ = run(corner + rng.normal(0, 0.3, 8), plane, BoxSet(corner**2), step, 0.01)
+    assert status_of(stop, 0.01) == status
+    assert np.sum((stop.point**2 - corner**2) ** 2) / 2 == pytest.approx(stop.divergence)
+    assert np.linalg.norm(stop.point - corner) < 0.1
 
 
 def test_a_point_inside_does_not_move():
     box = BoxSet(np.ones(3))
-    verdict, rows = run(np.ones(3), AffineSet(np.eye(3)[:1], np.array([1.01])), box, "surface", 1.0)
-    assert (verdict.status, rows) == ("interior", [])
+    stop, rows = run(np.ones(3), AffineSet(np.eye(3)[:1], np.array([1.01])), box, "surface", 1.0)
+    assert (status_of(stop, 1.0), rows) == ("interior", [])

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from regap.errors import RunError
-from regap.imaging.pattern import Pattern
-from regap.imaging.resolution import full_period, prtf
+from regap.feasibility.stopping import Ending
 from regap.imaging.simulation import simulate_pattern
 from regap.imaging.support import SupportSet
 from regap.runs import many
+from regap.runs.conclusion import Conclusion
 from regap.runs.problem import pose
 from regap.runs.reconstruct import reconstruct
-from regap.runs.solve import solve
+from regap.runs.solve import solve_start
 from regap.runs.starts import Starts
 from regap.settings import Settings
 from tests.runs.commands import assert_same
@@ -27,11 +27,13 @@ def posed(sample, **options):
 def combined(sample, *starts, **options):
     """The result of starts given as (object, status, score above the floor)."""
     problem = posed(sample, starts=len(starts), **options)
-    template, gathered = solve(problem), Starts(problem)
+    template, gathered = solve_start(problem, 0), Starts(problem)
     for number, (image, status, score) in enumerate(starts):
-        support = SupportSet(image != 0, problem.method.object)
-        own = {"_support": support, "_point": image[support.window], "status": status, "radius": 1}
-        gathered.add(number, dataclasses.replace(template, **own), problem.floor + score)
+        support = SupportSet(image != 0, problem.kind)
+        own = {"_support": support, "_point": image[support.window], "status": status}
+        evidence = template.evidence._replace(ending=Ending.CONVERGED, radius=status == "interior")
+        result = dataclasses.replace(template.result, **own)
+        gathered.add(number, Conclusion(result, evidence, problem.floor + score))
     return gathered.result()
 
 
@@ -75,24 +77,33 @@ def test_one_good_start_gives_no_resolution(sample):
 def test_fits_that_disagree_are_underdetermined(sample):
     result = combined(sample, (sample.truth, "interior", 1), (scrambled(sample), "interior", 9))
     assert (result.status, result.radius) == ("underdetermined", None)
+    assert result.uniqueness == "contested"
+    assert result.error_estimate > 0.2
 
 
-@pytest.mark.parametrize(("shape", "sizes"), [((96, 96), (1, 1)), ((95, 193), (4e-9, 2e-9))])
-def test_prtf_of_a_gaussian_blur_falls_to_1_over_e_at_its_width(shape, sizes):
-    cutoff = 0.2 / sizes[0]
-    squared = sum(q**2 for q in np.ix_(*map(np.fft.fftfreq, shape, sizes)))
-    mean = np.fft.ifftn(2 * np.exp(-squared / cutoff**2)).real
-    measured = np.random.default_rng(0).random(shape) < 0.8
-    pattern = Pattern(4.0 * measured, measured, (0.0, 0.0))
-    assert full_period(*prtf(mean, pattern, sizes)) == pytest.approx(1 / cutoff, rel=0.01)
+def test_starts_that_agree_resolve_no_more_than_the_noise_allows():
+    def resolution(photons):
+        made = simulate_pattern((96, 96), (30, 30), "nonnegative", photons, 0, 0, seed=1)
+        return combined(made, *[(made.truth, "interior", 1)] * 4).ensemble.resolution_pixels
+
+    assert resolution(1e9) == pytest.approx(2)
+    assert 2.5 < resolution(1e5) < resolution(1e4)
+
+
+def test_starts_that_agree_on_a_failed_fit_resolve_little(sample):
+    result = reconstruct(
+        posed(sample, support="box:7", search="auto", max_iterations=400, starts=4)
+    )
+    assert result.misfit > 100
+    assert result.resolution_pixels > 4
 
 
 def test_failed_starts_do_not_sink_the_rest(sample, monkeypatch):
     def solve_start(problem, number, *more, real=many.solve_start):
         if number == 0 or problem.method.seed == 1:
             raise RunError("It broke.")
-        result, score = real(problem, number, *more)
-        return result, math.nan if number == 2 else score
+        found = real(problem, number, *more)
+        return found._replace(score=math.nan) if number == 2 else found
 
     monkeypatch.setattr(many, "solve_start", solve_start)
     result = reconstruct(posed(sample, starts=4))

@@ -78,12 +78,12 @@ def test_exit_code_is_3_only_if_every_value_misses(folder, options, code):
 
 
 def test_a_failed_entry_costs_no_other(folder, monkeypatch):
-    def solve(problem, *more, real=many.solve):
+    def solve(problem, *more, real=many.solve_start):
         if problem.epsilon == 2:
             raise RunError("It broke.")
         return real(problem, *more)
 
-    monkeypatch.setattr(many, "solve", solve)
+    monkeypatch.setattr(many, "solve_start", solve)
     outcome = run(f"sweep pattern.npy {SHORT} --jobs 1 --step surface --epsilon 1,2,3 -o out.h5")
     assert outcome.exit_code == 1
     assert "Epsilon 2.0 with step surface has no entry. It broke." in outcome.stderr

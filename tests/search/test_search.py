@@ -10,7 +10,6 @@ from regap.imaging.alignment import aligned_error
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.imaging.withholding import choose_withheld
 from regap.runs.problem import pose
 from regap.runs.solve import solve
 from regap.settings import Settings
@@ -62,7 +61,6 @@ def test_defaults_solve_a_pattern(setting, photons):
     }.get(setting, {})
     result = regap.reconstruct(made.intensity, **options)
     assert result.status == "interior"
-    assert result.residuals["phase"][-1] == "projection"
     assert result.divergence == pytest.approx(
         oracle.divergence(result.object, made.intensity, ~made.mask)
     )
@@ -118,7 +116,7 @@ def test_a_given_epsilon_searches_only_after_a_stall_and_stops_at_the_first_inte
     hard = run(epsilon=9000)
     assert hard.status == "interior"
     assert hard.residuals["phase"][0] == "projection"
-    assert "hio" in hard.residuals["phase"]
+    assert "raar" in hard.residuals["phase"]
     assert not (hard.residuals["divergence"][:-1] < 9000).any()
     for options in (
         {"epsilon": 1e7},
@@ -165,26 +163,6 @@ def test_the_same_seed_gives_the_same_result():
     assert not np.array_equal(first.object, other.object)
 
 
-@pytest.mark.parametrize("shape", [(128, 128), (127, 90), (48, 49, 50)], ids=str)
-def test_withheld_pixels_take_their_mates_and_spare_the_origin(shape):
-    pattern = Pattern(np.ones(shape), np.ones(shape, bool), shape)
-    withheld = choose_withheld(pattern, True, np.random.default_rng(0))
-    mates = np.ix_(*((2 * (n // 2) - np.arange(n)) % n for n in shape))
-    np.testing.assert_array_equal(withheld, withheld[mates])
-    assert 0.03 < withheld.mean() < 0.06
-    assert not withheld[tuple(slice(n // 2 - 1, n // 2 + 2) for n in shape)].any()
-
-
-def test_starts_with_their_own_supports_are_ranked_on_withheld_pixels():
-    made = regap.simulate(shape=(96, 96), seed=2)
-    result = regap.reconstruct(made.intensity, starts=2, jobs=1)
-    assert result.ensemble.ranked_by == "withheld pixels"
-    # A pixel that was not fitted scores above the ½ of noise alone.
-    assert 0.5 < result.ensemble.scores.min() < 10
-    assert result.status == "interior"
-    assert error_ratio(result, made) < 1.5
-
-
 def test_a_start_off_the_middle_is_refined_where_it_lies():
     made = regap.simulate(shape=(64, 64))
     start = np.roll(made.truth, (18, -17), (0, 1))
@@ -196,7 +174,8 @@ def test_a_start_off_the_middle_is_refined_where_it_lies():
 def test_a_search_cut_short_is_interrupted_even_inside_the_set():
     made = regap.simulate(shape=(64, 64))
     problem = pose(made.intensity, Settings.from_options({"support": made.support}))
-    result = solve(problem, observer=lambda k, divergence: divergence < problem.epsilon)
+    finished = solve(problem)
+    result = solve(problem, observer=lambda k, _: k >= finished.iterations - 3)
     assert (result.status, result.radius) == ("interrupted", None)
     assert result.divergence < 1.05 * result.epsilon
 

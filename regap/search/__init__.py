@@ -1,0 +1,1 @@
+"""Getting near the object: recipes, shrink-wrap, refinement and candidates."""

@@ -1,0 +1,138 @@
+"""Refining an object by Poisson likelihood.
+
+Projections fit √b, which is biased low where counts are sparse, and they creep along the directions
+that the data hardly constrain. Quasi-Newton steps on the likelihood cure both.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from regap.arrays import Array, inner
+from regap.imaging.support import SupportSet
+from regap.search.candidate import typical
+
+MEMORY = 5
+"""Pairs of steps and changes of gradient that L-BFGS keeps."""
+BACKTRACK = 0.25
+CONVERGED = 1.0
+"""Nats. Gaining less over `2 * MEMORY` evaluations ends the descent."""
+SIGNIFICANT = 3
+"""Standard errors by which a pixel must differ from zero."""
+
+Objective = Callable[[Array], tuple[float, Array]]
+
+
+class Likelihood(Protocol):
+    def likelihood(self, point: Array, offset: float) -> tuple[float, Array]: ...
+
+
+class Prior(NamedTuple):
+    """The penalty Σ sparse · log(1 + |x|²/τ²) + even · log(1 + |∇x|²/τ²), in nats.
+
+    It settles what the data leave open: of the objects that fit, it prefers the one with a sharp
+    edge, no stripes, and nothing around it.
+    """
+
+    sparse: float
+    even: float
+    scale: float
+    """τ, as a share of the object's typical value."""
+
+
+def descend(
+    modulus: Likelihood, support: SupportSet, point: Array, noise: float, prior: Prior | None = None
+) -> Iterator[Array]:
+    """The best point after each evaluation, until none is gained. `noise` is one pixel's error."""
+    pixels = math.prod(support.grid)
+    # The intensity of one photon, if the residual were counting noise. With x in units of `noise`
+    # and the likelihood in nats, the curvature is about 1 whatever the scale of the data.
+    photon = 4 * pixels * noise**2
+    floor = max(prior.scale * typical(point) / noise, SIGNIFICANT) if prior else 0.0
+    where = np.flatnonzero(support.inside)
+
+    def placed(values: Array) -> Array:
+        box = np.zeros(point.shape, point.dtype)
+        box.ravel()[where] = values.view(box.dtype)
+        return box
+
+    def objective(values: Array) -> tuple[float, Array]:
+        box = placed(values)
+        value, gradient = modulus.likelihood(box * noise, photon / 2)
+        value, gradient = value / photon, gradient * (noise / photon)
+        if prior is not None:
+            value += _penalise(box, gradient, prior, floor)
+        return value, gradient.take(where).view(values.dtype)
+
+    start = (point.take(where) / noise).view(point.real.dtype)
+    for values in _minimise(objective, start, support.kind == "nonnegative"):
+        yield placed(values * noise)
+
+
+def _penalise(point: Array, gradient: Array, prior: Prior, floor: float) -> float:
+    """The prior's value, with its gradient added to `gradient`."""
+
+    def logarithm(values: Array, weight: float) -> tuple[float, Array]:
+        raised = np.square(np.abs(values) / floor) + 1
+        slope = values * ((2 * weight / floor**2) / raised)
+        return weight * float(np.log(raised).sum(dtype=float)), slope
+
+    total, slope = logarithm(point, prior.sparse)
+    gradient += slope
+    for axis in range(point.ndim if prior.even else 0):
+        lower, upper = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
+        value, slope = logarithm(point[upper] - point[lower], prior.even)
+        gradient[upper] += slope
+        gradient[lower] -= slope
+        total += value
+    return total
+
+
+def _minimise(objective: Objective, x: Array, positive: bool) -> Iterator[Array]:
+    """L-BFGS, held to x ≥ 0 if `positive`.
+
+    SciPy's works in double precision, and its own steps would take longer than the transforms.
+    """
+
+    def evaluate(x: Array) -> tuple[float, Array]:
+        value, gradient = objective(x)
+        if positive:
+            gradient *= (x > 0) | (gradient < 0)
+        return value, gradient
+
+    value, gradient = evaluate(x)
+    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
+    values = deque([math.inf], maxlen=2 * MEMORY)
+    step = gradient
+    while values[0] - value > CONVERGED and step.any():
+        trial = np.maximum(x - step, 0) if positive else x - step
+        trial_value, trial_gradient = evaluate(trial)
+        values.append(value)
+        if trial_value <= value:
+            move, turn = trial - x, trial_gradient - gradient
+            if (curvature := inner(move, turn)) > 0:
+                pairs.append((move, turn, curvature))
+            x, value, gradient = trial, trial_value, trial_gradient
+            step = _newton_step(gradient, pairs)
+            if positive:
+                step *= gradient != 0
+        else:
+            step = step * BACKTRACK
+        yield x
+
+
+def _newton_step(gradient: Array, pairs: deque[tuple[Array, Array, float]]) -> Array:
+    """The inverse Hessian times the gradient, by Nocedal's two loops."""
+    step, shares = gradient.copy(), []
+    for move, turn, curvature in reversed(pairs):
+        shares.append(inner(move, step) / curvature)
+        step -= shares[-1] * turn
+    if pairs:
+        _, turn, curvature = pairs[-1]
+        step *= curvature / inner(turn, turn)
+    for move, turn, curvature in pairs:
+        step += (shares.pop() - inner(turn, step) / curvature) * move
+    return step

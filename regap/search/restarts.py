@@ -1,0 +1,166 @@
+"""Restarts on one pattern, which may be half of the counts, and the best that they have found."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from regap.arrays import Array, norm
+from regap.feasibility.log import Log, Row
+from regap.imaging.start import random_start
+from regap.imaging.support import SupportSet
+from regap.instrument.modelled import Modulus
+from regap.search import recipes
+from regap.search.candidate import Candidate, Scoring
+from regap.search.recipes import Restart
+from regap.search.refinement import SIGNIFICANT, Prior, descend
+from regap.search.shrinkwrap import ShrinkWrap
+
+WRAP_EVERY = 5
+WRAP_FROM = 20
+"""Steps before the first shrink-wrap, and between two recentrings."""
+REFINING_STEPS = 30
+RECIPE_SHARE = 0.7
+"""Of the budget that is left, so that a short run still ends with refinement."""
+COLLAPSED = 4
+"""A support that fits this many times worse than another has cut into the object."""
+
+
+@dataclass
+class Search:
+    """Each stage stops short when the log's budget runs out or the run is interrupted."""
+
+    modulus: Modulus
+    score: Scoring
+    first: SupportSet
+    wrap: ShrinkWrap | None
+    rng: np.random.Generator
+    log: Log
+    beta: float | None = None
+    enough: float | None = None
+    """If given, the search ends at its first point under this divergence."""
+    best: Candidate | None = None
+    closest: Candidate | None = field(default=None, init=False)
+    """The point of least divergence that was seen."""
+
+    @property
+    def remaining(self) -> int:
+        reached = self.enough and self.closest and self.closest.divergence < self.enough
+        return 0 if reached else self.log.remaining
+
+    @property
+    def best_score(self) -> float:
+        return self.score(self.best) if self.best else math.inf
+
+    def offer(self, candidate: Candidate) -> None:
+        """Keep the candidate if it is the best so far."""
+        sound = COLLAPSED * (self.closest or candidate).divergence
+
+        def rank(each: Candidate) -> tuple[bool, float]:
+            return each.divergence > sound, self.score(each)
+
+        self.best = min(self.best or candidate, candidate, key=rank)
+
+    def restart(self, plan: Restart, effort: float = 1.0, start: Candidate | None = None) -> None:
+        """Follow the plan from `start`, or from where it says, and polish the outcome."""
+        steps = sum(stage.steps for stage in plan.recipe)
+        effort = min(effort, RECIPE_SHARE * self.remaining / steps)
+        stages = (
+            stage._replace(steps=int(stage.steps * effort), beta=self.beta or stage.beta)
+            for stage in plan.recipe
+        )
+        plan = plan._replace(recipe=recipes.Recipe(stages))
+        self.offer(self.polish(self.follow(plan, *(start[:2] if start else self._begin(plan)))))
+
+    def follow(self, plan: Restart, support: SupportSet, point: Array) -> Candidate:
+        """Run the recipe's stages in order, with shrink-wrap if that is on."""
+        total, done = sum(stage.steps for stage in plan.recipe), 0
+        estimate = iterate = support.embed(point)
+        for algorithm, steps, beta in plan.recipe:
+            stride = 1 if algorithm == "er" else WRAP_EVERY
+            for first in range(0, steps, stride):
+                if self.enough:
+                    self.assess(support.hardened(), estimate[support.window])
+                if (count := min(stride, steps - first, self.remaining)) <= 0:
+                    break
+                if self.wrap and done >= WRAP_FROM and done % WRAP_EVERY < count:
+                    support = self._shrunk(self.wrap, plan, done / total, support, estimate)
+                    if done % WRAP_FROM < count:
+                        support = self.wrap.recentred(support, iterate)
+                if algorithm == "er":
+                    estimate = self._reduce_error(iterate, support.hardened())
+                else:
+                    beta = beta or self.beta or recipes.USUAL_BETA
+                    estimate, rows = self.modulus.advance_by(
+                        count, algorithm, iterate, support, beta, plan.damping
+                    )
+                    for gap, change in rows:
+                        self.log.add(Row(algorithm, gap=gap, change=change))
+                done += count
+        return self.assess(support.hardened(), estimate[support.window])
+
+    def polish(self, candidate: Candidate) -> Candidate:
+        """The best fit nearby, on the pixels that the data justify if shrink-wrap is on."""
+        if self.wrap is None:
+            return self.refine(candidate, 2 * REFINING_STEPS)
+        for steps, prior in recipes.POLISH:
+            if self.remaining <= 0:
+                return candidate
+            wider = self.wrap.dilated(candidate.support)
+            found = self.refine(self.assess(wider, candidate.point_on(wider)), steps, prior)
+            trimmed = self.wrap.trimmed(wider, found.point, SIGNIFICANT * self.noise(found))
+            candidate = self.assess(trimmed, found.point_on(trimmed))
+        return self.refine(candidate, REFINING_STEPS)
+
+    def refine(self, candidate: Candidate, steps: int, prior: Prior | None = None) -> Candidate:
+        if self.remaining <= 0:
+            return candidate
+        support, point, _ = candidate
+        descent = descend(self.modulus, support, point, self.noise(candidate), prior)
+        for following in itertools.islice(descent, steps):
+            self.log.add(Row("refine", change=norm(following - point)))
+            point = following
+            if self.enough:
+                self.assess(support, point)
+            if self.remaining <= 0:
+                break
+        return self.assess(support, point)
+
+    def assess(self, support: SupportSet, point: Array) -> Candidate:
+        """A point of the support's box, projected on C, with its divergence."""
+        point = np.array(support.project(point))
+        found = Candidate(support, point, self.modulus.full_step(point)[0])
+        if self.closest is None or found.divergence < self.closest.divergence:
+            self.closest = found
+        return found
+
+    def noise(self, candidate: Candidate) -> float:
+        """The standard error of one pixel of the object, if all of the gap is noise."""
+        gap = self.modulus.project(candidate.point).gap
+        rounding = self.modulus.rounding * norm(candidate.point)
+        return max(gap, rounding) / math.sqrt(self.score.measured)
+
+    def _shrunk(
+        self, wrap: ShrinkWrap, plan: Restart, done: float, support: SupportSet, estimate: Array
+    ) -> SupportSet:
+        blur, level, size = (a * (b / a) ** done for a, b in (plan.blur, plan.level, plan.size))
+        return wrap.softened(support, estimate, blur, level, size * self.first.size)
+
+    def _reduce_error(self, iterate: Array, support: SupportSet) -> Array:
+        """One step of error reduction, in place. Gives P_M₀ of the old iterate."""
+        estimate, gap = self.modulus.project(iterate)
+        following = support.embed(support.project(estimate[support.window]))
+        self.log.add(Row("er", gap=gap, change=norm(following - iterate), step=1.0))
+        iterate[...] = following
+        return estimate
+
+    def _begin(self, plan: Restart) -> tuple[SupportSet, Array]:
+        if plan.support == "first" or self.best is None:
+            return self.first, random_start(self.first, self.modulus, self.rng)
+        support, point, _ = self.best
+        if plan.start == "twin":
+            point = np.flip(point).conj()
+        elif plan.start == "random":
+            point = random_start(support, self.modulus, self.rng)
+        return support, point

@@ -1,0 +1,124 @@
+"""Rounds of restarts on the two halves of the counts, until both give the same object."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Shape, norm
+from regap.feasibility.log import Log
+from regap.imaging.alignment import align_cut
+from regap.imaging.start import random_start
+from regap.search import recipes
+from regap.search.candidate import ALIKE, Candidate, distance
+from regap.search.restarts import Search
+
+PATIENCE, BRIEF_PATIENCE = 12, 3
+"""Rounds without progress that end the search: while the object is in doubt, and once it is not."""
+PROGRESS = 0.01
+"""The share by which a score has to fall."""
+SHORTEST_RESTART = 150
+EFFORT_GROWTH = 0.1
+"""Each round is longer than the first by this much more."""
+NOISE_SPREAD = 3.0
+"""The halves' distance, over the error of well-determined pixels, that noise alone can cause."""
+BEHIND = 1.5
+"""A half whose score is this many times the other's may borrow the other's support."""
+
+
+class Standing(NamedTuple):
+    """Where the search stands after a round."""
+
+    rounds: int
+    apart: float
+    """The distance between the halves' objects; infinite for a single search."""
+    expected: float
+    """As much of that as their residuals account for."""
+    to_go: int
+    """A guess at how many rounds are left; 0 once the search is over."""
+    exhausted: bool
+    """The budget, and not the search itself, ended it."""
+
+
+def rounds(
+    searches: Sequence[Search], log: Log, seen: Shape, start: Candidate | None, parallel: bool
+) -> Iterator[Standing]:
+    """Restart each search, round after round. The caller may change them between rounds."""
+    idle, alike = 0, False
+    for number in itertools.count():
+        before = [each.best_score for each in searches]
+        table = recipes.IMPROVING if alike else recipes.EXPLORING
+        plan = table[(number - alike) % len(table)]
+        starts = [start, None] if number == 0 else _borrowed(searches, plan)
+        _restart_each(searches, plan, 1 + EFFORT_GROWTH * number, starts, log, parallel)
+
+        found = [(each, each.best) for each in searches if each.best]
+        gains = (each.best_score / old for each, old in zip(searches, before, strict=True))
+        idle = 0 if min(gains) < 1 - PROGRESS else idle + 1
+        fits = all(best.divergence < each.score.level for each, best in found)
+        if len(found) == 2:
+            apart = distance(found[0][1], found[1][1], seen)
+            expected = NOISE_SPREAD * min(_noise_error(*each) for each in found)
+            alike, settled = apart < ALIKE, apart < min(expected, ALIKE) and (fits or idle > 0)
+        else:
+            apart, expected, alike, settled = math.inf, 0.0, fits, fits and idle > 0
+        finished = settled or idle >= (BRIEF_PATIENCE if alike else PATIENCE)
+        exhausted = not finished and log.remaining < SHORTEST_RESTART * len(searches)
+        finished |= exhausted or searches[0].remaining <= 0 < log.remaining
+        to_go = 1 if alike else (PATIENCE - idle + 1) // 2
+        yield Standing(number + 1, apart, expected, 0 if finished else to_go, exhausted)
+        if finished:
+            return
+
+
+def combined(whole: Search, found: Sequence[Candidate], alike: bool) -> None:
+    """Offer to `whole` the halves' objects and their mean, each fitted to all the counts."""
+    better, *others = sorted((whole.assess(*each[:2]) for each in found), key=whole.score.__call__)
+    if others and alike:
+        support = whole.wrap.dilated(better.support) if whole.wrap else better.support
+        point = better.point_on(support)
+        mean = (point + align_cut(others[0].point, point)) / 2
+        whole.offer(whole.polish(whole.assess(support, mean)))
+    whole.offer(whole.polish(better))
+
+
+def _restart_each(
+    searches: Sequence[Search],
+    plan: recipes.Restart,
+    effort: float,
+    starts: Sequence[Candidate | None],
+    log: Log,
+    parallel: bool,
+) -> None:
+    """Each search has its own share of the budget, so the order in which they run is no matter."""
+    with log.shared(len(searches)) as logs:
+        for search, own in zip(searches, logs, strict=True):
+            search.log = own
+        if not parallel or len(searches) == 1:
+            for search, start in zip(searches, starts, strict=False):
+                search.restart(plan, effort, start)
+            return
+        with ThreadPoolExecutor(1) as helper:
+            other = helper.submit(searches[1].restart, plan, effort, starts[1])
+            searches[0].restart(plan, effort, starts[0])
+            other.result()
+
+
+def _borrowed(searches: Sequence[Search], plan: recipes.Restart) -> list[Candidate | None]:
+    """For a half that is far behind, random values on the other's support."""
+    starts: list[Candidate | None] = [None] * len(searches)
+    if len(searches) == 2 and plan.support == "best":
+        for index, (own, other) in enumerate((searches, searches[::-1])):
+            if other.best and own.best_score > BEHIND * other.best_score:
+                support = other.best.support
+                starts[index] = Candidate(support, random_start(support, own.modulus, own.rng), 0)
+    return starts
+
+
+def _noise_error(search: Search, candidate: Candidate) -> float:
+    """The relative error that the residual would leave if every pixel were well determined."""
+    spread = search.noise(candidate) * np.sqrt(candidate.support.values)
+    return float(spread / (norm(candidate.point) or math.inf))

@@ -1,0 +1,164 @@
+"""All the searching of one start: on the halves of the counts, and then on the whole."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.feasibility.divergences import Divergence
+from regap.feasibility.log import Log
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from regap.instrument.fitted import carried_support
+from regap.instrument.model import Model
+from regap.instrument.modelled import modulus_set
+from regap.instrument.noise import Noise
+from regap.progress import Progress, Watcher
+from regap.search.candidate import ALIKE, Candidate, Scoring
+from regap.search.recipes import Restart
+from regap.search.restarts import Search
+from regap.search.rounds import Standing, combined, rounds
+from regap.search.shrinkwrap import ShrinkWrap
+from regap.settings.notation import Recipe
+
+EXPECTED_STEPS = 3000
+FINAL_STEPS = 200
+"""Kept back from the halves for fitting all the counts."""
+LEAST_FOR_A_CHECK = 1000
+"""Iterations. A shorter budget is all spent on the image."""
+THREADED_PIXELS = 1 << 15
+"""From this size the halves run side by side. Smaller grids would only wait for Python's lock."""
+COMPARABLE = 1.2
+"""Scores within this factor fit about as well."""
+
+
+class Region(NamedTuple):
+    """Where a search looks for the object, on the pattern's grid."""
+
+    first: SupportSet
+    shrinkwrap: bool
+    bounded: bool
+
+
+class Halves(NamedTuple):
+    """What the two halves of the counts came to."""
+
+    found: tuple[Candidate, Candidate]
+    standing: Standing
+    both_fit: bool
+
+
+@dataclass
+class Session:
+    pattern: Pattern
+    divergence: Divergence
+    level: float
+    """The divergence to aim for."""
+    region: Region
+    precision: str
+    threads: int
+    rng: np.random.Generator
+    log: Log
+    beta: float | None
+    stop_inside: bool
+    """Whether the first point under `level` will do."""
+    watcher: Watcher | None = None
+
+    def __post_init__(self) -> None:
+        self.model = Model.of(self.pattern)
+        self.whole = self._search(self.pattern, self.level, self.region, self.threads, self.rng)
+        self.whole.enough = self.level if self.stop_inside else None
+        self.halves: Halves | None = None
+        self.exhausted = False
+
+    def found(self) -> Candidate:
+        """The best candidate on all the counts, on the model's grid."""
+        found = self.whole.closest if self.stop_inside else self.whole.best
+        assert found is not None
+        return found
+
+    def follow(self, recipe: Recipe, start: Candidate, polish: bool) -> None:
+        """The user's own recipe."""
+        self._tell("searching", sum(stage.steps for stage in recipe))
+        found = self.whole.follow(Restart("first", "random", recipe), start.support, start.point)
+        self.whole.best = self.whole.polish(found) if polish else found
+
+    def resume(self, start: Candidate) -> None:
+        """Descend from a start that the user gave."""
+        self.whole.offer(self.whole.polish(self.whole.refine(start, FINAL_STEPS // 2)))
+
+    def search(self, start: Candidate) -> None:
+        """Restart on all the counts, with no check."""
+        self.exhausted = self._rounds([self.whole], start).exhausted
+        self._finish()
+
+    def check(self, noise: Noise, level: Callable[[Noise, Pattern], float], region: Region) -> None:
+        """Restart on each half of the counts, which are independent measurements."""
+        searches = [
+            self._search(half, level(noise.halved(), half), region, (self.threads + 1) // 2, rng)
+            for half, rng in zip(
+                noise.split(self.pattern, self.rng), self.rng.spawn(2), strict=True
+            )
+        ]
+        with self.log.reserving(FINAL_STEPS):
+            standing = self._rounds(searches, None)
+        first, second = (each.best for each in searches)
+        assert first and second
+        scores = sorted(each.best_score for each in searches)
+        fits = all(each.best and each.best.divergence < each.score.level for each in searches)
+        self.halves = Halves((first, second), standing, fits or scores[1] < COMPARABLE * scores[0])
+        self.exhausted = standing.exhausted
+
+    def combine(self) -> None:
+        """Fit the halves' objects to all the counts."""
+        assert self.halves is not None
+        self._tell("refining", FINAL_STEPS)
+        combined(self.whole, self.halves.found, self.halves.standing.apart < ALIKE)
+        self._finish()
+
+    def _finish(self) -> None:
+        """Without noise, the descent goes on gaining for long."""
+        while self.whole.best and self.whole.best.divergence > self.level:
+            before = self.whole.best
+            self.whole.offer(self.whole.polish(before))
+            if self.whole.best.divergence > before.divergence / 2:
+                break
+
+    def _rounds(self, searches: list[Search], start: Candidate | None) -> Standing:
+        parallel = self.threads > 1 and math.prod(self.pattern.shape) >= THREADED_PIXELS
+        self._tell("searching", LEAST_FOR_A_CHECK)
+        spent = len(self.log.rows)
+        for standing in rounds(searches, self.log, self.pattern.shape, start, parallel):
+            self.whole.log = self.log
+            if self.watcher:
+                leader = min(searches, key=lambda each: each.best_score)
+                each = (len(self.log.rows) - spent) // standing.rounds
+                stage = "checking" if standing.apart < ALIKE else "searching"
+                self._tell(stage, standing.to_go * each + FINAL_STEPS, leader.best)
+        return standing
+
+    def _search(
+        self, pattern: Pattern, level: float, region: Region, threads: int, rng: np.random.Generator
+    ) -> Search:
+        real = region.first.kind != "complex"
+        modulus = modulus_set(
+            self.model, pattern, self.divergence, real, self.precision, threads, EXPECTED_STEPS
+        )
+        first = carried_support(region.first, self.model.grid)
+        wrap = ShrinkWrap(first, region.bounded) if region.shrinkwrap else None
+        # An object fills about half of the box that it is first sought in.
+        usual = first.share / (2 if wrap else 1)
+        score = Scoring(level, int(np.count_nonzero(pattern.measured)), usual)
+        return Search(modulus, score, first, wrap, rng, self.log, self.beta)
+
+    def _tell(self, stage: str, remaining: int, best: Candidate | None = None) -> None:
+        if self.watcher is None:
+            return
+        remaining, best = min(remaining, self.log.remaining), best or self.whole.best
+        if best is None:
+            return self.watcher(Progress(stage, None, remaining))
+        divergence = self.whole.modulus.full_step(best.point)[0]
+        misfit = divergence / self.level if self.level else None
+        self.watcher(Progress(stage, misfit, remaining, best.whole))

@@ -1,0 +1,88 @@
+"""Fitting the support to the object as it takes shape."""
+
+import math
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array, Shape, other_axes
+from regap.imaging.convolution import gaussian
+from regap.imaging.support import SupportSet, Window
+from regap.search.candidate import typical
+
+MARGIN = 4
+"""How far beyond its bounding box a support may grow in one update."""
+LARGEST_SHARE = 0.45
+"""Of the grid. No larger support can be pinned down."""
+LARGEST_GROWTH = 1.3
+"""Of the first support's bounding box."""
+
+
+class ShrinkWrap:
+    def __init__(self, first: SupportSet, bounded: bool) -> None:
+        """If `bounded`, no support reaches outside `first`."""
+        self.kind, self.grid = first.kind, first.grid
+        self.bound = first.mask() if bounded else None
+        self.home = np.array([(span.start + span.stop - 1) / 2 for span in first.window])
+        room = min(LARGEST_GROWTH * first.inside.size, LARGEST_SHARE * math.prod(self.grid))
+        self.largest = max(first.size, int(room))
+
+    def softened(
+        self, support: SupportSet, estimate: Array, blur: float, level: float, size: float
+    ) -> SupportSet:
+        """The soft support max(0, 1 − τ²/ρ), where ρ is the blurred |estimate|².
+
+        That is a Wiener filter for noise τ, which is `level` times the typical value, or as much
+        more as keeps the support under `size` pixels. Faint parts are damped but not cut off.
+        """
+        window = support.surroundings(MARGIN)
+        near = estimate[window]
+        density = np.maximum(near, 0) if self.kind == "nonnegative" else np.abs(near)
+        if not (scale := typical(density)):
+            return support
+        power = np.square(density / scale, dtype=np.float32)
+        power = gaussian(power, blur)
+        threshold, most = level**2, int(min(size, self.largest))
+        if np.count_nonzero(power > threshold) > most:
+            threshold = np.partition(power, -most - 1, axis=None)[-most - 1]
+        taper = 1 - threshold / np.maximum(power, threshold)
+        return self.within_bounds(taper, window) or support
+
+    def recentred(self, support: SupportSet, iterate: Array) -> SupportSet:
+        """Move both, so that no edge of the bound or the grid cuts the object."""
+        shift = self._way_home(support)
+        if not any(shift):
+            return support
+        spans = zip(support.window, shift, strict=True)
+        moved = self.within_bounds(
+            support.taper, tuple(slice(w.start + by, w.stop + by) for w, by in spans)
+        )
+        if moved is None or moved.taper.sum() < 0.999 * support.taper.sum():
+            return support
+        iterate[...] = np.roll(iterate, shift, range(iterate.ndim))
+        return moved
+
+    def trimmed(self, support: SupportSet, point: Array, least: float) -> SupportSet:
+        return self.within_bounds(np.abs(point) > least, support.window) or support
+
+    def dilated(self, support: SupportSet, pixels: int = 1) -> SupportSet:
+        window = support.surroundings(pixels)
+        mask = scipy.ndimage.binary_dilation(support.mask()[window], iterations=pixels)
+        grown = self.within_bounds(mask, window)
+        return grown if grown is not None and grown.size <= self.largest else support
+
+    def within_bounds(self, mask: Array, window: Window) -> SupportSet | None:
+        """The support that `mask` draws on `window`, cut to the bound; None if nothing is left."""
+        if self.bound is not None:
+            mask = mask * self.bound[window]
+        corner = tuple(span.start for span in window)
+        return SupportSet(mask, self.kind, self.grid, corner) if mask.any() else None
+
+    def _way_home(self, support: SupportSet) -> Shape:
+        shift = []
+        for axis, span in enumerate(support.window):
+            profile = support.taper.sum(axis=other_axes(support.taper, axis))
+            middle = np.average(np.arange(span.start, span.stop), weights=profile)
+            wanted = int(self.home[axis] - middle)
+            shift.append(min(max(wanted, -span.start), self.grid[axis] - span.stop))
+        return tuple(shift)

@@ -1,0 +1,70 @@
+"""The check by halves: what the objects from two halves of the counts say of the one from all."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.imaging.alignment import align, align_cut, disagreement, on_one_grid
+from regap.imaging.pattern import Pattern
+from regap.result import ShellCorrelation
+from regap.search.candidate import Candidate
+from regap.verdict import resolution
+from regap.verdict.resolution import Shells
+
+
+class Check(NamedTuple):
+    error: float
+    shells: ShellCorrelation
+    pixels: float | None
+    """The resolution, as a full period."""
+    metres: float | None
+    metres_xyz: tuple[float, float, float] | None
+
+
+def error_estimate(found: Candidate, halves: tuple[Candidate, Candidate], band: Array) -> float:
+    """Each half has twice the variance of the whole, so their distance is twice its error.
+
+    An object that is further than that from their mean is at least as wrong as it is far.
+    """
+    first, second = on_one_grid(halves[0].point, halves[1].point)
+    mean = (first + align_cut(second, first)) / 2
+    return max(disagreement(first, second, band) / 2, disagreement(found.point, mean, band))
+
+
+def check(
+    found: Candidate,
+    halves: tuple[Candidate, Candidate],
+    pattern: Pattern,
+    expected: Callable[[], Array],
+    misfit: float,
+) -> Check:
+    """`expected` gives the pattern that `found` predicts."""
+    band = np.divide(pattern.shape, found.support.grid)
+    first, second = on_one_grid(halves[0].point, halves[1].point)
+    second = align(second, first)
+    predicted = expected() if misfit > 1 else None
+
+    def period(voxel: Array, direction: int | None = None) -> tuple[float | None, ShellCorrelation]:
+        """Where the halves cease to agree, or the object to explain the pattern."""
+        shells = Shells.of(first.shape, voxel * band[:, None], tuple(band), direction)
+        curve = resolution.shell_correlation(first, second, shells)
+        periods = [resolution.full_period(curve.frequency, curve.correlation - curve.threshold)]
+        if predicted is not None:
+            shells = Shells.of(pattern.shape, voxel, None, direction)
+            margin = resolution.explained(predicted, pattern, shells, misfit)
+            periods += [
+                resolution.full_period(shells.frequency, margin - resolution.LEAST_EXPLAINED)
+            ]
+        return max(filter(None, periods), default=None), curve
+
+    pixels, curve = period(np.eye(first.ndim))
+    metres = xyz = None
+    if (voxel := resolution.voxel_of(pattern)) is not None:
+        metres = period(voxel)[0]
+        if pattern.voxel_vectors is not None:
+            x, y, z = (period(voxel, direction)[0] or math.nan for direction in range(3))
+            xyz = x, y, z
+    return Check(error_estimate(found, halves, band), curve, pixels, metres, xyz)
