@@ -93,6 +93,17 @@ def is_undersampled(pattern: Pattern) -> bool:
     return True
 
 
+def least_widths(pattern: Pattern) -> list[int]:
+    """Of an undersampled object. A box w wide on a grid of n has an autocorrelation that wraps
+    round to (2w − n) / w of its peak at the edge; any other object has less there."""
+    widths = []
+    for axis, n in enumerate(pattern.shape):
+        profile = pattern.intensity.sum(other_axes(pattern.intensity, axis), dtype=float)
+        edge = abs(profile[::2].sum() - profile[1::2].sum()) / profile.sum()
+        widths.append(round(n / (2 - edge)))
+    return widths
+
+
 def cut_short(pattern: Pattern) -> list[str]:
     """A warning for each axis on which the data end near the origin on one side. A complex
     object has no Friedel mates to make up for that."""

@@ -97,7 +97,7 @@ def prepare(
 
     pattern = _lay_out(frame, placement, grid, latitude, name, remarks)
     if diagnosis.is_undersampled(pattern.unshifted or pattern):
-        remarks.warnings.append(diagnosis.UNDERSAMPLED)
+        remarks.diagnose(diagnosis.UNDERSAMPLED)
     if not real:
         remarks.warnings += diagnosis.cut_short(pattern)
     center = placement.center - unwrapped * (np.array(raw_shape) // 2) + corner
@@ -105,6 +105,7 @@ def prepare(
         pattern,
         center=tuple(float(each) for each in center),
         real=real,
+        diagnosis=remarks.diagnosis,
         pixel_size=pixel_size,
         saturated=saturated,
         notes=tuple(remarks.notes),
@@ -161,7 +162,7 @@ def _judge(
         remarks.notes.append(diagnosis.taken_as_complex(excess))
         return False
     if excess:
-        remarks.warnings.append(diagnosis.not_real(excess))
+        remarks.diagnose(diagnosis.not_real(excess))
     return True
 
 
@@ -175,8 +176,7 @@ def _lay_out(
     offset: Array | None = where.offsets / bins
     unshifted = None
     if where.offsets.any() and not latitude.offset:
-        if latitude.judge:
-            unshifted = frame.cut(where.first, shape, bins).pattern(offset)
+        unshifted = frame.cut(where.first, shape, bins).pattern(offset)
         frame.resample(where.first, extent, where.offsets)
         offset = None
         remarks.notes.append(

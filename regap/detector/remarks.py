@@ -9,6 +9,12 @@ class Remarks:
     """What was assumed."""
     warnings: list[str] = field(default_factory=list)
     """What looks wrong."""
+    diagnosis: str | None = None
+
+    def diagnose(self, warning: str) -> None:
+        """Warn of something that may well make the run fail. The last such warning counts."""
+        self.warnings.append(warning)
+        self.diagnosis = warning
 
 
 def pixels(count: int) -> str:

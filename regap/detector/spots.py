@@ -66,7 +66,8 @@ def aliens(
     measured = np.logical_and(measured, trusted, out=trusted)
     photons *= measured
     smooth = scipy.ndimage.uniform_filter(photons, 3, output=smooth, mode="constant")
-    limit = scipy.ndimage.maximum_filter(limit, 5, output=limit)
+    for axis in range(values.ndim):
+        scipy.ndimage.maximum_filter1d(limit, 5, axis, output=limit)
     smooth *= smooth > limit
     del limit
     inner = np.pad(measured[(slice(1, -1),) * values.ndim], 1)

@@ -24,6 +24,8 @@ class Pattern:
     """What was assumed about the data, a sentence each."""
     warnings: tuple[str, ...] = ()
     """What looks wrong, a sentence each."""
+    diagnosis: str | None = None
+    """That one of the warnings which would best explain a failure."""
     weight: Array | None = None
     """The known response, flat field times monitor, by which `intensity` was divided; it
     broadcasts to the grid. `intensity * weight` has the statistics of what was recorded."""

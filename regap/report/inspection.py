@@ -68,13 +68,16 @@ def _prepared(facts: Facts) -> dict[str, str]:
     source, widths = "from the support", shape_text(facts["object_widths"])
     if facts["oversampling_estimated"]:
         source = f"estimated from the autocorrelation; object about {widths}"
+        if facts["undersampled"]:
+            source = f"or less, which is too little; object at least {widths}"
     return {
         "Prepared": f"{shape_text(facts['shape'])}, {kind}, total {facts['total']:.5g}",
         "Centre": f"{', '.join(f'{round(at, 2):g}' for at in facts['center'])} in raw pixels",
         "Unmeasured": f"{_share(facts['unmeasured'], facts)} of the prepared pixels",
         "Saturated": f"{facts['saturated']:,} of the raw pixels",
-        "Floor": f"{facts['floor']:.5g} ({facts['divergence_name']}, {facts['object']} object)",
-        "Noise level": f"{facts['noise_level']:.5g}",
+        "Object": facts["object"],
+        "Noise level": f"{facts['noise_level']:.5g} ({facts['divergence_name']})",
+        "Floor": f"{facts['floor']:.5g}" if facts["floor"] else "",
         "Geometry": ", ".join(known) or "unknown",
         "Object pixel": pixel_text(facts["pixel_size"] or [None]),
         "Oversampling": f"{_oversampling(facts)}, {source}",

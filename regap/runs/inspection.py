@@ -1,6 +1,7 @@
 """What a file or an array holds, and what a run would assume about it."""
 
 import dataclasses
+import math
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
+from regap.detector.diagnosis import UNDERSAMPLED, least_widths
 from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.imaging.autocorrelation import autocorrelation_support
@@ -17,7 +19,8 @@ from regap.imaging.support import bounding_box
 from regap.io.reading import Role, describe, is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
 from regap.result import Result, strict_json
-from regap.runs.inputs import Source, load_recording
+from regap.runs import rocking
+from regap.runs.inputs import Source, load_raw, load_recording
 from regap.runs.problem import Problem, pose
 from regap.settings import Preparation, Settings
 
@@ -47,30 +50,40 @@ def inspect(source: Source, settings: Settings) -> Inspection:
         entry = entry_number(named)
         if (entry is not None or not (named.member or named.region)) and is_result(source):
             return _of_results(str(named.path), read_results(named.path, entry), entry or 1)
-    role, facts = _header(source)
     preparation, notes = settings.preparation, []
+    # The frames of a rocking curve are a volume, even if the file calls them a stack.
+    volume = rocking.read_curve(source, settings).source
+    role, facts = _header(volume, preparation.raw)
     frame = preparation.frame
     if facts.pop("stack") and frame is None:
         notes.append("This is a stack, described by its frame 0. A run needs --frame.")
     elif frame == "each":
         notes.append("Of the frames that a batch would take, this is frame 0.")
     frame = 0 if notes else frame
-    recording = load_recording(source, role, frame, preparation.saturation)
+    asked, preparation = preparation, dataclasses.replace(preparation, frame=frame)
+    if role == "start":
+        recording = load_recording(volume, role, frame, raw=preparation.raw)
+    else:
+        recording = load_raw(volume, preparation)
     facts |= _contents(recording, facts["stored_shape"], frame)
     if role == "start":
         return _of_array("object", recording, facts)
     # Any word on how to prepare it says that it is a pattern, such as one of single photons.
-    if _two_valued(recording.values) and preparation.record() == Preparation().record():
+    if _two_valued(recording.values) and _is_default(asked):
         return _of_array("flags", recording, facts)
     facts |= _geometry(recording, preparation)
     notes += _hints(recording)
     del recording
-    preparation = dataclasses.replace(preparation, frame=frame)
     method = dataclasses.replace(settings.method, epsilon="auto", start="random")
-    return _of_pattern(pose(source, Settings(method, preparation)), facts, notes)
+    settings = dataclasses.replace(settings, method=method, preparation=preparation)
+    return _of_pattern(pose(source, settings), facts, notes)
 
 
-def _header(source: Source) -> tuple[Role, Facts]:
+def _is_default(preparation: Preparation) -> bool:
+    return preparation.record() == Preparation(raw=preparation.raw).record()
+
+
+def _header(source: Source, raw: str | None) -> tuple[Role, Facts]:
     """The role to read it in: "start" for an object, which cannot be read as a pattern."""
     if not isinstance(source, str):
         array = load_recording(source, "start", 0).values
@@ -79,10 +92,10 @@ def _header(source: Source) -> tuple[Role, Facts]:
         stored = [n for n in np.asarray(source).shape if n > 1]
         return role, facts | {"stored_shape": stored, "dtype": array.dtype.name}
     try:
-        role, header = "pattern", describe(source, "pattern")
+        role, header = "pattern", describe(source, "pattern", raw)
     except InputError as refusal:
         try:
-            role, header = "start", describe(source, "start")
+            role, header = "start", describe(source, "start", raw)
         except InputError:
             raise refusal from None
     facts = {name: getattr(header, name) for name in ("name", "format", "member", "stack")}
@@ -136,6 +149,9 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
         autocorrelation = _without_specks(autocorrelation_support(pattern))
         widths = [(width + 1) // 2 for width in _widths(autocorrelation)]
         size = max(np.count_nonzero(autocorrelation) / 2**autocorrelation.ndim, 1)
+        if pattern.diagnosis == UNDERSAMPLED:
+            widths = least_widths(pattern)
+            size = math.prod(widths)
     else:
         widths, size = list(problem.support.inside.shape), problem.support.size
     facts |= {
@@ -145,13 +161,15 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
         "center": pattern.center,
         "unmeasured": pattern.measured.size - int(np.count_nonzero(pattern.measured)),
         "saturated": pattern.saturated,
-        "object": problem.method.object,
+        "object": _kind(problem),
         "divergence_name": problem.method.divergence,
         "floor": problem.floor,
         "noise_level": problem.noise_level,
         "pixel_size": pattern.pixel_size,
         **_oversampling(pattern.shape, widths, size),
         "oversampling_estimated": estimated,
+        "undersampled": pattern.diagnosis == UNDERSAMPLED,
+        **rocking.facts(pattern),
         "notes": [*notes, *problem.notes],
         "warnings": [*problem.warnings, *_doubts(problem, autocorrelation)],
     }
@@ -160,9 +178,15 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
     )
 
 
+def _kind(problem: Problem) -> str:
+    if problem.method.object != "auto":
+        return problem.method.object
+    return "nonnegative" if problem.pattern.real else "complex"
+
+
 def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
     doubts = []
-    if problem.floor > 2 * (problem.noise_level or 0):
+    if problem.floor > 2 * (problem.noise_level or 0) and not problem.pattern.diagnosis:
         doubts.append(
             "The floor is well over the noise level, so no real object fits. "
             "Check --center, or try --object complex."
@@ -172,7 +196,7 @@ def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
             "The autocorrelation is a lone peak, so the estimated oversampling means nothing. "
             "The speckles may be smaller than two pixels, or lost in noise or background."
         )
-    elif autocorrelation is not None:
+    elif autocorrelation is not None and problem.pattern.diagnosis != UNDERSAMPLED:
         spans = zip(_widths(autocorrelation), autocorrelation.shape, strict=True)
         if full := [str(axis) for axis, (width, length) in enumerate(spans) if width == length]:
             doubts.append(
