@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -197,13 +196,3 @@ def _from_mates(pattern: Pattern, noise: Noise, white: WhiteNoise | None) -> Noi
         noise = noise.scaled(wanted / noise.level(pattern, KL))
     source = noise.source if noise.source.startswith("Poisson") else MATES
     return dataclasses.replace(noise, source=source)
-
-
-class NoiseLevel(NamedTuple):
-    value: float
-    source: str
-
-
-def noise_level(pattern: Pattern, divergence: Divergence, real: bool) -> NoiseLevel:
-    noise = estimate_noise(pattern, real)
-    return NoiseLevel(noise.level(pattern, divergence), noise.source)

@@ -161,7 +161,7 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
         "center": pattern.center,
         "unmeasured": pattern.measured.size - int(np.count_nonzero(pattern.measured)),
         "saturated": pattern.saturated,
-        "object": _kind(problem),
+        "object": problem.kind,
         "divergence_name": problem.method.divergence,
         "floor": problem.floor,
         "noise_level": problem.noise_level,
@@ -176,12 +176,6 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
     return Inspection(
         "pattern", [strict_json({"kind": "pattern"} | facts)], pattern, autocorrelation
     )
-
-
-def _kind(problem: Problem) -> str:
-    if problem.method.object != "auto":
-        return problem.method.object
-    return "nonnegative" if problem.pattern.real else "complex"
 
 
 def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
