@@ -158,9 +158,6 @@ def _opened(
             raise Refusal(stored.doubt)
         if stored.column is not None and not names_all and ... not in region:
             region = (*region, ..., slice(stored.column, stored.column + 1))
-            stored.notes.append(
-                f"Took the first column as positions, and column {stored.column + 1} as the values."
-            )
         if (stored.channels or looks_like_picture(stored)) and not names_all:
             stored = as_grey(stored)
         if stored.dtype.kind == "c" and role not in ("start", "support"):

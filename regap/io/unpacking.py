@@ -7,6 +7,7 @@ import os
 import shutil
 import tempfile
 import weakref
+import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,8 @@ BLOCK = 1 << 20
 ZEROS = bytes(BLOCK)
 TRIAL_BYTES = 1 << 30
 """Once this much is unpacked, the whole is judged by how little of the file that took."""
+SHORT_TRIAL = 8
+"""It is judged this many times sooner if the rest is like the start, and not just padded with 0."""
 
 Blocks = Callable[[], Iterator[bytes]]
 
@@ -60,11 +63,22 @@ class _Sipped(io.FileIO):
 
 def blocks_of_file(path: Path, packing: str) -> Iterator[bytes]:
     """The content of a gzip, bzip2 or xz file. None of them states its size reliably."""
+    trial = TRIAL_BYTES // SHORT_TRIAL if _is_repetitive(path) else TRIAL_BYTES
     with _Sipped(path) as packed, importlib.import_module(packing).open(packed) as plain:
         while block := plain.read(BLOCK):
-            if plain.tell() > TRIAL_BYTES:
+            if plain.tell() > trial:
                 check_unpacked(plain.tell() * packed.size // packed.tell(), packed.size)
             yield block
+
+
+def _is_repetitive(path: Path) -> bool:
+    """Packed measurements look random, while packed runs of one value could be packed again."""
+    with path.open("rb") as stream:
+        size, samples = stream.seek(0, os.SEEK_END), []
+        for eighth in range(8):
+            stream.seek(size * eighth // 8)
+            samples.append(stream.read(1 << 16))
+    return all(2 * len(zlib.compress(sample)) < len(sample) for sample in samples)
 
 
 def blocks_of(opener: Callable[[], IO[bytes]]) -> Iterator[bytes]:

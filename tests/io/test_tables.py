@@ -41,6 +41,8 @@ def test_an_image_that_is_a_ramp_keeps_its_edges(saved):
         ((PIXEL, LINE), {"header": ",0"}),
         ((PIXEL, LINE), {"style": '"%d"', "separator": ";"}),
         ((PIXEL, LINE, ERROR), {"header": "pixel,counts,error"}),
+        ((LINE, PIXEL), {"header": "counts,pixel"}),
+        ((Q, LINE, ERROR), {"header": "q,I,sigma,", "style": "%g,", "separator": ""}),
         ((PIXEL, Q, LINE), {"header": ",q,I"}),
         ((PIXEL, Q, LINE, ERROR), {"header": '"","q","I","dI"'}),
         ((Q, LINE, ERROR), {"header": "# q (1/nm)  I(q)  sigma", "separator": " "}),

@@ -159,7 +159,7 @@ def _matrix(rows: list[Row], notes: list[str]) -> tuple[list[Row], list[str]]:
         first = used[1]
     # R leaves out the name above the labels. A line of units may follow the names.
     named = (row.cells for row in header[-2:] if width - 1 <= len(row.cells) <= width)
-    names = next((cells for cells in named if all(cells[1:])), [])
+    names = next((cells for cells in named if all(cells[1 : used[-1]])), [])
     names = ([""] * (width - len(names)) + names)[first : used[-1] + 1] if names else []
     return [Row(row.line, row.cells[first : used[-1] + 1]) for row in rows], names
 

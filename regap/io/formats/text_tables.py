@@ -36,6 +36,8 @@ def as_pattern(values: Array, names: list[str], path: Path) -> Stored:
         warnings.append(
             f"The first column counts up. If it numbers the rows, write {path}::[:,1:]."
         )
+    elif width == 1 and rows >= FEWEST_ROWS and _is_even(values[:, 0].real):
+        warnings.append("The values rise in even steps, as positions do. Is a column missing?")
     stored = in_memory("text", values)
     stored.warnings = warnings
     return stored
@@ -57,11 +59,14 @@ def _table(values: Array, names: list[str], path: Path) -> Stored:
             "Save the image as a matrix with one line for each row. If it is one, write "
             f"'{path}::[:,:]'."
         )
-    elif _is_monotonic(positions) and (width == 2 or (len(named) == 1 and named[0] > 0)):
-        stored.column = 1 if width == 2 else named[0]
-        if not _is_even(positions, 0.3):
+    elif (axis := _positions(values, named)) is not None:
+        stored.column = named[0] if len(named) == 1 else 1
+        stored.notes.append(
+            f"Took {_ordinal(axis)} as positions, and {_ordinal(stored.column)} as the values."
+        )
+        if not _is_even(values[:, axis].real, 0.3):
             stored.warnings.append(
-                "The positions in the first column are not evenly spaced, as the Fourier transform "
+                "The positions are not evenly spaced, as the Fourier transform "
                 "needs them to be. Interpolate the values, or fill the gaps with NaN."
             )
     elif _is_monotonic(positions):
@@ -74,6 +79,17 @@ def _table(values: Array, names: list[str], path: Path) -> Stored:
     elif width <= 3:
         stored.warnings.append(f"Read the {width} columns as an image. {remedy}.")
     return stored
+
+
+def _positions(values: Array, named: list[int]) -> int | None:
+    """The column of positions, if it is clear which other one holds the values."""
+    width = values.shape[1]
+    others = [n for n in range(width) if n not in named] if len(named) == 1 else [0] * (width == 2)
+    return next((n for n in others if _is_monotonic(values[:, n])), None)
+
+
+def _ordinal(column: int) -> str:
+    return "the first column" if column == 0 else f"column {column + 1}"
 
 
 def _rows_of_table(values: Array, path: Path) -> Stored:
