@@ -37,7 +37,7 @@ def as_pattern(values: Array, names: list[str], path: Path) -> Stored:
             f"The first column counts up. If it numbers the rows, write {path}::[:,1:]."
         )
     elif width == 1 and rows >= FEWEST_ROWS and _is_even(values[:, 0].real):
-        warnings.append("The values rise in even steps, as positions do. Is a column missing?")
+        warnings.append("The values rise in even steps, as positions do. A column may be missing.")
     stored = in_memory("text", values)
     stored.warnings = warnings
     return stored
