@@ -1,4 +1,4 @@
-"""From what a caller names, a file or an array, to a Recording and a Pattern."""
+"""A run's arrays, each checked for size and read only as far as the run needs it."""
 
 import dataclasses
 import math
@@ -6,24 +6,20 @@ import os
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from regap.arrays import Array, Shape, shape_text
+from regap.arrays import Shape, shape_text
 from regap.detector.grid import layout
 from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.io.members import UNUSED_MASK
-from regap.io.reading import Header, Role, Window, describe, read
-from regap.io.selection import Selection
-from regap.io.stored import in_memory, squeezed
-from regap.io.summing import sum_frames
+from regap.io.reading import Header, Role, Window, describe
+from regap.io.stored import squeezed
 from regap.limits import check_size
 from regap.runs.cropping import READ_WHOLE, crop_window, given_center
+from regap.runs.recordings import Source, as_array, load_recording, pattern_axes
 from regap.settings import Preparation
-
-Source = str | os.PathLike[str] | ArrayLike
 
 CORRECTIONS: tuple[Role, ...] = ("mask", "dark", "flat")
 RUN_BYTES = 48
@@ -108,11 +104,11 @@ def _part_of(intensity: Source, options: Preparation) -> _Part:
         header = describe(os.fspath(intensity), "pattern", options.raw)
         return _part(header.name, header.lengths, header.stack, options)
     name = "the pattern array"
-    return _part(name, _as_array(intensity, name).shape, False, options)
+    return _part(name, as_array(intensity, name).shape, False, options)
 
 
 def _part(name: str, stored: Shape, stack: bool, options: Preparation) -> _Part:
-    axes = _pattern_axes(stored, options.frame, stack)
+    axes = pattern_axes(stored, options.frame, stack)
     options = _for_axes(options, axes, len(stored))
     shape = tuple(stored[axis] for axis in axes)
     window = crop_window(name, shape, options) if 1 <= len(shape) <= 3 else None
@@ -176,52 +172,6 @@ def _correction(role: Role, part: _Part) -> Recording | None:
     return dataclasses.replace(recording, values=values)
 
 
-def load_recording(
-    source: Source,
-    role: Role,
-    frame: Any = None,
-    saturation: float | None = None,
-    amplitude: bool | None = None,
-    raw: str | None = None,
-    window: Window | None = None,
-) -> Recording:
-    """A file spec or an array as a Recording, with its axes of length 1 dropped."""
-    if isinstance(source, str | os.PathLike):
-        return read(os.fspath(source), role, frame, saturation, amplitude, raw, window)
-    name = f"the {role} array"
-    array = _as_array(source, name)
-    axes = _pattern_axes(array.shape, frame)
-    if not 1 <= len(axes) <= 3:
-        raise InputError(
-            f"The {role} array is {shape_text(array.shape) or 'one number'}. "
-            "Give one, two or three axes longer than 1, or pick a frame of a stack."
-        )
-    shape = tuple(array.shape[axis] for axis in axes)
-    if window is not None:
-        index: Any = (..., *window)
-        array = array.reshape(squeezed(array.shape))[index]
-        shape = array.shape[-len(shape) :]
-    if frame is not None:
-        array = array.reshape(-1, *shape)
-        if frame == "sum":
-            if len(array) > 1:
-                return _summed(array, name, saturation, bool(amplitude))
-        elif frame < len(array):
-            array = array[frame]
-        else:
-            raise InputError(
-                f"The {role} array has no frame {frame}: give 0 to {len(array) - 1}, or sum."
-            )
-    array = array.reshape(shape)
-    values = np.asarray(array, array.dtype.newbyteorder("="))
-    hidden = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
-    if role == "mask":
-        return Recording((values != 0) | (False if hidden is None else hidden), name)
-    if hidden is not None and role in ("support", "start"):
-        return Recording(np.ma.filled(array, 0), name)
-    return Recording(values, name, unmeasured=hidden)
-
-
 def load_on_grid(source: Source, role: Role, grid: Shape) -> Recording:
     """A support or a start on the prepared grid. One that PyNX cropped is padded with zeros."""
     if isinstance(source, str | os.PathLike):
@@ -253,24 +203,6 @@ def _other_shape(role: Role, name: str, shape: Shape, grid: Shape) -> InputError
     )
 
 
-def _as_array(source: Any, name: str) -> Array:
-    try:
-        array = source if np.ma.isMaskedArray(source) else np.asarray(source)
-    except (ValueError, TypeError):
-        raise InputError(f"{name.capitalize()} is ragged: give rows of equal length.") from None
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"{name.capitalize()} holds {array.dtype}. Give numbers or a file name.")
-    if array.size == 0:
-        raise InputError(f"{name.capitalize()} is empty ({shape_text(array.shape)}).")
-    return array
-
-
-def _pattern_axes(stored: Shape, frame: int | str | None, stack: bool = False) -> list[int]:
-    """The stored axes that one pattern has. A plain 2-D array is a single frame."""
-    axes = [axis for axis, length in enumerate(stored) if length > 1]
-    return axes[1:] if stack or (frame is not None and len(axes) > 2) else axes
-
-
 def _for_axes(options: Preparation, axes: list[int], stored_axes: int) -> Preparation:
     """Drop the values that per-axis options give for axes that the pattern does not keep."""
     changes: dict[str, Any] = {}
@@ -279,19 +211,3 @@ def _for_axes(options: Preparation, axes: list[int], stored_axes: int) -> Prepar
         if isinstance(given, tuple) and len(given) == stored_axes > len(axes) > 0:
             changes[name] = tuple(given[axis] for axis in axes)
     return dataclasses.replace(options, **changes) if changes else options
-
-
-def _summed(stack: Array, name: str, saturation: float | None, amplitude: bool) -> Recording:
-    """As a file's frames are summed."""
-    stored = in_memory("array", np.ma.getdata(stack))
-    if np.ma.is_masked(stack):
-        stored.mask = in_memory("array", np.ma.getmaskarray(stack))
-    total = sum_frames(stored, Selection.of(stack.shape, None), 0, saturation, amplitude)
-    return Recording(
-        total.values,
-        name,
-        unmeasured=total.unmeasured if total.unmeasured.any() else None,
-        frames=total.frames,
-        exposure=total.exposure,
-        notes=tuple(total.notes),
-    )

@@ -1,0 +1,97 @@
+"""A file or an array, read as a Recording."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from regap.arrays import Array, Shape, shape_text
+from regap.detector.recording import Recording
+from regap.errors import InputError
+from regap.io.reading import Role, Window, read
+from regap.io.selection import Selection
+from regap.io.stored import in_memory, squeezed
+from regap.io.summing import sum_frames
+
+Source = str | os.PathLike[str] | ArrayLike
+
+
+def load_recording(
+    source: Source,
+    role: Role,
+    frame: Any = None,
+    saturation: float | None = None,
+    amplitude: bool | None = None,
+    raw: str | None = None,
+    window: Window | None = None,
+) -> Recording:
+    """A file spec or an array as a Recording, with its axes of length 1 dropped."""
+    if isinstance(source, str | os.PathLike):
+        return read(os.fspath(source), role, frame, saturation, amplitude, raw, window)
+    name = f"the {role} array"
+    array = as_array(source, name)
+    axes = pattern_axes(array.shape, frame)
+    if not 1 <= len(axes) <= 3:
+        raise InputError(
+            f"The {role} array is {shape_text(array.shape) or 'one number'}. "
+            "Give one, two or three axes longer than 1, or pick a frame of a stack."
+        )
+    shape = tuple(array.shape[axis] for axis in axes)
+    if window is not None:
+        index: Any = (..., *window)
+        array = array.reshape(squeezed(array.shape))[index]
+        shape = array.shape[-len(shape) :]
+    if frame is not None:
+        array = array.reshape(-1, *shape)
+        if frame == "sum":
+            if len(array) > 1:
+                return _summed(array, name, saturation, bool(amplitude))
+        elif frame < len(array):
+            array = array[frame]
+        else:
+            raise InputError(
+                f"The {role} array has no frame {frame}: give 0 to {len(array) - 1}, or sum."
+            )
+    array = array.reshape(shape)
+    values = np.asarray(array, array.dtype.newbyteorder("="))
+    hidden = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
+    if role == "mask":
+        return Recording((values != 0) | (False if hidden is None else hidden), name)
+    if hidden is not None and role in ("support", "start"):
+        return Recording(np.ma.filled(array, 0), name)
+    return Recording(values, name, unmeasured=hidden)
+
+
+def as_array(source: Any, name: str) -> Array:
+    try:
+        array = source if np.ma.isMaskedArray(source) else np.asarray(source)
+    except (ValueError, TypeError):
+        raise InputError(f"{name.capitalize()} is ragged: give rows of equal length.") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name.capitalize()} holds {array.dtype}. Give numbers or a file name.")
+    if array.size == 0:
+        raise InputError(f"{name.capitalize()} is empty ({shape_text(array.shape)}).")
+    return array
+
+
+def pattern_axes(stored: Shape, frame: int | str | None, stack: bool = False) -> list[int]:
+    """The stored axes that one pattern has. A plain 2-D array is a single frame."""
+    axes = [axis for axis, length in enumerate(stored) if length > 1]
+    return axes[1:] if stack or (frame is not None and len(axes) > 2) else axes
+
+
+def _summed(stack: Array, name: str, saturation: float | None, amplitude: bool) -> Recording:
+    """As a file's frames are summed."""
+    stored = in_memory("array", np.ma.getdata(stack))
+    if np.ma.is_masked(stack):
+        stored.mask = in_memory("array", np.ma.getmaskarray(stack))
+    total = sum_frames(stored, Selection.of(stack.shape, None), 0, saturation, amplitude)
+    return Recording(
+        total.values,
+        name,
+        unmeasured=total.unmeasured if total.unmeasured.any() else None,
+        frames=total.frames,
+        exposure=total.exposure,
+        notes=tuple(total.notes),
+    )
