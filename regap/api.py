@@ -59,7 +59,9 @@ def reconstruct(
     [problem] = warned([pose(intensity, settings)])
     path = None if preview is None else Path(preview)
     inputs = input_files(intensity, settings) if path else []
-    return previewed(lambda watch: single.reconstruct(problem), path, inputs, overwrite)
+    return previewed(
+        lambda watch: single.reconstruct(problem, None, watch), path, inputs, overwrite
+    )
 
 
 @takes(Series, *GROUPS)

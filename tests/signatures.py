@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import regap
+from regap.arrays import Array
 
 STUB = Path(regap.__file__).with_suffix(".pyi")
 HEAD = '''\
@@ -55,9 +56,11 @@ def accepted(parsed):
 
 
 def annotation(field):
-    declared = field.metadata["option"]
+    declared, parsed = field.metadata["option"], field.type
+    if isinstance(parsed, str):
+        parsed = eval(parsed, {"Array": Array, "Result": regap.Result})
     text = ["FileName"] if declared.names_file else ["str"] if declared.metavar else []
-    names = dict.fromkeys([*accepted(field.type), *text, "None"])
+    names = dict.fromkeys([*accepted(parsed), *text, "None"])
     return " | ".join(name for name in names if name != "str" or not declared.names_file)
 
 

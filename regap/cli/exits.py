@@ -44,6 +44,13 @@ def shortfalls(summaries: list[dict[str, Any]], output: Output) -> list[str]:
     return [f"{asked} is not met by {len(reasons)} of the {len(summaries)} results."]
 
 
+def foreseen_shortfall(checks: bool, output: Output) -> list[str]:
+    """A warning before the work, if no result of it could meet `--max-error`."""
+    if checks or output.max_error is None:
+        return []
+    return ["--max-error cannot be met, since these options leave the check off. Add --check."]
+
+
 def leave(interruption: Interruption, *, failed: bool = False, missed: bool = False) -> NoReturn:
     if interruption.number is not None:
         sys.exit(128 + interruption.number)

@@ -21,7 +21,11 @@ PACE_SECONDS = 5.0
 
 
 class Meter:
-    """Counts iterations, or else the `total` starts, runs or patterns that `unit` names."""
+    """Counts the `total` starts, runs or patterns that `unit` names; without one, iterations.
+
+    The search tells its own progress. Until it does, the misfit is the least divergence over
+    `epsilon`, and the `total` of iterations bounds the time left.
+    """
 
     def __init__(
         self,
@@ -29,33 +33,42 @@ class Meter:
         total: int | None = None,
         unit: str = "",
         done: int = 0,
+        epsilon: float = 0.0,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.interruption, self._total, self._unit, self._clock = interruption, total, unit, clock
         self._began, self._count, self._end = clock(), done, total
         self._marks = deque([(self._began, done)])
         self._progress: Progress | None = None
+        self._epsilon, self._least = epsilon, math.inf
 
     def observe(self, k: int, divergence: float) -> bool:
         self._count = k
+        if divergence < self._least:
+            self._least = divergence
         return self.interruption.number is not None
 
     def watch(self, progress: Progress) -> None:
         self._progress = progress
-        if self._total is None:
+        if not self._unit:
             self._end = self._count + progress.remaining
 
     def line(self) -> str:
         now, count, progress = self._clock(), self._count, self._progress
-        if self._total is None:
-            parts = [progress.stage if progress else "starting", f"iteration {count}"]
-        else:
+        if self._unit:
             parts = [f"{count}/{self._total} {self._unit}"]
+        else:
+            stage = progress.stage if progress else "iterating" if count else "starting"
+            parts = [stage, f"iteration {count}"]
         if progress and progress.misfit is not None:
             parts.append(f"best misfit {progress.misfit:.3g}")
+        elif not progress and self._least < math.inf:
+            name = "misfit" if self._epsilon else "divergence"
+            parts.append(f"best {name} {self._least / (self._epsilon or 1):.3g}")
         parts.append(f"{_duration(now - self._began)} gone")
         if (left := self._seconds_left(now, count)) is not None:
-            parts.append(f"about {_duration(_roughly(left))} left")
+            how = "about" if progress or self._unit else "up to"
+            parts.append(f"{how} {_duration(_roughly(left))} left")
         return ", ".join(parts)
 
     def _seconds_left(self, now: float, count: int) -> float | None:
@@ -63,7 +76,7 @@ class Meter:
         marks = self._marks
         if count > marks[-1][1]:
             marks.append((now, count))
-        while len(marks) > 2 and (self._total is None and now - marks[1][0] > PACE_SECONDS):
+        while len(marks) > 2 and not self._unit and now - marks[1][0] > PACE_SECONDS:
             marks.popleft()
         (first, before), (last, after) = marks[0], marks[-1]
         if self._end is None or after == before:

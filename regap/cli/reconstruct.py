@@ -55,7 +55,8 @@ def reconstruct(**given: Any) -> None:
         [problem] = warned([pose(intensity, settings)])
         with console.interruptible() as interruption:
             foreseen = problem.all_warnings()
-            console.announce(problem.notes, foreseen, output)
+            unchecked = exits.foreseen_shortfall(problem.checks, output)
+            console.announce(problem.notes, [*foreseen, *unchecked], output)
             preview = None if output.preview is None else Path(output.preview)
             solve = partial(_solve, problem, interruption, output.quiet)
             result = previewed(solve, preview, inputs, output.overwrite)
@@ -72,12 +73,18 @@ def reconstruct(**given: Any) -> None:
     exits.leave(interruption, missed=exits.misses(summary, settings.method.epsilon, output))
 
 
-def _solve(problem: Problem, interruption: Interruption, quiet: bool, preview: Watcher) -> Result:
-    meter = Meter(interruption, None if runs_here(problem) else problem.method.starts, "starts")
+def _solve(
+    problem: Problem, interruption: Interruption, quiet: bool, preview: Watcher | None
+) -> Result:
+    if runs_here(problem):
+        meter = Meter(interruption, problem.method.max_iterations, epsilon=problem.epsilon)
+    else:
+        meter = Meter(interruption, problem.method.starts, "starts")
 
     def watch(progress: Progress) -> None:
         meter.watch(progress)
-        preview(progress)
+        if preview is not None:
+            preview(progress)
 
     with showing(meter, quiet):
-        return run(problem, meter.observe)
+        return run(problem, meter.observe, watch)

@@ -89,7 +89,8 @@ def _solve(problems: list[Problem], interruption: Interruption, output: Output) 
     notes = dict.fromkeys(note for problem in problems for note in problem.notes)
     # Of the values under the floor, the largest speaks for all.
     worst = max(problems, key=lambda each: (each.epsilon < each.floor, each.epsilon))
-    console.announce(notes, worst.all_warnings(), output)
+    unchecked = exits.foreseen_shortfall(any(each.checks for each in problems), output)
+    console.announce(notes, [*worst.all_warnings(), *unchecked], output)
     meter = Meter(interruption, len(problems) * worst.method.starts, "runs")
     with showing(meter, output.quiet):
         results = solve_all(problems, meter.observe)

@@ -10,6 +10,9 @@ from regap.errors import InputError
 from regap.io.encoding import wide_encoding
 from regap.settings.declaration import Option, parse_value, refuse_unknown
 
+TABLES = ("angles", "rocking")
+"""The options whose value may be a table, as in `angles = { delta = 32 }`."""
+
 
 def read_config(
     path: Path, declared: Mapping[str, Option], wanted: Collection[str]
@@ -19,7 +22,7 @@ def read_config(
     for key, value in read_toml(path).items():
         name = key.replace("-", "_")
         try:
-            if isinstance(value, dict):
+            if isinstance(value, dict) and name not in TABLES:
                 raise InputError(f"[{key}] is a table. Put every option at the top level.")
             if name in options:
                 raise InputError(f"'{key}' is given twice. Remove one.")

@@ -21,11 +21,14 @@ REDRAW_SECONDS = 1.0
 
 
 def previewed(
-    run: Callable[[Watcher], Result], path: Path | None, inputs: Iterable[Path], overwrite: bool
+    run: Callable[[Watcher | None], Result],
+    path: Path | None,
+    inputs: Iterable[Path],
+    overwrite: bool,
 ) -> Result:
     """The run's result. A picture that cannot be written costs it nothing but a warning."""
     if path is None:
-        return run(lambda progress: None)
+        return run(None)
     if path.suffix.lower() != ".png":
         raise InputError(f"--preview writes a PNG file. Call it {path.with_suffix('.png')}.")
     news: deque[Progress] = deque(maxlen=1)

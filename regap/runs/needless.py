@@ -27,12 +27,16 @@ def warned(problems: Sequence[Problem]) -> list[Problem]:
 def _of_method(method: Method) -> Iterator[tuple[str, str]]:
     if method.beta is not None and (reason := _why_no_feedback(method)):
         yield "--beta", reason
+    if method.model_error and method.epsilon != "auto" and not method.check:
+        yield "--model-error", "it raises --epsilon auto, and --epsilon is a number"
     is_random = isinstance(method.start, str) and method.start == "random"
-    if method.starts > 1 and not is_random and method.search == "none":
+    if method.starts > 1 and not is_random and method.search == "none" and not method.check:
         yield "--starts", "with this --start and --search none, every start is the same"
 
 
 def _why_no_feedback(method: Method) -> str | None:
+    if method.check:  # It searches on its own.
+        return None
     if isinstance(method.search, Recipe):
         if any(stage.algorithm != "er" and stage.beta is None for stage in method.search):
             return None
@@ -41,4 +45,6 @@ def _why_no_feedback(method: Method) -> str | None:
         return "it belongs to the search, and --search is none"
     if method.epsilon == 0:
         return "it belongs to the search, and with --epsilon 0 there is none"
+    if method.epsilon != "auto" and method.step not in ("extrapolated", 1):
+        return f"it belongs to the search, and with --step {method.step} there is none"
     return None

@@ -1,3 +1,4 @@
+import csv
 import shlex
 from pathlib import Path
 
@@ -45,6 +46,18 @@ def test_an_unchecked_image_fails_max_error_and_says_why(folder, command):
     assert "--max-error 50% is not met: the image is unchecked" in outcome.stderr
 
 
+def test_a_confirmed_image_meets_max_error_and_fills_the_summary(folder):
+    line = "batch pattern.npy --support support.npy --threads 1 -o out"
+    [row] = run_json(f"{line} --max-error 10%")
+    assert (row["uniqueness"], row["trust"], row["model"]) == ("confirmed", "trusted", [])
+    run_json(f"{line} --max-error {row['error_estimate'] / 2}", code=3)
+    with Path("out/summary.csv").open(encoding="utf-8-sig") as file:
+        [cells] = csv.DictReader(file)
+    for name in ("uniqueness", "error_estimate", "resolution_pixels", "misfit", "model_error"):
+        assert cells[name] == str(row[name])
+    assert (cells["model"], cells["object_kind"]) == ("", "nonnegative")
+
+
 @pytest.mark.parametrize(
     ("options", "named"),
     [
@@ -52,6 +65,9 @@ def test_an_unchecked_image_fails_max_error_and_says_why(folder, command):
         ({"beta": 0.8, "search": "er:9,hio:9:0.5"}, ["--beta"]),
         ({"beta": 0.8, "search": "er:9,hio:9"}, []),
         ({"beta": 0.8}, []),
+        ({"beta": 0.8, "search": "none", "check": True}, []),
+        ({"beta": 0.8, "epsilon": 1, "step": "surface"}, ["--beta"]),
+        ({"model_error": "3%", "epsilon": 1}, ["--model-error"]),
         ({"starts": 4, "start": "flat", "search": "none"}, ["--starts"]),
         ({"jobs": 2, "scheduler": "unused"}, ["--jobs"]),
         ({}, []),

@@ -10,7 +10,7 @@ from regap.cli.progress import Meter
 from regap.progress import Progress
 from regap.report import preview
 from regap.runs.interrupts import Interruption
-from tests.runs.commands import wait_until
+from tests.runs.commands import run, wait_until
 
 
 class Clock:
@@ -39,6 +39,14 @@ def test_the_time_left_follows_the_recent_pace():
     assert "left" not in line_at(meter, clock, 150, 2400)
 
 
+def test_without_a_search_the_budget_bounds_the_time():
+    meter = Meter(Interruption(), 300, epsilon=4, clock=(clock := Clock()))
+    meter.observe(50, 10.0)
+    meter.observe(99, 12.0)
+    expected = "iterating, iteration 100, best misfit 2.5, 4 s gone, up to 8 s left"
+    assert line_at(meter, clock, 4, 100) == expected
+
+
 def test_what_a_batch_skips_does_not_count_as_speed():
     meter = Meter(Interruption(), 1000, "patterns", done=900, clock=(clock := Clock()))
     assert line_at(meter, clock, 30, 900) == "900/1000 patterns, 30 s gone"
@@ -61,7 +69,7 @@ def test_the_preview_shows_each_new_best_during_the_run(tmp_path, monkeypatch, r
     monkeypatch.setattr("regap.runs.ticking.MOST_SHARE", 1)
     path, square = tmp_path / "now.png", np.ones(shape, complex)
 
-    def run(watch):
+    def solve(watch):
         watch(Progress("searching", 3.0, 10, lambda: square))
         watch(Progress("checking", 3.0, 10))
         wait_until(path.exists)
@@ -71,15 +79,24 @@ def test_the_preview_shows_each_new_best_during_the_run(tmp_path, monkeypatch, r
         return result
 
     threads = threading.active_count()
-    assert preview.previewed(run, path, [], overwrite=False) is result
+    assert preview.previewed(solve, path, [], overwrite=False) is result
     assert lit_share(path) != pytest.approx(0.08, abs=0.01)
     assert ([*tmp_path.iterdir()], threading.active_count()) == ([path], threads)
 
 
 def test_a_preview_that_cannot_be_written_costs_only_a_warning(tmp_path, result):
-    def run(watch):
+    def solve(watch):
         Path(tmp_path, "now.png").mkdir()
         return result
 
-    kept = preview.previewed(run, tmp_path / "now.png", [], overwrite=False)
+    kept = preview.previewed(solve, tmp_path / "now.png", [], overwrite=False)
     assert "The preview is out of date" in kept.warnings[-1]
+
+
+def test_a_real_run_feeds_the_line_and_the_preview(folder, monkeypatch):
+    heard = []
+    monkeypatch.setattr(Meter, "watch", lambda meter, progress: heard.append(progress))
+    line = "reconstruct pattern.npy --max-iterations 300 --threads 1 --preview now.png -o out.h5"
+    assert run(line).exit_code == 0
+    assert [each for each in heard if each.image][-1].image().shape == (48, 48)
+    assert 0 < lit_share("now.png") < 1
