@@ -27,6 +27,8 @@ def percent_text(share: float) -> str:
 def next_step(result: Result, trusted: bool) -> str:
     if result.status == "interrupted":
         return "Next: give the result as --start to carry on."
+    if result.diagnosis:
+        return result.diagnosis
     if trusted:
         return (
             "Next: see whether the warnings matter."
@@ -46,7 +48,7 @@ def _sampling(result: Result) -> Advice:
     """With under two measured pixels for each unknown, no amount of iterating helps."""
     too_few = 2 * result._support.size > result.measured.sum()
     return [
-        (too_few and _support_is_fixed(result), "give a tighter --support, or --shrinkwrap"),
+        (too_few and not result.options["shrinkwrap"], "give a tighter --support"),
         (too_few, "record the pattern with more oversampling, or mask less of it"),
     ]
 
@@ -90,11 +92,11 @@ def _to_pin_down(result: Result) -> Advice:
 
 
 def _to_check(result: Result) -> Advice:
+    options = result.options
+    asked = options.get("check", False)
+    wanted = options["epsilon"] == options["search"] == "auto" if asked is None else asked
     return [
-        (
-            bool(result.options.get("check")),
-            "allow more --max-iterations, so that the check can run",
-        ),
+        (wanted, "allow more --max-iterations, so that the check can finish"),
         (True, "run it again with --check, which tests the image and estimates its error"),
     ]
 
@@ -110,7 +112,3 @@ def _to_improve(result: Result) -> Advice:
         (loose, "look at the residual in the report, for what the model leaves out"),
         (True, "record more photons"),
     ]
-
-
-def _support_is_fixed(result: Result) -> bool:
-    return not result.options["shrinkwrap"]

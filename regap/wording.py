@@ -95,9 +95,13 @@ def _accuracy(result: Result) -> str:
     )
     if not (error or sharpness):
         return "Its error and its resolution are unknown."
+    if result._shells is not None and result.resolution_pixels == 1 / result._shells.frequency[-1]:
+        sharpness += ", the limit of the grid"
     line = f"Its error is {error or 'unknown'}, and its resolution is {sharpness or 'unknown'}."
+    if result.resolution_xyz and np.isfinite(result.resolution_xyz).all():
+        line += f" Along x, y and z that is {', '.join(map(length_text, result.resolution_xyz))}."
     if error and is_loose(result):
-        line += " That error is a lower bound, since the fit is poor."
+        line += " The error is a lower bound, since the fit is poor."
     return line
 
 

@@ -12,7 +12,16 @@ from regap.arrays import Array
 from regap.imaging.support import SupportSet
 
 UNITS = {"seconds": "s", "bragg_vector": "1/m"} | dict.fromkeys(
-    ("pixel_size", "image_size", "resolution", "wavelength", "distance", "voxel_vectors"), "m"
+    (
+        "pixel_size",
+        "image_size",
+        "resolution",
+        "resolution_xyz",
+        "wavelength",
+        "distance",
+        "voxel_vectors",
+    ),
+    "m",
 )
 CHUNK_EDGE = {1: 4096, 2: 64, 3: 32}
 

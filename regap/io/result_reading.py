@@ -85,6 +85,8 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         _support=support,
         _point=image["data"][support.window],
         ensemble=ensemble,
+        resolution_xyz=_numbers(verdict, "resolution_xyz"),
+        diagnosis=_optional(verdict, "diagnosis"),
         backend=_optional(image["process_1"], "backend"),
         _shells=_shells(entry["shell_correlation"]) if "shell_correlation" in entry else None,
         _fitted=_model(entry, grid),
@@ -101,12 +103,12 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
         measured=source["mask"][()] == 0,
         center=tuple(source["raw_center"][()].tolist()),
         counts=bool(source["counts"][()]),
-        pixel_size=tuple(image["pixel_size"][()].tolist()) if "pixel_size" in image else None,
+        pixel_size=_numbers(image, "pixel_size"),
         saturated=_value(source["saturated"]),
         weight=weight,
         voxel_vectors=image["voxel_vectors"][()].reshape(3, 3) if is_bragg else None,
         bragg_vector=image["bragg_vector"][()].reshape(3) if is_bragg else None,
-        offset=tuple(source["offset"][()].tolist()) if "offset" in source else None,
+        offset=_numbers(source, "offset"),
     )
 
 
@@ -160,6 +162,10 @@ def _ensemble(starts: h5py.Group) -> Ensemble:
     values = {field.name: _if_known(starts[field.name]) for field in fields(Ensemble)}
     values["statuses"] = tuple(values["statuses"].tolist())
     return Ensemble(**values)
+
+
+def _numbers(group: h5py.Group, name: str) -> Any:
+    return tuple(group[name][()].tolist()) if name in group else None
 
 
 def _optional(group: h5py.Group, name: str) -> Any:

@@ -79,6 +79,7 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     fill(log, result.residuals)
     verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN + BELIEF}
     verdict |= {"model": np.array(result.model, "S"), "object_kind": result.object_kind}
+    verdict |= _known({"diagnosis": result.diagnosis, "resolution_xyz": result.resolution_xyz})
     fill(subgroup(entry, "verdict", "NXparameters"), verdict)
     if result._shells is not None:
         curve = subgroup(entry, "shell_correlation", "NXdata", signal="correlation")

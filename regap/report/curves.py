@@ -73,7 +73,9 @@ def divergence(result: Result, axes: Axes) -> None:
         _level(axes, "ε", result.epsilon, color=PALETTE[1], linestyle="--")
         _level(axes, "floor", result.floor, color=MUTED, linestyle=":")
         _level(axes, "result", result.divergence, color=INK, linewidth=0.6)
-        _iterations(axes, result.residuals["phase"], name_phases=True)
+        # The search logs no divergence, and would leave the curve a sliver at the end.
+        first = int(np.isfinite(values).argmax())
+        _iterations(axes, result.residuals["phase"], name_phases=False, first=first)
         legend(axes)
 
 
@@ -83,7 +85,7 @@ def columns(result: Result, title: str, names: dict[str, str], axes: Axes) -> No
         trace(axes, result.residuals[name], color=colour, label=text)
     label(axes, title, "iteration")
     if log_axes(axes, [result.residuals[name] for name in names], NO_STEP):
-        _iterations(axes, result.residuals["phase"], name_phases=False)
+        _iterations(axes, result.residuals["phase"], name_phases=True)
         legend(axes)
 
 
@@ -144,14 +146,16 @@ def _level(axes: Axes, name: str, value: float, **style: Any) -> None:
     axes.plot([0, 1], positive(np.full(2, value)), transform=axes.get_yaxis_transform(), **style)
 
 
-def _iterations(axes: Axes, phases: Array, name_phases: bool) -> None:
+def _iterations(axes: Axes, phases: Array, name_phases: bool, first: int = 0) -> None:
     """The horizontal axis, shaded where a step was not the paper's."""
     for phase, colour in PHASES.items():
         edges = np.flatnonzero(np.diff(phases == phase, prepend=False, append=False))
-        spans = [(first, last - first) for first, last in edges.reshape(-1, 2)]
+        spans = [(start, stop - start) for start, stop in edges.reshape(-1, 2) if stop > first]
         if spans:
             text, frame = phase if name_phases else None, axes.get_xaxis_transform()
             axes.broken_barh(spans, (0, 1), facecolor=colour, transform=frame, zorder=0, label=text)
-    last = max(len(phases) - 1, 1)
-    axes.set_xlim(-0.02 * last, 1.02 * last)
+    last = len(phases) - 1
+    room = 0.02 * (last - first) or 1
+    axes.set_xlim(first - room, last + room)
+    axes.ticklabel_format(axis="x", useOffset=False)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

@@ -8,7 +8,15 @@ from regap.advice import percent_text
 from regap.arrays import shape_text
 from regap.result import Result
 from regap.runs.truth import Comparison
-from regap.wording import describe, error_text, length_text, resolution_text, trust
+from regap.wording import (
+    error_text,
+    fitted_terms,
+    length_text,
+    paper_numbers,
+    plain_words,
+    resolution_text,
+    trust,
+)
 
 
 def title(results: Sequence[Result]) -> str:
@@ -18,12 +26,24 @@ def title(results: Sequence[Result]) -> str:
 
 def verdict(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> list[str]:
     if len(results) == 1:
-        return describe(results[0]) + true_errors(truths)
+        return plain_words(results[0]) + true_errors(truths)
     return [
         f"A sweep of {len(results)} entries: {_tally(trust(each)[0].label for each in results)}.",
         f"By status: {_tally(result.status for result in results)}.",
         *true_errors(truths),
     ]
+
+
+def warnings(results: Sequence[Result]) -> list[str]:
+    """Each once, and none that the verdict has said already."""
+    said = verdict(results)
+    return list(dict.fromkeys(each for r in results for each in r.warnings if each not in said))
+
+
+def small_print(results: Sequence[Result]) -> list[str]:
+    """Of a single result: the fitted terms, and the paper's numbers."""
+    parts = [fitted_terms(results[0]), paper_numbers(results[0])] if len(results) == 1 else []
+    return [" ".join(lines) for lines in parts if lines]
 
 
 def _tally(words: Iterable[str]) -> str:

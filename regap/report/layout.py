@@ -16,7 +16,9 @@ Panel = Callable[[Axes], None]
 
 WIDTH, EDGE, LINE = 14.0, 0.15, 0.24
 DOTS_PER_INCH = 130
-LETTERS_IN_LINE, KEY_COLUMNS = 160, 6
+POINTS_IN_LINE = 1680
+"""The letters that a line holds, times their size."""
+KEY_COLUMNS = 6
 INK, MUTED, FAINT = "#1c2430", "#5b6673", "#dde2e8"
 
 
@@ -56,9 +58,19 @@ class Section(NamedTuple):
         return math.ceil(len(self.panels) / self.columns) * self.row_height() + strip
 
 
-def compose(sections: Sequence[Section], title: str = "", sentences: Sequence[str] = ()) -> Figure:
+def compose(
+    sections: Sequence[Section],
+    title: str = "",
+    sentences: Sequence[str] = (),
+    small_print: Sequence[str] = (),
+) -> Figure:
     """The sections one under another, below a title and some sentences."""
-    lines = [line for sentence in sentences for line in textwrap.wrap(sentence, LETTERS_IN_LINE)]
+    lines = [
+        (line, size, colour)
+        for texts, size, colour in ((sentences, 11.5, INK), (small_print, 9.5, MUTED))
+        for text in texts
+        for line in textwrap.wrap(text, int(POINTS_IN_LINE / size))
+    ]
     heading = (len(lines) + 2) * LINE if title else 0
     height = heading + sum(section.height() for section in sections) + EDGE
     figure = Figure((WIDTH, height), DOTS_PER_INCH, facecolor="white")
@@ -67,8 +79,8 @@ def compose(sections: Sequence[Section], title: str = "", sentences: Sequence[st
     if title:
         shortened = title if len(title) <= 90 else f"…{title[-89:]}"
         _write(figure, 1.5 * LINE, shortened, size=14, weight="bold")
-        for number, line in enumerate(lines):
-            _write(figure, (2.7 + number) * LINE, line, size=10.5)
+        for number, styled in enumerate(lines):
+            _write(figure, (2.7 + number) * LINE, *styled)
     top = height - heading
     for section in sections:
         _place(figure, section, top)
@@ -108,10 +120,12 @@ def _place(figure: Figure, section: Section, top: float) -> None:
         )  # fmt: skip
 
 
-def _write(figure: Figure, down: float, text: str, size: float, weight: str = "normal") -> None:
+def _write(
+    figure: Figure, down: float, text: str, size: float, colour: str = INK, weight: str = "normal"
+) -> None:
     """Text that may come from a file: never a formula, and only letters that the font has."""
     font = FontProperties(size=size, weight=weight)
     glyphs = get_font(findfont(font)).get_charmap()
     text = "".join(letter if ord(letter) in glyphs else "?" for letter in text)
     x, y = 2 * EDGE / WIDTH, 1 - down / figure.get_figheight()
-    figure.text(x, y, text, fontproperties=font, color=INK, parse_math=False, usetex=False)
+    figure.text(x, y, text, fontproperties=font, color=colour, parse_math=False, usetex=False)

@@ -86,7 +86,7 @@ def _row(result: Result, file: str, line: Mapping[str, str]) -> Row:
         "Seconds": (f"{result.seconds:.1f}", result.seconds),
     }
     opening, _, advice = plain_words(result)
-    remarks = () if level is TRUSTED else (opening, advice)
+    remarks = () if level is TRUSTED and not result.diagnosis else (opening, advice)
     name = line.get("input") or result.inputs.get("pattern", {}).get("name", "")
     return Row(name, file, level, values, remarks, result.warnings, thumbnail(result._point))
 

@@ -11,7 +11,7 @@ from regap.report.sections import report_sections
 from regap.report.sweep_sections import closest_fit
 from regap.result import Result
 from regap.runs.truth import Comparison
-from regap.wording import describe, fitted_terms, paper_numbers, plain_words, trust
+from regap.wording import describe, trust
 
 TERMS = (
     "The divergence is the distance between the fitted and the measured pattern, and epsilon is "
@@ -39,15 +39,13 @@ def page(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> str:
 
 
 def _verdict(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
-    first, levels = results[0], dict.fromkeys(trust(result)[0] for result in results)
-    if len(results) > 1:
-        lead, fitted, numbers = facts.verdict(results), [], []
-    else:
-        lead, fitted = plain_words(first) + facts.true_errors(truths), fitted_terms(first)
-        numbers = [" ".join(paper_numbers(first))]
-    warnings = dict.fromkeys(each for r in results for each in r.warnings if each not in lead)
-    content = paragraphs(lead, "lead") + paragraphs(fitted) + paragraphs(warnings, "warning")
-    return box(f"Verdict {' '.join(map(badge, levels))}", content + paragraphs(numbers, "numbers"))
+    levels = dict.fromkeys(trust(result)[0] for result in results)
+    content = [
+        paragraphs(facts.verdict(results, () if results[1:] else truths), "lead"),
+        paragraphs(facts.warnings(results), "warning"),
+        paragraphs(facts.small_print(results), "numbers"),
+    ]
+    return box(f"Verdict {' '.join(map(badge, levels))}", "".join(content))
 
 
 def _picture(section: Section) -> str:

@@ -23,7 +23,8 @@ from regap.wording import fitted_terms
 OBJECT = "The orange outline is the support. Axes count the pixels of the stored array."
 SHELLS = (
     "The Fourier shell correlation compares the images from two halves of the counts, from coarse "
-    "detail to fine. The resolution is the period at which it first falls under the threshold."
+    "detail to fine. The resolution is the period at which it falls under the threshold, or a "
+    "coarser one if the fit leaves fine detail unexplained."
 )
 DIAGNOSTICS = {"step": "step λ", "gamma": "γ", "condition_a": "ratio of condition (a)"}
 
@@ -113,7 +114,7 @@ def _convergence(result: Result) -> Section:
         "object must move to match the data, and the change is the length of a step."
     )
     if (result.residuals["phase"] != "projection").any():
-        caption += " Shading marks the search, in which not every step has a divergence."
+        caption += " Shading marks the algorithms of the search, which log no divergence."
     cell = CURVE._replace(shape=CURVE.shape if len(panels) == 3 else 0.5)
     return Section("Convergence", caption, panels, cell, len(panels))
 

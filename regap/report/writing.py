@@ -59,7 +59,6 @@ def _drawn(results: Sequence[Result], suffix: str, truths: Sequence[Comparison])
 
     if suffix in PAGES:
         return page(results, truths).encode(errors="backslashreplace")
-    sections = report_sections(results, truths)
-    return encode(
-        compose(sections, facts.title(results), facts.verdict(results, truths)), suffix[1:]
-    )
+    sections, title = report_sections(results, truths), facts.title(results)
+    words = facts.verdict(results, truths) + [f"Warning: {w}" for w in facts.warnings(results)]
+    return encode(compose(sections, title, words, facts.small_print(results)), suffix[1:])

@@ -102,7 +102,8 @@ def with_model(result):
     weight = np.broadcast_to(terms["gain"], grid)
     expected = np.fft.fftshift(abs(np.fft.fftn(result.object)) ** 2) + 0.3
     lines = tuple(f"The {name} was fitted to 1 µm." for name in terms)
-    pattern = dataclasses.replace(result._pattern, weight=terms["gain"], offset=(0.25,) * len(grid))
+    known = {"weight": terms["gain"], "offset": (0.25,) * len(grid)}
+    pattern = dataclasses.replace(result._pattern, **known)
     fitted = FittedModel(expected, weight, terms, lines, np.pad(result.object, 4))
     return dataclasses.replace(result, _fitted=fitted, _pattern=pattern)
 

@@ -182,6 +182,16 @@ def test_only_a_file_with_a_model_is_of_format_2(written):
         assert {"expected", "weight", "object", *result.model} < set(file["entry_1/model"])
 
 
+def test_a_bragg_geometry_and_a_diagnosis_are_read_back(written):
+    (result,) = KINDS["volume"]()
+    geometry = {"voxel_vectors": np.arange(9.0).reshape(3, 3), "bragg_vector": np.arange(3.0)}
+    more = {"diagnosis": "Rings of 1 µm.", "resolution_xyz": (1e-8, 2e-8, 3e-8)}
+    pattern = dataclasses.replace(result._pattern, **geometry)
+    (after,) = read_results(written([dataclasses.replace(result, _pattern=pattern, **more)]))
+    assert {name: getattr(after, name) for name in more} == more
+    np.testing.assert_equal({name: getattr(after._pattern, name) for name in geometry}, geometry)
+
+
 def test_the_kind_of_object_is_the_one_that_was_used(written):
     result = solved(kind="complex")
     path = written([dataclasses.replace(result, options=result.options | {"object": "auto"})])

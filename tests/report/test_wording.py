@@ -13,7 +13,7 @@ from tests.report.examples import GEOMETRY, solved, with_check, with_model
 
 STATUSES = ("interior", "boundary", "underdetermined", "stalled", "budget", "interrupted")
 DEFAULTS = {"epsilon": "auto", "search": "auto", "support": "auto", "shrinkwrap": True}
-DEFAULTS |= {"object": "auto", "model": "auto", "check": True}
+DEFAULTS |= {"object": "auto", "model": "auto", "check": None}
 UNCHECKED = {"uniqueness": "unchecked", "error_estimate": None, "resolution_pixels": None}
 CONTESTED = {"uniqueness": "contested", "error_estimate": 0.6}
 POOR = {"status": "stalled", "misfit": 6.2, "model_error": 0.0432}
@@ -64,6 +64,7 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
         (POOR, {}, "with care", "--model-error 4.4%"),
         (POOR | {"status": "budget"}, {}, "with care", "--model-error"),
         (POOR, {"model": "coherent"}, "with care", "--model auto"),
+        (POOR | {"diagnosis": "Rings. Mask them."}, {}, "with care", "Rings. Mask them."),
         ({"misfit": 3.0}, {"model_error": 0.1}, "with care", "residual"),
     ],
 )
@@ -127,6 +128,14 @@ def test_it_says_what_the_paper_s_iteration_did(phases, status, words):
     log = {"phase": phase, "step": np.append(np.ones(len(phase) - 1), np.nan)}
     text = " ".join(describe(outcome(status=status, residuals=log)))
     assert words in text and ("certified" in text) == (status == "interior" and "no step" in words)
+
+
+def test_a_resolution_is_qualified_at_the_grid_s_limit_and_along_a_crystal_s_axes():
+    assert (
+        "2 pixels, the limit of the grid"
+        in describe(outcome(resolution_pixels=2.0, resolution=None))[1]
+    )
+    assert "10 nm, 20 nm, 1 µm." in describe(outcome(resolution_xyz=(1e-8, 2e-8, 1e-6)))[1]
 
 
 def test_each_kept_term_has_its_line():
