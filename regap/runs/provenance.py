@@ -109,10 +109,11 @@ def _is_small_part(header: Header, role: str, settings: Settings) -> bool:
     """Whether the files are large, and most of their content is of no concern to this run."""
     shape = header.shape
     if role == "pattern":
-        if settings.preparation.frame == "each":
+        frame = settings.preparation.frame
+        if frame == "each" or (frame is None and header.stack):  # the latter is a rocking curve
             return False
         shape = pattern_shape(header, settings.preparation)
-        if settings.preparation.frame == "sum" and shape == header.shape[-len(shape) :]:
+        if frame == "sum" and shape == header.shape[-len(shape) :]:
             shape = header.shape
     most = max(HASHED_WHOLE, 2 * math.prod(shape) * header.dtype.itemsize)
     total = 0

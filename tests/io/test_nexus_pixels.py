@@ -6,8 +6,7 @@ import pytest
 
 from regap.errors import InputError
 from regap.io.reading import read
-from regap.runs.inputs import load_pattern
-from regap.settings import Preparation
+from tests.detector.test_inputs import load
 from tests.io.writers import hdf5
 
 FRAMES = np.arange(10, 154, dtype="u2").reshape(3, 6, 8)
@@ -29,7 +28,7 @@ def nexus(tmp_path):
 
 
 def measured(path, **options):
-    pattern = load_pattern(path, Preparation(center="middle", **options), real=False)
+    pattern = load(path, real=False, center="middle", **options)
     return pattern.intensity[pattern.measured].tolist()
 
 

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import hashlib
 import io
 import lzma
 import tracemalloc
@@ -16,8 +17,9 @@ from regap.errors import InputError
 from regap.io import unpacking
 from regap.io.reading import read
 from regap.runs import cropping, provenance
-from regap.runs.inputs import load_on_grid, load_pattern
-from regap.settings import Preparation, Settings
+from regap.runs.inputs import load_on_grid
+from regap.settings import Settings
+from tests.detector.test_inputs import load
 from tests.io import writers
 
 COUNTS = np.random.default_rng(0).poisson(9, (3, 90, 100)).astype("u2")
@@ -34,10 +36,10 @@ COUNTS = np.random.default_rng(0).poisson(9, (3, 90, 100)).astype("u2")
 )
 def test_reading_only_the_crop_changes_nothing(tmp_path, monkeypatch, options):
     np.save(path := tmp_path / "a.npy", COUNTS)
-    whole = load_pattern(path, Preparation(**options), real=False)
+    whole = load(path, real=False, **options)
     monkeypatch.setattr(cropping, "READ_WHOLE", 0)
     for source in (path, COUNTS):
-        part = load_pattern(source, Preparation(**options), real=False)
+        part = load(source, real=False, **options)
         np.testing.assert_allclose(part.intensity, whole.intensity, 1e-6)
         assert part.measured.tolist() == whole.measured.tolist()
         assert part.center == pytest.approx(whole.center)
@@ -49,8 +51,8 @@ def test_a_crop_of_a_pattern_past_the_limit_is_read_as_the_refusal_advises(tmp_p
         file["x"][49_955:50_045, 49_950:50_050] = COUNTS[0]
     for options in ({}, {"crop": 90}):
         with pytest.raises(InputError, match="--crop with --center"):
-            load_pattern(path, Preparation(**options), real=False)
-    pattern = load_pattern(path, Preparation(crop=90, center="middle"), real=False)
+            load(path, real=False, **options)
+    pattern = load(path, real=False, crop=90, center="middle")
     assert pattern.intensity.tolist() == COUNTS[0, :, 5:95].tolist()
 
 
@@ -121,3 +123,10 @@ def test_a_cropped_result_of_pynx_is_padded_about_its_centre(tmp_path):
     for source, grid in ((tmp_path / "a.npy", (8, 9)), (path, (8, 3))):
         with pytest.raises(InputError, match=r"has shape \(3, 4\)"):
             load_on_grid(source, "start", grid)
+
+
+def test_a_stack_that_is_read_as_a_rocking_curve_is_checksummed_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(provenance, "HASHED_WHOLE", 0)
+    writers.spe(path := tmp_path / "a.spe", COUNTS)
+    found = provenance.checksums(path, Settings())["pattern"]["sha256"]
+    assert found == hashlib.sha256(path.read_bytes()).hexdigest()
