@@ -9,10 +9,8 @@ import numpy as np
 
 from regap.arrays import Shape, shape_text
 from regap.detector.grid import layout
-from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
 from regap.errors import InputError
-from regap.imaging.pattern import Pattern
 from regap.io.members import UNUSED_MASK
 from regap.io.reading import Header, Role, Window, describe
 from regap.io.stored import squeezed
@@ -53,11 +51,6 @@ class _Part(NamedTuple):
     @property
     def read_shape(self) -> Shape:
         return tuple(p.stop - p.start for p in self.window) if self.window else self.shape
-
-
-def load_pattern(intensity: Source, options: Preparation, *, real: bool) -> Pattern:
-    recording, options, mask, dark, flat, _ = load_inputs(intensity, options)
-    return prepare(recording, options, real=real, mask=mask, dark=dark, flat=flat)
 
 
 def load_inputs(intensity: Source, options: Preparation) -> Inputs:

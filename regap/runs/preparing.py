@@ -33,4 +33,8 @@ def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pat
 
 def _latitude(method: Method) -> Latitude:
     """With a number for ε, the pattern is prepared as the paper's unless a model is asked for."""
-    return Latitude(judge=method.epsilon == "auto")
+    judge = method.epsilon == "auto"
+    if isinstance(method.model, tuple):
+        return Latitude(judge, weight=True, offset="offset" in method.model)
+    modelled = judge and method.model == "auto"
+    return Latitude(judge, weight=modelled, offset=modelled)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from regap.detector.prepare import prepare
 from regap.errors import InputError
-from regap.runs.inputs import load_pattern, load_recording
+from regap.runs.inputs import load_inputs, load_recording
 from regap.settings import Preparation
 from tests.detector.patterns import floor, pattern
 
@@ -10,7 +11,8 @@ COUNTS = pattern((30, 36), photons=1e5)
 
 
 def load(source, real=True, **options):
-    return load_pattern(source, Preparation(**options), real=real)
+    recording, options, mask, dark, flat, _ = load_inputs(source, Preparation(**options))
+    return prepare(recording, options, real=real, mask=mask, dark=dark, flat=flat)
 
 
 @pytest.fixture(params=["array", "file"])
