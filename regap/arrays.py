@@ -1,6 +1,7 @@
 """Small array helpers that every layer uses."""
 
 import ctypes
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -38,11 +39,10 @@ def address(array: Array) -> int:
         return array.ctypes.data
 
 
-def aligned(size: int, dtype: np.dtype) -> Array:
-    """A flat array of zeros that starts on a cache line."""
-    raw = np.zeros(size * dtype.itemsize + CACHE_LINE, np.uint8)
-    first = -address(raw) % CACHE_LINE
-    return raw[first : first + size * dtype.itemsize].view(dtype)
+def aligned(shape: Shape, dtype: np.dtype) -> Array:
+    """`np.empty`, but it starts on a cache line."""
+    raw = np.empty(math.prod(shape) * dtype.itemsize + CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -address(raw) % CACHE_LINE)
 
 
 def inner(left: Array, right: Array) -> float:

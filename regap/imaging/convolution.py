@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from regap.arrays import Array, inner
+from regap.arrays import Array, aligned, inner
 from regap.imaging import backends
 
 TRUNCATION = 3.0
@@ -34,8 +34,8 @@ class Convolution:
             return self._plain(array)
         from regap.imaging.compiled.loading import kernel
 
-        shape, blurred = (1, *array.shape)[-3:], np.empty(array.shape, array.dtype)
-        scratch = np.empty((2 if self._reaches[0] else 1) * shape[1] * shape[2], array.dtype)
+        shape, blurred = (1, *array.shape)[-3:], aligned(array.shape, array.dtype)
+        scratch = aligned((2 if self._reaches[0] else 1, *shape[1:]), array.dtype)
         arrays = np.ascontiguousarray(array), blurred, scratch, self._packed
         kernel("convolution.convolve", array.dtype)(*arrays, *shape, *self._reaches, self.wrap)
         return blurred

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from regap.arrays import Array, chunks, inner
+from regap.arrays import Array, aligned, chunks, inner
 from regap.feasibility.divergences import Divergence, likelihood_term_and_slope
 from regap.imaging import backends
 from regap.imaging.pattern import Pattern
@@ -67,7 +67,7 @@ class Readings:
         from regap.imaging.compiled.loading import kernel
 
         arrays = [np.ascontiguousarray(each) for each in (expected, measured, self.weight)]
-        arrays.append(np.empty(expected.shape, expected.dtype))
+        arrays.append(aligned(expected.shape, expected.dtype))
         run = kernel(f"comparisons.{name}", expected.dtype, *variant)
         return run(*arrays, expected.size, offset)[0], arrays[-1]
 

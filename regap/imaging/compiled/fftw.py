@@ -35,7 +35,7 @@ def execute_address(dtype: np.dtype) -> int | None:
 @cache
 def plan(dtype: np.dtype, length: int, inverse: bool) -> int:
     """For `BATCH` contiguous complex lines, from one aligned buffer into another."""
-    source, target = (aligned(2 * BATCH * length, dtype) for _ in range(2))
+    source, target = (aligned((BATCH, length, 2), dtype) for _ in range(2))
     lines = c_void_p, c_void_p, c_int, c_int
     with _planner:
         make = _function(PREFIXES[dtype.name], "plan_many_dft")

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from regap.arrays import Array, Shape, address
+from regap.arrays import Array, Shape, address, aligned
 from regap.imaging.compiled.job import INWARD, OUTWARD
 from regap.imaging.compiled.loading import kernel
 from regap.imaging.compiled.sweeper import Sweeper
@@ -21,10 +21,8 @@ class CompiledSpectrum:
         self.shape, self.unit, self.number = point.shape, unit, point.real.dtype
         real = point.dtype.kind != "c"
         self._key = grid[::-1], real, threads, self.number, backend
-        self.intensity = np.empty(grid, self.number)
-        self._spectrum = np.empty(
-            2 * (grid[0] // 2 + 1 if real else grid[0]) * math.prod(grid[1:]), self.number
-        )
+        self.intensity = aligned(grid, self.number)
+        self._spectrum = aligned((grid[0] // 2 + 1 if real else grid[0], *grid[1:], 2), self.number)
         sweeper = self._sweeper("spectra.store")
         sweeper.job.intensity, sweeper.job.source_scale = address(self.intensity), 1 / unit
         sweeper.half(np.ascontiguousarray(point.T), OUTWARD)

@@ -38,7 +38,8 @@ class Sweeper:
         job.room = 2 * (_multiple(largest, 16) + 8)
 
         threads = transform.threads if transform.is_large else 1
-        self._scratch = [aligned(3 * job.room, number) for _ in range(threads)]
+        self._scratch = aligned((threads, 3, job.room), number)
+        self._scratch.fill(0)
         self._places = [(ctypes.addressof(job), address(each)) for each in self._scratch]
         self._helpers = ThreadPoolExecutor(max(1, threads - 1))
         job.items = max(n0 // job.depth, kept * n1 // job.width) + 1
@@ -95,7 +96,7 @@ class Sweeper:
             raise ValueError(f"A point of shape {source.shape} is not on a grid of {self.grid}.")
         if self._rows.size < (needed := 2 * (shape[0] + 1) * job.pitch):
             self._rows = np.empty(0)
-            self._rows = aligned(needed, self.number)
+            self._rows = aligned((needed,), self.number)
             job.rows = address(self._rows)
         job.source, job.target = address(source), address(target)
         sums = np.zeros((steps, 3, job.items))

@@ -23,12 +23,12 @@ def convolve(number: Any) -> tuple[Any, ...]:
             place, n, taps, reach, wrap = axis
             step = step if is_strided else 1
             # Seven taps in one loop, as most blurs have no more.
-            k1, t1 = neighbour(place, -1, n, taps, reach, wrap)
-            k2, t2 = neighbour(place, 1, n, taps, reach, wrap)
-            k3, t3 = neighbour(place, -2, n, taps, reach, wrap)
-            k4, t4 = neighbour(place, 2, n, taps, reach, wrap)
-            k5, t5 = neighbour(place, -3, n, taps, reach, wrap)
-            k6, t6 = neighbour(place, 3, n, taps, reach, wrap)
+            k1, t1 = neighbour(place, np.int64(-1), n, taps, reach, wrap)
+            k2, t2 = neighbour(place, np.int64(1), n, taps, reach, wrap)
+            k3, t3 = neighbour(place, np.int64(-2), n, taps, reach, wrap)
+            k4, t4 = neighbour(place, np.int64(2), n, taps, reach, wrap)
+            k5, t5 = neighbour(place, np.int64(-3), n, taps, reach, wrap)
+            k6, t6 = neighbour(place, np.int64(3), n, taps, reach, wrap)
             t0 = taps[0]
             for j in range(count):
                 at = after(old, j * step)
@@ -63,31 +63,32 @@ def convolve(number: Any) -> tuple[Any, ...]:
 
         `scratch` holds a plane, and a second if r0 is not 0.
         """
-        size = n1 * n2
+        # A bare constant would have its callee compiled once more.
+        size, one = n1 * n2, np.int64(1)
         middle_taps, last_taps = after(taps, r0 + 1), after(taps, r0 + r1 + 2)
         for plane in range(n0):
             old, end = after(source, plane * size), after(target, plane * size)
             if r0:
                 new = scratch if r1 or r2 else end
-                weigh(old, new, size, 1, size, (plane, n0, taps, r0, wrap))
+                weigh(old, new, size, one, size, (plane, n0, taps, r0, wrap))
                 old = new
             if r1:
                 new, row = after(scratch, size if r0 else 0) if r2 else end, 0
                 while row < n1:
                     rows = n1 - r1 - row if r1 <= row < n1 - r1 else 1
                     axis = row, n1, middle_taps, r1, wrap
-                    weigh(after(old, row * n2), after(new, row * n2), rows * n2, 1, n2, axis)
+                    weigh(after(old, row * n2), after(new, row * n2), rows * n2, one, n2, axis)
                     row += rows
                 old = new
             if r2:
                 # All rows as one, and then the columns at the edges again.
                 if n2 > 2 * r2:
                     axis = r2, n2, last_taps, r2, wrap
-                    weigh(after(old, r2), after(end, r2), size - 2 * r2, 1, 1, axis)
+                    weigh(after(old, r2), after(end, r2), size - 2 * r2, one, one, axis)
                 for edge in range(min(n2, 2 * r2)):
                     column = edge if edge < r2 else n2 - 1 - (edge - r2)
                     axis = column, n2, last_taps, r2, wrap
-                    weigh_column(after(old, column), after(end, column), n1, n2, 1, axis)
+                    weigh_column(after(old, column), after(end, column), n1, n2, one, axis)
         return 0.0, 0.0
 
     return run, (*[types.CPointer(number)] * 4, *[types.int64] * 7)

@@ -26,6 +26,8 @@ OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 loop: Callable[..., Any] = numba.njit(**OPTIONS)
+inlined: Callable[..., Any] = numba.njit(inline="always", **OPTIONS)
+"""For a function with one caller, which is then optimised once and not twice."""
 
 
 @intrinsic

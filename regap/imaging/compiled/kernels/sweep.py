@@ -13,14 +13,14 @@ from numba import types
 from regap.imaging.compiled.job import INWARD, OUTWARD
 from regap.imaging.compiled.kernels import lines
 from regap.imaging.compiled.kernels.feedback import feed_back
-from regap.imaging.compiled.kernels.pointers import JOB, after, at, call, loop
+from regap.imaging.compiled.kernels.pointers import JOB, after, at, call, inlined
 
 FIRST_AXIS, MIDDLE_AXIS, LAST_AXIS = np.arange(3, dtype=np.int64)
 THERE, BACK = np.arange(2, dtype=np.int64)
 
 
 def sweep(number: Any) -> tuple[Any, ...]:
-    @loop
+    @inlined
     def forward(job: Any, source: Any, first: int, planes: int, a: Any, b: Any) -> None:
         n1, n2, m1, m2, kept, count = job.n1, job.n2, job.m1, job.m2, job.kept, planes * job.m1
         rows = after(at(job.rows, number), 2 * first * job.pitch)
@@ -45,7 +45,7 @@ def sweep(number: Any) -> tuple[Any, ...]:
             call(job.transform, (job, a, b, planes * kept, n1, MIDDLE_AXIS, THERE))
         lines.copy(b, kept * n1, rows, job.pitch, planes, kept * n1, number(1))
 
-    @loop
+    @inlined
     def columns(job: Any, first: int, count: int, a: Any, b: Any) -> tuple[float, float]:
         n0, m0, rows = job.n0, job.m0, after(at(job.rows, number), 2 * first)
         if job.direction != INWARD:
@@ -58,7 +58,7 @@ def sweep(number: Any) -> tuple[Any, ...]:
             lines.transpose(a, n0, rows, job.pitch, count, m0)
         return sums
 
-    @loop
+    @inlined
     def inverse(job: Any, target: Any, first: int, planes: int, a: Any, b: Any) -> None:
         n1, n2, m1, m2, kept, count = job.n1, job.n2, job.m1, job.m2, job.kept, planes * job.m1
         halves, pitch = after(at(job.rows, number), 2 * first * job.pitch), job.pitch
