@@ -37,7 +37,7 @@ class Convolution:
         shape, blurred = (1, *array.shape)[-3:], aligned(array.shape, array.dtype)
         scratch = aligned((2 if self._reaches[0] else 1, *shape[1:]), array.dtype)
         arrays = np.ascontiguousarray(array), blurred, scratch, self._packed
-        kernel("convolution.convolve", array.dtype)(*arrays, *shape, *self._reaches, self.wrap)
+        kernel("convolution.convolve", array.dtype)(*arrays, *shape, *self._reaches, self.wrap, 0)
         return blurred
 
     def _plain(self, array: Array) -> Array:

@@ -111,6 +111,16 @@ def mean_intensity(pattern: Pattern, real: bool, unit: float, dtype: type) -> Ar
     return intensity
 
 
+def differences(pattern: Pattern, unit: float, dtype: type) -> tuple[Array, Array]:
+    """A real object's first side less its second: in modulus, and in whether it is measured."""
+    excess: Array = np.empty(spectrum_size(pattern, True), dtype)
+    lone = np.empty(excess.size, np.int8)
+    for part, ((s, s_weight), (t, t_weight)) in sides(pattern, True, unit):
+        excess[part] = s * (s_weight > 0) - t * (t_weight > 0)
+        lone[part] = np.sign(s_weight) - np.sign(t_weight)
+    return excess, lone
+
+
 def spectrum_size(pattern: Pattern, real: bool) -> int:
     *others, last = pattern.shape
     return math.prod(others) * (last // 2 + 1 if real else last)

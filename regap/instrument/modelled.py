@@ -1,7 +1,7 @@
 """The set M_ε = {x : Σ weight · f(expected(x), b) ≤ ε} of a model whose terms are held fixed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,13 +10,15 @@ from regap.arrays import Array, chunks
 from regap.feasibility.certificate import certify_moduli
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.sets import Certificate, Move
-from regap.imaging import algorithms
+from regap.imaging import algorithms, backends
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
+from regap.imaging.transform import Transform
 from regap.instrument.model import Model, Prediction
 from regap.instrument.position import ModelledPosition, full_stretch
 from regap.instrument.readings import Readings, weights
+from regap.instrument.terms.blur import Blur
 from regap.instrument.terms.offset import ramp
 
 
@@ -109,6 +111,8 @@ class ModelledSet:
         return value * self.unit**2, self._of_kind(gradient)
 
     def full_step(self, point: Array) -> tuple[float, Move]:
+        if self._blurred_step:
+            return self._blurred_step(point)
         prediction = self._predict(point)
         divergence, stretch = full_stretch(prediction, self._readings, self.divergence)
         target, gap = prediction.stretched(stretch)
@@ -142,6 +146,20 @@ class ModelledSet:
 
     def _of_kind(self, point: Array) -> Array:
         return np.ascontiguousarray(point.real) if self.real else point
+
+    @cached_property
+    def _blurred_step(self) -> Callable[[Array], tuple[float, Move]] | None:
+        """A faster `full_step`, where the model is only a blur and the run is compiled."""
+        transform = Transform(self.grid, self.real, self.threads)
+        backend = backends.choose(transform, self._options[2])
+        is_plain = self.recorded.weight is None and self.float_type is np.float32
+        match self.model.terms:
+            case (Blur() as blur,) if is_plain and backend != "numpy":
+                from regap.imaging.compiled.blurred import BlurredStep
+
+                options = blur.taps, transform, self.unit, backend
+                return BlurredStep(self.recorded, self.divergence, *options)
+        return None
 
     @cached_property
     def _readings(self) -> Readings:

@@ -15,6 +15,9 @@ from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.spectrum import spectrum_of
 from regap.imaging.support import SupportSet
+from regap.instrument.model import Model
+from regap.instrument.modelled import ModelledSet
+from regap.instrument.terms.blur import Blur
 from tests import oracle
 
 KINDS = ["nonnegative", "real", "complex"]
@@ -147,6 +150,39 @@ def test_a_whole_spectrum_and_the_way_back(backend, kind):
         expected = 12 * np.fft.ifftn(whole * (1 + factor))[tuple(map(slice, x.shape))]
         assert_close(point, expected.real if kind == "real" else expected)
         assert length == pytest.approx(np.linalg.norm(whole * factor), 1e-5)
+
+
+@pytest.mark.parametrize("kind", ["real", "complex"])
+def test_the_step_under_a_blur(backend, kind):
+    rng = np.random.default_rng(4)
+    for grid in [*SHAPES, *(tuple(rng.integers(2, 12, rng.integers(2, 4))) for _ in range(30))]:
+        measured = rng.random(grid) > 0.2
+        b = (rng.poisson(3, grid) + 0.0) * measured
+        taps = rng.random((len(grid), rng.integers(1, 6))) * (rng.random((len(grid), 1)) > 0.3)
+        blur = Blur(taps)
+        model = Model(grid, 4.0).with_terms(blur)
+        modulus = ModelledSet(
+            model, Pattern(b, measured, grid), KL, kind == "real", "single", 1, LONG
+        )
+        x = rng.normal(size=[rng.integers(1, n + 1) for n in grid])
+        x = (x if kind == "real" else x + 1j * x[::-1]).astype(modulus.dtype)
+
+        def blurred(z, taps=taps):
+            for axis, row in enumerate(taps):
+                pairs = (
+                    t * (np.roll(z, k, axis) + np.roll(z, -k, axis)) for k, t in enumerate(row, 1)
+                )
+                z = (z + sum(pairs)) / (1 + 2 * row.sum())
+            return z
+
+        whole = spectrum(x, grid)
+        expected = blurred(abs(whole) ** 2)
+        shift = whole * blurred(measured * (np.sqrt(b / expected) - 1))
+        y = np.fft.ifftn(np.fft.ifftshift(whole + shift))[tuple(map(slice, x.shape))]
+        divergence, move = modulus.full_step(x)
+        assert divergence == pytest.approx(oracle.terms("kl", expected, b)[measured].sum(), 1e-4)
+        assert move.gap == pytest.approx(np.linalg.norm(shift) / b.size**0.5, 1e-4)
+        assert_close(move.point, y.real if kind == "real" else y, 1e-4)
 
 
 @pytest.mark.filterwarnings("error")

@@ -28,6 +28,8 @@ class Job(Structure):
         # For half a sweep: which half, the whole spectrum, and the factors base + factor[k].
         *((name, c_int64) for name in ("direction", "spectrum", "factor")),
         ("base", c_double),
+        # Whether to store a real object's intensities on the whole grid; else what a blur needs.
+        *((name, c_int64) for name in ("mirror", "odd", "excess", "lone")),
         # The support's box and its factors in float32, or 0 to leave the source as it is.
         *((name, c_int64) for name in ("c0", "c1", "c2", "w0", "w1", "w2", "taper")),
         # A `Feedback`, the least value that obeys the constraint, and a scale for the move.

@@ -25,6 +25,7 @@ class CompiledSpectrum:
         self._spectrum = aligned((grid[0] // 2 + 1 if real else grid[0], *grid[1:], 2), self.number)
         sweeper = self._sweeper("spectra.store")
         sweeper.job.intensity, sweeper.job.source_scale = address(self.intensity), 1 / unit
+        sweeper.job.mirror = real
         sweeper.half(np.ascontiguousarray(point.T), OUTWARD)
 
     def stretched(self, factor: Array, base: float, scale: float = 1.0) -> tuple[Array, float]:

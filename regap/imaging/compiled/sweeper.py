@@ -40,7 +40,8 @@ class Sweeper:
         threads = transform.threads if transform.is_large else 1
         self._scratch = aligned((threads, 3, job.room), number)
         self._scratch.fill(0)
-        self._places = [(ctypes.addressof(job), address(each)) for each in self._scratch]
+        self.job_address = ctypes.addressof(job)
+        self._places = [(self.job_address, address(each)) for each in self._scratch]
         self._helpers = ThreadPoolExecutor(max(1, threads - 1))
         job.items = max(n0 // job.depth, kept * n1 // job.width) + 1
         self._tables: dict[str, Array] = {}

@@ -58,17 +58,18 @@ def convolve(number: Any) -> tuple[Any, ...]:
         r1: int,
         r2: int,
         wrap: int,
+        halo: int,
     ) -> tuple[float, float]:
         """For lengths n and reaches r. `taps` has those of each axis in turn, from the middle out.
 
-        `scratch` holds a plane, and a second if r0 is not 0.
+        `scratch` holds a plane, and a second if r0 is not 0. `halo` planes at each end are skipped.
         """
         # A bare constant would have its callee compiled once more.
         size, one = n1 * n2, np.int64(1)
         middle_taps, last_taps = after(taps, r0 + 1), after(taps, r0 + r1 + 2)
-        for plane in range(n0):
+        for plane in range(halo, n0 - halo):
             old, end = after(source, plane * size), after(target, plane * size)
-            if r0:
+            if r0 or not (r1 or r2):
                 new = scratch if r1 or r2 else end
                 weigh(old, new, size, one, size, (plane, n0, taps, r0, wrap))
                 old = new
@@ -91,7 +92,7 @@ def convolve(number: Any) -> tuple[Any, ...]:
                     weigh_column(after(old, column), after(end, column), n1, n2, one, axis)
         return 0.0, 0.0
 
-    return run, (*[types.CPointer(number)] * 4, *[types.int64] * 7)
+    return run, (*[types.CPointer(number)] * 4, *[types.int64] * 8)
 
 
 def correlate(number: Any) -> tuple[Any, ...]:

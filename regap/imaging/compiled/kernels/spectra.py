@@ -1,6 +1,6 @@
 """Rules that let a whole spectrum out of a sweep, and back in.
 
-Intensities and factors cover the whole grid, also where the spectrum is a real object's half.
+Factors cover the whole grid, also where the spectrum is a real object's half.
 """
 
 from typing import Any
@@ -24,7 +24,7 @@ def store(number: Any) -> tuple[Any, ...]:
             kept[i] = parts[i]
         for i in range(count):
             intensity[i] = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
-        for line in range(first // n, (first + count) // n if job.real else 0):
+        for line in range(first // n, (first + count) // n if job.mirror else 0):
             if mate(job, line) >= job.kept * job.n1:
                 own, other = after(whole, line * n), after(whole, mate(job, line) * n)
                 other[0] = own[0]

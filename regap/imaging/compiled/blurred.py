@@ -1,0 +1,95 @@
+"""The λ = 1 step under a blur and nothing else, X ← X · blur(√(b / blur |X|²)).
+
+A symmetric blur keeps a real object's pattern symmetric, so Friedel mates can be pooled and half
+the spectrum serves, as without one. The odd part of the factor leaves the real objects, and adds
+only to the gap.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from regap.arrays import Array, address, aligned
+from regap.feasibility.divergences import Divergence
+from regap.feasibility.sets import Move
+from regap.imaging import friedel
+from regap.imaging.compiled.job import INWARD, OUTWARD
+from regap.imaging.compiled.loading import kernel
+from regap.imaging.compiled.sweeper import Sweeper
+from regap.imaging.pattern import Pattern
+from regap.imaging.transform import Transform
+
+SINGLE = np.dtype(np.float32)
+
+
+class BlurredStep:
+    """In single precision. `taps` are those of a `Convolution`."""
+
+    def __init__(
+        self,
+        pattern: Pattern,
+        divergence: Divergence,
+        taps: Sequence[Array],
+        transform: Transform,
+        unit: float,
+        backend: str,
+    ) -> None:
+        self.real, self.unit, self.size = transform.real, unit, pattern.intensity.size
+        self.sweeper = Sweeper(transform, SINGLE, backend)
+        self.job, self._divergence_unit = self.sweeper.job, unit**divergence.degree
+        self.job.source_scale, self.job.target_scale = 1 / unit, unit / self.size
+        pooled = friedel.pool(pattern, divergence, self.real, unit, np.float32)
+        self._floor = pooled.floor
+        self.sweeper.keep(
+            mean=pooled.mean, best=pooled.best, fit_weight=pooled.fit_weight, pull=pooled.pull
+        )
+        del pooled
+        if self.real:
+            excess, lone = friedel.differences(pattern, unit, np.float32)
+            self.sweeper.keep(excess=excess, lone=lone)
+
+        # The axes are reversed, so the halved one is the first. It gets a halo at each end.
+        kept, *others = transform.spectrum_shape[::-1]
+        self._halo = halo = len(taps[-1]) - 1 if self.real else 0
+        self._spectrum = aligned((kept, *others, 2), SINGLE)
+        self._buffers = aligned((2 + self.real, kept + 2 * halo, *others), SINGLE)
+        self._buffers.fill(0)
+        self._places = [address(buffer[halo:]) for buffer in self._buffers]
+        self._first_halo = address(self._buffers) - self._places[0]
+        self.job.spectrum = address(self._spectrum)
+
+        rows, shape = [np.ones(1), *taps[::-1]][-3:], (1, *self._buffers.shape[1:])[-3:]
+        self._taps, self._scratch = (
+            np.concatenate(rows, dtype=SINGLE),
+            aligned((2, *shape[1:]), SINGLE),
+        )
+        self._layout = address(self._scratch), address(self._taps), *shape
+        self._layout += (*(len(row) - 1 for row in rows), True, halo if len(others) == 2 else 0)
+        self._convolve = kernel("convolution.convolve", SINGLE)
+        self._continue = kernel("blurring.halo", SINGLE)
+        self._compare = kernel("blurring.compare", SINGLE, divergence.name)
+        self._rules = [
+            kernel(name, SINGLE).address for name in ("spectra.store", "blurring.stretch")
+        ]
+
+    def __call__(self, point: Array) -> tuple[float, Move]:
+        """As `FattenedSet.full_step`."""
+        job, (a, b, *_), c = self.job, self._places, self._places[-1]
+        point = np.ascontiguousarray(point, self.sweeper.dtype)
+        job.rule, job.intensity = self._rules[0], a
+        self.sweeper.half(point, OUTWARD)
+        self._blur(a, b, 1)
+        value, _ = self._compare(self.sweeper.job_address, b, a, c)
+        self._blur(a, b, 1)
+        if self.real:
+            self._blur(c, a, -1)
+        job.rule, job.factor, job.odd = self._rules[1], b, a
+        target = np.empty_like(point)
+        gap = math.sqrt(self.sweeper.half(target, INWARD) / self.size) * self.unit
+        return (value + self._floor) * self._divergence_unit, Move(target, gap)
+
+    def _blur(self, source: int, target: int, parity: float) -> None:
+        if self._halo:
+            self._continue(self.sweeper.job_address, source, self._halo, parity)
+        self._convolve(source + self._first_halo, target + self._first_halo, *self._layout)
