@@ -1,21 +1,32 @@
-"""What one iteration costs, beside the peers and the bare transforms."""
+"""What one iteration costs, on each back end, beside the peers."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from functools import cache, partial
+from unittest import mock
 
 import numpy as np
 import scipy.fft
 
 from benchmarks import peers
 from regap.feasibility.divergences import KL
-from regap.imaging.modulus import ModulusSet
+from regap.imaging.backends import LONG, paying_steps
+from regap.imaging.compiled import fftw
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from regap.imaging.transform import LARGE
+from regap.instrument.model import Model
+from regap.instrument.modelled import modulus_set
+from regap.instrument.terms.blur import Blur
 from regap.runs.problem import pose
 from regap.runs.solve import solve
 from regap.settings import Settings
 
 ROUNDS = 7
+BLUR = (0.25, 0.004, 1e-5)
+"""The taps of a Gaussian of 0.6 pixel, over the middle one."""
 Shape = tuple[int, ...]
 Timer = Callable[[], float]
 
@@ -47,41 +58,50 @@ def regap_step(
 ) -> Timer:
     """A timer for whole iterations of a real run, divergence and log included."""
     intensity, support = pattern(grid, kind)
+    # A small grid takes its first steps in NumPy.
+    early = math.ceil(paying_steps(grid)) if intensity.size < LARGE else 1
     fixed = {"support": support, "object": kind, "center": "middle", "search": "none"}
-    fixed |= {"epsilon": intensity.size / 2, "max_iterations": steps_for(grid) + 1}
+    fixed |= {"epsilon": intensity.size / 2, "max_iterations": early + steps_for(grid)}
     problem = pose(intensity, Settings.from_options(fixed | options))
 
     def timer() -> float:
         stamps: list[float] = []
         solve(problem, threads, lambda *_: bool(stamps.append(time.perf_counter())))
-        return float(np.median(np.diff(stamps)))
+        return float(np.median(np.diff(stamps[early - 1 :])))
 
     return timer
 
 
-def bare_transforms(grid: Shape, library: str) -> Timer:
-    """The pruned half-spectrum transforms there and back, with no arithmetic between."""
-    intensity, _ = pattern(grid)
-    prepared = pose(intensity, Settings.from_options({"center": "middle", "epsilon": 0})).pattern
-    modulus, point = ModulusSet(prepared, KL, True), np.ones([n // 3 for n in grid], np.float32)
-    if library == "scipy":
-        transform = modulus.transform
+def set_step(grid: Shape, work: str, kind: str = "nonnegative", blur: bool = False) -> Timer:
+    """A timer for the set's part of one step: "full", "likelihood", "hio" or "raar"."""
+    intensity, mask = pattern(grid, kind)
+    prepared, support = Pattern(intensity, np.ones(grid, bool), grid), SupportSet(mask, kind)
+    model = Model.of(prepared).with_terms(*[Blur(np.tile(BLUR, (len(grid), 1)))] * blur)
 
-        def work() -> None:
-            transform.inverse(transform.forward(point), point.shape)
-    else:
-        # The compiled step itself, with no pixels in its tables.
-        step = modulus._full_step
-        step.blocks = [block._replace(mean=block.mean[:0]) for block in step.blocks]
-        work = partial(step, point, False, 1.0)
-    return lambda: float(np.median([peers.timed(work) for _ in range(steps_for(grid))]))
+    def timer() -> float:
+        modulus = modulus_set(model, prepared, KL, kind != "complex", expected_steps=LONG)
+        iterate = (np.random.default_rng(1).random(grid) * mask).astype(modulus.dtype)
+        point = iterate[support.window].copy()
+        step = {
+            "full": partial(modulus.full_step, point),
+            "likelihood": partial(modulus.likelihood, point, 0.5),
+        }.get(work) or partial(modulus.advance, work, iterate, support, 0.9)
+        return float(np.median([peers.timed(step) for _ in range(steps_for(grid))]))
+
+    return timer
+
+
+def on(backend: str, timer: Timer) -> Timer:
+    return mock.patch.dict(os.environ, REGAP_BACKEND=backend)(lambda: timer())
 
 
 def compare(work: str, target: str, slow: Timer, fast: Timer) -> None:
     """The two take turns, so that a busy moment on the machine falls on both."""
-    times = np.array([(slow(), fast()) for _ in range(ROUNDS)])
-    first, second = np.median(times, axis=0) * 1e3
-    ratio = np.median(times[:, 0] / times[:, 1])
+    show(work, target, *np.array([(slow(), fast()) for _ in range(ROUNDS)]).T)
+
+
+def show(work: str, target: str, slow: np.ndarray, fast: np.ndarray) -> None:
+    first, second, ratio = 1e3 * np.median(slow), 1e3 * np.median(fast), np.median(slow / fast)
     print(f"{work:52}{first:10.3f}{second:10.3f}{ratio:8.2f}  {target}", flush=True)
 
 
@@ -89,32 +109,44 @@ def label(grid: Shape) -> str:
     return f"{grid[0]}{'²³'[len(grid) - 2]}" if len(set(grid)) == 1 else "×".join(map(str, grid))
 
 
+def against_peers(title: str, targets: dict[str, str], peer: Timer, own: Timer) -> None:
+    """One row for each back end that is installed. The peer's times serve both."""
+    names = ["ducc", "fftw"] if fftw.is_installed() else ["ducc"]
+    timers = [peer, *(on(name, own) for name in names)]
+    slow, *fast = np.array([[timer() for timer in timers] for _ in range(ROUNDS)]).T
+    for name, times in zip(names, fast, strict=True):
+        show(f"{title}, {name}", targets.get(name, ""), slow, times)
+
+
 def main() -> None:
     small, square, large, cube = (128, 128), (512, 512), (1024, 1024), (128, 128, 128)
     print(f"{'':52}{'ms':>10}{'ms':>10}{'ratio':>8}  target")
     for grid in (square, cube):
-        plain = partial(peers.textbook, *pattern(grid), 4)
-        compare(f"textbook / regap, {label(grid)}", "≥ 10", plain, regap_step(grid))
+        peer = partial(peers.textbook, *pattern(grid), 4)
+        against_peers(f"textbook / regap, {label(grid)}", {"ducc": "≥ 10"}, peer, regap_step(grid))
     for grid, target in ((small, "≥ 3"), (square, "≥ 8"), (large, "≥ 8")):
         peer = partial(peers.solvephase_step, *pattern(grid), 2 * steps_for(grid), "er")
-        compare(f"solvephase ER / regap, {label(grid)}", target, peer, regap_step(grid))
-    for kind, target in (("nonnegative", "≥ 25"), ("complex", "≥ 10")):
-        compare(
+        title = f"solvephase ER / regap, {label(grid)}"
+        against_peers(title, {"fftw": target}, peer, regap_step(grid))
+    for kind, targets in (("nonnegative", {"fftw": "≥ 25"}), ("complex", {"ducc": "≥ 10"})):
+        against_peers(
             f"cohere ER / regap, {label(cube)}, {kind}",
-            target,
+            targets,
             lambda kind=kind: peers.cohere(pattern(cube, kind)[0], "4*ER")[0] / 4,
             regap_step(cube, kind),
         )
     for name in ("hio", "raar"):
         peer = partial(peers.solvephase_step, *pattern(square), steps_for(square), name)
-        own = regap_step(square, search=f"{name}:1000")
-        compare(f"solvephase / regap, {name.upper()} at {label(square)}", "≥ 3", peer, own)
-    for library, name in (("ducc", "its own"), ("scipy", "SciPy's")):
-        for grid in (square, large, (2048, 2048), cube):
-            bare = bare_transforms(grid, library)
-            compare(
-                f"regap / {name} bare transforms, {label(grid)}", "≤ 1.3", regap_step(grid), bare
-            )
+        title = f"solvephase / regap, {name.upper()} at {label(square)}"
+        against_peers(title, {"ducc": "≥ 3"}, peer, set_step(square, name))
+    for grid, kind in ((small, "nonnegative"), ((64, 64, 64), "complex")):
+        for work in ("raar", "likelihood"):
+            own = set_step(grid, work, kind)
+            against_peers(f"NumPy / compiled, {work}, {label(grid)}", {}, on("numpy", own), own)
+    for grid in (small, square, (64, 64, 64)):
+        for kind in ("nonnegative", "complex"):
+            both = (set_step(grid, "full", kind, blur) for blur in (True, False))
+            compare(f"blurred / coherent, {label(grid)}, {kind}", "≤ 2", *both)
     for step, target in (("surface", "≤ 3"), ("exact", "≤ 10")):
         for grid in (small, square, cube):
             own = regap_step(grid, step=step)

@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 
-from regap.arrays import Array
+from regap.arrays import Array, Shape
 from regap.errors import InputError
 from regap.imaging.transform import Transform
 
@@ -22,8 +22,7 @@ CALL_PIXELS = 4096
 def choose(transform: Transform, expected_steps: int) -> str:
     """NumPy for a short run on a small grid; else compiled kernels, with FFTW if it is there."""
     asked = _asked()
-    work = expected_steps * (math.prod(transform.grid) + CALL_PIXELS)
-    is_long = work >= LOADING_PIXELS and len(transform.grid) > 1
+    is_long = expected_steps >= paying_steps(transform.grid)
     if asked == "numpy" or not (transform.is_large or is_long):
         return "numpy"
     from regap.imaging.compiled import fftw
@@ -33,6 +32,11 @@ def choose(transform: Transform, expected_steps: int) -> str:
     if asked == "fftw":
         raise InputError("REGAP_BACKEND is 'fftw', which needs: pip install 'regap[fast]'")
     return "ducc"
+
+
+def paying_steps(grid: Shape) -> float:
+    """The number of steps from which compiled kernels repay their loading."""
+    return LOADING_PIXELS / (math.prod(grid) + CALL_PIXELS) if len(grid) > 1 else math.inf
 
 
 def compiles(array: Array) -> bool:

@@ -62,7 +62,7 @@ class NumpySteps:
         flat *= factor
         return self.transform.inverse(spectrum, point.shape, self.unit), divergence, squared_gap
 
-    def count(self, intensity: Array) -> None:
+    def take_intensity(self, intensity: Array) -> None:
         """Take the table that `likelihood` needs."""
         self.intensity = intensity
 

@@ -30,7 +30,7 @@ class ModulusSet:
 
     Inside, moduli are divided by `unit`, a power of two near the largest, so that single precision
     neither overflows nor underflows whatever the data's scale. A set holds buffers, so it serves
-    one thread at a time. `expected_steps`, the length of the whole run, chooses the back end.
+    one thread at a time. A caller that knows its run to be long says so in `expected_steps`.
     """
 
     def __init__(
@@ -52,22 +52,32 @@ class ModulusSet:
         self._gap_unit = self.unit / math.sqrt(pattern.intensity.size)
 
         self.transform = Transform(pattern.shape, real, threads)
-        pooled = friedel.pool(pattern, divergence, real, self.unit, self.float_type)
-        self.floor = pooled.floor * self._divergence_unit
-        self._spread = pooled.spread
-        self.backend = backends.choose(self.transform, expected_steps)
-        self._counted = False
+        self._taken = 0
+        self._prepare(backends.choose(self.transform, expected_steps))
+
+    def _prepare(self, backend: str) -> None:
+        divergence, transform, unit = self.divergence, self.transform, self.unit
+        pooled = friedel.pool(self.pattern, divergence, self.real, unit, self.float_type)
+        self.floor, self._spread = pooled.floor * self._divergence_unit, pooled.spread
+        self.backend, self._has_intensity = backend, False
         self._steps: NumpySteps | CompiledSteps
-        if self.backend == "numpy":
+        if backend == "numpy":
             self._passes = Passes(divergence)
-            self._steps = NumpySteps(pooled, divergence, self.transform, self.unit)
+            self._steps = NumpySteps(pooled, divergence, transform, unit)
         else:
             from regap.imaging.compiled import full_step, passes
 
             self._passes = passes.CompiledPasses(divergence)
-            self._steps = full_step.CompiledSteps(
-                pooled, divergence, self.transform, self.unit, self.backend
-            )
+            self._steps = full_step.CompiledSteps(pooled, divergence, transform, unit, backend)
+
+    def _count_step(self) -> None:
+        """A run that turns out to be long changes to compiled kernels, always at the same step."""
+        self._taken += 1
+        if (
+            self.backend == "numpy"
+            and 0 <= self._taken - backends.paying_steps(self.pattern.shape) < 1
+        ):
+            self._prepare(backends.choose(self.transform, self._taken))
 
     def varied(
         self, pattern: Pattern | None = None, divergence: Divergence | None = None
@@ -118,14 +128,16 @@ class ModulusSet:
 
     def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
         """Σ (z − b) − (b + c) log((z + c)/(b + c)) up to a constant, and its gradient in x."""
-        if not self._counted:
+        self._count_step()
+        if not self._has_intensity:
             table = friedel.mean_intensity(self.pattern, self.real, self.unit, self.float_type)
-            self._steps.count(table)
-            self._counted = True
+            self._steps.take_intensity(table)
+            self._has_intensity = True
         value, gradient = self._steps.likelihood(point, max(offset / self.unit**2, LEAST_OFFSET))
         return value * self.unit**2, gradient
 
     def _step(self, point: Array, measure: bool, damping: float) -> tuple[float, Move]:
+        self._count_step()
         target, divergence, squared_gap = self._steps.project(point, measure, damping)
         return divergence, Move(target, self._gap(squared_gap))
 
@@ -133,6 +145,7 @@ class ModulusSet:
         return math.sqrt(squared + self._spread) * self._gap_unit
 
     def locate(self, point: Array) -> ModulusPosition:
+        self._count_step()
         spectrum = self.transform.forward(point.astype(self.dtype, copy=False), 1 / self.unit)
         modulus = np.abs(spectrum).ravel()
 

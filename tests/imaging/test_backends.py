@@ -225,6 +225,17 @@ def test_only_a_long_run_on_a_small_grid_is_compiled(monkeypatch):
     assert modulus_set(line, line > 0, "real").backend == "numpy"
 
 
+def test_a_run_that_turns_out_long_changes_to_kernels_unnoticed(monkeypatch):
+    monkeypatch.setenv("REGAP_BACKEND", "ducc")
+    b, measured, mask, start = oracle.awkward_case((128, 128))
+    modulus = modulus_set(b, measured, "real", steps=0)
+    x = start[SupportSet(mask, "real").window].astype(np.float32)
+    seen = [(modulus.likelihood(x, 0.5)[0], modulus.backend) for _ in range(300)]
+    values, names = zip(*seen, strict=True)
+    assert (names[200], names[-1]) == ("numpy", "ducc")
+    np.testing.assert_allclose(values, values[0], 1e-5)
+
+
 def test_a_back_end_that_is_unknown_or_missing_is_refused(monkeypatch):
     square = np.ones((8, 8))
     monkeypatch.setattr(fftw, "is_installed", lambda: False)

@@ -53,7 +53,7 @@ class CompiledSteps:
         sums = self.sweeper.iterate(iterate, self._estimate, taper, corner, steps)
         return self._estimate, [(gap, math.sqrt(move) / job.change_scale) for _, gap, move in sums]
 
-    def count(self, intensity: Array) -> None:
+    def take_intensity(self, intensity: Array) -> None:
         self.sweeper.keep(intensity=intensity)
 
     def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
