@@ -11,7 +11,7 @@ from regap.runs.strain import strain as run
 from regap.settings.geometry import Resampling
 
 
-@command(Output, Resampling, without=("plot", "strict", "max_error"), config=False)
+@command(Output, Resampling, without=("plot",), config=False, writes="The crystal: .h5 or .vti.")
 @click.argument("result")
 def strain(**given: Any) -> None:
     """Give a Bragg result's shape, displacement and strain.

@@ -42,10 +42,10 @@ class OrthogonalGrid:
         shape = tuple(2 * int(np.ceil(each / voxel)) + 3 for each in reach[::-1])
         return cls(voxel, shape, voxel_vectors, origin)
 
-    def sample(self, values: Array, order: int = 1, shift: Array | float = 0.0) -> Array:
-        """Interpolate skewed `values`, of which the one at index n belongs to n + `shift`."""
+    def sample(self, values: Array, order: int = 1) -> Array:
+        """Interpolate skewed `values` with a spline of this order."""
         matrix = self.voxel * np.linalg.inv(self.voxel_vectors).T[:, ::-1]
-        offset = self.origin - shift - matrix @ (np.array(self.shape) // 2)
+        offset = self.origin - matrix @ (np.array(self.shape) // 2)
         return scipy.ndimage.affine_transform(values, matrix, offset, self.shape, order=order)
 
     def ramp(self, gradient: Array) -> Array:

@@ -11,6 +11,19 @@ def links(values: Array, axis: int) -> Array:
     return np.roll(values, -1, axis) * values.conj()
 
 
+def local_links(values: Array, axis: int) -> Array:
+    """At each voxel, its two links, averaged with its neighbours' by weights ¼, ½, ¼.
+
+    A derivative swells the fine ripple that noise and a sharp surface leave in a reconstruction,
+    and the average cancels it. At the surface the bright links inside outweigh those outside.
+    """
+    total = links(values, axis)
+    total += np.roll(total, 1, axis)
+    for each in range(values.ndim):
+        total = scipy.ndimage.convolve1d(total, [0.25, 0.5, 0.25], each)
+    return total
+
+
 def mean_slope(values: Array) -> Array:
     """The mean step in phase along each axis, over the links between voxels that are not zero."""
     slopes = []

@@ -5,29 +5,21 @@ import scipy
 
 from regap.arrays import Array
 
-ENVELOPE = 2.0
-"""The pixels over which a frame is smoothed to part its envelope from its fringes."""
-ALTERNATING, ABOVE_NOISE = 0.17, 2.5
-"""An ellipsoid's alternating fringes reach 0.12 at an oversampling of 2.3, and 0.3 at 1.9."""
+WRAPPED = 0.03
+"""Of the autocorrelation's peak: an ellipsoid's oversampling is then 1.7, and a box's 1.97."""
+ABOVE_NOISE = 5
 
 
 def is_undersampled(intensity: Array, measured: Array) -> bool:
-    """Whether fringes change sign from one frame to the next.
+    """Whether the autocorrelation reaches half the grid along axis 0.
 
-    The alternating sum of the frames is the autocorrelation half a grid away along axis 0, which
-    is empty if the oversampling is over 2. Each frame is divided by its own envelope first, so
-    that a beam that flickers is not mistaken for fringes.
+    That plane of it is the transform of the frames' alternating sum, and is empty if the
+    oversampling is over 2.
     """
-    peak = float(intensity.max())
-    faint = max(3 * float(intensity.min(where=intensity > 0, initial=peak)), 1e-7 * peak)
-    sums = np.zeros((2, *intensity.shape[1:]))
-    for number, (frame, seen) in enumerate(zip(intensity, measured, strict=True)):
-        share = scipy.ndimage.gaussian_filter(seen.astype(float), ENVELOPE)
-        envelope = scipy.ndimage.gaussian_filter(frame, ENVELOPE) / np.maximum(share, 1e-3)
-        sums[number % 2] += seen * (frame - envelope) / (envelope + faint)
-    steady, alternating = (
-        scipy.ndimage.uniform_filter(np.abs(scipy.fft.ifft2(each)) ** 2, 3, mode="wrap")
-        for each in (sums[0] + sums[1], sums[0] - sums[1])
-    )
-    least = max(ALTERNATING**2 * steady.max(), ABOVE_NOISE**2 * alternating.mean())
-    return bool(alternating.max() > least)
+    total = intensity.sum(dtype=float)
+    alternating = intensity[::2].sum(axis=0, dtype=float) - intensity[1::2].sum(axis=0, dtype=float)
+    plane = np.abs(scipy.fft.fft2(alternating)) / total
+    # A pixel that is missing from the sum may be as bright as those before and after it.
+    missing = np.pad(~measured, ((1, 1), (0, 0), (0, 0)), constant_values=True)
+    gaps = sum(intensity.sum(where=side, dtype=float) for side in (missing[:-2], missing[2:]))
+    return bool(plane.max() > max(WRAPPED + gaps / total, ABOVE_NOISE * np.quantile(plane, 0.25)))

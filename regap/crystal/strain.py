@@ -10,7 +10,7 @@ import scipy
 
 from regap.arrays import Array, shape_text
 from regap.crystal.grid import OrthogonalGrid, cut_out
-from regap.crystal.phase import links, mean_slope, unwrapped
+from regap.crystal.phase import local_links, mean_slope, unwrapped
 from regap.errors import InputError
 from regap.limits import check_size
 
@@ -145,7 +145,7 @@ def crystal_of(
     inverse, to_strain = np.linalg.inv(voxel_vectors), -bragg_vector / (bragg_vector @ bragg_vector)
     strain: Array = np.zeros(grid.shape)
     for axis, weight in enumerate(to_strain @ inverse):
-        strain += weight * np.angle(grid.sample(links(values, axis), shift=np.eye(3)[axis] / 2))
+        strain += weight * np.angle(grid.sample(local_links(values, axis)))
     # The ramp that goes back on: all of it, or only what leaves no mean strain.
     gradient = inverse @ slope if zero == "center" else strain[inside].mean() * bragg_vector
     offset = float(to_strain @ (inverse @ slope - gradient))

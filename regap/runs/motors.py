@@ -14,6 +14,7 @@ from regap.settings import Geometry, values
 from regap.settings.geometry import motor_values
 
 DEGREES = {"rad": math.degrees(1), "mrad": math.degrees(1e-3), "urad": math.degrees(1e-6)}
+LARGEST_ANGLE = 1e7
 JITTER, UNEVEN = 0.05, 0.25
 """Steps by which a point may lie off an even scan without a warning, and without a refusal."""
 STILL = 0.02
@@ -109,15 +110,15 @@ def _recorded(circles: Diffractometer, scan: Scan) -> dict[str, Array]:
     for motor in circles.motors:
         if (name := scan.find(motor)) is not None:
             angles = np.atleast_1d(scan.columns.get(name, scan.positions.get(name, math.nan)))
-            if np.isfinite(angles).all():
+            if (sound := np.abs(angles) < LARGEST_ANGLE).all():
                 unit = scan.units.get(name, "").lower().replace("µ", "u")
                 recorded[motor] = angles * DEGREES.get(
                     unit.removesuffix("s").removesuffix("ian"), 1
                 )
             elif name in scan.columns:
-                point = int(np.argmin(np.isfinite(angles)))
+                point = int(sound.argmin())
                 raise InputError(
-                    f"{scan.name} has no number for {name} at point {point}. Mend the file, or "
+                    f"{scan.name} has no angle for {name} at point {point}. Mend the file, or "
                     "give --angles and --rocking instead."
                 )
     return recorded

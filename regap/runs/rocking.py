@@ -101,9 +101,9 @@ class Curve:
         depth = len(pattern.intensity) / np.linalg.norm(np.linalg.inv(pattern.voxel_vectors)[:, 0])
         remedy = "Use no --bin on the first axis" if binned > 1 else "Measure with a smaller step"
         return [
-            "The rocking step undersamples the crystal: the fringes span fewer than two frames. "
-            f"This step suits a crystal up to {length_text(depth / 2)} across, and a larger one "
-            f"may come out wrong. {remedy}."
+            "The intensity jumps from frame to frame. Unless the beam did, the rocking step "
+            f"undersamples the crystal: it suits one up to {length_text(depth / 2)} across, and a "
+            f"larger one may come out wrong. {remedy}."
         ]
 
 

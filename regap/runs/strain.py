@@ -6,7 +6,8 @@ from pathlib import Path
 from regap.crystal.of_result import crystal_from
 from regap.crystal.strain import Crystal
 from regap.errors import InputError
-from regap.io.atomic import check_output, write_atomically
+from regap.io.atomic import write_atomically
+from regap.io.claims import claimed
 from regap.io.crystal_nexus import nexus_bytes
 from regap.io.result_reading import entry_number, read_results
 from regap.io.source import Source, parse_source
@@ -48,21 +49,23 @@ def strain(
     if not isinstance(result, Result | str | os.PathLike):
         raise InputError("Give one Result, or the name of a result file.")
     source = result if isinstance(result, Result) else parse_source(result)
-    path = None if output is None else Path(output)
-    if path is not None:
-        if path.suffix.lower() not in WRITERS:
-            raise InputError(
-                f"Cannot write a crystal as {path.name}. End the name in .h5, or in .vti for "
-                "ParaView. For pictures, use regap report."
-            )
-        check_output(path, [] if isinstance(source, Result) else [source.path], overwrite)
-    crystal = crystal_from(source if isinstance(source, Result) else _read(source), None, options)
-    if path is not None:
-        write_atomically(path, WRITERS[path.suffix.lower()](crystal))
+    if output is None:
+        return crystal_from(_read(source), None, options)
+    path = Path(output)
+    if path.suffix.lower() not in WRITERS:
+        raise InputError(
+            f"Cannot write a crystal as {path.name}. End the name in .h5, or in .vti for "
+            "ParaView. For pictures, use regap report."
+        )
+    with claimed(path, [] if isinstance(source, Result) else [source.path], overwrite) as claim:
+        crystal = crystal_from(_read(source), None, options)
+        write_atomically(claim.destination(), WRITERS[path.suffix.lower()](crystal))
     return crystal
 
 
-def _read(source: Source) -> Result:
+def _read(source: Result | Source) -> Result:
+    if isinstance(source, Result):
+        return source
     entry = entry_number(source)
     results = read_results(source.path, entry)
     if len(results) > 1 or (entry is None and (source.member or source.region)):

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 WAVELENGTH, PIXEL = 1.4e-10, 55e-6
 SEMI_AXES = np.array([150e-9, 190e-9, 120e-9])
 TILT = Rotation.from_euler("xyz", [20, 35, -15], degrees=True)
-CELLS = 26
+CELLS = 30
 
 
 def unit(text):
@@ -36,7 +36,7 @@ class Experiment:
     motor: str
     step: float
     distance: float
-    shape: tuple = (28, 32, 36)
+    shape: tuple = (32, 36, 40)
 
     def q(self, frame, row, column):
         """From the peak, in the frame that the crystal has at the middle of the scan."""
@@ -69,11 +69,11 @@ class Experiment:
     def shifts(self, x):
         """How far the cells at x, y and z move along Q. Their sum is the displacement."""
         s = x / 150e-9
-        size = 1.2 / np.linalg.norm(self.peak)
+        size = 2 / np.linalg.norm(self.peak)
         signs = np.sign(self.peak)
-        # Stretched in the middle and squeezed at both ends, which the twin shares, and a little
+        # Stretched in the middle and squeezed at both ends, which the twin shares, and
         # more on one side, which it does not.
-        return [size * sign * (0.6 * s - 0.7 * s**3 + 0.15 * s**2) for sign in signs]
+        return [size * sign * (0.4 * s - 0.5 * s**3 + 0.45 * s**2) for sign in signs]
 
     def strain(self, points):
         """The relative stretch of a short line along Q, at points given as x, y, z."""
@@ -84,7 +84,7 @@ class Experiment:
         ]
         return (moved[0] - moved[1]) / (2 * h)
 
-    def counts(self, photons=1e8, seed=0):
+    def counts(self, photons=2e7, seed=0):
         x = (np.arange(CELLS) - (CELLS - 1) / 2) * 2 * SEMI_AXES.max() / CELLS
         filled = inside(np.stack(np.meshgrid(x, x, x, indexing="ij"), -1)).astype(np.complex64)
         frames, rows, columns = (np.arange(n) - n // 2 for n in self.shape)
@@ -110,13 +110,13 @@ def inside(points, swell=1.0):
 
 APS = Experiment(
     ["theta:y+", "chi:z-", "phi:y+"], ["delta:y+", "gamma:x-"], "y-", "x+",
-    {"theta": 5, "chi": 90, "phi": -5, "delta": 32, "gamma": 12}, "theta", 0.014, 0.42,
+    {"theta": 5, "chi": 90, "phi": -5, "delta": 32, "gamma": 12}, "theta", 0.019, 0.3,
 )  # fmt: skip
 INNER_CIRCLE = Experiment(
     ["eta:x-", "phi:y-"], ["nu:y-", "delta:x-"], "y-", "x+",
-    {"eta": 16, "phi": 20, "nu": 28, "delta": 22}, "phi", -0.017, 0.42,
+    {"eta": 16, "phi": 20, "nu": 28, "delta": 22}, "phi", -0.021, 0.3,
 )  # fmt: skip
 ON_ITS_SIDE = Experiment(
     ["mu:y+", "om:x-"], ["gam:y+", "del:x-"], "x+", "y+",
-    {"mu": 10, "om": 14, "gam": 15, "del": 30}, "om", -0.014, 0.42,
+    {"mu": 10, "om": 14, "gam": 15, "del": 30}, "om", -0.019, 0.3,
 )  # fmt: skip

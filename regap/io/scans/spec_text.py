@@ -95,7 +95,8 @@ def _positions(name: str, names: Names, body: list[tuple[int, str]]) -> dict[str
                     f"{name}: the {len(values)} positions in line {number} do not match the motors "
                     f"of #O{found[1]}. Mend the file, or give --angles and --rocking instead."
                 )
-            positions = dict(zip(motors, map(_number, values), strict=True)) | positions
+            for motor, value in zip(motors, values, strict=True):
+                positions.setdefault(motor, _number(value))
     return positions
 
 
