@@ -24,6 +24,11 @@ def percent_text(share: float) -> str:
     return f"{percent:.0f}%" if percent >= 9.95 else f"{percent:.2g}%"
 
 
+def allowance_text(result: Result) -> str:
+    """The model error, rounded up so that the fit passes with it."""
+    return f"{math.ceil(1000 * (result.model_error or 0)) / 10:g}%"
+
+
 def next_step(result: Result, trusted: bool) -> str:
     if result.status == "interrupted":
         return "Next: give the result as --start to carry on."
@@ -57,8 +62,8 @@ def _to_fit(result: Result) -> Advice:
     options, confirmed = result.options, result.uniqueness == "confirmed"
     automatic = options["epsilon"] == "auto"
     under_noise = result.noise_level is not None and result.epsilon < result.noise_level
-    # Rounded up, so that the fit passes.
-    allowance = f"{math.ceil(1000 * (result.model_error or 0)) / 10:g}%"
+    allowance = allowance_text(result)
+    is_noisy = not is_loose(result) and (result.error_estimate or 0) > LARGE_ERROR
     return [
         (
             not automatic and (result.epsilon <= result.floor or under_noise),
@@ -68,6 +73,7 @@ def _to_fit(result: Result) -> Advice:
         (result.status == "budget" and not confirmed, "allow more --max-iterations"),
         (not automatic, "use --epsilon auto, which asks for no more than the noise allows"),
         (options["search"] != "auto", "use --search auto, which gets out of a stall"),
+        (confirmed and is_noisy, "record more photons"),
         (options.get("model") == "coherent", "use --model auto, which fits the instrument too"),
         (options["support"] != "auto", "try --support auto, in case yours cuts the object off"),
         (options["object"] in ("nonnegative", "real"), "try --object complex"),
@@ -97,6 +103,10 @@ def _to_check(result: Result) -> Advice:
     wanted = options["epsilon"] == options["search"] == "auto" if asked is None else asked
     return [
         (wanted, "allow more --max-iterations, so that the check can finish"),
+        (
+            asked is None and options["search"] == "auto",
+            "use --epsilon auto, which goes on to the best image and checks it",
+        ),
         (True, "run it again with --check, which tests the image and estimates its error"),
     ]
 

@@ -4,10 +4,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from regap.advice import FITTING, LARGE_ERROR, is_loose, next_step, percent_text
+from regap.advice import FITTING, LARGE_ERROR, allowance_text, is_loose, next_step, percent_text
 from regap.result import Result
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
+GRID_LIMIT = 2.1
+"""Pixels. The finest period is 2, and on an odd grid the last shell lies just short of it."""
 
 
 class Trust(NamedTuple):
@@ -50,11 +52,9 @@ def trust(result: Result) -> tuple[Trust, str]:
     """How far the image can be believed, and why. The first row that applies decides."""
     fits, confirmed = result.status in FITTING, result.uniqueness == "confirmed"
     contested = result.uniqueness == "contested"
-    bar = "their noise" if result.options["epsilon"] == "auto" else "the epsilon that you gave"
-    fit = "fits the data" if fits else f"does not fit the data to within {bar}"
-    if is_loose(result) and (fits or result.epsilon == 0):
-        fit = "fits the data less well than their noise allows"
+    fit, sound = _fit(result), fits and not is_loose(result)
     repeats = "independent runs found it again"
+    rough = f"{repeats}, but with a large error" + ("" if sound else f", and it {fit}")
     rows = [
         (result.status == "interrupted", UNFINISHED, "the run was interrupted"),
         (contested and fits, UNTRUSTED, "a clearly different one fits the data as well"),
@@ -67,11 +67,22 @@ def trust(result: Result) -> tuple[Trust, str]:
             "epsilon 0 sets no test that it can pass",
         ),
         (not confirmed, UNTRUSTED, f"it {fit}, and it is unchecked"),
-        ((result.error_estimate or 0) > LARGE_ERROR, ROUGH, f"{repeats}, but with a large error"),
-        (not fits or is_loose(result), WITH_CARE, f"{repeats}, but it {fit}"),
+        ((result.error_estimate or 0) > LARGE_ERROR, ROUGH, rough),
+        (not sound, WITH_CARE, f"{repeats}, but it {fit}"),
         (True, TRUSTED, f"it {fit}, and {repeats}"),
     ]
     return next((level, reason) for applies, level, reason in rows if applies)
+
+
+def _fit(result: Result) -> str:
+    if is_loose(result) and (result.status in FITTING or result.epsilon == 0):
+        return "fits the data less well than their noise allows"
+    if result.status in FITTING:
+        return "fits the data"
+    if result.options["epsilon"] != "auto":
+        return "does not fit the data to within the epsilon that you gave"
+    nearly = result.misfit is not None and not is_loose(result)
+    return f"does not {'quite ' * nearly}fit the data to within their noise"
 
 
 def error_text(result: Result) -> str:
@@ -95,7 +106,7 @@ def _accuracy(result: Result) -> str:
     )
     if not (error or sharpness):
         return "Its error and its resolution are unknown."
-    if result._shells is not None and result.resolution_pixels == 1 / result._shells.frequency[-1]:
+    if result._shells is not None and 0 < (result.resolution_pixels or 0) < GRID_LIMIT:
         sharpness += ", the limit of the grid"
     line = f"Its error is {error or 'unknown'}, and its resolution is {sharpness or 'unknown'}."
     if result.resolution_xyz and np.isfinite(result.resolution_xyz).all():
@@ -157,7 +168,7 @@ def _misfit(result: Result) -> str:
         return ""
     line = f"Misfit: the divergence is {misfit:.3g} times the noise level."
     if result.model_error:
-        line += f" An error of {percent_text(result.model_error)} in the intensities explains it."
+        line += f" An error of {allowance_text(result)} in the intensities explains it."
     return line
 
 
