@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regap.arrays import Array, Shape, shape_text
-from regap.detector.grid import first_pixel, nearest, per_axis, point_text
+from regap.arrays import Array, shape_text
+from regap.detector.grid import Grid, first_pixel, nearest, per_axis, point_text
 from regap.detector.peak import peak_center
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks
@@ -129,7 +129,7 @@ class Origin:
             )
         return center
 
-    def place(self, grid: tuple[Shape, Shape], real: bool, remarks: Remarks) -> Placement:
+    def place(self, grid: Grid, real: bool, remarks: Remarks) -> Placement:
         """Lay the grid, (shape, bins), over the values."""
         shape, bins = grid
         center = self.find(real, remarks)

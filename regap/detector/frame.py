@@ -7,7 +7,7 @@ import numpy as np
 
 from regap.arrays import Array, Shape
 from regap.detector.corrections import are_whole
-from regap.detector.grid import binned, block_sums, cut, overlap
+from regap.detector.grid import Grid, binned, block_sums, cut, overlap
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import slabs
 from regap.imaging.resampling import REACH, resample
@@ -50,6 +50,13 @@ class Frame:
                 # The variances of a block's pixels add up.
                 weight = np.prod(factors) / block_sums(1 / weight, factors)
         return Frame(*binned(values, measured, bins), weight)
+
+    def without(self, suspects: Array, first: Array, offsets: Array, grid: Grid) -> Pattern | None:
+        """The grid as it was recorded, less the non-zero `suspects`; None if no signal is left."""
+        known = self.measured & (suspects == 0)
+        part = Frame(self.values, known, self.weight).cut(first, *grid)
+        part.hide(~part.measured)
+        return part.pattern(offsets / grid[1]) if part.values.max() > 0 else None
 
     def pattern(self, offset: Array | None = None) -> Pattern:
         """As a Pattern, which takes over the values and raises the negative ones to zero."""

@@ -11,6 +11,8 @@ from regap.errors import InputError
 from regap.settings import Preparation
 
 Item = TypeVar("Item")
+Grid = tuple[Shape, Shape]
+"""The prepared shape, and the bins."""
 
 
 def per_axis(given: tuple[Item, ...], flag: str, name: str, shape: Shape) -> tuple[Item, ...]:
@@ -22,7 +24,7 @@ def per_axis(given: tuple[Item, ...], flag: str, name: str, shape: Shape) -> tup
     return given * (len(shape) // len(given))
 
 
-def layout(name: str, shape: Shape, options: Preparation) -> tuple[Shape, Shape]:
+def layout(name: str, shape: Shape, options: Preparation) -> Grid:
     """The prepared shape, (crop, or else the raw shape) // bin, and each axis's bin."""
     crop = per_axis(options.crop or shape, "--crop", name, shape)
     bins = per_axis(options.bin or (1,), "--bin", name, shape)

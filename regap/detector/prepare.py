@@ -5,24 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, Shape, shape_text
+from regap.arrays import Array, shape_text
 from regap.detector import centering, diagnosis, screening
 from regap.detector.centering import Placement
 from regap.detector.corrections import corrected
 from regap.detector.frame import Frame
 from regap.detector.geometry import object_pixel
-from regap.detector.grid import first_pixel, layout, nearest, overlap, point_text
-from regap.detector.masking import clipping, measured_pixels, outlined
+from regap.detector.grid import Grid, layout, overlap, point_text
+from regap.detector.locating import locate
+from regap.detector.masking import clipping, measured_pixels
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
-from regap.detector.symmetry import window_shape
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.settings import Preparation
-from regap.settings.notation import Outline
-
-Grid = tuple[Shape, Shape]
-"""The prepared shape, and the bins."""
 
 
 class Latitude(NamedTuple):
@@ -64,39 +60,29 @@ def prepare(
     _require_signal(name, frame, "Check the file, --mask, --saturation and --dark.")
     zero, corner = recording.values == 0, np.array(recording.first or [0] * len(shape))
     raw = [np.arange(n) + start for n, start in zip(raw_shape, corner, strict=True)]
-    if unwrapped := centering.origin_in_corners(
-        recording, values, measured, options.center, remarks
-    ):
+    unwrapped = centering.origin_in_corners(recording, values, measured, options.center, remarks)
+    if unwrapped:
         frame, zero, raw = frame.unwrapped(), np.fft.fftshift(zero), [*map(np.fft.fftshift, raw)]
     del values, measured, weight
 
     suspects = screening.screen(frame.values, frame.measured, zero)
     del zero
     origin = centering.Origin(recording, frame.values, options.center, unwrapped)
-    origin.trust(suspects.trusted(frame.values, frame.measured))
-    if isinstance(options.mask, Outline):
-        about = origin.find(real is not False, Remarks())
-        frame.hide(outlined(options, raw_shape, nearest(about), remarks))
-        _require_signal(name, frame, "Give a smaller --mask.")
-        origin.trust(suspects.trusted(frame.values, frame.measured))
-    judging = latitude.judge and real is not False
-    about = origin.most_symmetric() if judging else origin.find(real is not False, Remarks())
-    kept = overlap(nearest(first_pixel(about, shape, bins)), np.multiply(shape, bins))
-    screening.screen_mates(suspects, frame.values, frame.measured, about, kept)
-    real = _judge(frame, suspects, about, grid, real, remarks) if judging else real is not False
-    placement = origin.place(grid, real, remarks)
+    placement, real = locate(frame, suspects, origin, options, grid, real, latitude.judge, remarks)
     del origin
 
     masking = latitude.judge and not (isinstance(options.mask, str) and options.mask == "none")
-    screening.report(
-        suspects, kept if options.crop else overlap(0 * corner, raw_shape), raw, masking, remarks
-    )
+    kept = overlap(placement.first, np.multiply(shape, bins)) if options.crop else None
+    screening.report(suspects, kept, raw, masking, remarks)
     if masking:
         frame.hide(suspects.labels > 0)
+    pristine = None
+    if (placement.offsets.any() and not latitude.offset) or (not masking and suspects.labels.any()):
+        pristine = frame.without(suspects.labels, placement.first, placement.offsets, grid)
     del suspects
 
     pattern = _lay_out(frame, placement, grid, latitude, name, remarks)
-    if diagnosis.is_undersampled(pattern.unshifted or pattern):
+    if diagnosis.is_undersampled(pristine or pattern):
         remarks.diagnose(diagnosis.UNDERSAMPLED)
     if not real:
         remarks.warnings += diagnosis.cut_short(pattern)
@@ -105,6 +91,7 @@ def prepare(
         pattern,
         center=tuple(float(each) for each in center),
         real=real,
+        pristine=pristine,
         diagnosis=remarks.diagnosis,
         pixel_size=pixel_size,
         saturated=saturated,
@@ -140,32 +127,6 @@ def _require_signal(subject: str, frame: Frame, remedy: str) -> None:
         raise InputError(f"{subject} holds no signal: its measured pixels are {fault}. {remedy}")
 
 
-def _judge(
-    frame: Frame,
-    suspects: screening.Suspects,
-    center: Array,
-    grid: Grid,
-    real: bool | None,
-    remarks: Remarks,
-) -> bool:
-    """Whether to take the object as real, judged about the centre that suits a real one best."""
-    shape, bins = window_shape(grid[0]), grid[1]
-    start = first_pixel(center, shape, bins)
-    known = frame.measured & (suspects.labels == 0)
-    middle = Frame(frame.values, known, frame.weight).cut(nearest(start), shape, bins)
-    middle.hide(~middle.measured)
-    if middle.values.max() <= 0:
-        return True
-    pattern = middle.pattern((start - nearest(start)) / bins)
-    excess = diagnosis.excess_asymmetry(pattern)
-    if excess and real is None and diagnosis.calls_for_complex(pattern, excess):
-        remarks.notes.append(diagnosis.taken_as_complex(excess))
-        return False
-    if excess:
-        remarks.diagnose(diagnosis.not_real(excess))
-    return True
-
-
 def _lay_out(
     frame: Frame, where: Placement, grid: Grid, latitude: Latitude, name: str, remarks: Remarks
 ) -> Pattern:
@@ -174,9 +135,7 @@ def _lay_out(
     extent = tuple(length * factor for length, factor in zip(shape, bins, strict=True))
     before = np.count_nonzero(frame.measured[overlap(where.first, extent)]) / np.prod(extent)
     offset: Array | None = where.offsets / bins
-    unshifted = None
     if where.offsets.any() and not latitude.offset:
-        unshifted = frame.cut(where.first, shape, bins).pattern(offset)
         frame.resample(where.first, extent, where.offsets)
         offset = None
         remarks.notes.append(
@@ -193,8 +152,6 @@ def _lay_out(
     # Clipping before the sums would turn read noise into a positive background.
     negative = int(np.count_nonzero(frame.values < 0))
     pattern = frame.pattern(offset)
-    if offset is None:
-        return dataclasses.replace(pattern, unshifted=unshifted, read_noise=0.0)
-    if negative:
+    if negative and offset is not None:
         remarks.notes.append(f"Raised {pixels(negative)} from below zero to zero.")
     return pattern

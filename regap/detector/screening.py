@@ -18,6 +18,8 @@ from regap.instrument.redundancy import white_noise
 Window = tuple[slice, ...]
 
 FRAMES, ZEROS, HOT, ALIEN = 1, 2, 3, 4
+SHOWS_A_PATTERN = 20
+"""Bright pixels in a frame."""
 NAMED = 5
 """The most frames or spots that a sentence lists."""
 
@@ -46,6 +48,8 @@ def screen(values: Array, measured: Array, zero: Array) -> Suspects:
     nodal = zeros.has_nodal_planes(values)
     if values.ndim == 3:
         lost = zeros.empty_planes(values, measured, 0, unit, nodal)
+        # A frame behind an attenuator is faint too, but it still shows the pattern.
+        lost[lost] = (values[lost] > spots.LEAST_EXCESS * unit).sum((1, 2)) < SHOWS_A_PATTERN
         labels[lost] = FRAMES
         # A fault of the detector shows best in the sum of the frames.
         readings = measured.sum(0, where=~lost[:, None, None])
@@ -115,9 +119,10 @@ def screen_mates(
 
 
 def report(
-    suspects: Suspects, kept: Window, raw: list[Array], masked: bool, remarks: Remarks
+    suspects: Suspects, kept: Window | None, raw: list[Array], masked: bool, remarks: Remarks
 ) -> None:
-    """A sentence for each kind within `kept`. `raw` gives, for each axis, the index in the file."""
+    """A sentence for each kind within `kept`. `raw` has each axis's indices in the file."""
+    kept = kept or (slice(None),)
     labels = suspects.labels[kept]
     found = {}
     if not labels.any():

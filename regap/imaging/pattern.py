@@ -33,8 +33,8 @@ class Pattern:
     """The origin lies at n // 2 + offset, where the pattern was left as it was recorded."""
     real: bool = True
     """Whether it was centred as the pattern of a real object."""
-    unshifted: "Pattern | None" = None
-    """The pattern before it was resampled, with its offset. Only there is the noise white."""
+    pristine: "Pattern | None" = None
+    """Where the noise can be judged, if not here: not resampled, and without suspect pixels."""
     read_noise: float = 0.0
     """As the readings below zero showed it, before they were raised to zero."""
     voxel_vectors: Array | None = None

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from regap.instrument.redundancy import (
     smoothing,
     unresolved,
 )
+from regap.instrument.splitting import dealt, first_half, shared
 from regap.instrument.variance_law import Law, fit_law, photon_value
 
 MATES = "the differences between Friedel pairs, which the data show to be noise"
@@ -79,27 +81,12 @@ class Noise:
         )
 
     def split(self, pattern: Pattern, rng: np.random.Generator) -> tuple[Pattern, Pattern]:
-        """Two independent measurements of half the dose, each scaled to the full intensity.
-
-        Counts are dealt out photon by photon. Other values b are shared by a beta law that adds
-        the variance v to each half, so they stay non-negative and unbiased: α = (b²/v − 1)/2.
-        """
+        """Two independent measurements of half the dose, each scaled to the full intensity."""
         binomial = self.counted and not self.read
-        first = np.zeros(pattern.shape, pattern.intensity.dtype)
-        intensity, recorded = pattern.intensity.ravel(), pattern.recorded().ravel()
-        for part in chunks(first.size, 1 << 18):
-            lit = np.flatnonzero(recorded[part]) + part.start
-            values = recorded[lit].astype(float)
-            if binomial:
-                photons = np.rint(values / self.photon).clip(1)
-                dealt = rng.binomial(photons.astype(np.int64), 0.5)
-                first.flat[lit] = intensity[lit] / photons * 2 * dealt
-            else:
-                spread = self.variance(values) / values / values
-                alpha = np.maximum((1 / np.maximum(spread, 1e-15) - 1) / 2, 0.01)
-                first.flat[lit] = 2 * intensity[lit] * rng.beta(alpha, alpha)
+        share = partial(dealt, self.photon) if binomial else partial(shared, self.variance)
+        first = first_half(pattern, share, rng)
         second = np.maximum(2 * pattern.intensity - first, 0)
-        half = dataclasses.replace(pattern, counts=pattern.counts and binomial, unshifted=None)
+        half = dataclasses.replace(pattern, counts=pattern.counts and binomial, pristine=None)
         return dataclasses.replace(half, intensity=first), dataclasses.replace(
             half, intensity=second
         )
@@ -115,7 +102,7 @@ class Noise:
             signal = float((1 - self.pedestal / floored).sum(dtype=float))
             return self.photon * max(signal, FINEST_NOISE * count) / 2
         # Readings that are not whole photons need finer steps to show their read noise.
-        step = max(self.photon / (1 if self.counted or not self.read else 3), self.read / 3)
+        step = self.photon if self.counted or not self.read else max(self.photon / 4, self.read / 8)
         if not step:
             return 0.0
         readings = recorded if step == 1 else recorded / np.float64(step)
@@ -134,27 +121,25 @@ def _sensitivity(recorded: Array, divergence: Divergence) -> float:
 def estimate_noise(pattern: Pattern, real: bool) -> Noise:
     """The noise that the data bear out. `real` lets the differences between Friedel mates refine
     it, if something else shows that they are noise."""
-    unshifted = pattern.unshifted or pattern
-    photon = photon_value(unshifted)
-    if real and photon and pattern.unshifted is None and pattern.offset is None:
+    pristine = pattern.pristine or pattern
+    photon = photon_value(pristine)
+    if real and photon and pattern.pristine is None and pattern.offset is None:
         # Mates that differ just as counts do confirm both assumptions at once.
         gain = friedel_gain(pattern)
         if gain and abs(gain / photon - 1) < 0.05:
-            return _from_law(Law(pattern.read_noise**2, photon, 0), photon, trust_relative=False)
-    white, leaking = clean_white_noise(unshifted)
+            return _from_law(Law(pristine.read_noise**2, photon, 0), photon, trust_relative=False)
+    white, leaking = clean_white_noise(pristine)
     if white is None or (photon and unresolved(white)):
-        law = Law(pattern.read_noise**2, photon or 0, 0)
+        law = Law(pristine.read_noise**2, photon or 0, 0)
     else:
         law = fit_law(
-            white, photon, pattern.read_noise, sample(unshifted.recorded()[unshifted.measured])
+            white, photon, pristine.read_noise, sample(pristine.recorded()[pristine.measured])
         )
     noise = _from_law(law, photon, trust_relative=not leaking)
-    if pattern.unshifted is not None:
+    if smoothing(pattern) != 1:
         noise = dataclasses.replace(noise.scaled(smoothing(pattern)), counted=False)
-    exact = noise.counted and (law.constant == pattern.read_noise**2 or law.relative > 0)
-    # Where read noise was clipped at zero, mates are more alike than the noise has it.
-    clipped = noise.read and np.mean(sample(pattern.intensity) == 0) > 0.1
-    if real and not exact and not clipped:
+    exact = noise.counted and (law.constant == pristine.read_noise**2 or law.relative > 0)
+    if real and not exact:
         noise = _from_mates(pattern, noise, None if leaking else white) or noise
     if not noise.counted and noise.relative < 2 * FINEST_NOISE:
         source = noise.source if noise.photon or noise.read else "rounding alone"
@@ -192,6 +177,9 @@ def _from_mates(pattern: Pattern, noise: Noise, white: WhiteNoise | None) -> Noi
     if not (noise.photon or noise.read or noise.relative):
         noise = dataclasses.replace(noise, photon=gain)
     noise = dataclasses.replace(noise, counted=False)
+    # Where read noise was clipped at zero, mates are more alike than the noise has it.
+    if noise.read and np.mean(sample(pattern.intensity) == 0) > 0.1:
+        wanted = max(wanted, noise.level(pattern, KL))
     for _ in range(2):
         noise = noise.scaled(wanted / noise.level(pattern, KL))
     source = noise.source if noise.source.startswith("Poisson") else MATES

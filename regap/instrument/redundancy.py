@@ -150,14 +150,15 @@ def centred(pattern: Pattern) -> Pattern:
     resample(values, measured, np.array(pattern.offset))
     np.maximum(values, 0, out=values)
     return dataclasses.replace(
-        pattern, intensity=values, measured=measured, counts=False, offset=None, unshifted=pattern
+        pattern, intensity=values, measured=measured, counts=False, offset=None, pristine=pattern
     )
 
 
 def smoothing(pattern: Pattern) -> float:
     """The factor by which resampling has changed the variance of the noise."""
-    offsets = () if pattern.unshifted is None else pattern.unshifted.offset or ()
-    return math.prod(noise_gain(offset) for offset in offsets)
+    if pattern.pristine is None or pattern.offset is not None:
+        return 1.0
+    return math.prod(noise_gain(offset) for offset in pattern.pristine.offset or ())
 
 
 def friedel_gain(pattern: Pattern) -> float | None:

@@ -4,7 +4,8 @@ import numpy as np
 
 from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
-from regap.settings import Preparation
+from regap.runs.preparing import prepare_input
+from regap.settings import Preparation, Settings
 
 
 def textured(rng, widths, phase=0.0):
@@ -52,3 +53,12 @@ def floor(result):
     z = np.where(b * b[mates] > 0, np.sqrt(b * b[mates]), (b + b[mates]) / np.e)
     terms = np.where(b * b[mates] > 0, b - z, (b + b[mates]) / 2 - z / 2)
     return terms[result.measured & result.measured[mates]].sum()
+
+
+def judged(values, kind="auto", **options):
+    """The pattern and the kind, as a run with `--epsilon auto` prepares them."""
+    return prepare_input(values, Settings.from_options(options), kind)
+
+
+def said(result):
+    return " ".join((*result.notes, *result.warnings))

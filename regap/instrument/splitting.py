@@ -1,0 +1,38 @@
+"""Sharing each pixel between two halves, so that their noise is independent."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from regap.arrays import Array, chunks
+from regap.imaging.pattern import Pattern
+
+
+def first_half(
+    pattern: Pattern, share: Callable[[Array, Generator], Array], rng: Generator
+) -> Array:
+    """Twice the intensity that goes to one half. `share` draws it from what was recorded."""
+    first = np.zeros(pattern.shape, pattern.intensity.dtype)
+    intensity, recorded = pattern.intensity.ravel(), pattern.recorded().ravel()
+    for part in chunks(first.size, 1 << 18):
+        lit = np.flatnonzero(recorded[part]) + part.start
+        values = recorded[lit].astype(float)
+        first.flat[lit] = intensity[lit] / values * 2 * share(values, rng)
+    return first
+
+
+def dealt(photon: float, values: Array, rng: Generator) -> Array:
+    """Counts are dealt out photon by photon."""
+    photons = np.rint(values / photon).clip(1)
+    return values / photons * rng.binomial(photons.astype(np.int64), 0.5)
+
+
+def shared(variance: Callable[[Array], Array], values: Array, rng: Generator) -> Array:
+    """Other values b are shared by a beta law, so that the halves are non-negative and unbiased.
+
+    With α = (b²/v − 1)/2 it adds the variance v to each half, once that is doubled.
+    """
+    spread = np.maximum(variance(values) / values / values, 1e-15)
+    alpha = np.maximum((1 / spread - 1) / 2, 0.01)
+    return values * rng.beta(alpha, alpha)
