@@ -49,6 +49,15 @@ class Passes:
         rate = slope * slope / (1 + mu * f.curvature(r, s))
         return inner(weight, term), -inner(weight, rate)
 
+    def pull(self, a: Array, goal: Array, weight: Array, share: float, moved: Array) -> float:
+        """Add share · (goal − a) to `moved` where it is measured; give Σ (goal − a)²."""
+        shift = goal - a
+        squared = inner(weight * shift, shift)
+        shift *= weight > 0
+        shift *= share
+        moved += shift
+        return squared
+
 
 @dataclass
 class ModulusPosition:
@@ -110,9 +119,6 @@ class ModulusPosition:
         moved, squared = self.a.copy(), 0.0
         for part in chunks(self.a.size):
             for goal, side in zip(goals, self.sides, strict=True):
-                shift = goal[part] - self.a[part]
-                squared += inner(side.weight[part] * shift, shift)
-                shift *= side.weight[part] > 0
-                shift *= length / len(self.sides)
-                moved[part] += shift
+                arrays = self.a[part], goal[part], side.weight[part]
+                squared += self.passes.pull(*arrays, length / len(self.sides), moved[part])
         return Move(self.rebuild(moved), length * math.sqrt(squared) * self.gap_unit)

@@ -1,6 +1,7 @@
 """The λ = 1 step and the likelihood in NumPy, for runs too short to repay compiled kernels."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,12 +10,6 @@ from regap.feasibility.divergences import KL, Divergence, likelihood_term_and_sl
 from regap.feasibility.pointwise import FAINTEST
 from regap.imaging.friedel import Pooled
 from regap.imaging.transform import Transform
-
-
-def set_modulus(spectrum: Array, old: Array, new: Array) -> None:
-    """Keep each phase, taken as 1 where there is none. Overwrites all three arrays."""
-    _define_phase(spectrum, old)
-    spectrum *= np.divide(new, old, out=new)
 
 
 def _define_phase(spectrum: Array, modulus: Array) -> None:
@@ -61,6 +56,23 @@ class NumpySteps:
                 factor[self.free] = damping
         flat *= factor
         return self.transform.inverse(spectrum, point.shape, self.unit), divergence, squared_gap
+
+    def moduli(self, point: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """The point's flat moduli over unit, and the way from others to a point with its phases."""
+        spectrum = self.transform.forward(point, 1 / self.unit)
+        modulus = np.abs(spectrum).ravel()
+
+        def rebuild(moved: Array) -> Array:
+            flat = spectrum.ravel()
+            _define_phase(flat, modulus)
+            flat *= np.divide(moved, modulus, out=moved)
+            return self.transform.inverse(spectrum, point.shape, self.unit)
+
+        return modulus, rebuild
+
+    def ordered(self, table: Array) -> Array:
+        """A flat table of the spectrum, in the order of `moduli`."""
+        return table
 
     def take_intensity(self, intensity: Array) -> None:
         """Take the table that `likelihood` needs."""

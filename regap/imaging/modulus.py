@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +14,7 @@ from regap.feasibility.moduli import ModulusPosition, Passes, Targets
 from regap.feasibility.sets import Certificate, Move
 from regap.imaging import algorithms, backends, friedel
 from regap.imaging.algorithms import Advance, Course
-from regap.imaging.full_step import NumpySteps, set_modulus
+from regap.imaging.full_step import NumpySteps
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.imaging.transform import Transform
@@ -60,6 +60,7 @@ class ModulusSet:
         pooled = friedel.pool(self.pattern, divergence, self.real, unit, self.float_type)
         self.floor, self._spread = pooled.floor * self._divergence_unit, pooled.spread
         self.backend, self._has_intensity = backend, False
+        self._sides: list[Targets] = []
         self._steps: NumpySteps | CompiledSteps
         if backend == "numpy":
             self._passes = Passes(divergence)
@@ -146,19 +147,13 @@ class ModulusSet:
 
     def locate(self, point: Array) -> ModulusPosition:
         self._count_step()
-        spectrum = self.transform.forward(point.astype(self.dtype, copy=False), 1 / self.unit)
-        modulus = np.abs(spectrum).ravel()
-
-        def rebuild(moved: Array) -> Array:
-            set_modulus(spectrum.ravel(), modulus, moved)
-            return self.transform.inverse(spectrum, point.shape, self.unit)
-
+        modulus, rebuild = self._steps.moduli(point.astype(self.dtype, copy=False))
+        self._sides = self._sides or self._all_sides()
         return ModulusPosition(
-            modulus, self.sides, self._passes, rebuild, self._gap_unit, self._divergence_unit
+            modulus, self._sides, self._passes, rebuild, self._gap_unit, self._divergence_unit
         )
 
-    @cached_property
-    def sides(self) -> list[Targets]:
+    def _all_sides(self) -> list[Targets]:
         """Both measurements of each pixel, which only steps other than λ = 1 need."""
         size = friedel.spectrum_size(self.pattern, self.real)
         whole = [Targets(*np.empty((2, size), self.float_type)) for _ in range(1 + self.real)]
@@ -166,7 +161,7 @@ class ModulusSet:
             for side, (modulus, weight) in zip(whole, found, strict=True):
                 side.modulus[part] = friedel.representable(modulus, self.float_type)
                 side.weight[part] = weight
-        return whole
+        return [Targets(*map(self._steps.ordered, side)) for side in whole]
 
     def certify(self, point: Array, epsilon: float) -> Certificate:
         """From the pattern and the point alone, in double precision."""

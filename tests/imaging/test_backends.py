@@ -9,7 +9,7 @@ import pytest
 from regap.errors import InputError
 from regap.feasibility.divergences import KL
 from regap.imaging import algorithms
-from regap.imaging.backends import BACKENDS, LONG
+from regap.imaging.backends import LONG
 from regap.imaging.compiled import fftw
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
@@ -22,14 +22,6 @@ from tests import oracle
 
 KINDS = ["nonnegative", "real", "complex"]
 SHAPES = [(33, 46), (32, 35), (150, 131), (12, 15, 18), (25, 28, 31)]
-
-
-@pytest.fixture(params=BACKENDS)
-def backend(request, monkeypatch):
-    if request.param == "fftw" and not fftw.is_installed():
-        pytest.skip("regap[fast] is not installed")
-    monkeypatch.setenv("REGAP_BACKEND", request.param)
-    return request.param
 
 
 def modulus_set(b, measured, kind, precision="single", threads=1, steps=LONG):

@@ -50,7 +50,17 @@ def test_small_grids(shape, kind, name, precision):
 
 
 @pytest.mark.parametrize("kind", ["nonnegative", "complex"])
-@pytest.mark.parametrize("shape", COMPILED, ids=str)
+@pytest.mark.parametrize("shape", [(150, 131), (131, 150), (25, 28, 31)], ids=str)
+def test_each_back_end(backend, shape, kind, monkeypatch):
+    monkeypatch.setattr("regap.imaging.transform.LARGE", 0)
+    compare(shape, kind, "kl", "single")
+    compare(shape, kind, "kl", "single", "surface")
+    compare(shape, kind, "kl", "double")
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind"), [(COMPILED[1], "complex"), (COMPILED[2], "nonnegative")]
+)
 def test_compiled_grids(shape, kind):
     compare(shape, kind, "kl", "single")
     compare(shape, kind, "kl", "single", "surface")
@@ -113,7 +123,8 @@ def test_threads_do_not_change_the_result(shape, step):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("step", ["extrapolated", "surface", "exact"])
-def test_a_spectrum_with_exact_zeros_has_a_defined_phase(name, step):
+def test_a_spectrum_with_exact_zeros_has_a_defined_phase(backend, name, step, monkeypatch):
+    monkeypatch.setattr("regap.imaging.transform.LARGE", 0)
     b = oracle.awkward_case((32, 32))[0]
     options = {"center": "middle", "search": "none", "max_iterations": 5, "start": "flat"}
     result = regap.reconstruct(b, "box:8", epsilon=10, step=step, divergence=name, **options)

@@ -1,12 +1,14 @@
 """The steps that take one transform there and one back, each as one compiled sweep."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from regap.arrays import Array
+from regap.arrays import Array, address
 from regap.feasibility.divergences import Divergence
 from regap.imaging.algorithms import Feedback
+from regap.imaging.compiled.job import INWARD, OUTWARD
 from regap.imaging.compiled.loading import kernel
 from regap.imaging.compiled.sweeper import Sweeper
 from regap.imaging.friedel import Pooled
@@ -52,6 +54,22 @@ class CompiledSteps:
         corner = tuple(span.start for span in support.window)
         sums = self.sweeper.iterate(iterate, self._estimate, taper, corner, steps)
         return self._estimate, [(gap, math.sqrt(move) / job.change_scale) for _, gap, move in sums]
+
+    def moduli(self, point: Array) -> tuple[Array, Callable[[Array], Array]]:
+        job, size = self.job, math.prod(self.sweeper.spectrum_shape)
+        phases, modulus = np.empty((size, 2), self.number), np.empty(size, self.number)
+
+        def half(rule: str, moduli: Array, point: Array, direction: int) -> Array:
+            job.rule, job.target_scale = kernel(rule, self.number).address, self.unit / self.size
+            job.spectrum, job.factor = address(phases), address(moduli)
+            self.sweeper.half(point, direction)
+            return point
+
+        source = half("rules.moduli", modulus, np.ascontiguousarray(point), OUTWARD)
+        return modulus, lambda moved: half("rules.rebuilding", moved, np.empty_like(source), INWARD)
+
+    def ordered(self, table: Array) -> Array:
+        return self.sweeper.ordered(table)
 
     def take_intensity(self, intensity: Array) -> None:
         self.sweeper.keep(intensity=intensity)

@@ -53,12 +53,16 @@ class Sweeper:
             self._plans = np.array(plans, np.int64)
             job.plans, job.execute = address(self._plans), fftw.execute_address(number)
 
+    def ordered(self, table: Array) -> Array:
+        """A flat table of the spectrum, in the order in which a rule meets its pixels."""
+        return table.reshape(self.spectrum_shape).T.ravel()
+
     def keep(self, **tables: Array) -> None:
-        """Give the rules flat tables of the spectrum, in the order in which they meet it."""
+        """Give the rules flat tables of the spectrum."""
         copies: dict[int, Array] = {}
         for name, table in tables.items():
             if id(table) not in copies:
-                copies[id(table)] = np.ascontiguousarray(table.reshape(self.spectrum_shape).T)
+                copies[id(table)] = self.ordered(table)
             self._tables[name] = copies[id(table)]
             setattr(self.job, name, address(self._tables[name]))
 

@@ -7,7 +7,7 @@ from numba import types
 
 from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.moduli import NEWTON_STEPS
-from regap.feasibility.pointwise import ONE
+from regap.feasibility.pointwise import ONE, ZERO
 from regap.imaging.compiled.kernels.pointers import after
 
 RUN = 256
@@ -28,6 +28,20 @@ def along(number: Any, divergence: str) -> tuple[Any, ...]:
         return np.float64(value), np.float64(rate)
 
     return sums, (*[types.CPointer(number)] * 3, types.int64, types.float64)
+
+
+def pull(number: Any) -> tuple[Any, ...]:
+    def sums(
+        a: Any, goal: Any, weight: Any, moved: Any, count: int, share: float
+    ) -> tuple[float, float]:
+        squared = number(0)
+        for i in range(count):
+            shift, counted = goal[i] - a[i], weight[i]
+            squared += counted * shift * shift
+            moved[i] += shift * (number(share) if counted > ZERO else ZERO)
+        return np.float64(squared), 0.0
+
+    return sums, (*[types.CPointer(number)] * 4, types.int64, types.float64)
 
 
 def relax(number: Any, divergence: str) -> tuple[Any, ...]:

@@ -27,7 +27,7 @@ OPTIONS: dict[str, Any] = {
 }
 loop: Callable[..., Any] = numba.njit(**OPTIONS)
 inlined: Callable[..., Any] = numba.njit(inline="always", **OPTIONS)
-"""For a function with one caller, which is then optimised once and not twice."""
+"""For a function that is tiny, or has one caller and would else be optimised twice."""
 
 
 @intrinsic

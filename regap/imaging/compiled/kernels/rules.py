@@ -7,11 +7,20 @@ from numba import types
 
 from regap.feasibility.divergences import DIVERGENCES, likelihood_term_and_slope
 from regap.feasibility.pointwise import FAINTEST, HALF, ONE, ZERO
-from regap.imaging.compiled.kernels.pointers import JOB, after, at
+from regap.imaging.compiled.kernels.pointers import JOB, after, at, inlined
 
 
 def signature(number: Any) -> tuple[Any, ...]:
     return JOB, types.CPointer(number), types.int64, types.int64
+
+
+@inlined
+def _polar(re: Any, im: Any) -> tuple[Any, Any, Any]:
+    """A coefficient and its modulus. One that has no phase is given that of 1."""
+    squared = re * re + im * im
+    vanishing = squared < FAINTEST * FAINTEST
+    modulus = np.sqrt(FAINTEST * FAINTEST if vanishing else squared)
+    return (FAINTEST if vanishing else re), (ZERO if vanishing else im), modulus
 
 
 def projection(number: Any, divergence: str = "") -> tuple[Any, ...]:
@@ -25,11 +34,7 @@ def projection(number: Any, divergence: str = "") -> tuple[Any, ...]:
         pulls, damping = after(at(job.pull, np.uint8), first), number(job.damping)
         value = squared_gap = number(0)
         for i in range(count):
-            re, im, goal = parts[2 * i], parts[2 * i + 1], mean[i]
-            squared = re * re + im * im
-            vanishing = squared < FAINTEST * FAINTEST
-            re, im = (FAINTEST if vanishing else re), (ZERO if vanishing else im)
-            a = np.sqrt(FAINTEST * FAINTEST if vanishing else squared)
+            (re, im, a), goal = _polar(parts[2 * i], parts[2 * i + 1]), mean[i]
             if measure:
                 value += np.float32(fit_weight[i]) * term(a, best[i])
             squared_gap += np.float32(gap_weight[i]) * (goal - a) * (goal - a)
@@ -37,6 +42,34 @@ def projection(number: Any, divergence: str = "") -> tuple[Any, ...]:
             factor = (ONE - pull) + pull * goal / a if pull > ZERO else damping
             parts[2 * i], parts[2 * i + 1] = re * factor, im * factor
         return value / 2.0, squared_gap / 2.0
+
+    return rule, signature(number)
+
+
+def moduli(number: Any) -> tuple[Any, ...]:
+    """Store each phase in `spectrum`, as a unit number, and each modulus in `factor`."""
+
+    def rule(job: Any, parts: Any, first: int, count: int) -> tuple[float, float]:
+        phases = after(at(job.spectrum, number), 2 * first)
+        modulus = after(at(job.factor, number), first)
+        for i in range(count):
+            re, im, a = _polar(parts[2 * i], parts[2 * i + 1])
+            phases[2 * i], phases[2 * i + 1], modulus[i] = re / a, im / a, a
+        return 0.0, 0.0
+
+    return rule, signature(number)
+
+
+def rebuilding(number: Any) -> tuple[Any, ...]:
+    """The inverse of `moduli`."""
+
+    def rule(job: Any, parts: Any, first: int, count: int) -> tuple[float, float]:
+        phases = after(at(job.spectrum, number), 2 * first)
+        modulus = after(at(job.factor, number), first)
+        for i in range(count):
+            a = modulus[i]
+            parts[2 * i], parts[2 * i + 1] = a * phases[2 * i], a * phases[2 * i + 1]
+        return 0.0, 0.0
 
     return rule, signature(number)
 
