@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,20 +61,20 @@ def _require_volume(name: str, shape: tuple[int, ...]) -> None:
         )
 
 
-def scan_of(frames: Frames, scan: Scan) -> Scan:
+def scan_of(frames: Frames, scan: Scan, motors: Sequence[str]) -> Scan:
     """The scan, cut to the frames that are taken."""
     columns = {name: frames.select(values) for name, values in scan.columns.items()}
+    fitting = {name: values for name, values in columns.items() if values is not None}
     # A counter may run at a rate of its own, but a motor that is recorded must fit.
-    lengths = [len(values) for values in scan.columns.values()] or [1]
-    points = max(lengths, key=lengths.count)
-    if points not in (frames.recorded, len(frames.taken)):
+    unfit = [name for name in map(scan.find, motors) if name in columns and name not in fitting]
+    if unfit or not fitting:
+        points = next((len(scan.columns[name]) for name in [*unfit, *columns] if name), 1)
         count = len(frames.taken)
         remedy = f" If it was aborted, take the frames [0:{points}]." if 1 < points < count else ""
         raise InputError(
             f"{scan.name} ({scan.command}) has {points} points, but {frames.name} has {count} "
             f"frames. Check the scan's number.{remedy}"
         )
-    fitting = {name: values for name, values in columns.items() if values is not None}
     return dataclasses.replace(scan, columns=fitting)
 
 

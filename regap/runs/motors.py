@@ -140,6 +140,11 @@ def _scanned_steps(
     circles: Diffractometer, recorded: Mapping[str, Array], scan: Scan, remarks: Remarks
 ) -> dict[str, float]:
     travelling = _travelling(recorded)
+    if not travelling and (absent := [each for each in circles.motors if each not in recorded]):
+        raise InputError(
+            f"{scan.name} ({scan.command}) has no motor {' or '.join(absent)}, and turns no other "
+            "circle of this --beamline. Check --beamline and the scan's number."
+        )
     if not travelling:
         raise InputError(
             f"{scan.name} ({scan.command}) is no rocking curve: the step is zero for each of "

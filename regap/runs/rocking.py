@@ -123,8 +123,8 @@ def read_curve(intensity: Source, settings: Settings) -> Curve:
             "--frame makes one 2-D pattern, but --beamline and --monitor are for a volume of "
             "frames. Leave out one or the other."
         )
-    frames = frames_of(intensity)
-    scan = scan_of(frames, read_scan(geometry.scan)) if geometry.scan else None
+    frames, turning = frames_of(intensity), circles.motors if circles else []
+    scan = scan_of(frames, read_scan(geometry.scan), turning) if geometry.scan else None
     monitor = None if geometry.monitor is None else monitor_of(frames, geometry, scan)
     if circles is None:
         return Curve(frames.source, options, monitor)

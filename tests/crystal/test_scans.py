@@ -91,7 +91,7 @@ def test_a_little_jitter_is_a_warning(curve):
         (PLAIN, {"number": 9}, "no scan 9.*6, 7, 8"),
         (PLAIN, {"number": ""}, "needs a scan's number"),
         (PLAIN + spec_scan(), {}, r"2 scans numbered 7.*::7\.2"),
-        (PLAIN, {"beamline": "id01"}, "step is zero for each of eta"),
+        (PLAIN, {"beamline": "id01"}, "no motor eta or nu"),
         (PLAIN.replace("Gamma", "Nu").replace(" gam ", " nu "), {}, "no motor gamma"),
         (PLAIN, {"monitor": "diode"}, "no counter 'diode'.*Ion chamber"),
         (HEADER + spec_scan(7, THETA[:9]), {}, "9 points.*12 frames"),
