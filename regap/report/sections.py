@@ -83,7 +83,7 @@ def _object_and_fit(result: Result, fit: Fit) -> list[Section]:
     through_origin = f"Slices through the origin. {patterns.CAPTION} {RESIDUAL}"
     return [
         Section("Object", f"Slices through the centre of mass. {caption}", pictures, IMAGE, 3),
-        Section("Checks", checks, plots, CURVE, 3),
+        _curves("Checks", checks, plots),
         Section("Pattern", through_origin, compared + residuals, IMAGE, 3),
     ]
 
@@ -115,8 +115,14 @@ def _convergence(result: Result) -> Section:
     )
     if (result.residuals["phase"] != "projection").any():
         caption += " Shading marks the algorithms of the search, which log no divergence."
-    cell = CURVE._replace(shape=CURVE.shape if len(panels) == 3 else 0.5)
-    return Section("Convergence", caption, panels, cell, len(panels))
+    return _curves("Convergence", caption, panels)
+
+
+def _curves(title: str, caption: str, panels: Sequence[Panel]) -> Section:
+    """A row that is as high for two curves as for three."""
+    if len(panels) < 3:
+        return Section(title, caption, panels, CURVE._replace(shape=0.5), 2)
+    return Section(title, caption, panels, CURVE, 3)
 
 
 def _starts(result: Result, ensemble: Ensemble) -> list[Section]:
@@ -129,5 +135,5 @@ def _starts(result: Result, ensemble: Ensemble) -> list[Section]:
         "It shows what repeats, not what is right."
     )
     if ensemble.mean.ndim == 3:
-        return [Section("Mean", mean, means, IMAGE, 3), Section("Starts", caption, plots, CURVE, 3)]
+        return [Section("Mean", mean, means, IMAGE, 3), _curves("Starts", caption, plots)]
     return [Section("Starts", f"{mean} {caption}", means + plots, IMAGE, len(means) + 2)]
