@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regap.arrays import Array, Shape, other_axes
+from regap.arrays import Array, Shape
 
 if TYPE_CHECKING:
     from regap.settings.notation import Outline
@@ -85,10 +85,11 @@ class SupportSet:
 
 
 def bounding_box(mask: Array) -> Window:
-    box = []
-    for axis in range(mask.ndim):
-        used = np.flatnonzero(mask.any(axis=other_axes(mask, axis)))
+    box, rest = [], mask != 0
+    for _ in range(mask.ndim):
+        used = np.flatnonzero(rest.reshape(len(rest), -1).any(axis=1))
         box.append(slice(int(used[0]), int(used[-1]) + 1))
+        rest = rest.any(axis=0)
     return tuple(box)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array
+from regap.arrays import Array, norm
 from regap.imaging.alignment import disagreement
 from regap.imaging.support import SupportSet
 
@@ -58,5 +58,5 @@ def distance(first: Candidate, second: Candidate, seen: tuple[int, ...]) -> floa
 def typical(point: Array) -> float:
     """Σ|x|² / Σ|x|: the object's usual modulus, however much emptiness surrounds it."""
     size = np.abs(point)
-    total = float(size.sum(dtype=float))
-    return float(np.square(size / total).sum(dtype=float)) * total if total else 0.0
+    total = float(size.sum())
+    return norm(size) ** 2 / total if total else 0.0

@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from regap.arrays import Array, inner
+from regap.imaging.penalty import penalise
 from regap.imaging.support import SupportSet
 from regap.search.candidate import typical
 
@@ -64,31 +65,12 @@ def descend(
         value, gradient = modulus.likelihood(box * noise, photon / 2)
         value, gradient = value / photon, gradient * (noise / photon)
         if prior is not None:
-            value += _penalise(box, gradient, prior, floor)
+            value += penalise(box, gradient, prior.sparse, prior.even, floor)
         return value, gradient.take(where).view(values.dtype)
 
     start = (point.take(where) / noise).view(point.real.dtype)
     for values in _minimise(objective, start, support.kind == "nonnegative"):
         yield placed(values * noise)
-
-
-def _penalise(point: Array, gradient: Array, prior: Prior, floor: float) -> float:
-    """The prior's value, with its gradient added to `gradient`."""
-
-    def logarithm(values: Array, weight: float) -> tuple[float, Array]:
-        raised = np.square(np.abs(values) / floor) + 1
-        slope = values * ((2 * weight / floor**2) / raised)
-        return weight * float(np.log(raised).sum(dtype=float)), slope
-
-    total, slope = logarithm(point, prior.sparse)
-    gradient += slope
-    for axis in range(point.ndim if prior.even else 0):
-        lower, upper = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-        value, slope = logarithm(point[upper] - point[lower], prior.even)
-        gradient[upper] += slope
-        gradient[lower] -= slope
-        total += value
-    return total
 
 
 def _minimise(objective: Objective, x: Array, positive: bool) -> Iterator[Array]:
