@@ -69,20 +69,20 @@ def descend(
         return value, gradient.take(where).view(values.dtype)
 
     start = (point.take(where) / noise).view(point.real.dtype)
-    for values in _minimise(objective, start, support.kind == "nonnegative"):
+    for values in minimise(objective, start, 0.0 if support.kind == "nonnegative" else None):
         yield placed(values * noise)
 
 
-def _minimise(objective: Objective, x: Array, positive: bool) -> Iterator[Array]:
-    """L-BFGS, held to x ≥ 0 if `positive`.
+def minimise(objective: Objective, x: Array, lowest: Array | float | None) -> Iterator[Array]:
+    """L-BFGS, held to x ≥ `lowest` unless that is None.
 
     SciPy's works in double precision, and its own steps would take longer than the transforms.
     """
 
     def evaluate(x: Array) -> tuple[float, Array]:
         value, gradient = objective(x)
-        if positive:
-            gradient *= (x > 0) | (gradient < 0)
+        if lowest is not None:
+            gradient *= (x > lowest) | (gradient < 0)
         return value, gradient
 
     value, gradient = evaluate(x)
@@ -90,7 +90,7 @@ def _minimise(objective: Objective, x: Array, positive: bool) -> Iterator[Array]
     values = deque([math.inf], maxlen=2 * MEMORY)
     step = gradient
     while values[0] - value > CONVERGED and step.any():
-        trial = np.maximum(x - step, 0) if positive else x - step
+        trial = x - step if lowest is None else np.maximum(x - step, lowest)
         trial_value, trial_gradient = evaluate(trial)
         values.append(value)
         if trial_value <= value:
@@ -99,7 +99,7 @@ def _minimise(objective: Objective, x: Array, positive: bool) -> Iterator[Array]
                 pairs.append((move, turn, curvature))
             x, value, gradient = trial, trial_value, trial_gradient
             step = _newton_step(gradient, pairs)
-            if positive:
+            if lowest is not None:
                 step *= gradient != 0
         else:
             step = step * BACKTRACK
