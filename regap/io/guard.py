@@ -1,6 +1,7 @@
 """Turns whatever a format's library raises, logs or warns into one `InputError`, or silence."""
 
 import logging
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -33,10 +34,13 @@ def guarded(name: str) -> Iterator[None]:
         raise InputError(
             f"{name}: it does not fit in memory. Take a part, as in FILE::[0:512,0:512]."
         ) from None
-    except NotImplementedError as error:
-        raise InputError(f"{name}: {unread(f'a feature ({_one_line(error)})')}") from error
     except Exception as error:  # damaged bytes make the libraries raise every kind there is
-        raise InputError(f"{name}: {truncated(_one_line(error))}") from error
+        cause = _one_line(error)
+        if isinstance(error, NotImplementedError) or re.search(
+            r"(?i)(un|not )supported(?! operand)", cause
+        ):
+            raise InputError(f"{name}: {unread(f'a feature ({cause})')}") from error
+        raise InputError(f"{name}: {truncated(cause)}") from error
 
 
 def _one_line(cause: object) -> str:

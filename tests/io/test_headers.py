@@ -72,6 +72,12 @@ def test_an_unknown_compression_is_named(path):
         read(path)
 
 
+def test_a_feature_that_a_library_lacks_is_not_called_damage(path):
+    Image.fromarray(IMAGE).save(path, "bmp")
+    with pytest.raises(InputError, match=r"Unsupported BMP compression.*does not read"):
+        read(patched(path, (30, "I", 5)))
+
+
 IMOD = (152, "4s", b"IMOD")
 
 

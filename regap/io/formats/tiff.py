@@ -15,7 +15,7 @@ from regap.io.binary import raw
 from regap.io.formats.pilatus import apply_header
 from regap.io.formats.tiff_tags import with_meaning
 from regap.io.memo import recall
-from regap.io.stored import Box, Refusal, Request, Stored, box_shape, by_plane, truncated
+from regap.io.stored import Box, Refusal, Request, Stored, box_shape, by_plane, truncated, unread
 from regap.io.unpacking import check_unpacked
 from regap.limits import OTHER_FORMAT, check_size
 
@@ -82,10 +82,15 @@ def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
     if axes is None:
         raise truncated("its pages do not make up the shape that its header gives")
     size = request.content.stat().st_size
+    is_ome = getattr(pages, "kind", None) == "ome"
 
     def plane(position: Shape, rest: Box) -> Array:
         number = int(np.ravel_multi_index(position, shape[:axes])) if axes else 0
         page = pages[number]
+        if page is None and is_ome:
+            raise unread(
+                "an OME set of several files", "Give the folder, or join them in one file."
+            )
         if page is None or not all(
             offset > 0 and 0 < count <= size - offset
             for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True)
