@@ -43,3 +43,9 @@ def carried(support: SupportSet, point: Array, onto: SupportSet) -> Array:
     if onto.grid != support.grid:
         whole = resampled(whole, onto.grid)
     return onto.project(whole[onto.window]).astype(point.dtype)
+
+
+def moved(support: SupportSet, point: Array, grid: Shape) -> tuple[SupportSet, Array]:
+    """Both, on this grid."""
+    onto = carried_support(support, grid)
+    return onto, point if onto is support else carried(support, point, onto)

@@ -1,21 +1,16 @@
-"""Fitting an object and the terms of the model together, by Poisson likelihood."""
+"""The Poisson likelihood of an object and a model together, with its slope and curvature."""
 
-import math
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from regap.arrays import Array, inner
 from regap.imaging.support import SupportSet
 from regap.instrument.model import Model, Prediction
 from regap.instrument.readings import FAINTEST, Readings
 from regap.instrument.terms.offset import Offset
-from regap.instrument.terms.scale import Scale
-
-MEMORY = 8
-"""How many steps L-BFGS remembers."""
 
 
 class Scatter(NamedTuple):
@@ -36,14 +31,23 @@ class Scatter(NamedTuple):
         return cls(offset, max(chi_squared / float((e / raised).sum(where=weight > 0)), FAINTEST))
 
 
+@dataclass(frozen=True, eq=False)
 class Fit:
     """An object and a model, seen from the readings."""
 
-    def __init__(
-        self, model: Model, support: SupportSet, point: Array, readings: Readings, threads: int = 1
-    ) -> None:
-        self.model, self.support, self.point = model, support, point
-        self.readings, self.threads = readings, threads
+    model: Model
+    support: SupportSet
+    point: Array
+    readings: Readings
+    threads: int = 1
+
+    @cached_property
+    def expected(self) -> Array:
+        return self.predict().expected
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        return Scatter.about(self.expected, self.readings)
 
     def predict(self) -> Prediction:
         return Prediction(self.model, self.point, self.threads)
@@ -77,66 +81,7 @@ class Fit:
     def share_of_terms(self) -> float:
         """The free parameters of the terms, over the pixels that are lit."""
         prediction = self.predict()
-        expected, offset = prediction.expected, Scatter.about(prediction.expected, self.readings)[0]
+        expected, offset = prediction.expected, self.scatter.offset
         pairs = zip(self.model.terms, self.informations(prediction, offset)[1:], strict=True)
         lit = (expected / (expected + offset)).sum(dtype=float, where=self.readings.weight > 0)
         return min(0.5, sum(term.freedom(information) for term, information in pairs) / lit)
-
-    def refined(self, steps: int, go_on: Callable[[], bool] = lambda: True) -> "Fit":
-        """At most this many steps of L-BFGS, each unknown scaled by its curvature."""
-        prediction = self.predict()
-        offset, dispersion = Scatter.about(prediction.expected, self.readings)
-        informations = self.informations(prediction, offset)
-        terms = list(self.model.terms)
-        if any(isinstance(term, Scale) for term in terms):
-            gradients = self.gradients(prediction, offset)[1]
-            for index, term in enumerate(terms):
-                if isinstance(term, Scale):
-                    terms[index] = term.with_prior(
-                        gradients[index + 1], informations[index + 1], dispersion
-                    )
-        del prediction
-
-        inside, real = self.support.inside, self.support.kind != "complex"
-        values = self.point[inside] / self.model.unit
-        lowest = 0.0 if self.support.kind == "nonnegative" else -math.inf
-        blocks = [values.view(values.real.dtype), *(term.parameters.ravel() for term in terms)]
-        sizes = [block.size for block in blocks]
-        stiffness = np.repeat([0.0, *(term.stiffness for term in terms)], sizes)
-        bounds = np.repeat([(lowest, math.inf), *(term.bounds for term in terms)], sizes, 0)
-        informations[0] = np.full(sizes[0], informations[0])
-        curvature = np.concatenate([each.ravel() for each in informations]) + stiffness
-        scale = np.sqrt(np.where(curvature > 0, curvature, 1.0) / dispersion)
-
-        def unpack(unknowns: Array) -> Fit:
-            own, *others = np.split(unknowns, np.cumsum(sizes)[:-1])
-            point = np.zeros_like(self.point)
-            point[inside] = (own if real else own.view(complex)) * self.model.unit
-            model = self.model.with_terms(*map(lambda t, p: t.varied(p), terms, others))
-            return Fit(model, self.support, point, self.readings, self.threads)
-
-        def objective(scaled: Array) -> tuple[float, Array]:
-            unknowns = scaled / scale
-            fit = unpack(unknowns)
-            value, (own, *others) = fit.gradients(fit.predict(), offset)
-            own = own[inside].real if real else own[inside].view(own.real.dtype)
-            gradient = np.concatenate([own, *(each.ravel() for each in others)], dtype=float)
-            pull = stiffness * unknowns
-            return (value + inner(pull, unknowns) / 2) / dispersion, (gradient + pull) / (
-                scale * dispersion
-            )
-
-        def watch(_: Array) -> None:
-            if not go_on():
-                raise StopIteration
-
-        found = scipy.optimize.minimize(
-            objective,
-            np.concatenate(blocks, dtype=float) * scale,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=scipy.optimize.Bounds(*(bounds.T * scale)),
-            callback=watch,
-            options={"maxiter": steps, "maxcor": MEMORY, "ftol": 1e-6, "maxls": 10},
-        )
-        return unpack(found.x / scale)

@@ -7,7 +7,7 @@ import numpy as np
 from regap.arrays import Array, inner
 from regap.errors import InputError
 from regap.imaging.support import SupportSet
-from regap.instrument.fitting import Fit, Scatter
+from regap.instrument.fitting import Fit
 from regap.instrument.model import TERMS, Model
 from regap.instrument.noise import Noise
 from regap.instrument.terms.background import Background
@@ -18,8 +18,8 @@ from regap.instrument.terms.margin import Margin, recentred
 from regap.instrument.terms.offset import Offset
 from regap.instrument.terms.term import Term
 
-BORDER = 0.75
-"""Beyond this share of the way to the detector's edge, a missing margin shows."""
+BORDER, INNER = 0.88, 0.6
+"""Shares of the way to the detector's edge. A missing margin shows beyond the first."""
 
 
 def applicable(ndim: int, real: bool) -> list[str]:
@@ -56,11 +56,12 @@ def neutral(name: str, model: Model, support: SupportSet) -> Term:
     return kinds[name].neutral(shape)
 
 
-def promises(fit: Fit, names: list[str], scatter: Scatter, noise: Noise) -> dict[str, float]:
+def promises(fit: Fit, names: list[str], noise: Noise) -> dict[str, float]:
     """By how much each new term would lower the likelihood at least, beyond what noise gives it.
 
     This is Rao's score test: one step of Newton's method in the term, with the object held fixed.
     """
+    scatter = fit.scatter
     added = [neutral(name, fit.model, fit.support) for name in names if name != "margin"]
     model = fit.model.with_terms(*added)
     trial = Fit(model, fit.support, fit.point, fit.readings, fit.threads)
@@ -73,7 +74,7 @@ def promises(fit: Fit, names: list[str], scatter: Scatter, noise: Noise) -> dict
     for term, gradient, information in zip(model.terms, gradients, informations, strict=True):
         if term.name not in names:
             continue
-        step = np.maximum(-gradient / np.where(information > 0, information, 1), term.bounds[0])
+        step = np.maximum(-gradient / np.where(information > 0, information, 1), term.lowest)
         fall, count = -float(np.sum(gradient * step)), np.count_nonzero(step)
         if term.name in ("blur", "background") and fall > 0:
             # These parameters overlap, so the step's curvature is not the sum of theirs.
@@ -87,10 +88,14 @@ def promises(fit: Fit, names: list[str], scatter: Scatter, noise: Noise) -> dict
 
 
 def _at_the_border(fit: Fit, expected: Array, precision: Array, noise: Noise) -> float:
-    """How much worse the detector's border is fitted than the rest, or than noise allows."""
-    unit, middle = fit.model.unit**2, tuple(math.ceil(BORDER * n) for n in expected.shape)
-    seen = np.square(fit.readings.intensity - expected) * precision
-    due = noise.variance(expected.astype(float) * unit) / unit**2 * precision
-    inside, due_inside = (recentred(array, middle).sum(dtype=float) for array in (seen, due))
-    misfit = max(1.0, inside / due_inside) if due_inside else 1.0
-    return float(seen.sum(dtype=float) - inside - misfit * (due.sum() - due_inside)) / 2
+    """How much worse the detector's border is fitted than the band inside it, or than noise."""
+    unit = fit.model.unit**2
+
+    def bands(array: Array) -> Array:
+        sizes = (tuple(math.ceil(share * n) for n in array.shape) for share in (INNER, BORDER, 1))
+        return np.diff([recentred(array, size).sum(dtype=float) for size in sizes])
+
+    seen = bands(np.square(fit.readings.intensity - expected) * precision)
+    due = bands(noise.variance(expected.astype(float) * unit) / unit**2 * precision)
+    misfit = max(1.0, seen[0] / due[0]) if due[0] else 1.0
+    return float(seen[1] - misfit * due[1]) / 2

@@ -16,6 +16,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.fitted import carried, carried_support, fitted_model
 from regap.instrument.model import Model
 from regap.instrument.modelled import Modulus
+from regap.instrument.residual import diagnose
 from regap.result import Result
 from regap.runs.problem import Problem
 from regap.search.candidate import Candidate
@@ -70,7 +71,16 @@ def conclude(problem: Problem, solution: Solution, seconds: float) -> Conclusion
     )
 
     rows = log.rows[: outcome.iterations]
-    own = carried_support(support, pattern.shape)
+    own = _on_the_patterns_grid(support, problem)
+    model_error = diagnosis = None
+    if noise and problem.noise_alone is not None:
+        # The terms' parameters have fitted some of the noise, which no model error need explain.
+        absorbed = noise.level(pattern, measure) - problem.noise_alone if model.terms else 0.0
+        model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
+        if divergence > problem.epsilon and wants_image and not log.interrupted:
+            expected = fitted.expected if fitted else model.expected(point)
+            real = problem.kind != "complex"
+            diagnosis = pattern.diagnosis or diagnose(pattern, expected, noise, real)
     result = Result(
         status="",
         radius=None,
@@ -87,8 +97,8 @@ def conclude(problem: Problem, solution: Solution, seconds: float) -> Conclusion
         notes=problem.notes,
         warnings=problem.all_warnings(),
         misfit=misfit,
-        model_error=noise.model_error(pattern, measure, STRICTLY * divergence) if noise else None,
-        diagnosis=None,
+        model_error=model_error,
+        diagnosis=diagnosis,
         backend=modulus.backend,
         _pattern=pattern,
         _support=own,
@@ -106,6 +116,14 @@ def judged(result: Result, evidence: Evidence) -> Result:
     verdict = decide(evidence)
     dropped = _measures(None) if verdict.uniqueness == "unchecked" else {}
     return dataclasses.replace(result, **verdict._asdict(), **dropped)
+
+
+def _on_the_patterns_grid(support: SupportSet, problem: Problem) -> SupportSet:
+    """Back from the finer grid of a margin, and never beyond a support that the user gave."""
+    own, given = carried_support(support, problem.pattern.shape), problem.support
+    if own is support or given is None or not problem.bounded:
+        return own
+    return SupportSet(own.mask() & given.mask(), own.kind) if problem.method.shrinkwrap else given
 
 
 def _measures(checked: Check | None) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from regap.imaging import friedel
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise, estimate_noise
+from regap.instrument.proposals import check_asked
 from regap.limits import check_size
 from regap.runs.beginning import asked_kind, checked_start, earlier_result, first_support
 from regap.runs.inputs import RUN_BYTES
@@ -109,12 +110,14 @@ def pose(intensity: Any, settings: Settings) -> Problem:
         )
     widening = (1 if real else 2) * (1 if method.precision == "single" else 2)
     check_size("This run", pattern.shape, RUN_BYTES * widening)
+    asked = method.model if isinstance(method.model, tuple) else ()
+    check_asked(asked, len(pattern.shape), method.step)
     notes = list(pattern.notes)
     first = first_support(method, earlier, pattern.shape, kind, notes)
     start = checked_start(method, pattern, first.support, kind, notes)
 
     divergence, noise, level, allowed = DIVERGENCES[method.divergence], None, None, None
-    papers_own = method.search == "none" and not (method.check or isinstance(method.model, tuple))
+    papers_own = method.search == "none" and not (method.check or asked)
     if method.epsilon == "auto" or not papers_own:
         noise = estimate_noise(pattern, real)
         level = allowed = noise.level(pattern, divergence)
@@ -131,8 +134,8 @@ def pose(intensity: Any, settings: Settings) -> Problem:
         if isinstance(method.search, Recipe):
             budget += sum(stage.steps for stage in method.search)
     method = dataclasses.replace(method, shrinkwrap=first.shrinkwrap, max_iterations=budget)
-    # Under a flat field or an offset, the two pixels of a Friedel pair need not be equal.
-    symmetric = real and pattern.weight is None and not pattern.offset
+    # Under a flat field, an offset or a gain, the two pixels of a Friedel pair need not be equal.
+    symmetric = real and pattern.weight is None and not (pattern.offset or asked)
     return Problem(
         pattern,
         dataclasses.replace(settings, method=method),

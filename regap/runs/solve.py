@@ -1,5 +1,6 @@
 """One start: the search and the check if they are called for, then the paper's iteration."""
 
+import dataclasses
 import time
 from collections.abc import Iterator, Sequence
 
@@ -14,12 +15,15 @@ from regap.feasibility.stopping import Ending
 from regap.imaging.autocorrelation import support_from_data
 from regap.imaging.start import flat_start, given_start, random_start
 from regap.imaging.support import SupportSet
-from regap.instrument.model import Model
+from regap.instrument.fitted import moved
 from regap.instrument.modelled import Modulus, modulus_set
+from regap.instrument.position import MIXING
+from regap.instrument.proposals import applicable
 from regap.progress import Watcher
 from regap.result import Result
 from regap.runs.conclusion import Conclusion, Solution, conclude
 from regap.runs.problem import Problem
+from regap.search.calibration import Calibration
 from regap.search.session import EXPECTED_STEPS, LEAST_FOR_A_CHECK, Region, Session
 from regap.settings.notation import Recipe, recipe
 
@@ -84,10 +88,11 @@ class _Run:
     ) -> None:
         self.problem, self.threads, self.watcher, method = problem, threads, watcher, problem.method
         self.wants_image = method.epsilon == "auto"
-        self.model = Model.of(problem.pattern)
+        self.log = Log(method.max_iterations or 0, observer)
+        self.calibration = self._calibration()
+        self.model = self.calibration.model
         self.modulus = self._modulus()
         self.began = time.perf_counter()
-        self.log = Log(method.max_iterations or 0, observer)
         self.rng = np.random.default_rng([method.seed, number])
         # Where something better can be done next, creeping towards convergence is wasted time.
         impatient = (self.wants_image or problem.may_search) and problem.rule.is_full
@@ -96,6 +101,7 @@ class _Run:
         self.region = Region(self.support, bool(method.shrinkwrap), problem.bounded)
         self.point = self._start()
         self.session: Session | None = None
+        self.allowance = 0.0
 
     def solve(self) -> Outcome:
         problem, method = self.problem, self.problem.method
@@ -106,6 +112,7 @@ class _Run:
             self._search(recipe)
             outcome = self._alternate()
         else:
+            self._fit_asked_terms()
             outcome = self._alternate()
             ending, self.point, _, radius = outcome.stop
             if problem.may_search and ending is Ending.CONVERGED and not radius:
@@ -113,13 +120,14 @@ class _Run:
                 outcome = self._alternate()
         if self._can_check() and not (self.session and self.session.halves):
             # The check's iterations count too, but they do not move this point.
+            self.calibration.frozen = True
             self._check(self.session or self._session())
             outcome = outcome._replace(iterations=len(self.log.rows))
         return outcome
 
     def conclusion(self, problem: Problem, outcome: Outcome) -> Conclusion:
         solution = Solution(outcome, self.support, self.model, self.modulus, self.log, self.session)
-        return conclude(problem, solution, time.perf_counter() - self.began)
+        return conclude(self._allowing(problem), solution, time.perf_counter() - self.began)
 
     def _search(self, recipe: Recipe | None) -> None:
         session = self._session()
@@ -140,10 +148,42 @@ class _Run:
                         session.combine()
                 elif not settled:
                     session.search(start)
-        self.support, self.point, _ = session.found()
-        if session.model is not self.model:
-            self.model = session.model
+        self._adopt(*session.found()[:2])
+
+    def _fit_asked_terms(self) -> None:
+        """With no search, the terms are fitted from the start, on at most half of the budget."""
+        if self.calibration.asked:
+            with self.log.reserving(self.log.remaining // 2):
+                self._adopt(*self.calibration.fit(self.support, self.point))
+
+    def _adopt(self, support: SupportSet, point: Array) -> None:
+        """Go on from here, under the model as it now stands."""
+        self.support, self.point = moved(support, point, self.calibration.model.grid)
+        if self.model is not self.calibration.model:
+            self.model = self.calibration.model
             self.modulus = self._modulus()
+            self.allowance = self.calibration.allowance(self.support, self.point)
+
+    def _allowing(self, problem: Problem) -> Problem:
+        """The noise level, less what the terms' parameters have fitted of it."""
+        if not (self.model.terms and problem.noise_alone and problem.allowed):
+            return problem
+        fitted = self.allowance * problem.noise_alone
+        return dataclasses.replace(
+            problem,
+            noise_alone=problem.noise_alone - fitted,
+            allowed=problem.allowed - fitted,
+            floor=self.modulus.floor,
+        )
+
+    def _calibration(self) -> Calibration:
+        problem, method = self.problem, self.problem.method
+        tried = []
+        if method.model == "auto" and self.wants_image and method.search != "none":
+            tried = applicable(len(problem.pattern.shape), problem.kind != "complex")
+            tried = [name for name in tried if method.step != "exact" or name not in MIXING]
+        asked = method.model if isinstance(method.model, tuple) else ()
+        return Calibration(problem.pattern, problem.noise, tried, asked, self.log, self.threads)
 
     def _can_check(self) -> bool:
         return self.problem.checks and self.log.remaining >= LEAST_FOR_A_CHECK
@@ -164,13 +204,13 @@ class _Run:
             # A few bright pixels make up this divergence, so it cannot rank images.
             divergence, level = KL, problem.noise.level(problem.pattern, KL, method.model_error)
         self.session = Session(
-            problem.pattern, divergence, level, self.region, method.precision, self.threads,
-            self.rng, self.log, method.beta, not self.wants_image, self.watcher,
+            problem.pattern, self.calibration, divergence, level, self.region, method.precision,
+            self.threads, self.rng, self.log, method.beta, not self.wants_image, self.watcher,
         )  # fmt: skip
         return self.session
 
     def _alternate(self) -> Outcome:
-        rule = self.problem.rule
+        rule = self._allowing(self.problem).rule
         return alternate(self.point, self.support, self.modulus, rule, self.log, self.convergence)
 
     def _modulus(self) -> Modulus:

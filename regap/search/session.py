@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,15 @@ from regap.feasibility.divergences import Divergence
 from regap.feasibility.log import Log
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.instrument.fitted import carried_support
-from regap.instrument.model import Model
+from regap.instrument.fitted import carried_support, moved
 from regap.instrument.modelled import modulus_set
 from regap.instrument.noise import Noise
 from regap.progress import Progress, Watcher
+from regap.search.calibration import Calibration
 from regap.search.candidate import ALIKE, Candidate, Scoring
 from regap.search.recipes import Restart
-from regap.search.restarts import Search
-from regap.search.rounds import Standing, combined, rounds
+from regap.search.restarts import REFINING_STEPS, Search
+from regap.search.rounds import SHORTEST_RESTART, Standing, combined, rounds
 from regap.search.shrinkwrap import ShrinkWrap
 from regap.settings.notation import Recipe
 
@@ -30,6 +31,8 @@ LEAST_FOR_A_CHECK = 1000
 """Iterations. A shorter budget is all spent on the image."""
 THREADED_PIXELS = 1 << 15
 """From this size the halves run side by side. Smaller grids would only wait for Python's lock."""
+CALIBRATIONS = 4
+"""How often the model and the support of one object are fitted in turn, at most."""
 COMPARABLE = 1.2
 """Scores within this factor fit about as well."""
 
@@ -53,6 +56,7 @@ class Halves(NamedTuple):
 @dataclass
 class Session:
     pattern: Pattern
+    calibration: Calibration
     divergence: Divergence
     level: float
     """The divergence to aim for."""
@@ -67,7 +71,7 @@ class Session:
     watcher: Watcher | None = None
 
     def __post_init__(self) -> None:
-        self.model = Model.of(self.pattern)
+        self._makers: list[tuple[Search, Callable[[], Search]]] = []
         self.whole = self._search(self.pattern, self.level, self.region, self.threads, self.rng)
         self.whole.enough = self.level if self.stop_inside else None
         self.halves: Halves | None = None
@@ -84,10 +88,13 @@ class Session:
         self._tell("searching", sum(stage.steps for stage in recipe))
         found = self.whole.follow(Restart("first", "random", recipe), start.support, start.point)
         self.whole.best = self.whole.polish(found) if polish else found
+        self._calibrate_whole()
+        self._settle()
 
     def resume(self, start: Candidate) -> None:
         """Descend from a start that the user gave."""
         self.whole.offer(self.whole.polish(self.whole.refine(start, FINAL_STEPS // 2)))
+        self._calibrate_whole()
 
     def search(self, start: Candidate) -> None:
         """Restart on all the counts, with no check."""
@@ -110,6 +117,7 @@ class Session:
         fits = all(each.best and each.best.divergence < each.score.level for each in searches)
         self.halves = Halves((first, second), standing, fits or scores[1] < COMPARABLE * scores[0])
         self.exhausted = standing.exhausted
+        del self._makers[1:]
 
     def combine(self) -> None:
         """Fit the halves' objects to all the counts."""
@@ -125,28 +133,81 @@ class Session:
             self.whole.offer(self.whole.polish(before))
             if self.whole.best.divergence > before.divergence / 2:
                 break
+        self._settle()
+
+    def _calibrate(self, search: Search) -> bool:
+        """Improve the model from the best of this search, if that can be done."""
+        assert search.best is not None
+        before = self.calibration.model
+        if (found := self.calibration.update(*search.best[:2])) is None:
+            return False
+        if search is self.whole:
+            search.best = Candidate(*found, math.inf)
+        self._remodel(polish=self.calibration.model.names != before.names)
+        return True
+
+    def _calibrate_whole(self) -> None:
+        for _ in range(CALIBRATIONS):
+            if not self._calibrate(self.whole):
+                break
+
+    def _settle(self) -> None:
+        """The model's last fit, to the best object of all."""
+        if self.stop_inside or not (self.whole.best and self.calibration.model.terms):
+            return
+        before = self.calibration.model
+        self.whole.best = Candidate(*self.calibration.settle(*self.whole.best[:2]), math.inf)
+        self._remodel(polish=self.calibration.model.names != before.names)
+
+    def _remodel(self, polish: bool) -> None:
+        """Each search goes on from its own best, so the halves stay independent."""
+        grid = self.calibration.model.grid
+        for search, make in self._makers:
+            new, best = make(), search.best
+            search.modulus, search.first, search.wrap = new.modulus, new.first, new.wrap
+            search.log, search.best, search.closest = self.log, None, None
+            if best is not None:
+                best = search.assess(*moved(best.support, best.point, grid))
+                search.offer(search.polish(best) if polish else search.refine(best, REFINING_STEPS))
+        if self.halves:
+            found = (Candidate(*moved(*each[:2], grid), each[2]) for each in self.halves.found)
+            self.halves = self.halves._replace(found=(next(found), next(found)))
 
     def _rounds(self, searches: list[Search], start: Candidate | None) -> Standing:
         parallel = self.threads > 1 and math.prod(self.pattern.shape) >= THREADED_PIXELS
         self._tell("searching", LEAST_FOR_A_CHECK)
-        spent = len(self.log.rows)
-        for standing in rounds(searches, self.log, self.pattern.shape, start, parallel):
-            self.whole.log = self.log
-            if self.watcher:
+        spent, done, again = len(self.log.rows), 0, True
+        while again:
+            for standing in rounds(searches, self.log, self.pattern.shape, start, parallel):
+                self.whole.log, done = self.log, done + 1
                 leader = min(searches, key=lambda each: each.best_score)
-                each = (len(self.log.rows) - spent) // standing.rounds
+                each = (len(self.log.rows) - spent) // done
                 stage = "checking" if standing.apart < ALIKE else "searching"
                 self._tell(stage, standing.to_go * each + FINAL_STEPS, leader.best)
-        return standing
+                # What the rounds came to under another model is no longer their last word.
+                again = not self._arrived() and self._calibrate(leader)
+            start, again = None, again and self.log.remaining >= SHORTEST_RESTART * len(searches)
+        return standing._replace(rounds=done)
+
+    def _arrived(self) -> bool:
+        return self.stop_inside and self.whole.remaining <= 0
 
     def _search(
         self, pattern: Pattern, level: float, region: Region, threads: int, rng: np.random.Generator
     ) -> Search:
+        make = partial(self._made, pattern, level, region, threads, rng)
+        self._makers.append((make(), make))
+        return self._makers[-1][0]
+
+    def _made(
+        self, pattern: Pattern, level: float, region: Region, threads: int, rng: np.random.Generator
+    ) -> Search:
+        model = self.calibration.model
         real = region.first.kind != "complex"
         modulus = modulus_set(
-            self.model, pattern, self.divergence, real, self.precision, threads, EXPECTED_STEPS
+            model, pattern, self.divergence, real, self.precision, threads, EXPECTED_STEPS
         )
-        first = carried_support(region.first, self.model.grid)
+        first = carried_support(region.first, model.grid)
         wrap = ShrinkWrap(first, region.bounded) if region.shrinkwrap else None
         # An object fills about half of the box that it is first sought in.
         usual = first.share / (2 if wrap else 1)

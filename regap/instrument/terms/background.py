@@ -20,7 +20,7 @@ class Background(Term):
     """z ↦ z + a smooth surface: quadratic B-splines with non-negative coefficients."""
 
     name = "background"
-    bounds = (0.0, np.inf)
+    lowest = 0.0
 
     shape: Shape = ()
 

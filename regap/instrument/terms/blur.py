@@ -1,5 +1,6 @@
 """`blur`: partial coherence, the detector's spread, and the width of its pixels."""
 
+import dataclasses
 import functools
 from typing import Self
 
@@ -12,14 +13,18 @@ from regap.instrument.terms.term import Term
 DECONVOLUTION_STEPS = 20
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
 class Blur(Term):
-    """A periodic convolution along each axis in turn, with symmetric taps that sum to 1.
+    """A convolution along each axis in turn, with symmetric taps that sum to 1.
 
     parameters[axis, k − 1] is the tap k pixels away, over the middle one.
     """
 
     name = "blur"
-    bounds = (0.0, 1.5)
+    lowest = 0.0
+
+    mirrored: bool = False
+    """Beyond the grid the pattern is either mirrored, or repeats as that of a sampled object."""
 
     @classmethod
     def neutral(cls, ndim: int, reach: int) -> Self:
@@ -36,7 +41,14 @@ class Blur(Term):
         return Convolution(self.taps)
 
     def apply(self, z: Array) -> Array:
-        return self._convolution(z)
+        if not self.mirrored:
+            return self._convolution(z)
+        reach = self.parameters.shape[1]
+        blurred = self._convolution(np.pad(z, reach, "symmetric"))
+        return np.ascontiguousarray(blurred[(slice(reach, -reach),) * z.ndim])
+
+    def other_edges(self) -> Self:
+        return dataclasses.replace(self, mirrored=not self.mirrored)
 
     def adjoint(self, slope: Array) -> Array:
         return self.apply(slope)
@@ -52,6 +64,8 @@ class Blur(Term):
 
     def gradient(self, z: Array, slope: Array) -> Array:
         found = np.empty_like(self.parameters)
+        if self.mirrored:
+            z, slope = np.pad(z, found.shape[1], "symmetric"), np.pad(slope, found.shape[1])
         before = [z]
         for axis, taps in enumerate(self.taps[:-1]):
             before.append(_along(before[-1], taps, axis))

@@ -13,7 +13,6 @@ class Offset(Term):
     """
 
     name = "offset"
-    bounds = (-1.5, 1.5)
 
     def gradient_at(self, point: Array, gradient: Array, grid: Shape) -> Array:
         """From the gradient in the object, taken as complex."""

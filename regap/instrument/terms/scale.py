@@ -9,13 +9,17 @@ import numpy as np
 from regap.arrays import Array, Shape
 from regap.instrument.terms.term import Term
 
+EXTREME = 12.0
+"""The logarithm of the largest factor, which keeps a wild step of a fit finite."""
+
 
 class Scale(Term):
     """z ↦ exp(parameters) · z, with a Gaussian prior whose width comes from the data."""
 
-    bounds = (-12.0, 12.0)
     shared: ClassVar[tuple[int, ...]]
     """The axes along which the factor is the same."""
+    dim_share: ClassVar[float] = 0.5
+    """This share of the factors has seen too little light to be quoted."""
 
     @classmethod
     def neutral(cls, shape: Shape) -> Self:
@@ -23,7 +27,7 @@ class Scale(Term):
 
     @cached_property
     def factor(self) -> Array:
-        return np.exp(self.parameters)
+        return np.exp(self.parameters.clip(-EXTREME, EXTREME))
 
     def apply(self, z: Array) -> Array:
         return z * self.factor.astype(z.dtype)
@@ -55,9 +59,7 @@ class Scale(Term):
         return dataclasses.replace(self, stiffness=dispersion / variance)
 
     def spread(self, z: Array) -> float:
-        """The relative standard deviation of the factors, in the better lit half."""
+        """The relative standard deviation of the factors that are well lit."""
         light = z.sum(self.shared, keepdims=True)
         lit = self.factor[light >= np.quantile(light, self.dim_share)]
         return float(lit.std() / lit.mean())
-
-    dim_share: ClassVar[float] = 0.5

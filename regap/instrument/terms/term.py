@@ -18,7 +18,8 @@ class Term:
     """
 
     name: ClassVar[str]
-    bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    lowest: ClassVar[float] = -math.inf
+    """The least value of a parameter: 0, or no limit."""
 
     parameters: Array
     """All zero for a perfect instrument."""
@@ -46,7 +47,7 @@ class Term:
 
     def freedom(self, information: Array) -> float:
         """How many parameters the data set, and neither a bound nor the prior."""
-        free = (self.parameters > self.bounds[0]) & (information > 0)
+        free = (self.parameters > self.lowest) & (information > 0)
         return float(np.sum(information[free] / (information[free] + self.stiffness)))
 
     def values(self, unit: float) -> Array:
