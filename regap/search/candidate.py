@@ -12,6 +12,8 @@ ALIKE = 0.25
 """The aligned distance under which two objects look the same."""
 SIZE_POWER = 1.5
 """A wrong object's misfit falls about as 1 / its size, so the power that charges for it is more."""
+TIGHTEST = 0.2
+"""Of the usual size. No credit is given for less, or a support that collapsed to a dot would win."""
 
 
 class Candidate(NamedTuple):
@@ -41,7 +43,7 @@ class Scoring(NamedTuple):
         The first two terms are Akaike's criterion.
         """
         excess = max(candidate.divergence - self.level, 0)
-        looseness = candidate.support.share / self.usual_size
+        looseness = max(candidate.support.share / self.usual_size, TIGHTEST)
         fitted = candidate.divergence - excess
         return fitted + 2 * self.gain(candidate) + excess * looseness**SIZE_POWER
 

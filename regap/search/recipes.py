@@ -15,28 +15,29 @@ class Restart(NamedTuple):
     """The one that the run began with, or that of the best candidate so far."""
     start: Literal["random", "best", "twin"]
     recipe: Recipe
-    level: tuple[float, float] = (0.4, 0.05)
+    level: tuple[float, float] = (0.3, 0.035)
     """As a share of the object's typical value."""
-    blur: tuple[float, float] = (1.0, 0.6)
-    size: tuple[float, float] = (2.0, 2.0)
-    """A cap on the support, as a share of the first."""
-    damping: float = 1.0
-    """Holds down the coefficients behind a beamstop, which would swell into a blob."""
+    blur: tuple[float, float] = (0.6, 0.45)
+    pooled: bool = False
+    """Whether a half's recipe runs on all the counts. Only its own then judge the outcome."""
 
 
-RAAR = recipe("raar:250:0.99,raar:20:0.9,raar:20:0.8")
-HIO = recipe("hio:200:0.8,raar:100:0.98,raar:20:0.8")
+# A falling β anneals: near 1 the iterate roams, and by 0.75 it has settled into one minimum.
+COOLING = "raar:30:0.99,raar:30:0.98,raar:30:0.96,raar:30:0.93,raar:30:0.87,raar:30:0.75"
+ROAMING = recipe(f"raar:60:0.995,hio:80:0.6,{COOLING}")
+SHAKING = recipe(f"hio:120:0.7,{COOLING}")
 
-FRESH = Restart("first", "random", RAAR)
-ANNEAL = Restart("best", "best", RAAR, level=(0.1, 0.03), blur=(0.7, 0.5))
-RESEED = Restart("best", "random", RAAR, level=(0.15, 0.04), blur=(0.7, 0.5))
-SHAKE = Restart("best", "best", HIO, level=(0.25, 0.05))
-TWIN = Restart("best", "twin", RAAR, level=(0.15, 0.04))
-FEEDBACK = Restart("first", "random", HIO, level=(0.3, 0.05), blur=(2.0, 0.6))
+FRESH = Restart("first", "random", ROAMING)
+TIGHT = Restart("first", "random", ROAMING, level=(0.45, 0.07))
+POOLED = Restart("first", "random", ROAMING, pooled=True)
+RESEED = Restart("best", "random", SHAKING, level=(0.08, 0.025))
+SHAKE = Restart("best", "best", SHAKING, level=(0.08, 0.025))
+SQUEEZE = Restart("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
+TWIN = Restart("best", "twin", ROAMING, level=(0.2, 0.04), pooled=True)
 
-EXPLORING = (FRESH, ANNEAL, FEEDBACK, RESEED, FRESH, TWIN, FEEDBACK, SHAKE)
+EXPLORING = (FRESH, RESEED, TIGHT, SQUEEZE, POOLED, RESEED._replace(pooled=True), TIGHT, TWIN)
 """In turn, while the object is in doubt."""
-IMPROVING = (ANNEAL, RESEED, SHAKE, FRESH)
+IMPROVING = (RESEED, SHAKE, RESEED, FRESH)
 """In turn, once it has been found twice."""
 
 POLISH = ((30, Prior(3, 0.5, 0.05)), (30, Prior(1, 0, 0)))

@@ -23,8 +23,6 @@ WRAP_FROM = 20
 REFINING_STEPS = 30
 RECIPE_SHARE = 0.7
 """Of the budget that is left, so that a short run still ends with refinement."""
-COLLAPSED = 4
-"""A support that fits this many times worse than another has cut into the object."""
 
 
 @dataclass
@@ -41,6 +39,8 @@ class Search:
     enough: float | None = None
     """If given, the search ends at its first point under this divergence."""
     best: Candidate | None = None
+    pooled: Modulus | None = None
+    """The set of all the counts, if `modulus` is a half's."""
     closest: Candidate | None = field(default=None, init=False)
     """The point of least divergence that was seen."""
 
@@ -55,12 +55,8 @@ class Search:
 
     def offer(self, candidate: Candidate) -> None:
         """Keep the candidate if it is the best so far."""
-        sound = COLLAPSED * (self.closest or candidate).divergence
-
-        def rank(each: Candidate) -> tuple[bool, float]:
-            return each.divergence > sound, self.score(each)
-
-        self.best = min(self.best or candidate, candidate, key=rank)
+        if self.score(candidate) < self.best_score or self.best is None:
+            self.best = candidate
 
     def restart(self, plan: Restart, effort: float = 1.0, start: Candidate | None = None) -> None:
         """Follow the plan from `start`, or from where it says, and polish the outcome."""
@@ -77,6 +73,7 @@ class Search:
         """Run the recipe's stages in order, with shrink-wrap if that is on."""
         total, done = sum(stage.steps for stage in plan.recipe), 0
         estimate = iterate = support.embed(point)
+        modulus = self.pooled if plan.pooled and self.pooled else self.modulus
         for algorithm, steps, beta in plan.recipe:
             stride = 1 if algorithm == "er" else WRAP_EVERY
             for first in range(0, steps, stride):
@@ -85,16 +82,15 @@ class Search:
                 if (count := min(stride, steps - first, self.remaining)) <= 0:
                     break
                 if self.wrap and done >= WRAP_FROM and done % WRAP_EVERY < count:
-                    support = self._shrunk(self.wrap, plan, done / total, support, estimate)
+                    blur, level = (a * (b / a) ** (done / total) for a, b in (plan.blur, plan.level))
+                    support = self.wrap.softened(support, estimate, blur, level)
                     if done % WRAP_FROM < count:
                         support = self.wrap.recentred(support, iterate)
                 if algorithm == "er":
                     estimate = self._reduce_error(iterate, support.hardened())
                 else:
                     beta = beta or self.beta or recipes.USUAL_BETA
-                    estimate, rows = self.modulus.advance_by(
-                        count, algorithm, iterate, support, beta, plan.damping
-                    )
+                    estimate, rows = modulus.advance_by(count, algorithm, iterate, support, beta)
                     for gap, change in rows:
                         self.log.add(Row(algorithm, gap=gap, change=change))
                 done += count
@@ -140,12 +136,6 @@ class Search:
         gap = self.modulus.project(candidate.point).gap
         rounding = self.modulus.rounding * norm(candidate.point)
         return max(gap, rounding) / math.sqrt(self.score.measured)
-
-    def _shrunk(
-        self, wrap: ShrinkWrap, plan: Restart, done: float, support: SupportSet, estimate: Array
-    ) -> SupportSet:
-        blur, level, size = (a * (b / a) ** done for a, b in (plan.blur, plan.level, plan.size))
-        return wrap.softened(support, estimate, blur, level, size * self.first.size)
 
     def _reduce_error(self, iterate: Array, support: SupportSet) -> Array:
         """One step of error reduction, in place. Gives P_M₀ of the old iterate."""

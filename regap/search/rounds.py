@@ -16,16 +16,16 @@ from regap.search import recipes
 from regap.search.candidate import ALIKE, Candidate, distance
 from regap.search.restarts import Search
 
-PATIENCE, BRIEF_PATIENCE = 12, 3
+PATIENCE, BRIEF_PATIENCE = 12, 4
 """Rounds without progress that end the search: while the object is in doubt, and once it is not."""
-PROGRESS = 0.01
+PROGRESS = 0.004
 """The share by which a score has to fall."""
 SHORTEST_RESTART = 150
 EFFORT_GROWTH = 0.1
 """Each round is longer than the first by this much more."""
 NOISE_SPREAD = 3.0
 """The halves' distance, over the error of well-determined pixels, that noise alone can cause."""
-BEHIND = 1.5
+BEHIND = 1.05
 """A half whose score is this many times the other's may borrow the other's support."""
 
 
@@ -65,10 +65,12 @@ def rounds(
             alike, settled = apart < ALIKE, apart < min(expected, ALIKE) and (fits or idle > 0)
         else:
             apart, expected, alike, settled = math.inf, 0.0, fits, fits and idle > 0
-        finished = settled or idle >= (BRIEF_PATIENCE if alike else PATIENCE)
+        scores = [each.best_score for each in searches]
+        brief = alike and max(scores) <= BEHIND * min(scores)
+        finished = settled or idle >= (BRIEF_PATIENCE if brief else PATIENCE)
         exhausted = not finished and log.remaining < SHORTEST_RESTART * len(searches)
         finished |= exhausted or searches[0].remaining <= 0 < log.remaining
-        to_go = 1 if alike else (PATIENCE - idle + 1) // 2
+        to_go = 1 if brief else (PATIENCE - idle + 1) // 2
         yield Standing(number + 1, apart, expected, 0 if finished else to_go, exhausted)
         if finished:
             return
@@ -97,7 +99,7 @@ def _restart_each(
     with log.shared(len(searches)) as logs:
         for search, own in zip(searches, logs, strict=True):
             search.log = own
-        if not parallel or len(searches) == 1:
+        if not parallel or plan.pooled or len(searches) == 1:
             for search, start in zip(searches, starts, strict=False):
                 search.restart(plan, effort, start)
             return
@@ -110,7 +112,7 @@ def _restart_each(
 def _borrowed(searches: Sequence[Search], plan: recipes.Restart) -> list[Candidate | None]:
     """For a half that is far behind, random values on the other's support."""
     starts: list[Candidate | None] = [None] * len(searches)
-    if len(searches) == 2 and plan.support == "best":
+    if len(searches) == 2 and (plan.support, plan.start) == ("best", "random"):
         for index, (own, other) in enumerate((searches, searches[::-1])):
             if other.best and own.best_score > BEHIND * other.best_score:
                 support = other.best.support

@@ -28,12 +28,12 @@ class ShrinkWrap:
         self.largest = max(first.size, int(room))
 
     def softened(
-        self, support: SupportSet, estimate: Array, blur: float, level: float, size: float
+        self, support: SupportSet, estimate: Array, blur: float, level: float
     ) -> SupportSet:
         """The soft support max(0, 1 − τ²/ρ), where ρ is the blurred |estimate|².
 
         That is a Wiener filter for noise τ, which is `level` times the typical value, or as much
-        more as keeps the support under `size` pixels. Faint parts are damped but not cut off.
+        more as keeps the support under `largest` pixels. Faint parts are damped but not cut off.
         """
         window = support.surroundings(MARGIN)
         near = estimate[window]
@@ -42,7 +42,7 @@ class ShrinkWrap:
             return support
         power = np.square(density / scale, dtype=np.float32)
         power = gaussian(power, blur)
-        threshold, most = level**2, int(min(size, self.largest))
+        threshold, most = level**2, self.largest
         if np.count_nonzero(power > threshold) > most:
             threshold = np.partition(power, -most - 1, axis=None)[-most - 1]
         taper = 1 - threshold / np.maximum(power, threshold)
