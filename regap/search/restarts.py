@@ -39,8 +39,6 @@ class Search:
     enough: float | None = None
     """If given, the search ends at its first point under this divergence."""
     best: Candidate | None = None
-    pooled: Modulus | None = None
-    """The set of all the counts, if `modulus` is a half's."""
     closest: Candidate | None = field(default=None, init=False)
     """The point of least divergence that was seen."""
 
@@ -58,7 +56,13 @@ class Search:
         if self.score(candidate) < self.best_score or self.best is None:
             self.best = candidate
 
-    def restart(self, plan: Restart, effort: float = 1.0, start: Candidate | None = None) -> None:
+    def restart(
+        self,
+        plan: Restart,
+        effort: float = 1.0,
+        start: Candidate | None = None,
+        pooled: Modulus | None = None,
+    ) -> None:
         """Follow the plan from `start`, or from where it says, and polish the outcome."""
         steps = sum(stage.steps for stage in plan.recipe)
         effort = min(effort, RECIPE_SHARE * self.remaining / steps)
@@ -67,13 +71,16 @@ class Search:
             for stage in plan.recipe
         )
         plan = plan._replace(recipe=recipes.Recipe(stages))
-        self.offer(self.polish(self.follow(plan, *(start[:2] if start else self._begin(plan)))))
+        support, point = start[:2] if start else self._begin(plan)
+        self.offer(self.polish(self.follow(plan, support, point, pooled)))
 
-    def follow(self, plan: Restart, support: SupportSet, point: Array) -> Candidate:
+    def follow(
+        self, plan: Restart, support: SupportSet, point: Array, modulus: Modulus | None = None
+    ) -> Candidate:
         """Run the recipe's stages in order, with shrink-wrap if that is on."""
         total, done = sum(stage.steps for stage in plan.recipe), 0
         estimate = iterate = support.embed(point)
-        modulus = self.pooled if plan.pooled and self.pooled else self.modulus
+        modulus = modulus or self.modulus
         for algorithm, steps, beta in plan.recipe:
             stride = 1 if algorithm == "er" else WRAP_EVERY
             for first in range(0, steps, stride):
@@ -82,7 +89,9 @@ class Search:
                 if (count := min(stride, steps - first, self.remaining)) <= 0:
                     break
                 if self.wrap and done >= WRAP_FROM and done % WRAP_EVERY < count:
-                    blur, level = (a * (b / a) ** (done / total) for a, b in (plan.blur, plan.level))
+                    blur, level = (
+                        a * (b / a) ** (done / total) for a, b in (plan.blur, plan.level)
+                    )
                     support = self.wrap.softened(support, estimate, blur, level)
                     if done % WRAP_FROM < count:
                         support = self.wrap.recentred(support, iterate)

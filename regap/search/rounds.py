@@ -4,12 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from regap.arrays import Shape, norm
-from regap.feasibility.log import Log
 from regap.imaging.alignment import align_cut
 from regap.imaging.start import random_start
 from regap.search import recipes
@@ -44,16 +44,16 @@ class Standing(NamedTuple):
 
 
 def rounds(
-    searches: Sequence[Search], log: Log, seen: Shape, start: Candidate | None, parallel: bool
+    searches: Sequence[Search], whole: Search, seen: Shape, start: Candidate | None, parallel: bool
 ) -> Iterator[Standing]:
     """Restart each search, round after round. The caller may change them between rounds."""
-    idle, alike = 0, False
+    idle, alike, log = 0, False, whole.log
     for number in itertools.count():
         before = [each.best_score for each in searches]
         table = recipes.IMPROVING if alike else recipes.EXPLORING
         plan = table[(number - alike) % len(table)]
         starts = [start, None] if number == 0 else _borrowed(searches, plan)
-        _restart_each(searches, plan, 1 + EFFORT_GROWTH * number, starts, log, parallel)
+        _restart_each(searches, plan, 1 + EFFORT_GROWTH * number, starts, whole, parallel)
 
         found = [(each, each.best) for each in searches if each.best]
         gains = (each.best_score / old for each, old in zip(searches, before, strict=True))
@@ -92,21 +92,22 @@ def _restart_each(
     plan: recipes.Restart,
     effort: float,
     starts: Sequence[Candidate | None],
-    log: Log,
+    whole: Search,
     parallel: bool,
 ) -> None:
-    """Each search has its own share of the budget, so the order in which they run is no matter."""
-    with log.shared(len(searches)) as logs:
-        for search, own in zip(searches, logs, strict=True):
-            search.log = own
-        if not parallel or plan.pooled or len(searches) == 1:
-            for search, start in zip(searches, starts, strict=False):
-                search.restart(plan, effort, start)
-            return
-        with ThreadPoolExecutor(1) as helper:
-            other = helper.submit(searches[1].restart, plan, effort, starts[1])
-            searches[0].restart(plan, effort, starts[0])
-            other.result()
+    """Each half has its own share of the budget, so the order in which they run is no matter."""
+    if len(searches) == 1:
+        return whole.restart(plan, effort, starts[0])
+    with whole.log.shared(2) as logs, ThreadPoolExecutor(1) as helper:
+        first, second = (
+            partial(search.restart, plan, effort, start, whole.modulus if plan.pooled else None)
+            for search, start in zip(searches, starts, strict=True)
+        )
+        searches[0].log, searches[1].log = logs
+        if parallel and not plan.pooled:
+            second = helper.submit(second).result  # type: ignore[assignment]
+        first()
+        second()
 
 
 def _borrowed(searches: Sequence[Search], plan: recipes.Restart) -> list[Candidate | None]:

@@ -178,8 +178,8 @@ class Session:
         self._tell("searching", LEAST_FOR_A_CHECK)
         spent, done, again = len(self.log.rows), 0, True
         while again:
-            for standing in rounds(searches, self.log, self.pattern.shape, start, parallel):
-                self.whole.log, done = self.log, done + 1
+            for standing in rounds(searches, self.whole, self.pattern.shape, start, parallel):
+                done += 1
                 leader = min(searches, key=lambda each: each.best_score)
                 each = (len(self.log.rows) - spent) // done
                 stage = "checking" if standing.apart < ALIKE else "searching"
