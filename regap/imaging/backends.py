@@ -48,4 +48,4 @@ def _asked() -> str:
     asked = os.environ.get("REGAP_BACKEND", "").strip().lower()
     if asked and asked not in BACKENDS:
         raise InputError(f"REGAP_BACKEND is '{asked}'. Unset it, or use {', '.join(BACKENDS)}.")
-    return asked
+    return asked if os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0") else "numpy"

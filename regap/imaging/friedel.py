@@ -77,7 +77,9 @@ def pool(pattern: Pattern, divergence: Divergence, real: bool, unit: float, dtyp
     size = spectrum_size(pattern, real)
     mean: Array = np.empty(size, dtype)
     best = np.empty(size, dtype) if real else mean
-    fit_weight, gap_weight, pull = np.empty((3, size), np.uint8)
+    fit_weight, gap_weight, pull = (
+        np.empty((3, size), np.uint8) if real else [np.empty(size, np.uint8)] * 3
+    )
     lowest = spread = 0.0
     for part, found in sides(pattern, real, unit):
         slab = _pool(found, divergence)

@@ -215,6 +215,8 @@ def test_only_a_long_run_on_a_small_grid_is_compiled(monkeypatch):
     assert modulus_set(square, square > 0, "real", steps=4).backend == "numpy"
     assert modulus_set(square, square > 0, "real", steps=1000).varied().backend == "ducc"
     assert modulus_set(line, line > 0, "real").backend == "numpy"
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert modulus_set(square, square > 0, "real").backend == "numpy"
 
 
 def test_a_run_that_turns_out_long_changes_to_kernels_unnoticed(monkeypatch):

@@ -1,6 +1,7 @@
 """The steps that take one transform there and one back, each as one compiled sweep."""
 
 import math
+import weakref
 from collections.abc import Callable
 
 import numpy as np
@@ -34,7 +35,7 @@ class CompiledSteps:
         self.job.source_scale = 1 / unit
         self.job.change_scale = math.sqrt(self.size) / unit
         self.sweeper.keep(**{name: getattr(pooled, name) for name in Pooled._fields[:5]})
-        self._estimate = np.empty(0)
+        self._estimate: Callable[[], Array | None] = lambda: None
 
     def project(self, point: Array, measure: bool, damping: float) -> tuple[Array, float, float]:
         self._aim(damping, *([self.divergence.name] if measure else []))
@@ -45,15 +46,17 @@ class CompiledSteps:
     ) -> tuple[Array, list[tuple[float, float]]]:
         """Move `iterate`. Gives the last estimate, and each step's sum for the gap and its move."""
         job = self.job
-        if self._estimate.shape != iterate.shape:
-            self._estimate = np.empty_like(iterate)
+        # The last estimate is overwritten if the caller still holds it, and is not kept otherwise.
+        if (estimate := self._estimate()) is None:
+            estimate = np.empty_like(iterate)
+            self._estimate = weakref.ref(estimate)
         self._aim(damping)
         job.reflection, job.of_estimate, job.of_iterate, is_tapered = feedback
         job.least = 0 if support.kind == "nonnegative" else -math.inf
         taper = support.taper if is_tapered else support.inside
         corner = tuple(span.start for span in support.window)
-        sums = self.sweeper.iterate(iterate, self._estimate, taper, corner, steps)
-        return self._estimate, [(gap, math.sqrt(move) / job.change_scale) for _, gap, move in sums]
+        sums = self.sweeper.iterate(iterate, estimate, taper, corner, steps)
+        return estimate, [(gap, math.sqrt(move) / job.change_scale) for _, gap, move in sums]
 
     def moduli(self, point: Array) -> tuple[Array, Callable[[Array], Array]]:
         job, size = self.job, math.prod(self.sweeper.spectrum_shape)

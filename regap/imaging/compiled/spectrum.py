@@ -27,6 +27,7 @@ class CompiledSpectrum:
         sweeper.job.intensity, sweeper.job.source_scale = address(self.intensity), 1 / unit
         sweeper.job.mirror = real
         sweeper.half(np.ascontiguousarray(point.T), OUTWARD)
+        sweeper.release()
 
     def stretched(self, factor: Array, base: float, scale: float = 1.0) -> tuple[Array, float]:
         factor = np.ascontiguousarray(factor, self.number).reshape(self.intensity.shape)
@@ -35,6 +36,7 @@ class CompiledSpectrum:
         sweeper.job.target_scale = scale * self.unit / factor.size
         point = np.empty(self.shape[::-1], sweeper.dtype)
         squared = sweeper.half(point, INWARD)
+        sweeper.release()
         return np.ascontiguousarray(point.T), math.sqrt(squared)
 
     def _sweeper(self, rule: str) -> Sweeper:

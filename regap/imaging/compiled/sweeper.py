@@ -4,6 +4,8 @@ Slabs and blocks do not depend on the number of threads, so neither does the res
 """
 
 import ctypes
+import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -18,6 +20,8 @@ BLOCK_PIXELS = 1 << 13
 """The complex numbers in a slab or a block, so that two of them stay in the cache."""
 LANES = 16
 """Blocks, and the slabs of a 2-D grid, hold a multiple of this many lines."""
+
+_thread = threading.local()
 
 
 class Sweeper:
@@ -99,10 +103,7 @@ class Sweeper:
         job.m0, job.m1, job.m2 = shape = _three(source.shape)
         if source.ndim != len(self.grid) or job.m0 > job.n0 or job.m1 > job.n1 or job.m2 > job.n2:
             raise ValueError(f"A point of shape {source.shape} is not on a grid of {self.grid}.")
-        if self._rows.size < (needed := 2 * (shape[0] + 1) * job.pitch):
-            self._rows = np.empty(0)
-            self._rows = aligned((needed,), self.number)
-            job.rows = address(self._rows)
+        job.rows = self._borrow(2 * (shape[0] + 1) * job.pitch * self.number.itemsize)
         job.source, job.target = address(source), address(target)
         sums = np.zeros((steps, 3, job.items))
         job.sums, job.steps, job.direction = address(sums), steps, direction
@@ -113,6 +114,18 @@ class Sweeper:
             for turn in turns:
                 self._share(turn)
         return np.add.reduce(sums, 2).tolist()
+
+    def release(self) -> None:
+        self._rows = np.empty(0)
+
+    def _borrow(self, size: int) -> int:
+        """The address of a buffer that the sweepers of this thread share, and keep alive."""
+        rows = _thread.rows() if hasattr(_thread, "rows") else None
+        if rows is None or rows.size < size:
+            rows = aligned((size,), np.dtype(np.uint8))
+            _thread.rows = weakref.ref(rows)
+        self._rows = rows
+        return address(rows)
 
     def _share(self, turn: int) -> None:
         shares = len(self._places)

@@ -11,6 +11,8 @@ import regap.imaging.compiled.kernels.scalars  # noqa: F401
 from regap.imaging.compiled.cache import MachineCode
 from regap.imaging.compiled.kernels.pointers import PAIR, loop
 
+C_LIBRARY = {"log", "sqrt", "sqrtf"}
+
 
 def machine_code(name: str, number: str, variant: tuple[str, ...], machine: Any) -> MachineCode:
     """Compile the kernel that `module.function(number type, *variant)` describes."""
@@ -30,5 +32,5 @@ def machine_code(name: str, number: str, variant: tuple[str, ...], machine: Any)
         compiled.fndesc.mangled_name,
         "".join({numba.float64: "d", numba.int64: "q"}.get(kind, "P") for kind in arguments),
         library,
-        all(symbol.startswith(("llvm.", "rf_")) or symbol == "log" for symbol in needed),
+        all(symbol.startswith(("llvm.", "rf_")) or symbol in C_LIBRARY for symbol in needed),
     )
