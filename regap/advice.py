@@ -33,6 +33,10 @@ def next_step(result: Result, trusted: bool) -> str:
     if result.status == "interrupted":
         return "Next: give the result as --start to carry on."
     if result.diagnosis:
+        # A warning is about the data. A residual says little until the search has had its time.
+        cut_short = result.status == "budget" and result.uniqueness == "unchecked"
+        if cut_short and result.diagnosis not in result.warnings:
+            return f"{result.diagnosis.partition('. ')[0]}. {_first_true(_to_fit(result), result)}"
         return result.diagnosis
     if trusted:
         return (
@@ -46,6 +50,10 @@ def next_step(result: Result, trusted: bool) -> str:
         rows = _to_pin_down(result)
     else:
         rows = _to_check(result) if result.uniqueness == "unchecked" else _to_improve(result)
+    return _first_true(rows, result)
+
+
+def _first_true(rows: Advice, result: Result) -> str:
     return f"Next: {next(advice for applies, advice in _sampling(result) + rows if applies)}."
 
 

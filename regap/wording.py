@@ -89,7 +89,8 @@ def error_text(result: Result) -> str:
     """Empty if there is no estimate."""
     if result.error_estimate is None:
         return ""
-    return f"{'at least' if is_loose(result) else 'about'} {percent_text(result.error_estimate)}"
+    understated = is_loose(result) or result.uniqueness == "contested"
+    return f"{'at least' if understated else 'about'} {percent_text(result.error_estimate)}"
 
 
 def resolution_text(pixels: float | None, metres: float | None) -> str:
@@ -105,8 +106,10 @@ def _accuracy(result: Result) -> str:
         resolution_text(result.resolution_pixels, result.resolution),
     )
     if not (error or sharpness):
-        return "Its error and its resolution are unknown."
-    if result._shells is not None and 0 < (result.resolution_pixels or 0) < GRID_LIMIT:
+        return "There is no estimate of its error or its resolution."
+    if sharpness and (is_loose(result) or result.uniqueness != "confirmed"):
+        sharpness = f"at best {sharpness}"
+    elif 0 < (result.resolution_pixels or 0) < GRID_LIMIT:
         sharpness += ", the limit of the grid"
     line = f"Its error is {error or 'unknown'}, and its resolution is {sharpness or 'unknown'}."
     if result.resolution_xyz and np.isfinite(result.resolution_xyz).all():
@@ -152,7 +155,7 @@ def _paper_steps(result: Result) -> str:
     steps = int(np.count_nonzero(own & np.isfinite(result.residuals["step"])))
     line = f"The paper's iteration took {counted(steps, 'step') if steps else 'no step'}"
     if result.status == "interior" and not steps:
-        arrived = "the start was already inside" if own.all() else "the search had already arrived"
+        arrived = "the start was already inside" if own[0] else "the search had already arrived"
         return f"{line}: {arrived}, so it only certified the point."
     if not own.all():
         line += f", and the search {'the rest' if steps else 'all'}"
@@ -166,9 +169,9 @@ def _misfit(result: Result) -> str:
         misfit = result.divergence / result.noise_level
     if misfit is None:
         return ""
-    line = f"Misfit: the divergence is {misfit:.3g} times the noise level."
+    line = f"Misfit: the divergence is {float(f'{misfit:.3g}'):g} times the noise level."
     if result.model_error:
-        line += f" An error of {allowance_text(result)} in the intensities explains it."
+        line += f" It would fit with a model error of {allowance_text(result)}."
     return line
 
 

@@ -22,6 +22,7 @@ PHASES = {
     "dm": "#e3dcf5",
     "er": "#d5e9f7",
     "refine": "#d3eee2",
+    "calibrate": "#f6f1b5",
 }
 NO_STEP = "No step was taken"
 

@@ -26,7 +26,8 @@ def title(results: Sequence[Result]) -> str:
 
 def verdict(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> list[str]:
     if len(results) == 1:
-        return plain_words(results[0]) + true_errors(truths)
+        opening, accuracy, advice = plain_words(results[0])
+        return [opening, accuracy, *true_errors(truths), advice]
     return [
         f"A sweep of {len(results)} entries: {_tally(trust(each)[0].label for each in results)}.",
         f"By status: {_tally(result.status for result in results)}.",

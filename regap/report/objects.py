@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from regap.arrays import Array, other_axes
-from regap.imaging.support import SupportSet
+from regap.imaging.support import SupportSet, bounding_box
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import INK, Panel, label
 from regap.report.planes import OUTLINE, Plane, Window, around, outline, planes, show
@@ -78,14 +78,32 @@ def result_views(values: Array, result: Result, among: Sequence[Result]) -> list
     return views(values, result._support, window, result.pixel_size)
 
 
-def difference_panels(result: Result, truth: Array) -> list[Panel]:
-    """The truth, and the modulus of its difference from the object, on the same planes."""
-    shown = result_views(truth.copy(), result, [result])
-    if result.object_kind != "complex":
-        shown = [replace(view, values=view.values.real) for view in shown]
-    difference = np.abs(result.object - truth)
+def difference_panels(result: Result, image: Array, truth: Array) -> list[Panel]:
+    """The truth, and the modulus of its difference from the image, on the same planes."""
+    modulus, support = np.abs(truth), result._support
+    body = bounding_box(modulus >= PHASE_SHOWN_FROM * modulus.max())
+    if np.abs(truth.imag).max() > PHASE_SHOWN_FROM * modulus.max():
+        support = SupportSet(result.support, "complex")
+    shown = views(
+        truth.copy(), support, around([support.window, body], truth.shape), result.pixel_size
+    )
+    difference = np.abs(image - truth)
     apart = [replace(v, values=difference[v.plane.at].copy(), kind="nonnegative") for v in shown]
     return object_panels(shown, "Truth") + object_panels(apart, "Difference")
+
+
+def finer_panels(result: Result) -> list[Panel]:
+    """The object on the finer grid of a margin, if there is one."""
+    values = result._fitted.object if result._fitted else None
+    if values is None or not values.any():
+        return []
+    support, ratios = (
+        SupportSet(values != 0, result.object_kind),
+        np.divide(result.intensity.shape, values.shape),
+    )
+    pixel = tuple(ratios * result.pixel_size) if result.pixel_size else None
+    shown = views(values.copy(), support, around([support.window], values.shape), pixel)
+    return object_panels(shown[:1], "Finer object")
 
 
 def object_panels(shown: list[View], subject: str) -> list[Panel]:

@@ -12,7 +12,14 @@ from regap.report import curves, patterns
 from regap.report.crystal import crystal_sections
 from regap.report.fit import RESIDUAL, Fit, fit_of, residual_panels
 from regap.report.layout import CURVE, IMAGE, Panel, Section
-from regap.report.objects import PHASE, difference_panels, object_panels, result_views, views
+from regap.report.objects import (
+    PHASE,
+    difference_panels,
+    finer_panels,
+    object_panels,
+    result_views,
+    views,
+)
 from regap.report.planes import around
 from regap.report.sweep_sections import sweep_sections
 from regap.report.terms import term_panels
@@ -89,13 +96,13 @@ def _object_and_fit(result: Result, fit: Fit) -> list[Section]:
 
 
 def _truth(result: Result, comparison: Comparison) -> Section:
-    panels = difference_panels(result, comparison.truth)
+    panels = difference_panels(result, comparison.image, comparison.truth)
     caption = "The true object, moved and scaled onto the result, and how far the two differ."
     return Section("Truth", caption, panels, IMAGE, 3)
 
 
 def _instrument(result: Result) -> list[Section]:
-    panels = term_panels(result)
+    panels = term_panels(result) + finer_panels(result)
     caption = " ".join(["What was fitted along with the object.", *fitted_terms(result)])
     columns = 4 if len(panels) == 4 else 3
     return [Section("Instrument", caption, panels, IMAGE, columns)] if panels else []
@@ -130,9 +137,8 @@ def _starts(result: Result, ensemble: Ensemble) -> list[Section]:
     plots: list[Panel] = [partial(curves.prtf, ensemble), partial(curves.scores, ensemble)]
     mean = "The mean of the good starts, each aligned to the best."
     caption = (
-        "The PRTF (phase retrieval transfer function) is the Fourier modulus of the mean over "
-        "the measured modulus: near 1 where the starts agree. "
-        "It shows what repeats, not what is right."
+        "The PRTF (phase retrieval transfer function) is near 1 where the starts agree and fit the "
+        "data. They share one measurement, so it shows what repeats, not what is right."
     )
     if ensemble.mean.ndim == 3:
         return [Section("Mean", mean, means, IMAGE, 3), _curves("Starts", caption, plots)]

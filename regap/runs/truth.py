@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array, Shape, norm, shape_text
 from regap.errors import InputError
 from regap.imaging.alignment import align
+from regap.instrument.terms.margin import resampled
 from regap.io.export import object_of
 from regap.result import Result
 from regap.runs.inputs import Source, load_recording
@@ -16,8 +18,10 @@ from regap.runs.inputs import Source, load_recording
 class Comparison(NamedTuple):
     error: float
     """min ‖c · x − truth‖ / ‖truth‖, over shifts, the twin and the complex factor c."""
+    image: Array
+    """The x that was compared."""
     truth: Array
-    """Moved and scaled onto the result's object."""
+    """Moved and scaled onto it."""
 
 
 def compare(results: Sequence[Result], source: Source, mean: bool = False) -> list[Comparison]:
@@ -28,18 +32,39 @@ def compare(results: Sequence[Result], source: Source, mean: bool = False) -> li
         raise InputError(f"The truth ({name}) is all zero, or holds NaN. Give the true object.")
     values = values.astype(np.result_type(values, np.float32))
     values /= np.abs(values).max()
-    return [_compare(object_of(each, mean), _on_grid(values, each, name)) for each in results]
+    return [_compare(_image(each, mean), _on_grid(values, each, name)) for each in results]
+
+
+def _image(result: Result, mean: bool) -> Array:
+    """An object on a finer grid is taken with the frequencies that the detector saw."""
+    if mean or result._fitted is None or result._fitted.object is None:
+        return object_of(result, mean)
+    return resampled(result._fitted.object, result.intensity.shape)
 
 
 def _compare(image: Array, truth: Array) -> Comparison:
     peak = float(np.abs(image).max())
     if not peak:
-        return Comparison(1.0, truth)
-    image = image / peak
-    moved = align(truth.astype(np.result_type(truth, image)), image)
+        return Comparison(1.0, image, truth)
+    unit = image / peak
+    copies = [truth, _recentred(truth, unit)] if np.iscomplexobj(image) else [truth]
+    moved = [align(copy.astype(np.result_type(copy, unit)), unit) for copy in copies]
+    best = min(moved, key=lambda copy: norm(copy - unit))
     # The factor leaves the sine of the angle between the two, whichever of them is scaled.
-    moved *= float(np.sum((moved.conj() * image).real, dtype=float)) / norm(moved) ** 2
-    return Comparison(norm(image - moved) / norm(image), moved * peak)
+    best *= float(np.sum((best.conj() * unit).real, dtype=float)) / norm(best) ** 2
+    return Comparison(norm(unit - best) / norm(unit), image, best * peak)
+
+
+def _recentred(truth: Array, image: Array) -> Array:
+    """With the ramp of phase that moves its pattern onto the image's, by whole pixels.
+
+    A complex object's pattern has no symmetry that fixes the centre.
+    """
+    spectrum = scipy.fft.fftn(truth)
+    own, goal = (scipy.fft.rfftn(abs(each)) for each in (spectrum, scipy.fft.fftn(image)))
+    overlap = scipy.fft.irfftn(goal * own.conj(), truth.shape)
+    shift = np.unravel_index(overlap.argmax(), truth.shape)
+    return scipy.fft.ifftn(np.roll(spectrum, shift, tuple(range(truth.ndim))))
 
 
 def _on_grid(truth: Array, result: Result, name: str) -> Array:

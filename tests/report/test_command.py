@@ -1,5 +1,6 @@
 """`regap report`, and `--plot` on the other commands."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -8,7 +9,17 @@ import tifffile
 
 from regap.io.result_writing import write_results
 from regap.io.vti import object_vti
-from tests.report.examples import GEOMETRY, KINDS, refusal, run, simulated, solved, swept
+from regap.runs.truth import compare
+from tests.report.examples import (
+    GEOMETRY,
+    KINDS,
+    refusal,
+    run,
+    simulated,
+    solved,
+    swept,
+    with_model,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -82,6 +93,18 @@ def test_the_true_error_leaves_out_shift_twin_and_factor(folder):
     assert "Against the truth, its error is 24%." in (folder / "a.html").read_text("utf-8")
     np.save("cut.npy", image[10:30, 12:36])
     assert "is 0.01%" in run("report", "one.h5", "--truth", "cut.npy", "-o", "a.npy").stdout
+
+
+def test_the_true_error_leaves_out_the_centre_and_what_the_detector_did_not_see():
+    result = solved(kind="complex")
+    ramp = np.exp(2j * np.pi * np.add.outer(3 * np.arange(40) / 40, -np.arange(48) / 48))
+    assert compare([result], result.object * ramp)[0].error < 1e-4
+
+    truth = simulated(kind="complex").truth
+    spectrum = np.pad(np.fft.fftshift(np.fft.fftn(truth)), 4, constant_values=50)
+    result = with_model(result)
+    fitted = dataclasses.replace(result._fitted, object=np.fft.ifftn(np.fft.ifftshift(spectrum)))
+    assert compare([dataclasses.replace(result, _fitted=fitted)], truth)[0].error < 1e-4
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ DEFAULTS = {"epsilon": "auto", "search": "auto", "support": "auto", "shrinkwrap"
 DEFAULTS |= {"object": "auto", "model": "auto", "check": None}
 UNCHECKED = {"uniqueness": "unchecked", "error_estimate": None, "resolution_pixels": None}
 CONTESTED = {"uniqueness": "contested", "error_estimate": 0.6}
+SHORT = {"status": "budget", "diagnosis": "Rings. Mask them."}
 POOR = {"status": "stalled", "misfit": 6.2, "model_error": 0.0432}
 
 
@@ -68,6 +69,8 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
         (POOR | {"status": "budget"}, {}, "with care", "--model-error"),
         (POOR, {"model": "coherent"}, "with care", "--model auto"),
         (POOR | {"diagnosis": "Rings. Mask them."}, {}, "with care", "Rings. Mask them."),
+        (UNCHECKED | SHORT, {}, "Do not trust", "Rings. Next: allow more --max-iterations"),
+        (UNCHECKED | SHORT | {"warnings": (SHORT["diagnosis"],)}, {}, "Do not trust", "Mask them."),
         ({"misfit": 3.0}, {"model_error": 0.1}, "with care", "residual"),
     ],
 )
@@ -92,6 +95,7 @@ def test_only_a_confirmed_close_fit_with_a_small_error_reads_as_success():
         good = good and result.error_estimate == 0.021
         assert (trust(result)[0] is TRUSTED) == ("can be trusted" in opening) == good
         assert ("lower bound" in accuracy) == bool(result.misfit == 4 and result.error_estimate)
+        assert "at best" in accuracy or result.uniqueness != "contested"
         assert "error" in accuracy and "resolution" in accuracy
         assert any(line.startswith(f"{result.status} after") for line in rest)
         if result.uniqueness == "unchecked" and result.status == "interior":
