@@ -16,6 +16,7 @@ from regap.feasibility.sets import Move
 from regap.imaging import friedel
 from regap.imaging.compiled.job import INWARD, OUTWARD
 from regap.imaging.compiled.loading import kernel
+from regap.imaging.compiled.sharing import shared
 from regap.imaging.compiled.sweeper import Sweeper
 from regap.imaging.pattern import Pattern
 from regap.imaging.transform import Transform
@@ -52,14 +53,12 @@ class BlurredStep:
         # The axes are reversed, so the halved one is the first. It gets a halo at each end.
         kept, *others = transform.spectrum_shape[::-1]
         self._halo = halo = len(taps[-1]) - 1 if self.real else 0
-        self._spectrum = aligned((kept, *others, 2), SINGLE)
-        self._buffers = aligned((2 + self.real, kept + 2 * halo, *others), SINGLE)
-        self._buffers.fill(0)
-        self._places = [address(buffer[halo:]) for buffer in self._buffers]
-        self._first_halo = address(self._buffers) - self._places[0]
-        self.job.spectrum = address(self._spectrum)
+        plane = math.prod(others) * SINGLE.itemsize
+        # In bytes: the spectrum, then three real arrays with halos; a complex object needs two.
+        self._pitch, self._margin = (kept + 2 * halo) * plane, halo * plane
+        self._start = 2 * kept * plane
 
-        rows, shape = [np.ones(1), *taps[::-1]][-3:], (1, *self._buffers.shape[1:])[-3:]
+        rows, shape = [np.ones(1), *taps[::-1]][-3:], (1, kept + 2 * halo, *others)[-3:]
         self._taps, self._scratch = (
             np.concatenate(rows, dtype=SINGLE),
             aligned((2, *shape[1:]), SINGLE),
@@ -75,7 +74,10 @@ class BlurredStep:
 
     def __call__(self, point: Array) -> tuple[float, Move]:
         """As `FattenedSet.full_step`."""
-        job, (a, b, *_), c = self.job, self._places, self._places[-1]
+        job = self.job
+        self._space = shared("blur", self._start + (2 + self.real) * self._pitch)
+        job.spectrum = address(self._space)
+        a, b, c = (job.spectrum + self._start + self._margin + i * self._pitch for i in range(3))
         point = np.ascontiguousarray(point, self.sweeper.dtype)
         job.rule, job.intensity = self._rules[0], a
         self.sweeper.half(point, OUTWARD)
@@ -92,4 +94,4 @@ class BlurredStep:
     def _blur(self, source: int, target: int, parity: float) -> None:
         if self._halo:
             self._continue(self.sweeper.job_address, source, self._halo, parity)
-        self._convolve(source + self._first_halo, target + self._first_halo, *self._layout)
+        self._convolve(source - self._margin, target - self._margin, *self._layout)

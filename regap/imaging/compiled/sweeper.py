@@ -4,8 +4,6 @@ Slabs and blocks do not depend on the number of threads, so neither does the res
 """
 
 import ctypes
-import threading
-import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,14 +12,13 @@ from regap.arrays import Array, Shape, address, aligned
 from regap.imaging.compiled import fftw
 from regap.imaging.compiled.job import BATCH, INWARD, OUTWARD, THROUGH, Job
 from regap.imaging.compiled.loading import kernel
+from regap.imaging.compiled.sharing import shared
 from regap.imaging.transform import Transform
 
 BLOCK_PIXELS = 1 << 13
 """The complex numbers in a slab or a block, so that two of them stay in the cache."""
 LANES = 16
 """Blocks, and the slabs of a 2-D grid, hold a multiple of this many lines."""
-
-_thread = threading.local()
 
 
 class Sweeper:
@@ -103,7 +100,8 @@ class Sweeper:
         job.m0, job.m1, job.m2 = shape = _three(source.shape)
         if source.ndim != len(self.grid) or job.m0 > job.n0 or job.m1 > job.n1 or job.m2 > job.n2:
             raise ValueError(f"A point of shape {source.shape} is not on a grid of {self.grid}.")
-        job.rows = self._borrow(2 * (shape[0] + 1) * job.pitch * self.number.itemsize)
+        self._rows = shared("rows", 2 * (shape[0] + 1) * job.pitch * self.number.itemsize)
+        job.rows = address(self._rows)
         job.source, job.target = address(source), address(target)
         sums = np.zeros((steps, 3, job.items))
         job.sums, job.steps, job.direction = address(sums), steps, direction
@@ -117,15 +115,6 @@ class Sweeper:
 
     def release(self) -> None:
         self._rows = np.empty(0)
-
-    def _borrow(self, size: int) -> int:
-        """The address of a buffer that the sweepers of this thread share, and keep alive."""
-        rows = _thread.rows() if hasattr(_thread, "rows") else None
-        if rows is None or rows.size < size:
-            rows = aligned((size,), np.dtype(np.uint8))
-            _thread.rows = weakref.ref(rows)
-        self._rows = rows
-        return address(rows)
 
     def _share(self, turn: int) -> None:
         shares = len(self._places)
