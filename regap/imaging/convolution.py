@@ -9,7 +9,9 @@ import scipy
 
 from regap.arrays import Array, aligned, inner
 from regap.imaging import backends
+from regap.imaging.compiled.job import CONSTANT, REFLECT, WRAP
 
+EDGES = {"constant": CONSTANT, "wrap": WRAP, "reflect": REFLECT}
 TRUNCATION = 3.0
 """A Gaussian ends this many standard deviations from its middle."""
 
@@ -17,11 +19,11 @@ TRUNCATION = 3.0
 class Convolution:
     """`taps` has a row for each axis, from the middle tap out. With both sides, each sums to 1.
 
-    Beyond its edges an array repeats if `wrap`, and is otherwise 0.
+    Beyond its `edges` an array is 0 ("constant"), repeats ("wrap") or is mirrored ("reflect").
     """
 
-    def __init__(self, taps: Sequence[Array], wrap: bool = True) -> None:
-        self.taps, self.wrap = taps, wrap
+    def __init__(self, taps: Sequence[Array], edges: str = "wrap") -> None:
+        self.taps, self.edges = taps, edges
         rows = [np.ones(1)] * (3 - len(taps)) + list(taps)
         self._packed = np.concatenate(rows, dtype=np.float32)
         self._reaches = [len(row) - 1 for row in rows]
@@ -37,20 +39,21 @@ class Convolution:
         shape, blurred = (1, *array.shape)[-3:], aligned(array.shape, array.dtype)
         scratch = aligned((2 if self._reaches[0] else 1, *shape[1:]), array.dtype)
         arrays = np.ascontiguousarray(array), blurred, scratch, self._packed
-        kernel("convolution.convolve", array.dtype)(*arrays, *shape, *self._reaches, self.wrap, 0)
+        run = kernel("convolution.convolve", array.dtype)
+        run(*arrays, *shape, *self._reaches, EDGES[self.edges], 0)
         return blurred
 
     def _plain(self, array: Array) -> Array:
-        mode = "wrap" if self.wrap else "constant"
         for axis, row in enumerate(self.taps):
             if len(row) > 1:
-                array = scipy.ndimage.correlate1d(array, np.r_[row[:0:-1], row], axis, mode=mode)
+                line = np.r_[row[:0:-1], row]
+                array = scipy.ndimage.correlate1d(array, line, axis, mode=self.edges)
         return array
 
 
-def gaussian(array: Array, width: float, wrap: bool = False) -> Array:
-    """A blur with this standard deviation in pixels."""
-    return _gaussian(width, array.ndim, wrap)(array)
+def gaussian(array: Array, width: float) -> Array:
+    """A blur with this standard deviation in pixels, and zeros beyond the edges."""
+    return _gaussian(width, array.ndim)(array)
 
 
 def pair_sums(left: Array, right: Array, axis: int, reach: int) -> Array:
@@ -68,7 +71,7 @@ def pair_sums(left: Array, right: Array, axis: int, reach: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _gaussian(width: float, ndim: int, wrap: bool) -> Convolution:
+def _gaussian(width: float, ndim: int) -> Convolution:
     reach = int(TRUNCATION * width + 0.5)
     taps = np.exp(-0.5 * (np.arange(reach + 1) / width) ** 2) if reach else np.ones(1)
-    return Convolution([taps / (2 * taps.sum() - 1)] * ndim, wrap)
+    return Convolution([taps / (2 * taps.sum() - 1)] * ndim, "constant")

@@ -149,12 +149,12 @@ class ModelledSet:
 
     @cached_property
     def _blurred_step(self) -> Callable[[Array], tuple[float, Move]] | None:
-        """A faster `full_step`, where the model is only a blur and the run is compiled."""
+        """A faster `full_step`, where the model is only a periodic blur and the run is compiled."""
         transform = Transform(self.grid, self.real, self.threads)
         backend = backends.choose(transform, self._options[2])
         is_plain = self.recorded.weight is None and self.float_type is np.float32
         match self.model.terms:
-            case (Blur() as blur,) if is_plain and backend != "numpy":
+            case (Blur(mirrored=False) as blur,) if is_plain and backend != "numpy":
                 from regap.imaging.compiled.blurred import BlurredStep
 
                 options = blur.taps, transform, self.unit, backend

@@ -145,13 +145,17 @@ def test_a_whole_spectrum_and_the_way_back(backend, kind):
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
-def test_the_step_under_a_blur(backend, kind):
+@pytest.mark.parametrize("edges", ["wrap", "symmetric"])
+def test_the_step_under_a_blur(backend, kind, edges):
     rng = np.random.default_rng(4)
-    for grid in [*SHAPES, *(tuple(rng.integers(2, 12, rng.integers(2, 4))) for _ in range(30))]:
+    for grid in [
+        *SHAPES,
+        *(tuple(rng.integers(2, 12, rng.integers(2, 4)).tolist()) for _ in range(30)),
+    ]:
         measured = rng.random(grid) > 0.2
         b = (rng.poisson(3, grid) + 0.0) * measured
         taps = rng.random((len(grid), rng.integers(1, 6))) * (rng.random((len(grid), 1)) > 0.3)
-        blur = Blur(taps)
+        blur = Blur(taps, mirrored=edges == "symmetric")
         model = Model(grid, 4.0).with_terms(blur)
         modulus = ModelledSet(
             model, Pattern(b, measured, grid), KL, kind == "real", "single", 1, LONG
@@ -160,12 +164,13 @@ def test_the_step_under_a_blur(backend, kind):
         x = (x if kind == "real" else x + 1j * x[::-1]).astype(modulus.dtype)
 
         def blurred(z, taps=taps):
+            z = np.pad(z, 5, edges)
             for axis, row in enumerate(taps):
                 pairs = (
                     t * (np.roll(z, k, axis) + np.roll(z, -k, axis)) for k, t in enumerate(row, 1)
                 )
                 z = (z + sum(pairs)) / (1 + 2 * row.sum())
-            return z
+            return z[(slice(5, -5),) * z.ndim]
 
         whole = spectrum(x, grid)
         expected = blurred(abs(whole) ** 2)

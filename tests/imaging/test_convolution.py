@@ -13,18 +13,18 @@ def arrays(dtype):
     return [rng.random(shape).astype(dtype) for shape in shapes]
 
 
-@pytest.mark.parametrize("wrap", [True, False])
+@pytest.mark.parametrize("edges", ["constant", "wrap", "reflect"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_convolution(dtype, wrap):
+def test_convolution(dtype, edges):
     rng = np.random.default_rng(1)
     for array in arrays(dtype):
         rows = [rng.random(rng.integers(1, 8)) for _ in array.shape]
         taps = [row / (2 * row.sum() - row[0]) for row in rows]
-        expected = np.pad(array.astype(float), 7, "wrap" if wrap else "constant")
+        expected = np.pad(array.astype(float), 7, edges.replace("reflect", "symmetric"))
         for axis, row in enumerate(taps):
             shifts = range(1 - len(row), len(row))
             expected = sum(row[abs(k)] * np.roll(expected, k, axis) for k in shifts)
-        found = Convolution(taps, wrap)(array)
+        found = Convolution(taps, edges)(array)
         assert found.dtype == dtype
         np.testing.assert_allclose(found, expected[(slice(7, -7),) * array.ndim], 1e-5)
 

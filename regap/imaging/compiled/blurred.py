@@ -1,4 +1,4 @@
-"""The λ = 1 step under a blur and nothing else, X ← X · blur(√(b / blur |X|²)).
+"""The λ = 1 step under a periodic blur and nothing else, X ← X · blur(√(b / blur |X|²)).
 
 A symmetric blur keeps a real object's pattern symmetric, so Friedel mates can be pooled and half
 the spectrum serves, as without one. The odd part of the factor leaves the real objects, and adds
@@ -14,7 +14,7 @@ from regap.arrays import Array, address, aligned
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.sets import Move
 from regap.imaging import friedel
-from regap.imaging.compiled.job import INWARD, OUTWARD
+from regap.imaging.compiled.job import INWARD, OUTWARD, WRAP
 from regap.imaging.compiled.loading import kernel
 from regap.imaging.compiled.sharing import shared
 from regap.imaging.compiled.sweeper import Sweeper
@@ -64,7 +64,7 @@ class BlurredStep:
             aligned((2, *shape[1:]), SINGLE),
         )
         self._layout = address(self._scratch), address(self._taps), *shape
-        self._layout += (*(len(row) - 1 for row in rows), True, halo if len(others) == 2 else 0)
+        self._layout += (*(len(row) - 1 for row in rows), WRAP, halo if len(others) == 2 else 0)
         self._convolve = kernel("convolution.convolve", SINGLE)
         self._continue = kernel("blurring.halo", SINGLE)
         self._compare = kernel("blurring.compare", SINGLE, divergence.name)

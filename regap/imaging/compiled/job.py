@@ -4,6 +4,8 @@ from ctypes import Structure, c_double, c_int64
 
 THROUGH, OUTWARD, INWARD = range(3)
 """A sweep goes through the spectrum and back, or ends there, or starts there."""
+CONSTANT, WRAP, REFLECT = range(3)
+"""What a convolution finds beyond an edge, under SciPy's names."""
 BATCH = 4
 """FFTW takes this many lines at once, so a buffer has room for a multiple of it."""
 

@@ -38,14 +38,10 @@ class Blur(Term):
 
     @functools.cached_property
     def _convolution(self) -> Convolution:
-        return Convolution(self.taps)
+        return Convolution(self.taps, "reflect" if self.mirrored else "wrap")
 
     def apply(self, z: Array) -> Array:
-        if not self.mirrored:
-            return self._convolution(z)
-        reach = self.parameters.shape[1]
-        blurred = self._convolution(np.pad(z, reach, "symmetric"))
-        return np.ascontiguousarray(blurred[(slice(reach, -reach),) * z.ndim])
+        return self._convolution(z)
 
     def other_edges(self) -> Self:
         return dataclasses.replace(self, mirrored=not self.mirrored)

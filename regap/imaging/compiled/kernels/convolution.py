@@ -5,30 +5,32 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from regap.imaging.compiled.job import CONSTANT, REFLECT
 from regap.imaging.compiled.kernels.pointers import after, loop
 
 
 def convolve(number: Any) -> tuple[Any, ...]:
     @loop
-    def neighbour(place: int, shift: int, n: int, taps: Any, reach: int, wrap: int) -> Any:
+    def neighbour(place: int, shift: int, n: int, taps: Any, reach: int, edges: int) -> Any:
         """How many steps away the pixel at `shift` is stored, and its tap."""
-        if abs(shift) > reach or not (wrap or 0 <= place + shift < n):
+        if abs(shift) > reach or (edges == CONSTANT and not 0 <= place + shift < n):
             return 0, number(0)
-        return (place + shift) % n - place, taps[abs(shift)]
+        found = (place + shift) % (2 * n if edges == REFLECT else n)
+        return min(found, 2 * n - 1 - found) - place, taps[abs(shift)]
 
     def weigher(is_strided: bool) -> Any:
         @loop
         def weigh(old: Any, new: Any, count: int, step: int, stride: int, axis: Any) -> None:
             """`count` pixels, `step` apart, that all have their neighbours in the same places."""
-            place, n, taps, reach, wrap = axis
+            place, n, taps, reach, edges = axis
             step = step if is_strided else 1
             # Seven taps in one loop, as most blurs have no more.
-            k1, t1 = neighbour(place, np.int64(-1), n, taps, reach, wrap)
-            k2, t2 = neighbour(place, np.int64(1), n, taps, reach, wrap)
-            k3, t3 = neighbour(place, np.int64(-2), n, taps, reach, wrap)
-            k4, t4 = neighbour(place, np.int64(2), n, taps, reach, wrap)
-            k5, t5 = neighbour(place, np.int64(-3), n, taps, reach, wrap)
-            k6, t6 = neighbour(place, np.int64(3), n, taps, reach, wrap)
+            k1, t1 = neighbour(place, np.int64(-1), n, taps, reach, edges)
+            k2, t2 = neighbour(place, np.int64(1), n, taps, reach, edges)
+            k3, t3 = neighbour(place, np.int64(-2), n, taps, reach, edges)
+            k4, t4 = neighbour(place, np.int64(2), n, taps, reach, edges)
+            k5, t5 = neighbour(place, np.int64(-3), n, taps, reach, edges)
+            k6, t6 = neighbour(place, np.int64(3), n, taps, reach, edges)
             t0 = taps[0]
             for j in range(count):
                 at = after(old, j * step)
@@ -36,8 +38,8 @@ def convolve(number: Any) -> tuple[Any, ...]:
                 far = t3 * at[k3 * stride] + t4 * at[k4 * stride]
                 new[j * step] = near + far + t5 * at[k5 * stride] + t6 * at[k6 * stride]
             for shift in range(4, reach + 1):
-                k1, t1 = neighbour(place, -shift, n, taps, reach, wrap)
-                k2, t2 = neighbour(place, shift, n, taps, reach, wrap)
+                k1, t1 = neighbour(place, -shift, n, taps, reach, edges)
+                k2, t2 = neighbour(place, shift, n, taps, reach, edges)
                 for j in range(count):
                     at = after(old, j * step)
                     new[j * step] += t1 * at[k1 * stride] + t2 * at[k2 * stride]
@@ -57,7 +59,7 @@ def convolve(number: Any) -> tuple[Any, ...]:
         r0: int,
         r1: int,
         r2: int,
-        wrap: int,
+        edges: int,
         halo: int,
     ) -> tuple[float, float]:
         """For lengths n and reaches r. `taps` has those of each axis in turn, from the middle out.
@@ -71,24 +73,24 @@ def convolve(number: Any) -> tuple[Any, ...]:
             old, end = after(source, plane * size), after(target, plane * size)
             if r0 or not (r1 or r2):
                 new = scratch if r1 or r2 else end
-                weigh(old, new, size, one, size, (plane, n0, taps, r0, wrap))
+                weigh(old, new, size, one, size, (plane, n0, taps, r0, edges))
                 old = new
             if r1:
                 new, row = after(scratch, size if r0 else 0) if r2 else end, 0
                 while row < n1:
                     rows = n1 - r1 - row if r1 <= row < n1 - r1 else 1
-                    axis = row, n1, middle_taps, r1, wrap
+                    axis = row, n1, middle_taps, r1, edges
                     weigh(after(old, row * n2), after(new, row * n2), rows * n2, one, n2, axis)
                     row += rows
                 old = new
             if r2:
                 # All rows as one, and then the columns at the edges again.
                 if n2 > 2 * r2:
-                    axis = r2, n2, last_taps, r2, wrap
+                    axis = r2, n2, last_taps, r2, edges
                     weigh(after(old, r2), after(end, r2), size - 2 * r2, one, one, axis)
                 for edge in range(min(n2, 2 * r2)):
                     column = edge if edge < r2 else n2 - 1 - (edge - r2)
-                    axis = column, n2, last_taps, r2, wrap
+                    axis = column, n2, last_taps, r2, edges
                     weigh_column(after(old, column), after(end, column), n1, n2, one, axis)
         return 0.0, 0.0
 
