@@ -98,4 +98,4 @@ def _at_the_border(fit: Fit, expected: Array, precision: Array, noise: Noise) ->
     seen = bands(np.square(fit.readings.intensity - expected) * precision)
     due = bands(noise.variance(expected.astype(float) * unit) / unit**2 * precision)
     misfit = max(1.0, seen[0] / due[0]) if due[0] else 1.0
-    return float(seen[1] - misfit * due[1]) / 2
+    return float(seen[1] - misfit * due[1]) / 4

@@ -67,8 +67,10 @@ class Calibration:
         for name in self.asked:
             fit = fit if name in fit.model.names else self._with(fit, name)
         refitted = fit = self._refitted(fit)
-        while better := self._extended(self._body(fit), "margin") or self._extended(fit):
-            fit = better
+        # Finer pixels improve any poor fit, so they wait until the other terms have settled.
+        settled = not self._outdates(first, fit)
+        while better := self._extended(self._body(fit), False) or self._extended(fit, settled):
+            fit, settled = better, False
         fit = self._pruned(fit, refit=False)
         if fit is not refitted:
             fit = self._refitted(fit)
@@ -107,12 +109,13 @@ class Calibration:
         own = fit.support.values * fit.scatter.dispersion / 2
         return fit is not first and self._trials.fall(first, fit) > self._trials.wanted(first) + own
 
-    def _extended(self, fit: Fit | None, *barred: str) -> Fit | None:
+    def _extended(self, fit: Fit | None, margin: bool) -> Fit | None:
         """With the most promising new term that is borne out."""
         trials = self._trials
         if fit is None or not trials.affordable:
             return None
-        names = [name for name in self.tried if name not in (*fit.model.names, *barred)]
+        barred = fit.model.names if margin else [*fit.model.names, "margin"]
+        names = [name for name in self.tried if name not in barred]
         promised, wanted, plain = promises(fit, names, trials.noise), trials.wanted(fit), None
         for name in sorted(promised, key=promised.__getitem__, reverse=True):
             if promised[name] > wanted * self._failed.get(name, PROMISING) and trials.affordable:

@@ -11,6 +11,8 @@ from regap.instrument.terms.term import Term
 
 WIDENING = 1.5
 """A quarter more cures a sharp object at 1e8 photons, and a half at 1e9."""
+FADING = (0.5, 0.9)
+"""Shares of the way to the detector's edge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +61,16 @@ def recentred(array: Array, shape: Shape) -> Array:
 
 
 def resampled(obj: Array, grid: Shape) -> Array:
-    """The object on another grid over the same field, with the same Fourier coefficients."""
-    spectrum = recentred(scipy.fft.fftshift(scipy.fft.fftn(obj)), grid)
+    """The object on another grid over the same field, with the same Fourier coefficients.
+
+    On the way to a finer grid the highest fade out. The coarse grid made them wrong, as it joins
+    opposite edges of the detector, and a fit would keep their phases.
+    """
+    spectrum = scipy.fft.fftn(obj)
+    if grid > obj.shape:
+        for nearness in np.ix_(*(2 * abs(np.fft.fftfreq(n)) for n in obj.shape)):
+            spectrum *= np.interp(nearness, FADING, (1, 0))
+    spectrum = recentred(scipy.fft.fftshift(spectrum), grid)
     return scipy.fft.ifftn(scipy.fft.ifftshift(spectrum), overwrite_x=True)
 
 
