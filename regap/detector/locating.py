@@ -9,7 +9,7 @@ from regap.detector.frame import Frame
 from regap.detector.grid import Grid, first_pixel, nearest, overlap
 from regap.detector.masking import outlined
 from regap.detector.remarks import Remarks
-from regap.detector.screening import Suspects, screen_mates
+from regap.detector.screening import SHADOW, Suspects, screen_mates, screen_pairs
 from regap.detector.symmetry import window_shape
 from regap.errors import InputError
 from regap.settings import Preparation
@@ -40,7 +40,12 @@ def locate(
     about = origin.most_symmetric() if judge else origin.find(maybe_real, Remarks())
     kept = overlap(nearest(first_pixel(about, *grid)), np.multiply(*grid))
     screen_mates(suspects, frame.values, frame.measured, about, kept)
+    if suspects.peaks or (suspects.labels == SHADOW).any():
+        origin.trust(suspects.trusted(frame.values, frame.measured))
+        about = origin.most_symmetric() if judge else about
     real = _judge(frame, suspects, about, grid, real, remarks) if judge else maybe_real
+    if judge and real and not remarks.diagnosis:
+        screen_pairs(suspects, frame.values, frame.measured, about, kept)
     return origin.place(grid, real, remarks), real
 
 

@@ -9,8 +9,8 @@ from regap.detector.symmetry import symmetry_center
 from regap.imaging.pixels import faint_level
 from regap.imaging.support import bounding_box
 
-CORE = 0.6
-"""The share of the envelope's greatest logarithm above which the peak is sought."""
+CORE = 0.7
+"""The share of the envelope's range, on a logarithmic scale, above which the peak is sought."""
 
 
 def _eroded(values: Array, measured: Array) -> Array:
@@ -29,12 +29,14 @@ def _core(values: Array, measured: Array) -> tuple[slice, ...]:
     thinned = tuple(slice(None, None, stride) for stride in strides)
     known = measured[thinned]
     image = np.log1p(np.maximum(values[thinned], 0) / np.float64(faint_level(values, 0.5))) * known
-    widths = [max(3, n // 6 | 1) for n in image.shape]
+    # A stray spot is far smaller than the brightest tenth of the pattern.
+    image = np.minimum(image, np.quantile(image, 0.9) or image.max())
+    widths = [max(3, n // 4 | 1) for n in image.shape]
     total, count = (
         scipy.ndimage.uniform_filter(a, widths, float, "constant") for a in (image, known)
     )
     envelope = total / np.maximum(count, 0.5)
-    labels, _ = scipy.ndimage.label(envelope >= CORE * envelope.max())
+    labels, _ = scipy.ndimage.label(envelope >= envelope.min() + CORE * np.ptp(envelope))
     box = bounding_box(labels == labels.flat[envelope.argmax()])
     return tuple(
         slice(max(span.start - 2, 0) * stride, (span.stop + 2) * stride)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array, shape_text
-from regap.detector import centering, diagnosis, screening
+from regap.detector import centering, diagnosis, findings, screening
 from regap.detector.centering import Placement
 from regap.detector.corrections import corrected
 from regap.detector.frame import Frame
@@ -72,8 +72,10 @@ def prepare(
     del origin
 
     masking = latitude.judge and not (isinstance(options.mask, str) and options.mask == "none")
+    if not frame.values.max(where=suspects.labels == 0, initial=0):
+        suspects.clear()  # They are all that there is, as in the pattern of a constant.
     kept = overlap(placement.first, np.multiply(shape, bins)) if options.crop else None
-    screening.report(suspects, kept, raw, masking, remarks)
+    findings.report(suspects, kept, raw, masking, remarks)
     if masking:
         frame.hide(suspects.labels > 0)
     pristine = None

@@ -8,8 +8,7 @@ import scipy
 
 from regap.arrays import Array
 from regap.detector import spots, zeros
-from regap.detector.grid import overlap, point_text
-from regap.detector.remarks import Remarks, pixels
+from regap.detector.grid import overlap
 from regap.detector.symmetry import window_shape
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import slabs
@@ -17,21 +16,23 @@ from regap.instrument.redundancy import white_noise
 
 Window = tuple[slice, ...]
 
-FRAMES, ZEROS, HOT, ALIEN = 1, 2, 3, 4
+FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE = range(1, 7)
 SHOWS_A_PATTERN = 20
 """Bright pixels in a frame."""
-NAMED = 5
-"""The most frames or spots that a sentence lists."""
 
 
 @dataclass
 class Suspects:
     labels: Array
-    """For each raw pixel, 0 or one of FRAMES, ZEROS, HOT and ALIEN."""
+    """For each raw pixel, 0 or the kind of its fault."""
     unit: float
     """What a photon reads, or the noise of a dark pixel if that is more."""
     peaks: list[Array]
     """Of the aliens."""
+
+    def clear(self) -> None:
+        self.labels[...] = 0
+        self.peaks.clear()
 
     def trusted(self, values: Array, measured: Array) -> Array:
         """The pixels that may vote on the centre."""
@@ -82,6 +83,8 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
             false |= np.expand_dims(lines & (zero | ~measured).all(1 - axis), 1 - axis)
         if (found := zeros.patches(values, measured & ~false, zero & ~false, unit)) is not None:
             false |= found
+        if values.ndim == 2:
+            false |= zeros.blank_areas(values, measured & ~false, zero & ~false, unit)
         if not nodal:
             false |= zeros.thin_lines(values, measured & ~false, zero, unit)
     return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
@@ -113,56 +116,29 @@ def screen_mates(
         if paired.sum() > 1:
             paired |= ~spots.mates(measured, center)[hot]
         labels[hot] = HOT * ~paired
+    if (
+        hidden := zeros.shadow(values, measured & (labels == 0), center, suspects.unit)
+    ) is not None:
+        labels[hidden] = SHADOW
     for peak, index in spots.aliens(values, measured, labels == 0, center, suspects.unit):
         labels[tuple(index)] = ALIEN
         suspects.peaks.append(peak + first)
 
 
-def report(
-    suspects: Suspects, kept: Window | None, raw: list[Array], masked: bool, remarks: Remarks
+def screen_pairs(
+    suspects: Suspects, values: Array, measured: Array, center: Array, kept: Window
 ) -> None:
-    """A sentence for each kind within `kept`. `raw` has each axis's indices in the file."""
-    kept = kept or (slice(None),)
-    labels = suspects.labels[kept]
-    found = {}
-    if not labels.any():
-        return
-    if (frames := (labels == FRAMES).reshape(len(labels), -1).any(1)).any():
-        numbers = raw[0][kept[0]][frames]
-        found["frames"] = f"{_frames_text(numbers)}, in which next to nothing was recorded"
-    if count := int(np.count_nonzero(labels == ZEROS)):
-        found["zeros"] = (
-            f"{pixels(count)} of 0 with bright neighbours, as of a beamstop, a gap or dead pixels"
+    """Add what breaks the symmetry of a real object's pattern."""
+    labels, center = suspects.labels[kept], center - [span.start for span in kept]
+    brighter = spots.unlike_mates(
+        values[kept], measured[kept] & (labels == 0), center, suspects.unit
+    )
+    if brighter.any():
+        # Either of a pair may be the false one, unless one is 0.
+        darker = spots.mates(brighter, center)
+        dead = darker & (values[kept] == 0) & spots.mates(values[kept] > 0, center)
+        dead &= (
+            scipy.ndimage.uniform_filter(values[kept], 3) > spots.mates(values[kept], center) / 4
         )
-    if count := int(np.count_nonzero(labels == HOT)):
-        found["hot"] = f"{pixels(count)} far brighter than every neighbour, as hot pixels are"
-    if peaks := suspects.peaks:
-        places = [point_text([axis[i] for axis, i in zip(raw, at, strict=True)]) for at in peaks]
-        subject = (
-            "a stray spot (an alien)" if len(peaks) == 1 else f"{len(peaks)} stray spots (aliens)"
-        )
-        count = int(np.count_nonzero(labels == ALIEN))
-        found["aliens"] = f"{subject} of {pixels(count)} at {_listed(places)}"
-    if not masked:
-        remarks.warnings += [
-            f"Found {text}. They are fitted as readings: mark them with --mask."
-            for text in found.values()
-        ]
-        return
-    for kind, text in found.items():
-        # Missing frames cut through the whole pattern, so the image may well suffer.
-        sentences = remarks.warnings if kind == "frames" else remarks.notes
-        sentences.append(f"Masked {text}; --mask none turns this off.")
-
-
-def _frames_text(numbers: Array) -> str:
-    present = np.isin(np.arange(numbers.max() + 1), numbers)
-    runs = [run for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(present)[0])]
-    spans = [f"{r.start}" + f" to {r.stop - 1}" * (r.stop - r.start > 1) for r in runs]
-    return ("frame " if len(numbers) == 1 else "frames ") + _listed(spans)
-
-
-def _listed(items: list[str]) -> str:
-    if len(items) > NAMED:
-        items = [*items[:NAMED], "more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+        labels[(brighter | darker) & ~spots.mates(dead, center)] = UNLIKE
+        labels[dead] = ZEROS

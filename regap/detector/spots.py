@@ -5,7 +5,7 @@ import scipy
 
 from regap.arrays import Array
 from regap.detector.grid import argmax, cut, overlap
-from regap.imaging.pixels import slabs
+from regap.imaging.pixels import sample, slabs
 
 HOT = 5
 """No pixel of an oversampled pattern is this many times as bright as all its neighbours."""
@@ -19,6 +19,8 @@ LARGEST_ALIEN = 0.03
 """As a share of the pattern."""
 REACH = 2 * WIDEST_ALIEN + 2
 MOST_SPOTS = 20
+UNLIKE = 8
+"""Standard deviations between mates."""
 
 
 def hot_pixels(values: Array, measured: Array, unit: float) -> Array:
@@ -112,3 +114,25 @@ def _falls_steeply(excess: Array, shells: Array) -> bool:
     """Whether what has no mate stays under a Gaussian of twice its width, as fringes do not."""
     width = 2 * (shells[excess > excess.max() / 2].max() + 0.5)
     return bool((excess <= 2 * excess.max() * 0.5 ** ((shells / width) ** 2)).all())
+
+
+def unlike_mates(values: Array, trusted: Array, center: Array, unit: float) -> Array:
+    """Pairs of a real object's pattern that differ far more than noise and the other pairs do."""
+    paired = trusted & mates(trusted, center)
+    own = np.zeros(values.shape, np.float32)
+    np.divide(values, np.float64(unit), out=own, where=paired & (values > 0))
+    other = mates(own, center)
+    odd = own > 1.5 * other + UNLIKE**2 / 2
+    if not odd.any():
+        return odd
+    if np.abs(2 * center - np.rint(2 * center)).max() > 0.02:
+        # The mate lies between pixels, so it may be as bright as any of them.
+        other = scipy.ndimage.maximum_filter(other, 3)
+    both = sample(own + mates(own, center), 1 << 14)
+    lit = both >= max(np.quantile(both, 0.9), 1)
+    spread = abs(sample(own - mates(own, center), 1 << 14)[lit] / both[lit])
+    usual = 1.48 * float(np.median(spread)) if spread.size else 1.0
+    excess, both = own - other, own + other
+    excess /= np.sqrt(both + (usual * both) ** 2 + 1)
+    odd = scipy.ndimage.binary_propagation(odd & (excess > UNLIKE), mask=excess > UNLIKE / 3)
+    return odd if odd.mean() < LARGEST_ALIEN else np.zeros_like(odd)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, other_axes
+from regap.detector.grid import nearest, overlap
 from regap.imaging.pixels import slabs
 from regap.imaging.resampling import TAPS, filling_weights
 from regap.imaging.support import bounding_box
@@ -24,16 +25,22 @@ NODE = 2.2
 """The amplitude, in roots of photons, that the rim of a true node can seem to leave in it."""
 SIGNIFICANT = 5
 """Standard deviations."""
+BLANK = 9
+"""The least width in pixels of a blank area."""
+DEEP_SHADOW = 300
+"""How many times the peak outshines a beamstop's shadow."""
 LEAST_FILL = 0.25
 """A false zero's interpolated value is at least this share of its neighbours'."""
 
 
 def has_nodal_planes(values: Array) -> bool:
-    """Whether every axis has a pair of dark planes about its peak, as the pattern of a box has."""
+    """Whether every axis has fringes, and dark planes in pairs about its peak, as for a box."""
     for axis in range(values.ndim):
         total = values.sum(other_axes(values, axis), dtype=float)
-        dark = 1 + np.flatnonzero(total[1:-1] < NODAL * np.minimum(total[:-2], total[2:]))
-        if not np.isin(2 * total.argmax() - dark, dark).any():
+        sides = np.minimum(total[:-2], total[2:])
+        dark = 1 + np.flatnonzero(total[1:-1] < NODAL * sides)
+        fringes = np.count_nonzero(total[1:-1] < 0.7 * sides)
+        if fringes < 4 or not np.isin(2 * total.argmax() - dark, dark).any():
             return False
     return True
 
@@ -85,8 +92,8 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     # Where a gap runs on into the true zeros of the outskirts, it ends with its lit rim.
     total, count = (scipy.ndimage.uniform_filter(a, 5, np.float32) for a in (photons, around))
     rim = around & (total > DIM * count)
-    nearest = scipy.ndimage.distance_transform_cdt(~around, "taxicab", False, True)
-    labels, count = scipy.ndimage.label(thick & rim[tuple(nearest)])
+    closest = scipy.ndimage.distance_transform_cdt(~around, "taxicab", False, True)
+    labels, count = scipy.ndimage.label(thick & rim[tuple(closest)])
     edges, amplitudes = np.zeros((2, count + 1))
     for axis in range(values.ndim):
         for step in (1, -1):
@@ -103,6 +110,37 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     least = np.clip(2 * usual, NODE, 2 * NODE)
     false[box] = (amplitudes > least * edges + 6 * np.sqrt(edges))[labels]
     return false
+
+
+def blank_areas(values: Array, measured: Array, zero: Array, unit: float) -> Array:
+    """Large areas of a frame with no photon, at whose edge a faint pattern stops abruptly."""
+    blank = scipy.ndimage.minimum_filter(zero, BLANK)
+    if not blank.any():
+        return blank
+    labels, count = scipy.ndimage.label(scipy.ndimage.maximum_filter(blank, BLANK))
+    near, far = (scipy.ndimage.maximum_filter(labels, 2 * reach + 1) for reach in (2, 5))
+    means = []
+    for band, inner in ((near, labels), (far, near)):
+        used = measured & (band > 0) & (inner == 0)
+        sizes = np.bincount(band[used], minlength=count + 1)
+        means.append(np.bincount(band[used], values[used] / unit, count + 1) / sizes.clip(30))
+    return ((means[0] > 1.2) & (means[0] > 0.6 * means[1]))[labels]
+
+
+def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array | None:
+    """A beamstop on the origin behind which some stray light was recorded, with its penumbra."""
+    middle = overlap(nearest(center) - 1, [3] * values.ndim)
+    if not measured[middle].any():
+        return None
+    floor = 3 * max(float(np.median(values[middle][measured[middle]])), unit)
+    if values.max() < DEEP_SHADOW * floor:
+        return None
+    found = patches(values, measured, measured & (values < 2 * floor), floor)
+    if found is None:
+        return None
+    labels, _ = scipy.ndimage.label(found)
+    found &= np.isin(labels, labels[middle])
+    return scipy.ndimage.binary_dilation(found) & measured if found.any() else None
 
 
 def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:

@@ -24,7 +24,7 @@ def first_half(
 
 def dealt(photon: float, values: Array, rng: Generator) -> Array:
     """Counts are dealt out photon by photon."""
-    photons = np.rint(values / photon).clip(1)
+    photons = np.rint(values / photon).clip(1, 2**53)
     return values / photons * rng.binomial(photons.astype(np.int64), 0.5)
 
 

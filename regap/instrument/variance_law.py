@@ -116,4 +116,5 @@ def photon_value(pattern: Pattern) -> float | None:
         and lit[0] > np.median(lowest) / 4
     ):
         return float(np.median(lowest))
-    return 1.0 if pattern.counts else None
+    # Large floats are all whole.
+    return 1.0 if pattern.counts and lit[0] < 2**23 else None
