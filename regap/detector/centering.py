@@ -135,7 +135,7 @@ class Origin:
         center = self.find(real, remarks)
         start = first_pixel(center, shape, bins)
         first = nearest(start)
-        offsets = np.where(np.abs(start - first) < RESOLUTION, 0, start - first)
+        offsets = fractions(start)
         demanded = not isinstance(self.choice, str) and (offsets * (center % 1)).any()
         if offsets.any() and (
             demanded or (real and moving_helps(self.values, self.trusted, center, bins))
@@ -153,6 +153,12 @@ class Origin:
                 center = refined_center(self.values, self.trusted, center)
             self._found[real] = center
         return self._found[real]
+
+
+def fractions(start: Array) -> Array:
+    """What is left after the nearest whole pixels, unless it is too small to tell."""
+    left = start - nearest(start)
+    return np.where(np.abs(left) < RESOLUTION, 0, left)
 
 
 def _given(choice: tuple[float, ...], recording: Recording, unwrapped: bool) -> Array:

@@ -16,6 +16,7 @@ from regap.instrument.redundancy import (
 
 SUGGESTIVE, CONVINCING = 2.5, 5
 """Standard errors."""
+NEGLIGIBLE = 0.01
 LEAST_ASYMMETRY = 0.04
 """Instruments are no more symmetric than this."""
 ASYMMETRY_OF_OPTICS = 0.3
@@ -37,14 +38,17 @@ def excess_asymmetry(pattern: Pattern) -> float:
     symmetric = centred(pattern)
     found = asymmetry(symmetric)
     line = len(pattern.shape) == 1
-    if not line and (not found.speckled or found.significance < SUGGESTIVE):
+    # Resampling leaves errors of its own, which are smooth.
+    least = CONVINCING if pattern.offset else SUGGESTIVE
+    if not line and (found.speckled < NEGLIGIBLE or found.significance < least):
         return 0.0
     if (gain := friedel_gain(symmetric)) is None:
         return 0.0
     if line:
         # Too few pixels to see speckles in, so the differences must be far from white.
         white, _ = clean_white_noise(pattern)
-        return found.typical if white and gain > 10 * white.total else 0.0
+        rough = white is not None and gain > 10 * white.total
+        return found.typical if rough and found.typical > NEGLIGIBLE else 0.0
     noise = estimate_noise(pattern, real=False)
     if noise.counted:
         explained = found.significance < CONVINCING and gain < 2 * noise.photon

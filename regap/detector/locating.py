@@ -4,7 +4,7 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.detector import diagnosis
-from regap.detector.centering import Origin, Placement
+from regap.detector.centering import Origin, Placement, fractions
 from regap.detector.frame import Frame
 from regap.detector.grid import Grid, first_pixel, nearest, overlap
 from regap.detector.masking import outlined
@@ -60,7 +60,7 @@ def _judge(
     """Whether to take the object as real, judged about the centre that suits a real one best."""
     shape, bins = window_shape(grid[0]), grid[1]
     start = first_pixel(center, shape, bins)
-    pattern = frame.without(suspects.labels, nearest(start), start - nearest(start), (shape, bins))
+    pattern = frame.without(suspects.labels, nearest(start), fractions(start), (shape, bins))
     if pattern is None:
         return True
     excess = diagnosis.excess_asymmetry(pattern)

@@ -117,7 +117,7 @@ def screen_mates(
             paired |= ~spots.mates(measured, center)[hot]
         labels[hot] = HOT * ~paired
     if (
-        hidden := zeros.shadow(values, measured & (labels == 0), center, suspects.unit)
+        hidden := zeros.shadow(values, measured & (labels != FRAMES), center, suspects.unit)
     ) is not None:
         labels[hidden] = SHADOW
     for peak, index in spots.aliens(values, measured, labels == 0, center, suspects.unit):

@@ -89,7 +89,9 @@ def aliens(
         small = len(pixels) < LARGEST_ALIEN * values.size
         if radius and small and _falls_steeply(odd[around], shells[around]):
             found.append((peak, pixels.T))
-        odd[around] = 0
+            odd[around] = 0
+        else:
+            odd[...] = 0  # What is fainter nearby may be its fringes.
     return found
 
 

@@ -23,6 +23,8 @@ DIM = 3
 """Photons in a pixel beside which a zero may well be true."""
 NODE = 2.2
 """The amplitude, in roots of photons, that the rim of a true node can seem to leave in it."""
+FADING = 0.2
+"""The contrast of the two pixels next to a patch at which the pattern fades into it."""
 SIGNIFICANT = 5
 """Standard deviations."""
 BLANK = 9
@@ -56,13 +58,16 @@ def empty_planes(values: Array, measured: Array, axis: int, unit: float, nodal: 
     false, single = np.zeros((2, len(total)), bool)
     for (run,) in scipy.ndimage.find_objects(scipy.ndimage.label(empty)[0]):
         rims, beyond = padded[[run.start + 2, run.stop + 3]], padded[[run.start + 1, run.stop + 4]]
-        false[run] = ((rims > LIT_PLANE) & (rims > beyond / 10)).any()
+        # What the run's first plane would hold if the pattern went on falling as it does.
+        false[run] = (rims**2 > LIT_PLANE * np.maximum(rims, beyond)).any()
         single[run] = run.stop - run.start == 1
 
     taps = (np.flatnonzero(single)[:, None] + TAPS) % len(total)
     weights, _ = filling_weights((known & ~false)[taps])
     sides = total[taps][:, abs(TAPS) == 1].min(axis=1)
-    false[single] &= ((weights * total[taps]).sum(axis=1) > LEAST_FILL * sides) & (not nodal)
+    # A row has a second chance in `thin_lines`.
+    least = sides * (LEAST_FILL if values.ndim == 3 else 2 * LEAST_FILL)
+    false[single] &= ((weights * total[taps]).sum(axis=1) > least) & (not nodal)
     return false
 
 
@@ -94,7 +99,7 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     rim = around & (total > DIM * count)
     closest = scipy.ndimage.distance_transform_cdt(~around, "taxicab", False, True)
     labels, count = scipy.ndimage.label(thick & rim[tuple(closest)])
-    edges, amplitudes = np.zeros((2, count + 1))
+    edges, amplitudes, falls = np.zeros((3, count + 1))
     for axis in range(values.ndim):
         for step in (1, -1):
             own, known, lit = (a.swapaxes(axis, 0)[::step] for a in (labels, around, photons))
@@ -103,12 +108,15 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
             # The amplitude, extrapolated to the zero. A true node leaves only noise.
             reach = (2 * first - second).clip(first / 3, first).clip(max=10)
             edges += np.bincount(own[:-2][edge], minlength=count + 1)
+            fall = (second - first) / (second + first + 1)
+            falls += np.bincount(own[:-2][edge], fall, count + 1)
             amplitudes += np.bincount(own[:-2][edge], reach, count + 1)
     false = np.zeros(values.shape, bool)
     # Subtracting too much background leaves many patches, none of which stands out.
     usual = np.median(amplitudes[1:] / edges[1:].clip(1)) if count > 30 else 0
     least = np.clip(2 * usual, NODE, 2 * NODE)
-    false[box] = (amplitudes > least * edges + 6 * np.sqrt(edges))[labels]
+    abrupt = falls < FADING * edges + np.sqrt(edges)
+    false[box] = (abrupt & (amplitudes > least * edges + 6 * np.sqrt(edges)))[labels]
     return false
 
 

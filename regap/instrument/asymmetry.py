@@ -8,9 +8,13 @@ import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
+from regap.imaging.resampling import TAPS
+from regap.instrument.redundancy import smoothing
 
 WINDOW = 1 << 17
 FEW_PIXELS = 1000
+RINGING = 0.003
+"""Resampling spoils a pixel that is fainter than this share of one within its reach."""
 LEAST_CORRELATION = 0.2
 """Between neighbours. Resampling alone gives white noise up to 0.15."""
 
@@ -46,6 +50,8 @@ def asymmetry(pattern: Pattern) -> Asymmetry:
     both = own + np.flip(own)
     around = scipy.ndimage.uniform_filter(both, 3, mode="constant")
     lit = paired & (both > 0) & (around > 0)
+    if smoothing(pattern) != 1:
+        lit &= around > RINGING * scipy.ndimage.maximum_filter(both, len(TAPS) - 1)
     if np.count_nonzero(lit) < 16:
         return Asymmetry()
     ratio = np.divide(own - np.flip(own), around, np.zeros_like(own), where=lit).clip(-1, 1)

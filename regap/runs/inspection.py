@@ -52,7 +52,8 @@ def inspect(source: Source, settings: Settings) -> Inspection:
             return _of_results(str(named.path), read_results(named.path, entry), entry or 1)
     preparation, notes = settings.preparation, []
     # The frames of a rocking curve are a volume, even if the file calls them a stack.
-    volume = rocking.read_curve(source, settings).source
+    curve = rocking.read_curve(source, settings)
+    volume = curve.source
     role, facts = _header(volume, preparation.raw)
     frame = preparation.frame
     if facts.pop("stack") and frame is None:
@@ -71,8 +72,8 @@ def inspect(source: Source, settings: Settings) -> Inspection:
     # Any word on how to prepare it says that it is a pattern, such as one of single photons.
     if _two_valued(recording.values) and _is_default(asked):
         return _of_array("flags", recording, facts)
-    facts |= _geometry(recording, preparation)
-    notes += _hints(recording)
+    facts |= _geometry(recording, curve.preparation)
+    notes += _hints(recording, settings.geometry.is_bragg)
     del recording
     method = dataclasses.replace(settings.method, epsilon="auto", start="random")
     settings = dataclasses.replace(settings, method=method, preparation=preparation)
@@ -128,9 +129,9 @@ def _two_valued(values: Array) -> bool:
     return bool(top > 0 and not values.all() and ((values == 0) | (values == top)).all())
 
 
-def _hints(recording: Recording) -> list[str]:
+def _hints(recording: Recording, rocked: bool) -> list[str]:
     values, hints = recording.values, []
-    if values.ndim == 3:
+    if values.ndim == 3 and not rocked:
         hints.append("The three axes are taken as a volume. For separate frames, give --frame.")
     if (lit := values != 0).any() and values.dtype.kind == "f" and (values != values.round()).any():
         widths = _widths(lit)
@@ -195,7 +196,8 @@ def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
         if full := [str(axis) for axis, (width, length) in enumerate(spans) if width == length]:
             doubts.append(
                 f"The autocorrelation spans all of axis {' and axis '.join(full)}. Either the "
-                "oversampling there is under 2, or a gap, a streak or noise misleads the estimate."
+                "oversampling there is under 2, or the estimate is misled by a gap, a streak, "
+                "noise or the uneven gains of the pixels."
             )
     return doubts
 

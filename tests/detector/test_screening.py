@@ -120,6 +120,33 @@ def test_an_alien_and_hot_pixels_are_masked_and_do_not_draw_the_centre(shape, ph
     assert ndimage.label(~measured)[1] == 3 and measured.mean() > 0.97
 
 
+def test_a_shadow_with_stray_light_and_a_blank_quadrant():
+    rng, stop = np.random.default_rng(0), disc(SHAPE, MIDDLE, 4)
+    result, _ = judged(rng.poisson(pattern(SHAPE) * ~stop + 2))
+    assert not result.measured[stop].any() and "shadow" in said(result)
+    assert result.measured[~disc(SHAPE, MIDDLE, 7)].all()
+    faint = rng.poisson(pattern(SHAPE) / 1e4 + 2)
+    faint[60:, 65:] = 0
+    measured = judged(faint)[0].measured
+    assert not measured[60:, 65:].any() and measured[:55].all()
+
+
+def test_a_streak_breaks_the_symmetry_of_a_real_object():
+    mean, streak = pattern(SHAPE), np.zeros(SHAPE)
+    streak[5:35, 30] = 3e4
+    result, kind = judged(np.random.default_rng(0).poisson(mean + streak))
+    assert kind == "nonnegative" and not result.measured[streak > 0].any()
+    assert result.measured.mean() > 0.95
+
+
+@pytest.mark.parametrize("offset", [0, 0.3])
+@pytest.mark.parametrize("photons", [1e4, 1e7, 1e11])
+def test_a_soft_object_s_steep_pattern_is_clean_and_symmetric(photons, offset):
+    mean = spot((64, 64), 32 + offset, 2.5)
+    result, kind = judged(np.random.default_rng(0).poisson(mean * photons / mean.sum()))
+    assert kind == "nonnegative" and result.measured.all() and not result.warnings
+
+
 def test_a_second_domain_is_no_alien():
     rows, columns = np.indices(SHAPE)
     mean = ideal(disc(SHAPE, MIDDLE, 16) * np.where(rows > 50, np.exp(2j * columns), 1))
