@@ -34,15 +34,16 @@ class ShrinkWrap:
 
         That is a Wiener filter for noise τ, which is `level` times the typical value, or as much
         more as keeps the support under `largest` pixels. Faint parts are damped but not cut off.
+        A volume has more data for each unknown and bears a higher τ: `level` to the power ⅔.
         """
         window = support.surroundings(MARGIN)
         near = estimate[window]
         density = np.maximum(near, 0) if self.kind == "nonnegative" else np.abs(near)
-        if not (scale := typical(density)):
+        if not (scale := typical(support.project(estimate[support.window]))):
             return support
         power = np.square(density / scale, dtype=np.float32)
         power = gaussian(power, blur)
-        threshold, most = level**2, self.largest
+        threshold, most = level ** (4 / max(power.ndim, 2)), self.largest
         if np.count_nonzero(power > threshold) > most:
             threshold = np.partition(power, -most - 1, axis=None)[-most - 1]
         taper = 1 - threshold / np.maximum(power, threshold)
