@@ -116,9 +116,8 @@ def screen_mates(
         if paired.sum() > 1:
             paired |= ~spots.mates(measured, center)[hot]
         labels[hot] = HOT * ~paired
-    if (
-        hidden := zeros.shadow(values, measured & (labels != FRAMES), center, suspects.unit)
-    ) is not None:
+    hidden = zeros.shadow(values, measured & (labels != FRAMES), center, suspects.unit)
+    if hidden is not None:
         labels[hidden] = SHADOW
     for peak, index in spots.aliens(values, measured, labels == 0, center, suspects.unit):
         labels[tuple(index)] = ALIEN

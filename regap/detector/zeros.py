@@ -148,7 +148,9 @@ def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array 
         return None
     labels, _ = scipy.ndimage.label(found)
     found &= np.isin(labels, labels[middle])
-    return scipy.ndimage.binary_dilation(found) & measured if found.any() else None
+    # Where all of it reads 0, it was blanked afterwards and has no penumbra.
+    lit = found.any() and values[middle][found[middle]].any()
+    return scipy.ndimage.binary_dilation(found) & measured if lit else None
 
 
 def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:

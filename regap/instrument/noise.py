@@ -173,7 +173,7 @@ def _from_mates(pattern: Pattern, noise: Noise, white: WhiteNoise | None) -> Noi
             return None
     elif not white.bears_out(gain):
         return None
-    wanted = friedel_level(symmetric) * smoothing(pattern) * np.count_nonzero(pattern.measured)
+    wanted = friedel_level(symmetric) * smoothing(pattern) * int(np.count_nonzero(pattern.measured))
     if not (noise.photon or noise.read or noise.relative):
         noise = dataclasses.replace(noise, photon=gain)
     noise = dataclasses.replace(noise, counted=False)

@@ -13,7 +13,7 @@ ALIKE = 0.25
 SIZE_POWER = 1.5
 """A wrong object's misfit falls about as 1 / its size, so the power that charges for it is more."""
 TIGHTEST = 0.2
-"""Of the usual size. No credit is given for less, or a support that collapsed to a dot would win."""
+"""Of the usual size. Less earns no credit, or a support that collapsed to a dot would win."""
 
 
 class Candidate(NamedTuple):

@@ -42,3 +42,17 @@ IMPROVING = (RESEED, SHAKE, RESEED, FRESH)
 
 POLISH = ((30, Prior(3, 0.5, 0.05)), (30, Prior(1, 0, 0)))
 """Steps and prior of each round of widening, refining and trimming a support."""
+
+
+class Pace(NamedTuple):
+    effort: float
+    """The share of each recipe's steps that the first round takes."""
+    patience: int
+    """Rounds without progress that end the search while the object is in doubt."""
+    brief_patience: int
+    """The same, once both halves give it."""
+
+
+def pace(ndim: int) -> Pace:
+    """A volume has far more data for each unknown, so it settles sooner and in fewer places."""
+    return Pace(0.5, 6, 1) if ndim == 3 else Pace(1.0, 12, 4)

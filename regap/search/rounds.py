@@ -16,8 +16,6 @@ from regap.search import recipes
 from regap.search.candidate import ALIKE, Candidate, distance
 from regap.search.restarts import Search
 
-PATIENCE, BRIEF_PATIENCE = 12, 4
-"""Rounds without progress that end the search: while the object is in doubt, and once it is not."""
 PROGRESS = 0.004
 """The share by which a score has to fall."""
 SHORTEST_RESTART = 150
@@ -47,13 +45,14 @@ def rounds(
     searches: Sequence[Search], whole: Search, seen: Shape, start: Candidate | None, parallel: bool
 ) -> Iterator[Standing]:
     """Restart each search, round after round. The caller may change them between rounds."""
-    idle, alike, log = 0, False, whole.log
+    idle, alike, log, pace = 0, False, whole.log, recipes.pace(len(seen))
     for number in itertools.count():
         before = [each.best_score for each in searches]
         table = recipes.IMPROVING if alike else recipes.EXPLORING
         plan = table[(number - alike) % len(table)]
         starts = [start, None] if number == 0 else _borrowed(searches, plan)
-        _restart_each(searches, plan, 1 + EFFORT_GROWTH * number, starts, whole, parallel)
+        effort = pace.effort * (1 + EFFORT_GROWTH * number)
+        _restart_each(searches, plan, effort, starts, whole, parallel)
 
         found = [(each, each.best) for each in searches if each.best]
         gains = (each.best_score / old for each, old in zip(searches, before, strict=True))
@@ -67,10 +66,10 @@ def rounds(
             apart, expected, alike, settled = math.inf, 0.0, fits, fits and idle > 0
         scores = [each.best_score for each in searches]
         brief = alike and max(scores) <= BEHIND * min(scores)
-        finished = settled or idle >= (BRIEF_PATIENCE if brief else PATIENCE)
+        finished = settled or idle >= (pace.brief_patience if brief else pace.patience)
         exhausted = not finished and log.remaining < SHORTEST_RESTART * len(searches)
         finished |= exhausted or searches[0].remaining <= 0 < log.remaining
-        to_go = 1 if brief else (PATIENCE - idle + 1) // 2
+        to_go = 1 if brief else (pace.patience - idle + 1) // 2
         yield Standing(number + 1, apart, expected, 0 if finished else to_go, exhausted)
         if finished:
             return

@@ -1,0 +1,84 @@
+"""One case, answered by this checkout or by the last release, and how good the answer is."""
+
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import regap
+from benchmarks.cases import Case, as_seen, error
+
+RELEASE = "ef19265"
+ROOT = Path(__file__).parents[1]
+WITHIN, SMALL = 1.5, 0.02
+
+SERVER = """import pickle, sys, time, regap
+while True:
+    intensity, options = pickle.load(sys.stdin.buffer)
+    began = time.process_time()
+    result = regap.reconstruct(intensity, threads=1, **options)
+    pickle.dump((result.object, result.status, time.process_time() - began), sys.stdout.buffer)
+    sys.stdout.flush()"""
+
+
+class Answer(NamedTuple):
+    error: float
+    limit: float
+    seconds: float
+    """Of the processor, on one thread, preparation included."""
+    status: str = ""
+    uniqueness: str = "unchecked"
+    estimate: float | None = None
+    terms: tuple[str, ...] = ()
+
+    @property
+    def near_the_limit(self) -> bool:
+        return self.error <= WITHIN * self.limit
+
+    @property
+    def solved(self) -> bool:
+        return self.near_the_limit or self.error < SMALL
+
+
+def image_of(result: regap.Result) -> np.ndarray:
+    """The object that the verdict is about, as the detector can see it."""
+    finer = None if result._fitted is None else result._fitted.object
+    return result.object if finer is None else as_seen(finer, result.object.shape)
+
+
+def with_regap(case: Case) -> Answer:
+    began = time.process_time()
+    result = regap.reconstruct(case.intensity, threads=1, **case.options)
+    seconds = time.process_time() - began
+    verdict = result.status, result.uniqueness, result.error_estimate, tuple(result.model)
+    return Answer(error(image_of(result), case.truth), case.limit, seconds, *verdict)
+
+
+@contextmanager
+def release() -> Iterator[Callable[[Case], Answer]]:
+    """The release, taken from the repository's history, in a process of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "release.zip")
+        subprocess.run(["git", "archive", "-o", archive, RELEASE, "regap"], cwd=ROOT, check=True)
+        shutil.unpack_archive(archive, folder)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as server:
+
+            def answer(case: Case) -> Answer:
+                pickle.dump((case.intensity, case.options), server.stdin)
+                server.stdin.flush()
+                found, status, seconds = pickle.load(server.stdout)
+                return Answer(error(found, case.truth), case.limit, seconds, status)
+
+            try:
+                yield answer
+            finally:
+                server.kill()
