@@ -9,19 +9,24 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array
 from regap.feasibility.log import Log
 from regap.imaging.convolution import gaussian
 from regap.imaging.pattern import Pattern
-from regap.imaging.support import SupportSet
+from regap.imaging.support import SupportSet, bounding_box
 from regap.instrument.fitted import carried, moved
 from regap.instrument.fitting import Fit
+from regap.instrument.minima import widths_from_minima
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.instrument.proposals import neutral, promises
 from regap.instrument.terms.blur import Blur
+from regap.instrument.terms.frames import Frames
+from regap.instrument.terms.margin import recentred
 from regap.search.candidate import typical
+from regap.search.refocusing import EDGE, centred, refocusing_filter
 from regap.search.trials import Trials
 
 REFIT_STEPS = 30
@@ -31,6 +36,10 @@ SECOND_CHANCE = 1.5
 """A term that failed is tried again once it promises this many times as much."""
 UNCHANGED = 0.03
 """A candidate whose misfit and size are this near the last one's has nothing new to tell."""
+POOR = 1.3
+"""A misfit that noise cannot explain, even in an object from half of the counts."""
+LEAST_GUESS = 0.3
+"""Pixels. A narrower blur leaves the object near enough for a fit to find it."""
 BODY, BLOATED = 0.25, 0.6
 """What is fainter than the first share of the object's typical value may be a fault that the
 support has taken up, if the rest is less than the second share of the support."""
@@ -54,30 +63,60 @@ class Calibration:
         self.log, self.threads = log, threads
         self.model = Model.of(pattern)
         self.frozen = not (tried or asked)
-        self._last = (math.inf, 0)
+        self._guessed = "blur" not in (*tried, *asked)
+        self._last = (math.inf, 0, False)
         self._failed: dict[str, float] = {}
 
-    def update(self, support: SupportSet, point: Array) -> Placed | None:
-        """The candidate under a better model, which is then `model`; None if there is none."""
+    def update(self, support: SupportSet, point: Array, agreed: bool = True) -> Placed | None:
+        """The candidate under a better model, which is then `model`; None if there is none.
+
+        `agreed` says that no other candidate contradicts this one.
+        """
         if self.frozen or self.log.interrupted:
             return None
         first = fit = self._fit(self.model, support, point)
-        if not self._is_new(first):
+        if not self._is_new(first, agreed):
             return None
         for name in self.asked:
             fit = fit if name in fit.model.names else self._with(fit, name)
         refitted = fit = self._refitted(fit)
-        # Finer pixels improve any poor fit, so they wait until the other terms have settled.
-        settled = not self._outdates(first, fit)
-        while better := self._extended(self._body(fit), False) or self._extended(fit, settled):
-            fit, settled = better, False
-        fit = self._pruned(fit, refit=False)
+        # Finer pixels improve any poor fit, so they wait until the object and the rest stand.
+        sure = agreed and not self._outdates(first, fit)
+        while better := self._extended(self._body(fit), False) or self._extended(fit, sure):
+            fit, sure = better, False
+        fit = self._pruned(fit, refit=False) if agreed else fit
         if fit is not refitted:
             fit = self._refitted(fit)
-        elif fit.model.names == self.model.names and not self._outdates(first, fit):
+        fit = self._refocused(fit)
+        unmoved = fit is refitted and not self._outdates(first, fit)
+        if unmoved and fit.model.names == self.model.names:
             return None
         self.model = fit.model
         return fit.support, fit.point
+
+    def guess(self, support: SupportSet, point: Array) -> bool:
+        """Once, if the fit stays poor, take the blur that the pattern's minima suggest.
+
+        A wrong object takes up most of a blur, and so hides it from a trial. A background also
+        fills the minima, so the two are then fitted together.
+        """
+        if self._guessed or self.frozen:
+            return False
+        fit = self._fit(self.model, support, point)
+        if self._trials.misfit(fit) < POOR:
+            return False
+        self._guessed = True
+        evened = fit.model.without("margin", "blur", "background").corrected(self.pattern)
+        widths = widths_from_minima(evened, self._trials.noise)
+        own = (term for term in fit.model.terms if isinstance(term, Blur))
+        blur = next(own, None) or neutral("blur", fit.model, fit.support)
+        assert isinstance(blur, Blur)
+        if math.hypot(*widths) < max(LEAST_GUESS, 1.15 * math.hypot(*blur.widths)):
+            return False
+        self.model = fit.model.with_terms(blur.gaussian(widths))
+        if "background" in (*self.tried, *self.asked):
+            self.model = self.model.with_terms(neutral("background", fit.model, fit.support))
+        return True
 
     def fit(self, support: SupportSet, point: Array) -> Placed:
         """The same, until nothing more is gained."""
@@ -97,8 +136,8 @@ class Calibration:
         """The share of the noise that the terms' parameters have fitted, and that ε must forgo."""
         return 0.0 if self.frozen else self._fit(self.model, support, point).share_of_terms()
 
-    def _is_new(self, fit: Fit) -> bool:
-        now = self._trials.misfit(fit), fit.support.size
+    def _is_new(self, fit: Fit, agreed: bool) -> bool:
+        now = self._trials.misfit(fit), fit.support.size, agreed
         if np.allclose(self._last, now, rtol=UNCHANGED, atol=0):
             return False
         self._last = now
@@ -109,12 +148,15 @@ class Calibration:
         own = fit.support.values * fit.scatter.dispersion / 2
         return fit is not first and self._trials.fall(first, fit) > self._trials.wanted(first) + own
 
-    def _extended(self, fit: Fit | None, margin: bool) -> Fit | None:
+    def _extended(self, fit: Fit | None, sure: bool) -> Fit | None:
         """With the most promising new term that is borne out."""
         trials = self._trials
         if fit is None or not trials.affordable:
             return None
-        barred = fit.model.names if margin else [*fit.model.names, "margin"]
+        barred = fit.model.names
+        if not sure:
+            # A slight excess is the usual mark of a wrong object, and these would cover for it.
+            barred += ["margin"] if trials.misfit(fit) > POOR else ["margin", "blur", "background"]
         names = [name for name in self.tried if name not in barred]
         promised, wanted, plain = promises(fit, names, trials.noise), trials.wanted(fit), None
         for name in sorted(promised, key=promised.__getitem__, reverse=True):
@@ -126,6 +168,25 @@ class Calibration:
                     return trial
                 self._failed[name] = SECOND_CHANCE * promised[name] / wanted
         return None
+
+    def _refocused(self, fit: Fit) -> Fit:
+        """With the shortest object that gives this pattern under some beam."""
+        frames = next((term for term in fit.model.terms if isinstance(term, Frames)), None)
+        grid, window = fit.support.grid, fit.support.window
+        factors = None if frames is None else refocusing_filter(fit.point, grid[0])
+        if frames is None or factors is None:
+            return fit
+        scale = recentred(scipy.fft.fftshift(abs(factors)), (len(frames.parameters),))
+        beam = frames.parameters.ravel() - 2 * np.log(scale + 1e-30)
+        level = np.median(beam)
+        spectra = scipy.fft.fft(fit.point, grid[0], axis=0) * factors[:, None, None]
+        columns = centred(scipy.fft.ifft(spectra, axis=0)) * math.exp(level / 2)
+        inside = abs(columns) > EDGE * typical(columns)
+        corner = (0, *(span.start for span in window[1:]))
+        support = SupportSet(inside, fit.support.kind, grid, corner)
+        point = support.project(columns[bounding_box(inside)]).astype(fit.point.dtype)
+        model = fit.model.with_terms(frames.varied(beam - level))
+        return self._refitted(self._fit(model, support, point))
 
     def _pruned(self, fit: Fit, refit: bool) -> Fit:
         """Without `refit`, only terms go that do nothing even for this very object."""

@@ -37,6 +37,8 @@ class Standing(NamedTuple):
     """As much of that as their residuals account for."""
     to_go: int
     """A guess at how many rounds are left; 0 once the search is over."""
+    stuck: bool
+    """This round gained nothing."""
     exhausted: bool
     """The budget, and not the search itself, ended it."""
 
@@ -70,7 +72,7 @@ def rounds(
         exhausted = not finished and log.remaining < SHORTEST_RESTART * len(searches)
         finished |= exhausted or searches[0].remaining <= 0 < log.remaining
         to_go = 1 if brief else (pace.patience - idle + 1) // 2
-        yield Standing(number + 1, apart, expected, 0 if finished else to_go, exhausted)
+        yield Standing(number + 1, apart, expected, 0 if finished else to_go, idle > 0, exhausted)
         if finished:
             return
 

@@ -135,16 +135,20 @@ class Session:
                 break
         self._settle()
 
-    def _calibrate(self, search: Search) -> bool:
+    def _calibrate(self, search: Search, agreed: bool = True) -> bool:
         """Improve the model from the best of this search, if that can be done."""
         assert search.best is not None
-        before = self.calibration.model
-        if (found := self.calibration.update(*search.best[:2])) is None:
+        if (found := self.calibration.update(*search.best[:2], agreed)) is None:
             return False
-        if search is self.whole:
-            search.best = Candidate(*found, math.inf)
-        self._remodel(polish=self.calibration.model.names != before.names)
+        search.best = Candidate(*found, math.inf)
+        self._remodel(polish=True)
         return True
+
+    def _guess(self, search: Search) -> bool:
+        assert search.best is not None
+        if guessed := self.calibration.guess(*search.best[:2]):
+            self._remodel(polish=True)
+        return guessed
 
     def _calibrate_whole(self) -> None:
         for _ in range(CALIBRATIONS):
@@ -185,7 +189,10 @@ class Session:
                 stage = "checking" if standing.apart < ALIKE else "searching"
                 self._tell(stage, standing.to_go * each + FINAL_STEPS, leader.best)
                 # What the rounds came to under another model is no longer their last word.
-                again = not self._arrived() and self._calibrate(leader)
+                again = not self._arrived() and (
+                    self._calibrate(leader, standing.apart < ALIKE)
+                    or (standing.stuck and self._guess(leader))
+                )
             start, again = None, again and self.log.remaining >= SHORTEST_RESTART * len(searches)
         return standing._replace(rounds=done)
 

@@ -10,7 +10,7 @@ from regap.arrays import Array, inner
 from regap.imaging.convolution import Convolution, pair_sums
 from regap.instrument.terms.term import Term
 
-DECONVOLUTION_STEPS = 20
+DECONVOLUTION_STEPS = 30
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,6 +29,13 @@ class Blur(Term):
     @classmethod
     def neutral(cls, ndim: int, reach: int) -> Self:
         return cls(np.zeros((ndim, reach)))
+
+    def gaussian(self, widths: Array) -> Self:
+        """With Gaussian taps that have these standard deviations, as far as the taps reach."""
+        distances = np.arange(1, self.parameters.shape[1] + 1) ** 2
+        shapes = np.exp(-distances / (2 * np.geomspace(0.1, 3, 200)[:, None] ** 2))
+        variances = 2 * shapes @ distances / (1 + 2 * shapes.sum(axis=1))
+        return self.varied(shapes[abs(variances - widths[:, None] ** 2).argmin(axis=1)].round(4))
 
     @functools.cached_property
     def taps(self) -> list[Array]:

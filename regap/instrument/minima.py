@@ -1,0 +1,38 @@
+"""The blur that a pattern shows by itself, with no object.
+
+Between its speckles a coherent pattern falls to zero. A blur of variance σ² along an axis raises
+each pixel by σ²/2 times its second difference, so the deepest minima bound σ from above. With many
+speckles, some zero lies close to a pixel and the bound is near the truth.
+"""
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array
+from regap.imaging.pattern import Pattern
+from regap.instrument.noise import Noise
+from regap.instrument.terms.margin import recentred
+
+LARGEST_SAMPLE = 1 << 20
+SIGNIFICANT = 3
+DEEPEST = 2000
+"""How many pixels bound the widths."""
+SHARP, WIDEST = 0.16, 1.5
+"""Pixels. A pattern with minima deeper than the first allows has no blur worth a guess."""
+
+
+def widths_from_minima(pattern: Pattern, noise: Noise) -> Array:
+    """For each axis, the largest standard deviation in pixels that leaves no pixel negative."""
+    ndim = len(pattern.shape)
+    middle = tuple(min(n, round(LARGEST_SAMPLE ** (1 / ndim))) for n in pattern.shape)
+    b = recentred(pattern.intensity, middle).astype(float)
+    inner = scipy.ndimage.minimum_filter(recentred(pattern.measured, middle), 3, mode="constant")
+    rises = [((np.roll(b, 1, axis) + np.roll(b, -1, axis)) / 2 - b)[inner] for axis in range(ndim)]
+    most = b[inner] + noise.photon
+    most += SIGNIFICANT * np.sqrt(noise.variance(most))
+    depths = np.transpose(rises / np.maximum(most, np.finfo(float).tiny))
+    deepest = depths[np.argsort(-depths.sum(axis=1))[:DEEPEST]]
+    if not (deepest.size and 1 / WIDEST**2 < deepest[0].sum() < 1 / SHARP**2):
+        return np.zeros(ndim)
+    ones = np.ones(len(deepest))
+    return np.sqrt(scipy.optimize.linprog(-np.ones(ndim), deepest, ones, bounds=(0, WIDEST**2)).x)
