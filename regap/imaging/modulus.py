@@ -96,6 +96,10 @@ class ModulusSet:
         """P_M₀ x, for a search. Unmeasured coefficients are multiplied by `damping`."""
         return self._step(point, False, damping)[1]
 
+    def gap(self, point: Array) -> float:
+        """‖√z − √b‖ / √n: the distance to M₀."""
+        return self.project(point).gap
+
     def advance(
         self, algorithm: str, iterate: Array, support: SupportSet, beta: float, damping: float = 1.0
     ) -> Advance:

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from regap.arrays import Array, chunks
+from regap.arrays import Array, chunks, inner
 from regap.feasibility.certificate import certify_moduli
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.sets import Certificate, Move
@@ -81,6 +81,11 @@ class ModelledSet:
         phases = self._ramp[tuple(map(slice, point.shape))]
         target, gap = self._coherent.project(point * phases, damping)
         return Move(self._of_kind(target * phases.conj()), gap)
+
+    def gap(self, point: Array) -> float:
+        """‖√expected − √b‖ / √n, with the weights. `project` would add the errors of correcting."""
+        residual = (np.sqrt(self._predict(point).expected) - self._readings.modulus).ravel()
+        return math.sqrt(inner(self._readings.weight.ravel() * residual, residual)) * self._gap_unit
 
     def advance(
         self, algorithm: str, iterate: Array, support: SupportSet, beta: float, damping: float = 1.0

@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from regap.arrays import Array
+from regap.arrays import Array, Shape
 from regap.feasibility.log import Log
 from regap.imaging.convolution import gaussian
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet, bounding_box
 from regap.instrument.fitted import carried, moved
 from regap.instrument.fitting import Fit
-from regap.instrument.minima import widths_from_minima
+from regap.instrument.guesses import beam_from_jumps, widths_from_minima
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.instrument.proposals import neutral, promises
@@ -40,6 +40,8 @@ POOR = 1.3
 """A misfit that noise cannot explain, even in an object from half of the counts."""
 LEAST_GUESS = 0.3
 """Pixels. A narrower blur leaves the object near enough for a fit to find it."""
+WILDER = 1.5
+"""A shorter object that needs a beam this much less steady has only had its soft edges sharpened."""
 BODY, BLOATED = 0.25, 0.6
 """What is fainter than the first share of the object's typical value may be a fault that the
 support has taken up, if the rest is less than the second share of the support."""
@@ -63,7 +65,7 @@ class Calibration:
         self.log, self.threads = log, threads
         self.model = Model.of(pattern)
         self.frozen = not (tried or asked)
-        self._guessed = "blur" not in (*tried, *asked)
+        self._guesses = [name for name in ("frames", "blur") if name in (*tried, *asked)]
         self._last = (math.inf, 0, False)
         self._failed: dict[str, float] = {}
 
@@ -83,7 +85,9 @@ class Calibration:
         # Finer pixels improve any poor fit, so they wait until the object and the rest stand.
         sure = agreed and not self._outdates(first, fit)
         while better := self._extended(self._body(fit), False) or self._extended(fit, sure):
-            fit, sure = better, False
+            refines, fit, sure = better.model.grid != fit.model.grid, better, False
+            if refines:
+                break  # The object has to settle on its new grid first.
         fit = self._pruned(fit, refit=False) if agreed else fit
         if fit is not refitted:
             fit = self._refitted(fit)
@@ -95,28 +99,16 @@ class Calibration:
         return fit.support, fit.point
 
     def guess(self, support: SupportSet, point: Array) -> bool:
-        """Once, if the fit stays poor, take the blur that the pattern's minima suggest.
-
-        A wrong object takes up most of a blur, and so hides it from a trial. A background also
-        fills the minima, so the two are then fitted together.
-        """
-        if self._guessed or self.frozen:
+        """If the fit stays poor, take a term as the pattern alone suggests it. Each gets one go."""
+        if self.frozen or not self._guesses:
             return False
         fit = self._fit(self.model, support, point)
-        if self._trials.misfit(fit) < POOR:
-            return False
-        self._guessed = True
-        evened = fit.model.without("margin", "blur", "background").corrected(self.pattern)
-        widths = widths_from_minima(evened, self._trials.noise)
-        own = (term for term in fit.model.terms if isinstance(term, Blur))
-        blur = next(own, None) or neutral("blur", fit.model, fit.support)
-        assert isinstance(blur, Blur)
-        if math.hypot(*widths) < max(LEAST_GUESS, 1.15 * math.hypot(*blur.widths)):
-            return False
-        self.model = fit.model.with_terms(blur.gaussian(widths))
-        if "background" in (*self.tried, *self.asked):
-            self.model = self.model.with_terms(neutral("background", fit.model, fit.support))
-        return True
+        while self._guesses and self._trials.misfit(fit) > POOR:
+            guessed = self._guessed_beam if self._guesses.pop(0) == "frames" else self._guessed_blur
+            if model := guessed(fit):
+                self.model = model
+                return True
+        return False
 
     def fit(self, support: SupportSet, point: Array) -> Placed:
         """The same, until nothing more is gained."""
@@ -169,6 +161,25 @@ class Calibration:
                 self._failed[name] = SECOND_CHANCE * promised[name] / wanted
         return None
 
+    def _guessed_beam(self, fit: Fit) -> Model | None:
+        beam = beam_from_jumps(self.pattern, self._trials.noise)
+        term = Frames.neutral(self.pattern.shape).varied(beam)
+        return fit.model.with_terms(term) if beam.any() else None
+
+    def _guessed_blur(self, fit: Fit) -> Model | None:
+        """A background also fills the minima, so the two are then fitted together."""
+        evened = fit.model.without("margin", "blur", "background").corrected(self.pattern)
+        widths = widths_from_minima(evened, self._trials.noise)
+        own = (term for term in fit.model.terms if isinstance(term, Blur))
+        blur = next(own, None) or neutral("blur", fit.model, fit.support)
+        assert isinstance(blur, Blur)
+        if math.hypot(*widths) < max(LEAST_GUESS, 1.15 * math.hypot(*blur.widths)):
+            return None
+        model = fit.model.with_terms(blur.gaussian(widths))
+        if "background" not in (*self.tried, *self.asked):
+            return model
+        return model.with_terms(neutral("background", fit.model, fit.support))
+
     def _refocused(self, fit: Fit) -> Fit:
         """With the shortest object that gives this pattern under some beam."""
         frames = next((term for term in fit.model.terms if isinstance(term, Frames)), None)
@@ -179,24 +190,34 @@ class Calibration:
         scale = recentred(scipy.fft.fftshift(abs(factors)), (len(frames.parameters),))
         beam = frames.parameters.ravel() - 2 * np.log(scale + 1e-30)
         level = np.median(beam)
+        if frames.varied(beam).unsteadiness > WILDER * frames.unsteadiness:
+            return fit
         spectra = scipy.fft.fft(fit.point, grid[0], axis=0) * factors[:, None, None]
         columns = centred(scipy.fft.ifft(spectra, axis=0)) * math.exp(level / 2)
-        inside = abs(columns) > EDGE * typical(columns)
-        corner = (0, *(span.start for span in window[1:]))
-        support = SupportSet(inside, fit.support.kind, grid, corner)
-        point = support.project(columns[bounding_box(inside)]).astype(fit.point.dtype)
+        columns = columns.astype(np.result_type(fit.point, np.complex64))
+        corner = tuple(span.start for span in window)
         model = fit.model.with_terms(frames.varied(beam - level))
-        return self._refitted(self._fit(model, support, point))
+        rivals = [(fit.model, fit.point, corner), (model, columns, (0, *corner[1:]))]
+        before, after = (self._refitted(self._cut(*each, fit.support)) for each in rivals)
+        costs = [self._trials.misfit(each) * each.support.size for each in (before, after)]
+        return after if costs[1] < costs[0] else fit
+
+    def _cut(self, model: Model, box: Array, corner: Shape, like: SupportSet) -> Fit:
+        inside = abs(box) > EDGE * typical(box)
+        support = SupportSet(inside, like.kind, like.grid, corner)
+        point = support.project(box[bounding_box(inside)])
+        return self._fit(model, support, point)
 
     def _pruned(self, fit: Fit, refit: bool) -> Fit:
         """Without `refit`, only terms go that do nothing even for this very object."""
-        trials = self._trials
+        trials, blinded = self._trials, False
         for name in fit.model.names:
             if name in self.asked or (name == "margin" and not refit):
                 continue
             plain = self._fit(fit.model.without(name), fit.support, fit.point)
             if refit and trials.affordable:
-                plain, fit = trials.blind(plain), trials.blind(fit)
+                plain, fit = trials.blind(plain), fit if blinded else trials.blind(fit)
+                blinded = True
                 fit = fit if trials.borne_out(plain, fit) else plain
             elif not trials.matters(plain, fit):
                 fit = plain
@@ -223,6 +244,9 @@ class Calibration:
 
     def _with(self, fit: Fit, name: str) -> Fit:
         model = fit.model.with_terms(neutral(name, fit.model, fit.support))
+        if name == "margin" and "background" not in self.asked:
+            # It may have stood in for the margin, so it has to earn its place again.
+            model = model.without("background")
         return self._fit(model, fit.support, fit.point)
 
     def _fit(self, model: Model, support: SupportSet, point: Array) -> Fit:

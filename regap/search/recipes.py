@@ -35,24 +35,45 @@ SHAKE = Restart("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Restart("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
 TWIN = Restart("best", "twin", ROAMING, level=(0.2, 0.04), pooled=True)
 
-EXPLORING = (FRESH, RESEED, TIGHT, SQUEEZE, POOLED, RESEED._replace(pooled=True), TIGHT, TWIN)
-"""In turn, while the object is in doubt."""
-IMPROVING = (RESEED, SHAKE, RESEED, FRESH)
-"""In turn, once it has been found twice."""
+FEEDBACK = Restart(
+    "first", "random", recipe("raar:50:0.995,hio:190:0.9,raar:30:0.97,raar:30:0.9,raar:20:0.75"),
+    level=(0.2, 0.05),
+)  # fmt: skip
+"""Strong HIO parts a crystal from its twin, where RAAR settles on their sum."""
 
 POLISH = ((30, Prior(3, 0.5, 0.05)), (30, Prior(1, 0, 0)))
 """Steps and prior of each round of widening, refining and trimming a support."""
 
 
-class Pace(NamedTuple):
-    effort: float
-    """The share of each recipe's steps that the first round takes."""
+class Schedule(NamedTuple):
+    exploring: tuple[Restart, ...]
+    """In turn, while the object is in doubt."""
+    improving: tuple[Restart, ...]
+    """In turn, once it has been found twice."""
     patience: int
-    """Rounds without progress that end the search while the object is in doubt."""
     brief_patience: int
-    """The same, once both halves give it."""
+    """Rounds without progress that end the search, in each of those two states."""
+    effort: float
+    """The share of each recipe's steps that is taken, at first."""
 
 
-def pace(ndim: int) -> Pace:
-    """A volume has far more data for each unknown, so it settles sooner and in fewer places."""
-    return Pace(0.5, 6, 1) if ndim == 3 else Pace(1.0, 12, 4)
+POOLED_RESEED = RESEED._replace(pooled=True)
+PLANE = Schedule(
+    (FRESH, RESEED, TIGHT, SQUEEZE, POOLED, POOLED_RESEED, TIGHT, TWIN),
+    (RESEED, SHAKE, RESEED, FRESH),
+    patience=12,
+    brief_patience=4,
+    effort=1.0,
+)
+VOLUME = Schedule(
+    (FEEDBACK, RESEED, FEEDBACK._replace(pooled=True), POOLED_RESEED, FRESH, TWIN),
+    (RESEED, FEEDBACK),
+    patience=6,
+    brief_patience=1,
+    effort=0.5,
+)
+"""A volume has far more data for each unknown, so it settles sooner and in fewer places."""
+
+
+def schedule(ndim: int) -> Schedule:
+    return VOLUME if ndim == 3 else PLANE

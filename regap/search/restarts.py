@@ -48,8 +48,16 @@ class Search:
         return 0 if reached else self.log.remaining
 
     @property
+    def schedule(self) -> recipes.Schedule:
+        return recipes.schedule(len(self.first.grid))
+
+    @property
     def best_score(self) -> float:
         return self.score(self.best) if self.best else math.inf
+
+    @property
+    def fits(self) -> bool:
+        return self.best is not None and self.best.divergence < self.score.level
 
     def offer(self, candidate: Candidate) -> None:
         """Keep the candidate if it is the best so far."""
@@ -65,14 +73,14 @@ class Search:
     ) -> None:
         """Follow the plan from `start`, or from where it says, and polish the outcome."""
         steps = sum(stage.steps for stage in plan.recipe)
-        effort = min(effort, RECIPE_SHARE * self.remaining / steps)
+        effort = min(effort * self.schedule.effort, RECIPE_SHARE * self.remaining / steps)
         stages = (
             stage._replace(steps=int(stage.steps * effort), beta=self.beta or stage.beta)
             for stage in plan.recipe
         )
         plan = plan._replace(recipe=recipes.Recipe(stages))
         support, point = start[:2] if start else self._begin(plan)
-        self.offer(self.polish(self.follow(plan, support, point, pooled)))
+        self.offer(self.polish(self.follow(plan, support, point, pooled), self.schedule.effort))
 
     def follow(
         self, plan: Restart, support: SupportSet, point: Array, modulus: Modulus | None = None
@@ -105,7 +113,7 @@ class Search:
                 done += count
         return self.assess(support.hardened(), estimate[support.window])
 
-    def polish(self, candidate: Candidate) -> Candidate:
+    def polish(self, candidate: Candidate, effort: float = 1.0) -> Candidate:
         """The best fit nearby, on the pixels that the data justify if shrink-wrap is on."""
         if self.wrap is None:
             return self.refine(candidate, 2 * REFINING_STEPS)
@@ -113,10 +121,11 @@ class Search:
             if self.remaining <= 0:
                 return candidate
             wider = self.wrap.dilated(candidate.support)
-            found = self.refine(self.assess(wider, candidate.point_on(wider)), steps, prior)
+            widened = self.assess(wider, candidate.point_on(wider))
+            found = self.refine(widened, int(effort * steps), prior)
             trimmed = self.wrap.trimmed(wider, found.point, SIGNIFICANT * self.noise(found))
             candidate = self.assess(trimmed, found.point_on(trimmed))
-        return self.refine(candidate, REFINING_STEPS)
+        return self.refine(candidate, int(effort * REFINING_STEPS))
 
     def refine(self, candidate: Candidate, steps: int, prior: Prior | None = None) -> Candidate:
         if self.remaining <= 0:
@@ -142,7 +151,7 @@ class Search:
 
     def noise(self, candidate: Candidate) -> float:
         """The standard error of one pixel of the object, if all of the gap is noise."""
-        gap = self.modulus.project(candidate.point).gap
+        gap = self.modulus.gap(candidate.point)
         rounding = self.modulus.rounding * norm(candidate.point)
         return max(gap, rounding) / math.sqrt(self.score.measured)
 

@@ -25,6 +25,8 @@ NOISE_SPREAD = 3.0
 """The halves' distance, over the error of well-determined pixels, that noise alone can cause."""
 BEHIND = 1.05
 """A half whose score is this many times the other's may borrow the other's support."""
+FAR_BEHIND = 1.3
+"""If the other has just leapt this far ahead, it does so at once."""
 
 
 class Standing(NamedTuple):
@@ -47,19 +49,18 @@ def rounds(
     searches: Sequence[Search], whole: Search, seen: Shape, start: Candidate | None, parallel: bool
 ) -> Iterator[Standing]:
     """Restart each search, round after round. The caller may change them between rounds."""
-    idle, alike, log, pace = 0, False, whole.log, recipes.pace(len(seen))
+    idle, alike, lagging, log, schedule = 0, False, False, whole.log, whole.schedule
     for number in itertools.count():
         before = [each.best_score for each in searches]
-        table = recipes.IMPROVING if alike else recipes.EXPLORING
-        plan = table[(number - alike) % len(table)]
+        table = schedule.improving if alike else schedule.exploring
+        plan = recipes.RESEED if lagging else table[(number - alike) % len(table)]
         starts = [start, None] if number == 0 else _borrowed(searches, plan)
-        effort = pace.effort * (1 + EFFORT_GROWTH * number)
-        _restart_each(searches, plan, effort, starts, whole, parallel)
+        _restart_each(searches, plan, 1 + EFFORT_GROWTH * number, starts, whole, parallel)
 
         found = [(each, each.best) for each in searches if each.best]
         gains = (each.best_score / old for each, old in zip(searches, before, strict=True))
         idle = 0 if min(gains) < 1 - PROGRESS else idle + 1
-        fits = all(best.divergence < each.score.level for each, best in found)
+        fits = all(each.fits for each in searches)
         if len(found) == 2:
             apart = distance(found[0][1], found[1][1], seen)
             expected = NOISE_SPREAD * min(_noise_error(*each) for each in found)
@@ -68,10 +69,12 @@ def rounds(
             apart, expected, alike, settled = math.inf, 0.0, fits, fits and idle > 0
         scores = [each.best_score for each in searches]
         brief = alike and max(scores) <= BEHIND * min(scores)
-        finished = settled or idle >= (pace.brief_patience if brief else pace.patience)
+        lagging = max(scores) > FAR_BEHIND * min(scores) and min(scores) < min(before) / FAR_BEHIND
+        patience = schedule.brief_patience if brief else schedule.patience
+        finished = settled or idle >= patience
         exhausted = not finished and log.remaining < SHORTEST_RESTART * len(searches)
         finished |= exhausted or searches[0].remaining <= 0 < log.remaining
-        to_go = 1 if brief else (pace.patience - idle + 1) // 2
+        to_go = 1 if brief else (patience - idle + 1) // 2
         yield Standing(number + 1, apart, expected, 0 if finished else to_go, idle > 0, exhausted)
         if finished:
             return

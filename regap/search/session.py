@@ -114,7 +114,7 @@ class Session:
         first, second = (each.best for each in searches)
         assert first and second
         scores = sorted(each.best_score for each in searches)
-        fits = all(each.best and each.best.divergence < each.score.level for each in searches)
+        fits = all(each.fits for each in searches)
         self.halves = Halves((first, second), standing, fits or scores[1] < COMPARABLE * scores[0])
         self.exhausted = standing.exhausted
         del self._makers[1:]
@@ -172,7 +172,8 @@ class Session:
             search.log, search.best, search.closest = self.log, None, None
             if best is not None:
                 best = search.assess(*moved(best.support, best.point, grid))
-                search.offer(search.polish(best) if polish else search.refine(best, REFINING_STEPS))
+                effort = search.schedule.effort
+                search.offer(search.polish(best, effort) if polish else search.refine(best, REFINING_STEPS))
         if self.halves:
             found = (Candidate(*moved(*each[:2], grid), each[2]) for each in self.halves.found)
             self.halves = self.halves._replace(found=(next(found), next(found)))
@@ -193,7 +194,9 @@ class Session:
                     self._calibrate(leader, standing.apart < ALIKE)
                     or (standing.stuck and self._guess(leader))
                 )
-            start, again = None, again and self.log.remaining >= SHORTEST_RESTART * len(searches)
+            again &= self.log.remaining >= SHORTEST_RESTART * len(searches)
+            again &= not (standing.apart < standing.expected and all(s.fits for s in searches))
+            start = None
         return standing._replace(rounds=done)
 
     def _arrived(self) -> bool:

@@ -9,8 +9,8 @@ import scipy
 from regap.arrays import Array, Shape
 from regap.instrument.terms.term import Term
 
-WIDENING = 1.5
-"""A quarter more cures a sharp object at 1e8 photons, and a half at 1e9."""
+WIDENING = {1: 1.5, 2: 1.5, 3: 1.25}
+"""By the number of axes. A volume's pattern falls faster, and its voxels cost more."""
 FADING = (0.5, 0.9)
 """Shares of the way to the detector's edge."""
 
@@ -27,7 +27,8 @@ class Margin(Term):
 
     @classmethod
     def around(cls, shape: Shape) -> Self:
-        halves = (scipy.fft.next_fast_len(round(WIDENING * n / 2), real=True) for n in shape)
+        widening = WIDENING[len(shape)]
+        halves = (scipy.fft.next_fast_len(round(widening * n / 2), real=True) for n in shape)
         grid = tuple(2 * half + n % 2 for half, n in zip(halves, shape, strict=True))
         return cls(np.zeros(0), shape=shape, grid=grid)
 

@@ -1,6 +1,7 @@
 """What `gain` and `frames` share: one unknown factor for each line or plane of a volume."""
 
 import dataclasses
+import math
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -56,7 +57,11 @@ class Scale(Term):
         for _ in range(20):
             trust = (variance + noise) ** -2
             variance = max(np.average(estimate**2 - noise, weights=trust), 1e-8)
-        return dataclasses.replace(self, stiffness=dispersion / variance)
+        return dataclasses.replace(self, stiffness=dispersion / min(variance, self.widest(estimate)))
+
+    def widest(self, estimate: Array) -> float:
+        """The largest variance that the prior may have."""
+        return math.inf
 
     def spread(self, z: Array) -> float:
         """The relative standard deviation of the factors that are well lit."""

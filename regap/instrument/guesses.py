@@ -1,9 +1,9 @@
-"""The blur that a pattern shows by itself, with no object.
+"""What a pattern shows of the instrument by itself, with no object.
 
-Between its speckles a coherent pattern falls to zero. A blur of variance σ² along an axis raises
-each pixel by σ²/2 times its second difference, so the deepest minima bound σ from above. With many
-speckles, some zero lies close to a pixel and the bound is near the truth.
+A wrong object can take up most of a blur or an attenuator, and so hide it from a fit.
 """
+
+import itertools
 
 import numpy as np
 import scipy
@@ -19,10 +19,19 @@ DEEPEST = 2000
 """How many pixels bound the widths."""
 SHARP, WIDEST = 0.16, 1.5
 """Pixels. A pattern with minima deeper than the first allows has no blur worth a guess."""
+LIT = 10
+"""Photons."""
+FEW_PIXELS = 20
+LEAST_JUMP = 0.3
+"""In the logarithm of the beam."""
 
 
 def widths_from_minima(pattern: Pattern, noise: Noise) -> Array:
-    """For each axis, the largest standard deviation in pixels that leaves no pixel negative."""
+    """For each axis, the largest blur in pixels that leaves no pixel negative.
+
+    Between its speckles a coherent pattern falls to zero. A blur of variance σ² raises each pixel
+    by σ²/2 times its second difference, so the deepest minima bound σ, and closely.
+    """
     ndim = len(pattern.shape)
     middle = tuple(min(n, round(LARGEST_SAMPLE ** (1 / ndim))) for n in pattern.shape)
     b = recentred(pattern.intensity, middle).astype(float)
@@ -36,3 +45,16 @@ def widths_from_minima(pattern: Pattern, noise: Noise) -> Array:
         return np.zeros(ndim)
     ones = np.ones(len(deepest))
     return np.sqrt(scipy.optimize.linprog(-np.ones(ndim), deepest, ones, bounds=(0, WIDEST**2)).x)
+
+
+def beam_from_jumps(pattern: Pattern, noise: Noise) -> Array:
+    """The logarithm of a beam that is steady but for jumps, which all pixels make together."""
+    least = LIT * max(noise.photon, noise.read)
+    slopes = np.zeros(len(pattern.intensity) - 1)
+    for index, (before, after) in enumerate(itertools.pairwise(pattern.intensity)):
+        lit = (before > least) & (after > least)
+        if np.count_nonzero(lit) >= FEW_PIXELS:
+            slopes[index] = np.median(np.log(after[lit] / before[lit]))
+    jumps = slopes - scipy.ndimage.median_filter(slopes, 5, mode="nearest")
+    beam = np.append(0, np.cumsum(jumps * (abs(jumps) > LEAST_JUMP)))
+    return beam - np.median(beam)
