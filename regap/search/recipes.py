@@ -50,9 +50,11 @@ class Schedule(NamedTuple):
     """In turn, while the object is in doubt."""
     improving: tuple[Restart, ...]
     """In turn, once it has been found twice."""
+    averaging: tuple[Restart, ...]
+    """At the end, on all the counts, if the halves differ by more than noise must make them."""
     patience: int
     brief_patience: int
-    """Rounds without progress that end the search, in each of those two states."""
+    """Rounds without progress that end the search: while the object is in doubt, and after."""
     effort: float
     """The share of each recipe's steps that is taken, at first."""
 
@@ -61,6 +63,7 @@ POOLED_RESEED = RESEED._replace(pooled=True)
 PLANE = Schedule(
     (FRESH, RESEED, TIGHT, SQUEEZE, POOLED, POOLED_RESEED, TIGHT, TWIN),
     (RESEED, SHAKE, RESEED, FRESH),
+    (RESEED, SHAKE, RESEED, RESEED, RESEED),
     patience=12,
     brief_patience=4,
     effort=1.0,
@@ -68,6 +71,7 @@ PLANE = Schedule(
 VOLUME = Schedule(
     (FEEDBACK, RESEED, FEEDBACK._replace(pooled=True), POOLED_RESEED, FRESH, TWIN),
     (RESEED, FEEDBACK),
+    (),
     patience=6,
     brief_patience=1,
     effort=0.5,

@@ -70,8 +70,8 @@ class Search:
         effort: float = 1.0,
         start: Candidate | None = None,
         pooled: Modulus | None = None,
-    ) -> None:
-        """Follow the plan from `start`, or from where it says, and polish the outcome."""
+    ) -> Candidate:
+        """Follow the plan from `start`, or from where it says; polish and offer the outcome."""
         steps = sum(stage.steps for stage in plan.recipe)
         effort = min(effort * self.schedule.effort, RECIPE_SHARE * self.remaining / steps)
         stages = (
@@ -80,7 +80,9 @@ class Search:
         )
         plan = plan._replace(recipe=recipes.Recipe(stages))
         support, point = start[:2] if start else self._begin(plan)
-        self.offer(self.polish(self.follow(plan, support, point, pooled), self.schedule.effort))
+        found = self.polish(self.follow(plan, support, point, pooled), self.schedule.effort)
+        self.offer(found)
+        return found
 
     def follow(
         self, plan: Restart, support: SupportSet, point: Array, modulus: Modulus | None = None

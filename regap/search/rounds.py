@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Shape, norm
-from regap.imaging.alignment import align_cut
 from regap.imaging.start import random_start
 from regap.search import recipes
 from regap.search.candidate import ALIKE, Candidate, distance
@@ -80,17 +79,6 @@ def rounds(
             return
 
 
-def combined(whole: Search, found: Sequence[Candidate], alike: bool) -> None:
-    """Offer to `whole` the halves' objects and their mean, each fitted to all the counts."""
-    better, *others = sorted((whole.assess(*each[:2]) for each in found), key=whole.score.__call__)
-    if others and alike:
-        support = whole.wrap.dilated(better.support) if whole.wrap else better.support
-        point = better.point_on(support)
-        mean = (point + align_cut(others[0].point, point)) / 2
-        whole.offer(whole.polish(whole.assess(support, mean)))
-    whole.offer(whole.polish(better))
-
-
 def _restart_each(
     searches: Sequence[Search],
     plan: recipes.Restart,
@@ -101,7 +89,8 @@ def _restart_each(
 ) -> None:
     """Each half has its own share of the budget, so the order in which they run is no matter."""
     if len(searches) == 1:
-        return whole.restart(plan, effort, starts[0])
+        whole.restart(plan, effort, starts[0])
+        return
     with whole.log.shared(2) as logs, ThreadPoolExecutor(1) as helper:
         first, second = (
             partial(search.restart, plan, effort, start, whole.modulus if plan.pooled else None)

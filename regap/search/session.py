@@ -16,23 +16,26 @@ from regap.instrument.fitted import carried_support, moved
 from regap.instrument.modelled import modulus_set
 from regap.instrument.noise import Noise
 from regap.progress import Progress, Watcher
+from regap.search.averaging import average, combine
 from regap.search.calibration import Calibration
 from regap.search.candidate import ALIKE, Candidate, Scoring
 from regap.search.recipes import Restart
 from regap.search.restarts import REFINING_STEPS, Search
-from regap.search.rounds import SHORTEST_RESTART, Standing, combined, rounds
+from regap.search.rounds import SHORTEST_RESTART, Standing, rounds
 from regap.search.shrinkwrap import ShrinkWrap
 from regap.settings.notation import Recipe
 
 EXPECTED_STEPS = 3000
-FINAL_STEPS = 200
-"""Kept back from the halves for fitting all the counts."""
+FINAL_STEPS, FINAL_SHARE = 200, 0.08
+"""Kept back from the halves for fitting all the counts: the steps, or the share if that is more."""
 LEAST_FOR_A_CHECK = 1000
 """Iterations. A shorter budget is all spent on the image."""
 THREADED_PIXELS = 1 << 15
 """From this size the halves run side by side. Smaller grids would only wait for Python's lock."""
 CALIBRATIONS = 4
 """How often the model and the support of one object are fitted in turn, at most."""
+WELL_DETERMINED = 0.9
+"""Of the halves' distance that noise can cause. Under it, more fits would all be the same."""
 COMPARABLE = 1.2
 """Scores within this factor fit about as well."""
 
@@ -109,7 +112,7 @@ class Session:
                 noise.split(self.pattern, self.rng), self.rng.spawn(2), strict=True
             )
         ]
-        with self.log.reserving(FINAL_STEPS):
+        with self.log.reserving(max(FINAL_STEPS, int(FINAL_SHARE * self.log.remaining))):
             standing = self._rounds(searches, None)
         first, second = (each.best for each in searches)
         assert first and second
@@ -123,8 +126,11 @@ class Session:
         """Fit the halves' objects to all the counts."""
         assert self.halves is not None
         self._tell("refining", FINAL_STEPS)
-        combined(self.whole, self.halves.found, self.halves.standing.apart < ALIKE)
+        standing = self.halves.standing
+        combine(self.whole, self.halves.found, standing.apart < ALIKE)
         self._finish()
+        if standing.apart > WELL_DETERMINED * standing.expected:
+            average(self.whole)
 
     def _finish(self) -> None:
         """Without noise, the descent goes on gaining for long."""
