@@ -21,6 +21,8 @@ from regap.instrument.readings import Readings, weights
 from regap.instrument.terms.blur import Blur
 from regap.instrument.terms.offset import ramp
 
+MOST_AMPLIFIED = 1.5
+
 
 def modulus_set(
     model: Model,
@@ -83,9 +85,13 @@ class ModelledSet:
         return Move(self._of_kind(target * phases.conj()), gap)
 
     def gap(self, point: Array) -> float:
-        """‖√expected − √b‖ / √n, with the weights. `project` would add the errors of correcting."""
+        """The distance to the corrected pattern, whose noise a blur has raised.
+
+        A wrong blur raises it without bound, so it is held near that to the recorded pattern.
+        """
         residual = (np.sqrt(self._predict(point).expected) - self._readings.modulus).ravel()
-        return math.sqrt(inner(self._readings.weight.ravel() * residual, residual)) * self._gap_unit
+        recorded = math.sqrt(inner(self._readings.weight.ravel() * residual, residual))
+        return min(self.project(point).gap, MOST_AMPLIFIED * recorded * self._gap_unit)
 
     def advance(
         self, algorithm: str, iterate: Array, support: SupportSet, beta: float, damping: float = 1.0

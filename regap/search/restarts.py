@@ -36,6 +36,8 @@ class Search:
     rng: np.random.Generator
     log: Log
     beta: float | None = None
+    damping: float = 1.0
+    """The factor on the unmeasured coefficients in each step of a recipe."""
     enough: float | None = None
     """If given, the search ends at its first point under this divergence."""
     best: Candidate | None = None
@@ -109,7 +111,9 @@ class Search:
                     estimate = self._reduce_error(iterate, support.hardened())
                 else:
                     beta = beta or self.beta or recipes.USUAL_BETA
-                    estimate, rows = modulus.advance_by(count, algorithm, iterate, support, beta)
+                    estimate, rows = modulus.advance_by(
+                        count, algorithm, iterate, support, beta, self.damping
+                    )
                     for gap, change in rows:
                         self.log.add(Row(algorithm, gap=gap, change=change))
                 done += count

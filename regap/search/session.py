@@ -36,6 +36,8 @@ CALIBRATIONS = 4
 """How often the model and the support of one object are fitted in turn, at most."""
 WELL_DETERMINED = 0.9
 """Of the halves' distance that noise can cause. Under it, more fits would all be the same."""
+MARGIN_DAMPING = 0.98
+"""Left free, the pattern beyond the detector would fill with noise."""
 COMPARABLE = 1.2
 """Scores within this factor fit about as well."""
 
@@ -175,6 +177,7 @@ class Session:
         for search, make in self._makers:
             new, best = make(), search.best
             search.modulus, search.first, search.wrap = new.modulus, new.first, new.wrap
+            search.damping = new.damping
             search.log, search.best, search.closest = self.log, None, None
             if best is not None:
                 best = search.assess(*moved(best.support, best.point, grid))
@@ -228,7 +231,8 @@ class Session:
         # An object fills about half of the box that it is first sought in.
         usual = first.share / (2 if wrap else 1)
         score = Scoring(level, int(np.count_nonzero(pattern.measured)), usual)
-        return Search(modulus, score, first, wrap, rng, self.log, self.beta)
+        damping = MARGIN_DAMPING if "margin" in model.names else 1.0
+        return Search(modulus, score, first, wrap, rng, self.log, self.beta, damping)
 
     def _tell(self, stage: str, remaining: int, best: Candidate | None = None) -> None:
         if self.watcher is None:
