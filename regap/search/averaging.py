@@ -3,12 +3,9 @@
 from collections.abc import Sequence
 
 from regap.imaging.alignment import align_cut
-from regap.search.candidate import Candidate
+from regap.search.candidate import AS_GOOD, Candidate
 from regap.search.restarts import Search
 from regap.search.rounds import SHORTEST_RESTART
-
-AS_GOOD = 1.01
-"""Scores within this factor do not tell objects apart."""
 
 
 def combine(whole: Search, found: Sequence[Candidate], alike: bool) -> None:

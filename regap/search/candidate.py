@@ -10,6 +10,8 @@ from regap.imaging.support import SupportSet
 
 ALIKE = 0.25
 """The aligned distance under which two objects look the same."""
+AS_GOOD = 1.01
+"""Scores within this factor do not tell objects apart."""
 SIZE_POWER = 1.5
 """A wrong object's misfit falls about as 1 / its size, so the power that charges for it is more."""
 TIGHTEST = 0.2

@@ -59,9 +59,9 @@ class Schedule(NamedTuple):
     """The share of each recipe's steps that is taken, at first."""
 
 
-POOLED_RESEED = RESEED._replace(pooled=True)
+POOLED_RESEED, POOLED_FEEDBACK = RESEED._replace(pooled=True), FEEDBACK._replace(pooled=True)
 PLANE = Schedule(
-    (FRESH, RESEED, TIGHT, SQUEEZE, POOLED, POOLED_RESEED, TIGHT, TWIN),
+    (FRESH, RESEED, TIGHT, SQUEEZE, POOLED_FEEDBACK, POOLED_RESEED, POOLED, TWIN),
     (RESEED, SHAKE, RESEED, FRESH),
     (RESEED, SHAKE, RESEED, RESEED, RESEED),
     patience=12,
@@ -69,9 +69,9 @@ PLANE = Schedule(
     effort=1.0,
 )
 VOLUME = Schedule(
-    (FEEDBACK, RESEED, FEEDBACK._replace(pooled=True), POOLED_RESEED, FRESH, TWIN),
+    (FEEDBACK, RESEED, POOLED_FEEDBACK, POOLED_RESEED, FRESH, TWIN),
     (RESEED, FEEDBACK),
-    (),
+    (RESEED, RESEED),
     patience=6,
     brief_patience=1,
     effort=0.5,

@@ -21,6 +21,8 @@ WRAP_EVERY = 5
 WRAP_FROM = 20
 """Steps before the first shrink-wrap, and between two recentrings."""
 REFINING_STEPS = 30
+USUAL_WIDTH, MOST_EFFORT = 52, 4
+"""A first support of more pixels across takes that many times the steps, up to a limit."""
 RECIPE_SHARE = 0.7
 """Of the budget that is left, so that a short run still ends with refinement."""
 
@@ -75,7 +77,9 @@ class Search:
     ) -> Candidate:
         """Follow the plan from `start`, or from where it says; polish and offer the outcome."""
         steps = sum(stage.steps for stage in plan.recipe)
-        effort = min(effort * self.schedule.effort, RECIPE_SHARE * self.remaining / steps)
+        width = self.first.size ** (1 / len(self.first.grid))
+        effort *= self.schedule.effort * float(np.clip(width / USUAL_WIDTH, 1, MOST_EFFORT))
+        effort = min(effort, RECIPE_SHARE * self.remaining / steps)
         stages = (
             stage._replace(steps=int(stage.steps * effort), beta=self.beta or stage.beta)
             for stage in plan.recipe

@@ -12,7 +12,7 @@ import numpy as np
 from regap.arrays import Shape, norm
 from regap.imaging.start import random_start
 from regap.search import recipes
-from regap.search.candidate import ALIKE, Candidate, distance
+from regap.search.candidate import ALIKE, AS_GOOD, Candidate, distance
 from regap.search.restarts import Search
 
 PROGRESS = 0.004
@@ -39,7 +39,7 @@ class Standing(NamedTuple):
     to_go: int
     """A guess at how many rounds are left; 0 once the search is over."""
     stuck: bool
-    """This round gained nothing."""
+    """This round gained nothing, or was the last."""
     exhausted: bool
     """The budget, and not the search itself, ended it."""
 
@@ -70,11 +70,12 @@ def rounds(
         brief = alike and max(scores) <= BEHIND * min(scores)
         lagging = max(scores) > FAR_BEHIND * min(scores) and min(scores) < min(before) / FAR_BEHIND
         patience = schedule.brief_patience if brief else schedule.patience
-        finished = settled or idle >= patience
+        repeats = brief and max(scores) <= AS_GOOD * min(scores) and len(found) == 2
+        finished = settled or idle + repeats >= patience
         exhausted = not finished and log.remaining < SHORTEST_RESTART * len(searches)
         finished |= exhausted or searches[0].remaining <= 0 < log.remaining
         to_go = 1 if brief else (patience - idle + 1) // 2
-        yield Standing(number + 1, apart, expected, 0 if finished else to_go, idle > 0, exhausted)
+        yield Standing(number + 1, apart, expected, 0 if finished else to_go, idle > 0 or finished, exhausted)
         if finished:
             return
 

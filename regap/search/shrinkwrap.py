@@ -39,7 +39,7 @@ class ShrinkWrap:
         window = support.surroundings(MARGIN)
         near = estimate[window]
         density = np.maximum(near, 0) if self.kind == "nonnegative" else np.abs(near)
-        if not (scale := typical(support.project(estimate[support.window]))):
+        if not (scale := typical(density)):
             return support
         power = np.square(density / scale, dtype=np.float32)
         power = gaussian(power, blur)
