@@ -4,13 +4,18 @@ A wrong object can take up most of a blur or an attenuator, and so hide it from 
 """
 
 import itertools
+import math
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from regap.instrument.model import Model
 from regap.instrument.noise import Noise
+from regap.instrument.proposals import neutral
+from regap.instrument.terms.blur import Blur
 from regap.instrument.terms.margin import recentred
 
 LARGEST_SAMPLE = 1 << 20
@@ -24,6 +29,24 @@ LIT = 10
 FEW_PIXELS = 20
 LEAST_JUMP = 0.3
 """In the logarithm of the beam."""
+LEAST_GUESS, WIDER = 0.3, 1.15
+"""A narrower blur, or one less far beyond the model's, leaves the object near enough for a fit."""
+
+
+def guessed(
+    name: str, model: Model, support: SupportSet, pattern: Pattern, noise: Noise
+) -> Model | None:
+    """The model with its "frames" or "blur" as the pattern suggests; None if that is no news."""
+    if name == "frames":
+        beam = beam_from_jumps(pattern, noise)
+        return model.with_terms(neutral(name, model, support).varied(beam)) if beam.any() else None
+    evened = model.without("margin", "blur", "background").corrected(pattern)
+    widths = widths_from_minima(evened, noise)
+    blur = model.term(name) or neutral(name, model, support)
+    assert isinstance(blur, Blur)
+    if math.hypot(*widths) < max(LEAST_GUESS, WIDER * math.hypot(*blur.widths)):
+        return None
+    return model.with_terms(blur.gaussian(widths))
 
 
 def widths_from_minima(pattern: Pattern, noise: Noise) -> Array:

@@ -61,6 +61,9 @@ class Model:
     def unscaled(self) -> "Model":
         return self.without("frames", "gain")
 
+    def term(self, name: str) -> Term | None:
+        return next((term for term in self.terms if term.name == name), None)
+
     def with_terms(self, *terms: Term) -> "Model":
         """These terms are added, or replace those of the same name."""
         named = {term.name: term for term in (*self.terms, *terms)}

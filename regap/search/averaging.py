@@ -10,9 +10,9 @@ from regap.search.rounds import SHORTEST_RESTART
 
 def combine(whole: Search, found: Sequence[Candidate], alike: bool) -> None:
     """Offer to `whole` the better half's object and the mean of both, fitted to all the counts."""
-    ranked = sorted((whole.assess(*each[:2]) for each in found), key=whole.score)
+    ranked = sorted((whole.assess(*each[:2]) for each in found), key=whole.score.__call__)
     for candidate in [_mean(whole, ranked)] * alike + ranked[:1]:
-        whole.offer(whole.polish(candidate))
+        whole.offer(whole.polish(candidate, whole.schedule.effort))
 
 
 def average(whole: Search) -> None:
@@ -27,7 +27,7 @@ def average(whole: Search) -> None:
         if whole.remaining >= SHORTEST_RESTART:
             found.append(whole.restart(plan))
     bar = AS_GOOD * whole.best_score
-    good = sorted((each for each in found if whole.score(each) < bar), key=whole.score)
+    good = sorted((each for each in found if whole.score(each) < bar), key=whole.score.__call__)
     if len(good) > 1:
         mean = _mean(whole, good)
         if mean.divergence < max(whole.score.level, AS_GOOD * good[0].divergence):

@@ -9,24 +9,21 @@ import math
 from functools import cached_property
 
 import numpy as np
-import scipy
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array
 from regap.feasibility.log import Log
 from regap.imaging.convolution import gaussian
 from regap.imaging.pattern import Pattern
-from regap.imaging.support import SupportSet, bounding_box
+from regap.imaging.support import SupportSet
 from regap.instrument.fitted import carried, moved
 from regap.instrument.fitting import Fit
-from regap.instrument.guesses import beam_from_jumps, widths_from_minima
+from regap.instrument.guesses import guessed
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.instrument.proposals import neutral, promises
 from regap.instrument.terms.blur import Blur
-from regap.instrument.terms.frames import Frames
-from regap.instrument.terms.margin import recentred
 from regap.search.candidate import typical
-from regap.search.refocusing import EDGE, centred, refocusing_filter
+from regap.search.refocusing import refocused, trimmed
 from regap.search.trials import Trials
 
 REFIT_STEPS = 30
@@ -38,10 +35,8 @@ UNCHANGED = 0.03
 """A candidate whose misfit and size are this near the last one's has nothing new to tell."""
 POOR = 1.3
 """A misfit that noise cannot explain, even in an object from half of the counts."""
-LEAST_GUESS = 0.3
-"""Pixels. A narrower blur leaves the object near enough for a fit to find it."""
-WILDER = 1.5
-"""A shorter object that needs a beam this much less steady has only had its soft edges sharpened."""
+PLAIN = 1.5
+"""A gain or a beam whose removal raises the misfit this many times needs no second trial."""
 BODY, BLOATED = 0.25, 0.6
 """What is fainter than the first share of the object's typical value may be a fault that the
 support has taken up, if the rest is less than the second share of the support."""
@@ -104,8 +99,11 @@ class Calibration:
             return False
         fit = self._fit(self.model, support, point)
         while self._guesses and self._trials.misfit(fit) > POOR:
-            guessed = self._guessed_beam if self._guesses.pop(0) == "frames" else self._guessed_blur
-            if model := guessed(fit):
+            name, noise = self._guesses.pop(0), self._trials.noise
+            if model := guessed(name, fit.model, fit.support, self.pattern, noise):
+                if name == "blur" and "background" in (*self.tried, *self.asked):
+                    # It also fills the minima, so the two have to be fitted together.
+                    model = model.with_terms(neutral("background", model, fit.support))
                 self.model = model
                 return True
         return False
@@ -161,52 +159,13 @@ class Calibration:
                 self._failed[name] = SECOND_CHANCE * promised[name] / wanted
         return None
 
-    def _guessed_beam(self, fit: Fit) -> Model | None:
-        beam = beam_from_jumps(self.pattern, self._trials.noise)
-        term = Frames.neutral(self.pattern.shape).varied(beam)
-        return fit.model.with_terms(term) if beam.any() else None
-
-    def _guessed_blur(self, fit: Fit) -> Model | None:
-        """A background also fills the minima, so the two are then fitted together."""
-        evened = fit.model.without("margin", "blur", "background").corrected(self.pattern)
-        widths = widths_from_minima(evened, self._trials.noise)
-        own = (term for term in fit.model.terms if isinstance(term, Blur))
-        blur = next(own, None) or neutral("blur", fit.model, fit.support)
-        assert isinstance(blur, Blur)
-        if math.hypot(*widths) < max(LEAST_GUESS, 1.15 * math.hypot(*blur.widths)):
-            return None
-        model = fit.model.with_terms(blur.gaussian(widths))
-        if "background" not in (*self.tried, *self.asked):
-            return model
-        return model.with_terms(neutral("background", fit.model, fit.support))
-
     def _refocused(self, fit: Fit) -> Fit:
-        """With the shortest object that gives this pattern under some beam."""
-        frames = next((term for term in fit.model.terms if isinstance(term, Frames)), None)
-        grid, window = fit.support.grid, fit.support.window
-        factors = None if frames is None else refocusing_filter(fit.point, grid[0])
-        if frames is None or factors is None:
+        """With a shorter object under another beam, if that fits as well for its size."""
+        if (shorter := refocused(fit)) is None:
             return fit
-        scale = recentred(scipy.fft.fftshift(abs(factors)), (len(frames.parameters),))
-        beam = frames.parameters.ravel() - 2 * np.log(scale + 1e-30)
-        level = np.median(beam)
-        if frames.varied(beam).unsteadiness > WILDER * frames.unsteadiness:
-            return fit
-        spectra = scipy.fft.fft(fit.point, grid[0], axis=0) * factors[:, None, None]
-        columns = centred(scipy.fft.ifft(spectra, axis=0)) * math.exp(level / 2)
-        columns = columns.astype(np.result_type(fit.point, np.complex64))
-        corner = tuple(span.start for span in window)
-        model = fit.model.with_terms(frames.varied(beam - level))
-        rivals = [(fit.model, fit.point, corner), (model, columns, (0, *corner[1:]))]
-        before, after = (self._refitted(self._cut(*each, fit.support)) for each in rivals)
+        before, after = self._refitted(trimmed(fit)), self._refitted(shorter)
         costs = [self._trials.misfit(each) * each.support.size for each in (before, after)]
         return after if costs[1] < costs[0] else fit
-
-    def _cut(self, model: Model, box: Array, corner: Shape, like: SupportSet) -> Fit:
-        inside = abs(box) > EDGE * typical(box)
-        support = SupportSet(inside, like.kind, like.grid, corner)
-        point = support.project(box[bounding_box(inside)])
-        return self._fit(model, support, point)
 
     def _pruned(self, fit: Fit, refit: bool) -> Fit:
         """Without `refit`, only terms go that do nothing even for this very object."""
@@ -215,6 +174,8 @@ class Calibration:
             if name in self.asked or (name == "margin" and not refit):
                 continue
             plain = self._fit(fit.model.without(name), fit.support, fit.point)
+            if trials.misfit(plain) > PLAIN * trials.misfit(fit) and name in ("frames", "gain"):
+                continue
             if refit and trials.affordable:
                 plain, fit = trials.blind(plain), fit if blinded else trials.blind(fit)
                 blinded = True

@@ -38,6 +38,10 @@ class Standing(NamedTuple):
     """As much of that as their residuals account for."""
     to_go: int
     """A guess at how many rounds are left; 0 once the search is over."""
+    agreed: bool
+    """No rival is in sight: the halves' objects are alike, and neither is behind."""
+    repeats: bool
+    """They are even as good as each other."""
     stuck: bool
     """This round gained nothing, or was the last."""
     exhausted: bool
@@ -75,7 +79,9 @@ def rounds(
         exhausted = not finished and log.remaining < SHORTEST_RESTART * len(searches)
         finished |= exhausted or searches[0].remaining <= 0 < log.remaining
         to_go = 1 if brief else (patience - idle + 1) // 2
-        yield Standing(number + 1, apart, expected, 0 if finished else to_go, idle > 0 or finished, exhausted)
+        agreed = brief or len(found) == 1
+        to_go, stuck = 0 if finished else to_go, finished or idle > 0
+        yield Standing(number + 1, apart, expected, to_go, agreed, repeats, stuck, exhausted)
         if finished:
             return
 

@@ -20,7 +20,7 @@ from regap.search.averaging import average, combine
 from regap.search.calibration import Calibration
 from regap.search.candidate import ALIKE, Candidate, Scoring
 from regap.search.recipes import Restart
-from regap.search.restarts import REFINING_STEPS, Search
+from regap.search.restarts import Search
 from regap.search.rounds import SHORTEST_RESTART, Standing, rounds
 from regap.search.shrinkwrap import ShrinkWrap
 from regap.settings.notation import Recipe
@@ -138,7 +138,7 @@ class Session:
         """Without noise, the descent goes on gaining for long."""
         while self.whole.best and self.whole.best.divergence > self.level:
             before = self.whole.best
-            self.whole.offer(self.whole.polish(before))
+            self.whole.offer(self.whole.polish(before, self.whole.schedule.effort))
             if self.whole.best.divergence > before.divergence / 2:
                 break
         self._settle()
@@ -149,13 +149,18 @@ class Session:
         if (found := self.calibration.update(*search.best[:2], agreed)) is None:
             return False
         search.best = Candidate(*found, math.inf)
-        self._remodel(polish=True)
+        self._remodel()
         return True
 
-    def _guess(self, search: Search) -> bool:
-        assert search.best is not None
-        if guessed := self.calibration.guess(*search.best[:2]):
-            self._remodel(polish=True)
+    def _recalibrate(self, searches: list[Search], leader: Search, standing: Standing) -> bool:
+        """Improve the model after a round. True if the search has to go on because of that."""
+        names = self.calibration.model.names
+        if self._calibrate(leader, standing.agreed):
+            slight = names == self.calibration.model.names or all(each.fits for each in searches)
+            return not (standing.repeats and slight)
+        assert leader.best is not None
+        if guessed := standing.stuck and self.calibration.guess(*leader.best[:2]):
+            self._remodel()
         return guessed
 
     def _calibrate_whole(self) -> None:
@@ -171,18 +176,17 @@ class Session:
         self.whole.best = Candidate(*self.calibration.settle(*self.whole.best[:2]), math.inf)
         self._remodel(polish=self.calibration.model.names != before.names)
 
-    def _remodel(self, polish: bool) -> None:
-        """Each search goes on from its own best, so the halves stay independent."""
+    def _remodel(self, polish: bool = True) -> None:
+        """Each search goes on from its own best, under the model as it now stands."""
         grid = self.calibration.model.grid
         for search, make in self._makers:
             new, best = make(), search.best
             search.modulus, search.first, search.wrap = new.modulus, new.first, new.wrap
-            search.damping = new.damping
-            search.log, search.best, search.closest = self.log, None, None
+            search.log, search.damping = self.log, new.damping
+            search.best = search.closest = None
             if best is not None:
                 best = search.assess(*moved(best.support, best.point, grid))
-                effort = search.schedule.effort
-                search.offer(search.polish(best, effort) if polish else search.refine(best, REFINING_STEPS))
+                search.offer(search.polish(best, search.schedule.effort) if polish else best)
         if self.halves:
             found = (Candidate(*moved(*each[:2], grid), each[2]) for each in self.halves.found)
             self.halves = self.halves._replace(found=(next(found), next(found)))
@@ -198,13 +202,8 @@ class Session:
                 each = (len(self.log.rows) - spent) // done
                 stage = "checking" if standing.apart < ALIKE else "searching"
                 self._tell(stage, standing.to_go * each + FINAL_STEPS, leader.best)
-                # What the rounds came to under another model is no longer their last word.
-                again = not self._arrived() and (
-                    self._calibrate(leader, standing.apart < ALIKE)
-                    or (standing.stuck and self._guess(leader))
-                )
+                again = not self._arrived() and self._recalibrate(searches, leader, standing)
             again &= self.log.remaining >= SHORTEST_RESTART * len(searches)
-            again &= not (standing.apart < standing.expected and all(s.fits for s in searches))
             start = None
         return standing._replace(rounds=done)
 
