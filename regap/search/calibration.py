@@ -35,6 +35,8 @@ UNCHANGED = 0.03
 """A candidate whose misfit and size are this near the last one's has nothing new to tell."""
 POOR = 1.3
 """A misfit that noise cannot explain, even in an object from half of the counts."""
+LOOSE = 0.9
+"""A support is worth tightening if the object needs less than this share of it."""
 PLAIN = 1.5
 """A gain or a beam whose removal raises the misfit this many times needs no second trial."""
 BODY, BLOATED = 0.25, 0.6
@@ -86,7 +88,7 @@ class Calibration:
         fit = self._pruned(fit, refit=False) if agreed else fit
         if fit is not refitted:
             fit = self._refitted(fit)
-        fit = self._refocused(fit)
+        fit = self._tightened(fit)
         unmoved = fit is refitted and not self._outdates(first, fit)
         if unmoved and fit.model.names == self.model.names:
             return None
@@ -119,6 +121,7 @@ class Calibration:
         if self.frozen:
             return support, point
         fit = self._refitted(self._pruned(self._fit(self.model, support, point), refit=True))
+        fit = self._tightened(fit)
         self.model = fit.model
         return fit.support, fit.point
 
@@ -159,13 +162,19 @@ class Calibration:
                 self._failed[name] = SECOND_CHANCE * promised[name] / wanted
         return None
 
-    def _refocused(self, fit: Fit) -> Fit:
-        """With a shorter object under another beam, if that fits as well for its size."""
-        if (shorter := refocused(fit)) is None:
+    def _tightened(self, fit: Fit) -> Fit:
+        """Gains and beam trade against the object's width. Only a tight support separates them."""
+        if fit.model.unscaled.names == fit.model.names:
             return fit
-        before, after = self._refitted(trimmed(fit)), self._refitted(shorter)
-        costs = [self._trials.misfit(each) * each.support.size for each in (before, after)]
-        return after if costs[1] < costs[0] else fit
+        misfit, tight, shorter = self._trials.misfit, trimmed(fit), refocused(fit)
+        if not shorter and tight.support.size > LOOSE * fit.support.size:
+            return fit
+        tight = self._refitted(tight)
+        if shorter:
+            shorter = self._refitted(shorter)
+            if misfit(shorter) * shorter.support.size < misfit(tight) * tight.support.size:
+                return shorter
+        return tight if misfit(tight) < max(misfit(fit), 1) else fit
 
     def _pruned(self, fit: Fit, refit: bool) -> Fit:
         """Without `refit`, only terms go that do nothing even for this very object."""

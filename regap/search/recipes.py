@@ -27,19 +27,17 @@ COOLING = "raar:30:0.99,raar:30:0.98,raar:30:0.96,raar:30:0.93,raar:30:0.87,raar
 ROAMING = recipe(f"raar:60:0.995,hio:80:0.6,{COOLING}")
 SHAKING = recipe(f"hio:120:0.7,{COOLING}")
 
+# Strong HIO parts an object from its twin, where RAAR settles on their sum.
+PARTING = recipe("raar:50:0.995,hio:190:0.9,raar:30:0.97,raar:30:0.9,raar:20:0.75")
+
 FRESH = Restart("first", "random", ROAMING)
-TIGHT = Restart("first", "random", ROAMING, level=(0.45, 0.07))
-POOLED = Restart("first", "random", ROAMING, pooled=True)
+TIGHT = Restart("first", "random", ROAMING, level=(0.45, 0.07), pooled=True)
+FEEDBACK = Restart("first", "random", PARTING, level=(0.2, 0.05))
+FIRM = Restart("first", "random", PARTING, level=(0.3, 0.08))
 RESEED = Restart("best", "random", SHAKING, level=(0.08, 0.025))
 SHAKE = Restart("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Restart("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
 TWIN = Restart("best", "twin", ROAMING, level=(0.2, 0.04), pooled=True)
-
-FEEDBACK = Restart(
-    "first", "random", recipe("raar:50:0.995,hio:190:0.9,raar:30:0.97,raar:30:0.9,raar:20:0.75"),
-    level=(0.2, 0.05),
-)  # fmt: skip
-"""Strong HIO parts a crystal from its twin, where RAAR settles on their sum."""
 
 POLISH = ((30, Prior(3, 0.5, 0.05)), (30, Prior(1, 0, 0)))
 """Steps and prior of each round of widening, refining and trimming a support."""
@@ -59,9 +57,12 @@ class Schedule(NamedTuple):
     """The share of each recipe's steps that is taken, at first."""
 
 
-POOLED_RESEED, POOLED_FEEDBACK = RESEED._replace(pooled=True), FEEDBACK._replace(pooled=True)
+def pooled(restart: Restart) -> Restart:
+    return restart._replace(pooled=True)
+
+
 PLANE = Schedule(
-    (FRESH, RESEED, TIGHT, SQUEEZE, POOLED_FEEDBACK, POOLED_RESEED, POOLED, TWIN),
+    (FRESH, RESEED, FIRM, SQUEEZE, pooled(FRESH), pooled(RESEED), pooled(FIRM), TWIN, TIGHT),
     (RESEED, SHAKE, RESEED, FRESH),
     (RESEED, SHAKE, RESEED, RESEED, RESEED),
     patience=12,
@@ -69,7 +70,7 @@ PLANE = Schedule(
     effort=1.0,
 )
 VOLUME = Schedule(
-    (FEEDBACK, RESEED, POOLED_FEEDBACK, POOLED_RESEED, FRESH, TWIN),
+    (FEEDBACK, RESEED, FRESH, pooled(RESEED), pooled(FEEDBACK), TWIN),
     (RESEED, FEEDBACK),
     (RESEED, RESEED),
     patience=6,

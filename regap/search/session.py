@@ -18,7 +18,7 @@ from regap.instrument.noise import Noise
 from regap.progress import Progress, Watcher
 from regap.search.averaging import average, combine
 from regap.search.calibration import Calibration
-from regap.search.candidate import ALIKE, Candidate, Scoring
+from regap.search.candidate import ALIKE, AS_GOOD, Candidate, Scoring
 from regap.search.recipes import Restart
 from regap.search.restarts import Search
 from regap.search.rounds import SHORTEST_RESTART, Standing, rounds
@@ -154,9 +154,9 @@ class Session:
 
     def _recalibrate(self, searches: list[Search], leader: Search, standing: Standing) -> bool:
         """Improve the model after a round. True if the search has to go on because of that."""
-        names = self.calibration.model.names
+        names, before = self.calibration.model.names, leader.best_score
         if self._calibrate(leader, standing.agreed):
-            slight = names == self.calibration.model.names or all(each.fits for each in searches)
+            slight = names == self.calibration.model.names and before < AS_GOOD * leader.best_score
             return not (standing.repeats and slight)
         assert leader.best is not None
         if guessed := standing.stuck and self.calibration.guess(*leader.best[:2]):
@@ -172,9 +172,9 @@ class Session:
         """The model's last fit, to the best object of all."""
         if self.stop_inside or not (self.whole.best and self.calibration.model.terms):
             return
-        before = self.calibration.model
-        self.whole.best = Candidate(*self.calibration.settle(*self.whole.best[:2]), math.inf)
-        self._remodel(polish=self.calibration.model.names != before.names)
+        names, support = self.calibration.model.names, self.whole.best.support
+        best = self.whole.best = Candidate(*self.calibration.settle(*self.whole.best[:2]), math.inf)
+        self._remodel(polish=self.calibration.model.names != names or best.support is not support)
 
     def _remodel(self, polish: bool = True) -> None:
         """Each search goes on from its own best, under the model as it now stands."""

@@ -16,6 +16,7 @@ LARGEST_SHARE = 0.45
 """Of the grid. No larger support can be pinned down."""
 LARGEST_GROWTH = 1.3
 """Of the first support's bounding box."""
+VOLUME_POWER = 2 / 3
 
 
 class ShrinkWrap:
@@ -34,16 +35,20 @@ class ShrinkWrap:
 
         That is a Wiener filter for noise τ, which is `level` times the typical value, or as much
         more as keeps the support under `largest` pixels. Faint parts are damped but not cut off.
-        A volume has more data for each unknown and bears a higher τ: `level` to the power ⅔.
         """
         window = support.surroundings(MARGIN)
         near = estimate[window]
         density = np.maximum(near, 0) if self.kind == "nonnegative" else np.abs(near)
-        if not (scale := typical(density)):
+        scale = typical(density)
+        if density.ndim == 3:
+            # A volume bears a higher τ, and its many empty voxels would dilute the typical value.
+            own = support.hardened().project(estimate[support.window])
+            scale, level = typical(own), level**VOLUME_POWER
+        if not scale:
             return support
         power = np.square(density / scale, dtype=np.float32)
         power = gaussian(power, blur)
-        threshold, most = level ** (4 / max(power.ndim, 2)), self.largest
+        threshold, most = level**2, self.largest
         if np.count_nonzero(power > threshold) > most:
             threshold = np.partition(power, -most - 1, axis=None)[-most - 1]
         taper = 1 - threshold / np.maximum(power, threshold)

@@ -20,6 +20,8 @@ PHASE = "calibrate"
 TRIAL_STEPS = 20
 FAIR_SHARE = 0.2
 """Of the misfit beyond the noise. Terms that only cover for a wrong object remove about 0.1."""
+BEYOND_CHANCE = 2.5
+"""Standard deviations of the misfit."""
 WITHHELD = 0.1
 
 
@@ -40,7 +42,7 @@ class Trials:
     def wanted(self, fit: Fit) -> float:
         """The least fall of the likelihood that counts: a fair share, and more than chance."""
         noise = 1 / max(self.misfit(fit), 1)
-        share = FAIR_SHARE * (1 - noise) + math.sqrt(2 / self.pixels) * noise
+        share = FAIR_SHARE * (1 - noise) + BEYOND_CHANCE * math.sqrt(2 / self.pixels) * noise
         return share * self.readings.likelihood(fit.expected, fit.scatter.offset)[0]
 
     def fall(self, plain: Fit, fit: Fit) -> float:

@@ -57,9 +57,8 @@ class Scale(Term):
         for _ in range(20):
             trust = (variance + noise) ** -2
             variance = max(np.average(estimate**2 - noise, weights=trust), 1e-8)
-        return dataclasses.replace(
-            self, stiffness=dispersion / min(variance, self.widest(estimate))
-        )
+        variance = min(variance, self.widest(estimate))
+        return dataclasses.replace(self, stiffness=dispersion / variance)
 
     def widest(self, estimate: Array) -> float:
         """The largest variance that the prior may have."""
