@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/regap reconstruct --config configs/sample.toml -o demo.h5 --plot demo.png --overwrite
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -5,12 +5,14 @@ import importlib
 import os
 import platform
 
-PARTS = ("iterations", "processes", "solving", "throughput")
+PARTS = ("solving", "faults", "waiting", "iterations", "processes", "throughput")
 
 if __name__ == "__main__":
     # One core for every program, unless a comparison asks for more.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "AOCORE_FFT_WORKERS"):
         os.environ[variable] = "1"
+    # The default install, unless a comparison names another back end.
+    os.environ.setdefault("REGAP_BACKEND", "ducc")
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
     parts = parser.parse_args().parts or PARTS

@@ -13,7 +13,9 @@ import numpy as np
 from scipy import fft, ndimage
 
 import regap
+from benchmarks.answers import image_of
 from benchmarks.cases import as_seen, error
+from benchmarks.solving import UNDERSTATED, WRONG
 from benchmarks.specimens import specimen
 
 FIRST_SEED = 5000
@@ -90,7 +92,7 @@ ROWS = {
     "clean volume": Row(VOLUME),
     "clean volume, 1e6 photons": Row(VOLUME, photons=1e6),
     "fine object": Row(FLAT, ("margin",), fine=True),
-    "fine volume": Row(VOLUME, fine=True),
+    "fine volume": Row(VOLUME, ("margin",), fine=True),
     "blur 0.4": Row(FLAT, ("blur",), (gaussian(0.4, 0.4),)),
     "blur 0.8 x 0.3": Row(FLAT, ("blur",), (gaussian(0.8, 0.3),)),
     "blur 0.7, 1e7 photons": Row(FLAT, ("blur",), (gaussian(0.7, 0.7),), 1e7),
@@ -156,28 +158,31 @@ def run(row: Row, seed: int, **more: object) -> tuple[regap.Result, float, float
     truth, readings, options = make(row, seed)
     began = time.process_time()
     result = regap.reconstruct(readings, threads=1, **options, **more)
-    seconds, fitted = time.process_time() - began, result._fitted
-    found = result.object if fitted is None or fitted.object is None else fitted.object
-    return result, error(as_seen(found, row.grid), truth), seconds
+    seconds = time.process_time() - began
+    return result, error(image_of(result), truth), seconds
 
 
 def main(count: int = 4, words: tuple[str, ...] = ("",), first_seed: int = FIRST_SEED) -> None:
-    print(f"{'':34}interior  named  under 3%  median error  coherent  time ratio  terms kept")
+    print(f"{'':34}interior  named  under 3%  misjudged  median error  time ratio  terms kept")
     for number, (name, row) in enumerate(ROWS.items()):
         if not any(word in name for word in words):
             continue
         seeds = range(first_seed + 100 * number, first_seed + 100 * number + count)
         results, errors, seconds = zip(*(run(row, seed) for seed in seeds), strict=True)
-        _, plain_errors, plain_seconds = zip(
-            *(run(row, seed, model="coherent") for seed in seeds), strict=True
+        ratio = ""
+        if name.startswith("clean"):
+            plain = sum(run(row, seed, model="coherent")[2] for seed in seeds)
+            ratio = f"{sum(seconds) / plain:.2f}"
+        misjudged = sum(
+            result.status == "interior" and e > max(WRONG, UNDERSTATED * result.error_estimate)
+            for result, e in zip(results, errors, strict=True)
         )
         interior = sum(result.status == "interior" for result in results)
         named = sum(set(result.model) >= set(row.terms) for result in results)
         kept = Counter("+".join(result.model) or "none" for result in results)
         print(
             f"{name:34}{interior:5}/{count:<3}{named:6}{sum(e < GOOD for e in errors):10}"
-            f"{np.median(errors):14.3f}{np.median(plain_errors):10.3f}"
-            f"{sum(seconds) / sum(plain_seconds):12.2f}  "
+            f"{misjudged:11}{np.median(errors):14.3f}{ratio:>12}  "
             + ", ".join(f"{terms} {times}" for terms, times in kept.most_common()),
             flush=True,
         )

@@ -91,6 +91,10 @@ def set_step(grid: Shape, work: str, kind: str = "nonnegative", blur: bool = Fal
     return timer
 
 
+def installed_backends() -> list[str]:
+    return ["ducc", "fftw"] if fftw.is_installed() else ["ducc"]
+
+
 def on(backend: str, timer: Timer) -> Timer:
     return mock.patch.dict(os.environ, REGAP_BACKEND=backend)(lambda: timer())
 
@@ -111,7 +115,7 @@ def label(grid: Shape) -> str:
 
 def against_peers(title: str, targets: dict[str, str], peer: Timer, own: Timer) -> None:
     """One row for each back end that is installed. The peer's times serve both."""
-    names = ["ducc", "fftw"] if fftw.is_installed() else ["ducc"]
+    names = installed_backends()
     timers = [peer, *(on(name, own) for name in names)]
     slow, *fast = np.array([[timer() for timer in timers] for _ in range(ROUNDS)]).T
     for name, times in zip(names, fast, strict=True):

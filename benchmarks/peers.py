@@ -77,6 +77,13 @@ def cohere(intensity: np.ndarray, sequence: str, **more: object) -> tuple[float,
         return timed(run.iterate), run.ds_image
 
 
+def cohere_solve(intensity: np.ndarray) -> tuple[float, np.ndarray]:
+    """The sequence and the shrink-wrap of its own example."""
+    wrap = {"shrink_wrap_trigger": [1, 1], "shrink_wrap_type": "GAUSS"}
+    wrap |= {"shrink_wrap_threshold": 0.1, "shrink_wrap_gauss_sigma": 1.0}
+    return cohere(intensity, "3*(20*ER+180*HIO)+20*ER", initial_support_area=(0.5,) * 3, **wrap)
+
+
 def timed(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()

@@ -1,130 +1,133 @@
-"""How often the defaults find the right object, beside solvephase's defaults."""
+"""How often the defaults find the right object, and whether the verdict on it is true."""
 
-import itertools
+import math
 import time
-from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-import regap
 from benchmarks import peers
-from benchmarks.specimens import FAMILIES, specimen
-from regap.imaging.alignment import aligned_error
+from benchmarks.answers import Answer, release, with_regap
+from benchmarks.cases import SETTINGS, Case, Design, designs, error, make_case
+from benchmarks.specimens import FAMILIES, PHASES
 
-SETTINGS = ("tight", "loose", "none", "beamstop")
-FIRST_SEED = 100
-"""The search was developed on lower seeds."""
-SOLVED, WRONG = 1.5, 3
-
-
-class Case(NamedTuple):
-    truth: np.ndarray
-    intensity: np.ndarray
-    options: dict
-    least_error: float
-    """That of 100 steps of error reduction from the truth, on its own support."""
-
-
-class Score(NamedTuple):
-    ratio: float
-    seconds: float
-    status: str
-
-
-def make_case(seed: int, setting: str, photons: float, grid: tuple[int, ...], kind: str) -> Case:
-    width = grid[0] * 44 // 128
-    truth = specimen(seed, grid, width, kind)
-    truth = truth * np.sqrt(photons / truth.size) / np.linalg.norm(truth)
-    axes = np.ix_(*(np.arange(n) - n // 2 for n in grid))
-    mask = (sum(k**2 for k in axes) < 3.5**2) | (abs(axes[-1] - grid[-1] // 8) <= 1)
-    mask &= setting == "beamstop"
-    mean = scipy.fft.fftshift(abs(scipy.fft.fftn(truth)) ** 2)
-    intensity = np.random.default_rng(seed).poisson(mean) * ~mask
-    options = {"mask": mask, "object": kind}
-    if kind == "complex":
-        # No pattern can tell a moved centre from a tilted phase, which would count as an error.
-        options["center"] = "middle"
-    if setting == "tight":
-        options["support"] = truth != 0
-    elif setting != "none":
-        box = np.zeros(grid, bool)
-        box[tuple(slice(n // 2 - n * 7 // 32, n // 2 + n * 7 // 32) for n in grid)] = True
-        options |= {"support": box, "shrinkwrap": True}
-
-    x, root, free = truth, scipy.fft.ifftshift(np.sqrt(intensity)), scipy.fft.ifftshift(mask)
-    for _ in range(100):
-        spectrum = scipy.fft.fftn(x)
-        x = scipy.fft.ifftn(np.where(free, spectrum, root * spectrum / abs(spectrum))) * (
-            truth != 0
-        )
-        x = x if kind == "complex" else np.maximum(x.real, 0)
-    return Case(truth, intensity, options, aligned_error(x, truth))
+UNAIDED = {"settings": ("none",)}
+# The search was developed on seeds under 10,000.
+COMPARED = {
+    "1e7 and 1e8 photons": designs(10_000, 120, photons=(1e7, 1e8)),
+    "1e6 photons": designs(11_000, 40, photons=(1e6,)),
+    "complex, no support": designs(12_000, 40, phases=PHASES, **UNAIDED),
+    "finer than the grid": designs(13_000, 15, fine=True, **UNAIDED),
+}
+JUDGED_ONLY = {
+    "1e5 photons": designs(14_000, 20, photons=(1e5,)),
+    "no noise": designs(15_000, 10, photons=(math.inf,), **UNAIDED),
+    "complex 48³": designs(
+        16_000, 12, ("crystal", "lobed"), phases=PHASES, grid=(48,) * 3, **UNAIDED
+    ),
+    "complex, run as real": designs(
+        17_000, 10, phases=PHASES[:2], options=(("object", "nonnegative"),), **UNAIDED
+    ),
+    **{
+        f"{budget} iterations": designs(18_000 + budget, 5, options=(("max_iterations", budget),))
+        for budget in (100, 1500, 3000)
+    },
+}
+WRONG, GOOD = 0.1, 0.05
+UNDERSTATED = 2.5
 
 
-def with_regap(case: Case, seed: int) -> tuple[np.ndarray, str]:
-    result = regap.reconstruct(case.intensity, threads=1, **case.options)
-    return result.object, result.status
+class Row(NamedTuple):
+    design: Design
+    own: Answer
+    released: Answer | None = None
+    peer: Answer | None = None
+    restarted: Answer | None = None
 
 
-def with_peer(case: Case, seed: int) -> tuple[np.ndarray, str]:
-    if case.truth.ndim == 2:
-        return peers.solvephase_solve(case.intensity, case.options, seed), ""
-    wrap = {"shrink_wrap_trigger": [1, 1], "shrink_wrap_type": "GAUSS"}
-    wrap |= {"shrink_wrap_threshold": 0.1, "shrink_wrap_gauss_sigma": 1.0}
-    sequence, area = "3*(20*ER+180*HIO)+20*ER", (0.5,) * 3
-    found = peers.cohere(case.intensity, sequence, initial_support_area=area, **wrap)[1]
-    return found * (np.linalg.norm(case.truth) / np.linalg.norm(found)), ""
+def with_peer(case: Case, seconds: float) -> tuple[Answer, Answer]:
+    """solvephase's defaults, and the truly best of as many runs as begin within `seconds`."""
+    answers: list[Answer] = []
+    for seed in count():
+        began = time.process_time()
+        found = peers.solvephase_solve(case.intensity, case.options, seed)
+        spent = time.process_time() - began
+        answers.append(Answer(error(found, case.truth), case.limit, spent))
+        if sum(each.seconds for each in answers) >= seconds:
+            break
+    return answers[0], min(answers, key=lambda each: each.error)
 
 
-def study(
-    title: str,
-    seeds: int,
-    photons: tuple[float, ...],
-    settings: tuple[str, ...] = SETTINGS,
-    grid: tuple[int, ...] = (128, 128),
-    kind: str = "nonnegative",
-    breakdown: bool = False,
-) -> None:
-    groups: dict[str, list[list[Score]]] = defaultdict(list)
-    for setting, count, seed in itertools.product(
-        settings, photons, range(FIRST_SEED, FIRST_SEED + seeds)
-    ):
-        case, scores = make_case(seed, setting, count, grid, kind), []
-        for solver in (with_regap, with_peer):
-            began = time.perf_counter()
-            found, status = solver(case, seed)
-            seconds = time.perf_counter() - began
-            ratio = aligned_error(found.astype(complex), case.truth) / case.least_error
-            scores.append(Score(ratio, seconds, status))
-        for name in (title, f"  {setting}", f"  {FAMILIES[seed % len(FAMILIES)]}")[
-            : 1 + 2 * breakdown
-        ]:
-            groups[name].append(scores)
-    for name in (title, *(f"  {each}" for each in (*settings, *FAMILIES) if breakdown)):
-        _print_row(name, *zip(*groups[name], strict=True))
+def answered(design: Design, released: Callable[[Case], Answer] | None) -> Row:
+    case = make_case(design)
+    own = with_regap(case)
+    if released is None:
+        return Row(design, own)
+    return Row(design, own, released(case), *with_peer(case, own.seconds))
 
 
-def _print_row(name: str, own: tuple[Score, ...], peer: tuple[Score, ...]) -> None:
-    def share(scores: tuple[Score, ...]) -> float:
-        return float(np.mean([score.ratio <= SOLVED for score in scores]))
+def share(truths: Iterable[bool]) -> str:
+    truths = list(truths)
+    return f"{sum(truths)} of {len(truths)}"
 
-    def median(scores: tuple[Score, ...]) -> float:
-        return float(np.median([score.seconds for score in scores]))
 
-    wrong = np.mean([score.status == "interior" and score.ratio > WRONG for score in own])
-    interior = np.mean([score.status == "interior" for score in own])
-    print(
-        f"{name:28}{len(own):6}{share(own):8.0%}{interior:10.0%}{wrong:10.1%}{median(own):9.2f}"
-        f"{share(peer):13.0%}{median(peer):9.2f}",
-        flush=True,
-    )
+def rates(answers: list[Answer]) -> str:
+    solved, near = np.mean([(a.solved, a.near_the_limit) for a in answers], axis=0)
+    errors, seconds = np.median([(a.error, a.seconds) for a in answers], axis=0)
+    return f"{solved:8.0%}{near:6.0%}{errors:8.2%}{seconds:7.2f}"
+
+
+def show(title: str, rows: list[Row]) -> None:
+    columns = [list(column) for column in zip(*rows, strict=True)][1:]
+    text = " |".join(rates(column) for column in columns if column[0])
+    interior = sum(row.own.status == "interior" for row in rows)
+    print(f"{title:22}{len(rows):5}{interior:9} |{text}", flush=True)
+
+
+def is_believed_and_wrong(answer: Answer) -> bool:
+    believed = answer.status == "interior" and answer.uniqueness != "unchecked"
+    return believed and answer.error > max(WRONG, UNDERSTATED * (answer.estimate or 0))
+
+
+def show_verdicts(rows: list[Row]) -> None:
+    answers = [row.own for row in rows]
+    good = [a for a in answers if a.error < GOOD]
+    confirmed = [a for a in answers if a.uniqueness == "confirmed"]
+    clean = [r.own for r in rows if not (r.design.fine or r.design.options)]
+    old = [row.released for row in rows if row.released]
+    unchecked = (a.status == "interior" and a.uniqueness == "unchecked" for a in answers)
+    lines = {
+        "interior, and over 10% and 2.5 estimates wrong": map(is_believed_and_wrong, answers),
+        "interior and unchecked": unchecked,
+        "under 5% wrong, and interior and confirmed": (
+            (a.status, a.uniqueness) == ("interior", "confirmed") for a in good
+        ),
+        "confirmed, and the estimate within a factor of 2": (
+            a.error / 2 < a.estimate < 2 * a.error for a in confirmed
+        ),
+        "a perfect instrument, and no term kept": (not a.terms for a in clean),
+        "the release: interior, and over 10% wrong": (
+            a.status == "interior" and a.error > WRONG for a in old
+        ),
+    }
+    for name, truths in lines.items():
+        print(f"{name:52}{share(truths)}")
+    for row in rows:
+        if is_believed_and_wrong(row.own):
+            print(row.design, row.own)
 
 
 def main() -> None:
-    print(f"{'':28} cases  solved  interior  and wrong  seconds  peer solved  seconds")
-    study("128², 1e7 and 1e8 photons", 25, (1e7, 1e8), breakdown=True)
-    study("128², 1e6 photons", 5, (1e6,))
-    study("128², complex, 1e8", 5, (1e8,), kind="complex")
-    study("64³, no support, 1e8", 5, (1e8,), ("none",), (64, 64, 64))
+    print("For regap, the release, solvephase, and solvephase restarted for as long as regap took:")
+    print(f"{'':20}objects interior |  solved  near   error seconds | ...")
+    everything = []
+    with release() as released:
+        for number, (title, group) in enumerate((COMPARED | JUDGED_ONLY).items()):
+            rows = [answered(design, released if title in COMPARED else None) for design in group]
+            show(title, rows)
+            for name in (*SETTINGS, *FAMILIES) if number == 0 else ():
+                show(f"  {name}", [row for row in rows if name in row.design[1:3]])
+            everything += rows
+    show_verdicts(everything)

@@ -20,7 +20,7 @@ from regap.instrument.terms.margin import recentred
 
 LARGEST_SAMPLE = 1 << 20
 SIGNIFICANT = 3
-DEEPEST = 2000
+DEEPEST = 500
 """How many pixels bound the widths."""
 SHARP, WIDEST = 0.16, 1.5
 """Pixels. A pattern with minima deeper than the first allows has no blur worth a guess."""
@@ -66,8 +66,9 @@ def widths_from_minima(pattern: Pattern, noise: Noise) -> Array:
     deepest = depths[np.argsort(-depths.sum(axis=1))[:DEEPEST]]
     if not (deepest.size and 1 / WIDEST**2 < deepest[0].sum() < 1 / SHARP**2):
         return np.zeros(ndim)
-    ones = np.ones(len(deepest))
-    return np.sqrt(scipy.optimize.linprog(-np.ones(ndim), deepest, ones, bounds=(0, WIDEST**2)).x)
+    fits = {"type": "ineq", "fun": lambda widths: 1 - deepest @ widths**2}
+    start, bounds = np.full(ndim, SHARP), [(0, WIDEST)] * ndim
+    return scipy.optimize.minimize(lambda w: -w.sum(), start, bounds=bounds, constraints=fits).x
 
 
 def beam_from_jumps(pattern: Pattern, noise: Noise) -> Array:

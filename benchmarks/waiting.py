@@ -1,0 +1,77 @@
+"""The time to an answer for a crystal, beside cohere's usual 620 iterations."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+import regap
+from benchmarks import peers
+from benchmarks.answers import image_of
+from benchmarks.cases import designs, error, make_case
+from benchmarks.iterations import installed_backends, on
+from benchmarks.specimens import PHASES
+
+APS = Path(__file__).parents[2] / "shared" / "data" / "aps-bragg"
+CRYSTALS = designs(20_000, 8, ("crystal", "lobed"), ("none",), phases=PHASES, grid=(64,) * 3)
+BRIGHT = 1000
+"""Photons that a pixel has seen over the whole scan."""
+
+
+def run(backend: str, source: object, **options: object) -> tuple[float, regap.Result]:
+    began = time.perf_counter()
+    result = on(backend, lambda: regap.reconstruct(source, **options))()
+    return time.perf_counter() - began, result
+
+
+def simulated() -> None:
+    backends = installed_backends()
+    print(f"Seconds and error: cohere, regap with {' and with '.join(backends)}, and two threads")
+    seconds = []
+    for design in CRYSTALS:
+        truth, intensity, options, _ = make_case(design)
+        theirs, found = peers.cohere_solve(intensity)
+        runs = [run(backend, intensity, threads=1, **options) for backend in backends]
+        runs.append(run(backends[0], intensity, threads=2, **options))
+        seconds.append([theirs, *(spent for spent, _ in runs)])
+        errors = [error(each, truth) for each in (found, *(image_of(r) for _, r in runs))]
+        cells = (f"{s:7.1f}{e:7.1%}" for s, e in zip(seconds[-1], errors, strict=True))
+        print(f"{design.family:8}{design.phase:12}", *cells, flush=True)
+    theirs, *own, both = np.transpose(seconds)
+    for backend, spent in zip(backends, own, strict=True):
+        print(f"cohere / regap with {backend}: {theirs.sum() / spent.sum():.2f}")
+    print(f"one thread / two: {own[0].sum() / both.sum():.2f}")
+
+
+def measured() -> None:
+    stack, backends = APS / "scan54_stack.tif", installed_backends()
+    runs = {
+        f"{backend}, seed {seed}": run(backend, stack, crop=96, seed=seed, threads=1)
+        for backend in backends
+        for seed in (0, 1)
+    }
+    runs[f"{backends[0]}, seed 0, two threads"] = run(backends[0], stack, crop=96, threads=2)
+    results = [result for _, result in runs.values()]
+    theirs = peers.cohere_solve(results[0].intensity)[0]
+    print(f"The APS crystal at 96³. cohere: {theirs:.1f} s")
+    for name, (seconds, result) in runs.items():
+        print(
+            f"{name:28}{seconds:6.1f} s, ratio {theirs / seconds:.2f}, misfit {result.misfit:.2f}, "
+            f"{result.uniqueness}, estimate {result.error_estimate:.1%}, {result.model}"
+        )
+    for backend, first, second in zip(backends, results[::2], results[1::2], strict=False):
+        print(f"The two seeds differ by {error(first.object, second.object):.1%} with {backend}")
+    window = tuple(slice(int(c) - 48, int(c) + 48) for c in results[0].center[1:])
+    white = tifffile.imread(APS / "whitefield.tif")[window]
+    bright = (results[0].intensity.sum(axis=0) > BRIGHT) & (white > 0)
+    correlation = np.corrcoef(results[0]._fitted.terms["gain"][bright], white[bright])[0, 1]
+    print(f"The gain and the white field correlate at {correlation:.2f} on {bright.sum()} pixels")
+
+
+def main() -> None:
+    for backend in installed_backends():  # Compiles the kernels.
+        run(backend, regap.simulate(shape=(64,) * 3, object="complex").intensity, model="blur")
+    simulated()
+    if APS.is_dir():
+        measured()

@@ -1,0 +1,78 @@
+"""Whole runs on spoiled patterns, with no hint of the fault."""
+
+import numpy as np
+import pytest
+
+import regap
+from benchmarks.answers import image_of
+from benchmarks.cases import error
+from regap.imaging.pattern import Pattern
+from regap.instrument.guesses import beam_from_jumps, widths_from_minima
+from regap.instrument.noise import Noise
+from tests import oracle
+
+FLAT = {"shape": (64, 64), "photons": 3e7}
+VOLUME = {"shape": (30, 30, 30), "photons": 3e7, "object": "complex"}
+
+
+def counted(values):
+    return Pattern(values.astype(float), np.ones(values.shape, bool), ()), Noise("", 1.0)
+
+
+@pytest.mark.parametrize(
+    ("options", "terms", "words"),
+    [
+        (FLAT | {"blur": 0.6}, ["blur"], "blurred by"),
+        (FLAT | {"background": 0.03}, ["background"], "background held"),
+        (FLAT | {"pedestal": 100, "read_noise": 2}, ["background"], "background held"),
+        (FLAT | {"blur": 0.5, "background": 0.03}, ["background", "blur"], "blurred"),
+        (FLAT | {"offset": 0.3}, ["offset"], "+0.30, +0.30"),
+        (FLAT | {"finer": 4}, ["margin"], "beyond the detector"),
+        (VOLUME | {"flicker": 0.15}, ["frames"], "beam varied by 1"),
+        (VOLUME | {"gain_spread": 0.15}, ["gain"], "gains differed by 1"),
+    ],
+)
+def test_a_fault_is_named_and_the_image_is_right(options, terms, words):
+    made = regap.simulate(seed=1, **options)
+    centre = {"center": "middle", "object": "complex"} if made.intensity.ndim == 3 else {}
+    result = regap.reconstruct(made.intensity, **centre)
+    assert (result.status, result.uniqueness) == ("interior", "confirmed")
+    assert sorted(result.model) == terms
+    assert words in " ".join(result._fitted.lines)
+    assert error(image_of(result), made.truth) < 0.03
+    if blur := options.get("blur"):
+        kernel = result._fitted.terms["blur"].sum(axis=1)
+        variance = kernel @ (np.arange(kernel.size) - kernel.size // 2) ** 2
+        assert np.sqrt(variance) == pytest.approx(blur, abs=0.05)
+    terms = oracle.terms("kl", result._fitted.expected, result.intensity.astype(float))
+    assert np.sum(result._fitted.weight * terms) == pytest.approx(result.divergence)
+    assert result.epsilon <= regap.inspect(made.intensity, **centre)["noise_level"]
+
+
+def test_no_term_rescues_a_support_that_is_too_small():
+    made = regap.simulate(**FLAT)
+    result = regap.reconstruct(made.intensity, "box:16")
+    assert result.status in ("stalled", "budget") and result.misfit > 10
+
+
+def test_a_number_for_epsilon_fits_no_term_unless_asked():
+    made = regap.simulate(**FLAT, blur=0.4)
+    options = {"start": made.truth, "epsilon": 2500, "max_iterations": 1000}
+    plain = regap.reconstruct(made.intensity, made.support, **options)
+    asked = regap.reconstruct(made.intensity, made.support, model="blur", **options)
+    assert plain.model == [] and plain.status != "interior"
+    assert (asked.model, asked.status) == (["blur"], "interior")
+
+
+@pytest.mark.parametrize("blur", [0, 0.4, 0.7])
+def test_the_minima_show_a_blur(blur):
+    widths = widths_from_minima(*counted(regap.simulate(blur=blur).intensity))
+    assert widths == pytest.approx([blur, blur], abs=0.12)
+
+
+def test_jumps_show_an_attenuator():
+    counts = regap.simulate(shape=(48, 32, 32), object="complex").intensity
+    beam = np.where(abs(np.arange(48) - 24) < 4, 0.2, 1)
+    assert not beam_from_jumps(*counted(counts)).any()
+    found = beam_from_jumps(*counted(counts * beam[:, None, None]))
+    np.testing.assert_allclose(found, np.log(beam), atol=0.25)

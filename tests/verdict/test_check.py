@@ -1,0 +1,80 @@
+"""The check by halves, against the true error."""
+
+import numpy as np
+import pytest
+import scipy.ndimage
+
+import regap
+from regap.imaging.alignment import aligned_error
+from tests import oracle
+
+
+def camera(counts):
+    return 3.7 * counts + np.random.default_rng(0).normal(0, 2, counts.shape)
+
+
+@pytest.mark.parametrize(
+    ("made", "spoil"),
+    [
+        ({"shape": (64, 64), "photons": 1e6}, None),
+        ({"shape": (64, 64), "photons": 1e9}, None),
+        ({"shape": (63, 65), "photons": 1e7, "beamstop": 2, "gap": 1}, None),
+        ({"shape": (64, 64), "photons": 1e7, "object": "complex"}, None),
+        ({"shape": (24, 24, 24), "photons": 1e7}, None),
+        ({"shape": (64, 64), "photons": 1e7}, camera),
+    ],
+)
+def test_the_estimate_is_near_the_true_error(made, spoil):
+    made = regap.simulate(seed=4, **made)
+    values = spoil(made.intensity) if spoil else made.intensity
+    result = regap.reconstruct(values, mask=made.mask, center="middle")
+    truth = made.truth * np.linalg.norm(result.object) / np.linalg.norm(made.truth)
+    assert (result.status, result.uniqueness, result.model) == ("interior", "confirmed", [])
+    assert 0.5 < result.error_estimate / aligned_error(result.object, truth) < 2
+    assert result.misfit == pytest.approx(result.divergence / result.epsilon)
+    assert result.model_error == 0
+
+
+def test_fewer_photons_resolve_less():
+    smooth = scipy.ndimage.gaussian_filter(regap.simulate(shape=(64, 64)).truth, 1, truncate=2)
+    mean, rng = oracle.fitted(smooth), np.random.default_rng(0)
+    dim, bright = (
+        regap.reconstruct(rng.poisson(mean * photons / mean.sum()), smooth > 0, max_iterations=4000)
+        for photons in (1e4, 1e8)
+    )
+    assert dim.resolution_pixels > max(3, 1.5 * bright.resolution_pixels)
+    assert dim.error_estimate > 3 * bright.error_estimate
+
+
+def test_a_line_is_not_confirmed_unless_it_is_right():
+    made = regap.simulate(shape=(128,), object="complex", photons=1e7)
+    result = regap.reconstruct(made.intensity, made.support, object="complex", center="middle")
+    assert aligned_error(result.object, made.truth) > 0.3
+    assert (result.status, result.uniqueness) == ("underdetermined", "contested")
+    assert result.error_estimate > 0.15
+
+
+def test_a_complex_object_run_as_real_does_not_fit():
+    made = regap.simulate(shape=(48, 48), object="complex", photons=1e7)
+    result = regap.reconstruct(made.intensity, object="nonnegative", max_iterations=3000)
+    assert result.status in ("stalled", "budget") and result.misfit > 5
+    assert "--object complex" in result.diagnosis
+
+
+def test_the_model_error_is_the_least_that_lets_the_object_fit():
+    made = regap.simulate(shape=(48, 48), photons=1e8, gain_spread=0.03)
+    plain = regap.reconstruct(made.intensity, made.support, model="coherent")
+    assert plain.status == "stalled" and 0.015 < plain.model_error < 0.045
+    more, less = (
+        regap.reconstruct(made.intensity, start=plain, model="coherent", model_error=share)
+        for share in (1.05 * plain.model_error, 0.7 * plain.model_error)
+    )
+    assert (more.status, less.status) == ("interior", "stalled")
+    assert more.misfit == pytest.approx(plain.misfit, rel=0.1)
+
+
+def test_the_threads_do_not_change_the_verdict():
+    made = regap.simulate(shape=(32, 32, 32), photons=1e7)
+    one, two = (regap.reconstruct(made.intensity, threads=count) for count in (1, 2))
+    np.testing.assert_array_equal(one.object, two.object)
+    assert one.error_estimate == two.error_estimate
