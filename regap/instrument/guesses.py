@@ -15,15 +15,19 @@ from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.instrument.proposals import neutral
+from regap.instrument.terms.background import Background
 from regap.instrument.terms.blur import Blur
 from regap.instrument.terms.margin import recentred
 
+GUESSED = ("frames", "blur", "background")
 LARGEST_SAMPLE = 1 << 20
 SIGNIFICANT = 3
 DEEPEST = 500
 """How many pixels bound the widths."""
 SHARP, WIDEST = 0.16, 1.5
 """Pixels. A pattern with minima deeper than the first allows has no blur worth a guess."""
+SPECKLE = 5
+"""Pixels, among which there is a minimum."""
 LIT = 10
 """Photons."""
 FEW_PIXELS = 20
@@ -36,11 +40,14 @@ LEAST_GUESS, WIDER = 0.3, 1.15
 def guessed(
     name: str, model: Model, support: SupportSet, pattern: Pattern, noise: Noise
 ) -> Model | None:
-    """The model with its "frames" or "blur" as the pattern suggests; None if that is no news."""
+    """The model with one of `GUESSED` as the pattern suggests it; None if that is no news."""
     if name == "frames":
         beam = beam_from_jumps(pattern, noise)
         return model.with_terms(neutral(name, model, support).varied(beam)) if beam.any() else None
     evened = model.without("margin", "blur", "background").corrected(pattern)
+    if name == "background":
+        floor = background_from_minima(evened, noise, model.unit)
+        return model.with_terms(floor) if floor and not model.term(name) else None
     widths = widths_from_minima(evened, noise)
     blur = model.term(name) or neutral(name, model, support)
     assert isinstance(blur, Blur)
@@ -69,6 +76,19 @@ def widths_from_minima(pattern: Pattern, noise: Noise) -> Array:
     fits = {"type": "ineq", "fun": lambda widths: 1 - deepest @ widths**2}
     start, bounds = np.full(ndim, SHARP), [(0, WIDEST)] * ndim
     return scipy.optimize.minimize(lambda w: -w.sum(), start, bounds=bounds, constraints=fits).x
+
+
+def background_from_minima(pattern: Pattern, noise: Noise, unit: float) -> Background | None:
+    """A smooth surface through the minima between the speckles, unless most of them are dark."""
+    lifted = np.where(pattern.measured, pattern.intensity, pattern.intensity.max())
+    floor = scipy.ndimage.minimum_filter(lifted, SPECKLE)
+    if np.median(floor[pattern.measured]) <= noise.photon:
+        return None
+    # Each spline takes the geometric mean, so that the bright middle does not spread outwards.
+    term, known = Background.neutral(pattern.shape), pattern.measured.astype(float)
+    logarithm = np.log((floor + (noise.photon or floor.mean() / 100)) / unit**2) * known
+    total, weight = (term.gradient(known, each) for each in (logarithm, known))
+    return term.varied(np.exp(total / np.maximum(weight, 1e-30)) * (weight > 0))
 
 
 def beam_from_jumps(pattern: Pattern, noise: Noise) -> Array:

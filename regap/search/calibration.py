@@ -17,7 +17,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.fitted import carried, moved
 from regap.instrument.fitting import Fit
-from regap.instrument.guesses import guessed
+from regap.instrument.guesses import GUESSED, guessed
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.instrument.proposals import neutral, promises
@@ -27,6 +27,8 @@ from regap.search.refocusing import refocused, trimmed
 from regap.search.trials import Trials
 
 REFIT_STEPS = 30
+REFIT_SHARE = 0.2
+"""Of what a new term must gain, for better values of the old ones."""
 PROMISING = 0.4
 """A fit finds more than the score test, which need promise only this share of what is wanted."""
 SECOND_CHANCE = 1.5
@@ -62,7 +64,7 @@ class Calibration:
         self.log, self.threads = log, threads
         self.model = Model.of(pattern)
         self.frozen = not (tried or asked)
-        self._guesses = [name for name in ("frames", "blur") if name in (*tried, *asked)]
+        self._guesses = [name for name in GUESSED if name in (*tried, *asked)]
         self._last = (math.inf, 0, False)
         self._failed: dict[str, float] = {}
 
@@ -103,9 +105,6 @@ class Calibration:
         while self._guesses and self._trials.misfit(fit) > POOR:
             name, noise = self._guesses.pop(0), self._trials.noise
             if model := guessed(name, fit.model, fit.support, self.pattern, noise):
-                if name == "blur" and "background" in (*self.tried, *self.asked):
-                    # It also fills the minima, so the two have to be fitted together.
-                    model = model.with_terms(neutral("background", model, fit.support))
                 self.model = model
                 return True
         return False
@@ -139,7 +138,8 @@ class Calibration:
     def _outdates(self, first: Fit, fit: Fit) -> bool:
         """An object from half of the counts gains half a photon for each value by itself."""
         own = fit.support.values * fit.scatter.dispersion / 2
-        return fit is not first and self._trials.fall(first, fit) > self._trials.wanted(first) + own
+        wanted = REFIT_SHARE * self._trials.wanted(first)
+        return fit is not first and self._trials.fall(first, fit) > wanted + own
 
     def _extended(self, fit: Fit | None, sure: bool) -> Fit | None:
         """With the most promising new term that is borne out."""

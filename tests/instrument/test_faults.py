@@ -67,7 +67,7 @@ def test_a_number_for_epsilon_fits_no_term_unless_asked():
 @pytest.mark.parametrize("blur", [0, 0.4, 0.7])
 def test_the_minima_show_a_blur(blur):
     widths = widths_from_minima(*counted(regap.simulate(blur=blur).intensity))
-    assert widths == pytest.approx([blur, blur], abs=0.12)
+    assert widths == pytest.approx([blur, blur], rel=0.25)
 
 
 def test_jumps_show_an_attenuator():
