@@ -16,6 +16,7 @@ CUP = Path(__file__).parents[2] / "shared" / "data" / "coffee-cup"
 REGAP = [sys.executable, "-m", "regap"]
 GRIDS = [(n, n) for n in (128, 256, 512, 1024, 2048, 4096)] + [(1065, 1030)]
 GRIDS += [(n, n, n) for n in (64, 128, 256, 512)]
+LARGE_RUNS = {"auto": [], "complex": ["--object", "complex"], "blur": ["--model", "blur"]}
 # A small go-between starts the command, since a child inherits its parent's peak memory.
 PEAK = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
@@ -63,6 +64,8 @@ def main() -> None:
                 flush=True,
             )
         cube = (256, 256, 256)
-        for title, extra in (("every option auto", []), ("and complex", ["--object", "complex"])):
+        for title, extra in LARGE_RUNS.items():
             peak = peak_bytes(cube, folder, "--max-iterations", "150", *extra)
-            print(f"256³, {title}: {peak / math.prod(cube):.1f} bytes a voxel (target under 48)")
+            print(f"256³, 150 iterations, {title}: {peak / math.prod(cube):.0f} bytes a voxel")
+        peak = peak_bytes((192,) * 3, folder, "--max-iterations", "1400")
+        print(f"192³, 1400 iterations, with the check: {peak / 192**3:.0f} bytes a voxel")

@@ -80,8 +80,11 @@ class Fit:
 
     def share_of_terms(self) -> float:
         """The free parameters of the terms, over the pixels that are lit."""
-        prediction = self.predict()
-        expected, offset = prediction.expected, self.scatter.offset
-        pairs = zip(self.model.terms, self.informations(prediction, offset)[1:], strict=True)
+        expected, offset, terms = self.expected, self.scatter.offset, self.model.terms
+        # Only against a prior does it matter how much is known of a parameter.
+        informations = [np.ones_like(term.parameters) for term in terms]
+        if any(term.stiffness for term in terms):
+            informations = self.informations(self.predict(), offset)[1:]
+        pairs = zip(terms, informations, strict=True)
         lit = (expected / (expected + offset)).sum(dtype=float, where=self.readings.weight > 0)
         return min(0.5, sum(term.freedom(information) for term, information in pairs) / lit)

@@ -15,6 +15,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.instrument.proposals import neutral
+from regap.instrument.readings import FAINTEST
 from regap.instrument.terms.background import Background
 from regap.instrument.terms.blur import Blur
 from regap.instrument.terms.margin import recentred
@@ -80,13 +81,14 @@ def widths_from_minima(pattern: Pattern, noise: Noise) -> Array:
 
 def background_from_minima(pattern: Pattern, noise: Noise, unit: float) -> Background | None:
     """A smooth surface through the minima between the speckles, unless most of them are dark."""
-    lifted = np.where(pattern.measured, pattern.intensity, pattern.intensity.max())
-    floor = scipy.ndimage.minimum_filter(lifted, SPECKLE)
-    if np.median(floor[pattern.measured]) <= noise.photon:
+    lifted = (pattern.intensity / unit**2).astype(np.float32)
+    lifted[~pattern.measured] = 1
+    floor, photon = scipy.ndimage.minimum_filter(lifted, SPECKLE), noise.photon / unit**2
+    if np.median(floor[pattern.measured]) <= photon:
         return None
     # Each spline takes the geometric mean, so that the bright middle does not spread outwards.
-    term, known = Background.neutral(pattern.shape), pattern.measured.astype(float)
-    logarithm = np.log((floor + (noise.photon or floor.mean() / 100)) / unit**2) * known
+    term, known = Background.neutral(pattern.shape), pattern.measured.astype(np.float32)
+    logarithm = np.log(floor + np.float32(photon + FAINTEST)) * known
     total, weight = (term.gradient(known, each) for each in (logarithm, known))
     return term.varied(np.exp(total / np.maximum(weight, 1e-30)) * (weight > 0))
 

@@ -139,13 +139,15 @@ class ModelledSet:
         and a constant. So ‖Δu‖ ≤ L ‖ΔX‖, with L² the most that the detector records of one unit
         of intensity, and a ball of radius ρ around u holds the image of one of radius ρ / L.
         """
-        weight = weights(self.recorded, float)
-        lipschitz = math.sqrt(self.model.adjoint(weight).max())
+        # Rounded up by more than single precision can lose.
+        lipschitz = math.sqrt(float(self.model.adjoint(self._readings.weight).max()) * (1 + 1e-5))
         expected = self.model.expected(point, self.threads)
-        arrays = [array.ravel() for array in (weight, expected, self.recorded.intensity)]
+        arrays = [
+            a.ravel() for a in (weights(self.recorded, float), expected, self.recorded.intensity)
+        ]
 
         def pieces() -> Iterator[tuple[Array, Array, Array]]:
-            for part in chunks(weight.size):
+            for part in chunks(expected.size):
                 w, e, b = (array[part][arrays[0][part] > 0] for array in arrays)
                 yield np.sqrt(w * e) / self.unit, np.sqrt(w * b) / self.unit, np.ones_like(w)
 

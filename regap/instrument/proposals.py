@@ -20,6 +20,8 @@ from regap.instrument.terms.term import Term
 
 BORDER, INNER = 0.88, 0.6
 """Shares of the way to the detector's edge. A missing margin shows beyond the first."""
+LARGE = 1 << 22
+"""From this many pixels the terms are tested one at a time, to save memory."""
 
 
 def applicable(ndim: int, real: bool) -> list[str]:
@@ -61,6 +63,8 @@ def promises(fit: Fit, names: list[str], noise: Noise) -> dict[str, float]:
 
     This is Rao's score test: one step of Newton's method in the term, with the object held fixed.
     """
+    if len(names) > 1 and fit.expected.size > LARGE:
+        return {name: promises(fit, [name], noise)[name] for name in names}
     scatter = fit.scatter
     added = [neutral(name, fit.model, fit.support) for name in names if name != "margin"]
     model = fit.model.with_terms(*added)

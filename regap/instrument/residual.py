@@ -8,6 +8,7 @@ import scipy
 
 from regap.arrays import Array, inner, norm
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import sample, slabs
 from regap.instrument.noise import Noise
 from regap.instrument.terms.margin import recentred
 
@@ -38,26 +39,24 @@ class _Residual:
     def __init__(self, pattern: Pattern, expected: Array, noise: Noise) -> None:
         peak = float(pattern.intensity.max())
         self.measured = pattern.measured
-        self.b, self.e = (
-            (array * self.measured / peak).astype(np.float32)
-            for array in (pattern.intensity, expected)
-        )
-        # With the mean of the two and half a photon, no dark pixel has an unbounded score.
-        variance = noise.variance((pattern.intensity + expected + noise.photon) / 2, pattern.weight)
-        self.score = ((pattern.intensity - expected) * self.measured / np.sqrt(variance)).astype(
-            "f4"
-        )
-        self.due = (noise.variance(expected, pattern.weight) / variance * self.measured).astype(
-            "f4"
-        )
-        self.due.clip(0, 1, out=self.due)
-        self.surplus = self.score**2 - self.due
+        self.b, self.e, self.score, self.due = np.empty((4, *pattern.shape), np.float32)
+        weights = None if pattern.weight is None else np.broadcast_to(pattern.weight, pattern.shape)
+        for part in slabs(expected):
+            b, e, seen = pattern.intensity[part].astype(float), expected[part], self.measured[part]
+            weight = None if weights is None else weights[part]
+            # With the mean of the two and half a photon, no dark pixel has an unbounded score.
+            variance = noise.variance((b + e + noise.photon) / 2, weight)
+            self.b[part], self.e[part] = b * seen / peak, e * seen / peak
+            self.score[part] = (b - e) * seen / np.sqrt(variance)
+            self.due[part] = (noise.variance(e, weight) / variance * seen).clip(0, 1)
+        self.surplus = np.square(self.score)
+        self.surplus -= self.due
         self.excess = float(self.surplus.sum(dtype=float))
 
     def in_few_pixels(self) -> str | None:
         count = max(1, int(FEW_PIXELS * self.b.size))
-        worst = np.argpartition(self.surplus, -count, axis=None)[-count:]
-        worst = worst[np.argsort(-self.surplus.flat[worst])]
+        worst = np.flatnonzero(self.surplus >= np.partition(self.surplus, -count, None)[-count])
+        worst = worst[np.argsort(-self.surplus.flat[worst])][:count]
         needed = np.searchsorted(np.cumsum(self.surplus.flat[worst]), MOST * self.excess) + 1
         if needed > count:
             return None
@@ -68,8 +67,9 @@ class _Residual:
         if np.median(b) > 0.1 and np.median(b / e) < 0.9:
             return f"{where}. They are bright, but less so than the fit: try --saturation."
         # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.
-        high, low = scipy.ndimage.maximum_filter(self.e, 3), scipy.ndimage.minimum_filter(self.e, 3)
-        if np.mean((b > 2 * high.flat[worst]) | (b < low.flat[worst] / 2)) > MOST:
+        high = scipy.ndimage.maximum_filter(self.e, 3).flat[worst]
+        low = scipy.ndimage.minimum_filter(self.e, 3).flat[worst]
+        if np.mean((b > 2 * high) | (b < low / 2)) > MOST:
             return f"{where} of the prepared pattern. Mask them with --mask."
         return None
 
@@ -105,8 +105,10 @@ class _Residual:
         return "The misfit lies at high frequency, by the detector's edge. Try --model margin."
 
     def in_the_minima(self) -> str | None:
-        spread = scipy.ndimage.uniform_filter(self.e, 3, mode="wrap")
-        filling = (spread - self.e) / np.sqrt(spread + 1e-30) * self.measured
+        filling = scipy.ndimage.uniform_filter(self.e, 3, mode="wrap")
+        for part in slabs(filling):
+            spread = np.maximum(filling[part], 1e-30)
+            filling[part] = (spread - self.e[part]) / np.sqrt(spread) * self.measured[part]
         if _correlation(self.score, filling) < MOST:
             return None
         return (
@@ -124,16 +126,16 @@ class _Residual:
 
     def like_noise(self) -> str:
         """The variance beyond the noise is either σ² · expected², or a multiple of the noise."""
-        order = np.argsort(self.e, axis=None)
-        due = np.cumsum(self.due.flat[order], dtype=float)
-        dimmer = order[: np.searchsorted(due, due[-1] / 2)]
-        if self.surplus.flat[dimmer].sum(dtype=float) < 0.2 * self.excess:
+        e, due = sample(self.e), sample(self.due)
+        middle = np.quantile(e, 0.5, weights=due + 1e-9, method="inverted_cdf")
+        if self.surplus.sum(dtype=float, where=self.e < middle) < 0.2 * self.excess:
             return (
                 "The residual differs from pixel to pixel and grows with the intensity, as under "
                 "uneven gains. Give --flat, or allow for it with --model-error."
             )
+        times = 1 + self.excess / self.due.sum()
         return (
-            f"The residual looks like noise, but with {1 + self.excess / due[-1]:.2g} times the "
+            f"The residual looks like noise, but with {times:.2g} times the "
             "variance that was assumed. Give the reading of one photon with --gain."
         )
 

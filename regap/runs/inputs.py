@@ -21,7 +21,9 @@ from regap.settings import Preparation
 
 CORRECTIONS: tuple[Role, ...] = ("mask", "dark", "flat")
 RUN_BYTES = 48
-"""What a whole run needs for each prepared pixel."""
+"""What the plainest run needs for each prepared pixel."""
+FULL_RUN_BYTES = 128
+"""The same with the check, and with the instrument's terms tried."""
 PREPARATION_BYTES = 28
 """What the preparation needs for each raw pixel."""
 

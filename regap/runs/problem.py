@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from regap import limits
 from regap.arrays import Array
 from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
@@ -15,9 +16,8 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise, estimate_noise
 from regap.instrument.proposals import check_asked
-from regap.limits import check_size
 from regap.runs.beginning import asked_kind, checked_start, earlier_result, first_support
-from regap.runs.inputs import RUN_BYTES
+from regap.runs.inputs import FULL_RUN_BYTES, RUN_BYTES
 from regap.runs.preparing import prepare_input
 from regap.runs.provenance import checksums
 from regap.settings import Method, Settings
@@ -109,10 +109,15 @@ def pose(intensity: Any, settings: Settings) -> Problem:
             "with. Rescale it with --gain."
         )
     widening = (1 if real else 2) * (1 if method.precision == "single" else 2)
-    check_size("This run", pattern.shape, RUN_BYTES * widening)
+    limits.check_size("This run", pattern.shape, RUN_BYTES * widening)
     asked = method.model if isinstance(method.model, tuple) else ()
     check_asked(asked, len(pattern.shape), method.step)
     notes = list(pattern.notes)
+    needed = pattern.intensity.size * FULL_RUN_BYTES
+    short_of_memory = needed > limits.ALWAYS_FITS and needed > limits.usable_memory()
+    if short_of_memory and method.model == method.epsilon == "auto":
+        method = dataclasses.replace(method, model="coherent")
+        notes.append("Took --model coherent, since the memory is too small to fit any term.")
     first = first_support(method, earlier, pattern.shape, kind, notes)
     start = checked_start(method, pattern, first.support, kind, notes)
 

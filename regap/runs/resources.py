@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from regap import limits
-from regap.runs.inputs import RUN_BYTES
+from regap.runs.inputs import FULL_RUN_BYTES
 from regap.settings import Resources
 
 
@@ -21,8 +21,8 @@ def share_cores(resources: Resources, tasks: int = 1, pixels: int = 0) -> Share:
     """Processes, and threads for each, that together stay within the usable cores."""
     cores = usable_cores()
     jobs = min(resources.jobs or cores // (resources.threads or 1), cores, tasks)
-    if resources.jobs is None and jobs > 1 and pixels * RUN_BYTES > limits.ALWAYS_FITS:
-        jobs = min(jobs, limits.usable_memory() // (pixels * RUN_BYTES))
+    if resources.jobs is None and jobs > 1 and pixels * FULL_RUN_BYTES > limits.ALWAYS_FITS:
+        jobs = min(jobs, limits.usable_memory() // (pixels * FULL_RUN_BYTES))
     jobs = max(jobs, 1)
     return Share(jobs, min(resources.threads or cores, cores // jobs))
 

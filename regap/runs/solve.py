@@ -91,6 +91,7 @@ class _Run:
         self.log = Log(method.max_iterations or 0, observer)
         self.calibration = self._calibration()
         self.model = self.calibration.model
+        self.session: Session | None = None
         self.modulus = self._modulus()
         self.began = time.perf_counter()
         self.rng = np.random.default_rng([method.seed, number])
@@ -100,7 +101,6 @@ class _Run:
         self.support = problem.support or self._support_from_data()
         self.region = Region(self.support, bool(method.shrinkwrap), problem.bounded)
         self.point = self._start()
-        self.session: Session | None = None
         self.allowance = 0.0
 
     def solve(self) -> Outcome:
@@ -162,7 +162,7 @@ class _Run:
         if self.model is not self.calibration.model:
             self.model = self.calibration.model
             self.modulus = self._modulus()
-            self.allowance = self.calibration.allowance(self.support, self.point)
+        self.allowance = self.calibration.finish(self.support, self.point)
 
     def _allowing(self, problem: Problem) -> Problem:
         """The noise level, less what the terms' parameters have fitted of it."""
@@ -215,6 +215,8 @@ class _Run:
 
     def _modulus(self) -> Modulus:
         problem, method = self.problem, self.problem.method
+        if self.session and self.session.divergence is DIVERGENCES[method.divergence]:
+            return self.session.whole.modulus
         steps = EXPECTED_STEPS if self.wants_image and problem.may_search else 0
         options = problem.kind != "complex", method.precision, self.threads, steps
         return modulus_set(self.model, problem.pattern, DIVERGENCES[method.divergence], *options)

@@ -24,7 +24,8 @@ from regap.instrument.proposals import neutral, promises
 from regap.instrument.terms.blur import Blur
 from regap.search.candidate import typical
 from regap.search.refocusing import refocused, trimmed
-from regap.search.trials import Trials
+from regap.search.rounds import SHORTEST_RESTART
+from regap.search.trials import LEAST_BUDGET, Trials
 
 REFIT_STEPS = 30
 REFIT_SHARE = 0.2
@@ -73,7 +74,8 @@ class Calibration:
 
         `agreed` says that no other candidate contradicts this one.
         """
-        if self.frozen or self.log.interrupted:
+        idle = not (self.asked or self.model.terms) and self.log.remaining < LEAST_BUDGET
+        if self.frozen or idle or self.log.interrupted:
             return None
         first = fit = self._fit(self.model, support, point)
         if not self._is_new(first, agreed):
@@ -99,7 +101,7 @@ class Calibration:
 
     def guess(self, support: SupportSet, point: Array) -> bool:
         """If the fit stays poor, take a term as the pattern alone suggests it. Each gets one go."""
-        if self.frozen or not self._guesses:
+        if self.frozen or not self._guesses or self.log.remaining < SHORTEST_RESTART:
             return False
         fit = self._fit(self.model, support, point)
         while self._guesses and self._trials.misfit(fit) > POOR:
@@ -124,9 +126,12 @@ class Calibration:
         self.model = fit.model
         return fit.support, fit.point
 
-    def allowance(self, support: SupportSet, point: Array) -> float:
+    def finish(self, support: SupportSet, point: Array) -> float:
         """The share of the noise that the terms' parameters have fitted, and that ε must forgo."""
-        return 0.0 if self.frozen else self._fit(self.model, support, point).share_of_terms()
+        fitted = self.model.terms and not self.frozen
+        share = self._fit(self.model, support, point).share_of_terms() if fitted else 0.0
+        vars(self).pop("_trials", None)  # Its arrays would add to the verdict's.
+        return share
 
     def _is_new(self, fit: Fit, agreed: bool) -> bool:
         now = self._trials.misfit(fit), fit.support.size, agreed

@@ -18,6 +18,7 @@ from regap.search.joint import refine_jointly
 
 PHASE = "calibrate"
 TRIAL_STEPS = 20
+LEAST_BUDGET = 3 * TRIAL_STEPS
 FAIR_SHARE = 0.2
 """Of the misfit beyond the noise. Terms that only cover for a wrong object remove about 0.1."""
 BEYOND_CHANCE = 2.5
@@ -34,7 +35,7 @@ class Trials:
 
     @property
     def affordable(self) -> bool:
-        return self.log.remaining >= 3 * TRIAL_STEPS
+        return self.log.remaining >= LEAST_BUDGET
 
     def misfit(self, fit: Fit) -> float:
         return self.readings.divergence(fit.expected, KL) / self._level

@@ -6,6 +6,7 @@ import pytest
 import regap
 from benchmarks.answers import image_of
 from benchmarks.cases import error
+from regap import limits
 from regap.imaging.pattern import Pattern
 from regap.instrument.guesses import beam_from_jumps, widths_from_minima
 from regap.instrument.noise import Noise
@@ -76,3 +77,11 @@ def test_jumps_show_an_attenuator():
     assert not beam_from_jumps(*counted(counts)).any()
     found = beam_from_jumps(*counted(counts * beam[:, None, None]))
     np.testing.assert_allclose(found, np.log(beam), atol=0.25)
+
+
+def test_with_little_memory_the_run_goes_on_without_terms(monkeypatch):
+    made = regap.simulate(**FLAT, blur=0.4)
+    monkeypatch.setattr(limits, "ALWAYS_FITS", 0)
+    monkeypatch.setattr(limits, "usable_memory", lambda: 100 * made.intensity.size)
+    result = regap.reconstruct(made.intensity, max_iterations=2000)
+    assert result.model == [] and "memory" in " ".join(result.notes)

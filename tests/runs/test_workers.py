@@ -32,7 +32,7 @@ def test_jobs_and_threads_share_the_cores(monkeypatch, given, tasks, share):
 
 def test_default_jobs_fit_in_memory(monkeypatch):
     monkeypatch.setattr(resources, "usable_cores", lambda: 8)
-    monkeypatch.setattr(limits, "usable_memory", lambda: 2 * resources.RUN_BYTES * 512**3)
+    monkeypatch.setattr(limits, "usable_memory", lambda: 2 * resources.FULL_RUN_BYTES * 512**3)
     assert resources.share_cores(Resources(), 100, 512**3) == (2, 4)
 
 
