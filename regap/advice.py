@@ -2,11 +2,9 @@
 
 import math
 
-from regap.result import Result
+from regap.result import LARGE_MISFIT, Result
 
 FITTING = ("interior", "boundary", "underdetermined")
-LARGE_MISFIT = 1.5
-"""Above this the model is wrong. Both halves share its fault, so their distance understates it."""
 LARGE_ERROR = 0.1
 """Above this an image is not called good, however well it repeats."""
 
@@ -77,8 +75,8 @@ def _to_fit(result: Result) -> Advice:
             not automatic and (result.epsilon <= result.floor or under_noise),
             "use --epsilon auto, since noise keeps the fit above this epsilon",
         ),
-        (result.epsilon < result.floor, "check --center, since the pattern is far from symmetric"),
         (result.status == "budget" and not confirmed, "allow more --max-iterations"),
+        (result.epsilon < result.floor, "check --center, since the pattern is far from symmetric"),
         (not automatic, "use --epsilon auto, which asks for no more than the noise allows"),
         (options["search"] != "auto", "use --search auto, which gets out of a stall"),
         (confirmed and is_noisy, "record more photons"),
@@ -128,5 +126,6 @@ def _to_improve(result: Result) -> Advice:
             "use --model auto, to fit the instrument too",
         ),
         (loose, "look at the residual in the report, for what the model leaves out"),
+        (bool(result.warnings), "mend what the warnings name"),
         (True, "record more photons"),
     ]

@@ -8,6 +8,9 @@ from regap.arrays import Array
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 
+LARGE_MISFIT = 1.5
+"""Above this the model is wrong. Both halves share its fault, so their distance understates it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:

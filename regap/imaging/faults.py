@@ -48,7 +48,8 @@ def record(mean: Array, faults: Faults, rng: np.random.Generator) -> tuple[Array
     A fault that is off draws no random number.
     """
     grid, frame = mean.shape, mean.shape[-2:]
-    axes = np.ix_(*(np.arange(n) - n // 2 for n in grid))
+    origin = np.array(grid) // 2 + np.rint(faults.offset)
+    axes = np.ix_(*(np.arange(n) - at for n, at in zip(grid, origin, strict=True)))
     if faults.blur:
         mean = scipy.ndimage.gaussian_filter(mean, faults.blur)
     if faults.background:

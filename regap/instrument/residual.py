@@ -1,7 +1,7 @@
 """What the residual of a failed fit looks like, and the one thing to try."""
 
 import math
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 import scipy
@@ -15,6 +15,7 @@ from regap.instrument.terms.margin import recentred
 MOST = 0.5
 """A part of the pattern is to blame if it holds this share of the misfit."""
 FEW_PIXELS, FEW_FRAMES = 0.002, 0.1
+LARGEST_SAMPLE = 1 << 21
 ALIKE = 0.3
 """The correlation from which a residual is said to follow something."""
 
@@ -117,7 +118,7 @@ class _Residual:
         )
 
     def in_fringes(self) -> str | None:
-        if self._smoothness < ALIKE:
+        if self._whiteness() > MOST:
             return None
         return (
             "The residual forms fringes and speckles, so the object is wrong or a part of it is "
@@ -139,12 +140,22 @@ class _Residual:
             "variance that was assumed. Give the reading of one photon with --gain."
         )
 
-    @cached_property
-    def _smoothness(self) -> float:
-        """The covariance of neighbouring scores, over the excess."""
-        lines = (np.moveaxis(self.score, axis, 0) for axis in range(self.score.ndim))
-        shared = [float((line[1:] * line[:-1]).sum(dtype=float)) for line in lines]
-        return min(shared) / self.excess
+    def _whiteness(self) -> float:
+        """The share of the excess that changes from pixel to pixel, as no object's pattern does."""
+        middle = tuple(min(n, round(LARGEST_SAMPLE ** (1 / self.b.ndim))) for n in self.b.shape)
+        arrays = self.b, self.e, self.surplus, self.due, self.measured
+        b, e, surplus, due, seen = (recentred(array, middle) for array in arrays)
+        local = partial(scipy.ndimage.gaussian_filter, sigma=3)
+        # A smooth scale, since the noise of each pixel would add the speckles' own roughness.
+        rough = level = (b - e) / np.sqrt(local(np.square(b - e)) + 1e-30)
+        for axis in range(b.ndim):
+            rough = scipy.ndimage.correlate1d(rough, np.array([1, -2, 1]) / math.sqrt(6), axis)
+        excess = local(surplus).clip(0)
+        share = excess / (excess + local(due) + 1e-30)
+        weight = share * scipy.ndimage.minimum_filter(seen, 3, mode="constant")
+        if not (total := float(np.sum(weight * share * level**2))):
+            return 1.0
+        return float(np.sum(weight * (rough**2 - (1 - share) * level**2))) / total
 
 
 def _correlation(first: Array, second: Array) -> float:

@@ -95,7 +95,7 @@ def conclude(problem: Problem, solution: Solution, seconds: float) -> Conclusion
         options=problem.settings.record(),
         inputs=problem.inputs,
         notes=problem.notes,
-        warnings=problem.all_warnings(),
+        warnings=problem.all_warnings(foreseen=False),
         misfit=misfit,
         model_error=model_error,
         diagnosis=diagnosis,

@@ -77,6 +77,10 @@ class Problem:
         return self.method.search == "auto" and (self.method.epsilon == "auto" or reachable)
 
     @property
+    def tries_terms(self) -> bool:
+        return self.method.model == self.method.epsilon == "auto" and self.method.search != "none"
+
+    @property
     def checks(self) -> bool:
         """Whether the check by halves is wanted."""
         method = self.method
@@ -86,8 +90,9 @@ class Problem:
         method = dataclasses.replace(self.method, **options)
         return dataclasses.replace(self, settings=dataclasses.replace(self.settings, method=method))
 
-    def all_warnings(self) -> tuple[str, ...]:
-        if not 0 < self.epsilon < self.floor:
+    def all_warnings(self, foreseen: bool = True) -> tuple[str, ...]:
+        """Before a run that tries the instrument's terms, the floor may yet fall."""
+        if not 0 < self.epsilon < self.floor or (foreseen and self.tries_terms):
             return self.warnings
         return (
             *self.warnings,

@@ -179,7 +179,7 @@ class _Run:
     def _calibration(self) -> Calibration:
         problem, method = self.problem, self.problem.method
         tried = []
-        if method.model == "auto" and self.wants_image and method.search != "none":
+        if problem.tries_terms:
             tried = applicable(len(problem.pattern.shape), problem.kind != "complex")
             tried = [name for name in tried if method.step != "exact" or name not in MIXING]
         asked = method.model if isinstance(method.model, tuple) else ()

@@ -9,10 +9,14 @@ import numpy as np
 from regap.arrays import Array
 from regap.imaging.alignment import align, align_cut, disagreement, on_one_grid
 from regap.imaging.pattern import Pattern
-from regap.result import ShellCorrelation
-from regap.search.candidate import Candidate
+from regap.result import LARGE_MISFIT, ShellCorrelation
+from regap.search.candidate import ALIKE, Candidate
 from regap.verdict import resolution
 from regap.verdict.resolution import Shells
+
+BEYOND_CHANCE = 0.85
+"""The threshold for unlike halves that do not fit. Wrong objects that share a support and moduli
+correlate by far more than noise does."""
 
 
 class Check(NamedTuple):
@@ -46,11 +50,14 @@ def check(
     first, second = on_one_grid(halves[0].point, halves[1].point)
     second = align(second, first)
     predicted = expected() if misfit > 1 else None
+    error = error_estimate(found, halves, band)
+    least = BEYOND_CHANCE if misfit > LARGE_MISFIT and 2 * error > ALIKE else 0.0
 
     def period(voxel: Array, direction: int | None = None) -> tuple[float | None, ShellCorrelation]:
         """Where the halves cease to agree, or the object to explain the pattern."""
         shells = Shells.of(first.shape, voxel * band[:, None], tuple(band), direction)
         curve = resolution.shell_correlation(first, second, shells)
+        curve = ShellCorrelation(curve.frequency, curve.correlation, curve.threshold.clip(least))
         periods = [resolution.full_period(curve.frequency, curve.correlation - curve.threshold)]
         if predicted is not None:
             shells = Shells.of(pattern.shape, voxel, None, direction)
@@ -67,4 +74,4 @@ def check(
         if pattern.voxel_vectors is not None:
             x, y, z = (period(voxel, direction)[0] or math.nan for direction in range(3))
             xyz = x, y, z
-    return Check(error_estimate(found, halves, band), curve, pixels, metres, xyz)
+    return Check(error, curve, pixels, metres, xyz)

@@ -72,3 +72,8 @@ def test_what_is_added_and_lost():
 def test_what_cannot_be_simulated_is_refused(options, text):
     with pytest.raises(regap.InputError, match=text):
         regap.simulate(**options)
+
+
+def test_the_beamstop_lies_on_the_origin():
+    made = regap.simulate(shape=(48, 48), beamstop=3, offset=(4, -6))
+    assert np.argwhere(made.mask).mean(axis=0).tolist() == [28, 18]

@@ -54,6 +54,8 @@ def test_no_term_rescues_a_support_that_is_too_small():
     made = regap.simulate(**FLAT)
     result = regap.reconstruct(made.intensity, "box:16")
     assert result.status in ("stalled", "budget") and result.misfit > 10
+    assert "wider --support" in result.diagnosis
+    assert result.resolution_pixels > 4
 
 
 def test_a_number_for_epsilon_fits_no_term_unless_asked():
@@ -85,3 +87,13 @@ def test_with_little_memory_the_run_goes_on_without_terms(monkeypatch):
     monkeypatch.setattr(limits, "usable_memory", lambda: 100 * made.intensity.size)
     result = regap.reconstruct(made.intensity, max_iterations=2000)
     assert result.model == [] and "memory" in " ".join(result.notes)
+
+
+def test_a_floor_that_a_term_removes_is_no_warning():
+    made = regap.simulate(**FLAT)
+    stray = np.random.default_rng(0).poisson(np.linspace(0, 60, 64), (64, 64))
+    facts = regap.inspect(made.intensity + stray, object="nonnegative")
+    result = regap.reconstruct(made.intensity + stray, object="nonnegative")
+    assert facts["floor"] > facts["noise_level"]
+    assert (result.status, result.model) == ("interior", ["background"])
+    assert "floor" not in " ".join(result.warnings)
