@@ -65,6 +65,9 @@ class _Residual:
         b, e = (array.flat[worst] for array in (self.b, self.e))
         place = tuple(int(k) for k in np.unravel_index(worst[0], self.b.shape))
         where = f"Half of the misfit lies in {needed} of the pixels, the worst at {place}"
+        rim = ~scipy.ndimage.minimum_filter(self.measured, 3).flat[worst]
+        if np.mean(rim & (b < e)) > MOST:
+            return f"{where}. They border the mask and are dim, as if half shadowed: widen --mask."
         if np.median(b) > 0.1 and np.median(b / e) < 0.9:
             return f"{where}. They are bright, but less so than the fit: try --saturation."
         # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.

@@ -52,3 +52,10 @@ def test_the_residual_is_described(shape, spoil, words):
     pattern = Pattern(rng.poisson(spoil(mean.copy(), rng)) * 1.0, np.ones(shape, bool), shape)
     said = diagnose(pattern, mean, Noise("", 1.0, True), real=True)
     assert said is None if words is None else words in said, said
+
+
+def test_a_half_shadowed_rim_is_no_saturation():
+    mean, distance = mean_of((64, 64)), np.hypot(*np.mgrid[-32:32, -32:32])
+    counts = np.random.default_rng(0).poisson(mean * np.clip(distance - 1.5, 0, 1))
+    pattern = Pattern(counts * (distance > 1.5) * 1.0, distance > 1.5, (32, 32))
+    assert "widen --mask" in diagnose(pattern, mean, Noise("", 1.0, True), real=True)
