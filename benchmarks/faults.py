@@ -1,6 +1,7 @@
 """Whether the defaults find an instrument's faults, and invent none.
 
-`python -m benchmarks.faults [COUNT [WORD ...]]` runs COUNT objects for each row that has a WORD.
+`python -m benchmarks.faults [COUNT [WORD ...]]` runs COUNT objects for each row that has a WORD,
+and three times as many without a fault.
 """
 
 import sys
@@ -164,10 +165,13 @@ def run(row: Row, seed: int, **more: object) -> tuple[regap.Result, float, float
 
 def main(count: int = 4, words: tuple[str, ...] = ("",), first_seed: int = FIRST_SEED) -> None:
     print(f"{'':34}interior  named  under 3%  misjudged  median error  time ratio  terms kept")
+    for name in ("blur 0.4", "clean, complex", "clean volume"):  # Compiles the kernels.
+        run(ROWS[name], 0)
     for number, (name, row) in enumerate(ROWS.items()):
         if not any(word in name for word in words):
             continue
-        seeds = range(first_seed + 100 * number, first_seed + 100 * number + count)
+        objects = count * (3 if name.startswith("clean") else 1)
+        seeds = range(first_seed + 100 * number, first_seed + 100 * number + objects)
         results, errors, seconds = zip(*(run(row, seed) for seed in seeds), strict=True)
         ratio = ""
         if name.startswith("clean"):
@@ -181,7 +185,7 @@ def main(count: int = 4, words: tuple[str, ...] = ("",), first_seed: int = FIRST
         named = sum(set(result.model) >= set(row.terms) for result in results)
         kept = Counter("+".join(result.model) or "none" for result in results)
         print(
-            f"{name:34}{interior:5}/{count:<3}{named:6}{sum(e < GOOD for e in errors):10}"
+            f"{name:34}{interior:5}/{objects:<3}{named:6}{sum(e < GOOD for e in errors):10}"
             f"{misjudged:11}{np.median(errors):14.3f}{ratio:>12}  "
             + ", ".join(f"{terms} {times}" for terms, times in kept.most_common()),
             flush=True,

@@ -35,6 +35,7 @@ TIGHT = Restart("first", "random", ROAMING, level=(0.45, 0.07), pooled=True)
 FEEDBACK = Restart("first", "random", PARTING, level=(0.2, 0.05))
 FIRM = Restart("first", "random", PARTING, level=(0.3, 0.08))
 RESEED = Restart("best", "random", SHAKING, level=(0.08, 0.025))
+LOOSE = Restart("best", "random", SHAKING, level=(0.04, 0.012))
 SHAKE = Restart("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Restart("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
 TWIN = Restart("best", "twin", ROAMING, level=(0.2, 0.04), pooled=True)
@@ -64,7 +65,7 @@ def pooled(restart: Restart) -> Restart:
 PLANE = Schedule(
     (FRESH, RESEED, FIRM, SQUEEZE, pooled(FRESH), pooled(RESEED), pooled(FIRM), TWIN, TIGHT),
     (RESEED, SHAKE, RESEED, FRESH),
-    (RESEED, SHAKE, RESEED, RESEED, RESEED),
+    (RESEED, SHAKE, LOOSE) * 3,
     patience=12,
     brief_patience=4,
     effort=1.0,

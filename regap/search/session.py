@@ -26,7 +26,7 @@ from regap.search.shrinkwrap import ShrinkWrap
 from regap.settings.notation import Recipe
 
 EXPECTED_STEPS = 3000
-FINAL_STEPS, FINAL_SHARE = 200, 0.08
+FINAL_STEPS, FINAL_SHARE = 200, 0.12
 """Kept back from the halves for fitting all the counts: the steps, or the share if that is more."""
 LEAST_FOR_A_CHECK = 1000
 """Iterations. A shorter budget is all spent on the image."""
