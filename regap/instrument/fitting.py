@@ -28,7 +28,8 @@ class Scatter(NamedTuple):
         offset = max(2 * inner(weight, gap) / np.count_nonzero(weight), FAINTEST)
         raised = e + offset
         chi_squared = inner(weight, np.square(b - e) / raised)
-        return cls(offset, max(chi_squared / float((e / raised).sum(where=weight > 0)), FAINTEST))
+        lit = max(float((e / raised).sum(where=weight > 0)), 1)
+        return cls(offset, max(chi_squared / lit, FAINTEST))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,4 +88,4 @@ class Fit:
             informations = self.informations(self.predict(), offset)[1:]
         pairs = zip(terms, informations, strict=True)
         lit = (expected / (expected + offset)).sum(dtype=float, where=self.readings.weight > 0)
-        return min(0.5, sum(term.freedom(information) for term, information in pairs) / lit)
+        return min(0.5, sum(term.freedom(information) for term, information in pairs) / max(lit, 1))

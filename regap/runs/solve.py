@@ -24,7 +24,8 @@ from regap.result import Result
 from regap.runs.conclusion import Conclusion, Solution, conclude
 from regap.runs.problem import Problem
 from regap.search.calibration import Calibration
-from regap.search.session import EXPECTED_STEPS, LEAST_FOR_A_CHECK, Region, Session
+from regap.search.region import Region
+from regap.search.session import EXPECTED_STEPS, LEAST_FOR_A_CHECK, Session
 from regap.settings.notation import Recipe, recipe
 
 PATIENCE = 100
@@ -154,7 +155,7 @@ class _Run:
         """With no search, the terms are fitted from the start, on at most half of the budget."""
         if self.calibration.asked:
             with self.log.reserving(self.log.remaining // 2):
-                self._adopt(*self.calibration.fit(self.support, self.point))
+                self._adopt(*self.region.confined(*self.calibration.fit(self.support, self.point)))
 
     def _adopt(self, support: SupportSet, point: Array) -> None:
         """Go on from here, under the model as it now stands."""

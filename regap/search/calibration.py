@@ -169,7 +169,7 @@ class Calibration:
 
     def _tightened(self, fit: Fit) -> Fit:
         """Gains and beam trade against the object's width. Only a tight support separates them."""
-        if fit.model.unscaled.names == fit.model.names:
+        if fit.model.unscaled.names == fit.model.names or not fit.point.any():
             return fit
         misfit, tight, shorter = self._trials.misfit, trimmed(fit), refocused(fit)
         if not shorter and tight.support.size > LOOSE * fit.support.size:

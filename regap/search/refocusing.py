@@ -40,9 +40,13 @@ def refocused(fit: Fit) -> Fit | None:
     other = frames.varied(beam - level)
     if other.unsteadiness > WILDER * frames.unsteadiness:
         return None
-    factors = (factors * math.exp(level / 2)).astype(np.result_type(fit.point, np.complex64))
+    # An eigenvector's phase is arbitrary, and a real object has to stay real.
+    factors = factors * (math.exp(level / 2) * np.exp(-1j * np.angle(factors[0])))
+    factors = factors.astype(np.result_type(fit.point, np.complex64))
     columns = scipy.fft.ifft(scipy.fft.fft(fit.point, n, axis=0) * factors[:, None, None], axis=0)
-    columns = np.roll(columns, _way_to_the_middle(columns), 0)
+    span = fit.support.window[0]
+    shift = _way_to_the_middle(columns) + (span.start + span.stop) // 2 - n // 2
+    columns = np.roll(columns, shift, 0)
     return _cut(dataclasses.replace(fit, model=fit.model.with_terms(other)), columns, 0)
 
 

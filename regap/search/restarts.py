@@ -15,6 +15,7 @@ from regap.search import recipes
 from regap.search.candidate import Candidate, Scoring
 from regap.search.recipes import Restart
 from regap.search.refinement import SIGNIFICANT, Prior, descend
+from regap.search.region import Region
 from regap.search.shrinkwrap import ShrinkWrap
 
 WRAP_EVERY = 5
@@ -33,8 +34,7 @@ class Search:
 
     modulus: Modulus
     score: Scoring
-    first: SupportSet
-    wrap: ShrinkWrap | None
+    region: Region
     rng: np.random.Generator
     log: Log
     beta: float | None = None
@@ -45,6 +45,14 @@ class Search:
     best: Candidate | None = None
     closest: Candidate | None = field(default=None, init=False)
     """The point of least divergence that was seen."""
+
+    def __post_init__(self) -> None:
+        first, shrinkwrap, bounded = self.region
+        self.wrap = ShrinkWrap(first, bounded) if shrinkwrap else None
+
+    @property
+    def first(self) -> SupportSet:
+        return self.region.first
 
     @property
     def remaining(self) -> int:

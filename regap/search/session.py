@@ -11,7 +11,6 @@ import numpy as np
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.log import Log
 from regap.imaging.pattern import Pattern
-from regap.imaging.support import SupportSet
 from regap.instrument.fitted import carried_support, moved
 from regap.instrument.modelled import modulus_set
 from regap.instrument.noise import Noise
@@ -20,9 +19,9 @@ from regap.search.averaging import average, combine
 from regap.search.calibration import Calibration
 from regap.search.candidate import ALIKE, AS_GOOD, Candidate, Scoring
 from regap.search.recipes import Restart
+from regap.search.region import Region
 from regap.search.restarts import Search
 from regap.search.rounds import SHORTEST_RESTART, Standing, rounds
-from regap.search.shrinkwrap import ShrinkWrap
 from regap.settings.notation import Recipe
 
 EXPECTED_STEPS = 3000
@@ -40,14 +39,6 @@ MARGIN_DAMPING = 0.98
 """Left free, the pattern beyond the detector would fill with noise."""
 COMPARABLE = 1.2
 """Scores within this factor fit about as well."""
-
-
-class Region(NamedTuple):
-    """Where a search looks for the object, on the pattern's grid."""
-
-    first: SupportSet
-    shrinkwrap: bool
-    bounded: bool
 
 
 class Halves(NamedTuple):
@@ -148,7 +139,7 @@ class Session:
         assert search.best is not None
         if (found := self.calibration.update(*search.best[:2], agreed)) is None:
             return False
-        search.best = Candidate(*found, math.inf)
+        search.best = Candidate(*search.region.confined(*found), math.inf)
         self._remodel()
         return True
 
@@ -172,16 +163,17 @@ class Session:
         """The model's last fit, to the best object of all."""
         if self.stop_inside or not (self.whole.best and self.calibration.model.terms):
             return
-        names, support = self.calibration.model.names, self.whole.best.support
-        best = self.whole.best = Candidate(*self.calibration.settle(*self.whole.best[:2]), math.inf)
-        self._remodel(polish=self.calibration.model.names != names or best.support is not support)
+        names, before = self.calibration.model.names, self.whole.best.support
+        support, point = self.calibration.settle(*self.whole.best[:2])
+        self.whole.best = Candidate(*self.region.confined(support, point), math.inf)
+        self._remodel(polish=self.calibration.model.names != names or support is not before)
 
     def _remodel(self, polish: bool = True) -> None:
         """Each search goes on from its own best, under the model as it now stands."""
         grid = self.calibration.model.grid
         for search, make in self._makers:
             new, best = make(), search.best
-            search.modulus, search.first, search.wrap = new.modulus, new.first, new.wrap
+            search.modulus, search.region, search.wrap = new.modulus, new.region, new.wrap
             search.log, search.damping = self.log, new.damping
             search.best = search.closest = None
             if best is not None:
@@ -226,12 +218,13 @@ class Session:
             model, pattern, self.divergence, real, self.precision, threads, EXPECTED_STEPS
         )
         first = carried_support(region.first, model.grid)
-        wrap = ShrinkWrap(first, region.bounded) if region.shrinkwrap else None
         # An object fills about half of the box that it is first sought in.
-        usual = first.share / (2 if wrap else 1)
+        usual = first.share / (2 if region.shrinkwrap else 1)
         score = Scoring(level, int(np.count_nonzero(pattern.measured)), usual)
         damping = MARGIN_DAMPING if "margin" in model.names else 1.0
-        return Search(modulus, score, first, wrap, rng, self.log, self.beta, damping)
+        return Search(
+            modulus, score, region._replace(first=first), rng, self.log, self.beta, damping
+        )
 
     def _tell(self, stage: str, remaining: int, best: Candidate | None = None) -> None:
         if self.watcher is None:

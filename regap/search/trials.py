@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from regap.arrays import Array, inner
+from regap.arrays import Array, inner, norm
 from regap.feasibility.divergences import KL
 from regap.feasibility.log import Log, Row
 from regap.imaging.pattern import Pattern
@@ -23,6 +23,8 @@ FAIR_SHARE = 0.2
 """Of the misfit beyond the noise. Terms that only cover for a wrong object remove about 0.1."""
 BEYOND_CHANCE = 2.5
 """Standard deviations of the misfit."""
+VANISHED = 0.01
+"""A term that leaves less than this of the object has only taken its place."""
 WITHHELD = 0.1
 
 
@@ -57,6 +59,8 @@ class Trials:
 
     def borne_out(self, plain: Fit, fit: Fit) -> bool:
         """Whether `fit` also predicts the withheld pixels better, by a standard deviation."""
+        if norm(fit.point) < VANISHED * norm(plain.point):
+            return False
         (offset, dispersion), chosen = plain.scatter, self._withheld
         b, weight = self.readings.intensity[chosen], self.readings.weight[chosen]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.ndimage
 
 import regap
 from benchmarks.answers import image_of
@@ -97,3 +98,24 @@ def test_a_floor_that_a_term_removes_is_no_warning():
     assert facts["floor"] > facts["noise_level"]
     assert (result.status, result.model) == ("interior", ["background"])
     assert "floor" not in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"shrinkwrap": True}, {"search": "none", "model": "frames", "max_iterations": 300}],
+)
+def test_a_given_support_holds_under_a_fitted_beam(options):
+    made = regap.simulate(shape=(30, 30, 30), photons=3e7, flicker=0.2)
+    given = np.roll(scipy.ndimage.binary_dilation(made.support, iterations=2), 5, axis=0)
+    result = regap.reconstruct(made.intensity, given, object="nonnegative", **options)
+    assert result.model == ["frames"] and not result.support[~given].any()
+    assert "shrinkwrap" in options or np.array_equal(result.support, given)
+    assert "search" in options or error(result.object, made.truth) < 0.03
+
+
+@pytest.mark.parametrize("shape", [(31, 40), (16, 16, 16)])
+def test_a_pattern_that_is_all_background_gives_a_result(shape):
+    counts = np.random.default_rng(0).poisson(50, shape)
+    result = regap.reconstruct(counts, model="background,frames" if len(shape) == 3 else "auto")
+    assert np.isfinite(result.object).all()
+    assert result.misfit < 1.2

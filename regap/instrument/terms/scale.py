@@ -50,7 +50,8 @@ class Scale(Term):
 
     def with_prior(self, gradient: Array, information: Array, dispersion: float) -> Self:
         """Empirical Bayes: the prior is as wide as the factors vary beyond their own noise."""
-        seen = information > 0
+        if not (seen := information > 0).any():
+            return self
         step = np.log(np.clip(1 - gradient[seen] / information[seen], 0.1, 10))
         estimate, noise = self.parameters[seen] + step, dispersion / information[seen]
         variance = 1.0
