@@ -54,8 +54,8 @@ def _doubts(result: Result, values: Array) -> list[str]:
     doubts = []
     if result.uniqueness != "confirmed" or result.status != "interior":
         doubts.append(
-            f"The reconstruction is {result.status} and {result.uniqueness}, not interior and "
-            "confirmed. Read its verdict before you trust this shape and strain."
+            f"The reconstruction is {result.status} and {result.uniqueness}, so it is not fully "
+            "trusted. Read its verdict, with regap inspect, before you rely on this strain."
         )
     if result.object_kind != "complex":
         doubts.append("The object was made real, so it shows no strain. Use --object complex.")

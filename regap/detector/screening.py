@@ -16,7 +16,7 @@ from regap.instrument.redundancy import white_noise
 
 Window = tuple[slice, ...]
 
-FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE = range(1, 7)
+FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, RIM = range(1, 8)
 SHOWS_A_PATTERN = 20
 """Bright pixels in a frame."""
 
@@ -87,7 +87,10 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
             false |= zeros.blank_areas(values, measured & ~false, zero & ~false, unit)
         if not nodal:
             false |= zeros.thin_lines(values, measured & ~false, zero, unit)
-    return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
+    labels = false * np.uint8(ZEROS) + hot * np.uint8(HOT)
+    if values.ndim == 2:
+        labels[zeros.penumbra(values, measured & ~false, unit)] = RIM
+    return labels
 
 
 def _photon(values: Array, measured: Array) -> float:

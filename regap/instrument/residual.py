@@ -140,7 +140,8 @@ class _Residual:
         times = 1 + self.excess / self.due.sum()
         return (
             f"The residual looks like noise, but with {times:.2g} times the "
-            "variance that was assumed. Give the reading of one photon with --gain."
+            "variance that was assumed. Give the reading of one photon with --gain if it is not 1, "
+            "or else allow for it with --model-error."
         )
 
     def _whiteness(self) -> float:

@@ -25,6 +25,8 @@ from regap.search.rounds import SHORTEST_RESTART, Standing, rounds
 from regap.settings.notation import Recipe
 
 EXPECTED_STEPS = 3000
+USUAL_STEPS = 2000
+"""The forecast before the first round."""
 FINAL_STEPS, FINAL_SHARE = 200, 0.12
 """Kept back from the halves for fitting all the counts: the steps, or the share if that is more."""
 LEAST_FOR_A_CHECK = 1000
@@ -72,6 +74,7 @@ class Session:
         self.whole.enough = self.level if self.stop_inside else None
         self.halves: Halves | None = None
         self.exhausted = False
+        self._restart_steps = 0
 
     def found(self) -> Candidate:
         """The best candidate on all the counts, on the model's grid."""
@@ -118,11 +121,14 @@ class Session:
     def combine(self) -> None:
         """Fit the halves' objects to all the counts."""
         assert self.halves is not None
-        self._tell("refining", FINAL_STEPS)
-        standing = self.halves.standing
-        combine(self.whole, self.halves.found, standing.apart < ALIKE)
+        found, standing, _ = self.halves
+        averages = standing.apart > WELL_DETERMINED * standing.expected
+        restarts = averages * len(self.whole.schedule.averaging)
+        self._tell("refining", FINAL_STEPS + restarts * self._restart_steps, found[0])
+        combine(self.whole, found, standing.apart < ALIKE)
         self._finish()
-        if standing.apart > WELL_DETERMINED * standing.expected:
+        if averages:
+            self._tell("averaging", restarts * self._restart_steps + FINAL_STEPS // 2)
             average(self.whole)
 
     def _finish(self) -> None:
@@ -185,13 +191,14 @@ class Session:
 
     def _rounds(self, searches: list[Search], start: Candidate | None) -> Standing:
         parallel = self.threads > 1 and math.prod(self.pattern.shape) >= THREADED_PIXELS
-        self._tell("searching", LEAST_FOR_A_CHECK)
+        self._tell("searching", USUAL_STEPS)
         spent, done, again = len(self.log.rows), 0, True
         while again:
             for standing in rounds(searches, self.whole, self.pattern.shape, start, parallel):
                 done += 1
                 leader = min(searches, key=lambda each: each.best_score)
                 each = (len(self.log.rows) - spent) // done
+                self._restart_steps = each // len(searches)
                 stage = "checking" if standing.apart < ALIKE else "searching"
                 self._tell(stage, standing.to_go * each + FINAL_STEPS, leader.best)
                 again = not self._arrived() and self._recalibrate(searches, leader, standing)
