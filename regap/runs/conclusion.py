@@ -25,6 +25,8 @@ from regap.verdict.check import Check, check
 from regap.verdict.decision import Comparison, Evidence, decide
 
 THOROUGH_ROUNDS = 4
+LARGE = 1 << 22
+"""Pixels. Describing the residual would double the memory of a short run on a larger grid."""
 STRICTLY = 1.001
 """The object fits only if ε is a little above its divergence."""
 
@@ -78,9 +80,10 @@ def conclude(problem: Problem, solution: Solution, seconds: float) -> Conclusion
         absorbed = noise.level(pattern, measure) - problem.noise_alone if model.terms else 0.0
         model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
         if divergence > problem.epsilon and wants_image and not log.interrupted:
-            expected = fitted.expected if fitted else model.expected(point)
-            real = problem.kind != "complex"
-            diagnosis = pattern.diagnosis or diagnose(pattern, expected, noise, real)
+            diagnosis = pattern.diagnosis
+            if not diagnosis and (checked or pattern.intensity.size <= LARGE):
+                expected = fitted.expected if fitted else model.expected(point)
+                diagnosis = diagnose(pattern, expected, noise, problem.kind != "complex")
     result = Result(
         status="",
         radius=None,
