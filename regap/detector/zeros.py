@@ -37,7 +37,8 @@ LEAST_FILL = 0.25
 """A false zero's interpolated value is at least this share of its neighbours'."""
 SMOOTH, DIMMED = 0.08, 0.15
 """In the logarithm: the most that a smooth pattern bends, and the least that a shadow takes."""
-LEAST_RIM = 4
+LEAST_RIM = 6
+"""Pixels. A few along a long rim can be chance."""
 
 
 def has_nodal_planes(values: Array) -> bool:

@@ -14,7 +14,7 @@ from regap.search.candidate import ALIKE, Candidate
 from regap.verdict import resolution
 from regap.verdict.resolution import Shells
 
-BEYOND_CHANCE = 0.85
+BEYOND_CHANCE = 0.95
 """The threshold for unlike halves that do not fit. Wrong objects that share a support and moduli
 correlate by far more than noise does."""
 
