@@ -37,8 +37,8 @@ LEAST_FILL = 0.25
 """A false zero's interpolated value is at least this share of its neighbours'."""
 SMOOTH, DIMMED = 0.08, 0.15
 """In the logarithm: the most that a smooth pattern bends, and the least that a shadow takes."""
-LEAST_RIM = 6
-"""Pixels. A few along a long rim can be chance."""
+LEAST_RIM, CHANCE = 4, 0.02
+"""Pixels, and the share of a lit rim that speckles can make look shadowed."""
 
 
 def has_nodal_planes(values: Array) -> bool:
@@ -161,7 +161,7 @@ def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array 
 
 def penumbra(values: Array, measured: Array, unit: float) -> Array:
     """Half-shadowed pixels on the rim of a mask, where the pattern leads up to them smoothly."""
-    found = np.zeros(values.shape, bool)
+    found, lit = np.zeros(values.shape, bool), 0
     for axis, step in itertools.product(range(2), (1, -1)):
         lines, known, out = (a.swapaxes(axis, 0)[::step] for a in (values, measured, found))
         rows, columns = np.nonzero(~known[:-5] & known[1:-4])
@@ -172,7 +172,8 @@ def penumbra(values: Array, measured: Array, unit: float) -> Array:
         deficit = np.minimum(level[1], 2 * level[1] - level[2]) - level[0]
         dim = known[outwards].all(axis=0) & smooth & (deficit > DIMMED + 2 * SIGNIFICANT * noise)
         out[rows[dim] + 1, columns[dim]] = True
-    return found & (np.count_nonzero(found) >= LEAST_RIM)
+        lit += int(np.count_nonzero(photons[1] > LIT_PLANE))
+    return found & (np.count_nonzero(found) >= LEAST_RIM + CHANCE * lit)
 
 
 def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:
