@@ -42,11 +42,15 @@ def check_size(
             + remedy
         )
     needed = pixels * bytes_per_pixel
-    if needed > ALWAYS_FITS and needed > (usable := usable_memory()):
+    if not fits_in_memory(needed):
         raise InputError(
             f"{name}: {shape_text(shape)} needs {needed / 2**30:.2f} GiB of memory, and this "
-            f"process may use {usable / 2**30:.2f} GiB. {remedy}"
+            f"process may use {usable_memory() / 2**30:.2f} GiB. {remedy}"
         )
+
+
+def fits_in_memory(needed: float) -> bool:
+    return needed <= ALWAYS_FITS or needed <= usable_memory()
 
 
 def usable_memory() -> int:

@@ -45,10 +45,12 @@ def guessed(
     if name == "frames":
         beam = beam_from_jumps(pattern, noise)
         return model.with_terms(neutral(name, model, support).varied(beam)) if beam.any() else None
+    if name == "background" and model.term(name):
+        return None
     evened = model.without("margin", "blur", "background").corrected(pattern)
     if name == "background":
         floor = background_from_minima(evened, noise, model.unit)
-        return model.with_terms(floor) if floor and not model.term(name) else None
+        return model.with_terms(floor) if floor else None
     widths = widths_from_minima(evened, noise)
     blur = model.term(name) or neutral(name, model, support)
     assert isinstance(blur, Blur)

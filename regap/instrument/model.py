@@ -49,8 +49,8 @@ class Model:
 
     @cached_property
     def offset(self) -> Array:
-        found = (term.parameters for term in self.terms if isinstance(term, Offset))
-        return next(found, np.zeros(len(self.shape)))
+        term = self.term("offset")
+        return term.parameters if term else np.zeros(len(self.shape))
 
     @cached_property
     def origin(self) -> tuple[float, ...]:

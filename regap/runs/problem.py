@@ -118,9 +118,8 @@ def pose(intensity: Any, settings: Settings) -> Problem:
     asked = method.model if isinstance(method.model, tuple) else ()
     check_asked(asked, len(pattern.shape), method.step)
     notes = list(pattern.notes)
-    needed = pattern.intensity.size * FULL_RUN_BYTES
-    short_of_memory = needed > limits.ALWAYS_FITS and needed > limits.usable_memory()
-    if short_of_memory and method.model == method.epsilon == "auto":
+    full_run = pattern.intensity.size * FULL_RUN_BYTES
+    if method.model == method.epsilon == "auto" and not limits.fits_in_memory(full_run):
         method = dataclasses.replace(method, model="coherent")
         notes.append("Took --model coherent, since the memory is too small to fit any term.")
     first = first_support(method, earlier, pattern.shape, kind, notes)

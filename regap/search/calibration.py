@@ -188,7 +188,7 @@ class Calibration:
             if name in self.asked or (name == "margin" and not refit):
                 continue
             plain = self._fit(fit.model.without(name), fit.support, fit.point)
-            if trials.misfit(plain) > PLAIN * trials.misfit(fit) and name in ("frames", "gain"):
+            if name in ("frames", "gain") and trials.misfit(plain) > PLAIN * trials.misfit(fit):
                 continue
             if refit and trials.affordable:
                 plain, fit = trials.blind(plain), fit if blinded else trials.blind(fit)
