@@ -1,11 +1,17 @@
-"""The names that release ef19265 promised. Nothing is ever taken from these lists."""
+"""The names that the releases promised. Nothing is ever taken from these lists."""
 
+import csv
 import json
+import re
 import shlex
+from pathlib import Path
 
+import h5py
 from click.testing import CliRunner
 
 from regap.cli.group import regap
+
+# Release ef19265.
 
 STATUSES = {"interior", "boundary", "underdetermined", "stalled", "budget", "interrupted"}
 KEYS = {
@@ -54,6 +60,43 @@ FLAGS = {
     ],
 }
 
+# What release e549eb5 added.
+
+UNIQUENESS = {"confirmed", "contested", "unchecked"}
+TRUST = {"trusted", "use with care", "rough", "unchecked", "unfinished", "not trusted"}
+TERMS = {"gain", "frames", "blur", "background", "margin", "offset"}
+KEYS_OF_VERDICT = {
+    *("uniqueness", "error_estimate", "resolution_pixels", "resolution", "misfit", "model_error"),
+    *("model", "object_kind", "diagnosis", "backend"),
+}
+KEYS_OF_BRAGG = {"voxel_vectors", "resolution_xyz"}
+KEYS_OF_INSPECT_BRAGG = {"undersampled", "voxel_vectors", "bragg_vector", "d_spacing"}
+KEYS_OF_CRYSTAL = {
+    *("volume", "size", "diameters", "voxel", "threshold", "d_spacing", "zero", "strain_offset"),
+    *("strain_rms", "strain_mean", "strain_std", "strain_range", "shape", "bragg_vector"),
+    *("notes", "warnings"),
+}
+FIELDS_OF_CRYSTAL = ["density", "phase", "displacement", "strain"]
+COLUMNS_OF_VERDICT = [
+    *("uniqueness", "error_estimate", "misfit", "model_error", "model", "object_kind", "trust"),
+]
+MODEL = ["model", "model_error", "check"]
+READING = ["raw", "beamline", "scan", "angles", "rocking", "monitor"]
+FAULTS = [
+    *("finer", "offset", "blur", "background", "gain_spread", "flicker", "lost_frames", "aliens"),
+    *("hot_pixels", "pedestal", "read_noise"),
+]
+CHECKED_RUN = [*MODEL, *READING, "no_check", "max_error"]
+FLAGS_OF_E549EB5 = {
+    "reconstruct": [*CHECKED_RUN, "preview"],
+    "sweep": CHECKED_RUN,
+    "batch": CHECKED_RUN,
+    "inspect": [*READING, "truth"],
+    "report": ["json", "mean", "truth"],
+    "simulate": FAULTS,
+    "strain": [*WRITING, "json", "voxel", "threshold", "zero", "twin"],
+}
+
 
 def run(line, code=0):
     """What the command printed on stdout."""
@@ -64,3 +107,22 @@ def run(line, code=0):
 
 def run_json(line, code=0):
     return json.loads(run(f"{line} --json", code))
+
+
+def summary_rows(folder):
+    """The heading first."""
+    with Path(folder, "summary.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file))
+
+
+def members(name):
+    """Every path in an HDF5 file."""
+    paths = []
+    with h5py.File(name) as file:
+        file.visit_links(paths.append)
+    return set(paths)
+
+
+def missing_flags(command, names):
+    listed = set(re.findall(r"--([\w-]+)", run(f"{command} -h")))
+    return {name.replace("_", "-") for name in names} - listed

@@ -1,8 +1,6 @@
 """A program written against release ef19265. It passes with that release, and must always."""
 
-import csv
 import json
-import re
 import signal
 from pathlib import Path
 
@@ -99,8 +97,7 @@ def test_the_other_functions():
 
 @pytest.mark.parametrize("command", contract.FLAGS)
 def test_every_flag(command):
-    listed = set(re.findall(r"--([\w-]+)", run(f"{command} -h")))
-    assert listed >= {name.replace("_", "-") for name in contract.FLAGS[command]}
+    assert not contract.missing_flags(command, contract.FLAGS[command])
 
 
 def test_what_the_commands_print_and_write():
@@ -119,8 +116,7 @@ def test_what_the_commands_print_and_write():
     assert Path("object.tif").exists()
     rows = run_json(f"batch pattern.npy missing.npy {PLAIN} -o out", code=1)
     assert rows[0].keys() >= KEYS | contract.KEYS_OF_BATCH and rows[1]["status"] == "failed"
-    with Path("out/summary.csv").open(encoding="utf-8-sig", newline="") as file:
-        header, *lines = csv.reader(file)
+    header, *lines = contract.summary_rows("out")
     assert header[: len(contract.COLUMNS)] == contract.COLUMNS
     assert [line[3] for line in lines] == [row["status"] for row in rows]
 

@@ -1,4 +1,4 @@
-"""Files that release ef19265 wrote open whole, and its batches stay finished."""
+"""Files that the releases wrote open whole, and their batches stay finished."""
 
 import json
 import tomllib
@@ -11,14 +11,15 @@ import pytest
 import regap
 from tests.release import contract
 from tests.release.contract import run, run_json
-from tests.release.write_stored import BATCHES, RESULTS
+from tests.release.write_stored import BATCHES, CRYSTALS, RESULTS
 
 pytestmark = pytest.mark.usefixtures("stored")
+LATER_RESULTS = [name for name in RESULTS if "/" in name]
 
 
 def printed(name):
     """What the release printed as it wrote this file or folder."""
-    found = json.loads(Path("printed.json").read_text())[name]
+    found = json.loads(Path(name).with_name("printed.json").read_text())[name]
     return found if isinstance(found, list) else [found]
 
 
@@ -43,9 +44,31 @@ def test_a_result_opens_whole_and_survives_saving(name):
             assert result.options.keys() >= {*contract.METHOD, *contract.PREPARATION}
 
 
-def test_several_starts_keep_their_ensemble():
-    ensemble = regap.load("starts.h5")[0].ensemble
-    assert (ensemble.ranked_by, ensemble.mean.shape) == ("withheld pixels", (24, 24))
+@pytest.mark.parametrize("name", LATER_RESULTS)
+def test_saving_again_keeps_every_member(name):
+    regap.save(regap.load(name), "again.h5")
+    with h5py.File(name) as old, h5py.File("again.h5") as new:
+        assert new.attrs["regap_format"] == old.attrs["regap_format"]
+        for path in contract.members(name):
+            is_of_the_writer = Path(path).name in ("command", "date", "version")
+            if isinstance(old[path], h5py.Dataset) and not is_of_the_writer:
+                np.testing.assert_array_equal(new[path][()], old[path][()], path)
+
+
+def test_the_files_hold_what_they_are_kept_for():
+    results = {Path(name).stem: regap.load(name)[0] for name in LATER_RESULTS}
+    assert {term for each in results.values() for term in each.model} == contract.TERMS
+    assert results["checked"].uniqueness == "confirmed"
+    assert "entry_1/shell_correlation/correlation" in contract.members("e549eb5/checked.h5")
+    assert "entry_1/image_2/weight" in contract.members("e549eb5/flat.h5")
+
+
+@pytest.mark.parametrize(
+    ("name", "ranked_by"), [("starts.h5", "withheld pixels"), ("e549eb5/starts.h5", "divergence")]
+)
+def test_several_starts_keep_their_ensemble(name, ranked_by):
+    ensemble = regap.load(name)[0].ensemble
+    assert (ensemble.ranked_by, ensemble.mean.shape) == (ranked_by, (24, 24))
     assert len(ensemble.statuses) == len(ensemble.scores) == len(ensemble.used) == 3
     assert ensemble.best == np.argmin(ensemble.scores)
     assert ensemble.frequency.shape == ensemble.prtf.shape
@@ -65,6 +88,44 @@ def test_a_result_is_drawn_and_is_a_start():
     first, further = (regap.load(name)[0] for name in ("single.h5", "further.h5"))
     np.testing.assert_array_equal(further.support, first.support)
     assert (further.status, further.iterations) == ("interior", 0)
+
+
+@pytest.mark.parametrize("name", ["e549eb5/terms.h5", "e549eb5/bragg.h5"])
+def test_a_result_with_a_model_is_drawn(name):
+    run(f"report {name} -o figure.svg")
+    assert printed(name)[0]["status"] in Path("figure.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", LATER_RESULTS)
+def test_a_later_result_is_a_start(name):
+    pattern = RESULTS[name].split()[1]
+    run(f"reconstruct {pattern} --start {name} --center middle --max-iterations 20 -o further.h5")
+    assert regap.load("further.h5")[0].object.shape == np.load(pattern).shape
+
+
+def test_a_bragg_result_gives_the_same_crystal():
+    name = "e549eb5/crystal.h5"
+    [was], now = printed(name), run_json(f"{CRYSTALS[name]} -o again.h5")
+    assert now.keys() >= was.keys() and contract.members("again.h5") >= contract.members(name)
+    for key in ("voxel", "d_spacing", "bragg_vector"):
+        assert now[key] == pytest.approx(was[key], rel=1e-6, abs=0)
+    # A finer way to resample may move these a little.
+    for key in ("volume", "diameters", "strain_rms"):
+        assert now[key] == pytest.approx(was[key], rel=0.2, abs=0)
+    assert run_json(f"inspect {name}")["stored_shape"] == was["shape"]
+
+
+def test_a_config_with_every_later_option():
+    written = tomllib.loads(Path("e549eb5/every-option.toml").read_text())
+    assert {key.replace("-", "_") for key in written} >= {*contract.MODEL, *contract.READING}
+    # An unchecked image misses its max-error.
+    summary = json.loads(run("reconstruct --config e549eb5/every-option.toml", code=3))
+    assert (summary["model"], summary["uniqueness"]) == (["gain", "frames"], "unchecked")
+    assert Path("e549eb5/configured.png").read_bytes().startswith(b"\x89PNG")
+    [result] = regap.load("e549eb5/configured.h5")
+    assert result.options["model_error"] == 0.03
+    edges = np.linalg.norm(result.voxel_vectors, axis=1)
+    np.testing.assert_allclose(edges, [62.062e-9, 108.057e-9, 105.370e-9], rtol=1e-4)
 
 
 def test_a_config_with_every_option():
@@ -87,7 +148,11 @@ def test_a_finished_batch_stays_finished(folder):
     assert {path: path.read_bytes() for path in Path(folder).glob("*.h5")} == before
 
 
-def test_a_batch_still_tells_settings_apart():
+@pytest.mark.parametrize("folder", ["defaults", "e549eb5/defaults"])
+def test_a_batch_still_tells_settings_apart(folder):
+    for changed in ("--object real", "--seed 1", "--distance 1", "--model blur", "--no-check"):
+        run(f"{BATCHES[folder]} -o {folder} {changed}", code=2)
+
+
+def test_the_first_releases_default_kind_may_be_spelled_out():
     assert run_json(f"{BATCHES['defaults']} -o defaults --object nonnegative")[0]["skipped"]
-    for changed in ("--object real", "--seed 1", "--distance 1"):
-        run(f"{BATCHES['defaults']} -o defaults {changed}", code=2)
