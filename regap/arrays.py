@@ -21,6 +21,17 @@ def shape_text(shape: Sequence[int]) -> str:
     return "x".join(str(length) for length in shape)
 
 
+def number_text(value: float, digits: int = 2) -> str:
+    """So many digits, as in 120 and not 1.2e+02."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def percent_text(share: float) -> str:
+    """Two digits, and never an exponent."""
+    percent = max(100 * share, 0.01)
+    return f"{percent:.0f}%" if percent >= 9.95 else f"{percent:.2g}%"
+
+
 def other_axes(array: Array, axis: int) -> tuple[int, ...]:
     """The axes to reduce over for a profile along `axis`."""
     return tuple(other for other in range(array.ndim) if other != axis)

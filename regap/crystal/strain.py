@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
 from regap.arrays import Array, shape_text
 from regap.crystal.grid import OrthogonalGrid, cut_out
 from regap.crystal.phase import local_links, mean_slope, unwrapped
 from regap.errors import InputError
+from regap.imaging.pixels import without_specks
 from regap.limits import check_size
 
 FIELDS = ("density", "phase", "displacement", "strain")
@@ -20,8 +20,6 @@ SURFACE = 0.5
 MOST_VOXELS = 256
 """Across the crystal, unless the user asks for a finer grid."""
 LARGEST_GRID = 512
-SPECK = 0.05
-"""An island under this share of the largest is no part of the crystal's size."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,9 +86,7 @@ class Crystal:
     @cached_property
     def _points(self) -> Array:
         """The voxels' x, y, z, without the specks that would stretch every measure of size."""
-        labels, _ = scipy.ndimage.label(self.inside)
-        sizes = np.bincount(labels[self.inside])
-        return np.argwhere((sizes >= SPECK * sizes.max())[labels])[:, ::-1]
+        return np.argwhere(without_specks(self.inside))[:, ::-1]
 
     def summary(self) -> dict[str, Any]:
         """The scalars, as JSON can hold them."""

@@ -15,8 +15,8 @@ from regap.detector.screening import (
     UNLIKE,
     ZEROS,
     Suspects,
-    Window,
 )
+from regap.imaging.pixels import Window
 
 NAMED = 5
 """The most frames or spots that a sentence lists."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from regap.arrays import Array, Shape
 from regap.detector.corrections import are_whole
-from regap.detector.grid import Grid, binned, block_sums, cut, overlap
+from regap.detector.grid import Grid, binned, block_sums
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import slabs
+from regap.imaging.pixels import cut, overlap, slabs
 from regap.imaging.resampling import REACH, resample
 
 

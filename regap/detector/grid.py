@@ -47,18 +47,6 @@ def nearest(coordinates: Array) -> Array:
     return np.floor(coordinates + 0.5).astype(int)
 
 
-def overlap(first: Array, shape: Sequence[int] | Array) -> tuple[slice, ...]:
-    """The index of what an array shares with a box that starts at `first`."""
-    return tuple(slice(max(f, 0), max(f + n, 0)) for f, n in zip(first, shape, strict=True))
-
-
-def cut(array: Array, first: Array, shape: Sequence[int] | Array) -> Array:
-    """A copy of the box that starts at `first`, zero beyond the array's edges."""
-    box = np.zeros(tuple(shape), array.dtype)
-    box[overlap(-first, array.shape)] = array[overlap(first, shape)]
-    return box
-
-
 def block_sums(array: Array, bins: Shape) -> Array:
     """Sums in float64 over whole blocks; what is left at the far edges is dropped."""
     for axis, factor in enumerate(bins):

@@ -6,12 +6,13 @@ from regap.arrays import Array
 from regap.detector import diagnosis
 from regap.detector.centering import Origin, Placement, fractions
 from regap.detector.frame import Frame
-from regap.detector.grid import Grid, first_pixel, nearest, overlap
+from regap.detector.grid import Grid, first_pixel, nearest
 from regap.detector.masking import outlined
 from regap.detector.remarks import Remarks
 from regap.detector.screening import SHADOW, Suspects, screen_mates, screen_pairs
-from regap.detector.symmetry import window_shape
+from regap.detector.symmetry import CELLS
 from regap.errors import InputError
+from regap.imaging.pixels import overlap, window_shape
 from regap.settings import Preparation
 from regap.settings.notation import Outline
 
@@ -58,7 +59,7 @@ def _judge(
     remarks: Remarks,
 ) -> bool:
     """Whether to take the object as real, judged about the centre that suits a real one best."""
-    shape, bins = window_shape(grid[0]), grid[1]
+    shape, bins = window_shape(grid[0], CELLS), grid[1]
     start = first_pixel(center, shape, bins)
     pattern = frame.without(suspects.labels, nearest(start), fractions(start), (shape, bins))
     if pattern is None:

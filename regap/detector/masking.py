@@ -3,10 +3,10 @@
 import numpy as np
 
 from regap.arrays import Array, Shape, shape_text
-from regap.detector.grid import cut
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
+from regap.imaging.pixels import cut
 from regap.imaging.support import draw
 from regap.settings import Preparation
 from regap.settings.notation import Outline

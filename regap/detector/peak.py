@@ -4,9 +4,9 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
-from regap.detector.grid import argmax, nearest, overlap
+from regap.detector.grid import argmax, nearest
 from regap.detector.symmetry import symmetry_center
-from regap.imaging.pixels import faint_level
+from regap.imaging.pixels import faint_level, overlap
 from regap.imaging.support import bounding_box
 
 CORE = 0.7

@@ -11,13 +11,14 @@ from regap.detector.centering import Placement
 from regap.detector.corrections import corrected
 from regap.detector.frame import Frame
 from regap.detector.geometry import object_pixel
-from regap.detector.grid import Grid, layout, overlap, point_text
+from regap.detector.grid import Grid, layout, point_text
 from regap.detector.locating import locate
 from regap.detector.masking import clipping, measured_pixels
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import overlap
 from regap.settings import Preparation
 
 

@@ -8,13 +8,9 @@ import scipy
 
 from regap.arrays import Array
 from regap.detector import spots, zeros
-from regap.detector.grid import overlap
-from regap.detector.symmetry import window_shape
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import slabs
+from regap.imaging.pixels import Window, mates, overlap, slabs, window_shape
 from regap.instrument.redundancy import white_noise
-
-Window = tuple[slice, ...]
 
 FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, RIM = range(1, 8)
 SHOWS_A_PATTERN = 20
@@ -115,9 +111,9 @@ def screen_mates(
     values, measured = values[kept], measured[kept]
     if (hot := labels == HOT).any():
         # A large lattice has peaks of one pixel, but they come in pairs.
-        paired = 3 * spots.mates(values, center)[hot] > values[hot]
+        paired = 3 * mates(values, center)[hot] > values[hot]
         if paired.sum() > 1:
-            paired |= ~spots.mates(measured, center)[hot]
+            paired |= ~mates(measured, center)[hot]
         labels[hot] = HOT * ~paired
     hidden = zeros.shadow(values, measured & (labels != FRAMES), center, suspects.unit)
     if hidden is not None:
@@ -137,10 +133,8 @@ def screen_pairs(
     )
     if brighter.any():
         # Either of a pair may be the false one, unless one is 0.
-        darker = spots.mates(brighter, center)
-        dead = darker & (values[kept] == 0) & spots.mates(values[kept] > 0, center)
-        dead &= (
-            scipy.ndimage.uniform_filter(values[kept], 3) > spots.mates(values[kept], center) / 4
-        )
-        labels[(brighter | darker) & ~spots.mates(dead, center)] = UNLIKE
+        darker = mates(brighter, center)
+        dead = darker & (values[kept] == 0) & mates(values[kept] > 0, center)
+        dead &= scipy.ndimage.uniform_filter(values[kept], 3) > mates(values[kept], center) / 4
+        labels[(brighter | darker) & ~mates(dead, center)] = UNLIKE
         labels[dead] = ZEROS

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
-from regap.detector.grid import argmax, cut, overlap
-from regap.imaging.pixels import sample, slabs
+from regap.detector.grid import argmax
+from regap.imaging.pixels import mates, overlap, sample, slabs
 
 HOT = 5
 """No pixel of an oversampled pattern is this many times as bright as all its neighbours."""
@@ -46,11 +46,6 @@ def hot_pixels(values: Array, measured: Array, unit: float) -> Array:
             above &= ~known | (limit > values[tuple(beside * inside)])
     hot[tuple(at)] = above & (seen >= 3 * values.ndim)
     return hot
-
-
-def mates(array: Array, center: Array) -> Array:
-    """The point reflection about the whole or half pixel `center`, zero beyond the edges."""
-    return np.flip(cut(array, np.rint(2 * center).astype(int) - array.shape + 1, array.shape))
 
 
 def aliens(

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from regap.arrays import Array, Shape
-from regap.detector.grid import binned, blurred, cut, first_pixel, nearest
-from regap.detector.symmetry import window_shape
-from regap.imaging.pixels import faint_level
+from regap.detector.grid import binned, blurred, first_pixel, nearest
+from regap.detector.symmetry import CELLS
+from regap.imaging.pixels import cut, faint_level, mates, window_shape
 from regap.imaging.resampling import noise_gain, resample
 
 RESOLUTION = 0.002
@@ -21,9 +21,9 @@ WORTHWHILE = 0.75
 def _around(
     values: Array, measured: Array, center: Array, bins: Shape, exactly: bool = True
 ) -> tuple[Array, Array]:
-    """A binned box of odd size about `center`, whose flip pairs each pixel with its mate."""
+    """A binned box of odd size about `center`, so that it holds the mate of each pixel."""
     room = np.minimum(center + 1, values.shape - center).clip(0)
-    half = np.minimum(np.array(window_shape(values.shape)) / 2, room / bins).astype(int)
+    half = np.minimum(np.array(window_shape(values.shape, CELLS)) / 2, room / bins).astype(int)
     shape = tuple(2 * half + 1)
     start = first_pixel(center, shape, bins)
     first = nearest(start)
@@ -32,7 +32,7 @@ def _around(
     if exactly:
         resample(box, known, start - first)
     box, known = binned(box.astype(np.float64), known, bins)
-    return box, known & np.flip(known)
+    return box, known & mates(known)
 
 
 def _weight(box: Array, paired: Array) -> Array:
@@ -41,8 +41,8 @@ def _weight(box: Array, paired: Array) -> Array:
     Zero where mates differ more than a pixel's shift can explain, as on a stray spot.
     """
     level = blurred(np.maximum(box, 0) * paired)
-    both = level + np.flip(level) + 2
-    alike = np.abs(level - np.flip(level)) < 0.6 * both + 2 * np.sqrt(both)
+    both = level + mates(level) + 2
+    alike = np.abs(level - mates(level)) < 0.6 * both + 2 * np.sqrt(both)
     return (paired & alike) / both
 
 
@@ -51,7 +51,7 @@ def _newton_step(box: Array, paired: Array, faint: float) -> tuple[Array, float]
 
     Noise in a pair's difference is independent of noise in its sum, so smoothing cannot bias δ.
     """
-    usable, even = paired.copy(), (box + np.flip(box)) / faint
+    usable, even = paired.copy(), (box + mates(box)) / faint
     weight = _weight(box / faint, paired)
     slopes = []
     for axis in range(box.ndim):
@@ -59,7 +59,7 @@ def _newton_step(box: Array, paired: Array, faint: float) -> tuple[Array, float]
         slopes.append((np.roll(even, -1, axis) - np.roll(even, 1, axis)) / 2)
     root = np.sqrt(weight[usable])
     design = np.stack([slope[usable] * root for slope in slopes])
-    odd = (box - np.flip(box))[usable] / faint * root
+    odd = (box - mates(box))[usable] / faint * root
     pull = np.einsum("ap,p", design, odd)
     step = -np.linalg.lstsq(np.einsum("ap,bp", design, design), pull, rcond=1e-9)[0]
     total = float(np.sum(odd**2))
@@ -93,7 +93,7 @@ def moving_helps(values: Array, measured: Array, center: Array, bins: Shape) -> 
     paired &= still_paired
     unit = faint_level(before, 0.5)
     weight = _weight((before + after) / (2 * unit), paired)
-    was, now = (np.sum(weight * ((box - np.flip(box)) / unit) ** 2) for box in (before, after))
+    was, now = (np.sum(weight * ((box - mates(box)) / unit) ** 2) for box in (before, after))
     start = first_pixel(center, before.shape, bins)
     offsets = zip(np.abs(start - nearest(start)), bins, strict=True)
     smoothing = math.prod(noise_gain(offset) for offset, factor in offsets if factor == 1)

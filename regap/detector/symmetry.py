@@ -7,20 +7,11 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
-from regap.detector.grid import argmax, block_sums, blurred, cut, nearest, overlap
-from regap.imaging.pixels import faint_level
+from regap.detector.grid import argmax, block_sums, blurred, nearest
+from regap.imaging.pixels import faint_level, mates, overlap, window_shape
 
 CELLS = 1 << 18
 """The largest grid that is searched in one piece."""
-
-
-def window_shape(shape: Shape, cells: int = CELLS) -> Shape:
-    """The most even box of at most `cells` pixels that fits in `shape`."""
-    box = list(shape)
-    for done, axis in enumerate(np.argsort(shape)):
-        box[axis] = min(shape[axis], int(cells ** (1 / (len(shape) - done)) + 1e-9))
-        cells //= box[axis]
-    return tuple(box)
 
 
 @dataclass(frozen=True)
@@ -112,14 +103,10 @@ def _search(image: Array, measured: Array, near: Array, reach: Array) -> Array |
 
 def _clearly_better(image: Array, measured: Array, center: Array, rival: Array) -> bool:
     """A paired test: do pixels differ less from their mates about `center` than about `rival`?"""
-    shape = window_shape(image.shape)
-    first = _window_start(center, shape, image.shape)
-    own, usable = cut(image, first, shape), cut(measured, first, shape)
-    mismatches = []
-    for each in (rival, center):
-        mirrored = nearest(2 * each) - first - shape + 1
-        usable &= np.flip(cut(measured, mirrored, shape))
-        mismatches.append((own - np.flip(cut(image, mirrored, shape))) ** 2)
+    shape = window_shape(image.shape, CELLS)
+    box = overlap(_window_start(center, shape, image.shape), shape)
+    usable = measured[box] & mates(measured, rival, box) & mates(measured, center, box)
+    mismatches = [(image[box] - mates(image, each, box)) ** 2 for each in (rival, center)]
     gain = (mismatches[0] - mismatches[1])[usable].astype(np.float64)
     if image.size < 128:
         return bool(gain.sum() > 0)  # Too few pixels for any test to pass.
@@ -132,7 +119,7 @@ def _window_start(center: Array, window: Shape, shape: Shape) -> Array:
 
 def symmetry_center(values: Array, measured: Array, expected: Array) -> Array | None:
     """`expected` unless another centre is clearly better; None if the pattern has no symmetry."""
-    image, window = _compressed(values, measured), window_shape(values.shape)
+    image, window = _compressed(values, measured), window_shape(values.shape, CELLS)
     bins = tuple(math.ceil(n / w) for n, w in zip(values.shape, window, strict=True))
     weight = block_sums(measured, bins)
     if not weight.any():

@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, other_axes
-from regap.detector.grid import nearest, overlap
-from regap.imaging.pixels import slabs
+from regap.detector.grid import nearest
+from regap.imaging.pixels import overlap, slabs
 from regap.imaging.resampling import TAPS, filling_weights
 from regap.imaging.support import bounding_box
 

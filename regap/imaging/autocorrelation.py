@@ -5,6 +5,7 @@ import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import without_specks
 from regap.imaging.support import SupportSet, bounding_box
 
 FAINTEST_SHARE = 0.004
@@ -27,11 +28,7 @@ def support_from_data(pattern: Pattern, kind: str) -> SupportSet:
 
 def half_box(autocorrelation: Array) -> Array:
     """A centred box a little over half as wide as the autocorrelation, so the object fits in it."""
-    labels, _ = scipy.ndimage.label(autocorrelation)
-    sizes = np.bincount(labels.ravel())
-    sizes[0] = 0
-    # Specks are noise, but a second particle shows as a sizeable island.
-    extent = bounding_box((sizes >= sizes.max() / 20)[labels])
+    extent = bounding_box(without_specks(autocorrelation))
     box = np.zeros(autocorrelation.shape, bool)
     window = []
     for n, span in zip(autocorrelation.shape, extent, strict=True):

@@ -1,17 +1,84 @@
-"""Cheap ways to go through, or to sum up, the pixels of a large pattern."""
+"""Parts of a pattern: slabs, samples, boxes, and the Friedel mates of their pixels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import scipy
 
-from regap.arrays import Array, chunks
+from regap.arrays import Array, Shape, chunks
+
+Window = tuple[slice, ...]
 
 SLAB = 1 << 17
+"""Pixels."""
+SLAB_REACHES = 3
+"""The least thickness of a slab over that of its margins, which are worked on twice."""
+SPECK = 0.05
+"""The share of the largest island under which another is noise, and no second particle."""
 
 
 def slabs(array: Array) -> Iterator[slice]:
     """Runs of the first axis, so that the temporaries of a pass stay small."""
     return chunks(len(array), max(1, SLAB * len(array) // array.size))
+
+
+def by_slabs(function: Callable[..., Array], *arrays: Array, reach: int = 0) -> Array:
+    """function(*arrays) with the temporaries of a slab, if a pixel sees `reach` pixels around."""
+    length = len(arrays[0])
+    thickness = max(1, SLAB * length // arrays[0].size, SLAB_REACHES * reach)
+    for rows in chunks(length, thickness):
+        margin = min(rows.start, reach)
+        part = function(*(array[rows.start - margin : rows.stop + reach] for array in arrays))
+        if not rows.start:
+            whole = np.empty(arrays[0].shape, part.dtype)
+        whole[rows] = part[margin : margin + thickness]
+    return whole
+
+
+def overlap(first: Array, shape: Sequence[int] | Array) -> Window:
+    """The index of what an array shares with a box that starts at `first`."""
+    return tuple(slice(max(f, 0), max(f + n, 0)) for f, n in zip(first, shape, strict=True))
+
+
+def cut(array: Array, first: Array, shape: Sequence[int] | Array) -> Array:
+    """A copy of the box that starts at `first`, zero beyond the array's edges."""
+    box = np.zeros(tuple(shape), array.dtype)
+    box[overlap(-first, array.shape)] = array[overlap(first, shape)]
+    return box
+
+
+def recentred(array: Array, shape: Shape) -> Array:
+    """Cut or padded with zeros to `shape`, about pixel n // 2."""
+    return cut(array, np.array(array.shape) // 2 - np.array(shape) // 2, shape)
+
+
+def window_shape(shape: Shape, pixels: int) -> Shape:
+    """The most even box of at most `pixels` within `shape`. `recentred` cuts it out."""
+    box = list(shape)
+    for done, axis in enumerate(np.argsort(shape)):
+        box[axis] = min(shape[axis], int(pixels ** (1 / (len(shape) - done)) + 1e-9))
+        pixels //= box[axis]
+    return tuple(box)
+
+
+def mates(array: Array, center: Array | None = None, within: Window | None = None) -> Array:
+    """array[2c − k] for each pixel k: the value at its Friedel mate.
+
+    Without a `center`, c is n // 2 and the array is periodic, as a spectrum is. With one, taken to
+    half a pixel, it is zero beyond its edges, as a detector is, and k may be kept `within` a box.
+    """
+    if center is None:
+        return np.roll(np.flip(array), [1 - n % 2 for n in array.shape], range(array.ndim))
+    shape = array[within or ()].shape
+    first = np.array([span.start for span in within] if within else 0)
+    return np.flip(cut(array, np.rint(2 * center).astype(int) - first - shape + 1, shape))
+
+
+def without_specks(inside: Array) -> Array:
+    """A mask less its islands that are far smaller than the largest."""
+    labels, _ = scipy.ndimage.label(inside)
+    sizes = np.bincount(labels[inside])
+    return (sizes >= SPECK * sizes.max())[labels]
 
 
 def sample(array: Array, size: int = 4096) -> Array:

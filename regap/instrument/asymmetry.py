@@ -8,6 +8,7 @@ import scipy
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import mates, recentred, window_shape
 from regap.imaging.resampling import TAPS
 from regap.instrument.redundancy import smoothing
 
@@ -39,22 +40,19 @@ class Asymmetry(NamedTuple):
 def asymmetry(pattern: Pattern) -> Asymmetry:
     """A complex object's r is speckled, as its pattern is. Noise and the gains of pixels and
     frames change from one pixel to the next, and a slope in the response is much smoother."""
-    side = WINDOW ** (1 / len(pattern.shape))
-    halves = [min((n - 1) // 2, int(side) // 2) for n in pattern.shape]
-    box = tuple(
-        slice(n // 2 - half, n // 2 + half + 1)
-        for n, half in zip(pattern.shape, halves, strict=True)
-    )
-    paired = pattern.measured[box] & np.flip(pattern.measured[box])
-    own = (pattern.intensity[box] / pattern.intensity.max() * paired).astype(np.float32)
-    both = own + np.flip(own)
+    window = window_shape(pattern.shape, WINDOW)
+    odd = tuple(min(m | 1, n - 1 + n % 2) for m, n in zip(window, pattern.shape, strict=True))
+    seen = recentred(pattern.measured, odd)
+    paired = seen & mates(seen)
+    own = (recentred(pattern.intensity, odd) / pattern.intensity.max() * paired).astype(np.float32)
+    both = own + mates(own)
     around = scipy.ndimage.uniform_filter(both, 3, mode="constant")
     lit = paired & (both > 0) & (around > 0)
     if smoothing(pattern) != 1:
         lit &= around > RINGING * scipy.ndimage.maximum_filter(both, len(TAPS) - 1)
     if np.count_nonzero(lit) < 16:
         return Asymmetry()
-    ratio = np.divide(own - np.flip(own), around, np.zeros_like(own), where=lit).clip(-1, 1)
+    ratio = np.divide(own - mates(own), around, np.zeros_like(own), where=lit).clip(-1, 1)
 
     # The brighter the pixels, the less noise; the more of them, the less chance.
     shares = (0.25, 0.03) if np.count_nonzero(lit) > FEW_PIXELS else (1, 0.25)

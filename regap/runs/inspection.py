@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 
 from regap.arrays import Array
 from regap.detector.diagnosis import UNDERSAMPLED, least_widths
@@ -15,6 +14,7 @@ from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.imaging.autocorrelation import autocorrelation_support
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import without_specks
 from regap.imaging.support import bounding_box
 from regap.io.reading import Role, describe, is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
@@ -147,7 +147,7 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
     pattern, estimated = problem.pattern, problem.support is None
     autocorrelation = None
     if problem.support is None:
-        autocorrelation = _without_specks(autocorrelation_support(pattern))
+        autocorrelation = without_specks(autocorrelation_support(pattern))
         widths = [(width + 1) // 2 for width in _widths(autocorrelation)]
         size = max(np.count_nonzero(autocorrelation) / 2**autocorrelation.ndim, 1)
         if pattern.diagnosis == UNDERSAMPLED:
@@ -246,10 +246,3 @@ def _oversampling(grid: tuple[int, ...], widths: list[int], size: float) -> Fact
 
 def _widths(inside: Array) -> list[int]:
     return [part.stop - part.start for part in bounding_box(inside)]
-
-
-def _without_specks(inside: Array) -> Array:
-    labels, _ = scipy.ndimage.label(inside)
-    sizes = np.bincount(labels.ravel())
-    sizes[0] = 0
-    return (sizes >= sizes.max() / 20)[labels]
