@@ -15,6 +15,7 @@ from tests.release.write_stored import BATCHES, CRYSTALS, RESULTS
 
 pytestmark = pytest.mark.usefixtures("stored")
 LATER_RESULTS = [name for name in RESULTS if "/" in name]
+OF_THE_WRITER = ("command", "date", "version")
 
 
 def printed(name):
@@ -48,10 +49,14 @@ def test_a_result_opens_whole_and_survives_saving(name):
 def test_saving_again_keeps_every_member(name):
     regap.save(regap.load(name), "again.h5")
     with h5py.File(name) as old, h5py.File("again.h5") as new:
-        assert new.attrs["regap_format"] == old.attrs["regap_format"]
+        assert new.attrs["regap_format"] >= old.attrs["regap_format"]
         for path in contract.members(name):
-            is_of_the_writer = Path(path).name in ("command", "date", "version")
-            if isinstance(old[path], h5py.Dataset) and not is_of_the_writer:
+            if Path(path).name == "options":
+                was, now = (json.loads(file[path][()]) for file in (old, new))
+                # "auto" may give way to the kind that was used.
+                assert now["object"] in (was.pop("object"), regap.load(name)[0].object_kind)
+                assert part(now, was) == was
+            elif isinstance(old[path], h5py.Dataset) and Path(path).name not in OF_THE_WRITER:
                 np.testing.assert_array_equal(new[path][()], old[path][()], path)
 
 
