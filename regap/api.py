@@ -1,6 +1,7 @@
 """The public functions. Their keyword options are the command line's, with `_` for `-`."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ from regap.runs.inputs import Source
 from regap.runs.inspect_options import OF_THE_SOLVER, Known, with_errors
 from regap.runs.many import solve_all
 from regap.runs.needless import needless, warned
-from regap.runs.outputs import claimed_result
+from regap.runs.outputs import claimed_result, results_folder
 from regap.runs.problem import pose
 from regap.runs.provenance import input_files
 from regap.runs.strain import strain as strain
@@ -97,7 +98,7 @@ def batch(
     if not all(isinstance(name, str | os.PathLike) for name in names):
         raise InputError("A batch takes file names. For arrays, call reconstruct on each.")
     settings = Settings.from_options(options)
-    summaries = batches.batch(names, output, settings, overwrite)
+    summaries = batches.batch(names, results_folder(output, _warn), settings, overwrite)
     if more := needless(settings):
         return [each | {"warnings": [*each.get("warnings", ()), *more]} for each in summaries]
     return summaries
@@ -124,7 +125,7 @@ def simulate(**options: Any) -> Simulation:
 def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False) -> None:
     """Write a result file, with an entry for each result."""
     listed = _listed(results)
-    with claimed_result(path, _input_files(listed), overwrite) as claim:
+    with claimed_result(path, _input_files(listed), overwrite, _warn) as claim:
         write_results(claim.destination(), listed, "regap.save")
 
 
@@ -162,6 +163,11 @@ def save_report(
     with claimed(Path(path), [*_input_files(listed), *known], overwrite) as claim:
         truths = () if truth is None else compare(listed, truth, mean)
         write_report(listed, claim.destination(), truths, mean)
+
+
+def _warn(message: str) -> None:
+    # Past this function, the check of the name and the public function, to the caller's line.
+    warnings.warn(message, stacklevel=4)
 
 
 def _listed(results: Result | Sequence[Result]) -> list[Result]:

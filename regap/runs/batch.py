@@ -22,7 +22,6 @@ from regap.runs.batch_plan import FINGERPRINT, SUMMARY, Item, Plan, plan_batch, 
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
 from regap.runs.fingerprint import fingerprint
-from regap.runs.outputs import results_folder
 from regap.runs.problem import pose
 from regap.runs.reconstruct import reconstruct
 from regap.settings import Settings
@@ -36,9 +35,7 @@ def batch(
     observer: Observer | None = None,
 ) -> list[dict[str, Any]]:
     """A summary for each input or frame, in order. Finished results are kept as they are."""
-    return run_batch(
-        plan_batch(inputs, results_folder(folder), settings, overwrite), "regap.batch", observer
-    )
+    return run_batch(plan_batch(inputs, Path(folder), settings, overwrite), "regap.batch", observer)
 
 
 def run_batch(plan: Plan, command: str, observer: Observer | None = None) -> list[dict[str, Any]]:

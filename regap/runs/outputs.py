@@ -1,6 +1,8 @@
 """What a result file may be called."""
 
 import os
+import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -15,31 +17,44 @@ OTHER_FORMATS = (
 )
 
 
+def _on_stderr(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def claimed_result(
-    name: str | os.PathLike[str], inputs: list[Path], overwrite: bool
+    name: str | os.PathLike[str],
+    inputs: list[Path],
+    overwrite: bool,
+    warn: Callable[[str], None] = _on_stderr,
 ) -> AbstractContextManager[Claim]:
-    """Also refuses a name that promises something other than HDF5."""
+    """Also refuses a picture's name, and warns of one that promises another format than HDF5."""
     path = Path(name)
     check_output(path, inputs, overwrite)
     if os.fspath(name).endswith(("/", os.sep)):
         raise InputError(f"The output {name} names a folder. Give a file: {path / 'result.h5'}.")
     suffix = path.suffix.lower()
-    if suffix in PICTURES + OTHER_FORMATS:
-        result, figure = path.with_suffix(".h5"), path.with_suffix(".png")
-        figure = path if suffix in (".svg", ".pdf") else figure
+    exports = "`regap report` (in Python, save_report) makes a page or exports the object."
+    if suffix in PICTURES:
+        figure = path if suffix in (".svg", ".pdf") else path.with_suffix(".png")
         raise InputError(
-            f"A result is an HDF5 file, so it cannot be called {path}. Call it {result}. "
-            f"For a picture add --plot {figure}; `regap report` (in Python, save_report) "
-            "makes a page or exports the object."
+            f"A result is an HDF5 file, so it cannot be called {path}. Call it "
+            f"{path.with_suffix('.h5')}. For a picture add --plot {figure}; {exports}"
         )
+    if suffix in OTHER_FORMATS:
+        warn(f"{path} will be an HDF5 file, as every result is, despite its name. {exports}")
     return claimed(path, [], overwrite)
 
 
-def results_folder(name: str | os.PathLike[str]) -> Path:
+def results_folder(name: str | os.PathLike[str], warn: Callable[[str], None] = _on_stderr) -> Path:
+    """Treats the name of a new folder as `claimed_result` treats that of a file."""
     path = Path(name)
-    if path.suffix.lower() in PICTURES + OTHER_FORMATS and not path.is_dir():
+    suffix = "" if os.path.isdir(path) else path.suffix.lower()  # noqa: PTH112 (never raises)
+    page = "`regap report` makes a page from that folder."
+    if suffix in PICTURES:
         raise InputError(
             f"A batch writes a folder, so its output cannot be called {path}. Call it "
-            f"{path.with_suffix('')}. `regap report` makes a page from that folder."
+            f"{path.with_suffix('')}. {page}"
         )
+    if suffix in OTHER_FORMATS:
+        warn(f"{path} will be a folder, as every batch's output is, despite its name. {page}")
     return path

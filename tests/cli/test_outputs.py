@@ -4,6 +4,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import regap
@@ -79,18 +80,44 @@ def test_batches_may_share_a_folder_but_not_a_result(folder):
     ("line", "remedy"),
     [
         ("reconstruct pattern.npy -o y.png", "--plot y.png"),
-        ("reconstruct pattern.npy -o y.TIF", "regap report"),
+        ("reconstruct pattern.npy -o y.JPG", "regap report"),
         ("reconstruct pattern.npy -o y/", "names a folder"),
         ("sweep pattern.npy -o y.pdf", "--plot y.pdf"),
-        ("batch pattern.npy -o y.html", "regap report"),
+        ("batch pattern.npy -o y.png", "regap report"),
         ("reconstruct pattern.npy -o y.h5 --preview y.jpg", "y.png"),
         ("reconstruct pattern.npy -o y.h5 --preview y.png --plot y.png", "both"),
     ],
 )
-def test_a_name_that_promises_another_format_is_refused(folder, line, remedy):
+def test_a_name_that_cannot_be_meant_is_refused(folder, line, remedy):
     outcome = run(f"{line} {SHORT}")
     assert (outcome.exit_code, remedy in outcome.stderr) == (2, True)
     assert [*Path().glob("y*"), *hidden()] == []
+
+
+@pytest.mark.parametrize("name", ["y.npy", "y.npz", "y.mat", "y.TIF", "y.txt", "y.html"])
+def test_another_formats_name_gets_a_result_and_a_warning(folder, name):
+    outcome = run(f"{ONE} -o {name} --quiet")
+    assert outcome.exit_code == 0
+    assert outcome.stderr.startswith(f"Warning: {name} will be an HDF5 file")
+    [result] = regap.load(name)
+    assert regap.inspect(name)["kind"] == "result"
+    further = run(f"reconstruct pattern.npy --start {name} --search none --epsilon 1e12 -o z.h5")
+    assert further.exit_code == 0 and "HDF5" not in further.stderr
+    np.testing.assert_array_equal(regap.load("z.h5")[0].support, result.support)
+    with pytest.warns(UserWarning, match="will be an HDF5 file") as caught:
+        regap.save(result, name, overwrite=True)
+    assert [each.filename for each in caught] == [__file__]
+    assert regap.load(name)[0].summary() == result.summary()
+
+
+def test_a_sweep_and_a_batch_warn_of_such_a_name_too(folder):
+    assert "y.npy will be an HDF5 file" in run(f"sweep {ONE[12:]} --jobs 1 -o y.npy").stderr
+    assert regap.load("y.npy")[0].iterations == 30
+    line = f"batch {ONE[12:]} --jobs 1 -o y.csv"
+    assert ["will be a folder" in run(line).stderr for _ in range(2)] == [True, False]
+    with pytest.warns(UserWarning, match="will be a folder") as caught:
+        regap.batch("missing.npy", "z.csv")
+    assert [each.filename for each in caught] == [__file__]
 
 
 @needs_posix
