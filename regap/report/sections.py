@@ -33,6 +33,11 @@ SHELLS = (
     "detail to fine. The resolution is the period at which it falls under the threshold, or a "
     "coarser one if the fit leaves fine detail unexplained."
 )
+RANKINGS = {
+    "divergence": "their divergence",
+    "score": "their score: the divergence, charged for the size of the support",
+    "withheld pixels": "their fit to withheld pixels",
+}
 DIAGNOSTICS = {"step": "step λ", "gamma": "γ", "condition_a": "ratio of condition (a)"}
 
 
@@ -138,7 +143,8 @@ def _starts(result: Result, ensemble: Ensemble) -> list[Section]:
     mean = "The mean of the good starts, each aligned to the best."
     caption = (
         "The PRTF (phase retrieval transfer function) is near 1 where the starts agree and fit the "
-        "data. They share one measurement, so it shows what repeats, not what is right."
+        "data. They share one measurement, so it shows what repeats, not what is right. "
+        f"The starts are ranked by {RANKINGS.get(ensemble.ranked_by, ensemble.ranked_by)}."
     )
     if ensemble.mean.ndim == 3:
         return [Section("Mean", mean, means, IMAGE, 3), _curves("Starts", caption, plots)]

@@ -3,14 +3,16 @@ import re
 from html import escape
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from regap.report.page import page
 from regap.report.patterns import UNMEASURED
+from regap.report.sections import report_sections
 from regap.report.writing import write_report
 from regap.wording import describe
 from tests.report.browser import opened
-from tests.report.examples import solved, swept
+from tests.report.examples import solved, swept, with_ensemble
 
 MARKUP = '<b id="x">a & b</b>.tif'
 
@@ -30,6 +32,22 @@ def test_a_sweep_s_page_stands_alone_and_keeps_names_as_text():
     assert "<b " not in html and html.count(escape(MARKUP)) == 6
     assert re.findall(r'(?:src|href)="(.{15})', html) == ["data:image/png;"] * 3
     assert all(escape(describe(result)[0]) in html for result in swept())
+
+
+@pytest.mark.parametrize(
+    ("ranked_by", "words"),
+    [
+        ("divergence", "ranked by their divergence."),
+        ("score", "ranked by their score: the divergence, charged for"),
+        ("withheld pixels", "ranked by their fit to withheld pixels."),
+        ("a later rule", "ranked by a later rule."),
+    ],
+)
+def test_the_caption_says_what_ranked_the_starts(ranked_by, words):
+    result = with_ensemble(solved())
+    ensemble = dataclasses.replace(result.ensemble, ranked_by=ranked_by)
+    sections = report_sections([dataclasses.replace(result, ensemble=ensemble)])
+    assert words in next(each.caption for each in sections if each.title == "Starts")
 
 
 def test_chromium_shows_the_verdict_first_and_then_the_pictures(tmp_path):
