@@ -1,6 +1,5 @@
 """A batch's `summary.csv`, written so that a spreadsheet reads text as text."""
 
-import codecs
 import csv
 import io
 import re
@@ -17,7 +16,6 @@ COLUMNS = (
     *("resolution", "seconds", "output", "warnings", "error"),
     *("uniqueness", "error_estimate", "misfit", "model_error", "model", "object_kind", "trust"),
 )
-BEGINNING = codecs.BOM_UTF8 + b'"row","input","frame","status",'
 PLAIN_PATH = re.compile(r"(?s)\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
 """Begins as a path does, or with a letter and has an extension: no formula, number or date."""
 
@@ -30,14 +28,6 @@ def write_summary(path: Path, summaries: Sequence[Mapping[str, Any]]) -> None:
         writer.writerow([row, *(_cell(name, summary.get(name)) for name in COLUMNS[1:])])
     # Without the mark, Excel assumes a legacy encoding.
     write_atomically(path, text.getvalue().encode("utf-8-sig", "backslashreplace"))
-
-
-def is_summary(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(len(BEGINNING)) == BEGINNING
-    except OSError:
-        return False
 
 
 def _cell(name: str, value: Any) -> Any:

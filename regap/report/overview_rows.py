@@ -10,7 +10,7 @@ from regap.io.result_reading import read_results
 from regap.io.summary_reading import read_summary
 from regap.report.thumbnails import thumbnail
 from regap.result import Result
-from regap.runs.batch_plan import SUMMARY
+from regap.runs.batch_plan import RESULT_NAME, SUMMARY
 from regap.wording import (
     BEST_FIRST,
     TRUSTED,
@@ -47,7 +47,13 @@ def read_rows(folder: Path) -> Iterator[Row]:
     listed = read_summary(folder / SUMMARY) if (folder / SUMMARY).is_file() else []
     # By name alone, as the folder may have moved, or come from another system.
     names = [PureWindowsPath(line["output"]).name for line in listed]
-    paths = sorted({*folder.glob("*.h5")} - {folder / name for name in names})
+    # A spreadsheet may have spoilt every letter of a name that is not ASCII.
+    present = {path.name for path in folder.glob("*.h5")}
+    by_mark = {_mark(name): name for name in present}
+    for number, name in enumerate(names):
+        if name not in present and _mark(name) in by_mark:
+            names[number], listed[number] = by_mark[_mark(name)], listed[number] | {"input": ""}
+    paths = [folder / name for name in sorted(present - {*names})]
     others = [row for path in paths if is_result(path) for row in _rows(path, {})]
     if not listed and not others:
         raise InputError(
@@ -64,11 +70,17 @@ def read_rows(folder: Path) -> Iterator[Row]:
     yield from others
 
 
+def _mark(name: str) -> str:
+    found = RESULT_NAME.fullmatch(name)
+    return found[1] if found else name
+
+
 def _rows(path: Path, line: Mapping[str, str]) -> list[Row]:
     try:
         results = read_results(path)
     except InputError as error:
-        return [_without_result({"input": path.name, "frame": "", **line}, FAILED, str(error))]
+        named = {"frame": "", **line, "input": line.get("input") or path.name}
+        return [_without_result(named, FAILED, str(error))]
     entries = [f"::/entry_{n + 1}" for n in range(len(results))] if results[1:] else [""]
     return [_row(r, path.name + entry, line) for r, entry in zip(results, entries, strict=True)]
 

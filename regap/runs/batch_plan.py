@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from regap.errors import InputError
-from regap.io.atomic import check_output
+from regap.io.atomic import check_output, write_atomically
+from regap.io.claims import Claim
 from regap.io.reading import Header, describe, is_result, parse_source
 from regap.io.result_reading import read_results
 from regap.io.source import exists
-from regap.io.summary_csv import is_summary
+from regap.io.summary_reading import has_additions, is_summary
 from regap.result import Result
 from regap.runs.batch_folders import check_folder
 from regap.runs.fingerprint import matches
@@ -24,9 +25,11 @@ from regap.settings import Settings
 from regap.wording import trust
 
 SUMMARY = "summary.csv"
+SUMMARY_NAME = re.compile(r"summary(-\d+)?\.csv")
 FINGERPRINT = "batch"
 """The key in a result's `inputs` under which a batch recognises it."""
-RESULT_NAME = re.compile(r".*-[0-9a-f]{10}(-\d{5,})?\.h5")
+RESULT_NAME = re.compile(r".*(-[0-9a-f]{10}(?:-\d{5,})?\.h5)")
+"""Its group tells a result from the others of its folder."""
 KEYS = (
     *("status", "iterations", "epsilon", "divergence", "floor", "radius", "center", "seconds"),
     *("output", "error", "uniqueness", "error_estimate", "resolution_pixels", "resolution"),
@@ -136,7 +139,7 @@ def _relative(path: Path, folder: Path) -> str:
 
 def _is_own(path: Path, place: str) -> bool:
     """Whether a glob has caught the output folder, or what an earlier run put in it."""
-    if place == SUMMARY:
+    if SUMMARY_NAME.fullmatch(place):
         return is_summary(path)
     is_named_so = place == path.name and RESULT_NAME.fullmatch(place) is not None
     return place == "." or (is_named_so and is_result(path))
@@ -194,7 +197,12 @@ def _check_outputs(plan: Plan, read: list[Path], changed: list[Item], overwrite:
         raise InputError(
             f"Cannot make the folder {plan.folder}: {error.strerror}. Choose another place."
         ) from None
-    check_output(summary, read, overwrite or is_summary(summary))
+    is_own = is_summary(summary)
+    check_output(summary, read, overwrite or is_own)
+    if is_own and has_additions(summary):
+        copy = Claim(summary, overwrite=False).destination()
+        write_atomically(copy, summary.read_bytes())
+        plan.notes.append(f"Columns were added to {summary}, so it is kept as {copy}.")
 
 
 def _identity(path: Path) -> tuple[int, int]:
