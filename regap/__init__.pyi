@@ -82,10 +82,47 @@ def batch(
     jobs: int | str | None = None,
     scheduler: str | None = None,
 ) -> list[dict[str, Any]]:
-    """Write a result for each file or frame into the folder `output`, and give their summaries.
+    """Reconstruct many files or frames, into a folder.
 
-    Finished results are kept. `overwrite` redoes those whose input or settings have changed. The
-    other options are those of `reconstruct`.
+    Each gets a result file, and a row in summary.csv. Called again, a batch skips what is
+    finished. The options are those of `reconstruct`.
+
+    Parameters
+    ----------
+    inputs : path or sequence of paths
+        The files that hold the patterns. With ``frame="each"``, every frame is one.
+    output : path
+        The folder for the results. It is made if need be.
+    overwrite : bool, default False
+        Redo the results whose input or settings have changed.
+
+    Returns
+    -------
+    list of dict
+        For each pattern, in order, `Result.summary()` with "input", "frame", "output", "trust",
+        "skipped" and "error". A bad input raises nothing: its "status" is "failed".
+
+    Raises
+    ------
+    InputError
+        If an input is no file name, an option is unknown or invalid, a file would be replaced
+        unasked, or the same batch is running already.
+    RunError
+        If the summary cannot be written, or the cluster cannot do the work.
+
+    Warns
+    -----
+    UserWarning
+        If a new folder is named like a file, such as out.csv.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regap
+    >>> np.save("shot.npy", regap.simulate(shape=(32, 32)).intensity)
+    >>> rows = regap.batch(["shot.npy", "lost.npy"], "results", max_iterations=50, jobs=1)
+    >>> [(row["input"], row["status"] == "failed") for row in rows]
+    [('shot.npy', False), ('lost.npy', True)]
     """
 
 def inspect(
@@ -116,14 +153,65 @@ def inspect(
     rocking: str | tuple[str, float] | None = None,
     monitor: ArrayLike | FileName | None = None,
 ) -> dict[str, Any]:
-    """What regap sees in a pattern and would assume; of a result file, its first entry.
+    """Say what regap sees in a pattern and would assume, or what a result file holds.
 
-    With the true object as `truth`, a result also gets its `error`. The other options are those
-    of `reconstruct`.
+    The options are those of `reconstruct`.
+
+    Parameters
+    ----------
+    intensity : array_like or path
+        A pattern, as `reconstruct` takes it, or a result file.
+    truth : array_like or path, optional
+        The true object. Gives the result's relative error after alignment.
+
+    Returns
+    -------
+    dict
+        What ``regap inspect --json`` prints; its "kind" says what the input is. A pattern has
+        "shape", "center", "oversampling", "notes", "warnings" and more. A result file gives the
+        summary of its first entry, and with `truth` its "error".
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, an option is unknown or invalid, or `truth` is given for
+        anything but a result.
+
+    Examples
+    --------
+    >>> import regap
+    >>> facts = regap.inspect(regap.simulate(shape=(32, 32)).intensity)
+    >>> facts["kind"], facts["counts"]
+    ('pattern', True)
     """
 
 def load(path: FileName) -> list[Result]:
-    """Every entry of a result file."""
+    """Read a result file, of this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        A file that `save`, `batch` or the command line wrote.
+
+    Returns
+    -------
+    list of Result
+        Every entry, in order. Only a sweep, or a saved list, has more than one.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is no result or is damaged, or needs a newer regap.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32))
+    >>> regap.save(regap.reconstruct(made.intensity, max_iterations=50), "earlier.h5")
+    >>> [result] = regap.load("earlier.h5")
+    >>> result.object.shape
+    (32, 32)
+    """
 
 def reconstruct(
     intensity: Source,
@@ -172,17 +260,32 @@ def reconstruct(
     jobs: int | str | None = None,
     scheduler: str | None = None,
 ) -> Result:
-    """Recover the image from one diffraction pattern, given as an array or a file name.
+    """Recover the image from one diffraction pattern.
 
-    `preview` names a .png file that shows the best image during the run; `overwrite` lets it
-    replace one. The options below are the command line's, with `_` for `-`. Wherever they take a
-    file they take an array too, and `start` also takes an earlier Result.
+    The options are the command line's, with `_` for `-`. Wherever they take a file they take an
+    array too, and `start` also takes an earlier Result.
 
-    The object and the search
-    -------------------------
-    support
+    Parameters
+    ----------
+    intensity : array_like or path
+        The pattern, of 1 to 3 axes. A file's name may pick a member or a slice, as in
+        ``scan.h5::/entry/data/data[0]``.
+    support : array_like, path or str, default "auto"
         Where the object may be: auto, a file (non-zero is inside), box:32, box:32x40 or
         disc:40.
+    preview : path, optional
+        A .png file that shows the best image during the run.
+    overwrite : bool, default False
+        Let `preview` replace an existing file.
+
+    Returns
+    -------
+    Result
+        The image as `object`, and the verdict on it as `status`, `uniqueness` and
+        `error_estimate`. A poor image is no error: read these, and `notes` and `warnings`.
+
+    Other Parameters
+    ----------------
     shrinkwrap
         Tighten the support during the search. Default: only if the support is auto.
     object
@@ -222,9 +325,6 @@ def reconstruct(
         Iterate in single or double precision. The verdict is always in double.
     diagnostics
         Also log what the proof of convergence rests on: gamma and condition (a).
-
-    From the detector's frame to the pattern
-    ----------------------------------------
     center
         The pattern's origin: auto, middle (pixel n//2), corner, or raw pixel coordinates such
         as 883.5,608.5.
@@ -258,9 +358,6 @@ def reconstruct(
         From the object to the detector.
     pixel_size
         The detector's pixel, such as 55um.
-
-    A rocking curve through a Bragg peak
-    ------------------------------------
     beamline
         The diffractometer: 34idc, id01, p10, nanomax, or a TOML file that describes yours. Only
         34idc has been checked on measured data.
@@ -272,19 +369,63 @@ def reconstruct(
         The motor that turns between frames, and its signed step in degrees, such as eta:0.01.
     monitor
         The beam's strength in each frame: a counter of --scan, or a file of one value a frame.
-
-    Where the work runs
-    -------------------
     threads
         Threads for one run. Default: the usable cores, shared among jobs.
     jobs
         Local processes for independent runs. Default: the usable cores.
     scheduler
         Run on this Dask scheduler, not on local processes.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read or is too large, an option is unknown or does not suit the
+        others, or `preview` may not be written.
+    RunError
+        If no start gives a finite result, or the cluster cannot do the work.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32), photons=1e7)
+    >>> result = regap.reconstruct(made.intensity, made.support)
+    >>> result.status, result.object.shape
+    ('interior', (32, 32))
     """
 
 def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False) -> None:
-    """Write a result file, with an entry for each result."""
+    """Write a result file, which is HDF5 in the CXI layout.
+
+    Parameters
+    ----------
+    results : Result or sequence of Result
+        Each becomes an entry of the file.
+    path : path
+        The file, such as result.h5. It is written whole or not at all.
+    overwrite : bool, default False
+        Replace an existing file.
+
+    Raises
+    ------
+    InputError
+        If there is no result, or `path` exists, is an input of the results, is named as a picture
+        or cannot be made.
+    RunError
+        If writing fails, as on a full disk.
+
+    Warns
+    -----
+    UserWarning
+        If `path` promises another format, such as .npy. The file is HDF5 all the same;
+        `save_report` exports the object.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32))
+    >>> result = regap.reconstruct(made.intensity, made.support, max_iterations=50)
+    >>> regap.save(result, "result.h5")
+    """
 
 def save_report(
     results: Result | Sequence[Result] | FileName,
@@ -294,10 +435,40 @@ def save_report(
     truth: Source | None = None,
     mean: bool = False,
 ) -> None:
-    """Write a page (.html), a figure (.png, .svg, .pdf) or the object (.tif, .npy, .vti).
+    """Write a page or a figure about results, or export their objects.
 
-    `truth` is the true object, to compare with. `mean` exports the mean of several starts. In
-    place of results, the folder of a batch gives its overview page.
+    Parameters
+    ----------
+    results : Result, sequence of Result, or path
+        Several results are compared, as those of a sweep. A batch's folder gives its overview
+        page.
+    path : path
+        Its suffix says what to write: a page (.html), a figure (.png, .svg, .pdf) or the object
+        (.tif, .npy, or .vti for a volume).
+    overwrite : bool, default False
+        Replace an existing file.
+    truth : array_like or path, optional
+        The true object, to compare with.
+    mean : bool, default False
+        Export the mean of several starts, not the best one.
+
+    Raises
+    ------
+    InputError
+        If `path` exists, cannot be made or has a suffix that does not suit the results, `truth`
+        does not match them, or `mean` is asked of a single start or of a page or figure.
+    RunError
+        If writing fails, as on a full disk.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32))
+    >>> result = regap.reconstruct(made.intensity, made.support, max_iterations=50)
+    >>> regap.save_report(result, "object.npy")
+    >>> np.load("object.npy").shape
+    (32, 32)
     """
 
 def simulate(
@@ -323,8 +494,8 @@ def simulate(
 ) -> Simulation:
     """Make a pattern with photon noise, with its support and its true object.
 
-    The object and the measurement
-    ------------------------------
+    Parameters
+    ----------
     shape
         The grid: one length for each of 1 to 3 axes.
     width
@@ -361,6 +532,23 @@ def simulate(
         Add this to every reading.
     read_noise
         The standard deviation of the camera's noise, in photons.
+
+    Returns
+    -------
+    Simulation
+        The arrays `intensity`, `support`, `truth` and `mask` (True where unmeasured), on one grid.
+
+    Raises
+    ------
+    InputError
+        If an option is unknown or invalid, or does not suit the grid.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 48), photons=1e6, beamstop=2, seed=1)
+    >>> made.intensity.shape, bool(made.mask[16, 24])
+    ((32, 48), True)
     """
 
 def strain(
@@ -373,22 +561,53 @@ def strain(
     twin: bool = False,
     overwrite: bool = False,
 ) -> Crystal:
-    """A Bragg result on an orthogonal grid, with its displacement and strain.
+    """Put a Bragg result on an orthogonal grid, with its displacement and strain.
 
-    Args:
-        result: A Result with a geometry, or its file. `FILE::/entry_2` names one of a sweep.
-        output: Where to write the crystal too: .h5 for NeXus, or .vti for ParaView.
-        voxel: The edge of the cubic voxels, in metres or with a unit. Default: the finest
-            spacing of the result.
-        threshold: The density at the crystal's surface, as a share of its typical density.
-        zero: What has no strain: the crystal's "mean" lattice, or that at the pattern's "center".
-            Default: "center" if the run was given a centre, else "mean".
-        twin: Give the inverted crystal, which fits the pattern equally well.
-        overwrite: Replace an existing output.
+    Parameters
+    ----------
+    result : Result or path
+        A result with a Bragg geometry, or its file. ``FILE::/entry_2`` names one of a sweep.
+    output : path, optional
+        Where to write the crystal too: .h5 for NeXus, or .vti for ParaView.
+    voxel : float or str, optional
+        The edge of the cubic voxels, in metres or with a unit. Default: the finest spacing of
+        the result.
+    threshold : float, default 0.5
+        The density at the crystal's surface, as a share of its typical density.
+    zero : {"mean", "center"}, optional
+        What has no strain: the crystal's mean lattice, or that at the pattern's centre. Default:
+        "center" if the run was given a centre, else "mean".
+    twin : bool, default False
+        Give the inverted crystal, which fits the pattern equally well.
+    overwrite : bool, default False
+        Replace an existing output.
 
-    Returns:
-        A crystal with the arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x,
-        their `axes`, and `volume`, `size`, `voxel`, `d_spacing` and `strain_rms` in SI units.
+    Returns
+    -------
+    Crystal
+        The arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x, their `axes`,
+        and `volume`, `size`, `voxel`, `d_spacing` and `strain_rms` in SI units.
+
+    Raises
+    ------
+    InputError
+        If the result cannot be read or has no Bragg geometry, an option is invalid, or `output`
+        exists, cannot be made or has another suffix.
+    RunError
+        If writing fails, as on a full disk.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(16, 16, 16), object="complex")
+    >>> scan = dict(beamline="34idc", angles="delta=32,gamma=12", rocking="theta:0.01")
+    >>> optics = dict(wavelength="9keV", distance="50cm", pixel_size="55um")
+    >>> result = regap.reconstruct(
+    ...     made.intensity, made.support, max_iterations=100, **scan, **optics
+    ... )
+    >>> crystal = regap.strain(result, voxel="50nm")
+    >>> crystal.strain.ndim, f"{crystal.d_spacing:.3g} m"
+    (3, '2.36e-10 m')
     """
 
 def sweep(
@@ -437,4 +656,42 @@ def sweep(
     jobs: int | str | None = None,
     scheduler: str | None = None,
 ) -> list[Result]:
-    """A result for each value of `epsilon` and `step`, each as `reconstruct` would give it."""
+    """Reconstruct one pattern with several tolerances or step rules.
+
+    Parameters
+    ----------
+    intensity : array_like or path
+        The pattern, of 1 to 3 axes. A file's name may pick a member or a slice, as in
+        ``scan.h5::/entry/data/data[0]``.
+    support : array_like, path or str, default "auto"
+        Where the object may be: auto, a file (non-zero is inside), box:32, box:32x40 or
+        disc:40.
+    epsilon : sequence or str, default "auto"
+        Values such as 0.8,1.2,auto, or START:STOP:COUNT with both ends included.
+    step : sequence or str, default "extrapolated"
+        Step rules such as extrapolated,surface,exact,0.5. Each gets every epsilon.
+    paired : bool, default False
+        Pair the two lists item by item, not each with each.
+
+    Returns
+    -------
+    list of Result
+        One for each pair of `epsilon` and `step`, as `reconstruct` would give it. One that fails
+        is left out, and the others warn of it.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read or is too large, an option is unknown or does not suit the
+        others, or paired lists differ in length.
+    RunError
+        If every run fails, or the cluster cannot do the work.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32), photons=1e7)
+    >>> results = regap.sweep(made.intensity, made.support, epsilon=[1e5, 1e6], jobs=1)
+    >>> [result.epsilon for result in results]
+    [100000.0, 1000000.0]
+    """

@@ -50,11 +50,48 @@ def reconstruct(
     overwrite: bool = False,
     **options: Any,
 ) -> Result:
-    """Recover the image from one diffraction pattern, given as an array or a file name.
+    """Recover the image from one diffraction pattern.
 
-    `preview` names a .png file that shows the best image during the run; `overwrite` lets it
-    replace one. The options below are the command line's, with `_` for `-`. Wherever they take a
-    file they take an array too, and `start` also takes an earlier Result.
+    The options are the command line's, with `_` for `-`. Wherever they take a file they take an
+    array too, and `start` also takes an earlier Result.
+
+    Parameters
+    ----------
+    intensity : array_like or path
+        The pattern, of 1 to 3 axes. A file's name may pick a member or a slice, as in
+        ``scan.h5::/entry/data/data[0]``.
+    support : array_like, path or str, default "auto"
+        {support}
+    preview : path, optional
+        A .png file that shows the best image during the run.
+    overwrite : bool, default False
+        Let `preview` replace an existing file.
+
+    Returns
+    -------
+    Result
+        The image as `object`, and the verdict on it as `status`, `uniqueness` and
+        `error_estimate`. A poor image is no error: read these, and `notes` and `warnings`.
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read or is too large, an option is unknown or does not suit the
+        others, or `preview` may not be written.
+    RunError
+        If no start gives a finite result, or the cluster cannot do the work.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32), photons=1e7)
+    >>> result = regap.reconstruct(made.intensity, made.support)
+    >>> result.status, result.object.shape
+    ('interior', (32, 32))
     """
     settings = Settings.from_options(options | {"support": support})
     [problem] = warned([pose(intensity, settings)])
@@ -75,7 +112,48 @@ def sweep(
     paired: bool = False,
     **options: Any,
 ) -> list[Result]:
-    """A result for each value of `epsilon` and `step`, each as `reconstruct` would give it."""
+    """Reconstruct one pattern with several tolerances or step rules.
+
+    Parameters
+    ----------
+    intensity : array_like or path
+        The pattern, of 1 to 3 axes. A file's name may pick a member or a slice, as in
+        ``scan.h5::/entry/data/data[0]``.
+    support : array_like, path or str, default "auto"
+        {support}
+    epsilon : sequence or str, default "auto"
+        {epsilon}
+    step : sequence or str, default "extrapolated"
+        {step}
+    paired : bool, default False
+        {paired}
+
+    Returns
+    -------
+    list of Result
+        One for each pair of `epsilon` and `step`, as `reconstruct` would give it. One that fails
+        is left out, and the others warn of it.
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read or is too large, an option is unknown or does not suit the
+        others, or paired lists differ in length.
+    RunError
+        If every run fails, or the cluster cannot do the work.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32), photons=1e7)
+    >>> results = regap.sweep(made.intensity, made.support, epsilon=[1e5, 1e6], jobs=1)
+    >>> [result.epsilon for result in results]
+    [100000.0, 1000000.0]
+    """
     settings = Settings.from_options(options | {"support": support})
     series = Series.pick({"epsilon": epsilon, "step": step, "paired": paired})
     return solve_all(warned(pose_series(intensity, settings, series)))
@@ -89,10 +167,51 @@ def batch(
     overwrite: bool = False,
     **options: Any,
 ) -> list[dict[str, Any]]:
-    """Write a result for each file or frame into the folder `output`, and give their summaries.
+    """Reconstruct many files or frames, into a folder.
 
-    Finished results are kept. `overwrite` redoes those whose input or settings have changed. The
-    other options are those of `reconstruct`.
+    Each gets a result file, and a row in summary.csv. Called again, a batch skips what is
+    finished. The options are those of `reconstruct`.
+
+    Parameters
+    ----------
+    inputs : path or sequence of paths
+        The files that hold the patterns. With ``frame="each"``, every frame is one.
+    output : path
+        The folder for the results. It is made if need be.
+    overwrite : bool, default False
+        Redo the results whose input or settings have changed.
+
+    Returns
+    -------
+    list of dict
+        For each pattern, in order, `Result.summary()` with "input", "frame", "output", "trust",
+        "skipped" and "error". A bad input raises nothing: its "status" is "failed".
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    InputError
+        If an input is no file name, an option is unknown or invalid, a file would be replaced
+        unasked, or the same batch is running already.
+    RunError
+        If the summary cannot be written, or the cluster cannot do the work.
+
+    Warns
+    -----
+    UserWarning
+        If a new folder is named like a file, such as out.csv.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regap
+    >>> np.save("shot.npy", regap.simulate(shape=(32, 32)).intensity)
+    >>> rows = regap.batch(["shot.npy", "lost.npy"], "results", max_iterations=50, jobs=1)
+    >>> [(row["input"], row["status"] == "failed") for row in rows]
+    [('shot.npy', False), ('lost.npy', True)]
     """
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if not all(isinstance(name, str | os.PathLike) for name in names):
@@ -106,10 +225,40 @@ def batch(
 
 @takes(Known, Method, Preparation, Geometry, without=OF_THE_SOLVER)
 def inspect(intensity: Source, *, truth: Source | None = None, **options: Any) -> dict[str, Any]:
-    """What regap sees in a pattern and would assume; of a result file, its first entry.
+    """Say what regap sees in a pattern and would assume, or what a result file holds.
 
-    With the true object as `truth`, a result also gets its `error`. The other options are those
-    of `reconstruct`.
+    The options are those of `reconstruct`.
+
+    Parameters
+    ----------
+    intensity : array_like or path
+        A pattern, as `reconstruct` takes it, or a result file.
+    truth : array_like or path, optional
+        {truth}
+
+    Returns
+    -------
+    dict
+        What ``regap inspect --json`` prints; its "kind" says what the input is. A pattern has
+        "shape", "center", "oversampling", "notes", "warnings" and more. A result file gives the
+        summary of its first entry, and with `truth` its "error".
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, an option is unknown or invalid, or `truth` is given for
+        anything but a result.
+
+    Examples
+    --------
+    >>> import regap
+    >>> facts = regap.inspect(regap.simulate(shape=(32, 32)).intensity)
+    >>> facts["kind"], facts["counts"]
+    ('pattern', True)
     """
     found = inspection.inspect(intensity, Settings.from_options(options))
     return with_errors(found, truth).facts[0]
@@ -117,20 +266,98 @@ def inspect(intensity: Source, *, truth: Source | None = None, **options: Any) -
 
 @takes(simulations.Experiment)
 def simulate(**options: Any) -> Simulation:
-    """Make a pattern with photon noise, with its support and its true object."""
+    """Make a pattern with photon noise, with its support and its true object.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    Simulation
+        The arrays `intensity`, `support`, `truth` and `mask` (True where unmeasured), on one grid.
+
+    Raises
+    ------
+    InputError
+        If an option is unknown or invalid, or does not suit the grid.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 48), photons=1e6, beamstop=2, seed=1)
+    >>> made.intensity.shape, bool(made.mask[16, 24])
+    ((32, 48), True)
+    """
     refuse_unknown(options, simulations.Experiment.declared())
     return simulations.simulate(simulations.Experiment.pick(options))
 
 
 def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False) -> None:
-    """Write a result file, with an entry for each result."""
+    """Write a result file, which is HDF5 in the CXI layout.
+
+    Parameters
+    ----------
+    results : Result or sequence of Result
+        Each becomes an entry of the file.
+    path : path
+        The file, such as result.h5. It is written whole or not at all.
+    overwrite : bool, default False
+        Replace an existing file.
+
+    Raises
+    ------
+    InputError
+        If there is no result, or `path` exists, is an input of the results, is named as a picture
+        or cannot be made.
+    RunError
+        If writing fails, as on a full disk.
+
+    Warns
+    -----
+    UserWarning
+        If `path` promises another format, such as .npy. The file is HDF5 all the same;
+        `save_report` exports the object.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32))
+    >>> result = regap.reconstruct(made.intensity, made.support, max_iterations=50)
+    >>> regap.save(result, "result.h5")
+    """
     listed = _listed(results)
     with claimed_result(path, _input_files(listed), overwrite, _warn) as claim:
         write_results(claim.destination(), listed, "regap.save")
 
 
 def load(path: FileName) -> list[Result]:
-    """Every entry of a result file."""
+    """Read a result file, of this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        A file that `save`, `batch` or the command line wrote.
+
+    Returns
+    -------
+    list of Result
+        Every entry, in order. Only a sweep, or a saved list, has more than one.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is no result or is damaged, or needs a newer regap.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32))
+    >>> regap.save(regap.reconstruct(made.intensity, max_iterations=50), "earlier.h5")
+    >>> [result] = regap.load("earlier.h5")
+    >>> result.object.shape
+    (32, 32)
+    """
     return read_results(Path(path))
 
 
@@ -142,10 +369,40 @@ def save_report(
     truth: Source | None = None,
     mean: bool = False,
 ) -> None:
-    """Write a page (.html), a figure (.png, .svg, .pdf) or the object (.tif, .npy, .vti).
+    """Write a page or a figure about results, or export their objects.
 
-    `truth` is the true object, to compare with. `mean` exports the mean of several starts. In
-    place of results, the folder of a batch gives its overview page.
+    Parameters
+    ----------
+    results : Result, sequence of Result, or path
+        Several results are compared, as those of a sweep. A batch's folder gives its overview
+        page.
+    path : path
+        Its suffix says what to write: a page (.html), a figure (.png, .svg, .pdf) or the object
+        (.tif, .npy, or .vti for a volume).
+    overwrite : bool, default False
+        Replace an existing file.
+    truth : array_like or path, optional
+        The true object, to compare with.
+    mean : bool, default False
+        Export the mean of several starts, not the best one.
+
+    Raises
+    ------
+    InputError
+        If `path` exists, cannot be made or has a suffix that does not suit the results, `truth`
+        does not match them, or `mean` is asked of a single start or of a page or figure.
+    RunError
+        If writing fails, as on a full disk.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regap
+    >>> made = regap.simulate(shape=(32, 32))
+    >>> result = regap.reconstruct(made.intensity, made.support, max_iterations=50)
+    >>> regap.save_report(result, "object.npy")
+    >>> np.load("object.npy").shape
+    (32, 32)
     """
     if isinstance(results, str | os.PathLike):
         if not Path(results).is_dir() or truth is not None or mean:

@@ -5,6 +5,7 @@ Run `python -m tests.signatures` after adding or changing one.
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
 import textwrap
@@ -77,7 +78,7 @@ def function_stub(function):
     node.args.kwarg = None
     doc = inspect.getdoc(function)
     if function is not regap.reconstruct and "center" in options:
-        doc = ast.get_docstring(node)
+        doc = re.sub(r"(?s)Other Parameters\n.*?\n\n", "", doc)
     doc = textwrap.indent(doc, "    ").strip() + "\n    " * ("\n" in doc)
     head = f"def {node.name}({ast.unparse(node.args)}) -> {ast.unparse(node.returns)}:"
     return f'{head}\n    """{doc}"""\n'

@@ -1,7 +1,9 @@
 import ast
+import doctest
 import graphlib
 import inspect
 import pydoc
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,43 @@ LAYERS = [
     *("feasibility", "imaging", "instrument", "search", "verdict", "detector", "crystal"),
     *("io", "runs", "report", "cli"),
 ]
+PUBLIC = [name for name in regap.__all__ if name not in ("Result", "__version__")]
+FUNCTIONS = [name for name in PUBLIC if inspect.isfunction(getattr(regap, name))]
+SECTIONS = ["Parameters", "Returns", "Other Parameters", "Raises", "Warns", "Examples"]
+
+
+def sections(function):
+    """Of a docstring in numpydoc form, by title."""
+    _, *parts = re.split(r"(?m)^(.+)\n-{3,}\n", inspect.getdoc(function))
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def described(section):
+    """The names that have a description under them."""
+    return re.findall(r"(?m)^(\w+).*\n    \w", section)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_parameter_and_the_result_and_the_errors_are_documented(name):
+    function = getattr(regap, name)
+    found, signature = sections(function), inspect.signature(function)
+    assert list(found) == [title for title in SECTIONS if title in found]
+    parameters = found["Parameters"] + found.get("Other Parameters", "")
+    assert described(parameters) == list(signature.parameters)
+    for parameter, stated in re.findall(r"(?m)^(\w+) : .*, (optional|default .*)$", parameters):
+        default = None if stated == "optional" else ast.literal_eval(stated.split(" ", 1)[1])
+        assert signature.parameters[parameter].default == default
+    assert len(described(found.get("Returns", ""))) == (signature.return_annotation is not None)
+    assert described(found["Raises"]) in (["InputError"], ["InputError", "RunError"])
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = sections(getattr(regap, name))["Examples"]
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    outcome = doctest.DocTestRunner(verbose=False).run(example)
+    assert outcome.attempted and not outcome.failed
 
 
 def test_the_public_names_exist_and_are_documented():
@@ -109,7 +148,8 @@ def test_help_shows_every_option_of_the_command(name):
     flags = [
         each for each in command.params if each.name not in of_printing and each.opts[0][0] == "-"
     ]
-    shown = " ".join(pydoc.render_doc(function, renderer=pydoc.plaintext).split())
+    page = pydoc.render_doc(function, renderer=pydoc.plaintext)
+    shown = " ".join(re.sub(r"(?m)^( *\w+) : .*", r"\1", page).split())  # without the types
     assert len(flags) > 5
     for flag in flags:
         assert flag.name in inspect.signature(function).parameters

@@ -28,22 +28,53 @@ def strain(
     twin: bool = False,
     overwrite: bool = False,
 ) -> Crystal:
-    """A Bragg result on an orthogonal grid, with its displacement and strain.
+    """Put a Bragg result on an orthogonal grid, with its displacement and strain.
 
-    Args:
-        result: A Result with a geometry, or its file. `FILE::/entry_2` names one of a sweep.
-        output: Where to write the crystal too: .h5 for NeXus, or .vti for ParaView.
-        voxel: The edge of the cubic voxels, in metres or with a unit. Default: the finest
-            spacing of the result.
-        threshold: The density at the crystal's surface, as a share of its typical density.
-        zero: What has no strain: the crystal's "mean" lattice, or that at the pattern's "center".
-            Default: "center" if the run was given a centre, else "mean".
-        twin: Give the inverted crystal, which fits the pattern equally well.
-        overwrite: Replace an existing output.
+    Parameters
+    ----------
+    result : Result or path
+        A result with a Bragg geometry, or its file. ``FILE::/entry_2`` names one of a sweep.
+    output : path, optional
+        Where to write the crystal too: .h5 for NeXus, or .vti for ParaView.
+    voxel : float or str, optional
+        The edge of the cubic voxels, in metres or with a unit. Default: the finest spacing of
+        the result.
+    threshold : float, default 0.5
+        The density at the crystal's surface, as a share of its typical density.
+    zero : {"mean", "center"}, optional
+        What has no strain: the crystal's mean lattice, or that at the pattern's centre. Default:
+        "center" if the run was given a centre, else "mean".
+    twin : bool, default False
+        Give the inverted crystal, which fits the pattern equally well.
+    overwrite : bool, default False
+        Replace an existing output.
 
-    Returns:
-        A crystal with the arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x,
-        their `axes`, and `volume`, `size`, `voxel`, `d_spacing` and `strain_rms` in SI units.
+    Returns
+    -------
+    Crystal
+        The arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x, their `axes`,
+        and `volume`, `size`, `voxel`, `d_spacing` and `strain_rms` in SI units.
+
+    Raises
+    ------
+    InputError
+        If the result cannot be read or has no Bragg geometry, an option is invalid, or `output`
+        exists, cannot be made or has another suffix.
+    RunError
+        If writing fails, as on a full disk.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(16, 16, 16), object="complex")
+    >>> scan = dict(beamline="34idc", angles="delta=32,gamma=12", rocking="theta:0.01")
+    >>> optics = dict(wavelength="9keV", distance="50cm", pixel_size="55um")
+    >>> result = regap.reconstruct(
+    ...     made.intensity, made.support, max_iterations=100, **scan, **optics
+    ... )
+    >>> crystal = regap.strain(result, voxel="50nm")
+    >>> crystal.strain.ndim, f"{crystal.d_spacing:.3g} m"
+    (3, '2.36e-10 m')
     """
     options = Resampling.pick({"voxel": voxel, "threshold": threshold, "zero": zero, "twin": twin})
     if not isinstance(result, Result | str | os.PathLike):
