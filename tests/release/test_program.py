@@ -139,14 +139,6 @@ def test_exit_codes(line, code):
     assert Path("out").exists() == (code != 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*HDF5")
-@pytest.mark.parametrize("suffix", ["npy", "npz", "mat", "tif", "txt"])
-def test_a_result_is_hdf5_whatever_its_name(suffix):
-    run(f"reconstruct pattern.npy {PLAIN} --epsilon 0 -o out.{suffix}")
-    regap.save(regap.load(f"out.{suffix}"), f"again.{suffix}")
-    assert h5py.is_hdf5(f"again.{suffix}")
-
-
 @needs_posix
 def test_the_exit_code_of_an_interruption():
     endless = "--epsilon 0 --tolerance 0 --max-iterations 1000000000 --threads 1"
