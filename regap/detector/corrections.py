@@ -13,8 +13,8 @@ from regap.imaging.pixels import slabs
 from regap.settings import Preparation
 
 DEAD_RESPONSE = 0.05
-LARGE = 1 << 23
-"""Past this many pixels, corrections keep single precision to save memory."""
+MOST_PIXELS_IN_DOUBLE = 1 << 23
+"""Past this many, corrections keep single precision to save memory."""
 
 
 def corrected(
@@ -73,7 +73,7 @@ def _as_float(raw: Array, measured: Array, arithmetic: bool) -> Array:
     values = np.where(measured, raw, raw.dtype.type(0))
     peak = max(float(values.max()), -float(values.min()))
     exact = raw.itemsize <= 4 if raw.dtype.kind == "f" else peak <= 2**24
-    single = exact and 1e-12 < peak < 1e15 and (raw.size > LARGE or not arithmetic)
+    single = exact and 1e-12 < peak < 1e15 and (raw.size > MOST_PIXELS_IN_DOUBLE or not arithmetic)
     return values.astype(np.float32 if single else np.float64, order="C", copy=False)
 
 

@@ -1,7 +1,6 @@
 """The steps from a recording to a Pattern: mask, correct, centre, crop, bin."""
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +21,6 @@ from regap.imaging.pixels import overlap
 from regap.settings import Preparation
 
 
-class Latitude(NamedTuple):
-    """What a preparation may decide, or leave to the model. With none, it does as it is told."""
-
-    judge: bool = False
-    """Mask what no model explains, and test whether the object is real."""
-    weight: bool = False
-    """Keep the flat and the monitor as the pattern's weight."""
-    offset: bool = False
-    """Keep a fractional centre as the pattern's offset, in place of resampling."""
-
-
-AS_TOLD = Latitude()
-
-
 def prepare(
     recording: Recording,
     options: Preparation,
@@ -45,9 +30,16 @@ def prepare(
     dark: Recording | None = None,
     flat: Recording | None = None,
     monitor: Array | None = None,
-    latitude: Latitude = AS_TOLD,
+    auto_mask: bool = False,
+    keep_weight: bool = False,
+    keep_offset: bool = False,
 ) -> Pattern:
-    """`real` says that the pattern obeys Friedel's law; None leaves that to the pixels."""
+    """`real` says that the pattern obeys Friedel's law; None leaves that to the pixels.
+
+    `auto_mask` masks what no model explains, and tests whether the object is real. `keep_weight`
+    keeps the flat and the monitor as the pattern's weight. `keep_offset` keeps a fractional centre
+    as its offset, in place of resampling.
+    """
     remarks = Remarks(list(recording.notes))
     recording = _as_readings(recording, {"mask": mask, "dark": dark, "flat": flat}, remarks)
     name, raw_shape = recording.name, recording.values.shape
@@ -57,7 +49,7 @@ def prepare(
     measured, saturated = measured_pixels(recording, mask, options, remarks)
     remarks.warnings += clipping(recording.values, measured)
     values, weight = corrected(recording, measured, dark, flat, monitor, options, remarks)
-    frame = Frame(values, measured, weight if latitude.weight else None)
+    frame = Frame(values, measured, weight if keep_weight else None)
     _require_signal(name, frame, "Check the file, --mask, --saturation and --dark.")
     zero, corner = recording.values == 0, np.array(recording.first or [0] * len(shape))
     raw = [np.arange(n) + start for n, start in zip(raw_shape, corner, strict=True)]
@@ -69,10 +61,10 @@ def prepare(
     suspects = screening.screen(frame.values, frame.measured, zero)
     del zero
     origin = centering.Origin(recording, frame.values, options.center, unwrapped)
-    placement, real = locate(frame, suspects, origin, options, grid, real, latitude.judge, remarks)
+    placement, real = locate(frame, suspects, origin, options, grid, real, auto_mask, remarks)
     del origin
 
-    masking = latitude.judge and not (isinstance(options.mask, str) and options.mask == "none")
+    masking = auto_mask and not (isinstance(options.mask, str) and options.mask == "none")
     if not frame.values.max(where=suspects.labels == 0, initial=0):
         suspects.clear()  # They are all that there is, as in the pattern of a constant.
     kept = overlap(placement.first, np.multiply(shape, bins)) if options.crop else None
@@ -80,11 +72,11 @@ def prepare(
     if masking:
         frame.hide(suspects.labels > 0)
     pristine = None
-    if (placement.offsets.any() and not latitude.offset) or (not masking and suspects.labels.any()):
+    if (placement.offsets.any() and not keep_offset) or (not masking and suspects.labels.any()):
         pristine = frame.without(suspects.labels, placement.first, placement.offsets, grid)
     del suspects
 
-    pattern = _lay_out(frame, placement, grid, latitude, name, remarks)
+    pattern = _lay_out(frame, placement, grid, keep_offset, name, remarks)
     if diagnosis.is_undersampled(pristine or pattern):
         remarks.diagnose(diagnosis.UNDERSAMPLED)
     if not real:
@@ -131,14 +123,14 @@ def _require_signal(subject: str, frame: Frame, remedy: str) -> None:
 
 
 def _lay_out(
-    frame: Frame, where: Placement, grid: Grid, latitude: Latitude, name: str, remarks: Remarks
+    frame: Frame, where: Placement, grid: Grid, keep_offset: bool, name: str, remarks: Remarks
 ) -> Pattern:
     """Crop and bin; resample first, unless the model takes the offset."""
     shape, bins = grid
     extent = tuple(length * factor for length, factor in zip(shape, bins, strict=True))
     before = np.count_nonzero(frame.measured[overlap(where.first, extent)]) / np.prod(extent)
     offset: Array | None = where.offsets / bins
-    if where.offsets.any() and not latitude.offset:
+    if where.offsets.any() and not keep_offset:
         frame.resample(where.first, extent, where.offsets)
         offset = None
         remarks.notes.append(

@@ -9,7 +9,7 @@ import scipy
 from regap.arrays import Array
 from regap.detector import spots, zeros
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import Window, mates, overlap, slabs, window_shape
+from regap.imaging.pixels import Window, faint_level, mates, recentred, window_shape
 from regap.instrument.redundancy import white_noise
 
 FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, RIM = range(1, 8)
@@ -40,7 +40,7 @@ class Suspects:
 
 def screen(values: Array, measured: Array, zero: Array) -> Suspects:
     """What shows without a centre. `zero` is where the raw reading was 0."""
-    unit = _photon(values, measured)
+    unit = _noise_unit(values, measured)
     labels = np.zeros(values.shape, np.uint8)
     nodal = zeros.has_nodal_planes(values)
     if values.ndim == 3:
@@ -89,14 +89,11 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
     return labels
 
 
-def _photon(values: Array, measured: Array) -> float:
-    parts = (values[part] for part in slabs(values))
-    least = min(float(part.min(where=part > 0, initial=np.inf)) for part in parts)
-    window = window_shape(values.shape, 1 << 16)
-    middle = overlap(np.subtract(values.shape, window) // 2, window)
-    lit = values[middle].max() > 0
-    white = white_noise(Pattern(values[middle].clip(0), measured[middle], ())) if lit else None
-    if white is not None:
+def _noise_unit(values: Array, measured: Array) -> float:
+    """The faintest reading, or the white noise of the darkest pixels if that is more."""
+    least, window = faint_level(values, 0), window_shape(values.shape, 1 << 16)
+    middle = Pattern(recentred(values, window).clip(0), recentred(measured, window), ())
+    if middle.intensity.any() and (white := white_noise(middle)):
         darkest = math.sqrt(white.gains[0]) * math.sqrt(min(white.gains[0], white.means[0]))
         least = max(least, float(white.gains.min()), darkest)
     return max(least, 1e-20 * float(values.max()))

@@ -87,7 +87,7 @@ def sample(array: Array, size: int = 4096) -> Array:
     return array[tuple(slice(None, None, min(step, max(1, n // 8))) for n in array.shape)]
 
 
-def faint_level(values: Array, quantile: float = 0.25) -> float:
+def faint_level(values: Array, quantile: float) -> float:
     """A quantile of the positive values: the scale of one photon, or of the noise."""
     few = sample(values)
     positive = few[few > 0]

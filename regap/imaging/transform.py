@@ -13,7 +13,8 @@ import scipy
 
 from regap.arrays import Array, Shape
 
-LARGE = 1 << 17
+FEWEST_THREADED_PIXELS = 1 << 17
+LARGE = FEWEST_THREADED_PIXELS
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Transform:
     @cached_property
     def is_large(self) -> bool:
         """Whether threads and compiled kernels repay the time that they take to start."""
-        return math.prod(self.grid) >= LARGE and len(self.grid) > 1
+        return math.prod(self.grid) >= FEWEST_THREADED_PIXELS and len(self.grid) > 1
 
     def forward(self, point: Array, scale: float = 1.0) -> Array:
         """F(scale · x). Each axis is padded when its turn comes, which skips the all-zero lines."""

@@ -23,7 +23,7 @@ from regap.instrument.redundancy import (
     smoothing,
     unresolved,
 )
-from regap.instrument.splitting import dealt, first_half, shared
+from regap.instrument.splitting import beta_split, binomial_split, first_half
 from regap.instrument.variance_law import Law, fit_law, photon_value
 
 MATES = "the differences between Friedel pairs, which the data show to be noise"
@@ -83,7 +83,9 @@ class Noise:
     def split(self, pattern: Pattern, rng: np.random.Generator) -> tuple[Pattern, Pattern]:
         """Two independent measurements of half the dose, each scaled to the full intensity."""
         binomial = self.counted and not self.read
-        share = partial(dealt, self.photon) if binomial else partial(shared, self.variance)
+        share = (
+            partial(binomial_split, self.photon) if binomial else partial(beta_split, self.variance)
+        )
         first = first_half(pattern, share, rng)
         second = np.maximum(2 * pattern.intensity - first, 0)
         half = dataclasses.replace(pattern, counts=pattern.counts and binomial, pristine=None)

@@ -22,13 +22,13 @@ def first_half(
     return first
 
 
-def dealt(photon: float, values: Array, rng: Generator) -> Array:
-    """Counts are dealt out photon by photon."""
+def binomial_split(photon: float, values: Array, rng: Generator) -> Array:
+    """Each photon goes to either half with a chance of ½."""
     photons = np.rint(values / photon).clip(1, 2**53)
     return values / photons * rng.binomial(photons.astype(np.int64), 0.5)
 
 
-def shared(variance: Callable[[Array], Array], values: Array, rng: Generator) -> Array:
+def beta_split(variance: Callable[[Array], Array], values: Array, rng: Generator) -> Array:
     """Other values b are shared by a beta law, so that the halves are non-negative and unbiased.
 
     With α = (b²/v − 1)/2 it adds the variance v to each half, once that is doubled.

@@ -1,10 +1,10 @@
 """From what a caller names to a Pattern, and the kind of object that it calls for."""
 
-from regap.detector.prepare import Latitude, prepare
+from regap.detector.prepare import prepare
 from regap.imaging.pattern import Pattern
 from regap.runs.inputs import Source, load_inputs
 from regap.runs.rocking import read_curve
-from regap.settings import Method, Settings
+from regap.settings import Settings
 
 
 def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pattern, str]:
@@ -16,6 +16,9 @@ def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pat
     monitor = curve.monitor
     if monitor is not None and recording.first:
         monitor = monitor[recording.first[0] :][: len(recording.values)]
+    # With a number for ε, the pattern is prepared as the paper's unless a model is asked for.
+    automatic, model = settings.method.epsilon == "auto", settings.method.model
+    modelled = automatic and model == "auto"
     pattern = prepare(
         recording,
         options,
@@ -24,17 +27,10 @@ def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pat
         dark=dark,
         flat=flat,
         monitor=monitor,
-        latitude=_latitude(settings.method),
+        auto_mask=automatic,
+        keep_weight=modelled or isinstance(model, tuple),
+        keep_offset=modelled or (isinstance(model, tuple) and "offset" in model),
     )
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"
     return curve.attach(pattern, recording), kind
-
-
-def _latitude(method: Method) -> Latitude:
-    """With a number for ε, the pattern is prepared as the paper's unless a model is asked for."""
-    judge = method.epsilon == "auto"
-    if isinstance(method.model, tuple):
-        return Latitude(judge, weight=True, offset="offset" in method.model)
-    modelled = judge and method.model == "auto"
-    return Latitude(judge, weight=modelled, offset=modelled)

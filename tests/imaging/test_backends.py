@@ -207,7 +207,7 @@ def search(case, kind, threads):
 
 @pytest.mark.parametrize(("shape", "kind"), [((150, 131), "real"), ((25, 28, 31), "complex")])
 def test_threads_change_no_bit(backend, shape, kind, monkeypatch):
-    monkeypatch.setattr("regap.imaging.transform.LARGE", 0)
+    monkeypatch.setattr("regap.imaging.transform.FEWEST_THREADED_PIXELS", 0)
     case = oracle.awkward_case(shape, kind)
     with ThreadPoolExecutor(3) as pool:
         together = list(pool.map(lambda threads: search(case, kind, threads), (1, 2, 3)))

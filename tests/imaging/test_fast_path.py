@@ -52,7 +52,7 @@ def test_small_grids(shape, kind, name, precision):
 @pytest.mark.parametrize("kind", ["nonnegative", "complex"])
 @pytest.mark.parametrize("shape", [(150, 131), (131, 150), (25, 28, 31)], ids=str)
 def test_each_back_end(backend, shape, kind, monkeypatch):
-    monkeypatch.setattr("regap.imaging.transform.LARGE", 0)
+    monkeypatch.setattr("regap.imaging.transform.FEWEST_THREADED_PIXELS", 0)
     compare(shape, kind, "kl", "single")
     compare(shape, kind, "kl", "single", "surface")
     compare(shape, kind, "kl", "double")
@@ -81,7 +81,7 @@ def test_compiled_exact_step_matches_numpys(monkeypatch, kind, name):
     options = {"object": kind, "divergence": name}
     epsilon = run(*case, epsilon=0, **options).divergence / 2
     plain = run(*case, epsilon=epsilon, step="exact", precision="double", **options)
-    monkeypatch.setattr("regap.imaging.transform.LARGE", 0)
+    monkeypatch.setattr("regap.imaging.transform.FEWEST_THREADED_PIXELS", 0)
     compiled = run(*case, epsilon=epsilon, step="exact", **options)
     for column in ("divergence", "gap", "change"):
         np.testing.assert_allclose(compiled.residuals[column], plain.residuals[column], 5e-4)
@@ -124,7 +124,7 @@ def test_threads_do_not_change_the_result(shape, step):
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("step", ["extrapolated", "surface", "exact"])
 def test_a_spectrum_with_exact_zeros_has_a_defined_phase(backend, name, step, monkeypatch):
-    monkeypatch.setattr("regap.imaging.transform.LARGE", 0)
+    monkeypatch.setattr("regap.imaging.transform.FEWEST_THREADED_PIXELS", 0)
     b = oracle.awkward_case((32, 32))[0]
     options = {"center": "middle", "search": "none", "max_iterations": 5, "start": "flat"}
     result = regap.reconstruct(b, "box:8", epsilon=10, step=step, divergence=name, **options)
