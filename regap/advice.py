@@ -16,12 +16,6 @@ def is_loose(result: Result) -> bool:
     return result.misfit is not None and result.misfit > LARGE_MISFIT
 
 
-def percent_text(share: float) -> str:
-    """Two digits, and never an exponent."""
-    percent = max(100 * share, 0.01)
-    return f"{percent:.0f}%" if percent >= 9.95 else f"{percent:.2g}%"
-
-
 def allowance_text(result: Result) -> str:
     """The model error, rounded up so that the fit passes with it."""
     return f"{math.ceil(1000 * (result.model_error or 0)) / 10:g}%"

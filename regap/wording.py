@@ -4,7 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from regap.advice import FITTING, LARGE_ERROR, allowance_text, is_loose, next_step, percent_text
+from regap.advice import FITTING, LARGE_ERROR, allowance_text, is_loose, next_step
+from regap.arrays import number_text, percent_text
 from regap.result import Result
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
@@ -169,7 +170,7 @@ def _misfit(result: Result) -> str:
         misfit = result.divergence / result.noise_level
     if misfit is None:
         return ""
-    line = f"Misfit: the divergence is {float(f'{misfit:.3g}'):g} times the noise level."
+    line = f"Misfit: the divergence is {number_text(misfit, 3)} times the noise level."
     if result.model_error:
         line += f" It would fit with a model error of {allowance_text(result)}."
     return line

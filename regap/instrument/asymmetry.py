@@ -44,7 +44,8 @@ def asymmetry(pattern: Pattern) -> Asymmetry:
     odd = tuple(min(m | 1, n - 1 + n % 2) for m, n in zip(window, pattern.shape, strict=True))
     seen = recentred(pattern.measured, odd)
     paired = seen & mates(seen)
-    own = (recentred(pattern.intensity, odd) / pattern.intensity.max() * paired).astype(np.float32)
+    own = recentred(pattern.intensity, odd) * paired
+    own = (own / (own.max() or 1)).astype(np.float32)
     both = own + mates(own)
     around = scipy.ndimage.uniform_filter(both, 3, mode="constant")
     lit = paired & (both > 0) & (around > 0)

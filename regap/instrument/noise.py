@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from regap.arrays import Array, chunks, inner
+from regap.arrays import Array, chunks, inner, number_text
 from regap.feasibility.divergences import EUCLIDEAN, KL, Divergence
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import sample
@@ -158,8 +158,8 @@ def _from_law(law: Law, photon: float | None, trust_relative: bool) -> Noise:
         return Noise(source, float(law.photon), False, read, pedestal, relative)
     # Counts have no relative noise: uneven gains are an error of the model.
     parts = [f"{photon:.4g} units for a photon"] * (photon != 1)
-    parts += [f"a read noise of {read:.2g}"] * (read > 0)
-    parts += [f"a pedestal near {pedestal:.3g}"] * (pedestal > 0)
+    parts += [f"a read noise of {number_text(read)}"] * (read > 0)
+    parts += [f"a pedestal near {number_text(pedestal, 3)}"] * (pedestal > 0)
     source = "Poisson statistics" + f", with {' and '.join(parts)}" * bool(parts)
     return Noise(source, law.photon, not pedestal, read, pedestal)
 

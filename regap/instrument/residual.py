@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import scipy
 
-from regap.arrays import Array, inner, norm
+from regap.arrays import Array, inner, norm, number_text
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import sample, slabs
 from regap.instrument.noise import Noise
@@ -139,7 +139,7 @@ class _Residual:
             )
         times = 1 + self.excess / self.due.sum()
         return (
-            f"The residual looks like noise, but with {times:.2g} times the "
+            f"The residual looks like noise, but with {number_text(times)} times the "
             "variance that was assumed. Give the reading of one photon with --gain if it is not 1, "
             "or else allow for it with --model-error."
         )

@@ -4,8 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from regap.advice import percent_text
-from regap.arrays import shape_text
+from regap.arrays import percent_text, shape_text
 from regap.result import Result
 from regap.runs.truth import Comparison
 from regap.wording import (

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from regap.arrays import shape_text
+from regap.arrays import percent_text, shape_text
 from regap.io.atomic import write_atomically
 from regap.report.facts import pixel_text
 from regap.report.writing import write_report
@@ -117,7 +117,9 @@ def _remarks(records: list[Facts]) -> list[str]:
 
 def _oversampling(facts: Facts) -> str:
     linear = " x ".join(f"{ratio:.1f}" for ratio in facts["linear_oversampling"])
-    return f"{facts['oversampling']:.1f} ({linear} along the axes)"
+    filled = math.prod(facts["linear_oversampling"]) / facts["oversampling"]
+    box = f", for a box that is {percent_text(filled)} full" if filled < 0.995 else ""
+    return f"{facts['oversampling']:.1f} ({linear} along the axes{box})"
 
 
 def _share(count: int, facts: Facts) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from regap.advice import percent_text
+from regap.arrays import percent_text
 from regap.report import facts
 from regap.report.layout import Section, compose, encode
 from regap.report.markup import badge, box, document, image, paragraphs, terms

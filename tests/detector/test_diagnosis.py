@@ -117,6 +117,12 @@ def test_a_fractional_centre_is_an_offset_only_where_the_model_is_in_use():
         assert estimate_noise(result, real=True).photon == pytest.approx(0.9, abs=0.15)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(32, 32), (48, 48), (32, 32, 32)])
+def test_a_bin_that_leaves_next_to_nothing_gives_at_most_one_line(shape):
+    assert len(judged(pattern(shape, photons=1e7), bin=16)[0].warnings) <= 1
+
+
 def test_the_dark_may_be_a_number():
     counts = pattern(SHAPE, photons=1e6)
     for dark in (100, "100"):

@@ -9,6 +9,7 @@ from regap.errors import InputError
 from regap.io.reading import describe, read
 from regap.runs.inputs import load_inputs
 from regap.settings import Preparation
+from tests.detector.patterns import pattern
 from tests.io import writers
 
 FRAMES = np.arange(3 * 4 * 64, dtype="u2").reshape(3, 4, 64)
@@ -60,6 +61,21 @@ def test_a_layout_that_does_not_fit_is_refused(path, layout, remedy):
 def test_a_malformed_layout_is_refused(layout):
     with pytest.raises(InputError, match=r"--raw.*uint16:48x64"):
         Preparation(raw=layout)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("form", ["counts", "sparse", "camera"])
+@pytest.mark.parametrize("kind", ["u2", "i4", "f4", "f8"])
+def test_the_wrong_byte_order_is_named_and_the_right_one_is_not(path, kind, form, order):
+    counts = pattern((64, 64), photons=1e3 if form == "sparse" else 1e6)
+    values = counts + np.random.default_rng(0).normal(1024, 3, counts.shape) * (form == "camera")
+    values.astype(order + kind).tofile(path)
+    assert not read(path, raw=f"{order}{kind}:64x64").warnings
+    try:
+        (said,) = read(path, raw=f"{'<>'.replace(order, '')}{kind}:64x64").warnings
+    except InputError as refusal:
+        said = str(refusal)
+    assert "byte order" in said and Preparation(raw=f"{order}{kind}:64x64").raw in said
 
 
 def test_a_dark_shares_the_layout_and_a_mask_keeps_its_format(tmp_path):

@@ -46,6 +46,13 @@ def test_preparation_and_geometry_show_in_the_text():
     assert rows["Object pixel"] == "625 nm" and "estimated" in rows["Oversampling"]
 
 
+def test_the_figures_of_the_oversampling_agree():
+    corner = np.pad(np.tri(8), ((16, 16), (20, 20)))
+    np.save("corner", corner)
+    text = run("inspect", "intensity.npy", "--support", "corner.npy").stdout
+    assert "53.3 (5.0 x 6.0 along the axes, for a box that is 56% full)" in text
+
+
 def test_the_oversampling_of_an_array_is_estimated():
     box = np.zeros((128, 128))
     box[:16, :32] = 1

@@ -2,10 +2,15 @@
 
 import math
 
-from regap.arrays import shape_text
+import numpy as np
+
+from regap.arrays import Array, shape_text
 from regap.io.binary import raw
 from regap.io.stored import Refusal, Request, Stored
 from regap.settings.raw import RawLayout
+
+SAMPLE, FEWEST_STEPS = 1 << 16, 100
+"""The values from which the byte order is judged, and the least that must differ from the next."""
 
 
 def open_array(request: Request) -> Stored:
@@ -29,7 +34,43 @@ def open_array(request: Request) -> Stored:
         )
     stored = raw("raw", request.stream(), layout.head, layout.shape, layout.dtype, size=size)
     stored.notes.append(f"Read the file as {layout}, with the last axis running fastest.")
+    if request.role == "pattern" and _looks_swapped(_middle(request, layout)):
+        other = layout._replace(dtype=layout.dtype.newbyteorder())
+        doubt = f"The byte order looks wrong: try --raw '{other}'."
+        if layout.dtype.kind == "f":
+            raise Refusal(f"its values are no intensities as {layout}. {doubt}")
+        # Small counts in the wrong order look like true multiples of 256, so this is no proof.
+        stored.warnings.append(doubt)
     return stored
+
+
+def _middle(request: Request, layout: RawLayout) -> Array:
+    size = math.prod(layout.shape)
+    count = min(size, SAMPLE)
+    offset = layout.head + (size - count) // 2 * layout.dtype.itemsize
+    return np.fromfile(request.content, layout.dtype, count, offset=offset)
+
+
+def _looks_swapped(values: Array) -> bool:
+    """Whether neighbours are far more alike with their bytes reversed."""
+    if values.dtype.kind not in "iuf" or np.count_nonzero(values[1:] != values[:-1]) < FEWEST_STEPS:
+        return False
+    if values.dtype.kind == "f":
+        return _wild_share(values) > 0.5 and _wild_share(values.byteswap()) < 0.1
+    return _step_bits(values) > _step_bits(values.byteswap()) + 2
+
+
+def _wild_share(values: Array) -> float:
+    """Of the floats that are not 0, those that all but underflow or are decades from the next."""
+    with np.errstate(all="ignore"):
+        bits = np.log2(abs(values[values != 0].astype(float)))
+        wild = (bits < np.finfo(values.dtype).minexp + 2) | (abs(bits - np.roll(bits, 1)) > 16)
+    return float(wild.mean()) if wild.size else 0.0
+
+
+def _step_bits(values: Array) -> float:
+    steps = abs(np.diff(values.astype(float)))
+    return float(np.log2(steps[values[1:] != values[:-1]].clip(1)).mean())
 
 
 def _may_differ(request: Request, frames: int) -> bool:
