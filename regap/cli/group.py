@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import click
 
 from regap.errors import InputError, RunError
-from regap.runs.interrupts import Aborted, abort, handling
+from regap.runs.interrupts import Aborted, aborting
 from regap.version import __version__
 
 COMMANDS = ("reconstruct", "inspect", "report", "sweep", "batch", "strain", "simulate")
@@ -23,14 +23,14 @@ class Commands(click.Group):
             return None
         return getattr(importlib.import_module(f"regap.cli.{cmd_name}"), cmd_name)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def main(self, *arguments: Any, **options: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 # A file's name may hold letters that the terminal's encoding lacks.
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with handling(abort):
-                return super().invoke(ctx)
+            with aborting():
+                return super().main(*arguments, **options)
         except InputError as error:
             _fail(str(error), 2)
         except RunError as error:

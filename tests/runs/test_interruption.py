@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -105,6 +106,68 @@ def test_workers_die_with_a_killed_parent(folder, processes):
     wait_until_solving(*workers)
     process.kill()
     assert wait_until(lambda: all(map(is_gone, workers)))
+
+
+DURING_AN_IMPORT = """
+import signal, sys, time, weakref, regap.cli
+def send(*_): signal.raise_signal({number})
+def in_a_callback(): weakref.finalize(set(), send)
+def dropped():
+    try: send()
+    except BaseException: pass
+def replaced():
+    try: send()
+    except BaseException: pass
+    raise ImportError("initialization failed")
+def dropped_before_long_work():
+    dropped()
+    while True: time.sleep(0.001)
+class Finder:
+    def find_spec(name, *_):
+        if name == {module!r}: {fate}()
+sys.meta_path.insert(0, Finder)
+regap.cli.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("module", "fate", "number"),
+    [
+        ("click", "dropped", signal.SIGINT),
+        ("click", "send", signal.SIGTERM),
+        ("numpy", "in_a_callback", signal.SIGINT),
+        ("numpy", "dropped", signal.SIGTERM),
+        ("numpy", "replaced", signal.SIGINT),
+        ("numpy", "dropped_before_long_work", signal.SIGTERM),
+        ("regap.io.formats.numpy_files", "replaced", signal.SIGTERM),
+    ],
+)
+def test_a_signal_during_start_up_is_never_lost(folder, processes, module, fate, number):
+    before = set(folder.iterdir())
+    script = DURING_AN_IMPORT.format(module=module, fate=fate, number=int(number))
+    line = f"reconstruct pattern.npy {ENDLESS} -o out.h5"
+    assert finish(processes.python("-c", script, *line.split()))[0] == 128 + number
+    assert set(folder.iterdir()) == before
+
+
+def test_a_dropped_signal_is_not_handed_on_to_the_run():
+    with pytest.raises(interrupts.Aborted), interrupts.aborting():
+        with suppress(interrupts.Aborted):
+            signal.raise_signal(signal.SIGTERM)
+        with interrupts.handling(run := interrupts.Interruption()):
+            run.number = 0
+    assert run.number is None
+
+
+def test_an_abort_leaves_time_to_tidy_up():
+    tidied = []
+    with pytest.raises(interrupts.Aborted), interrupts.aborting():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            signal.raise_signal(signal.SIGTERM)
+            tidied.append(True)
+    assert tidied
 
 
 def test_signals_during_writing_lose_nothing(folder, processes):
