@@ -6,6 +6,7 @@ pyFFTW takes longer than a small run. Plans are estimated, never timed, so that 
 
 import ctypes
 import importlib.util
+import sys
 import threading
 from ctypes import c_int, c_uint, c_void_p
 from functools import cache
@@ -38,6 +39,10 @@ def plan(dtype: np.dtype, length: int, inverse: bool) -> int:
     source, target = (aligned((BATCH, length, 2), dtype) for _ in range(2))
     lines = c_void_p, c_void_p, c_int, c_int
     with _planner:
+        # pyFFTW leaves the planner at its last plan's threads, and sets them anew for its next.
+        set_threads = _function(PREFIXES[dtype.name], "plan_with_nthreads")
+        if set_threads and "pyfftw" in sys.modules:
+            set_threads(1)
         make = _function(PREFIXES[dtype.name], "plan_many_dft")
         make.restype = c_void_p
         make.argtypes = c_int, c_void_p, c_int, *lines, *lines, c_int, c_uint
