@@ -26,6 +26,7 @@ class Kernel:
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(built.symbol)
         # Numba's convention: a status, from the places for the result and an error, then the rest.
+        # It is not public, so tests/imaging/test_calling_convention.py watches it.
         kinds = [ARGUMENTS[letter] for letter in "PP" + built.arguments]
         self._function = ctypes.CFUNCTYPE(ctypes.c_int32, *kinds)(self.address)
 
