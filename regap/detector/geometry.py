@@ -8,8 +8,12 @@ from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks
 from regap.settings import Preparation
 
-LARGEST = {"--wavelength": (1e-3, "nm"), "--distance": (50, "mm"), "--pixel-size": (1e-2, "um")}
-"""Metres past which a length has probably lost its unit, and the unit that is usual."""
+LARGEST = {
+    "--wavelength": (1e-3, ("nm", "keV")),
+    "--distance": (50, ("mm",)),
+    "--pixel-size": (1e-2, ("um",)),
+}
+"""Metres past which a length has probably lost its unit, and the units that are usual."""
 
 
 def object_pixel(
@@ -40,7 +44,8 @@ def object_pixel(
 def _lost_units(lengths: dict[str, float | None]) -> list[str]:
     return [
         f"The {flag[2:].replace('-', ' ')} is taken as {metres:g} metres, which is unlikely. "
-        f"A number with no unit means metres: give the unit, as in {flag} {metres:g}{unit}."
-        for flag, (largest, unit) in LARGEST.items()
+        f"A number with no unit means metres: give the unit, as in {flag} "
+        f"{' or '.join(f'{metres:g}{unit}' for unit in units)}."
+        for flag, (largest, units) in LARGEST.items()
         if (metres := lengths[flag]) and metres > largest
     ]

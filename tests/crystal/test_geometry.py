@@ -129,6 +129,8 @@ def test_lengths_without_units_are_doubted():
     warnings = regap.inspect(image, wavelength="9keV", distance=500, pixel_size=55)["warnings"]
     assert sum("--distance 500mm" in each or "--pixel-size 55um" in each for each in warnings) == 2
     assert not [each for each in regap.inspect(image, **OPTICS)["warnings"] if "unit" in each]
+    warnings = regap.inspect(image, **OPTICS | {"wavelength": 9})["warnings"]
+    assert any("--wavelength 9nm or 9keV" in each for each in warnings)
 
 
 @pytest.mark.parametrize(("factor", "doubted"), [(1.3, False), (1.8, True), (3, True)])
