@@ -42,6 +42,7 @@ UNKNOWN = (
     "CBF, MRC, FITS, SPE, MIB, DM3, DM4 and text. If it holds bare pixels, describe them, as in "
     "--raw uint16:512x512; otherwise convert it."
 )
+OF_ANY_SHAPE = ("hdf5", "numpy_files", "matlab", "fits", "tiff")
 WITH_MEMBERS = ("hdf5", "numpy_files", "matlab", "fits", "tiff", "spe", "gatan", "folder")
 
 
@@ -63,6 +64,9 @@ def open_array(request: Request) -> Stored:
         raise Refusal(f"it holds values of type {stored.dtype}, not numbers. Give a numeric array.")
     if math.prod(stored.shape) < 2:
         raise Refusal("the array is empty or a single number. Give an image or a volume.")
+    # MATLAB has no array of one axis, and stores a row in its place.
+    is_row = stored.format.startswith("MATLAB") and len(stored.shape) == 2
+    stored.padded = is_row or family not in OF_ANY_SHAPE
     return stored
 
 

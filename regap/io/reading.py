@@ -16,7 +16,7 @@ from regap.io.colour import as_grey, looks_like_picture
 from regap.io.detection import family_of, open_array
 from regap.io.frames import load_with_mask
 from regap.io.guard import guarded
-from regap.io.selection import Selection
+from regap.io.selection import Selection, miscounted
 from regap.io.source import Source, parse_source
 from regap.io.stored import Refusal, Request, Role, Stored, fitted
 from regap.io.summing import sum_frames
@@ -89,9 +89,10 @@ def read(
         unmeasured: Array | None
         part = selection if frame is None else _one_frame(selection, axis, frame)
         if len(part.shape) > 3:
+            first = next(axis for axis, length in enumerate(part.lengths) if length > 1)
             raise Refusal(
                 f"the array is {shape_text(part.shape)}, and regap takes 1 to 3 axes. "
-                f"Take a part, as in {name}::[0]"
+                f"Take a part, as in {name}::[{'0,' * first}0]"
             )
         if frame is not None and axis is not None:
             stored.warnings += _frames_last(name, stored, selection.shape)
@@ -158,6 +159,7 @@ def _opened(
             raise Refusal(stored.doubt)
         if stored.column is not None and not names_all and ... not in region:
             region = (*region, ..., slice(stored.column, stored.column + 1))
+        padded = stored.padded
         if (stored.channels or looks_like_picture(stored)) and not names_all:
             stored = as_grey(stored)
         if stored.dtype.kind == "c" and role not in ("start", "support"):
@@ -166,7 +168,8 @@ def _opened(
                 "--start; if it is a wave field, save its squared modulus."
             )
         stored.mask = stored.mask and fitted(stored.mask, stored.shape)
-        yield stored, Selection.of(stored.shape, region)
+        stored.warnings += [] if padded else miscounted(stored.shape, region)
+        yield stored, Selection.of(stored.shape, region, skip=padded)
 
 
 def _is_stack(source: Source, stored: Stored, selection: Selection) -> bool:

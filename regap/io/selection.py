@@ -16,22 +16,17 @@ class Selection:
     ranges: tuple[range, ...]
 
     @classmethod
-    def of(cls, shape: Shape, region: Region | None) -> "Selection":
-        """As in NumPy, but a short slice skips the axes of length 1, which users never see."""
+    def of(cls, shape: Shape, region: Region | None, skip: bool = False) -> "Selection":
+        """As in NumPy, or past the axes of length 1 with `skip`. If that fails, the other way."""
         region = region or ()
-        given = [part for part in region if isinstance(part, slice)]
-        if len(given) > len(shape):
+        given = len(region) - region.count(...)
+        if given > len(shape):
             raise Refusal(
-                f"the slice has {len(given)} axes, and the array is {shape_text(shape)}. "
+                f"the slice has {given} axes, and the array is {shape_text(shape)}. "
                 "Give one range for each axis."
             )
-        skip = len(given) <= len(squeezed(shape))
-        axes = [axis for axis, length in enumerate(shape) if length != 1 or not skip]
-        gap = region.index(...) if ... in region else len(given)
-        given[gap:gap] = [slice(None)] * (len(axes) - len(given))
-        parts = dict(zip(axes, given, strict=True))
-        ranges = tuple(range(n)[parts.get(axis, slice(None))] for axis, n in enumerate(shape))
-        if not all(ranges):
+        ranges = _ranges(shape, region, skip) or _ranges(shape, region, not skip)
+        if ranges is None:
             raise Refusal(
                 f"the slice leaves nothing of the {shape_text(shape)} array. "
                 "Give ranges inside it, counting from 0."
@@ -83,3 +78,35 @@ class Selection:
         pairs = zip(reversed(stated), reversed(self.ranges), strict=False)
         sizes = tuple(size * abs(r.step) for size, r in pairs if len(r) > 1)[::-1]
         return sizes if len(sizes) == min(len(self.shape), 2) else None
+
+
+def miscounted(shape: Shape, region: Region) -> list[str]:
+    """A warning if the slice looks written for the array without its axes of length 1."""
+    taken, meant = (_ranges(shape, region, skip) for skip in (False, True))
+    if taken is None or meant is None or taken == meant:
+        return []
+    parts = zip(shape, _padded(region, len(shape)), strict=True)
+    # An index, or the whole axis, is what one writes for an axis of length 1 knowingly.
+    if all(n > 1 or part in (slice(0, 1), slice(-1, None), slice(None)) for n, part in parts):
+        return []
+    return [
+        f"As in NumPy, the slice counts every axis of {shape_text(shape)}, and takes "
+        f"{shape_text(Selection(taken).shape)}. For {shape_text(Selection(meant).shape)}, "
+        "give 0 for each axis of length 1."
+    ]
+
+
+def _ranges(shape: Shape, region: Region, skip: bool) -> tuple[range, ...] | None:
+    """None if the slice does not fit, or leaves nothing. `skip` passes over axes of length 1."""
+    axes = [axis for axis, length in enumerate(shape) if length != 1 or not skip]
+    if len(region) - region.count(...) > len(axes):
+        return None
+    parts = dict(zip(axes, _padded(region, len(axes)), strict=True))
+    ranges = tuple(range(n)[parts.get(axis, slice(None))] for axis, n in enumerate(shape))
+    return ranges if all(ranges) else None
+
+
+def _padded(region: Region, axes: int) -> list[slice]:
+    given = [part for part in region if isinstance(part, slice)]
+    gap = region.index(...) if ... in region else len(given)
+    return given[:gap] + [slice(None)] * (axes - len(given)) + given[gap:]

@@ -57,6 +57,8 @@ class Stored:
     member: str | None = None
     stack: bool = False
     """The metadata says that axis 0 counts frames."""
+    padded: bool = False
+    """Axes of length 1 are the format's and not the user's, as that of a camera's only frame."""
     channels: bool = False
     """The last axis holds the channels of a picture."""
     column: int | None = None

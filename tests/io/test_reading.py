@@ -69,6 +69,34 @@ def test_axes_of_length_one_are_invisible(saved, shape):
 
 
 @pytest.mark.parametrize(
+    ("shape", "written", "meant", "warns"),
+    [
+        ((1, 3, 12, 12), "0,0", np.s_[0, 0], False),
+        ((1, 3, 12, 12), "0,-1,2:9", np.s_[0, -1, 2:9], False),
+        ((1, 3, 12, 12), ":,1", np.s_[:, 1], False),
+        ((1, 3, 12, 12), "0", np.s_[0], False),
+        ((3, 1, 12, 12), "2,0", np.s_[2, 0], False),
+        ((12, 12, 1), "...,0", np.s_[..., 0], False),
+        ((1, 12, 12), "0:8,0:8", np.s_[0:8, 0:8], True),
+        # NumPy would leave nothing of these.
+        ((1, 3, 12, 12), "2", np.s_[0, 2], False),
+        ((1, 12, 12), "2:9,0:8", np.s_[0, 2:9, 0:8], False),
+        ((12, 12, 1), "...,2:9", np.s_[:, 2:9], False),
+    ],
+)
+def test_a_slice_counts_axes_of_length_one_as_numpy_does(saved, shape, written, meant, warns):
+    values = np.random.default_rng(0).random(shape)
+    found = read(f"{saved(values)}::[{written}]")
+    np.testing.assert_array_equal(found.values, values[meant].squeeze(), strict=True)
+    assert any("As in NumPy" in each for each in found.warnings) == warns
+
+
+def test_the_slice_suggested_for_too_many_axes_drops_one(saved):
+    with pytest.raises(InputError, match=r"::\[0,0\]$"):
+        read(saved(np.ones((1, 2, 5, 6, 7))))
+
+
+@pytest.mark.parametrize(
     ("suffix", "frame", "cause"),
     [
         ("::[6:9]", None, "leaves nothing of the 6x8"),
