@@ -68,6 +68,12 @@ def binned(values: Array, measured: Array, bins: Shape) -> tuple[Array, Array]:
     return block_sums(values, bins) * complete, complete
 
 
+def photons(values: Array, used: Array | bool, unit: float) -> Array:
+    """values / unit in single precision, and 0 where they are negative or not `used`."""
+    zeros = np.zeros(values.shape, np.float32)
+    return np.divide(values, np.float64(unit), out=zeros, where=used & (values > 0))
+
+
 def blurred(array: Array) -> Array:
     """Weights ¼, ½, ¼ along each axis, with nothing beyond the edges."""
     for axis in range(array.ndim):

@@ -132,6 +132,7 @@ def screen_pairs(
         # Either of a pair may be the false one, unless one is 0.
         darker = mates(brighter, center)
         dead = darker & (values[kept] == 0) & mates(values[kept] > 0, center)
-        dead &= scipy.ndimage.uniform_filter(values[kept], 3) > mates(values[kept], center) / 4
+        least = mates(values[kept], center)[dead] / 4
+        dead[dead] = scipy.ndimage.uniform_filter(values[kept], 3)[dead] > least
         labels[(brighter | darker) & ~mates(dead, center)] = UNLIKE
         labels[dead] = ZEROS

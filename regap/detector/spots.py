@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
-from regap.detector.grid import argmax
-from regap.imaging.pixels import mates, overlap, sample, slabs
+from regap.detector.grid import argmax, photons
+from regap.imaging.pixels import by_slabs, mates, overlap, sample, slabs
 
 HOT = 5
 """No pixel of an oversampled pattern is this many times as bright as all its neighbours."""
@@ -52,17 +52,15 @@ def aliens(
     values: Array, measured: Array, trusted: Array, center: Array, unit: float
 ) -> list[tuple[Array, Array]]:
     """The peak and the pixels, as indices, of each lone spot that has no mate and no fringes."""
-    photons = np.zeros(values.shape, np.float32)
-    np.divide(values, np.float64(unit), out=photons, where=measured & (values > 0))
-    smooth = scipy.ndimage.uniform_filter(photons, 3, mode="constant")
+    smooth = _smoothed(values, measured, unit)
     limit = mates(smooth, center)
     limit *= ALIEN
     limit += LEAST_EXCESS / 3
     if not (smooth > limit).any():
         return []
     measured = np.logical_and(measured, trusted, out=trusted)
-    photons *= measured
-    smooth = scipy.ndimage.uniform_filter(photons, 3, output=smooth, mode="constant")
+    del smooth
+    smooth = _smoothed(values, measured, unit)
     for axis in range(values.ndim):
         scipy.ndimage.maximum_filter1d(limit, 5, axis, output=limit)
     smooth *= smooth > limit
@@ -78,7 +76,7 @@ def aliens(
         odd, known = smooth[near], measured[near]
         axes = np.ix_(*(np.arange(n) - at for n, at in zip(odd.shape, peak - corner, strict=True)))
         shells = np.rint(np.sqrt(sum(axis**2 for axis in axes))).astype(int)
-        radius = _extent(photons[near][known], shells[known])
+        radius = _extent(photons(values[near], known, unit)[known], shells[known])
         around = shells <= 2 * (radius or 3) + 2
         pixels = np.argwhere(known & (shells <= radius)) + corner
         small = len(pixels) < LARGEST_ALIEN * values.size
@@ -88,6 +86,11 @@ def aliens(
         else:
             odd[...] = 0  # What is fainter nearby may be its fringes.
     return found
+
+
+def _smoothed(values: Array, measured: Array, unit: float) -> Array:
+    smooth = photons(values, measured, unit)
+    return scipy.ndimage.uniform_filter(smooth, 3, output=smooth, mode="constant")
 
 
 def _extent(values: Array, shells: Array) -> int:
@@ -115,21 +118,23 @@ def _falls_steeply(excess: Array, shells: Array) -> bool:
 
 def unlike_mates(values: Array, trusted: Array, center: Array, unit: float) -> Array:
     """Pairs of a real object's pattern that differ far more than noise and the other pairs do."""
-    paired = trusted & mates(trusted, center)
-    own = np.zeros(values.shape, np.float32)
-    np.divide(values, np.float64(unit), out=own, where=paired & (values > 0))
+    own = photons(values, trusted & mates(trusted, center), unit)
     other = mates(own, center)
-    odd = own > 1.5 * other + UNLIKE**2 / 2
+    odd = by_slabs(lambda a, b: a > 1.5 * b + UNLIKE**2 / 2, own, other)
     if not odd.any():
         return odd
+    a, b = sample(own, 1 << 14), sample(other, 1 << 14)
+    lit = a + b >= max(np.quantile(a + b, 0.9), 1)
+    usual = 1.48 * float(np.median(abs(a - b)[lit] / (a + b)[lit])) if lit.any() else 1.0
     if np.abs(2 * center - np.rint(2 * center)).max() > 0.02:
         # The mate lies between pixels, so it may be as bright as any of them.
-        other = scipy.ndimage.maximum_filter(other, 3)
-    both = sample(own + mates(own, center), 1 << 14)
-    lit = both >= max(np.quantile(both, 0.9), 1)
-    spread = abs(sample(own - mates(own, center), 1 << 14)[lit] / both[lit])
-    usual = 1.48 * float(np.median(spread)) if spread.size else 1.0
-    excess, both = own - other, own + other
-    excess /= np.sqrt(both + (usual * both) ** 2 + 1)
-    odd = scipy.ndimage.binary_propagation(odd & (excess > UNLIKE), mask=excess > UNLIKE / 3)
+        scipy.ndimage.maximum_filter(other, 3, output=other)
+    doubtful = np.empty_like(odd)
+    for part in slabs(own):
+        both = own[part] + other[part]
+        excess = (own[part] - other[part]) / np.sqrt(both + (usual * both) ** 2 + 1)
+        odd[part] &= excess > UNLIKE
+        doubtful[part] = excess > UNLIKE / 3
+    del own, other, a, b
+    odd = scipy.ndimage.binary_propagation(odd, mask=doubtful)
     return odd if odd.mean() < LARGEST_ALIEN else np.zeros_like(odd)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
-from regap.detector.grid import argmax, block_sums, blurred, nearest
+from regap.detector.grid import argmax, block_sums, blurred, nearest, photons
 from regap.imaging.pixels import faint_level, mates, overlap, window_shape
 
 CELLS = 1 << 18
@@ -78,8 +78,7 @@ def _profile(image: Array, measured: Array, axis: int, length: int) -> Array:
 def _compressed(values: Array, measured: Array) -> Array:
     """A capped logarithm, so that every speckle has a vote and a bright stray spot has few."""
     unit = max(faint_level(values, 0.5), 1e-30 * float(values.max()))
-    image = np.zeros(values.shape, np.float32)
-    np.divide(values, unit, out=image, where=measured & (values > 0))
+    image = photons(values, measured, unit)
     lit = image[image > 0]
     if lit.size:
         capped = min(lit.size // 8, 8 * 6**image.ndim) + 1

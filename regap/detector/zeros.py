@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, other_axes
-from regap.detector.grid import nearest
-from regap.imaging.pixels import overlap, slabs
+from regap.detector.grid import nearest, photons
+from regap.imaging.pixels import by_slabs, overlap, slabs
 from regap.imaging.resampling import TAPS, filling_weights
 from regap.imaging.support import bounding_box
 
@@ -88,7 +88,7 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     # A patch is two pixels wide, so its steep pixels have steep neighbours.
     at = np.flatnonzero(steep)
     steps = [1, values.shape[-1], values.shape[-1] - 1, values.shape[-1] + 1]
-    paired = np.isin(at[:, None] + steps, at).any(axis=1) | (values.ndim == 1)
+    paired = steep.take(at[:, None] + steps, mode="clip").any(axis=1) | (values.ndim == 1)
     steep.flat[at[~paired]] = False
     if not paired.any():
         return None
@@ -98,19 +98,23 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     around = measured[box] & ~thick
     if not (thick & steep[box]).any() or not around.any():
         return None
-    photons = np.maximum(values[box] / np.float64(unit), 0).astype(np.float32) * around
+    del steep
+
+    def is_lit(values: Array, around: Array) -> Array:
+        arrays = photons(values, around, unit), around
+        total, count = (scipy.ndimage.uniform_filter(a, 5, np.float32) for a in arrays)
+        return total > DIM * count
 
     # Where a gap runs on into the true zeros of the outskirts, it ends with its lit rim.
-    total, count = (scipy.ndimage.uniform_filter(a, 5, np.float32) for a in (photons, around))
-    rim = around & (total > DIM * count)
-    closest = scipy.ndimage.distance_transform_cdt(~around, "taxicab", False, True)
-    labels, count = scipy.ndimage.label(thick & rim[tuple(closest)])
+    thick &= _at_nearest(by_slabs(is_lit, values[box], around, reach=2), around)
+    labels, count = scipy.ndimage.label(thick)
     edges, amplitudes, falls = np.zeros((3, count + 1))
     for axis in range(values.ndim):
         for step in (1, -1):
-            own, known, lit = (a.swapaxes(axis, 0)[::step] for a in (labels, around, photons))
+            own, known, lines = (a.swapaxes(axis, 0)[::step] for a in (labels, around, values[box]))
             edge = (own[:-2] > 0) & known[1:-1]
-            first, second = np.sqrt(lit[1:-1][edge]), np.sqrt(lit[2:][edge])
+            first = np.sqrt(photons(lines[1:-1][edge], True, unit))
+            second = np.sqrt(photons(lines[2:][edge], known[2:][edge], unit))
             # The amplitude, extrapolated to the zero. A true node leaves only noise.
             reach = (2 * first - second).clip(first / 3, first).clip(max=10)
             edges += np.bincount(own[:-2][edge], minlength=count + 1)
@@ -124,6 +128,19 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     abrupt = falls < FADING * edges + np.sqrt(edges)
     false[box] = (abrupt & (amplitudes > least * edges + 6 * np.sqrt(edges)))[labels]
     return false
+
+
+def _at_nearest(flags: Array, known: Array) -> Array:
+    """For each pixel, the flag of the nearest `known` one. SciPy's way takes 30 bytes a pixel."""
+    # Twice the taxicab distance, plus one for no flag.
+    key = np.where(known, ~flags, np.int32(1 << 30))
+    for axis, step in itertools.product(range(key.ndim), (1, -1)):
+        lines = np.atleast_2d(np.moveaxis(key, axis, -1))[..., ::step]
+        ramp = 2 * np.arange(lines.shape[-1], dtype=np.int32)
+        for part in slabs(lines):
+            lines[part] = np.minimum.accumulate(lines[part] - ramp, -1) + ramp
+    key &= 1
+    return key == 0
 
 
 def blank_areas(values: Array, measured: Array, zero: Array, unit: float) -> Array:
@@ -152,8 +169,9 @@ def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array 
     found = patches(values, measured, measured & (values < 2 * floor), floor)
     if found is None:
         return None
-    labels, _ = scipy.ndimage.label(found)
-    found &= np.isin(labels, labels[middle])
+    central = np.zeros_like(found)
+    central[middle] = found[middle]
+    found = scipy.ndimage.binary_propagation(central, mask=found)
     # Where all of it reads 0, it was blanked afterwards and has no penumbra.
     lit = found.any() and values[middle][found[middle]].any()
     return scipy.ndimage.binary_dilation(found) & measured if lit else None
@@ -178,11 +196,9 @@ def penumbra(values: Array, measured: Array, unit: float) -> Array:
 
 def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:
     """Dead pixels and lines of a frame, where interpolating across them gives far more than 0."""
-    photons = np.atleast_2d(np.maximum(values, 0) / np.float64(unit) * measured)
-    false = np.zeros(photons.shape, bool)
-    views: list[Array] = [
-        np.atleast_2d(each) for each in (photons, measured, zero & measured, false)
-    ]
+    false = np.zeros(values.shape, bool)
+    arrays = photons(values, measured, unit).astype(float), measured, zero & measured, false
+    views: list[Array] = [np.atleast_2d(each) for each in arrays]
     for lines, known, empty, out in [views, [view.T for view in views]][: values.ndim]:
         sides = np.zeros_like(lines)
         sides[:, 1:-1] = (lines[:, 2:] + lines[:, :-2]) / 2
@@ -199,7 +215,7 @@ def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Arra
         if found.any():
             found &= filled > SIGNIFICANT * np.sqrt(variance) + _roughness(lines, known) * error
             out |= found[runs]
-    return false.reshape(values.shape)
+    return false
 
 
 def _interpolated(lines: Array, known: Array, at: tuple[Array, ...]) -> tuple[Array, Array, Array]:

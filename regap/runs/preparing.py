@@ -1,5 +1,7 @@
 """From what a caller names to a Pattern, and the kind of object that it calls for."""
 
+import dataclasses
+
 from regap.detector.prepare import prepare
 from regap.imaging.pattern import Pattern
 from regap.runs.inputs import Source, load_inputs
@@ -17,8 +19,9 @@ def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pat
     if monitor is not None and recording.first:
         monitor = monitor[recording.first[0] :][: len(recording.values)]
     # With a number for ε, the pattern is prepared as the paper's unless a model is asked for.
-    automatic, model = settings.method.epsilon == "auto", settings.method.model
-    modelled = automatic and model == "auto"
+    method = settings.method
+    automatic, asked = method.epsilon == "auto", isinstance(method.model, tuple)
+    modelled = automatic and method.model == "auto"
     pattern = prepare(
         recording,
         options,
@@ -28,9 +31,12 @@ def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pat
         flat=flat,
         monitor=monitor,
         auto_mask=automatic,
-        keep_weight=modelled or isinstance(model, tuple),
-        keep_offset=modelled or (isinstance(model, tuple) and "offset" in model),
+        keep_weight=modelled or asked,
+        keep_offset=modelled or (asked and "offset" in method.model),
     )
+    if method.search == "none" and not (automatic or asked or method.check):
+        # The paper's run needs no noise, so this second copy would only fill the memory.
+        pattern = dataclasses.replace(pattern, pristine=None)
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"
     return curve.attach(pattern, recording), kind

@@ -1,5 +1,7 @@
 """Seeded patterns whose centre is known exactly."""
 
+import tracemalloc
+
 import numpy as np
 
 from regap.detector.prepare import prepare
@@ -62,3 +64,12 @@ def judged(values, kind="auto", **options):
 
 def said(result):
     return " ".join((*result.notes, *result.warnings))
+
+
+def with_peak_bytes(function, *arguments):
+    function(*arguments)  # Whatever it imports is not to count.
+    tracemalloc.start()
+    try:
+        return function(*arguments), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

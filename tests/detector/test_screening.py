@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage
 
 import regap
-from tests.detector.patterns import disc, judged, pattern, said
+from regap.detector import screening
+from tests.detector.patterns import disc, judged, pattern, said, with_peak_bytes
 
 SHAPE, MIDDLE, VOLUME = (96, 96), (48, 48), (32, 32, 32)
 
@@ -157,6 +158,22 @@ def test_a_half_shadowed_rim_is_masked_and_a_clean_one_is_not():
     for seed, share in enumerate([0.06, 0.1, 0.2, 0.33] * 3):
         counts = pattern(SHAPE, photons=10 ** (5 + seed // 3), seed=seed, share=share)
         np.testing.assert_array_equal(judged(counts, mask=hidden)[0].measured, ~hidden)
+
+
+def test_screening_a_volume_takes_little_memory(monkeypatch):
+    monkeypatch.setattr("regap.imaging.pixels.SLAB", 1 << 12)
+    values = pattern((96, 96, 96), photons=1e9).astype(np.float32)
+    values[:, 55:58, 10:80], values[30, 30, 20:60] = 0, 1e5
+    measured, center, kept = np.ones(values.shape, bool), np.full(3, 48), (slice(0, 96),) * 3
+
+    def screened():
+        suspects = screening.screen(values, measured, values == 0)
+        screening.screen_mates(suspects, values, measured, center, kept)
+        screening.screen_pairs(suspects, values, measured, center, kept)
+        return suspects.labels
+
+    labels, peak = with_peak_bytes(screened)
+    assert labels[48, 56, 48] and labels[30, 30, 40] and peak < 17 * values.size
 
 
 def test_a_second_domain_is_no_alien():

@@ -6,6 +6,7 @@ from regap.imaging.pattern import Pattern
 from regap.instrument.noise import Noise
 from regap.instrument.residual import diagnose
 from tests import oracle
+from tests.detector.patterns import with_peak_bytes
 
 
 def mean_of(shape, seed=0, phase=0, photons=1e7):
@@ -59,3 +60,13 @@ def test_a_half_shadowed_rim_is_no_saturation():
     counts = np.random.default_rng(0).poisson(mean * np.clip(distance - 1.5, 0, 1))
     pattern = Pattern(counts * (distance > 1.5) * 1.0, distance > 1.5, (32, 32))
     assert "widen --mask" in diagnose(pattern, mean, Noise("", 1.0, True), real=True)
+
+
+def test_a_large_pattern_is_described_in_little_memory(monkeypatch):
+    monkeypatch.setattr("regap.instrument.residual.WINDOW", 1 << 14)
+    monkeypatch.setattr("regap.imaging.pixels.SLAB", 1 << 12)
+    mean = mean_of((64, 96, 96), photons=1e9)
+    counts = 3.0 * np.random.default_rng(0).poisson(mean / 3)
+    pattern = Pattern(counts, np.ones(mean.shape, bool), ())
+    said, peak = with_peak_bytes(diagnose, pattern, mean, Noise("", 1.0, True), True)
+    assert "looks like noise" in said and peak < 9 * mean.size
