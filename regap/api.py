@@ -26,10 +26,10 @@ from regap.runs import simulate as simulations
 from regap.runs.inputs import Source
 from regap.runs.inspect_options import OF_THE_SOLVER, Known, with_errors
 from regap.runs.many import solve_all
-from regap.runs.needless import needless, warned
 from regap.runs.outputs import claimed_result, results_folder
 from regap.runs.problem import pose
 from regap.runs.provenance import input_files
+from regap.runs.review import review
 from regap.runs.strain import strain as strain
 from regap.runs.sweep import Series, pose_series
 from regap.runs.truth import compare
@@ -94,7 +94,7 @@ def reconstruct(
     ('interior', (32, 32))
     """
     settings = Settings.from_options(options | {"support": support})
-    [problem] = warned([pose(intensity, settings)])
+    problem = pose(intensity, settings)
     path = None if preview is None else Path(preview)
     inputs = input_files(intensity, settings) if path else []
     return previewed(
@@ -156,7 +156,7 @@ def sweep(
     """
     settings = Settings.from_options(options | {"support": support})
     series = Series.pick({"epsilon": epsilon, "step": step, "paired": paired})
-    return solve_all(warned(pose_series(intensity, settings, series)))
+    return solve_all(pose_series(intensity, settings, series))
 
 
 @takes(*GROUPS)
@@ -217,10 +217,8 @@ def batch(
     if not all(isinstance(name, str | os.PathLike) for name in names):
         raise InputError("A batch takes file names. For arrays, call reconstruct on each.")
     settings = Settings.from_options(options)
-    summaries = batches.batch(names, results_folder(output, _warn), settings, overwrite)
-    if more := needless(settings):
-        return [each | {"warnings": [*each.get("warnings", ()), *more]} for each in summaries]
-    return summaries
+    review(settings)
+    return batches.batch(names, results_folder(output, _warn), settings, overwrite)
 
 
 @takes(Known, Method, Preparation, Geometry, without=OF_THE_SOLVER)

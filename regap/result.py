@@ -23,7 +23,7 @@ class Ensemble:
     scores: Array
     """Lower is better; NaN for a start that failed."""
     ranked_by: str
-    """What the scores are: "divergence", which under shrink-wrap is charged for the support."""
+    """What the scores are: "divergence", or "score" if that is charged for the support's size."""
     used: Array
     """Whether the start went into the mean."""
     best: int
@@ -46,6 +46,20 @@ class ShellCorrelation(NamedTuple):
     correlation: Array
     threshold: Array
     """The resolution lies where the correlation first falls under this."""
+
+
+class StoredCheck(NamedTuple):
+    """What a later run needs to go on with the check by halves."""
+
+    halves: tuple[tuple[SupportSet, Array], ...]
+    """The best object of each, cut down to its support."""
+    split: int
+    """The seed that shared the counts between them."""
+    rounds: int
+    is_given: bool
+    """Whether the result's object stems from a start, in which the halves had no part."""
+    is_complete: bool
+    """Whether a larger budget would have changed nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +125,9 @@ class Result:
     """The library that did the transforms."""
     _shells: ShellCorrelation | None = None
     _fitted: FittedModel | None = None
+    _bound: SupportSet | None = None
+    """The support that the user gave."""
+    _check: StoredCheck | None = None
 
     @property
     def model(self) -> list[str]:

@@ -11,8 +11,8 @@ from regap.cli.options import Output, command, config_files, gather, required
 from regap.cli.progress import Meter, showing
 from regap.runs.batch import run_batch
 from regap.runs.batch_plan import SUMMARY, plan_batch
-from regap.runs.needless import needless
 from regap.runs.outputs import results_folder
+from regap.runs.review import review
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
 
 MOST_ERRORS_SHOWN = 10
@@ -46,9 +46,10 @@ def batch(**given: Any) -> None:
     inputs = options.get("intensity", ())
     inputs = [inputs] if isinstance(inputs, str) else inputs
     folder = results_folder(required(options, "output", "-o FOLDER"))
+    warnings = review(settings)
     plan = plan_batch(inputs, folder, settings, output.overwrite, config_files(options))
     with console.interruptible() as interruption:
-        console.announce(plan.notes, needless(settings), output)
+        console.announce(plan.notes, warnings, output)
         meter = Meter(interruption, len(plan.items), "patterns", done=len(plan.known))
         with showing(meter, output.quiet):
             summaries = run_batch(plan, console.command_line(), meter.observe)

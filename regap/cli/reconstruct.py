@@ -15,7 +15,6 @@ from regap.progress import Progress, Watcher
 from regap.report.preview import previewed
 from regap.result import Result
 from regap.runs.interrupts import Interruption
-from regap.runs.needless import warned
 from regap.runs.outputs import claimed_result
 from regap.runs.problem import Problem, pose
 from regap.runs.provenance import input_files
@@ -52,10 +51,10 @@ def reconstruct(**given: Any) -> None:
         claimed_result(name, inputs, output.overwrite) as claim,
         claimed_plot(output, inputs) as plot,
     ):
-        [problem] = warned([pose(intensity, settings)])
+        problem = pose(intensity, settings)
         with console.interruptible() as interruption:
             foreseen = problem.all_warnings()
-            unchecked = exits.foreseen_shortfall(problem.checks, output)
+            unchecked = exits.foreseen_shortfall(problem.method.checks, output)
             console.announce(problem.notes, [*foreseen, *unchecked], output)
             preview = None if output.preview is None else Path(output.preview)
             solve = partial(_solve, problem, interruption, output.quiet)

@@ -13,7 +13,6 @@ from regap.io.result_writing import write_results
 from regap.result import Result
 from regap.runs.interrupts import Interruption
 from regap.runs.many import solve_all
-from regap.runs.needless import warned
 from regap.runs.outputs import claimed_result
 from regap.runs.problem import Problem
 from regap.runs.provenance import input_files
@@ -61,7 +60,7 @@ def sweep(**given: Any) -> None:
         claimed_result(name, inputs, output.overwrite) as claim,
         claimed_plot(output, inputs) as plot,
     ):
-        problems = warned(pose_series(intensity, settings, series))
+        problems = pose_series(intensity, settings, series)
         with console.interruptible() as interruption:
             results = _solve(problems, interruption, output)
             path = claim.destination()
@@ -89,7 +88,7 @@ def _solve(problems: list[Problem], interruption: Interruption, output: Output) 
     notes = dict.fromkeys(note for problem in problems for note in problem.notes)
     # Of the values under the floor, the largest speaks for all.
     worst = max(problems, key=lambda each: (each.epsilon < each.floor, each.epsilon))
-    unchecked = exits.foreseen_shortfall(any(each.checks for each in problems), output)
+    unchecked = exits.foreseen_shortfall(any(each.method.checks for each in problems), output)
     console.announce(notes, [*worst.all_warnings(), *unchecked], output)
     meter = Meter(interruption, len(problems) * worst.method.starts, "runs")
     with showing(meter, output.quiet):

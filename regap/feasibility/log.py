@@ -1,8 +1,7 @@
 """The residual log, which also counts a run's iterations against its budget."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,6 +32,8 @@ class Log:
     observer: Observer | None = None
     rows: list[Row] = field(default_factory=list)
     interrupted: bool = False
+    divergence: float = math.nan
+    """The last that was measured, for the rows of a search, which measures it now and then."""
 
     @property
     def remaining(self) -> int:
@@ -43,11 +44,10 @@ class Log:
         if self.observer is not None and self.observer(len(self.rows), row.divergence):
             self.interrupted = True
 
-    @contextmanager
-    def shared(self, count: int) -> Iterator[list["Log"]]:
+    def parts(self, count: int) -> list["Log"]:
         """Logs that share what is left of the budget, and may be filled at the same time.
 
-        Their rows are then added in order. The observer hears their total as they grow.
+        The observer hears their total as they grow.
         """
 
         def relay(_: int, divergence: float) -> bool:
@@ -56,16 +56,13 @@ class Log:
                 self.interrupted = True
             return self.interrupted
 
-        parts = [Log(self.remaining // count, relay) for _ in range(count)]
-        yield parts
-        self.rows += [row for part in parts for row in part.rows]
+        parts = [Log(self.remaining // count, self.observer and relay) for _ in range(count)]
+        return parts
 
-    @contextmanager
-    def reserving(self, steps: int) -> Iterator[None]:
-        """Keep some of the budget for what follows."""
-        self.budget -= steps
-        yield
-        self.budget += steps
+    def join(self, parts: list["Log"]) -> None:
+        """Add their rows, in order."""
+        self.rows += [row for part in parts for row in part.rows]
+        self.divergence = parts[-1].divergence
 
 
 def columns(rows: list[Row], diagnostics: bool) -> dict[str, Array]:

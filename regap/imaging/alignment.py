@@ -1,5 +1,7 @@
 """Removing what a pattern cannot tell: a shift, the twin x̄(−r), and a global phase."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
@@ -84,3 +86,31 @@ def on_one_grid(first: Array, second: Array, band: Array | None = None) -> list[
     for spectrum, image in zip(spectra, images, strict=True):
         spectrum[passed] = scipy.fft.fftn(image)[passed]
     return [scipy.fft.ifftn(spectrum) for spectrum in spectra]
+
+
+class Average:
+    """The mean of objects, each aligned to the first."""
+
+    def __init__(self, reference: Array, aligning: Callable[[Array, Array], Array] = align) -> None:
+        self._scale, self._aligning = float(np.abs(reference).max()) or 1.0, aligning
+        self.reference = reference / self._scale
+        self.total, self.count = self.reference.copy(), 1
+
+    def aligned(self, image: Array) -> Array:
+        """The image as `add` takes it."""
+        return self._aligning(image / self._scale, self.reference)
+
+    def add(self, image: Array) -> None:
+        self.total += image
+        self.count += 1
+
+    def mean(self) -> Array:
+        return self.total * (self._scale / self.count)
+
+
+def aligned_mean(first: Array, *others: Array) -> Array:
+    """Of objects that are cut down to their supports; shaped like the first."""
+    average = Average(first, align_cut)
+    for image in others:
+        average.add(average.aligned(image))
+    return average.mean()

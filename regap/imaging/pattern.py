@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from regap.arrays import Array, Shape
 
 
@@ -45,6 +47,11 @@ class Pattern:
     @property
     def shape(self) -> Shape:
         return self.intensity.shape
+
+    def is_same(self, other: "Pattern") -> bool:
+        """Whether both give the solver the same numbers."""
+        names = ("intensity", "measured", "center", "weight", "offset")
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def recorded(self) -> Array:
         """The values whose statistics are the detector's."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, norm
 
 if TYPE_CHECKING:
     from regap.settings.notation import Outline
@@ -103,3 +103,10 @@ def draw(outline: "Outline", grid: Shape) -> Array:
     axes = np.ix_(*((2 * np.arange(width) + 1) / width - 1 for width in outline.widths))
     mask[window] = outline.kind == "box" or sum(axis**2 for axis in axes) <= 1
     return mask
+
+
+def typical(point: Array) -> float:
+    """Σ|x|² / Σ|x|: the object's usual modulus, however much emptiness surrounds it."""
+    size = np.abs(point)
+    total = float(size.sum())
+    return norm(size) ** 2 / total if total else 0.0

@@ -1,13 +1,13 @@
-"""From a model to what a result holds, and between the object's grid and the pattern's."""
+"""From a model to what a result holds, and back."""
 
 import numpy as np
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.model import Model, Prediction
 from regap.instrument.readings import weights
-from regap.instrument.terms.margin import resampled, resampled_mask
+from regap.instrument.terms import TERMS
 from regap.result import FittedModel
 
 
@@ -30,22 +30,7 @@ def fitted_model(
     )
 
 
-def carried_support(support: SupportSet, grid: Shape) -> SupportSet:
-    """The same region, on a grid of finer or coarser pixels."""
-    if grid == support.grid:
-        return support
-    return SupportSet(resampled_mask(support.mask(), grid), support.kind)
-
-
-def carried(support: SupportSet, point: Array, onto: SupportSet) -> Array:
-    """The same object, resampled to the grid of another support and projected on it."""
-    whole = support.embed(point)
-    if onto.grid != support.grid:
-        whole = resampled(whole, onto.grid)
-    return onto.project(whole[onto.window]).astype(point.dtype)
-
-
-def moved(support: SupportSet, point: Array, grid: Shape) -> tuple[SupportSet, Array]:
-    """Both, on this grid."""
-    onto = carried_support(support, grid)
-    return onto, point if onto is support else carried(support, point, onto)
+def restored_model(known: Model, values: dict[str, Array], support: SupportSet) -> Model:
+    """`known`, with the terms whose values a result holds."""
+    neutral = (TERMS[name].neutral(known.shape, support) for name in values)
+    return known.with_terms(*(each.restored(values[each.name], known.unit**2) for each in neutral))

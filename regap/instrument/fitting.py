@@ -1,6 +1,6 @@
 """The Poisson likelihood of an object and a model together, with its slope and curvature."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,9 +8,8 @@ import numpy as np
 
 from regap.arrays import Array, inner
 from regap.imaging.support import SupportSet
-from regap.instrument.model import Model, Prediction
+from regap.instrument.model import Model, Prediction, ramp_moments
 from regap.instrument.readings import FAINTEST, Readings
-from regap.instrument.terms.offset import Offset
 
 
 class Scatter(NamedTuple):
@@ -61,8 +60,9 @@ class Fit:
             found.append(term.gradient(z, slope))
             slope = term.adjoint(slope)
         in_object = prediction.gradient(slope) / self.model.unit
-        if self.model.terms and isinstance(first := self.model.terms[0], Offset):
-            found[-1] = first.gradient_at(self.point / self.model.unit, in_object, self.model.grid)
+        if self.model.terms and self.model.terms[0].shifts:
+            turning = (in_object * self.point.conj()).imag / self.model.unit
+            found[-1] = ramp_moments(turning, self.model.grid, 1)
         return value, [in_object, *reversed(found)]
 
     def informations(self, prediction: Prediction, offset: float) -> list[Array]:
@@ -74,18 +74,25 @@ class Fit:
             found.append(term.information(z, response * inverse))
             response, inverse = term.adjoint(response), term.adjoint(inverse)
         in_object = np.array(2.0 * response.sum(dtype=float))
-        if self.model.terms and isinstance(first := self.model.terms[0], Offset):
-            relative = first.information_at(self.point / self.model.unit, self.model.grid)
-            found[-1] = in_object * relative
+        if self.model.terms and self.model.terms[0].shifts:
+            energy = abs(self.point / self.model.unit) ** 2
+            found[-1] = in_object * ramp_moments(energy, self.model.grid, 2)
         return [in_object, *reversed(found)]
+
+    def with_priors(self) -> tuple["Fit", list[Array]]:
+        """With the prior that the data call for in each term; and the `informations`."""
+        prediction, (offset, dispersion) = self.predict(), self.scatter
+        informations = self.informations(prediction, offset)
+        gradients = self.gradients(prediction, offset)[1]
+        each = zip(self.model.terms, gradients[1:], informations[1:], strict=True)
+        terms = (term.with_prior(slope, curvature, dispersion) for term, slope, curvature in each)
+        return replace(self, model=self.model.with_terms(*terms)), informations
 
     def share_of_terms(self) -> float:
         """The free parameters of the terms, over the pixels that are lit."""
-        expected, offset, terms = self.expected, self.scatter.offset, self.model.terms
-        # Only against a prior does it matter how much is known of a parameter.
-        informations = [np.ones_like(term.parameters) for term in terms]
-        if any(term.stiffness for term in terms):
-            informations = self.informations(self.predict(), offset)[1:]
-        pairs = zip(terms, informations, strict=True)
+        fit, informations = self.with_priors()
+        expected, offset = self.expected, self.scatter.offset
+        pairs = zip(fit.model.terms, informations[1:], strict=True)
         lit = (expected / (expected + offset)).sum(dtype=float, where=self.readings.weight > 0)
-        return min(0.5, sum(term.freedom(information) for term, information in pairs) / max(lit, 1))
+        freedom = sum(term.freedom(information) for term, information in pairs)
+        return min(0.5, freedom / max(float(lit), 1))

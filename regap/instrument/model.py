@@ -2,23 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, other_axes
 from regap.feasibility.sets import Move
 from regap.imaging.backends import LONG
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import recentred
 from regap.imaging.spectrum import spectrum_of
-from regap.instrument.terms.margin import Margin, recentred
-from regap.instrument.terms.offset import Offset, ramp
-from regap.instrument.terms.term import Term
-
-TERMS = ("offset", "blur", "margin", "background", "frames", "gain")
-"""In the order in which they act."""
+from regap.instrument.terms import Offset, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +41,13 @@ class Model:
     @cached_property
     def grid(self) -> Shape:
         """The object's."""
-        return next((term.grid for term in self.terms if isinstance(term, Margin)), self.shape)
+        return next((term.grid for term in self.terms if term.refines), self.shape)
 
     @cached_property
     def offset(self) -> Array:
-        term = self.term("offset")
-        return term.parameters if term else np.zeros(len(self.shape))
+        """Of the origin from the middle pixel."""
+        shifts = (term.parameters for term in self.terms if term.shifts)
+        return sum(shifts, np.zeros(len(self.shape)))
 
     @cached_property
     def origin(self) -> tuple[float, ...]:
@@ -59,7 +56,11 @@ class Model:
 
     @cached_property
     def unscaled(self) -> "Model":
-        return self.without("frames", "gain")
+        return self.keeping(lambda term: not term.scales)
+
+    @property
+    def has_parameters(self) -> bool:
+        return any(term.parameters.size for term in self.terms)
 
     def term(self, name: str) -> Term | None:
         return next((term for term in self.terms if term.name == name), None)
@@ -67,10 +68,17 @@ class Model:
     def with_terms(self, *terms: Term) -> "Model":
         """These terms are added, or replace those of the same name."""
         named = {term.name: term for term in (*self.terms, *terms)}
-        return dataclasses.replace(self, terms=tuple(named[n] for n in TERMS if n in named))
+        ordered = sorted(named.values(), key=lambda term: term.order)
+        return dataclasses.replace(self, terms=tuple(ordered))
 
-    def without(self, *names: str) -> "Model":
-        return dataclasses.replace(self, terms=tuple(t for t in self.terms if t.name not in names))
+    def keeping(self, is_kept: Callable[[Term], bool]) -> "Model":
+        return dataclasses.replace(self, terms=tuple(filter(is_kept, self.terms)))
+
+    def without(self, name: str) -> "Model":
+        return self.keeping(lambda term: term.name != name)
+
+    def alternatives(self) -> list["Model"]:
+        return [self.with_terms(other) for term in self.terms for other in term.alternatives()]
 
     def apply(self, z: Array) -> Array:
         for term in self.terms:
@@ -90,7 +98,7 @@ class Model:
     def corrected(self, pattern: Pattern) -> Pattern:
         """Nearly what a perfect instrument would have recorded, on the object's grid."""
         intensity, measured = pattern.intensity, pattern.measured
-        if any(term.parameters.any() for term in self.without("offset").terms):
+        if any(term.parameters.any() for term in self.terms if not term.shifts):
             scaled = (intensity / self.unit**2).astype(np.float32)
             for term in reversed(self.terms):
                 scaled = term.undo(scaled, measured)
@@ -112,7 +120,7 @@ class Prediction:
         self.model = model
         # The same ramp that applies the offset puts the origin at n // 2, as the data have it.
         # With no offset on an even grid it is ±1, and a real object needs half the spectrum.
-        real = not ("offset" in model.names or any(n % 2 for n in model.grid))
+        real = not (any(term.shifts for term in model.terms) or any(n % 2 for n in model.grid))
         dtype = point.dtype if real else np.result_type(point, np.complex64)
         self._ramp, self._unramp = _ramps(point.shape, model.grid, model.origin, dtype)
         ramped = point * self._ramp
@@ -146,6 +154,22 @@ class Prediction:
         It is complex if the object is or the model has an offset, and may be otherwise.
         """
         return self._spectrum.stretched(slope, 0, 2 * slope.size)[0] * self._unramp
+
+
+def ramp(shape: Shape, grid: Shape, origin: Array, dtype: np.dtype) -> Array:
+    """The phases by which an object of this shape puts the origin of its pattern at `origin`."""
+    lines = [
+        np.exp(2j * np.pi * (np.arange(m) * place / n % 1)).astype(dtype)
+        for m, n, place in zip(shape, grid, origin, strict=True)
+    ]
+    return reduce(np.multiply.outer, lines)
+
+
+def ramp_moments(values: Array, grid: Shape, power: int) -> Array:
+    """Σ values · θ^power for each axis, where θ is a pixel's turn for an offset of 1."""
+    sizes = zip(values.shape, grid, strict=True)
+    turns = (2 * np.pi * (np.arange(m) - (m - 1) / 2) / n for m, n in sizes)
+    return np.array([values.sum(other_axes(values, k)) @ t**power for k, t in enumerate(turns)])
 
 
 @lru_cache(maxsize=4)

@@ -15,11 +15,9 @@ from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.imaging.transform import Transform
-from regap.instrument.model import Model, Prediction
+from regap.instrument.model import Model, Prediction, ramp
 from regap.instrument.position import ModelledPosition, full_stretch
 from regap.instrument.readings import Readings, weights
-from regap.instrument.terms.blur import Blur
-from regap.instrument.terms.offset import ramp
 
 MOST_AMPLIFIED = 1.5
 
@@ -35,7 +33,7 @@ def modulus_set(
 ) -> "Modulus":
     """M_ε for this pattern, or for a half of its counts that was doubled."""
     options = (divergence, real, precision, threads, expected_steps)
-    if pattern.weight is None and not model.without("margin").terms:
+    if pattern.weight is None and not model.has_parameters:
         return ModulusSet(model.corrected(pattern) if model.terms else pattern, *options)
     return ModelledSet(model, pattern, *options)
 
@@ -43,7 +41,7 @@ def modulus_set(
 class ModelledSet:
     """Stands in for a `ModulusSet`.
 
-    `project` and `advance` only steer a search, so they run the fast coherent steps on the
+    `project` and `advance_by` only steer a search, so they run the fast coherent steps on the
     corrected pattern. All else is exact.
     """
 
@@ -92,14 +90,6 @@ class ModelledSet:
         residual = (np.sqrt(self._predict(point).expected) - self._readings.modulus).ravel()
         recorded = math.sqrt(inner(self._readings.weight.ravel() * residual, residual))
         return min(self.project(point).gap, MOST_AMPLIFIED * recorded * self._gap_unit)
-
-    def advance(
-        self, algorithm: str, iterate: Array, support: SupportSet, beta: float, damping: float = 1.0
-    ) -> algorithms.Advance:
-        if not self.model.offset.any():
-            return self._coherent.advance(algorithm, iterate, support, beta, damping)
-        project = partial(self.project, damping=damping)
-        return algorithms.advance(algorithm, iterate, support, project, beta)
 
     def advance_by(
         self,
@@ -166,13 +156,12 @@ class ModelledSet:
         transform = Transform(self.grid, self.real, self.threads)
         backend = backends.choose(transform, self._options[2])
         is_plain = self.recorded.weight is None and self.float_type is np.float32
-        match self.model.terms:
-            case (Blur(mirrored=False) as blur,) if is_plain and backend != "numpy":
-                from regap.imaging.compiled.blurred import BlurredStep
+        taps = self.model.terms[0].periodic_taps if len(self.model.terms) == 1 else None
+        if not (taps and is_plain and backend != "numpy"):
+            return None
+        from regap.imaging.compiled.blurred import BlurredStep
 
-                options = blur.taps, transform, self.unit, backend
-                return BlurredStep(self.recorded, self.divergence, *options)
-        return None
+        return BlurredStep(self.recorded, self.divergence, taps, transform, self.unit, backend)
 
     @cached_property
     def _readings(self) -> Readings:

@@ -13,9 +13,6 @@ from regap.feasibility.sets import Move
 from regap.instrument.model import Prediction
 from regap.instrument.readings import FAINTEST, Readings
 
-MIXING = ("blur", "background")
-"""Under these terms the exact projection is no longer one equation for each pixel."""
-
 
 def full_stretch(
     prediction: Prediction, readings: Readings, divergence: Divergence
@@ -53,7 +50,7 @@ class ModelledPosition:
         return math.sqrt(max(0.0, 1 - (inner(normal, shift) / lengths) ** 2)) if lengths else 0.0
 
     def relax(self, multiplier: float) -> tuple[float, float]:
-        """Without the `MIXING` terms a gain g is a weight: f(√g r; s) = g^(degree/2) f(r; s/√g)."""
+        """If no term mixes pixels, a gain g is a weight: f(√g r; s) = g^(degree/2) f(r; s/√g)."""
         s, weight = self._separated
         r, passes = self._relaxed.ravel(), Passes(self.divergence)
         with np.errstate(all="ignore"):

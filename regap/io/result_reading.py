@@ -18,7 +18,7 @@ from regap.imaging.support import SupportSet
 from regap.io.result_writing import AS_JSON, BELIEF, FORMAT, VERDICT, VERDICT_IF_KNOWN
 from regap.io.source import Source
 from regap.limits import check_size
-from regap.result import Ensemble, FittedModel, Result, ShellCorrelation
+from regap.result import Ensemble, FittedModel, Result, ShellCorrelation, StoredCheck
 
 REMEDY = "Give a file that regap reconstruct, sweep or batch wrote."
 
@@ -72,7 +72,7 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         patterns[source] = _pattern(source, image)
     options, inputs, notes, warnings = (json.loads(image["process_1"][n][()]) for n in AS_JSON)
     kind = _optional(verdict, "object_kind") or options["object"]
-    support = SupportSet(image["support"][()] != 0, kind)
+    support = _support(image["support"], kind)
     ensemble = _ensemble(entry["starts"]) if "starts" in entry else None
     return Result(
         **_verdict(verdict, ensemble),
@@ -90,7 +90,21 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         backend=_optional(image["process_1"], "backend"),
         _shells=_shells(entry["shell_correlation"]) if "shell_correlation" in entry else None,
         _fitted=_model(entry, grid),
+        _bound=_support(image["given_support"], kind) if "given_support" in image else None,
+        _check=_check(entry["halves"], kind) if "halves" in entry else None,
     )
+
+
+def _support(mask: h5py.Dataset, kind: str) -> SupportSet:
+    check_size(mask.file.filename, mask.shape, 4)
+    return SupportSet(mask[()] != 0, kind)
+
+
+def _check(group: h5py.Group, kind: str) -> StoredCheck:
+    supports = [_support(group[f"support_{number}"], kind) for number in (1, 2)]
+    halves = [(s, s.project(group[f"data_{n}"][s.window])) for n, s in enumerate(supports, 1)]
+    split, rounds, *flags = (int(group[name][()]) for name in StoredCheck._fields[1:])
+    return StoredCheck(tuple(halves), split, rounds, *map(bool, flags))
 
 
 def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:

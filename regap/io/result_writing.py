@@ -14,7 +14,7 @@ import numpy as np
 from regap.imaging.pattern import Pattern
 from regap.io.atomic import write_atomically
 from regap.io.result_members import as_signal, as_target, fill, sparse, subgroup, windowed, xyz
-from regap.result import Ensemble, FittedModel, Result
+from regap.result import Ensemble, FittedModel, Result, StoredCheck
 from regap.version import __version__
 
 FORMAT = 2
@@ -87,6 +87,10 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
         fill(curve, result._shells._asdict())
     if result._fitted is not None:
         _model(entry, result._fitted)
+    if (bound := result._bound) and (result.options["shrinkwrap"] or "start" in result.inputs):
+        windowed(image, "given_support", bound, bound.inside.astype("u1"), compression=1)
+    if result._check is not None:
+        _check(entry, result._check)
     if result.ensemble is not None:
         _ensemble(entry, result.ensemble, pattern)
 
@@ -113,6 +117,14 @@ def _model(entry: h5py.Group, fitted: FittedModel) -> None:
     for name, values in _known({"weight": fitted.weight, "object": fitted.object}).items():
         model.create_dataset(name, data=values, compression=1)
     fill(model, fitted.terms | {"description": json.dumps(fitted.lines)})
+
+
+def _check(entry: h5py.Group, check: StoredCheck) -> None:
+    group = subgroup(entry, "halves", "NXcollection")
+    fill(group, {name: int(getattr(check, name)) for name in StoredCheck._fields[1:]})
+    for number, (support, point) in enumerate(check.halves, 1):
+        windowed(group, f"data_{number}", support, point, compression=1)
+        windowed(group, f"support_{number}", support, support.inside.astype("u1"), compression=1)
 
 
 def _ensemble(entry: h5py.Group, ensemble: Ensemble, pattern: Pattern) -> None:

@@ -74,9 +74,7 @@ def divergence(result: Result, axes: Axes) -> None:
         _level(axes, "ε", result.epsilon, color=PALETTE[1], linestyle="--")
         _level(axes, "floor", result.floor, color=MUTED, linestyle=":")
         _level(axes, "result", result.divergence, color=INK, linewidth=0.6)
-        # The search logs no divergence, and would leave the curve a sliver at the end.
-        first = int(np.isfinite(values).argmax())
-        _iterations(axes, result.residuals["phase"], name_phases=False, first=first)
+        _iterations(axes, result.residuals["phase"], name_phases=False)
         legend(axes)
 
 
@@ -135,7 +133,7 @@ def scores(ensemble: Ensemble, axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlim(-0.5, len(numbers) - 0.5)
     lost = f"; {failed.sum()} failed" if failed.any() else ""
-    label(axes, f"Score on {ensemble.ranked_by}", f"start{lost}")
+    label(axes, f"Ranked by {ensemble.ranked_by}", f"start{lost}")
     if log_axes(axes, [ensemble.scores], "No start has a score above zero"):
         legend(axes)
 
@@ -147,16 +145,16 @@ def _level(axes: Axes, name: str, value: float, **style: Any) -> None:
     axes.plot([0, 1], positive(np.full(2, value)), transform=axes.get_yaxis_transform(), **style)
 
 
-def _iterations(axes: Axes, phases: Array, name_phases: bool, first: int = 0) -> None:
+def _iterations(axes: Axes, phases: Array, name_phases: bool) -> None:
     """The horizontal axis, shaded where a step was not the paper's."""
     for phase, colour in PHASES.items():
         edges = np.flatnonzero(np.diff(phases == phase, prepend=False, append=False))
-        spans = [(start, stop - start) for start, stop in edges.reshape(-1, 2) if stop > first]
+        spans = [(start, stop - start) for start, stop in edges.reshape(-1, 2)]
         if spans:
             text, frame = phase if name_phases else None, axes.get_xaxis_transform()
             axes.broken_barh(spans, (0, 1), facecolor=colour, transform=frame, zorder=0, label=text)
     last = len(phases) - 1
-    room = 0.02 * (last - first) or 1
-    axes.set_xlim(first - room, last + room)
+    room = 0.02 * last or 1
+    axes.set_xlim(-room, last + room)
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

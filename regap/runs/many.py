@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 
 from regap.errors import RunError
 from regap.feasibility.log import Observer
-from regap.feasibility.stopping import Ending
 from regap.progress import Progress, Watcher
 from regap.result import Result
-from regap.runs.conclusion import Conclusion, judged
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
+from regap.runs.judging import Run
 from regap.runs.problem import Problem
 from regap.runs.solve import shares_trajectory, solve_start, solve_together
 from regap.runs.starts import Starts
 
 
-class Run(NamedTuple):
+class Task(NamedTuple):
     """One trajectory, and the problems that it serves."""
 
     entries: tuple[int, ...]
@@ -58,10 +57,10 @@ def solve_all(
     return _results(problems, gathered)
 
 
-def _runs(problems: Sequence[Problem]) -> list[Run]:
+def _runs(problems: Sequence[Problem]) -> list[Task]:
     shared = tuple(entry for entry, problem in enumerate(problems) if shares_trajectory(problem))
-    return [Run(shared)] * bool(shared) + [
-        Run((entry,), start)
+    return [Task(shared)] * bool(shared) + [
+        Task((entry,), start)
         for entry, problem in enumerate(problems)
         if not shares_trajectory(problem)
         for start in range(problem.method.starts)
@@ -69,9 +68,9 @@ def _runs(problems: Sequence[Problem]) -> list[Run]:
 
 
 def _solve_run(
-    problems: Sequence[Problem], run: Run, threads: int, observer: Observer
-) -> dict[int, Conclusion]:
-    """Each entry's conclusion. Its result lacks the pattern, which the caller has."""
+    problems: Sequence[Problem], run: Task, threads: int, observer: Observer
+) -> dict[int, Run]:
+    """Each entry's run. Its result lacks the pattern, which the caller has."""
     own = [problems[entry] for entry in run.entries]
     if len(own) > 1:
         found = dict(solve_together(own, threads, observer))
@@ -80,8 +79,8 @@ def _solve_run(
     return {run.entries[index]: _with_pattern(each, None) for index, each in found.items()}
 
 
-def _with_pattern(conclusion: Conclusion, pattern: Any) -> Conclusion:
-    return conclusion._replace(result=dataclasses.replace(conclusion.result, _pattern=pattern))
+def _with_pattern(run: Run, pattern: Any) -> Run:
+    return run._replace(result=dataclasses.replace(run.result, _pattern=pattern))
 
 
 def _results(problems: Sequence[Problem], gathered: Sequence[Starts]) -> list[Result]:
@@ -94,16 +93,6 @@ def _results(problems: Sequence[Problem], gathered: Sequence[Starts]) -> list[Re
             missing.append(
                 f"Epsilon {method.epsilon} with step {method.step} has no entry. {starts.failure}"
             )
-        elif result := starts.result():
-            results.append(result)
         else:
-            results.append(_not_begun(problem))
+            results.append(starts.result() or solve_start(problem, 0, interrupted=True).result)
     return [dataclasses.replace(each, warnings=(*each.warnings, *missing)) for each in results]
-
-
-def _not_begun(problem: Problem) -> Result:
-    """Its first point is its best so far."""
-    idle = {"search": "none", "shrinkwrap": False, "max_iterations": 0, "model": "auto"}
-    result, evidence, _ = solve_start(problem.varied(**idle), 0)
-    result = dataclasses.replace(result, options=problem.settings.record())
-    return judged(result, evidence._replace(ending=Ending.INTERRUPTED))

@@ -1,13 +1,13 @@
 """From the user's inputs and settings to a problem that has been checked and can be solved."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from regap import limits
-from regap.arrays import Array
 from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.steps import StepRule
@@ -15,11 +15,20 @@ from regap.imaging import friedel
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise, estimate_noise
-from regap.instrument.proposals import check_asked
-from regap.runs.beginning import asked_kind, checked_start, earlier_result, first_support
+from regap.instrument.terms import TERMS
 from regap.runs.inputs import FULL_RUN_BYTES, RUN_BYTES
 from regap.runs.preparing import prepare_input
 from regap.runs.provenance import checksums
+from regap.runs.review import review
+from regap.runs.start import (
+    FirstSupport,
+    Start,
+    asked_kind,
+    earlier_result,
+    first_support,
+    given_start,
+    resumed,
+)
 from regap.settings import Method, Settings
 from regap.settings.notation import Recipe
 
@@ -36,13 +45,9 @@ class Problem:
     settings: Settings
     """With `shrinkwrap` and `max_iterations` resolved."""
     kind: str
-    support: SupportSet | None
-    """The first support; None to take it from the autocorrelation."""
-    bounded: bool
-    """Whether shrink-wrap must stay inside `support`."""
-    inherits_support: bool
-    """Whether `support` is one that an earlier run fitted to its own object."""
-    start: Array | None
+    first: FirstSupport
+    start: Start | None
+    """None for a random or flat one."""
     noise: Noise | None
     noise_alone: float | None
     """The divergence that `noise` explains."""
@@ -77,33 +82,72 @@ class Problem:
         return self.method.search == "auto" and (self.method.epsilon == "auto" or reachable)
 
     @property
-    def tries_terms(self) -> bool:
-        return self.method.model == self.method.epsilon == "auto" and self.method.search != "none"
+    def support(self) -> SupportSet | None:
+        return self.first.support
 
     @property
-    def checks(self) -> bool:
-        """Whether the check by halves is wanted."""
-        method = self.method
-        return method.epsilon == method.search == "auto" if method.check is None else method.check
+    def is_real(self) -> bool:
+        return self.kind != "complex"
 
-    def varied(self, **options: Any) -> "Problem":
-        method = dataclasses.replace(self.method, **options)
-        return dataclasses.replace(self, settings=dataclasses.replace(self.settings, method=method))
+    @property
+    def dtype(self) -> np.dtype:
+        """Of the object."""
+        number = np.float32 if self.method.precision == "single" else np.float64
+        return np.result_type(number, np.float32 if self.is_real else np.complex64)
 
-    def all_warnings(self, foreseen: bool = True) -> tuple[str, ...]:
-        """Before a run that tries the instrument's terms, the floor may yet fall."""
-        if not 0 < self.epsilon < self.floor or (foreseen and self.tries_terms):
-            return self.warnings
-        return (
-            *self.warnings,
-            f"Epsilon {self.epsilon:.5g} is under the floor {self.floor:.5g}, so no real object "
-            "can reach it: the pattern is not that symmetric. Check --center, or try "
-            "--object complex.",
+    @property
+    def optional_terms(self) -> tuple[str, ...]:
+        """Those that the model may hold, if they earn their place."""
+        method, ndim = self.method, len(self.pattern.shape)
+        return tuple(
+            name
+            for name, term in (TERMS.items() if method.model == method.epsilon == "auto" else ())
+            if not (term.obstacle(ndim) or (term.mixes and method.step == "exact"))
+            and (self.is_real or not term.shifts)
         )
+
+    def all_warnings(self) -> tuple[str, ...]:
+        """Before the run. One that tries the instrument's terms may yet lower the floor."""
+        floor = 0 if self.method.tries_terms else self.floor
+        return (*self.warnings, *floor_warning(self.epsilon, floor))
+
+
+def floor_warning(epsilon: float, floor: float) -> list[str]:
+    if not 0 < epsilon < floor:
+        return []
+    return [
+        f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}, so no real object can reach it: "
+        "the pattern is not that symmetric. Check --center, or try --object complex."
+    ]
 
 
 def pose(intensity: Any, settings: Settings) -> Problem:
-    """Read and prepare everything. Every InputError of a run is raised here."""
+    return pose_each(intensity, settings, [settings.method])[0]
+
+
+def pose_each(intensity: Any, settings: Settings, methods: Sequence[Method]) -> list[Problem]:
+    """For methods that differ in ε and the step rule. Every InputError of a run is raised here."""
+    warnings = review(settings, methods)
+    # Only auto brings a noise level and its note, so each kind of ε is prepared once.
+    prepared: dict[bool, Problem] = {}
+    problems = []
+    for method in methods:
+        if (is_auto := method.epsilon == "auto") not in prepared:
+            new = _prepared(intensity, dataclasses.replace(settings, method=method), warnings)
+            other = prepared.get(not is_auto)
+            shares = other and other.pattern.is_same(new.pattern)
+            prepared[is_auto] = (
+                dataclasses.replace(new, pattern=other.pattern) if other and shares else new
+            )
+        problem = prepared[is_auto]
+        own = dataclasses.replace(problem.method, epsilon=method.epsilon, step=method.step)
+        problems.append(
+            dataclasses.replace(problem, settings=dataclasses.replace(settings, method=own))
+        )
+    return problems
+
+
+def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Problem:
     method = settings.method
     earlier = earlier_result(method)
     pattern, kind = prepare_input(intensity, settings, asked_kind(method, earlier))
@@ -115,15 +159,16 @@ def pose(intensity: Any, settings: Settings) -> Problem:
         )
     widening = (1 if real else 2) * (1 if method.precision == "single" else 2)
     limits.check_size("This run", pattern.shape, RUN_BYTES * widening)
-    asked = method.model if isinstance(method.model, tuple) else ()
-    check_asked(asked, len(pattern.shape), method.step)
+    for name in (asked := method.asked_terms):
+        if obstacle := TERMS[name].obstacle(len(pattern.shape)):
+            raise InputError(f"--model {name} {obstacle}")
     notes = list(pattern.notes)
     full_run = pattern.intensity.size * FULL_RUN_BYTES
     if method.model == method.epsilon == "auto" and not limits.fits_in_memory(full_run):
         method = dataclasses.replace(method, model="coherent")
         notes.append("Took --model coherent, since the memory is too small to fit any term.")
     first = first_support(method, earlier, pattern.shape, kind, notes)
-    start = checked_start(method, pattern, first.support, kind, notes)
+    start = given_start(method, pattern, first.support, kind, notes)
 
     divergence, noise, level, allowed = DIVERGENCES[method.divergence], None, None, None
     papers_own = method.search == "none" and not (method.check or asked)
@@ -145,13 +190,11 @@ def pose(intensity: Any, settings: Settings) -> Problem:
     method = dataclasses.replace(method, shrinkwrap=first.shrinkwrap, max_iterations=budget)
     # Under a flat field, an offset or a gain, the two pixels of a Friedel pair need not be equal.
     symmetric = real and pattern.weight is None and not (pattern.offset or asked)
-    return Problem(
+    problem = Problem(
         pattern,
         dataclasses.replace(settings, method=method),
         kind,
-        first.support,
-        first.bounded,
-        first.inherited,
+        first,
         start,
         noise,
         level,
@@ -159,8 +202,12 @@ def pose(intensity: Any, settings: Settings) -> Problem:
         friedel.floor(pattern, divergence, symmetric),
         checksums(intensity, settings),
         tuple(notes),
-        (*pattern.warnings, *_doubts(pattern, first.support)),
+        (*pattern.warnings, *_doubts(pattern, first.support), *warnings),
     )
+    if earlier is None or earlier.intensity.shape != pattern.shape:
+        return problem
+    start = resumed(earlier, method, pattern, first, kind, {*asked, *problem.optional_terms})
+    return dataclasses.replace(problem, start=start)
 
 
 def _doubts(pattern: Pattern, support: SupportSet | None) -> list[str]:

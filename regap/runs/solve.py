@@ -1,38 +1,41 @@
-"""One start: the search and the check if they are called for, then the paper's iteration."""
+"""One start of a plan: its initial state, the search, and the verdict."""
 
 import dataclasses
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from regap.arrays import Array
 from regap.errors import RunError
 from regap.feasibility.divergences import DIVERGENCES, EUCLIDEAN, KL
 from regap.feasibility.log import Log, Observer
-from regap.feasibility.loop import Convergence, Outcome, alternate, alternate_for_each
-from regap.feasibility.stopping import Ending
+from regap.feasibility.loop import Convergence, alternate_for_each
 from regap.imaging.autocorrelation import support_from_data
-from regap.imaging.start import flat_start, given_start, random_start
-from regap.imaging.support import SupportSet
-from regap.instrument.fitted import moved
-from regap.instrument.modelled import Modulus, modulus_set
-from regap.instrument.position import MIXING
-from regap.instrument.proposals import applicable
+from regap.imaging.regridding import moved
+from regap.imaging.start import flat_start, random_start
+from regap.instrument.model import Model
 from regap.progress import Watcher
 from regap.result import Result
-from regap.runs.conclusion import Conclusion, Solution, conclude
+from regap.runs.judging import Run, judge
 from regap.runs.problem import Problem
-from regap.search.calibration import Calibration
+from regap.search import recipes
+from regap.search.actions import FitModel, Stop
+from regap.search.candidate import Candidate
+from regap.search.driver import drive
+from regap.search.performing import ended
 from regap.search.region import Region
-from regap.search.session import EXPECTED_STEPS, LEAST_FOR_A_CHECK, Session
+from regap.search.state import FINISHING, Findings, Goal, Halves, Rounds, State
+from regap.search.workspace import Workspace
 from regap.settings.notation import Recipe, recipe
 
 PATIENCE = 100
 SHRINKWRAP_ALONE = recipe("er:200")
 """Shrink-wrap needs steps to act between, even where no search is allowed."""
-RESERVE = 300
-"""Iterations kept back for the paper's iteration, or a tenth of the budget if that is less."""
+THREADED_PIXELS = 1 << 15
+"""From this size restarts run side by side. Smaller grids would only wait for Python's lock."""
 
 
 def solve(
@@ -50,10 +53,18 @@ def solve_start(
     threads: int = 1,
     observer: Observer | None = None,
     watcher: Watcher | None = None,
-) -> Conclusion:
-    run = _Run(problem, number, threads, observer, watcher)
+    interrupted: bool = False,
+) -> Run:
+    """A start that is `interrupted` before it begins gives its first point."""
+    began, log = time.perf_counter(), Log(0, observer, interrupted=interrupted)
+    state, workspace = initial(problem, number, threads)
+    is_threaded = threads > 1 and problem.pattern.intensity.size >= THREADED_PIXELS
     try:
-        return run.conclusion(problem, run.solve())
+        with ThreadPoolExecutor(1) as helper:
+            mapper: Any = partial(_side_by_side, helper) if is_threaded else map
+            state = dataclasses.replace(state, interrupted=interrupted)
+            state, stop = drive(state, workspace, log, mapper, watcher)
+        return judge(problem, state, workspace, log, stop, began)
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
 
@@ -62,175 +73,110 @@ def shares_trajectory(problem: Problem) -> bool:
     """Whether the iterates, and their log, are the same whatever ε is."""
     method = problem.method
     plain = method.search == "none" and not method.shrinkwrap and method.starts == 1
-    plain = plain and not (method.check or method.diagnostics or isinstance(method.model, tuple))
+    plain = plain and not (method.check or method.diagnostics or method.asked_terms)
     return plain and problem.rule.is_full and method.epsilon != "auto"
 
 
 def solve_together(
     problems: Sequence[Problem], threads: int = 1, observer: Observer | None = None
-) -> Iterator[tuple[int, Conclusion]]:
+) -> Iterator[tuple[int, Run]]:
     """What `solve_start` gives for each of problems that share a trajectory, as each stops."""
-    run = _Run(problems[0], 0, threads, observer, None)
+    began, (state, workspace) = time.perf_counter(), initial(problems[0], 0, threads)
+    found, log = state.findings, Log(state.remaining, observer)
+    modulus = workspace.modulus(found.model, None, workspace.divergence, is_long=False)
     rules = [problem.rule for problem in problems]
     for index, outcome in alternate_for_each(
-        run.point, run.support, run.modulus, rules, run.log, run.convergence
+        found.best.point, found.best.support, modulus, rules, log, workspace.convergence
     ):
-        yield index, run.conclusion(problems[index], outcome)
-
-
-class _Run:
-    def __init__(
-        self,
-        problem: Problem,
-        number: int,
-        threads: int,
-        observer: Observer | None,
-        watcher: Watcher | None,
-    ) -> None:
-        self.problem, self.threads, self.watcher, method = problem, threads, watcher, problem.method
-        self.wants_image = method.epsilon == "auto"
-        self.log = Log(method.max_iterations or 0, observer)
-        self.calibration = self._calibration()
-        self.model = self.calibration.model
-        self.session: Session | None = None
-        self.modulus = self._modulus()
-        self.began = time.perf_counter()
-        self.rng = np.random.default_rng([method.seed, number])
-        # Where something better can be done next, creeping towards convergence is wasted time.
-        impatient = (self.wants_image or problem.may_search) and problem.rule.is_full
-        self.convergence = Convergence(method.tolerance, PATIENCE if impatient else 0)
-        self.support = problem.support or self._support_from_data()
-        self.region = Region(self.support, bool(method.shrinkwrap), problem.bounded)
-        self.point = self._start()
-        self.allowance = 0.0
-
-    def solve(self) -> Outcome:
-        problem, method = self.problem, self.problem.method
-        recipe = method.search if isinstance(method.search, Recipe) else None
-        if recipe is None and method.shrinkwrap and not problem.may_search:
-            recipe = SHRINKWRAP_ALONE
-        if recipe or (problem.may_search and self.wants_image):
-            self._search(recipe)
-            outcome = self._alternate()
-        else:
-            self._fit_asked_terms()
-            outcome = self._alternate()
-            ending, self.point, _, radius = outcome.stop
-            if problem.may_search and ending is Ending.CONVERGED and not radius:
-                self._search(None)
-                outcome = self._alternate()
-        if self._can_check() and not (self.session and self.session.halves):
-            # The check's iterations count too, but they do not move this point.
-            self.calibration.frozen = True
-            self._check(self.session or self._session())
-            outcome = outcome._replace(iterations=len(self.log.rows))
-        return outcome
-
-    def conclusion(self, problem: Problem, outcome: Outcome) -> Conclusion:
-        solution = Solution(outcome, self.support, self.model, self.modulus, self.log, self.session)
-        return conclude(self._allowing(problem), solution, time.perf_counter() - self.began)
-
-    def _search(self, recipe: Recipe | None) -> None:
-        session = self._session()
-        start = session.whole.assess(self.support, self.point)
-        resumes = self.problem.start is not None
-        with self.log.reserving(min(RESERVE, self.log.budget // 10)):
-            if recipe:
-                polish = self.wants_image and self.problem.method.search != "none"
-                session.follow(recipe, start, polish)
-            else:
-                if resumes:
-                    session.resume(start)
-                # A start that fits is the answer, and stays where it lies.
-                settled = resumes and session.found().divergence < session.level
-                if self.wants_image and self._can_check():
-                    self._check(session)
-                    if not (settled or self.problem.inherits_support):
-                        session.combine()
-                elif not settled:
-                    session.search(start)
-        self._adopt(*session.found()[:2])
-
-    def _fit_asked_terms(self) -> None:
-        """With no search, the terms are fitted from the start, on at most half of the budget."""
-        if self.calibration.asked:
-            with self.log.reserving(self.log.remaining // 2):
-                self._adopt(*self.region.confined(*self.calibration.fit(self.support, self.point)))
-
-    def _adopt(self, support: SupportSet, point: Array) -> None:
-        """Go on from here, under the model as it now stands."""
-        self.support, self.point = moved(support, point, self.calibration.model.grid)
-        if self.model is not self.calibration.model:
-            self.model = self.calibration.model
-            self.modulus = self._modulus()
-        self.allowance = self.calibration.finish(self.support, self.point)
-
-    def _allowing(self, problem: Problem) -> Problem:
-        """The noise level, less what the terms' parameters have fitted of it."""
-        if not (self.model.terms and problem.noise_alone and problem.allowed):
-            return problem
-        fitted = self.allowance * problem.noise_alone
-        return dataclasses.replace(
-            problem,
-            noise_alone=problem.noise_alone - fitted,
-            allowed=problem.allowed - fitted,
-            floor=self.modulus.floor,
+        last = dataclasses.replace(
+            state, findings=ended(found, outcome, workspace), spent=outcome.iterations
         )
+        yield index, judge(problems[index], last, workspace, log, Stop(), began)
 
-    def _calibration(self) -> Calibration:
-        problem, method = self.problem, self.problem.method
-        tried = []
-        if problem.tries_terms:
-            tried = applicable(len(problem.pattern.shape), problem.kind != "complex")
-            tried = [name for name in tried if method.step != "exact" or name not in MIXING]
-        asked = method.model if isinstance(method.model, tuple) else ()
-        return Calibration(problem.pattern, problem.noise, tried, asked, self.log, self.threads)
 
-    def _can_check(self) -> bool:
-        return self.problem.checks and self.log.remaining >= LEAST_FOR_A_CHECK
+def initial(problem: Problem, number: int, threads: int = 1) -> tuple[State, Workspace]:
+    """A fresh start and one that goes on from a result differ only in what this state holds."""
+    goal, start = _goal(problem, number), problem.start
+    workspace = _workspace(problem, goal, threads)
+    model = start.model if start and start.model else Model.of(problem.pattern)
+    if start is None:
+        first, data = workspace.region.first, (problem.pattern, problem.dtype)
+        rng, is_flat = np.random.default_rng(goal.seed), problem.method.start == "flat"
+        point = flat_start(first, *data) if is_flat else random_start(first, *data, rng)
+        return State(goal, Findings(model, Candidate(first, point))), workspace
 
-    def _check(self, session: Session) -> None:
-        problem, region = self.problem, self.region
-        if problem.inherits_support:
-            # A support that was cut to fit the start would lead both halves back to it.
-            region = Region(support_from_data(problem.pattern, problem.kind), True, False)
-        assert problem.noise is not None
-        divergence, allowed = session.divergence, problem.method.model_error
-        session.check(problem.noise, lambda n, half: n.level(half, divergence, allowed), region)
+    placed = start.support or workspace.region.first
+    point = placed.project(start.values[placed.window]).astype(problem.dtype)
+    best = Candidate(*workspace.region.confined(*moved(placed, point, model.grid)))
+    found, rounds = Findings(model, best, is_given=True), Rounds()
+    if start.check:
+        halves = (Candidate(s, x.astype(problem.dtype)) for s, x in start.check.halves)
+        found = found._replace(halves=Halves(tuple(halves)), is_given=start.check.is_given)
+        rounds = Rounds(start.check.rounds, idle=goal.schedule.patience * start.is_final)
+    done = FINISHING | {FitModel} if start.is_settled else frozenset()
+    return State(goal, found, done=done, check=rounds), workspace
 
-    def _session(self) -> Session:
-        problem, method = self.problem, self.problem.method
-        divergence, level = DIVERGENCES[method.divergence], problem.epsilon
-        if self.wants_image and divergence is EUCLIDEAN and problem.noise:
-            # A few bright pixels make up this divergence, so it cannot rank images.
-            divergence, level = KL, problem.noise.level(problem.pattern, KL, method.model_error)
-        self.session = Session(
-            problem.pattern, self.calibration, divergence, level, self.region, method.precision,
-            self.threads, self.rng, self.log, method.beta, not self.wants_image, self.watcher,
-        )  # fmt: skip
-        return self.session
 
-    def _alternate(self) -> Outcome:
-        rule = self._allowing(self.problem).rule
-        return alternate(self.point, self.support, self.modulus, rule, self.log, self.convergence)
+def _goal(problem: Problem, number: int) -> Goal:
+    method = problem.method
+    own = method.search if isinstance(method.search, Recipe) else None
+    if own is None and method.shrinkwrap and not problem.may_search:
+        own = SHRINKWRAP_ALONE
+    return Goal(
+        recipes.schedule(len(problem.pattern.shape)),
+        method.max_iterations or 0,
+        (method.seed, number),
+        wants_image=method.epsilon == "auto",
+        has_start=problem.start is not None,
+        restarts=problem.may_search,
+        recipe=own,
+        polishes=method.search != "none",
+        checks=method.checks,
+        fits_terms=bool(method.asked_terms) or method.tries_terms,
+    )
 
-    def _modulus(self) -> Modulus:
-        problem, method = self.problem, self.problem.method
-        if self.session and self.session.divergence is DIVERGENCES[method.divergence]:
-            return self.session.whole.modulus
-        steps = EXPECTED_STEPS if self.wants_image and problem.may_search else 0
-        options = problem.kind != "complex", method.precision, self.threads, steps
-        return modulus_set(self.model, problem.pattern, DIVERGENCES[method.divergence], *options)
 
-    def _support_from_data(self) -> SupportSet:
-        start = self.problem.start
-        if start is not None and 2 * np.count_nonzero(start) <= start.size:
-            return SupportSet(start != 0, self.problem.kind)
-        return support_from_data(self.problem.pattern, self.problem.kind)
+def _workspace(problem: Problem, goal: Goal, threads: int) -> Workspace:
+    method, pattern, first, start = problem.method, problem.pattern, problem.first, problem.start
+    divergence = ranking = DIVERGENCES[method.divergence]
+    level = problem.epsilon
+    if goal.wants_image and divergence is EUCLIDEAN and problem.noise:
+        # A few bright pixels make up this divergence, so it cannot rank images.
+        ranking, level = KL, problem.noise.level(pattern, KL, method.model_error)
+    support = first.support or (start and start.outline) or support_from_data(pattern, problem.kind)
+    region = check_region = Region(support, first.shrinkwrap, first.bounded)
+    if first.is_fitted and goal.checks:
+        # A support that was cut to fit the start would lead both halves back to it.
+        check_region = Region(support_from_data(pattern, problem.kind), True, False)
+    split = int(np.random.SeedSequence(goal.seed).generate_state(1)[0])
+    # Where something better can be done next, creeping towards convergence is wasted time.
+    is_impatient = (goal.wants_image or goal.restarts) and problem.rule.is_full
+    return Workspace(
+        pattern=pattern,
+        noise=problem.noise,
+        rule=problem.rule,
+        convergence=Convergence(method.tolerance, PATIENCE if is_impatient else 0),
+        divergence=divergence,
+        noise_level=problem.noise_level or 0.0,
+        ranking=ranking,
+        level=level,
+        model_error=method.model_error,
+        region=region,
+        check_region=check_region,
+        split=start.check.split if start and start.check else split,
+        tried=problem.optional_terms,
+        asked=method.asked_terms,
+        stops_inside=not goal.wants_image,
+        beta=method.beta,
+        precision=method.precision,
+        threads=threads,
+    )
 
-    def _start(self) -> Array:
-        if self.problem.start is not None:
-            return given_start(self.problem.start, self.support, self.modulus)
-        if self.problem.method.start == "flat":
-            return flat_start(self.support, self.modulus)
-        return random_start(self.support, self.modulus, self.rng)
+
+def _side_by_side(
+    helper: ThreadPoolExecutor, work: Callable[[Any], Any], jobs: Sequence[Any]
+) -> list[Any]:
+    """`map`, with every other job in this thread, which alone hears signals."""
+    later = [helper.submit(work, job) if k % 2 else None for k, job in enumerate(jobs)]
+    own = [work(job) for job in jobs[::2]]
+    return [future.result() if future else own[k // 2] for k, future in enumerate(later)]

@@ -10,10 +10,10 @@ from regap.arrays import Array
 from regap.feasibility.stopping import Ending
 from regap.instrument.model import Model
 from regap.result import Ensemble, Result
-from regap.runs.conclusion import Conclusion, judged
+from regap.runs.judging import Run, judged
 from regap.runs.problem import Problem
 from regap.verdict.decision import Comparison, Evidence
-from regap.verdict.ensemble import Average, distance_of
+from regap.verdict.ensemble import PhaseAverage, distance_of
 from regap.verdict.resolution import voxel_of
 
 FITTING = ("interior", "boundary", "underdetermined")
@@ -50,19 +50,19 @@ class Starts:
         self._statuses = ["interrupted"] * problem.method.starts
         self._scores = np.full(problem.method.starts, np.nan)
         self._objects: dict[int, Packed] = {}
-        self._best: tuple[int, Conclusion] | None = None
+        self._best: tuple[int, Run] | None = None
         self._seconds = 0.0
         self._failures: dict[int, str] = {}
 
-    def add(self, number: int, conclusion: Conclusion) -> None:
-        result, _, score = conclusion
+    def add(self, number: int, run: Run) -> None:
+        result, score = run.result, run.score
         if math.isnan(score) or not np.isfinite(result._point).all():
             return self.fail(number, "The run did not stay finite. Try --precision double.")
         self._statuses[number], self._scores[number] = result.status, score
         self._objects[number] = Packed.of(result)
         self._seconds += result.seconds
         if self._best is None or (score, number) < (self._best[1].score, self._best[0]):
-            self._best = number, conclusion
+            self._best = number, run
 
     @property
     def best(self) -> Result | None:
@@ -80,7 +80,7 @@ class Starts:
         """The best start with its ensemble; None if no start gave a point."""
         if self._best is None:
             return None
-        number, (best, evidence, _) = self._best
+        number, (best, evidence, _, ranked_by) = self._best
         if len(self._statuses) == 1:
             return best
         average, correlations = self._average(number, best.object)
@@ -88,10 +88,13 @@ class Starts:
         if self._failures:
             count = f"{len(self._failures)} of {len(self._statuses)} starts failed. "
             warnings += (count + self._failures[min(self._failures)],)
-        evidence = self._with_rivals(evidence, correlations)
+        own, evidence = evidence.comparison, self._with_rivals(evidence, correlations)
+        if evidence.comparison is not own:
+            # Its own halves would confirm it to a run that went on from it.
+            best = dataclasses.replace(best, _check=None)
         error = evidence.comparison and evidence.comparison.distance / 2
         best = judged(dataclasses.replace(best, error_estimate=error), evidence)
-        ensemble = self._ensemble(number, best, average, correlations)
+        ensemble = self._ensemble(number, best, average, correlations, ranked_by)
         return dataclasses.replace(
             best,
             seconds=self._seconds,
@@ -101,13 +104,13 @@ class Starts:
             resolution=ensemble.resolution or best.resolution,
         )
 
-    def _average(self, best: int, reference: Array) -> tuple[Average, dict[int, float]]:
+    def _average(self, best: int, reference: Array) -> tuple[PhaseAverage, dict[int, float]]:
         """The mean of the good starts, and the correlation of each other one with the best."""
         excess = self._scores - min(self._problem.floor, self._scores[best] / 2)
-        average, correlations = Average(reference), {}
+        average, correlations = PhaseAverage(reference), {}
         for number in sorted(self._objects.keys() - {best}):
-            image, correlation = average.aligned(self._objects[number].unpack(reference))
-            fits = self._statuses[number] in FITTING
+            image = average.aligned(self._objects[number].unpack(reference))
+            fits, correlation = self._statuses[number] in FITTING, average.correlation(image)
             if fits or excess[number] <= GOOD_WITHIN * excess[best] or correlation > SAME_IMAGE:
                 average.add(image)
                 correlations[number] = correlation
@@ -126,7 +129,12 @@ class Starts:
         return evidence._replace(comparison=rivals, demands_uniqueness=True)
 
     def _ensemble(
-        self, number: int, best: Result, average: Average, correlations: dict[int, float]
+        self,
+        number: int,
+        best: Result,
+        average: PhaseAverage,
+        correlations: dict[int, float],
+        ranked_by: str,
     ) -> Ensemble:
         pattern, metres = self._problem.pattern, None
         expected = (
@@ -139,7 +147,7 @@ class Starts:
             mean=average.mean(),
             statuses=tuple(self._statuses),
             scores=self._scores,
-            ranked_by="divergence",
+            ranked_by=ranked_by,
             used=np.isin(np.arange(len(self._statuses)), [number, *correlations]),
             best=number,
             agreement=float(np.mean(list(correlations.values()))) if correlations else None,

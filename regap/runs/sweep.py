@@ -10,11 +10,10 @@ import numpy as np
 
 from regap.errors import InputError
 from regap.feasibility.log import Observer
-from regap.imaging.pattern import Pattern
 from regap.limits import MAX_RUNS, MAX_SWEEP
 from regap.result import Result
 from regap.runs.many import solve_all
-from regap.runs.problem import Problem, pose
+from regap.runs.problem import Problem, pose_each
 from regap.settings import Method, Settings, values
 from regap.settings.declaration import OptionGroup, option
 
@@ -108,19 +107,6 @@ def pose_series(intensity: Any, settings: Settings, series: Series) -> list[Prob
             f"This sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}. "
             "Give fewer values or fewer --starts."
         )
-    posed: dict[bool, Problem] = {}
-    for epsilon, _ in entries:
-        # Only auto brings a noise level and its note, so each kind of ε is posed once.
-        if (epsilon == "auto") not in posed:
-            method = dataclasses.replace(settings.method, epsilon=epsilon)
-            problem = pose(intensity, dataclasses.replace(settings, method=method))
-            other = next(iter(posed.values()), problem).pattern
-            pattern = other if _same(other, problem.pattern) else problem.pattern
-            posed[epsilon == "auto"] = dataclasses.replace(problem, pattern=pattern)
-    return [posed[each == "auto"].varied(epsilon=each, step=step) for each, step in entries]
-
-
-def _same(first: Pattern, second: Pattern) -> bool:
-    """With auto, the preparation may mask more, and leave a flat field or offset to the model."""
-    fields = ("intensity", "measured", "center", "weight", "offset")
-    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in fields)
+    method = settings.method
+    methods = [dataclasses.replace(method, epsilon=each, step=step) for each, step in entries]
+    return pose_each(intensity, settings, methods)

@@ -9,7 +9,7 @@ import scipy
 from regap.arrays import Array, Shape, norm, shape_text
 from regap.errors import InputError
 from regap.imaging.alignment import align
-from regap.instrument.terms.margin import resampled
+from regap.imaging.regridding import resampled
 from regap.io.export import object_of
 from regap.result import Result
 from regap.runs.inputs import Source, load_recording

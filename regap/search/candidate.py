@@ -1,10 +1,11 @@
 """A point of C with its fit, the score that ranks such points, and the distance between two."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, norm
+from regap.arrays import Array
 from regap.imaging.alignment import disagreement
 from regap.imaging.support import SupportSet
 
@@ -21,7 +22,15 @@ TIGHTEST = 0.2
 class Candidate(NamedTuple):
     support: SupportSet
     point: Array
-    divergence: float
+    divergence: float = math.inf
+    misfit: float = math.inf
+    """The divergence over the level to aim for."""
+    score: float = math.inf
+    """In units of that level, so that those on half and on all of the counts can be compared."""
+
+    @property
+    def fits(self) -> bool:
+        return self.misfit < 1
 
     def whole(self) -> Array:
         return self.support.embed(self.point)
@@ -39,28 +48,24 @@ class Scoring(NamedTuple):
     usual_size: float
     """Of a support, as a share of the grid."""
 
-    def __call__(self, candidate: Candidate) -> float:
+    def __call__(self, support: SupportSet, point: Array, divergence: float) -> Candidate:
         """min(d, level) + 2 · gain + max(d − level, 0) · (size / usual size)^1.5. Lower is better.
 
-        The first two terms are Akaike's criterion.
+        The gain is what so many free values take off d by fitting noise, so the first two terms
+        are Akaike's criterion.
         """
-        excess = max(candidate.divergence - self.level, 0)
-        looseness = max(candidate.support.share / self.usual_size, TIGHTEST)
-        fitted = candidate.divergence - excess
-        return fitted + 2 * self.gain(candidate) + excess * looseness**SIZE_POWER
+        excess, gain = max(divergence - self.level, 0), self.level * support.values / self.measured
+        looseness = max(support.share / self.usual_size, TIGHTEST)
+        score = divergence - excess + 2 * gain + excess * looseness**SIZE_POWER
+        misfit = divergence / self.level if self.level else math.inf
+        return Candidate(support, point, divergence, misfit, score / (self.level or 1))
 
-    def gain(self, candidate: Candidate) -> float:
-        """What this many free values take off the divergence by fitting noise."""
-        return self.level * candidate.support.values / self.measured
+
+def better(*candidates: Candidate) -> Candidate:
+    """The first of those with the lowest score."""
+    return min(candidates, key=lambda each: each.score)
 
 
 def distance(first: Candidate, second: Candidate, seen: tuple[int, ...]) -> float:
     """The aligned relative distance, over the frequencies that a detector of shape `seen` has."""
     return disagreement(first.point, second.point, np.divide(seen, first.support.grid))
-
-
-def typical(point: Array) -> float:
-    """Σ|x|² / Σ|x|: the object's usual modulus, however much emptiness surrounds it."""
-    size = np.abs(point)
-    total = float(size.sum())
-    return norm(size) ** 2 / total if total else 0.0

@@ -8,8 +8,8 @@ from regap.settings.notation import Recipe, recipe
 USUAL_BETA = 0.9
 
 
-class Restart(NamedTuple):
-    """One try. The shrink-wrap's settings go from their first value to their second."""
+class Strategy(NamedTuple):
+    """How to restart. The shrink-wrap's settings go from their first value to their second."""
 
     support: Literal["first", "best"]
     """The one that the run began with, or that of the best candidate so far."""
@@ -30,26 +30,26 @@ SHAKING = recipe(f"hio:120:0.7,{COOLING}")
 # Strong HIO parts an object from its twin, where RAAR settles on their sum.
 PARTING = recipe("raar:50:0.995,hio:190:0.9,raar:30:0.97,raar:30:0.9,raar:20:0.75")
 
-FRESH = Restart("first", "random", ROAMING)
-TIGHT = Restart("first", "random", ROAMING, level=(0.45, 0.07), pooled=True)
-FEEDBACK = Restart("first", "random", PARTING, level=(0.2, 0.05))
-FIRM = Restart("first", "random", PARTING, level=(0.3, 0.08))
-RESEED = Restart("best", "random", SHAKING, level=(0.08, 0.025))
-LOOSE = Restart("best", "random", SHAKING, level=(0.04, 0.012))
-SHAKE = Restart("best", "best", SHAKING, level=(0.08, 0.025))
-SQUEEZE = Restart("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
-TWIN = Restart("best", "twin", ROAMING, level=(0.2, 0.04), pooled=True)
+FRESH = Strategy("first", "random", ROAMING)
+TIGHT = Strategy("first", "random", ROAMING, level=(0.45, 0.07), pooled=True)
+FEEDBACK = Strategy("first", "random", PARTING, level=(0.2, 0.05))
+FIRM = Strategy("first", "random", PARTING, level=(0.3, 0.08))
+RESEED = Strategy("best", "random", SHAKING, level=(0.08, 0.025))
+LOOSE = Strategy("best", "random", SHAKING, level=(0.04, 0.012))
+SHAKE = Strategy("best", "best", SHAKING, level=(0.08, 0.025))
+SQUEEZE = Strategy("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
+TWIN = Strategy("best", "twin", ROAMING, level=(0.2, 0.04), pooled=True)
 
-POLISH = ((30, Prior(3, 0.5, 0.05)), (30, Prior(1, 0, 0)))
-"""Steps and prior of each round of widening, refining and trimming a support."""
+POLISH = (Prior(3, 0.5, 0.05), Prior(1, 0, 0))
+"""The prior of each round of widening, refining and trimming a support."""
 
 
 class Schedule(NamedTuple):
-    exploring: tuple[Restart, ...]
+    exploring: tuple[Strategy, ...]
     """In turn, while the object is in doubt."""
-    improving: tuple[Restart, ...]
+    improving: tuple[Strategy, ...]
     """In turn, once it has been found twice."""
-    averaging: tuple[Restart, ...]
+    averaging: tuple[Strategy, ...]
     """At the end, on all the counts, if the halves differ by more than noise must make them."""
     patience: int
     brief_patience: int
@@ -58,8 +58,8 @@ class Schedule(NamedTuple):
     """The share of each recipe's steps that is taken, at first."""
 
 
-def pooled(restart: Restart) -> Restart:
-    return restart._replace(pooled=True)
+def pooled(strategy: Strategy) -> Strategy:
+    return strategy._replace(pooled=True)
 
 
 PLANE = Schedule(

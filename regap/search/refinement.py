@@ -4,6 +4,7 @@ Projections fit √b, which is biased low where counts are sparse, and they cree
 that the data hardly constrain. Quasi-Newton steps on the likelihood cure both.
 """
 
+import dataclasses
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -13,8 +14,8 @@ import numpy as np
 
 from regap.arrays import Array, inner
 from regap.imaging.penalty import penalise
-from regap.imaging.support import SupportSet
-from regap.search.candidate import typical
+from regap.imaging.support import SupportSet, typical
+from regap.instrument.fitting import Fit
 
 MEMORY = 5
 """Pairs of steps and changes of gradient that L-BFGS keeps."""
@@ -24,7 +25,11 @@ CONVERGED = 1.0
 SIGNIFICANT = 3
 """Standard errors by which a pixel must differ from zero."""
 
+NO_TERMS = np.zeros(0, np.float32)
+
 Objective = Callable[[Array], tuple[float, Array]]
+JointObjective = Callable[[Array, Array], tuple[float, Array, Array]]
+"""From an object and the terms' parameters to a value, and its gradient in each."""
 
 
 class Likelihood(Protocol):
@@ -44,36 +49,87 @@ class Prior(NamedTuple):
     """τ, as a share of the object's typical value."""
 
 
-def descend(
+def refine(
     modulus: Likelihood, support: SupportSet, point: Array, noise: float, prior: Prior | None = None
 ) -> Iterator[Array]:
     """The best point after each evaluation, until none is gained. `noise` is one pixel's error."""
-    pixels = math.prod(support.grid)
-    # The intensity of one photon, if the residual were counting noise. With x in units of `noise`
-    # and the likelihood in nats, the curvature is about 1 whatever the scale of the data.
-    photon = 4 * pixels * noise**2
+    # The intensity of one photon, if the residual were counting noise.
+    if not (photon := 4 * math.prod(support.grid) * noise**2):
+        return
     floor = max(prior.scale * typical(point) / noise, SIGNIFICANT) if prior else 0.0
-    where = np.flatnonzero(support.inside)
 
-    def placed(values: Array) -> Array:
-        box = np.zeros(point.shape, point.dtype)
-        box.ravel()[where] = values.view(box.dtype)
-        return box
-
-    def objective(values: Array) -> tuple[float, Array]:
-        box = placed(values)
+    def objective(box: Array, _: Array) -> tuple[float, Array, Array]:
         value, gradient = modulus.likelihood(box * noise, photon / 2)
         value, gradient = value / photon, gradient * (noise / photon)
         if prior is not None:
             value += penalise(box, gradient, prior.sparse, prior.even, floor)
-        return value, gradient.take(where).view(values.dtype)
+        return value, gradient, NO_TERMS
 
-    start = (point.take(where) / noise).view(point.real.dtype)
-    for values in minimise(objective, start, 0.0 if support.kind == "nonnegative" else None):
-        yield placed(values * noise)
+    for box, _ in _descend(objective, support, point / noise):
+        yield box * noise
 
 
-def minimise(objective: Objective, x: Array, lowest: Array | float | None) -> Iterator[Array]:
+def refine_jointly(fit: Fit) -> Iterator[Fit]:
+    """The same for an object and the terms of its model together."""
+    offset, dispersion = fit.scatter
+    fit, (in_object, *informations) = fit.with_priors()
+    terms, unit = fit.model.terms, fit.model.unit
+    sizes = [term.parameters.size for term in terms]
+    stiffness = np.repeat([term.stiffness for term in terms], sizes)
+    curvature = np.append(in_object, _flat(informations) + stiffness)
+    errors = np.sqrt(dispersion / np.where(curvature > 0, curvature, dispersion))
+    noise, errors = float(errors[0]), errors[1:]
+
+    def unpacked(box: Array, scaled: Array) -> Fit:
+        parts = np.split(scaled * errors, np.cumsum(sizes))
+        model = fit.model.with_terms(*(t.varied(p) for t, p in zip(terms, parts, strict=False)))
+        return dataclasses.replace(fit, model=model, point=box * (noise * unit))
+
+    def objective(box: Array, scaled: Array) -> tuple[float, Array, Array]:
+        trial, pull = unpacked(box, scaled), stiffness * errors * scaled
+        value, (own, *others) = trial.gradients(trial.predict(), offset)
+        own = (own if np.iscomplexobj(box) else own.real) * (noise / dispersion)
+        value += inner(pull, errors * scaled) / 2
+        return value / dispersion, own, (_flat(others) + pull) * (errors / dispersion)
+
+    start = fit.point / (noise * unit), _flat([term.parameters for term in terms]) / errors
+    lowest = np.repeat([term.lowest for term in terms], sizes)
+    return (unpacked(*each) for each in _descend(objective, fit.support, *start, lowest))
+
+
+def _descend(
+    objective: JointObjective,
+    support: SupportSet,
+    box: Array,
+    parameters: Array = NO_TERMS,
+    lowest: Array = NO_TERMS,
+) -> Iterator[tuple[Array, Array]]:
+    """With unknowns in units of their standard errors and a value in nats, the curvature is 1."""
+    where, real = np.flatnonzero(support.inside), box.real.dtype
+    count = box.take(where).view(real).size
+
+    def packed(point: Array, others: Array) -> Array:
+        return np.concatenate([point.take(where).view(real), others])
+
+    def unpacked(x: Array) -> tuple[Array, Array]:
+        point = np.zeros(box.shape, box.dtype)
+        point.ravel()[where] = x[:count].astype(real, copy=False).view(box.dtype)
+        return point, x[count:]
+
+    def flat(x: Array) -> tuple[float, Array]:
+        value, *gradients = objective(*unpacked(x))
+        return value, packed(*gradients)
+
+    least = 0 if support.kind == "nonnegative" else -math.inf
+    bounds = np.concatenate([np.full(count, least, real), lowest])
+    return map(unpacked, minimise(flat, packed(box, parameters), bounds if 0 in bounds else None))
+
+
+def _flat(arrays: list[Array]) -> Array:
+    return np.concatenate([np.zeros(0), *(each.ravel() for each in arrays)])
+
+
+def minimise(objective: Objective, x: Array, lowest: Array | None) -> Iterator[Array]:
     """L-BFGS, held to x ≥ `lowest` unless that is None.
 
     SciPy's works in double precision, and its own steps would take longer than the transforms.
@@ -95,7 +151,8 @@ def minimise(objective: Objective, x: Array, lowest: Array | float | None) -> It
         values.append(value)
         if trial_value <= value:
             move, turn = trial - x, trial_gradient - gradient
-            if (curvature := inner(move, turn)) > 0:
+            # In single precision, the square of a tiny turn is zero.
+            if (curvature := inner(move, turn)) > 0 and inner(turn, turn) > 0:
                 pairs.append((move, turn, curvature))
             x, value, gradient = trial, trial_value, trial_gradient
             step = _newton_step(gradient, pairs)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from regap.arrays import Array
+from regap.imaging.regridding import carried, carried_support
 from regap.imaging.support import SupportSet
-from regap.instrument.fitted import carried, carried_support
 
 
 class Region(NamedTuple):

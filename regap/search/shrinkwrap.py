@@ -7,8 +7,7 @@ import scipy
 
 from regap.arrays import Array, Shape, other_axes
 from regap.imaging.convolution import gaussian
-from regap.imaging.support import SupportSet, Window
-from regap.search.candidate import typical
+from regap.imaging.support import SupportSet, Window, typical
 
 MARGIN = 4
 """How far beyond its bounding box a support may grow in one update."""

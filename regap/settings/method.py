@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from regap.arrays import Array
+from regap.instrument.terms import TERMS
 from regap.limits import MAX_STARTS
 from regap.settings import notation, values
 from regap.settings.declaration import OptionGroup, option
@@ -12,8 +13,6 @@ from regap.settings.values import whole, word
 
 if TYPE_CHECKING:
     from regap.result import Result
-
-TERMS = ("gain", "frames", "blur", "background", "margin", "offset")
 
 
 def _terms(value: Any) -> str | tuple[str, ...]:
@@ -91,3 +90,18 @@ class Method(OptionGroup):
     diagnostics: bool = option(
         False, values.flag, "",
         "Also log what the proof of convergence rests on: gamma and condition (a).")
+
+    # fmt: on
+
+    @property
+    def asked_terms(self) -> tuple[str, ...]:
+        return self.model if isinstance(self.model, tuple) else ()
+
+    @property
+    def tries_terms(self) -> bool:
+        return self.model == self.epsilon == "auto" and self.search != "none"
+
+    @property
+    def checks(self) -> bool:
+        """Whether the check by halves is wanted."""
+        return self.epsilon == self.search == "auto" if self.check is None else self.check

@@ -1,22 +1,27 @@
 """The check by halves: what the objects from two halves of the counts say of the one from all."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from regap.arrays import Array
-from regap.imaging.alignment import align, align_cut, disagreement, on_one_grid
+from regap.imaging.alignment import align, aligned_mean, disagreement, on_one_grid
 from regap.imaging.pattern import Pattern
 from regap.result import LARGE_MISFIT, ShellCorrelation
 from regap.search.candidate import ALIKE, Candidate
+from regap.search.state import Findings
 from regap.verdict import resolution
+from regap.verdict.decision import Comparison
 from regap.verdict.resolution import Shells
 
 BEYOND_CHANCE = 0.95
 """The threshold for unlike halves that do not fit. Wrong objects that share a support and moduli
 correlate by far more than noise does."""
+COMPARABLE = 1.2
+"""Scores within this factor fit about as well."""
+THOROUGH_ROUNDS = 4
 
 
 class Check(NamedTuple):
@@ -28,19 +33,30 @@ class Check(NamedTuple):
     metres_xyz: tuple[float, float, float] | None
 
 
-def error_estimate(found: Candidate, halves: tuple[Candidate, Candidate], band: Array) -> float:
+def error_estimate(found: Candidate, halves: Sequence[Candidate], band: Array) -> float:
     """Each half has twice the variance of the whole, so their distance is twice its error.
 
     An object that is further than that from their mean is at least as wrong as it is far.
     """
     first, second = on_one_grid(halves[0].point, halves[1].point)
-    mean = (first + align_cut(second, first)) / 2
+    mean = aligned_mean(first, second)
     return max(disagreement(first, second, band) / 2, disagreement(found.point, mean, band))
+
+
+def compared(found: Findings, error: float, rounds: int, exhausted: bool) -> Comparison:
+    """Halves that both fall far short of an object that they had no part in cannot contest it."""
+    assert found.halves is not None
+    halves = found.halves
+    rival_fits = all(each.fits for each in halves.found) or halves.lead < COMPARABLE
+    thorough = not exhausted or rounds >= THOROUGH_ROUNDS
+    if found.is_given and all(each.score > COMPARABLE * found.best.score for each in halves.found):
+        rival_fits = thorough = False
+    return Comparison(2 * error, halves.from_noise, rival_fits, thorough)
 
 
 def check(
     found: Candidate,
-    halves: tuple[Candidate, Candidate],
+    halves: Sequence[Candidate],
     pattern: Pattern,
     expected: Callable[[], Array],
     misfit: float,

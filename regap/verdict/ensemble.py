@@ -7,34 +7,27 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, norm
-from regap.imaging.alignment import align
+from regap.imaging.alignment import Average
 from regap.imaging.pattern import Pattern
 from regap.verdict import resolution
 from regap.verdict.resolution import Shells
 
 
-class Average:
-    """The mean of objects, each aligned to the first."""
+class PhaseAverage(Average):
+    """An average that also knows how well the phases of its objects agree."""
 
     def __init__(self, reference: Array) -> None:
-        self._scale = float(np.abs(reference).max()) or 1.0
-        self._reference = reference / self._scale
-        self._total, self._count = self._reference.copy(), 1
-        self._power = np.abs(scipy.fft.fftn(self._reference)) ** 2
+        super().__init__(reference)
+        self._power = np.abs(scipy.fft.fftn(self.reference)) ** 2
 
-    def aligned(self, image: Array) -> tuple[Array, float]:
-        """The image as `add` takes it, and its correlation with the first."""
-        image = align(image / self._scale, self._reference)
-        overlap = abs(complex(np.sum(image * self._reference.conj())))
-        return image, min(1.0, overlap / (norm(image) * norm(self._reference) or 1.0))
+    def correlation(self, image: Array) -> float:
+        """Of an `aligned` image with the first."""
+        overlap = abs(complex(np.sum(image * self.reference.conj())))
+        return min(1.0, overlap / (norm(image) * norm(self.reference) or 1.0))
 
     def add(self, image: Array) -> None:
-        self._total += image
+        super().add(image)
         self._power += np.abs(scipy.fft.fftn(image)) ** 2
-        self._count += 1
-
-    def mean(self) -> Array:
-        return self._total * (self._scale / self._count)
 
     def transfer(self, pattern: Pattern, expected: Array, voxel: Array | None = None) -> "Transfer":
         """The PRTF: how well the phases agree, times how well the moduli fit the data.
@@ -44,9 +37,9 @@ class Average:
         """
         shells = Shells.of(pattern.shape, voxel)
         curve = np.full(len(shells.frequency), np.nan)
-        if self._count > 1:
-            power = shells.sums(self._power) / self._count
-            curve = resolution.prtf(self._count, self._total / self._count, power, shells)
+        if self.count > 1:
+            power = shells.sums(self._power) / self.count
+            curve = resolution.prtf(self.count, self.total / self.count, power, shells)
             curve *= np.maximum(resolution.explained(expected, pattern, shells), 0)
         period = resolution.full_period(shells.frequency, curve - resolution.PRTF_THRESHOLD)
         return Transfer(shells.frequency, curve, period)

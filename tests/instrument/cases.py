@@ -4,13 +4,9 @@ import numpy as np
 import scipy.ndimage
 
 from regap.imaging.pattern import Pattern
-from regap.instrument.model import TERMS, Model
-from regap.instrument.terms.background import Background
-from regap.instrument.terms.blur import Blur
-from regap.instrument.terms.frames import Frames
-from regap.instrument.terms.gain import Gain
-from regap.instrument.terms.margin import Margin
-from regap.instrument.terms.offset import Offset
+from regap.imaging.support import SupportSet
+from regap.instrument.model import Model
+from regap.instrument.terms import TERMS
 
 
 def summed(x, shape, terms):
@@ -32,9 +28,9 @@ def summed(x, shape, terms):
 def arbitrary(shape, names=TERMS, real=True, weighted=True, seed=0):
     """A model, masked counts that follow it, the object, and the terms as they are stored."""
     rng = np.random.default_rng(seed)
-    terms = [Offset(np.zeros(len(shape))), Blur.neutral(len(shape), 2), Margin.around(shape)]
-    terms += [Background.neutral(shape)]
-    terms += [Frames.neutral(shape), Gain.neutral(shape)] if len(shape) == 3 else []
+    support = SupportSet(np.ones([(n + 1) // 2 for n in shape], bool), "real", shape)
+    terms = sorted(TERMS.values(), key=lambda term: term.order)
+    terms = [term.neutral(shape, support) for term in terms if not term.obstacle(len(shape))]
     sizes = {"background": 0.05}
     terms = [
         term.varied(sizes.get(term.name, 1) * rng.uniform(0.05, 0.4, term.parameters.shape))

@@ -9,8 +9,9 @@ from benchmarks.answers import image_of
 from benchmarks.cases import error
 from regap import limits
 from regap.imaging.pattern import Pattern
-from regap.instrument.guesses import beam_from_jumps, widths_from_minima
 from regap.instrument.noise import Noise
+from regap.instrument.terms.blur import widths_from_minima
+from regap.instrument.terms.frames import Frames
 from tests import oracle
 
 FLAT = {"shape": (64, 64), "photons": 3e7}
@@ -77,9 +78,10 @@ def test_the_minima_show_a_blur(blur):
 def test_jumps_show_an_attenuator():
     counts = regap.simulate(shape=(48, 32, 32), object="complex").intensity
     beam = np.where(abs(np.arange(48) - 24) < 4, 0.2, 1)
-    assert not beam_from_jumps(*counted(counts)).any()
-    found = beam_from_jumps(*counted(counts * beam[:, None, None]))
-    np.testing.assert_allclose(found, np.log(beam), atol=0.25)
+    steady = Frames(np.zeros((48, 1, 1)))
+    assert steady.guessed(*counted(counts), 1) is None
+    found = steady.guessed(*counted(counts * beam[:, None, None]), 1)
+    np.testing.assert_allclose(found.parameters.ravel(), np.log(beam), atol=0.25)
 
 
 def test_with_little_memory_the_run_goes_on_without_terms(monkeypatch):

@@ -4,12 +4,13 @@ import pytest
 from regap.feasibility.divergences import DIVERGENCES, KL
 from regap.feasibility.steps import StepRule
 from regap.imaging.modulus import ModulusSet
+from regap.imaging.regridding import carried, carried_support
 from regap.imaging.support import SupportSet
-from regap.instrument.fitted import carried, carried_support, fitted_model
+from regap.instrument.fitted import fitted_model
 from regap.instrument.fitting import Fit
-from regap.instrument.model import TERMS
 from regap.instrument.modelled import ModelledSet, modulus_set
 from regap.instrument.readings import Readings
+from regap.instrument.terms import TERMS
 from tests import oracle
 from tests.instrument.cases import arbitrary, summed
 

@@ -46,9 +46,8 @@ def solved(grid=(40, 48), kind="nonnegative", **options):
 
 @cache
 def swept():
-    first = problem()
     cases = [(0, "surface"), (4e4, "surface"), (4e4, "extrapolated"), (1e5, 0.5)]
-    return [reconstruct(first.varied(epsilon=epsilon, step=step)) for epsilon, step in cases]
+    return [reconstruct(problem(epsilon=epsilon, step=step)) for epsilon, step in cases]
 
 
 def with_ensemble(result):

@@ -10,7 +10,7 @@ from regap.feasibility.stopping import Ending
 from regap.imaging.simulation import simulate_pattern
 from regap.imaging.support import SupportSet
 from regap.runs import many
-from regap.runs.conclusion import Conclusion
+from regap.runs.judging import Run
 from regap.runs.problem import pose
 from regap.runs.reconstruct import reconstruct
 from regap.runs.solve import solve_start
@@ -33,7 +33,7 @@ def combined(sample, *starts, **options):
         own = {"_support": support, "_point": image[support.window], "status": status}
         evidence = template.evidence._replace(ending=Ending.CONVERGED, radius=status == "interior")
         result = dataclasses.replace(template.result, **own)
-        gathered.add(number, Conclusion(result, evidence, problem.floor + score))
+        gathered.add(number, Run(result, evidence, problem.floor + score))
     return gathered.result()
 
 

@@ -9,9 +9,9 @@ from regap.feasibility.divergences import KL
 from regap.imaging.alignment import aligned_error
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
+from regap.imaging.refocusing import refocusing_filter
 from regap.imaging.support import SupportSet
-from regap.search.refinement import descend
-from regap.search.refocusing import refocusing_filter
+from regap.search.refinement import refine
 from tests import oracle
 
 
@@ -30,7 +30,7 @@ def test_refinement_finds_what_a_general_minimiser_does(kind):
     least = scipy.optimize.minimize(likelihood, start, method="L-BFGS-B", bounds=bounds).fun
     modulus = ModulusSet(Pattern(b, np.ones(b.shape, bool), (9, 10)), KL, True, "double")
     one_photon = 0.5 / np.sqrt(b.size)
-    *_, found = descend(
+    *_, found = refine(
         modulus, support, 1.05 * made.truth[support.window].astype(float), one_photon
     )
     assert likelihood(start) > least + 1000

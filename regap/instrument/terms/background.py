@@ -1,32 +1,50 @@
 """`background`: light that did not come from the object, or a camera's offset."""
 
 import functools
-from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import scipy
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, percent_text
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
 from regap.instrument.terms.term import Term
+
+if TYPE_CHECKING:
+    from regap.instrument.noise import Noise
 
 SPLINES = {1: 7, 2: 9, 3: 7}
 """How many splines lie along each axis, by the number of axes."""
 CROWDING = 4.0
 """The splines are about this many times narrower at the origin, where a halo peaks."""
+SPECKLE = 5
+"""Pixels, among which there is a minimum."""
 
 
-@dataclass(frozen=True, eq=False)
 class Background(Term):
     """z ↦ z + a smooth surface: quadratic B-splines with non-negative coefficients."""
 
     name = "background"
+    order = 3
     lowest = 0.0
-
-    shape: Shape = ()
+    mixes = True
 
     @classmethod
-    def neutral(cls, shape: Shape) -> Self:
-        return cls(np.zeros([_splines(n, len(shape)).shape[1] for n in shape]), shape=shape)
+    def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        return cls(np.zeros([_splines(n, len(shape)).shape[1] for n in shape]), shape)
+
+    def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
+        """A surface through the minima between the speckles, unless most of them are dark."""
+        lifted = np.where(pattern.measured, pattern.intensity / unit**2, 1).astype(np.float32)
+        floor, photon = scipy.ndimage.minimum_filter(lifted, SPECKLE), noise.photon / unit**2
+        if self.parameters.any() or np.median(floor[pattern.measured]) <= photon:
+            return None
+        # Each spline takes the geometric mean, so that the bright middle does not spread outwards.
+        known = pattern.measured.astype(np.float32)
+        logarithm = np.log(floor + np.float32(photon + 1e-30)) * known
+        total, weight = (self.gradient(known, each) for each in (logarithm, known))
+        return self.varied(np.exp(total / np.maximum(weight, 1e-30)) * (weight > 0))
 
     def surface(self, dtype: np.dtype) -> Array:
         return _along_each_axis(self.parameters.astype(dtype), self._bases)
@@ -49,10 +67,14 @@ class Background(Term):
     def values(self, unit: float) -> Array:
         return self.surface(np.dtype(float)) * unit
 
+    def restored(self, values: Array, unit: float) -> Self:
+        inverses = [np.linalg.pinv(basis) for basis in self._bases]
+        return self.varied(np.maximum(_along_each_axis(values / unit, inverses), 0))
+
     def describe(self, z: Array) -> str:
         light = self.surface(z.dtype).sum(dtype=float)
         share = light / (light + z.sum(dtype=float))
-        return f"A smooth background held {100 * share:.2g}% of the intensity."
+        return f"A smooth background held {percent_text(share)} of the intensity."
 
     @property
     def _bases(self) -> list[Array]:

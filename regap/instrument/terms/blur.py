@@ -2,15 +2,32 @@
 
 import dataclasses
 import functools
-from typing import Self
+import math
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import scipy
 
-from regap.arrays import Array, inner
+from regap.arrays import Array, Shape, inner, other_axes
 from regap.imaging.convolution import Convolution, pair_sums
+from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import recentred, window_shape
+from regap.imaging.support import SupportSet
 from regap.instrument.terms.term import Term
 
+if TYPE_CHECKING:
+    from regap.instrument.noise import Noise
+
 DECONVOLUTION_STEPS = 30
+REACH = (2, 8)
+"""Pixels: the least and the most. A blur much wider than a speckle leaves nothing to solve."""
+SAMPLED_PIXELS, DEEPEST = 1 << 20, 500
+"""How many pixels a guess looks at, and how many of them bound the widths."""
+SIGNIFICANT = 3
+SHARP, WIDEST = 0.16, 1.5
+"""Pixels. A pattern with minima deeper than the first allows has no blur worth a guess."""
+LEAST_GUESS, WIDER = 0.3, 1.15
+"""A narrower blur, or one less far beyond the model's, leaves the object near enough for a fit."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,14 +38,22 @@ class Blur(Term):
     """
 
     name = "blur"
+    order = 1
     lowest = 0.0
+    mixes = True
 
     mirrored: bool = False
     """Beyond the grid the pattern is either mirrored, or repeats as that of a sampled object."""
 
     @classmethod
-    def neutral(cls, ndim: int, reach: int) -> Self:
-        return cls(np.zeros((ndim, reach)))
+    def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        speckle = round(max(np.divide(support.grid, support.inside.shape)))
+        return cls(np.zeros((len(shape), min(np.clip(speckle, *REACH), min(shape) // 2))))
+
+    def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
+        widths = widths_from_minima(pattern, noise)
+        is_news = math.hypot(*widths) >= max(LEAST_GUESS, WIDER * math.hypot(*self.widths))
+        return self.gaussian(widths) if is_news else None
 
     def gaussian(self, widths: Array) -> Self:
         """With Gaussian taps that have these standard deviations, as far as the taps reach."""
@@ -50,8 +75,12 @@ class Blur(Term):
     def apply(self, z: Array) -> Array:
         return self._convolution(z)
 
-    def other_edges(self) -> Self:
-        return dataclasses.replace(self, mirrored=not self.mirrored)
+    @property
+    def periodic_taps(self) -> list[Array] | None:
+        return None if self.mirrored else self.taps
+
+    def alternatives(self) -> list[Self]:
+        return [dataclasses.replace(self, mirrored=not self.mirrored)]
 
     def adjoint(self, slope: Array) -> Array:
         return self.apply(slope)
@@ -98,9 +127,37 @@ class Blur(Term):
         lines = [np.concatenate([taps[:0:-1], taps]) for taps in self.taps]
         return functools.reduce(np.multiply.outer, lines)
 
+    def restored(self, values: Array, unit: float) -> Self:
+        taps = np.zeros((values.ndim, max(self.parameters.shape[1], max(values.shape) // 2)))
+        for axis, n in enumerate(values.shape):
+            line = values.sum(other_axes(values, axis))[n // 2 :]
+            taps[axis, : n // 2] = line[1:] / line[0]
+        return dataclasses.replace(self, parameters=taps)
+
     def describe(self, z: Array) -> str:
         widths = " x ".join(f"{width:.2f}" for width in self.widths)
         return f"The pattern was blurred by {widths} pixel (standard deviation)."
+
+
+def widths_from_minima(pattern: Pattern, noise: "Noise") -> Array:
+    """For each axis, the largest blur in pixels that leaves no pixel negative.
+
+    Between its speckles a coherent pattern falls to zero. A blur of variance σ² raises each pixel
+    by σ²/2 times its second difference, so the deepest minima bound σ, and closely.
+    """
+    ndim, middle = len(pattern.shape), window_shape(pattern.shape, SAMPLED_PIXELS)
+    b = recentred(pattern.intensity, middle).astype(float)
+    inner = scipy.ndimage.minimum_filter(recentred(pattern.measured, middle), 3, mode="constant")
+    rises = [((np.roll(b, 1, axis) + np.roll(b, -1, axis)) / 2 - b)[inner] for axis in range(ndim)]
+    most = b[inner] + noise.photon
+    most += SIGNIFICANT * np.sqrt(noise.variance(most))
+    depths = np.transpose(rises / np.maximum(most, np.finfo(float).tiny))
+    deepest = depths[np.argsort(-depths.sum(axis=1))[:DEEPEST]]
+    if not (deepest.size and 1 / WIDEST**2 < deepest[0].sum() < 1 / SHARP**2):
+        return np.zeros(ndim)
+    fits = {"type": "ineq", "fun": lambda widths: 1 - deepest @ widths**2}
+    start, bounds = np.full(ndim, SHARP), [(0, WIDEST)] * ndim
+    return scipy.optimize.minimize(lambda w: -w.sum(), start, bounds=bounds, constraints=fits).x
 
 
 def _along(z: Array, taps: Array, axis: int) -> Array:

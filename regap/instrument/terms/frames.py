@@ -1,14 +1,63 @@
 """`frames`: the beam varied from one frame of a rocking curve to the next."""
 
-import numpy as np
+import itertools
+import math
+from typing import TYPE_CHECKING, Self
 
-from regap.arrays import Array
+import numpy as np
+import scipy
+
+from regap.arrays import Array, Shape, percent_text
+from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import recentred
+from regap.imaging.refocusing import refocusing_filter
 from regap.instrument.terms.scale import Scale
+
+if TYPE_CHECKING:
+    from regap.instrument.noise import Noise
+
+LIT, FEW_PIXELS = 10, 20
+"""A jump is judged on at least so many pixels, of so many photons."""
+LEAST_JUMP = 0.3
+"""In the logarithm of the beam."""
+WILDER = 1.5
+"""A shorter object that needs a beam this much less steady has only had its edges sharpened."""
 
 
 class Frames(Scale):
     name = "frames"
+    order = 4
     shared = (1, 2)
+
+    def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
+        """A beam that is steady but for jumps, which all pixels make together."""
+        least = LIT * max(noise.photon, noise.read)
+        slopes = np.zeros(len(pattern.intensity) - 1)
+        for index, (before, after) in enumerate(itertools.pairwise(pattern.intensity)):
+            lit = (before > least) & (after > least)
+            if np.count_nonzero(lit) >= FEW_PIXELS:
+                slopes[index] = np.median(np.log(after[lit] / before[lit]))
+        jumps = slopes - scipy.ndimage.median_filter(slopes, 5, mode="nearest")
+        beam = np.append(0, np.cumsum(jumps * (abs(jumps) > LEAST_JUMP)))
+        return self.varied(beam - np.median(beam)) if beam.any() else None
+
+    def refocused(self, point: Array, grid: Shape) -> tuple[Self, Array] | None:
+        """Convolving the object with any kernel along the rocking axis only scales each frame.
+
+        So no fit can tell the two apart, and the shortest object is taken.
+        """
+        if (factors := refocusing_filter(point, grid[0])) is None:
+            return None
+        scale = recentred(scipy.fft.fftshift(abs(factors)), (len(self.parameters),))
+        beam = self.parameters.ravel() - 2 * np.log(scale + 1e-30)
+        level = float(np.median(beam))
+        other = self.varied(beam - level)
+        if other.unsteadiness > WILDER * self.unsteadiness:
+            return None
+        # An eigenvector's phase is arbitrary, and a real object has to stay real.
+        factors = factors * (math.exp(level / 2) * np.exp(-1j * np.angle(factors[0])))
+        factors = factors.astype(np.result_type(point, np.complex64))[:, None, None]
+        return other, scipy.fft.ifft(scipy.fft.fft(point, grid[0], axis=0) * factors, axis=0)
 
     def widest(self, estimate: Array) -> float:
         """From the jumps between frames. A smooth swell is far more likely the object's doing."""
@@ -20,4 +69,4 @@ class Frames(Scale):
         return float(np.mean(abs(self.parameters - np.median(self.parameters))))
 
     def describe(self, z: Array) -> str:
-        return f"The beam varied by {100 * self.spread(z):.2g}% from frame to frame."
+        return f"The beam varied by {percent_text(self.spread(z))} from frame to frame."

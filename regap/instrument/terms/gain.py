@@ -1,13 +1,15 @@
 """`gain`: detector pixels differ. A rocking curve sees each in every frame, and so can tell how."""
 
-from regap.arrays import Array
+from regap.arrays import Array, percent_text
 from regap.instrument.terms.scale import Scale
 
 
 class Gain(Scale):
     name = "gain"
+    order = 5
     shared = (0,)
+    remedy = "Leave it out, and give the gains as --flat."
     dim_share = 0.9
 
     def describe(self, z: Array) -> str:
-        return f"The pixels' gains differed by {100 * self.spread(z):.2g}%."
+        return f"The pixels' gains differed by {percent_text(self.spread(z))}."

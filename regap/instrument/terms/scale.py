@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from regap.arrays import Array, Shape
+from regap.imaging.support import SupportSet
 from regap.instrument.terms.term import Term
 
 EXTREME = 12.0
@@ -17,13 +18,20 @@ EXTREME = 12.0
 class Scale(Term):
     """z ↦ exp(parameters) · z, with a Gaussian prior whose width comes from the data."""
 
+    scales = True
     shared: ClassVar[tuple[int, ...]]
     """The axes along which the factor is the same."""
     dim_share: ClassVar[float] = 0.5
     """This share of the factors has seen too little light to be quoted."""
+    remedy: ClassVar[str] = "Leave it out."
 
     @classmethod
-    def neutral(cls, shape: Shape) -> Self:
+    def obstacle(cls, ndim: int) -> str | None:
+        needs = "needs a rocking curve, in which every pixel is seen in many frames"
+        return None if ndim == 3 else f"{needs}, but this pattern is {ndim}-D. {cls.remedy}"
+
+    @classmethod
+    def neutral(cls, shape: Shape, support: SupportSet) -> Self:
         return cls(np.zeros([1 if axis in cls.shared else n for axis, n in enumerate(shape)]))
 
     @cached_property
@@ -47,6 +55,9 @@ class Scale(Term):
 
     def values(self, unit: float) -> Array:
         return self.factor.squeeze(self.shared)
+
+    def restored(self, values: Array, unit: float) -> Self:
+        return self.varied(np.log(values))
 
     def with_prior(self, gradient: Array, information: Array, dispersion: float) -> Self:
         """Empirical Bayes: the prior is as wide as the factors vary beyond their own noise."""

@@ -3,11 +3,16 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from regap.arrays import Array
+from regap.arrays import Array, Shape
+
+if TYPE_CHECKING:
+    from regap.imaging.pattern import Pattern
+    from regap.imaging.support import SupportSet
+    from regap.instrument.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +23,46 @@ class Term:
     """
 
     name: ClassVar[str]
+    order: ClassVar[float]
+    """Its place on the way from the object to the detector."""
     lowest: ClassVar[float] = -math.inf
     """The least value of a parameter: 0, or no limit."""
+    mixes: ClassVar[bool] = False
+    """Whether a pixel gets light that is not its own. That fills the minima, as a wrong object
+    does, and the exact projection is no longer one equation for each pixel."""
+    scales: ClassVar[bool] = False
+    """Whether it multiplies each pixel by a factor. That trades against the object's width."""
+    shifts: ClassVar[bool] = False
+    """Whether its parameters move the origin, which a complex object does by itself."""
+    refines: ClassVar[bool] = False
+    """Whether it gives the object a finer `grid`."""
+    displaces: ClassVar[tuple[type["Term"], ...]] = ()
+    """Terms that can stand in for this one, and so must earn their place again."""
 
     parameters: Array
     """All zero for a perfect instrument."""
+    shape: Shape = ()
+    """The pattern's."""
+    grid: Shape = ()
     stiffness: float = 0.0
     """A fit adds ½ stiffness · Σ parameters² to the likelihood, as a prior."""
+
+    @classmethod
+    def obstacle(cls, ndim: int) -> str | None:
+        """Why a pattern of so many axes cannot show it, and what to do instead."""
+        return None
+
+    @classmethod
+    def neutral(cls, shape: Shape, support: "SupportSet") -> Self:
+        """As a perfect instrument has it."""
+        raise NotImplementedError
+
+    def guessed(self, pattern: "Pattern", noise: "Noise", unit: float) -> Self | None:
+        """As the pattern suggests it without any object; None if that is no news.
+
+        A wrong object can take up most of a strong fault, and so hide it from a fit.
+        """
+        return None
 
     def apply(self, z: Array) -> Array:
         return z
@@ -37,6 +75,11 @@ class Term:
         """Nearly the inverse of the map."""
         return intensity
 
+    @property
+    def periodic_taps(self) -> list[Array] | None:
+        """If the map is a periodic convolution along each axis, for which there is a kernel."""
+        return None
+
     def gradient(self, z: Array, slope: Array) -> Array:
         """The derivative of Σ slope · apply(z) in each parameter."""
         return np.zeros_like(self.parameters)
@@ -45,14 +88,34 @@ class Term:
         """Σ precision · (∂ apply(z) / ∂ parameter)², roughly, for each parameter."""
         return np.zeros_like(self.parameters)
 
+    def expected_gain(self, chi_squared: Array, from_noise: Array) -> float:
+        """In likelihood, for a term without parameters; from each pixel's χ² and its mean."""
+        return 0.0
+
+    def with_prior(self, gradient: Array, information: Array, dispersion: float) -> Self:
+        """With the `stiffness` that the data call for."""
+        return self
+
     def freedom(self, information: Array) -> float:
         """How many parameters the data set, and neither a bound nor the prior."""
         free = (self.parameters > self.lowest) & (information > 0)
         return float(np.sum(information[free] / (information[free] + self.stiffness)))
 
+    def alternatives(self) -> list[Self]:
+        """Other forms with the same `values`, which no descent would reach."""
+        return []
+
+    def refocused(self, point: Array, grid: Shape) -> tuple[Self, Array] | None:
+        """Other values and a shorter object that give the same pattern, on all of axis 0."""
+        return None
+
     def values(self, unit: float) -> Array:
         """What a result stores; `unit` is the intensity that counts as 1 here."""
         return self.parameters
+
+    def restored(self, values: Array, unit: float) -> Self:
+        """The inverse of `values`."""
+        return self.varied(values)
 
     def describe(self, z: Array) -> str:
         """One sentence in physical words; z is the pattern that the term acts on."""

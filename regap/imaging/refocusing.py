@@ -1,21 +1,10 @@
-"""Telling a varying beam from a longer object.
-
-Convolving the object with any kernel along the rocking axis only scales each frame, which the
-`frames` term can undo. So the fit cannot tell the two apart, and the shortest object is taken.
-"""
-
-import dataclasses
-import math
+"""The filter along axis 0 that makes an object shortest."""
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array
-from regap.imaging.support import SupportSet, bounding_box
-from regap.instrument.fitting import Fit
-from regap.instrument.terms.frames import Frames
-from regap.instrument.terms.margin import recentred
-from regap.search.candidate import typical
+from regap.imaging.support import typical
 
 EDGE = 0.1
 """Of the object's typical value: where it is taken to end."""
@@ -25,42 +14,6 @@ REWEIGHTINGS = 2
 SHORTER = 0.98
 COLUMNS = 400
 """All columns share the kernel, so this many are enough to find it."""
-WILDER = 1.5
-"""A shorter object that needs a beam this much less steady has only had its edges sharpened."""
-
-
-def refocused(fit: Fit) -> Fit | None:
-    """A shorter object with the beam that gives it the same pattern, if there is one."""
-    frames, n = fit.model.term("frames"), fit.support.grid[0]
-    if not isinstance(frames, Frames) or (factors := refocusing_filter(fit.point, n)) is None:
-        return None
-    scale = recentred(scipy.fft.fftshift(abs(factors)), (len(frames.parameters),))
-    beam = frames.parameters.ravel() - 2 * np.log(scale + 1e-30)
-    level = float(np.median(beam))
-    other = frames.varied(beam - level)
-    if other.unsteadiness > WILDER * frames.unsteadiness:
-        return None
-    # An eigenvector's phase is arbitrary, and a real object has to stay real.
-    factors = factors * (math.exp(level / 2) * np.exp(-1j * np.angle(factors[0])))
-    factors = factors.astype(np.result_type(fit.point, np.complex64))
-    columns = scipy.fft.ifft(scipy.fft.fft(fit.point, n, axis=0) * factors[:, None, None], axis=0)
-    span = fit.support.window[0]
-    shift = _way_to_the_middle(columns) + (span.start + span.stop) // 2 - n // 2
-    columns = np.roll(columns, shift, 0)
-    return _cut(dataclasses.replace(fit, model=fit.model.with_terms(other)), columns, 0)
-
-
-def trimmed(fit: Fit) -> Fit:
-    """Cut as `refocused` cuts, so that the two can be compared."""
-    return _cut(fit, fit.point, fit.support.window[0].start)
-
-
-def _cut(fit: Fit, columns: Array, first: int) -> Fit:
-    old, inside = fit.support, abs(columns) > EDGE * typical(columns)
-    corner = (first, *(span.start for span in old.window[1:]))
-    support = SupportSet(inside, old.kind, old.grid, corner)
-    point = support.project(columns[bounding_box(inside)])
-    return dataclasses.replace(fit, support=support, point=point)
 
 
 def refocusing_filter(point: Array, n: int) -> Array | None:
@@ -96,7 +49,8 @@ def refocusing_filter(point: Array, n: int) -> Array | None:
         best = following
 
 
-def _way_to_the_middle(columns: Array) -> int:
+def way_to_the_middle(columns: Array) -> int:
+    """The roll along axis 0 that centres the object."""
     n = len(columns)
     energy = np.square(abs(columns)).reshape(n, -1).sum(axis=1)
     return n // 2 - round(np.angle(energy @ np.exp(2j * np.pi * np.arange(n) / n)) * n / 2 / np.pi)
@@ -104,7 +58,7 @@ def _way_to_the_middle(columns: Array) -> int:
 
 def _outline(columns: Array) -> Array:
     """The modulus with each column's hollows filled, or an even crystal's derivative would win."""
-    shift = _way_to_the_middle(columns)
+    shift = way_to_the_middle(columns)
     size = np.roll(abs(columns), shift, 0) / typical(columns)
     filled = np.minimum(np.maximum.accumulate(size), np.maximum.accumulate(size[::-1])[::-1])
     return np.roll(filled, -shift, 0)

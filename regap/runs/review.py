@@ -1,30 +1,28 @@
-"""Options that were given, but that the others leave without effect."""
+"""The checks of a run's options that need no data: conflicts, and options without effect."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 
-from regap.runs.problem import Problem
+from regap.errors import InputError
+from regap.instrument.terms import TERMS
 from regap.settings import Method, Settings
 from regap.settings.notation import Recipe
 
 
-def needless(settings: Settings, epsilons: Sequence[str | float] = ()) -> list[str]:
-    """A warning for each. A sweep gives its `epsilons`, and any of them may use an option."""
-    methods = [dataclasses.replace(settings.method, epsilon=each) for each in set(epsilons)]
-    first, *others = (list(_of_method(each)) for each in methods or [settings.method])
-    found = [each for each in first if all(each in other for other in others)]
+def review(settings: Settings, methods: Sequence[Method] = ()) -> list[str]:
+    """Refuses a conflict, and gives a warning for each option that none of the `methods` uses."""
+    methods = methods or [settings.method]
+    for method in methods:
+        for name in method.asked_terms:
+            if TERMS[name].mixes and method.step == "exact":
+                raise InputError(f"--step exact cannot be taken under {name}. Use --step surface.")
+    first, *others = (list(_without_effect(each)) for each in methods)
+    found = [each for each in first if all(each[0] in dict(other) for other in others)]
     if settings.resources.jobs is not None and settings.resources.scheduler is not None:
         found.append(("--jobs", "with --scheduler the cluster's workers do the runs"))
     return [f"{name} has no effect: {reason}." for name, reason in found]
 
 
-def warned(problems: Sequence[Problem]) -> list[Problem]:
-    """The problems of one command, each with those warnings."""
-    more = needless(problems[0].settings, [each.method.epsilon for each in problems])
-    return [dataclasses.replace(each, warnings=(*each.warnings, *more)) for each in problems]
-
-
-def _of_method(method: Method) -> Iterator[tuple[str, str]]:
+def _without_effect(method: Method) -> Iterator[tuple[str, str]]:
     if method.beta is not None and (reason := _why_no_feedback(method)):
         yield "--beta", reason
     if method.model_error and method.epsilon != "auto" and not method.check:

@@ -1,0 +1,146 @@
+"""From a run's last state to its evidence, its verdict and its Result."""
+
+import dataclasses
+import time
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regap.arrays import norm
+from regap.feasibility.log import Log, columns
+from regap.feasibility.rate import observed_rate
+from regap.feasibility.stopping import Ending, on_boundary
+from regap.imaging.regridding import carried, carried_support
+from regap.imaging.support import SupportSet
+from regap.instrument.fitted import fitted_model
+from regap.instrument.residual import diagnose
+from regap.result import Result, StoredCheck
+from regap.runs.problem import Problem, floor_warning
+from regap.search.actions import Stop
+from regap.search.policy import has_searched
+from regap.search.state import State
+from regap.search.workspace import Workspace
+from regap.verdict.check import Check, check, compared
+from regap.verdict.decision import Evidence, decide
+
+STRICTLY = 1.001
+"""The object fits only if ε is a little above its divergence."""
+
+
+class Run(NamedTuple):
+    """One start that has ended."""
+
+    result: Result
+    evidence: Evidence
+    score: float
+    """What ranks it among other starts; lower is better."""
+    ranked_by: str = "divergence"
+
+
+def judge(
+    problem: Problem, state: State, workspace: Workspace, log: Log, stop: Stop, began: float
+) -> Run:
+    found, pattern, noise, measure = (
+        state.findings,
+        problem.pattern,
+        problem.noise,
+        workspace.divergence,
+    )
+    assert found.outcome is not None
+    model, best, (ending, point, divergence, radius) = found.model, found.best, found.outcome.stop
+    modulus = workspace.modulus(model, None, measure, has_searched(state))
+    fitted = fitted_model(model, pattern, best.support, point, measure.degree)
+    # The terms' parameters have fitted some of the noise, which neither ε nor a model error allows.
+    absorbed = found.absorbed * (problem.noise_alone or 0)
+    noise_alone = problem.noise_alone and problem.noise_alone - absorbed
+    wants_image = state.goal.wants_image
+    epsilon = problem.epsilon - absorbed * wants_image
+    misfit = divergence / noise_alone if noise_alone else None
+
+    comparison = checked = None
+    if found.halves and not state.interrupted:
+        checked = check(
+            best, found.halves.found, pattern, partial(model.expected, point), misfit or 0
+        )
+        comparison = compared(found, checked.error, state.check.done, stop.exhausted)
+    if state.interrupted and (has_searched(state) or not state.spent):
+        # Even a point inside M_ε is not the one that the whole search would have given.
+        ending = Ending.INTERRUPTED
+    elif stop.exhausted and not on_boundary(divergence, epsilon):
+        ending = Ending.BUDGET
+    redundancy = np.count_nonzero(pattern.measured) / (best.support.share * pattern.intensity.size)
+    evidence = Evidence(ending, divergence, epsilon, radius, redundancy, comparison, wants_image)
+
+    model_error = diagnosis = None
+    if noise:
+        model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
+        if divergence > epsilon and wants_image and not state.interrupted:
+            expected = fitted.expected if fitted else model.expected(point)
+            diagnosis = pattern.diagnosis or diagnose(pattern, expected, noise, problem.is_real)
+    rows, own = log.rows[: state.spent], _on_the_patterns_grid(best.support, problem)
+    floor = modulus.floor if fitted else problem.floor
+    result = Result(
+        status="",
+        radius=None,
+        iterations=state.spent,
+        epsilon=epsilon,
+        divergence=divergence,
+        floor=floor,
+        rate=observed_rate(rows, 4 * modulus.rounding * norm(point)),
+        noise_level=noise_alone if wants_image else None,
+        seconds=time.perf_counter() - began,
+        residuals=columns([*rows, found.outcome.last_row], problem.method.diagnostics),
+        options=problem.settings.record() | {"object": problem.kind},
+        inputs=problem.inputs,
+        notes=problem.notes,
+        warnings=(*problem.warnings, *floor_warning(epsilon, floor)),
+        misfit=misfit,
+        model_error=model_error,
+        diagnosis=diagnosis,
+        backend=modulus.backend,
+        _pattern=pattern,
+        _support=own,
+        _point=point if own is best.support else carried(best.support, point, own),
+        _fitted=fitted,
+        _bound=problem.first.support
+        if problem.first.bounded and not problem.first.is_fitted
+        else None,
+        _check=_stored_check(state, workspace, stop),
+        **_measures(checked),
+    )
+    run = Run(judged(result, evidence), evidence, divergence)
+    if problem.method.shrinkwrap and workspace.ranking is measure:
+        return run._replace(score=best.score * (workspace.level or 1), ranked_by="score")
+    return run
+
+
+def judged(result: Result, evidence: Evidence) -> Result:
+    """The result under the verdict on this evidence. A check that decided nothing is dropped."""
+    verdict = decide(evidence)
+    dropped = _measures(None) if verdict.uniqueness == "unchecked" else {}
+    return dataclasses.replace(result, **verdict._asdict(), **dropped)
+
+
+def _stored_check(state: State, workspace: Workspace, stop: Stop) -> StoredCheck | None:
+    found = state.findings
+    if found.halves is None or workspace.check_region is not workspace.region:
+        return None
+    halves = tuple((each.support, each.point) for each in found.halves.found)
+    return StoredCheck(halves, workspace.split, state.check.done, found.is_given, stop.is_complete)
+
+
+def _on_the_patterns_grid(support: SupportSet, problem: Problem) -> SupportSet:
+    """Back from the finer grid of a margin, and never beyond a support that the user gave."""
+    own, (given, shrinkwrap, bounded, _) = (
+        carried_support(support, problem.pattern.shape),
+        problem.first,
+    )
+    if own is support or given is None or not bounded:
+        return own
+    return SupportSet(own.mask() & given.mask(), own.kind) if shrinkwrap else given
+
+
+def _measures(checked: Check | None) -> dict[str, Any]:
+    names = "error_estimate", "_shells", "resolution_pixels", "resolution", "resolution_xyz"
+    return dict(zip(names, checked or [None] * len(names), strict=True))

@@ -1,0 +1,55 @@
+"""The one loop of a run, and what it tells whoever waits."""
+
+import math
+
+from regap.feasibility.log import Log
+from regap.progress import Progress, Watcher
+from regap.search import actions
+from regap.search.actions import Action, Stop
+from regap.search.performing import Map, Performer
+from regap.search.policy import FINAL_STEPS, next_action, rounds_to_go
+from regap.search.state import State
+from regap.search.workspace import Workspace
+
+USUAL_STEPS = 2000
+"""The forecast before the first round."""
+
+
+def drive(
+    state: State, workspace: Workspace, log: Log, map: Map = map, watcher: Watcher | None = None
+) -> tuple[State, Stop]:
+    """The last state, which is the same whatever `map` runs the restarts."""
+    perform = Performer(workspace, log, map)
+    while not isinstance(action := next_action(state), Stop):
+        if watcher and (forecast := _forecast(state, action)):
+            watcher(_progress(state, workspace, *forecast))
+        found = perform(action, state.findings)
+        state = state.after(action, found, len(log.rows), log.interrupted)
+    workspace.release()
+    return state, action
+
+
+def _forecast(state: State, action: Action) -> tuple[str, int] | None:
+    """The stage that this action begins, and the iterations that the run is likely to take."""
+    halves = state.findings.halves
+    steps = (state.check if halves else state.search).steps
+    match action:
+        case actions.Follow():
+            return "searching", sum(stage.steps for stage in action.recipe)
+        case actions.Round():
+            stage = "checking" if halves and halves.alike else "searching"
+            return stage, rounds_to_go(state) * steps + FINAL_STEPS if steps else USUAL_STEPS
+        case actions.Combine():
+            return "refining", FINAL_STEPS
+        case actions.Average():
+            return "averaging", len(action.restarts) * steps // 2 + FINAL_STEPS // 2
+    return None
+
+
+def _progress(state: State, workspace: Workspace, stage: str, steps: int) -> Progress:
+    leader, steps = state.findings.leader, min(steps, state.remaining)
+    if math.isinf(leader.score):
+        return Progress(stage, None, steps)
+    divergence = workspace.modulus(state.findings.model).full_step(leader.point)[0]
+    misfit = divergence / workspace.level if workspace.level else None
+    return Progress(stage, misfit, steps, leader.whole)
