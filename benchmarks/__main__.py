@@ -5,7 +5,9 @@ import importlib
 import os
 import platform
 
-PARTS = ("solving", "faults", "waiting", "iterations", "processes", "throughput")
+PARTS = ("solving", "faults", "resuming", "waiting", "iterations", "processes", "throughput")
+ON_REQUEST = ("ablate",)
+"""These take an hour."""
 
 if __name__ == "__main__":
     # One core for every program, unless a comparison asks for more.
@@ -14,9 +16,11 @@ if __name__ == "__main__":
     # The default install, unless a comparison names another back end.
     os.environ.setdefault("REGAP_BACKEND", "ducc")
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS + ON_REQUEST)}"
+    )
     parts = parser.parse_args().parts or PARTS
-    if unknown := set(parts) - set(PARTS):
+    if unknown := set(parts) - {*PARTS, *ON_REQUEST}:
         parser.error(f"no part is called {unknown.pop()}")
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for part in parts:

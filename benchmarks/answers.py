@@ -16,7 +16,7 @@ import numpy as np
 import regap
 from benchmarks.cases import Case, as_seen, error
 
-RELEASE = "ef19265"
+RELEASE = "e549eb5"
 ROOT = Path(__file__).parents[1]
 WITHIN, SMALL = 1.5, 0.02
 
@@ -25,7 +25,10 @@ while True:
     intensity, options = pickle.load(sys.stdin.buffer)
     began = time.process_time()
     result = regap.reconstruct(intensity, threads=1, **options)
-    pickle.dump((result.object, result.status, time.process_time() - began), sys.stdout.buffer)
+    seconds, finer = time.process_time() - began, result._fitted and result._fitted.object
+    found = result.object if finer is None else finer
+    verdict = result.status, result.uniqueness, result.error_estimate
+    pickle.dump((found, seconds, verdict), sys.stdout.buffer)
     sys.stdout.flush()"""
 
 
@@ -75,8 +78,9 @@ def release() -> Iterator[Callable[[Case], Answer]]:
             def answer(case: Case) -> Answer:
                 pickle.dump((case.intensity, case.options), server.stdin)
                 server.stdin.flush()
-                found, status, seconds = pickle.load(server.stdout)
-                return Answer(error(found, case.truth), case.limit, seconds, status)
+                found, seconds, verdict = pickle.load(server.stdout)
+                miss = error(as_seen(found, case.truth.shape), case.truth)
+                return Answer(miss, case.limit, seconds, *verdict)
 
             try:
                 yield answer

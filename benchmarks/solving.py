@@ -108,9 +108,7 @@ def show_verdicts(rows: list[Row]) -> None:
             a.error / 2 < a.estimate < 2 * a.error for a in confirmed
         ),
         "a perfect instrument, and no term kept": (not a.terms for a in clean),
-        "the release: interior, and over 10% wrong": (
-            a.status == "interior" and a.error > WRONG for a in old
-        ),
+        "the release: interior, and as wrong": map(is_believed_and_wrong, old),
     }
     for name, truths in lines.items():
         print(f"{name:52}{share(truths)}")

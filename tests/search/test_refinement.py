@@ -1,5 +1,7 @@
 """Refinement, and the refocusing of a rocking curve."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -11,7 +13,7 @@ from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.refocusing import refocusing_filter
 from regap.imaging.support import SupportSet
-from regap.search.refinement import refine
+from regap.search.refinement import minimise, refine
 from tests import oracle
 
 
@@ -45,3 +47,16 @@ def test_a_kernel_along_the_rocking_axis_is_taken_off(kernel):
     factors = refocusing_filter(np.fft.ifft(spectra, axis=0), 40)
     found = np.fft.ifft(spectra * factors[:, None, None], axis=0)
     assert aligned_error(found * np.linalg.norm(truth) / np.linalg.norm(found), truth) < 0.02
+
+
+def test_no_division_meets_zero():
+    support = SupportSet(np.ones((2, 2), bool), "real", (8, 8))
+    assert list(refine(None, support, np.ones((2, 2)), noise=0.0)) == []
+
+    def all_but_flat(x):
+        return -100.0 * next(count), np.float32([1e10, 1e-25 * next(count)])
+
+    count = itertools.count(1)
+    start = np.float32([0, 0])
+    steps = list(itertools.islice(minimise(all_but_flat, start, None), 5))
+    assert len(steps) == 5 and np.isfinite(steps).all()

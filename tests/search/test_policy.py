@@ -1,0 +1,148 @@
+"""The policy and the state, on made-up findings. Nothing is transformed here."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+from regap.feasibility.log import Row
+from regap.feasibility.loop import Outcome
+from regap.feasibility.stopping import Ending, Stop
+from regap.imaging.support import SupportSet
+from regap.instrument.model import Model
+from regap.search import actions, recipes
+from regap.search.candidate import Candidate
+from regap.search.policy import next_action
+from regap.search.state import FINISHING, Findings, Goal, Halves, Rounds, State
+from regap.settings.notation import recipe
+
+SUPPORT = SupportSet(np.ones((4, 4), bool), "real", (16, 16))
+MODEL = Model((16, 16), 1.0)
+
+
+def scored(score=math.inf):
+    """It fits if the score is under 1."""
+    return Candidate(SUPPORT, np.ones((4, 4)), score, score, score)
+
+
+def halves(first, second, apart):
+    return Halves((scored(first), scored(second)), apart, from_noise=0.05)
+
+
+def state(found=None, budget=30_000, **goal):
+    return State(Goal(recipes.PLANE, budget, **goal), found or Findings(MODEL, scored()))
+
+
+def played(state, restarts=lambda number: (0.9, 0.9, 0.01), ending=Ending.INSIDE):
+    """The actions of a whole run, in which round n gives `restarts(n)`, and its Stop."""
+    taken = []
+    while not isinstance(action := next_action(state), actions.Stop):
+        found, number = state.findings, sum(isinstance(each, actions.Round) for each in taken)
+        match action:
+            case actions.Round(restarts=[_, _]):
+                found = found._replace(halves=halves(*restarts(number)))
+            case actions.Round():
+                found = found._replace(best=scored(restarts(number)[0]), outcome=None)
+            case actions.Alternate():
+                stop = Stop(ending, found.best.point, 1.0, float(ending is Ending.INSIDE))
+                found = found._replace(outcome=Outcome(stop, state.spent, Row("projection")))
+        assert 0 <= action.budget <= state.remaining
+        cost = min(action.budget, 800) if isinstance(action, actions.Round) else 0
+        state = state.after(action, found, state.spent + cost, state.interrupted)
+        taken.append(action)
+    return taken, action
+
+
+def names(taken):
+    return " ".join(type(each).__name__ for each in taken)
+
+
+@pytest.mark.parametrize(
+    ("goal", "expected"),
+    [
+        ({}, "Round FitModel Combine Settle Alternate"),
+        ({"fits_terms": False}, "Round Combine Settle Alternate"),
+        ({"checks": False}, "Round FitModel Round FitModel Settle Alternate"),
+        ({"budget": 1000}, "Round FitModel Settle Alternate"),
+        ({"has_start": True}, "Refine FitModel Round FitModel Combine Settle Alternate"),
+        ({"restarts": False, "recipe": recipe("er:9")}, "Follow FitModel Settle Alternate Round"),
+        ({"wants_image": False, "checks": False, "fits_terms": False}, "Alternate"),
+        ({"wants_image": False, "checks": False}, "FitModel Alternate"),
+        ({"wants_image": False, "fits_terms": False}, "Alternate Round"),
+    ],
+)
+def test_the_order_of_a_run(goal, expected):
+    assert names(played(state(**goal))[0]) == expected
+
+
+def test_with_a_given_epsilon_a_stall_calls_for_a_search_and_the_check_comes_last():
+    taken, _ = played(state(wants_image=False, fits_terms=False), ending=Ending.CONVERGED)
+    assert names(taken) == "Alternate Round Round Alternate Round"
+    assert [len(each.restarts) for each in taken if isinstance(each, actions.Round)] == [1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("outcome", "rounds"),
+    [
+        ((5, 5, 0.01), 2),
+        ((5, 5, 0.2), recipes.PLANE.brief_patience),
+        ((5, 5.2, 0.2), 1 + recipes.PLANE.brief_patience),
+        ((5, 5, 0.6), 1 + recipes.PLANE.patience),
+        ((5, 9, 0.2), 1 + recipes.PLANE.patience),
+    ],
+)
+def test_rounds_without_progress_end_sooner_the_better_the_halves_agree(outcome, rounds):
+    taken, stop = played(state(), lambda _: outcome)
+    assert names(taken).count("Round") == rounds
+    assert stop == actions.Stop(exhausted=False, is_complete=True)
+
+
+def test_progress_goes_on_to_the_budget_and_leaves_some_for_the_end():
+    taken, stop = played(state(budget=9000), lambda n: (50 * 0.9**n, 60 * 0.9**n, 0.6))
+    assert stop == actions.Stop(exhausted=True, is_complete=False)
+    assert next(each for each in taken if isinstance(each, actions.Combine)).budget >= 200
+
+
+def test_only_an_object_that_the_data_leave_open_is_averaged():
+    assert "Average" in names(played(state(), lambda _: (0.9, 0.9, 0.1))[0])
+    assert "Average" not in names(played(state(), lambda _: (0.9, 0.9, 0.01))[0])
+
+
+def test_no_two_restarts_share_a_seed():
+    runs = (played(state(seed=(7, start)), lambda _: (5, 5, 0.6))[0] for start in (0, 1))
+    seeds = [r.seed for run in runs for each in run for r in getattr(each, "restarts", ())]
+    assert len({np.random.default_rng(seed).random() for seed in seeds}) == len(seeds) > 50
+
+
+@pytest.mark.parametrize(("scores", "origins"), [((5, 9), (0, 0)), ((5, 5.1), (0, 1))])
+def test_a_half_that_is_behind_borrows_the_others_support(scores, origins):
+    pair = halves(*scores, apart=0.6)
+    now = state(Findings(MODEL, scored(), halves=pair), fits_terms=False)
+    restarts = next_action(dataclasses.replace(now, check=Rounds(done=1))).restarts
+    assert [each.strategy.start for each in restarts] == ["random"] * 2
+    assert all(r.origin is pair.found[k] for r, k in zip(restarts, origins, strict=True))
+
+
+@pytest.mark.parametrize(("gain", "follows"), [(1.001, actions.Combine), (2, actions.Round)])
+def test_a_much_better_model_earns_another_round(gain, follows):
+    before = state(Findings(MODEL, scored(), halves=halves(8, 8, 0.2)))
+    before = dataclasses.replace(before, check=Rounds(done=9, idle=8))
+    assert isinstance(action := next_action(before), actions.FitModel)
+    found = Findings(MODEL.with_terms(), scored(), halves=halves(8 / gain, 8 / gain, 0.2))
+    assert isinstance(next_action(before.after(action, found, 0, False)), follows)
+
+
+def test_an_interrupted_run_still_takes_the_best_of_its_halves():
+    now = state(Findings(MODEL, scored(), halves=halves(5, 9, 0.6)))
+    taken, _ = played(dataclasses.replace(now, interrupted=True))
+    assert names(taken) == "Combine Settle Alternate"
+    assert {each.budget for each in taken} == {0}
+
+
+def test_a_settled_start_is_left_alone_unless_its_halves_gain():
+    now = state(Findings(MODEL, scored(5), halves=halves(5, 5, 0.01)), has_start=True)
+    now = dataclasses.replace(now, done=FINISHING | {actions.FitModel}, check=Rounds(done=3))
+    taken, _ = played(now, lambda _: (5, 5, 0.01))
+    assert (names(taken), taken[0].budget) == ("Refine Round FitModel Alternate", 0)
+    assert "Combine" in names(played(now, lambda _: (4, 4, 0.01))[0])

@@ -1,0 +1,144 @@
+"""A run that begins from a result goes on from all that it holds, and a run is its state alone."""
+
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+
+import regap
+from benchmarks.answers import image_of
+from benchmarks.cases import error
+from regap.feasibility.log import Log
+from regap.runs.problem import pose
+from regap.runs.solve import initial, solve
+from regap.search.driver import drive
+from regap.settings import Settings
+from tests import oracle
+
+FAULTS = {
+    "none": {"photons": 1e7, "seed": 2},
+    "blur": {"photons": 3e7, "blur": 0.4, "seed": 1},
+    "margin": {"finer": 3, "seed": 2},
+}
+
+
+@cache
+def made(fault="none"):
+    return regap.simulate(shape=(48, 48), **FAULTS[fault])
+
+
+@cache
+def solved(fault="none", **options):
+    return regap.reconstruct(made(fault).intensity, **options)
+
+
+def miss(result, fault="none"):
+    return error(image_of(result), made(fault).truth)
+
+
+@pytest.fixture
+def resumed(tmp_path):
+    def resume(result, fault="none", **options):
+        regap.save(result, tmp_path / "start.h5", overwrite=True)
+        return regap.reconstruct(made(fault).intensity, start=tmp_path / "start.h5", **options)
+
+    return resume
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("budget", [0, None])
+def test_a_finished_result_keeps_its_image_its_model_and_its_check(resumed, fault, budget):
+    first = solved(fault)
+    again = resumed(first, fault, max_iterations=budget)
+    assert first.model == again.model == [fault] * (fault != "none")
+    assert (again.status, again.uniqueness, again.iterations) == ("interior", "confirmed", 0)
+    assert again.error_estimate == pytest.approx(first.error_estimate, rel=0.01)
+    np.testing.assert_allclose(image_of(again), image_of(first), atol=1e-4 * first.object.max())
+
+
+@pytest.mark.parametrize("fault", ["none", "blur"])
+@pytest.mark.parametrize("last", [40, 900])
+def test_a_result_that_was_stopped_ends_as_well_as_an_unbroken_run(resumed, fault, last):
+    problem = pose(made(fault).intensity, Settings.from_options({}))
+    for stopped in (
+        solve(problem, observer=lambda k, _: k >= last),
+        solved(fault, max_iterations=last),
+    ):
+        again = resumed(stopped, fault)
+        assert (again.status, again.uniqueness) == ("interior", "confirmed")
+        assert miss(again, fault) < 1.2 * miss(solved(fault), fault) + 0.005
+
+
+def test_a_wrong_start_gives_way_to_what_the_halves_find():
+    wrong = regap.reconstruct(made().intensity, "box:12", max_iterations=300)
+    again = regap.reconstruct(made().intensity, "box:22", shrinkwrap=True, start=wrong)
+    assert miss(wrong) > 0.2 > 10 * miss(again)
+    assert miss(again) < 2 * again.error_estimate
+
+
+def test_halves_that_fail_do_not_condemn_a_good_start():
+    hard = regap.simulate(shape=(64, 64), object="complex", seed=3)
+    options = {"object": "complex", "center": "middle", "beta": 0.01, "max_iterations": 2500}
+    result = regap.reconstruct(
+        hard.intensity, "box:30", shrinkwrap=True, start=hard.truth, **options
+    )
+    assert min(error(x, hard.truth) for x in (s.embed(x) for s, x in result._check.halves)) > 0.25
+    assert (result.status, result.uniqueness) == ("interior", "unchecked")
+    assert error(result.object, hard.truth) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "model"),
+    [
+        ({"check": False}, ["margin"]),
+        ({"search": "none"}, ["margin"]),
+        ({"shrinkwrap": False, "max_iterations": 1500}, ["margin"]),
+        ({"search": "er:20", "precision": "double", "check": False}, ["margin"]),
+        ({"model": "coherent", "max_iterations": 1500}, []),
+        ({"model": "blur", "max_iterations": 1500}, ["blur"]),
+        ({"epsilon": 1e9}, []),
+    ],
+)
+def test_the_options_decide_which_terms_go_on(resumed, options, model):
+    again = resumed(solved("margin"), "margin", **options)
+    assert again.model == model
+    assert model != ["margin"] or miss(again, "margin") < 0.02
+
+
+def test_another_pattern_inherits_neither_the_check_nor_a_fault_that_it_lacks(resumed):
+    sharp = regap.simulate(shape=(48, 48), photons=3e7, seed=1)
+    again = regap.reconstruct(sharp.intensity, start=solved("blur"), max_iterations=500)
+    assert (again.model, again.status, again.uniqueness) == ([], "interior", "unchecked")
+
+
+def test_a_given_support_still_bounds_a_run_that_is_resumed_twice(resumed):
+    bound = np.zeros((48, 48), bool)
+    bound[10:40, 20:32] = True
+    result = regap.reconstruct(made().intensity, bound, shrinkwrap=True, max_iterations=200)
+    for _ in range(2):
+        result = resumed(result, max_iterations=1500, model="coherent")
+        assert result.options["shrinkwrap"] and not (result.support & ~bound).any()
+
+
+def test_the_result_is_the_same_whatever_runs_the_restarts():
+    options = {"max_iterations": 2500, "object": "complex", "precision": "double"}
+    problem = pose(made().intensity[23], Settings.from_options(options))
+
+    def driven(map):
+        log = Log(0)
+        return drive(*initial(problem, 0), log, map)[0].findings.best.point, len(log.rows)
+
+    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, get_context("spawn")) as others:
+        for pool in (threads, others):
+            np.testing.assert_equal(driven(pool.map), driven(map))
+
+
+def test_the_log_of_a_search_has_a_divergence_for_each_iterate():
+    result = solved()
+    values = result.residuals["divergence"]
+    assert np.isfinite(values).all()
+    assert len(set(values)) > len(values) / 40
+    assert values[-1] == pytest.approx(oracle.divergence(result.object, made().intensity), rel=1e-3)
+    assert result.options["object"] == "nonnegative"
