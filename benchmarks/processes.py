@@ -1,9 +1,15 @@
-"""Whole commands: start-up time, and how time and memory grow with the grid. Needs Unix."""
+"""Whole commands: start-up, signals, memory limits, and the cost of large grids. Needs Unix."""
 
 import math
+import random
+import resource
+import signal
 import subprocess
 import sys
 import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +23,9 @@ REGAP = [sys.executable, "-m", "regap"]
 GRIDS = [(n, n) for n in (128, 256, 512, 1024, 2048, 4096)] + [(1065, 1030)]
 GRIDS += [(n, n, n) for n in (64, 128, 256, 512)]
 LARGE_RUNS = {"auto": [], "complex": ["--object", "complex"], "blur": ["--model", "blur"]}
+SAMPLE = Path(__file__).parents[1] / "data" / "sample" / "intensity.tif"
+ENDLESS = "--support box:40 --search none --epsilon 0 --tolerance 0 --max-iterations 1000000000"
+PATIENCE = 120
 # A small go-between starts the command, since a child inherits its parent's peak memory.
 PEAK = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
@@ -42,11 +51,95 @@ def start_up(folder: Path) -> None:
     compare("the coffee-cup command / four imports", "≤ 1.5", own, bare)
 
 
+def under_limit(megabytes: int, *arguments: object) -> tuple[str, float]:
+    """How a command ends under `ulimit -v`, and after how many seconds."""
+    limit = partial(resource.setrlimit, resource.RLIMIT_AS, (megabytes * 10**6,) * 2)
+    line, began = [*REGAP, *map(str, arguments)], time.perf_counter()
+    try:
+        done = subprocess.run(
+            line, preexec_fn=limit, capture_output=True, text=True, timeout=PATIENCE
+        )
+    except subprocess.TimeoutExpired:
+        return "FAULT: hung", PATIENCE
+    said = [each for each in done.stderr.splitlines() if not each.startswith(("Warning:", "Note:"))]
+    if done.returncode in (0, 3) and not said:
+        ending = "result"
+    elif done.returncode in (1, 2) and len(said) == 1 and "memory" in said[0]:
+        ending = "refused" if said[0].startswith("Error: ") else f"FAULT: {said[0]}"
+    else:
+        ending = f"FAULT: exit {done.returncode}, {len(said)} lines, {said[-1:]}"
+    return ending, time.perf_counter() - began
+
+
+def scan_limits(title: str, limits: Iterable[int], *arguments: object) -> None:
+    """Raise the limit until the command has given two results."""
+    refusals, results = [], []
+    for megabytes in limits:
+        ending, seconds = under_limit(megabytes, *arguments)
+        if ending == "refused":
+            refusals.append(seconds)
+        elif ending == "result":
+            results.append(megabytes)
+        else:
+            print(f"{title}, {megabytes} MB: {ending}")
+        if len(results) == 2:
+            break
+    print(
+        f"{title}: {len(refusals)} refusals, the slowest in {max(refusals, default=0):.1f} s; "
+        f"results at {results} MB",
+        flush=True,
+    )
+
+
+def memory_limits(folder: Path, step: int = 20) -> None:
+    """Every command must end with a result, or soon and with one line that names memory."""
+    limits = range(300, 3000, step)
+    run = ["reconstruct", "-o", folder / "out.h5", "--quiet", "--overwrite"]
+    scan_limits("the sample", limits, *run, SAMPLE)
+    scan_limits("with --plot", limits, *run, SAMPLE, "--plot", folder / "out.png")
+    scan_limits("with two jobs", limits, *run, SAMPLE, "--starts", 2, "--jobs", 2)
+    scan_limits(
+        "report", limits, "report", folder / "out.h5", "-o", folder / "out.html", "--overwrite"
+    )
+    for grid, kind in (((1024, 1024), "nonnegative"), ((128,) * 3, "complex")):
+        np.save(source := folder / "pattern.npy", pattern(grid, kind)[0])
+        scan_limits(f"{label(grid)}, {kind}", limits, *run, source, "--max-iterations", 100)
+
+
+def early_signals(folder: Path, tries: int = 220) -> None:
+    """Ctrl-C and SIGTERM by turns, at random times until the solving is under way."""
+    line = [*REGAP, "reconstruct", SAMPLE, "-o", folder / "out.h5", "--overwrite", *ENDLESS.split()]
+    seconds = timed(partial(subprocess.run, [*line[:-1], "1"], capture_output=True))
+    # A job in the background of a script would inherit a deafness to Ctrl-C.
+    hearing = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    rng, endings = random.Random(0), Counter[str]()
+    for number in (signal.SIGINT, signal.SIGTERM) * (tries // 2):
+        with subprocess.Popen(
+            line, preexec_fn=hearing, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        ) as process:
+            time.sleep(rng.uniform(0, seconds))
+            process.send_signal(number)
+            try:
+                said = process.communicate(timeout=10 * seconds)[1]
+            except subprocess.TimeoutExpired:
+                process.kill()
+                endings["lost"] += 1
+                continue
+        # A shell gives 128 more than the signal also for one that came before regap's first line.
+        code = process.returncode
+        ending = f"exit {code}" if code >= 0 else f"exit {128 - code} by Python itself"
+        endings[ending + " with a traceback" * ("Traceback" in said)] += 1
+    print(f"Signals during start-up: {dict(sorted(endings.items()))}")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if CUP.is_dir():
             start_up(folder)
+        early_signals(folder)
+        if sys.platform == "linux":
+            memory_limits(folder)
         print("grid                ms  ns/(n log₂n)   peak MB  bytes/pixel")
         for grid in GRIDS:
             size, timer = math.prod(grid), regap_step(grid)

@@ -1,11 +1,12 @@
 """The largest job that regap takes on, checked before anything is allocated."""
 
 import math
-import sys
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from regap import memory
 from regap.arrays import shape_text
 from regap.errors import InputError
 
@@ -20,8 +21,12 @@ MAX_SWEEP = 10_000
 """Values of ε times step rules. Each gives a whole result, and all go into one file."""
 MAX_RUNS = 1_000_000
 """A sweep's entries times its starts."""
-ALWAYS_FITS = 64 << 20
+ALWAYS_FITS = 8 << 20
 """Bytes for which asking the system would take longer than the work."""
+SPARE_BYTES = 80 << 20
+"""For work that does not grow with the grid: samples of it, buffers, and the heap's gaps."""
+SPARE_SHARE = 1 / 16
+"""For threads, and for what an estimate misses."""
 
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -42,31 +47,29 @@ def check_size(
             + remedy
         )
     needed = pixels * bytes_per_pixel
-    if not fits_in_memory(needed):
+    if needed > ALWAYS_FITS and needed > (usable := usable_memory()):
         raise InputError(
             f"{name}: {shape_text(shape)} needs {needed / 2**30:.2f} GiB of memory, and this "
-            f"process may use {usable_memory() / 2**30:.2f} GiB. {remedy}"
+            f"process has {usable / 2**30:.2f} GiB to spare. {remedy}"
         )
 
 
 def fits_in_memory(needed: float) -> bool:
-    return needed <= ALWAYS_FITS or needed <= usable_memory()
+    """Whether optional work fits, along with the optimiser that it may load late in a run."""
+    late = memory.LIBRARY_BYTES["scipy.optimize"] if memory.is_limited() else 0
+    return needed <= ALWAYS_FITS or needed + late <= usable_memory()
 
 
 def usable_memory() -> int:
-    """The least of the machine's memory, the container's or queue's limit, and `ulimit -v`."""
+    """What new arrays may take of the machine's memory, a container's or queue's, and `ulimit`."""
     import psutil
 
-    limits = [psutil.virtual_memory().total, *_cgroup_limits()]
-    if sys.platform == "linux":
-        process = psutil.Process()
-        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
-        if address_space != psutil.RLIM_INFINITY:
-            limits.append(max(address_space - process.memory_info().vms, 0))
-    return int(min(limits))
+    machine = psutil.virtual_memory().total - psutil.Process().memory_info().rss
+    room = min(machine, memory.address_room(), *_cgroup_rooms())
+    return max(int(room * (1 - SPARE_SHARE)) - SPARE_BYTES, 0)
 
 
-def _cgroup_limits() -> Iterator[int]:
+def _cgroup_rooms() -> Iterator[int]:
     """A limit on any ancestor binds too: SLURM sets it on the job, not on the step."""
     try:
         memberships = CGROUP_MEMBERSHIP.read_text().splitlines()
@@ -83,4 +86,12 @@ def _cgroup_limits() -> Iterator[int]:
         group = Path(name.lstrip("/"))
         for level in (group, *group.parents):
             with suppress(OSError, ValueError):  # absent, or "max"
-                yield int((root / level / file).read_text())
+                yield int((root / level / file).read_text()) - _held(root / level)
+
+
+def _held(group: Path) -> int:
+    """What a group's processes hold, without the cached files that the kernel can drop."""
+    with suppress(OSError):
+        text = (group / "memory.stat").read_text()
+        return sum(map(int, re.findall(r"(?m)^(?:anon|shmem|total_rss|total_shmem) (\d+)", text)))
+    return 0

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import click
 
+from regap import memory
 from regap.errors import InputError, RunError
 from regap.runs.interrupts import Aborted, aborting
 from regap.version import __version__
@@ -30,13 +31,16 @@ class Commands(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         try:
             with aborting():
+                memory.guard_process()
                 return super().main(*arguments, **options)
         except InputError as error:
             _fail(str(error), 2)
         except RunError as error:
             _fail(str(error), 1)
-        except MemoryError:
-            _fail("Out of memory. Try --crop, --bin or fewer --jobs.", 1)
+        except Exception as error:
+            if not memory.ran_out(error):
+                raise
+            _fail(memory.out_of_memory(), 1)
         except Aborted as aborted:
             _fail("Interrupted. The work in hand was not written.", 128 + aborted.number)
 

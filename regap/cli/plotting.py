@@ -1,9 +1,11 @@
 """`--plot`, for every command that takes it. matplotlib loads only to draw."""
 
+import importlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from regap import memory
 from regap.cli.options import Output
 from regap.errors import InputError
 from regap.io.claims import Claim, claimed
@@ -22,6 +24,8 @@ def claimed_plot(output: Output, inputs: list[Path]) -> Iterator[Claim | None]:
     check_suffix(path, FIGURES)
     if output.preview is not None and path.resolve() == Path(output.preview).resolve():
         raise InputError(f"--plot and --preview both name {path}. Give each a name of its own.")
+    if memory.is_limited():  # If it does not fit, say so before the run.
+        importlib.import_module("regap.report.layout")
     with claimed(path, inputs, output.overwrite) as claim:
         yield claim
 

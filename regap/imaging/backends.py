@@ -1,5 +1,6 @@
 """Which code takes the steps. It depends only on the run, the installation and `REGAP_BACKEND`."""
 
+import importlib
 import math
 import os
 
@@ -32,6 +33,14 @@ def choose(transform: Transform, expected_steps: int) -> str:
     if asked == "fftw":
         raise InputError("REGAP_BACKEND is 'fftw', which needs: pip install 'regap[fast]'")
     return "ducc"
+
+
+def load_libraries(grid: Shape) -> None:
+    """Load now what a run on a large grid is sure to load, so that its memory can be counted."""
+    if Transform(grid, True).is_large:
+        kernels = [] if _asked() == "numpy" else ["regap.imaging.compiled.loading"]
+        for name in ("scipy.fft", "scipy.ndimage", *kernels):
+            importlib.import_module(name)
 
 
 def paying_steps(grid: Shape) -> float:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from regap import memory
 from regap.errors import InputError
 from regap.io.memo import forget
 from regap.io.stored import Refusal, truncated, unread
@@ -30,11 +31,12 @@ def guarded(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {refusal}") from None
     except PermissionError:
         raise InputError(f"{name}: permission denied. Ask for the right to read it.") from None
-    except MemoryError:
-        raise InputError(
-            f"{name}: it does not fit in memory. Take a part, as in FILE::[0:512,0:512]."
-        ) from None
     except Exception as error:  # damaged bytes make the libraries raise every kind there is
+        if memory.ran_out(error):
+            raise InputError(
+                f"{name}: there is too little memory to read it. Allow more, or take a part, as "
+                "in FILE::[0:512,0:512]."
+            ) from None
         cause = _one_line(error)
         if isinstance(error, NotImplementedError) or re.search(
             r"(?i)(un|not )supported(?! operand)", cause

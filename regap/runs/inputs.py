@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from regap import memory
 from regap.arrays import Shape, shape_text
 from regap.detector.grid import layout
 from regap.detector.recording import Recording
 from regap.errors import InputError
+from regap.imaging.backends import load_libraries
 from regap.io.members import UNUSED_MASK
 from regap.io.reading import Header, Role, Window, describe
 from regap.io.stored import squeezed
@@ -20,10 +22,12 @@ from regap.runs.recordings import Source, as_array, load_recording, pattern_axes
 from regap.settings import Preparation
 
 CORRECTIONS: tuple[Role, ...] = ("mask", "dark", "flat")
+PATTERN_BYTES = 8
+"""What the prepared pattern holds for each pixel."""
 RUN_BYTES = 48
-"""What the plainest run needs for each prepared pixel."""
-FULL_RUN_BYTES = 128
-"""The same with the check, and with the instrument's terms tried."""
+"""What a run on a real object needs besides, in single precision and with the check."""
+FULL_RUN_BYTES = 144
+"""The same for any object, with the instrument's terms tried."""
 PREPARATION_BYTES = 28
 """What the preparation needs for each raw pixel."""
 
@@ -120,10 +124,12 @@ def _check_sizes(part: _Part) -> None:
     )
     if len(shape) == 3 and options.frame is None:
         remedy += " If it is a stack of frames, give --frame."
+    if memory.is_limited():
+        load_libraries(prepared)
     if options.crop is not None:
         check_size(f"The crop of {name}", cropped, PREPARATION_BYTES, "Give a smaller --crop.")
     check_size(name, part.read_shape, PREPARATION_BYTES, remedy)
-    check_size(f"The prepared grid of {name}", prepared, RUN_BYTES)
+    check_size(f"The prepared grid of {name}", prepared, PATTERN_BYTES + RUN_BYTES)
 
 
 def _load_part(intensity: Source, part: _Part) -> Recording:

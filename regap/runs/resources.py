@@ -7,9 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from regap import limits
+from regap import limits, memory
 from regap.runs.inputs import FULL_RUN_BYTES
 from regap.settings import Resources
+
+THREAD_ROOM = 1 << 30
+"""Under `ulimit`, the room for each further thread. Its stacks and buffers take the spare share."""
 
 
 class Share(NamedTuple):
@@ -24,7 +27,8 @@ def share_cores(resources: Resources, tasks: int = 1, pixels: int = 0) -> Share:
     if resources.jobs is None and jobs > 1 and pixels * FULL_RUN_BYTES > limits.ALWAYS_FITS:
         jobs = min(jobs, limits.usable_memory() // (pixels * FULL_RUN_BYTES))
     jobs = max(jobs, 1)
-    return Share(jobs, min(resources.threads or cores, cores // jobs))
+    threads = min(resources.threads or cores, cores // jobs)
+    return Share(jobs, int(min(threads, 1 + max(memory.address_room(), 0) / THREAD_ROOM)))
 
 
 def usable_cores() -> int:

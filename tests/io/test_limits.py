@@ -35,8 +35,14 @@ def test_a_control_group_limits_memory(tmp_path, monkeypatch, membership, file):
     monkeypatch.setattr(limits, "CGROUP_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(limits, "CGROUP_ROOT", tmp_path)
     limits.check_size("grid", (512,) * 3, 1)
-    with pytest.raises(InputError, match=r"needs 0.50 GiB.*may use 0.25 GiB"):
+    with pytest.raises(InputError, match=r"needs 0.50 GiB.*has 0.16 GiB to spare"):
         limits.check_size("grid", (512,) * 3, 4)
+    held = (tmp_path / file).with_name("memory.stat")
+    held.write_text(f"file {2**27}\ntotal_cache {2**27}\n")
+    limits.check_size("grid", (512,) * 3, 1)
+    held.write_text(f"{'anon' if membership[0] == '0' else 'total_rss'} {2**27}\n")
+    with pytest.raises(InputError, match="memory"):
+        limits.check_size("grid", (512,) * 3, 1)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")

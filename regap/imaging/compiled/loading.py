@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
+from regap import memory
 from regap.arrays import address
 from regap.imaging.compiled.cache import MachineCode, fetch
 
 Pair = ctypes.c_double * 2
 ARGUMENTS: dict[str, Any] = {"d": ctypes.c_double, "q": ctypes.c_int64, "P": ctypes.c_void_p}
+COMPILER_BYTES = 96 * memory.MIB
+"""What LLVM may take for one kernel. It aborts the process if it cannot have it."""
 
 _lock = threading.Lock()
 _loaded: dict[tuple[Any, ...], "Kernel"] = {}
@@ -19,6 +22,7 @@ _loaded: dict[tuple[Any, ...], "Kernel"] = {}
 
 class Kernel:
     def __init__(self, built: MachineCode) -> None:
+        memory.require(0)
         if built.library:
             binding.load_library_permanently(built.library)
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
@@ -53,6 +57,7 @@ def kernel(name: str, dtype: np.dtype, *variant: str) -> Kernel:
             def build() -> MachineCode:
                 from regap.imaging.compiled.kernels.compiling import machine_code
 
+                memory.require(COMPILER_BYTES)
                 return machine_code(name, dtype.name, variant, _machine())
 
             label = "-".join([name, dtype.name, *variant])

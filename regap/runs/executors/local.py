@@ -14,11 +14,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
+from regap.memory import BLAS_THREADS
 from regap.runs.executors.task import WORKER_DIED, Failure, Work
 from regap.runs.interrupts import SIGNALS
 
 TRIES = 2
-BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 BLAS_THREADS_ON_MACOS = "VECLIB_MAXIMUM_THREADS"
 STOP = pickle.dumps(None)
 

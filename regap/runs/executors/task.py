@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from regap import memory
 from regap.errors import InputError, RunError
 from regap.feasibility.log import Observer
 
@@ -44,7 +45,7 @@ def attempt(work: Work, task: Any, threads: int, should_stop: Callable[[], bool]
         return work(task, threads, lambda k, divergence: should_stop())
     except (InputError, RunError) as error:
         return Failure(str(error))
-    except MemoryError:
-        return Failure("Out of memory. Try --crop, --bin or fewer --jobs.")
     except Exception as error:  # Not even a bug may cost the other tasks their results.
+        if memory.ran_out(error):
+            return Failure(memory.out_of_memory())
         return Failure(f"The run failed with {type(error).__name__}: {error}")

@@ -7,10 +7,13 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
-from regap.runs.executors.task import attempt
+from regap import memory
 
 
 def serve() -> None:
+    memory.guard_process()
+    from regap.runs.executors.task import attempt
+
     # The pipes move off the standard streams, where a library's printing would corrupt them.
     orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
@@ -40,4 +43,6 @@ def _listen(orders: BinaryIO, inbox: SimpleQueue[Any], stop: threading.Event) ->
 
 
 if __name__ == "__main__":
-    serve()
+    with suppress(MemoryError):  # The parent says that the worker has died, and perhaps why.
+        serve()
+    os._exit(1)
