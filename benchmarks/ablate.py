@@ -77,9 +77,9 @@ class Outcome(NamedTuple):
 
 def setting(module, name, value):
     """Patches it there, and wherever it was imported from there."""
-    users = (each for key, each in sys.modules.items() if key.startswith("regap."))
+    users = (each for key, each in sys.modules.items() if key.startswith("regap.search"))
     old = getattr(module, name)
-    same = [each for each in users if vars(each).get(name, users) is old]
+    same = {module, *(each for each in users if vars(each).get(name, users) is old)}
     return [mock.patch.object(each, name, value) for each in same]
 
 
@@ -98,7 +98,7 @@ def rescheduled(change):
 def halved(value):
     if isinstance(value, int):
         return max(value // 2, 1)
-    return (1 + value) / 2 if NEAR_ONE[0] <= value <= NEAR_ONE[1] else value / 2
+    return (1 + value) / 2 if NEAR_ONE[0] <= value <= NEAR_ONE[1] and value != 1 else value / 2
 
 
 def numbers() -> Iterator[tuple[str, Ablation]]:

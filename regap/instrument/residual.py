@@ -22,8 +22,13 @@ OPPOSED = -0.15
 """The correlation between Friedel mates under which the residual is odd."""
 
 
-def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> str | None:
-    """None if noise explains the residual. `real` is the kind of the object that was fitted."""
+def diagnose(
+    pattern: Pattern, expected: Array, noise: Noise, real: bool, found_twice: bool = False
+) -> str | None:
+    """None if noise explains the residual. `real` is the kind of the object that was fitted.
+
+    `found_twice` says that both halves came to that object, and were free to choose its support.
+    """
     scores = partial(_scores, pattern, expected, noise)
     surplus, due = np.empty(pattern.shape, np.float32), 0.0
     for part in slabs(surplus):
@@ -54,9 +59,12 @@ def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> str
             "or stray light. Try --model blur,background."
         )
     if _whiteness(b - e, score**2 - variance, variance, seen) < MOST:
-        return (
-            "The residual forms fringes and speckles, so the object is wrong or a part of it is "
-            "missing. Try a wider --support or, if that is auto, more --max-iterations."
+        return "The residual forms fringes and speckles, " + (
+            "though both halves found this object. The data hold something that the model lacks. "
+            "Allow for it with --model-error."
+            if found_twice
+            else "so the object may be wrong, or a part of it missing. Try a wider --support or, "
+            "if that is auto, more --max-iterations."
         )
     # The variance beyond the noise is either σ² · expected², or a multiple of the noise.
     weights = scores(sample)[1] + 1e-9

@@ -77,7 +77,11 @@ def judge(
         model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
         if divergence > epsilon and wants_image and not state.interrupted:
             expected = fitted.expected if fitted else model.expected(point)
-            diagnosis = pattern.diagnosis or diagnose(pattern, expected, noise, problem.is_real)
+            is_free = workspace.check_region.shrinkwrap and not problem.first.bounded
+            twice = bool(is_free and comparison and comparison.agrees)
+            diagnosis = pattern.diagnosis or diagnose(
+                pattern, expected, noise, problem.is_real, twice
+            )
     rows, own = log.rows[: state.spent], _on_the_patterns_grid(best.support, problem)
     floor = modulus.floor if fitted else problem.floor
     result = Result(

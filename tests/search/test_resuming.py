@@ -41,8 +41,8 @@ def miss(result, fault="none"):
 @pytest.fixture
 def resumed(tmp_path):
     def resume(result, fault="none", **options):
-        regap.save(result, tmp_path / "start.h5", overwrite=True)
-        return regap.reconstruct(made(fault).intensity, start=tmp_path / "start.h5", **options)
+        regap.save(result, start := tmp_path / f"{len(list(tmp_path.iterdir()))}.h5")
+        return regap.reconstruct(made(fault).intensity, start=start, **options)
 
     return resume
 
@@ -104,7 +104,7 @@ def test_halves_that_fail_do_not_condemn_a_good_start():
 def test_the_options_decide_which_terms_go_on(resumed, options, model):
     again = resumed(solved("margin"), "margin", **options)
     assert again.model == model
-    assert model != ["margin"] or miss(again, "margin") < 0.02
+    assert model != ["margin"] or miss(again, "margin") < 1.05 * miss(solved("margin"), "margin")
 
 
 def test_another_pattern_inherits_neither_the_check_nor_a_fault_that_it_lacks(resumed):
