@@ -43,7 +43,7 @@ def bright_border(mean, rng):
         ((64, 64), lambda mean, rng: mean_of(mean.shape, phase=0.5), "--object complex"),
         ((64, 64), bright_border, "edge"),
         ((64, 64), lambda mean, rng: scipy.ndimage.gaussian_filter(mean, 0.4), "minima"),
-        ((64, 64), lambda mean, rng: mean_of(mean.shape, seed=1), "object is wrong"),
+        ((64, 64), lambda mean, rng: mean_of(mean.shape, seed=1), "object may be wrong"),
         ((64, 64), lambda mean, rng: mean * rng.normal(1, 0.05, mean.shape), "--flat"),
         ((64, 64), lambda mean, rng: 3 * rng.poisson(mean / 3), "looks like noise"),
     ],
