@@ -6,16 +6,7 @@ import scipy
 from regap.arrays import Array
 from regap.detector.grid import point_text
 from regap.detector.remarks import Remarks, pixels
-from regap.detector.screening import (
-    ALIEN,
-    FRAMES,
-    HOT,
-    RIM,
-    SHADOW,
-    UNLIKE,
-    ZEROS,
-    Suspects,
-)
+from regap.detector.screening import ALIEN, FRAMES, HOT, SHADOW, UNLIKE, ZEROS, Suspects
 from regap.imaging.pixels import Window
 
 NAMED = 5
@@ -23,7 +14,6 @@ NAMED = 5
 DESCRIPTIONS = {
     ZEROS: "of 0 with bright neighbours, as of a beamstop, a gap or dead pixels",
     SHADOW: "in the shadow of a beamstop",
-    RIM: "that border a masked area and are half shadowed",
     HOT: "far brighter than every neighbour, as hot pixels are",
     UNLIKE: "in Friedel pairs that differ far more than all others, as stray light makes them",
 }

@@ -12,7 +12,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import Window, faint_level, mates, recentred, window_shape
 from regap.instrument.redundancy import white_noise
 
-FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, RIM = range(1, 8)
+FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE = range(1, 7)
 SHOWS_A_PATTERN = 20
 """Bright pixels in a frame."""
 
@@ -83,10 +83,7 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
             false |= zeros.blank_areas(values, measured & ~false, zero & ~false, unit)
         if not nodal:
             false |= zeros.thin_lines(values, measured & ~false, zero, unit)
-    labels = false * np.uint8(ZEROS) + hot * np.uint8(HOT)
-    if values.ndim == 2:
-        labels[zeros.penumbra(values, measured & ~false, unit)] = RIM
-    return labels
+    return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
 
 
 def _noise_unit(values: Array, measured: Array) -> float:

@@ -35,10 +35,6 @@ DEEP_SHADOW = 300
 """How many times the peak outshines a beamstop's shadow."""
 LEAST_FILL = 0.25
 """A false zero's interpolated value is at least this share of its neighbours'."""
-SMOOTH, DIMMED = 0.08, 0.15
-"""In the logarithm: the most that a smooth pattern bends, and the least that a shadow takes."""
-LEAST_RIM, CHANCE = 4, 0.02
-"""Pixels, and the share of a lit rim that speckles can make look shadowed."""
 
 
 def has_nodal_planes(values: Array) -> bool:
@@ -175,23 +171,6 @@ def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array 
     # Where all of it reads 0, it was blanked afterwards and has no penumbra.
     lit = found.any() and values[middle][found[middle]].any()
     return scipy.ndimage.binary_dilation(found) & measured if lit else None
-
-
-def penumbra(values: Array, measured: Array, unit: float) -> Array:
-    """Half-shadowed pixels on the rim of a mask, where the pattern leads up to them smoothly."""
-    found, lit = np.zeros(values.shape, bool), 0
-    for axis, step in itertools.product(range(2), (1, -1)):
-        lines, known, out = (a.swapaxes(axis, 0)[::step] for a in (values, measured, found))
-        rows, columns = np.nonzero(~known[:-5] & known[1:-4])
-        outwards = rows + np.arange(1, 6)[:, None], columns
-        photons = np.maximum(lines[outwards] / np.float64(unit), 1)
-        level, noise = np.log(photons), 1 / np.sqrt(photons[1:].min(axis=0))
-        smooth = abs(np.diff(level[1:], 2, axis=0)).max(axis=0) < SMOOTH + 3 * noise
-        deficit = np.minimum(level[1], 2 * level[1] - level[2]) - level[0]
-        dim = known[outwards].all(axis=0) & smooth & (deficit > DIMMED + 2 * SIGNIFICANT * noise)
-        out[rows[dim] + 1, columns[dim]] = True
-        lit += int(np.count_nonzero(photons[1] > LIT_PLANE))
-    return found & (np.count_nonzero(found) >= LEAST_RIM + CHANCE * lit)
 
 
 def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:

@@ -1,6 +1,7 @@
 """The part of the differences between Friedel mates that only a complex object explains."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -80,14 +81,10 @@ def _of_pixels(ratio: Array, chosen: Array) -> Asymmetry:
 
 
 def _without_gains(ratio: Array, chosen: Array) -> Array:
-    """Less its smooth part and, in a volume, the part that each frame shares."""
-    weight = chosen.astype(np.float32)
-    ratio = ratio * weight
+    """Less their smooth part and, in a volume, the part that each frame shares."""
     width = [max(n // 8, 4) * 2 + 1 for n in ratio.shape]
-    total, count = (
-        scipy.ndimage.uniform_filter(a, width, mode="constant") for a in (ratio, weight)
-    )
-    ratio -= weight * total / np.maximum(count, 1e-6)
+    mean = partial(scipy.ndimage.uniform_filter, size=width, output=np.float32, mode="constant")
+    ratio = chosen * (ratio - mean(ratio * chosen) / np.maximum(mean(chosen), 1e-6))
     if ratio.ndim == 3:
-        ratio -= weight * (ratio.sum((1, 2)) / weight.sum((1, 2)).clip(1))[:, None, None]
+        ratio -= chosen * (ratio.sum((1, 2)) / chosen.sum((1, 2)).clip(1))[:, None, None]
     return ratio

@@ -126,7 +126,7 @@ def estimate_noise(pattern: Pattern, real: bool) -> Noise:
     pristine = pattern.pristine or pattern
     photon = photon_value(pristine)
     if real and photon and pattern.pristine is None and pattern.offset is None:
-        # Mates that differ just as counts do confirm both assumptions at once.
+        # Mates that differ just as counts do confirm both assumptions, in a tenth of the time.
         gain = friedel_gain(pattern)
         if gain and abs(gain / photon - 1) < 0.05:
             return _from_law(Law(pristine.read_noise**2, photon, 0), photon, trust_relative=False)
@@ -140,8 +140,7 @@ def estimate_noise(pattern: Pattern, real: bool) -> Noise:
     noise = _from_law(law, photon, trust_relative=not leaking)
     if smoothing(pattern) != 1:
         noise = dataclasses.replace(noise.scaled(smoothing(pattern)), counted=False)
-    exact = noise.counted and (law.constant == pristine.read_noise**2 or law.relative > 0)
-    if real and not exact:
+    if real and not noise.counted:
         noise = _from_mates(pattern, noise, None if leaking else white) or noise
     if not noise.counted and noise.relative < 2 * FINEST_NOISE:
         source = noise.source if noise.photon or noise.read else "rounding alone"
@@ -178,7 +177,6 @@ def _from_mates(pattern: Pattern, noise: Noise, white: WhiteNoise | None) -> Noi
     wanted = friedel_level(symmetric) * smoothing(pattern) * int(np.count_nonzero(pattern.measured))
     if not (noise.photon or noise.read or noise.relative):
         noise = dataclasses.replace(noise, photon=gain)
-    noise = dataclasses.replace(noise, counted=False)
     # Where read noise was clipped at zero, mates are more alike than the noise has it.
     if noise.read and np.mean(sample(pattern.intensity) == 0) > 0.1:
         wanted = max(wanted, noise.level(pattern, KL))

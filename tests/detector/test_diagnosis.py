@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import regap
 from regap.feasibility.divergences import KL
@@ -54,6 +55,14 @@ def test_neither_does_a_slope_in_the_response_nor_a_wrong_centre():
     mean = pattern(SHAPE, (48.4, 47.7))
     assert judged(recorded(mean * np.linspace(0.7, 1.3, 96), "counts")[0])[1] == "nonnegative"
     assert judged(recorded(mean, "counts")[0], center="middle")[1] == "nonnegative"
+
+
+@pytest.mark.parametrize(("phase", "wanted"), [(0, "nonnegative"), (4, "complex")])
+def test_behind_a_beamstop_a_camera_s_mottle_does_not_make_an_object_complex(phase, wanted):
+    mottle = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), 1.2)
+    mean = pattern(SHAPE, phase=phase) * (1 + 0.12 * mottle / mottle.std())
+    result, kind = judged(recorded(mean, "camera")[0], mask=disc(SHAPE, 48, 3))
+    assert kind == wanted and "Friedel pairs differ" in said(result)
 
 
 def test_with_a_number_for_epsilon_the_object_is_non_negative():

@@ -148,12 +148,8 @@ def test_a_soft_object_s_steep_pattern_is_clean_and_symmetric(photons, offset):
     assert kind == "nonnegative" and result.measured.all() and not result.warnings
 
 
-def test_a_half_shadowed_rim_is_masked_and_a_clean_one_is_not():
-    hidden, rim = disc(SHAPE, MIDDLE, 3), disc(SHAPE, MIDDLE, 4) & ~disc(SHAPE, MIDDLE, 3)
-    rng, broad = np.random.default_rng(0), pattern(SHAPE, share=0.06)
-    result, _ = judged(rng.poisson(broad * np.where(rim, 0.5, 1)), mask=hidden)
-    assert "half shadowed" in said(result)
-    assert result.measured[rim].mean() < 0.2 and result.measured[~hidden & ~rim].all()
+def test_the_rim_of_a_mask_stays_measured():
+    hidden = disc(SHAPE, MIDDLE, 3)
     hidden[:, 60:62] = True
     for seed, share in enumerate([0.06, 0.1, 0.2, 0.33] * 3):
         counts = pattern(SHAPE, photons=10 ** (5 + seed // 3), seed=seed, share=share)
