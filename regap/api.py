@@ -19,10 +19,11 @@ from regap.report.overview import write_overview
 from regap.report.preview import previewed
 from regap.report.writing import write_report
 from regap.result import Result
-from regap.runs import batch as batches
 from regap.runs import inspection
 from regap.runs import reconstruct as single
 from regap.runs import simulate as simulations
+from regap.runs.batch import run_batch
+from regap.runs.batch_plan import plan_batch
 from regap.runs.inputs import Source
 from regap.runs.inspect_options import OF_THE_SOLVER, Known, with_errors
 from regap.runs.many import solve_all
@@ -218,7 +219,8 @@ def batch(
         raise InputError("A batch takes file names. For arrays, call reconstruct on each.")
     settings = Settings.from_options(options)
     review(settings)
-    return batches.batch(names, results_folder(output, _warn), settings, overwrite)
+    folder = results_folder(output, _warn)
+    return run_batch(plan_batch(names, folder, settings, overwrite), "regap.batch")
 
 
 @takes(Known, Method, Preparation, Geometry, without=OF_THE_SOLVER)

@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,8 +19,9 @@ from regap.io.source import exists
 from regap.io.summary_reading import has_additions, is_summary
 from regap.result import Result
 from regap.runs.batch_folders import check_folder
-from regap.runs.fingerprint import matches
-from regap.runs.provenance import checksums_like, option_files
+from regap.runs.fingerprint import fingerprint
+from regap.runs.outputs import make_folder
+from regap.runs.provenance import checksums, input_files
 from regap.settings import Settings
 from regap.wording import trust
 
@@ -42,6 +43,11 @@ def verdict_of(result: Result) -> dict[str, Any]:
     return result.summary() | {"trust": trust(result)[0].label}
 
 
+def with_options(settings: Settings, **changes: Any) -> Settings:
+    given = {name: each for group in vars(settings).values() for name, each in vars(group).items()}
+    return Settings.pick(given | changes)
+
+
 class Item(NamedTuple):
     input: str
     frame: int | str | None
@@ -54,7 +60,7 @@ class Item(NamedTuple):
 
 
 @dataclass
-class Plan:
+class Batch:
     folder: Path
     settings: Settings
     items: list[Item] = field(default_factory=list)
@@ -73,37 +79,34 @@ def plan_batch(
     settings: Settings,
     overwrite: bool = False,
     protected: Sequence[Path] = (),
-) -> Plan:
+) -> Batch:
     """Refuses, before any work, whatever would be replaced unasked. `protected` are more inputs."""
-    plan = Plan(folder, settings, read=option_files(settings))
-    read = [*protected, *plan.read]
+    batch = Batch(folder, settings, read=input_files(None, settings))
+    read = [*protected, *batch.read]
     changed: list[Item] = []
-    for name, spec in _named(inputs, plan).items():
+    for name, spec in _named(inputs, batch).items():
         try:
             header = describe(spec, "pattern", settings.preparation.raw)
-            items = list(_items(spec, name, header, plan))
+            items = list(_items(spec, name, header, batch))
         except (InputError, OSError) as error:
+            remedy = f" To take each file in it as a pattern, give {Path(spec) / '*'}."
+            message = str(error) + remedy * os.path.isdir(spec)  # noqa: PTH112 (never raises)
             item = Item(spec, None, folder / f"{name}.h5")
-            plan.items.append(item)
-            plan.known[item] = item.summary({"status": "failed", "error": _failure(spec, error)})
+            batch.items.append(item)
+            batch.known[item] = item.summary({"status": "failed", "error": message})
             read += filter(exists, [Path(spec), Path(spec.partition("::")[0])])
             continue
         read += header.files
-        plan.items += items
-        changed += [e for e in items if e.output.exists() and not _reconcile(e, plan)]
-        if any(item not in plan.known for item in items):
+        batch.items += items
+        changed += [e for e in items if e.output.exists() and not _reconcile(e, batch)]
+        if any(item not in batch.known for item in items):
             check_folder(spec, header, settings)
-            plan.read += header.files[:1]
-    _check_outputs(plan, read, [] if overwrite else changed, overwrite)
-    return plan
+            batch.read += header.files[:1]
+    _check_outputs(batch, read, changed, overwrite)
+    return batch
 
 
-def _failure(spec: str, error: Exception) -> str:
-    remedy = f" To take each file in it as a pattern, give {Path(spec) / '*'}."
-    return str(error) + remedy * os.path.isdir(spec)  # noqa: PTH112 (never raises)
-
-
-def _named(inputs: Sequence[str | os.PathLike[str]], plan: Plan) -> dict[str, str]:
+def _named(inputs: Sequence[str | os.PathLike[str]], batch: Batch) -> dict[str, str]:
     """Each input once, under the name of its result."""
     named: dict[str, str] = {}
     own = 0
@@ -113,7 +116,7 @@ def _named(inputs: Sequence[str | os.PathLike[str]], plan: Plan) -> dict[str, st
             path, part = source.path, [source.member, str(source.region)]
         except InputError:
             path, part = Path(spec), []  # It fails in its turn, and the rest go on.
-        place = _relative(path, plan.folder)
+        place = _relative(path, batch.folder)
         if _is_own(path, place):
             own += 1
             continue
@@ -122,7 +125,9 @@ def _named(inputs: Sequence[str | os.PathLike[str]], plan: Plan) -> dict[str, st
         stem = re.sub(r"[^\w.-]+", "_", path.stem)[:48].lstrip(".-") or "input"
         named.setdefault(f"{stem}-{mark}", spec)
     if own:
-        plan.notes.append(f"Left out {own} of the inputs: the output folder or what a batch wrote.")
+        batch.notes.append(
+            f"Left out {own} of the inputs: the output folder or what a batch wrote."
+        )
     if not named:
         raise InputError("Give the files that hold the patterns, and another folder with -o.")
     return named
@@ -145,18 +150,18 @@ def _is_own(path: Path, place: str) -> bool:
     return place == "." or (is_named_so and is_result(path))
 
 
-def _items(spec: str, name: str, header: Header, plan: Plan) -> Iterator[Item]:
-    frame = plan.settings.preparation.frame
+def _items(spec: str, name: str, header: Header, batch: Batch) -> Iterator[Item]:
+    frame = batch.settings.preparation.frame
     is_stack = frame is not None and (header.stack or len(header.shape) > 2)
-    plan.pixels = max(plan.pixels, math.prod(header.shape[is_stack:]))
+    batch.pixels = max(batch.pixels, math.prod(header.shape[is_stack:]))
     if frame != "each":
-        yield Item(spec, frame, plan.folder / f"{name}.h5")
+        yield Item(spec, frame, batch.folder / f"{name}.h5")
         return
     for index in range(header.shape[0] if is_stack else 1):
-        yield Item(spec, index, plan.folder / f"{name}-{index:05d}.h5")
+        yield Item(spec, index, batch.folder / f"{name}-{index:05d}.h5")
 
 
-def _reconcile(item: Item, plan: Plan) -> bool:
+def _reconcile(item: Item, batch: Batch) -> bool:
     """Note the item's result if it is finished. False if it may not be replaced unasked."""
     try:
         result = read_results(item.output)[0]
@@ -165,44 +170,39 @@ def _reconcile(item: Item, plan: Plan) -> bool:
     stored = result.inputs.get(FINGERPRINT)
     if stored is None or result.status == "interrupted":
         return stored is not None
-    preparation = replace(plan.settings.preparation, frame=item.frame)
-    settings = replace(plan.settings, preparation=preparation)
+    settings = with_options(batch.settings, frame=item.frame)
     try:
-        digests = checksums_like(result.inputs, item.input, settings)
+        digests = checksums(item.input, settings, like=result.inputs)
     except (InputError, OSError) as error:
-        plan.known[item] = item.summary({"status": "failed", "error": str(error)})
+        batch.known[item] = item.summary({"status": "failed", "error": str(error)})
         return True
-    if not matches(stored["sha256"], digests, plan.settings, item.frame):
+    accepted = fingerprint(digests, settings), fingerprint(digests, settings, first_release=True)
+    if stored["sha256"] not in accepted:
         return False
-    plan.known[item] = item.summary(verdict_of(result), skipped=True)
+    batch.known[item] = item.summary(verdict_of(result), skipped=True)
     return True
 
 
-def _check_outputs(plan: Plan, read: list[Path], changed: list[Item], overwrite: bool) -> None:
-    summary = plan.folder / SUMMARY
-    outputs = [item.output for item in plan.items if item not in plan.known]
+def _check_outputs(batch: Batch, read: list[Path], changed: list[Item], overwrite: bool) -> None:
+    summary = batch.folder / SUMMARY
+    outputs = [item.output for item in batch.items if item not in batch.known]
     identities = {_identity(path) for path in read}
     for path in filter(Path.exists, outputs):
         if not path.is_file() or _identity(path) in identities:
             raise InputError(f"The result {path} would replace an input or a folder. Change -o.")
-    if changed:
+    if changed and not overwrite:
         more = f", and {len(changed) - 1} more like it" if len(changed) > 1 else ""
         raise InputError(
             f"{changed[0].output} exists, but is not the result of {changed[0].input} as it is "
             f"now with these settings{more}. Choose another folder, or give --overwrite."
         )
-    try:
-        plan.folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {plan.folder}: {error.strerror}. Choose another place."
-        ) from None
+    make_folder(batch.folder)
     is_own = is_summary(summary)
     check_output(summary, read, overwrite or is_own)
     if is_own and has_additions(summary):
         copy = Claim(summary, overwrite=False).destination()
         write_atomically(copy, summary.read_bytes())
-        plan.notes.append(f"Columns were added to {summary}, so it is kept as {copy}.")
+        batch.notes.append(f"Columns were added to {summary}, so it is kept as {copy}.")
 
 
 def _identity(path: Path) -> tuple[int, int]:

@@ -20,20 +20,21 @@ JITTER, UNEVEN = 0.05, 0.25
 STILL = 0.02
 """A circle that travels under this share of the rocked one's way shows only its encoder's noise."""
 
-LENGTHS = {
-    "wavelength": ("energy", "mononrj", "nrj", "fmbenergy", "wavelength"),
-    "distance": ("camdist", "detdist", "distance"),
-    "y_pixel_size": ("y_pixel_size",),
-    "x_pixel_size": ("x_pixel_size",),
+# A value with no stated unit has that of the first bound above it. At an X-ray beamline these
+# ranges do not overlap.
+ENERGY = ((200, "keV"), (math.inf, "eV"))
+WAVELENGTH = ((1e-6, "m"), (math.inf, "A"))
+DISTANCE = ((20, "m"), (math.inf, "mm"))
+PIXEL = ((1e-3, "m"), (1, "mm"), (math.inf, "um"))
+ENERGIES = dict.fromkeys(("energy", "mononrj", "nrj", "fmbenergy"), ENERGY)
+LENGTHS: dict[str, Mapping[str, tuple[tuple[float, str], ...]]] = {
+    "wavelength": ENERGIES | {"wavelength": WAVELENGTH},
+    "distance": dict.fromkeys(("camdist", "detdist", "distance"), DISTANCE),
+    "y_pixel_size": {"y_pixel_size": PIXEL},
+    "x_pixel_size": {"x_pixel_size": PIXEL},
 }
-"""The names under which a scan may record each, best first."""
-UNSTATED_UNITS = {
-    "energy": ((200, "keV"), (math.inf, "eV")),
-    "wavelength": ((1e-6, "m"), (math.inf, "A")),
-    "distance": ((20, "m"), (math.inf, "mm")),
-    "pixel": ((1e-3, "m"), (1, "mm"), (math.inf, "um")),
-}
-"""A value under the number is in that unit. At an X-ray beamline these ranges do not overlap."""
+"""The names under which a scan may record each, best first, with their usual units."""
+SHORT_UNITS = {"angstrom": "A", "ang": "A", "metre": "m", "meter": "m", "micron": "um"}
 
 
 def angles_and_steps(
@@ -66,18 +67,16 @@ def angles_and_steps(
 
 def stated_length(scan: Scan, quantity: str, remarks: Remarks) -> float | None:
     """One of `LENGTHS` in metres, if the scan has it."""
-    for wanted in LENGTHS[quantity]:
+    for wanted, usual in LENGTHS[quantity].items():
         if (name := scan.find(wanted)) is None:
             continue
-        value = float(np.mean(scan.columns.get(name, scan.positions.get(name, math.nan))))
+        value = float(np.mean((scan.positions | scan.columns)[name]))
         if not 0 < value < math.inf:
             continue
-        kind = "pixel" if "pixel" in quantity else quantity
-        kind = "energy" if kind == "wavelength" != wanted else kind
-        usual = next(unit for limit, unit in UNSTATED_UNITS[kind] if value < limit)
-        unit = scan.units.get(name, usual)
+        unit = scan.units.get(name, next(unit for bound, unit in usual if value < bound))
+        short = SHORT_UNITS.get(unit.lower().removesuffix("s"), unit)
         try:
-            metres = values.wavelength(f"{value!r}{_short_unit(unit)}")
+            metres = values.wavelength(f"{value!r}{short}")
         except ValueError:
             remarks.warnings.append(
                 f"{name} in {scan.name} is not used: '{unit}' is no known unit."
@@ -86,11 +85,6 @@ def stated_length(scan: Scan, quantity: str, remarks: Remarks) -> float | None:
         remarks.notes.append(f"Took {name} = {value:g} {unit} from {scan.name}.")
         return metres
     return None
-
-
-def _short_unit(unit: str) -> str:
-    spelled = {"angstrom": "A", "ang": "A", "metre": "m", "meter": "m", "micron": "um"}
-    return spelled.get(unit.lower().removesuffix("s"), unit)
 
 
 def _given(flag: str, text: object, circles: Diffractometer) -> dict[str, float]:
@@ -108,19 +102,17 @@ def _recorded(circles: Diffractometer, scan: Scan) -> dict[str, Array]:
     """Each circle's degrees: one value, or one for each point."""
     recorded = {}
     for motor in circles.motors:
-        if (name := scan.find(motor)) is not None:
-            angles = np.atleast_1d(scan.columns.get(name, scan.positions.get(name, math.nan)))
-            if (sound := np.abs(angles) < LARGEST_ANGLE).all():
-                unit = scan.units.get(name, "").lower().replace("µ", "u")
-                recorded[motor] = angles * DEGREES.get(
-                    unit.removesuffix("s").removesuffix("ian"), 1
-                )
-            elif name in scan.columns:
-                point = int(sound.argmin())
-                raise InputError(
-                    f"{scan.name} has no angle for {name} at point {point}. Mend the file, or "
-                    "give --angles and --rocking instead."
-                )
+        if (name := scan.find(motor)) is None:
+            continue
+        angles = np.atleast_1d((scan.positions | scan.columns)[name])
+        if (sound := np.abs(angles) < LARGEST_ANGLE).all():
+            unit = scan.units.get(name, "").lower().replace("µ", "u")
+            recorded[motor] = angles * DEGREES.get(unit.removesuffix("s").removesuffix("ian"), 1)
+        elif name in scan.columns:
+            raise InputError(
+                f"{scan.name} has no angle for {name} at point {sound.argmin()}. Mend the file, "
+                "or give --angles and --rocking instead."
+            )
     return recorded
 
 

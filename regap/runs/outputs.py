@@ -1,4 +1,4 @@
-"""What a result file may be called."""
+"""What an output may be called, and the making of its folder."""
 
 import os
 import sys
@@ -58,3 +58,12 @@ def results_folder(name: str | os.PathLike[str], warn: Callable[[str], None] = _
     if suffix in OTHER_FORMATS:
         warn(f"{path} will be a folder, as every batch's output is, despite its name. {page}")
     return path
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {path}: {error.strerror}. Choose another place."
+        ) from None

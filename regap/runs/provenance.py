@@ -21,11 +21,10 @@ Inputs = dict[str, dict[str, str]]
 
 HASHED_WHOLE = 1 << 24
 """Bytes of files whose checksum is quick, however little of them is used."""
-NO_ARRAYS = ("beamline", "scan")
 
 
 def input_files(intensity: Any, settings: Settings) -> list[Path]:
-    """Every file that a run reads, so that none is written over."""
+    """Every file that a run reads, so that none is written over. `intensity` may be None."""
     return [
         path
         for role, source in _sources(intensity, settings).items()
@@ -34,38 +33,24 @@ def input_files(intensity: Any, settings: Settings) -> list[Path]:
     ]
 
 
-def option_files(settings: Settings) -> list[Path]:
-    """Those that options name, such as the support's."""
-    return input_files(None, settings)
-
-
-def checksums(intensity: Any, settings: Settings) -> Inputs:
-    return _checksums(intensity, settings, None)
-
-
-def checksums_like(recorded: Inputs, intensity: Any, settings: Settings) -> Inputs:
-    """The checksums as they are now, taken in the way that the `recorded` ones were."""
-    return _checksums(intensity, settings, recorded)
-
-
-def _checksums(intensity: Any, settings: Settings, recorded: Inputs | None) -> Inputs:
+def checksums(intensity: Any, settings: Settings, like: Inputs | None = None) -> Inputs:
+    """With `like`, each is taken in the way that its earlier one was."""
     found: Inputs = {}
     for role, source in _sources(intensity, settings).items():
         if not isinstance(source, str):
             found[role] = {"name": "array", "sha256": _array_checksum(source)}
-        elif role in NO_ARRAYS:
-            found[role] = {"name": source, "sha256": _text_checksum(source, role, settings)}
+        elif role == "scan":  # Its file grows during the beamtime, so only this scan counts.
+            found[role] = {"name": source, "sha256": read_scan(source).checksum()}
+        elif role == "beamline":
+            found[role] = {"name": source, "sha256": _file_checksum(_files(source, role, settings))}
         else:
-            header = _header(source, role, settings)
-            if recorded is None:
-                in_part = _is_small_part(header, role, settings)
-            else:
-                in_part = "of" in recorded.get(role, {})
+            header = describe(source, _role(role), settings.preparation.raw)
+            in_part = "of" in like.get(role, {}) if like else _is_small_part(header, role, settings)
             if in_part:
                 digest = _values_checksum(source, role, settings)
                 found[role] = {"name": source, "sha256": digest, "of": "the values that were read"}
             else:
-                found[role] = {"name": source, "sha256": file_checksum(header.files)}
+                found[role] = {"name": source, "sha256": _file_checksum(header.files)}
     return found
 
 
@@ -82,27 +67,14 @@ def _role(name: str) -> Any:
     return "flat" if name == "monitor" else name
 
 
-def _header(source: str, role: str, settings: Settings) -> Header:
-    return describe(source, _role(role), settings.preparation.raw)
-
-
 def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
-    if role not in NO_ARRAYS:
-        return _header(source, role, settings).files
+    if role not in ("beamline", "scan"):
+        return describe(source, _role(role), settings.preparation.raw).files
     if not os.path.isfile(path := parse_source(source).path):  # noqa: PTH113 (never raises)
         raise InputError(
             f"--{role} {path}: no such file. Check the name and the working directory."
         )
     return (path,)
-
-
-def _text_checksum(source: str, role: str, settings: Settings) -> str:
-    """A scan file grows while the beamtime goes on, so only the scan that is named counts."""
-    return (
-        read_scan(source).checksum()
-        if role == "scan"
-        else file_checksum(_files(source, role, settings))
-    )
 
 
 def _is_small_part(header: Header, role: str, settings: Settings) -> bool:
@@ -137,7 +109,7 @@ def _array_checksum(array: Any) -> str:
     return hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()
 
 
-def file_checksum(paths: tuple[Path, ...]) -> str:
+def _file_checksum(paths: tuple[Path, ...]) -> str:
     """SHA-256 of the files' bytes, one after the other."""
     states = [path.stat() for path in paths]
     stamps = tuple((s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states)

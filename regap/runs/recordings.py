@@ -11,7 +11,7 @@ from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.io.reading import Role, Window, read
 from regap.io.selection import Selection
-from regap.io.stored import in_memory, squeezed
+from regap.io.stored import in_memory
 from regap.io.summing import sum_frames
 
 Source = str | os.PathLike[str] | ArrayLike
@@ -37,23 +37,16 @@ def load_recording(
             f"The {role} array is {shape_text(array.shape) or 'one number'}. "
             "Give one, two or three axes longer than 1, or pick a frame of a stack."
         )
-    shape = tuple(array.shape[axis] for axis in axes)
-    if window is not None:
-        index: Any = (..., *window)
-        array = array.reshape(squeezed(array.shape))[index]
-        shape = array.shape[-len(shape) :]
-    if frame is not None:
-        array = array.reshape(-1, *shape)
-        if frame == "sum":
-            if len(array) > 1:
-                return _summed(array, name, saturation, bool(amplitude))
-        elif frame < len(array):
-            array = array[frame]
-        else:
-            raise InputError(
-                f"The {role} array has no frame {frame}: give 0 to {len(array) - 1}, or sum."
-            )
-    array = array.reshape(shape)
+    part: Any = (..., *(window or ()))
+    stack = array.reshape(-1, *(array.shape[axis] for axis in axes))[part]
+    if frame == "sum" and len(stack) > 1:
+        return _summed(stack, name, saturation, bool(amplitude))
+    index = 0 if frame in (None, "sum") else frame
+    if index >= len(stack):
+        raise InputError(
+            f"The {role} array has no frame {frame}: give 0 to {len(stack) - 1}, or sum."
+        )
+    array = stack[index]
     values = np.asarray(array, array.dtype.newbyteorder("="))
     hidden = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
     if role == "mask":

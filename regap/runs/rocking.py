@@ -43,24 +43,32 @@ class Curve:
 
     def attach(self, pattern: Pattern, recording: Recording) -> Pattern:
         """The prepared pattern, with its voxels and its Q."""
-        notes, warnings = list(self.remarks.notes), list(self.remarks.warnings)
-        if self.circles is not None:
-            wavelength, pixel_angles = _optics(self.preparation, recording)
-            steps = self.circles.steps(self.angles, self.steps, wavelength, pixel_angles)
-            bragg_vector = self.circles.bragg_vector(self.angles, wavelength)
-            warnings += self._flatness(steps, bragg_vector)
-            bins = np.reshape(self.preparation.bin or 1, (-1, 1))
-            vectors = diffractometer.voxel_vectors(steps * bins, pattern.shape)
-            edges = tuple(np.linalg.norm(vectors, axis=1).tolist())
-            pattern = dataclasses.replace(
-                pattern, voxel_vectors=vectors, bragg_vector=bragg_vector, pixel_size=edges
-            )
-            notes.append(self._described(pattern))
-            warnings += self._too_coarse(pattern, int(bins[0, 0]))
-        if not (notes or warnings):
+        if self.circles is None:
             return pattern
+        wavelength, pixel_angles = _optics(self.preparation, recording)
+        steps = self.circles.steps(self.angles, self.steps, wavelength, pixel_angles)
+        bragg_vector = self.circles.bragg_vector(self.angles, wavelength)
+        warnings = [*pattern.warnings, *self.remarks.warnings, *self._flatness(steps, bragg_vector)]
+        bins = np.reshape(self.preparation.bin or 1, (-1, 1))
+        vectors = diffractometer.voxel_vectors(steps * bins, pattern.shape)
+        edges = tuple(np.linalg.norm(vectors, axis=1).tolist())
+        if is_undersampled(pattern.intensity, pattern.measured):
+            warnings.append(_too_coarse(vectors, len(pattern.intensity), bins[0, 0] > 1))
+        deciding = self.circles.deciding(list(self.steps))
+        angles = ", ".join(f"{motor} {self.angles[motor]:g}°" for motor in deciding)
+        described = (
+            f"The rocking curve turns {motors.steps_text(self.steps)}, with {angles}. These "
+            "angles are taken to point at the pattern's centre, which gives a lattice spacing of "
+            f"{_d_spacing(bragg_vector) * 1e10:.4g} Å. The voxels are skewed, with edges of "
+            f"{', '.join(map(length_text, edges))}."
+        )
         return dataclasses.replace(
-            pattern, notes=(*pattern.notes, *notes), warnings=(*pattern.warnings, *warnings)
+            pattern,
+            voxel_vectors=vectors,
+            bragg_vector=bragg_vector,
+            pixel_size=edges,
+            notes=(*pattern.notes, *self.remarks.notes, described),
+            warnings=tuple(warnings),
         )
 
     def _flatness(self, steps: Array, bragg_vector: Array) -> list[str]:
@@ -83,28 +91,15 @@ class Curve:
             ]
         return []
 
-    def _described(self, pattern: Pattern) -> str:
-        assert self.circles is not None
-        deciding = self.circles.deciding(list(self.steps))
-        angles = ", ".join(f"{motor} {self.angles[motor]:g}°" for motor in deciding)
-        return (
-            f"The rocking curve turns {motors.steps_text(self.steps)}, with {angles}. These "
-            "angles are taken to point at the pattern's centre, which gives a lattice spacing of "
-            f"{facts(pattern)['d_spacing'] * 1e10:.4g} Å. The voxels are skewed, with edges of "
-            f"{', '.join(map(length_text, pattern.pixel_size or ()))}."
-        )
 
-    def _too_coarse(self, pattern: Pattern, binned: int) -> list[str]:
-        if not is_undersampled(pattern.intensity, pattern.measured):
-            return []
-        assert pattern.voxel_vectors is not None
-        depth = len(pattern.intensity) / np.linalg.norm(np.linalg.inv(pattern.voxel_vectors)[:, 0])
-        remedy = "Use no --bin on the first axis" if binned > 1 else "Measure with a smaller step"
-        return [
-            "The intensity jumps from frame to frame. Unless the beam did, the rocking step "
-            f"undersamples the crystal: it suits one up to {length_text(depth / 2)} across, and a "
-            f"larger one may come out wrong. {remedy}."
-        ]
+def _too_coarse(vectors: Array, frames: int, binned: bool) -> str:
+    depth = frames / np.linalg.norm(np.linalg.inv(vectors)[:, 0])
+    remedy = "Use no --bin on the first axis" if binned else "Measure with a smaller step"
+    return (
+        "The intensity jumps from frame to frame. Unless the beam did, the rocking step "
+        f"undersamples the crystal: it suits one up to {length_text(depth / 2)} across, and a "
+        f"larger one may come out wrong. {remedy}."
+    )
 
 
 def read_curve(intensity: Source, settings: Settings) -> Curve:
@@ -150,8 +145,12 @@ def facts(pattern: Pattern) -> dict[str, Any]:
     return {
         "voxel_vectors": pattern.voxel_vectors.tolist(),
         "bragg_vector": pattern.bragg_vector.tolist(),
-        "d_spacing": float(2 * np.pi / np.linalg.norm(pattern.bragg_vector)),
+        "d_spacing": _d_spacing(pattern.bragg_vector),
     }
+
+
+def _d_spacing(bragg_vector: Array) -> float:
+    return float(2 * np.pi / np.linalg.norm(bragg_vector))
 
 
 def _optics(options: Preparation, recording: Recording) -> tuple[float, Array]:
@@ -159,15 +158,15 @@ def _optics(options: Preparation, recording: Recording) -> tuple[float, Array]:
     wavelength = options.wavelength or recording.wavelength
     distance = options.distance or recording.distance
     pitch = (options.pixel_size or recording.pixel_size or ())[-2:]
-    known = {"--wavelength": wavelength, "--distance": distance}
-    known["--pixel-size"] = min(pitch, default=None)
-    if missing := [flag for flag, value in known.items() if not value]:
+    pixel = min(pitch, default=None)
+    if not (wavelength and distance and pixel):
+        known = {"--wavelength": wavelength, "--distance": distance, "--pixel-size": pixel}
         examples = {"--wavelength": "9keV", "--distance": "500mm", "--pixel-size": "55um"}
+        missing = [flag for flag, value in known.items() if not value]
         raise InputError(
             f"The geometry needs {' and '.join(missing)}, which no file states. "
             f"Give, for example, {' '.join(f'{flag} {examples[flag]}' for flag in missing)}."
         )
-    assert wavelength and distance
     return wavelength, np.array([pitch[0], pitch[-1]]) / distance
 
 

@@ -12,7 +12,9 @@ from regap.errors import InputError
 from regap.imaging.faults import Faults
 from regap.imaging.simulation import Simulation, simulate_pattern
 from regap.io.atomic import check_output, write_atomically
+from regap.io.export import npy_bytes
 from regap.limits import check_size
+from regap.runs.outputs import make_folder
 from regap.settings import values
 from regap.settings.declaration import OptionGroup, flag_name, option
 from regap.settings.values import per_axis, whole, word
@@ -119,33 +121,25 @@ def _faults(experiment: Experiment) -> Faults:
 
 def write_simulation(experiment: Experiment, folder: Path, overwrite: bool) -> list[Path]:
     simulation = simulate(experiment)
-    arrays = {
-        "intensity.tif": simulation.intensity,
-        "support.tif": simulation.support * np.uint8(255),
-        "truth.npy": simulation.truth,
+    contents = {
+        folder / "intensity.tif": _tiff(simulation.intensity),
+        folder / "support.tif": _tiff(simulation.support * np.uint8(255)),
+        folder / "truth.npy": npy_bytes([simulation.truth]),
     }
     # An earlier simulation's mask must not outlive it.
     if simulation.mask.any() or (folder / "mask.tif").exists():
-        arrays["mask.tif"] = simulation.mask * np.uint8(255)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make {folder}: {error.strerror}. Choose another folder."
-        ) from None
-    for name in arrays:
-        check_output(folder / name, [], overwrite)
-    for name, array in arrays.items():
-        write_atomically(folder / name, _encoded(name, array))
-    return [folder / name for name in arrays]
+        contents[folder / "mask.tif"] = _tiff(simulation.mask * np.uint8(255))
+    make_folder(folder)
+    for path in contents:
+        check_output(path, [], overwrite)
+    for path, content in contents.items():
+        write_atomically(path, content)
+    return list(contents)
 
 
-def _encoded(name: str, array: Array) -> bytes:
+def _tiff(array: Array) -> memoryview:
     import tifffile
 
     buffer = io.BytesIO()
-    if name.endswith(".npy"):
-        np.save(buffer, array)
-    else:
-        tifffile.imwrite(buffer, np.atleast_2d(array), photometric="minisblack", compression="zlib")
-    return buffer.getvalue()
+    tifffile.imwrite(buffer, np.atleast_2d(array), photometric="minisblack", compression="zlib")
+    return buffer.getbuffer()

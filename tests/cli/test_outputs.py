@@ -10,7 +10,8 @@ import pytest
 import regap
 from regap.cli import reconstruct as command
 from regap.io.claims import claimed
-from regap.runs.batch import batch
+from regap.runs.batch import run_batch
+from regap.runs.batch_plan import plan_batch
 from regap.settings import Settings
 from tests.runs.commands import ENDLESS, SHORT, finish, needs_posix, run
 
@@ -69,7 +70,8 @@ def test_batches_may_share_a_folder_but_not_a_result(folder):
             codes.append(run(f"batch {inputs} {SHORT} --jobs 1 -o out").exit_code)
         return False
 
-    [row] = batch(["pattern.npy"], "out", Settings.pick(options), observer=start_others)
+    batch = plan_batch(["pattern.npy"], Path("out"), Settings.pick(options))
+    [row] = run_batch(batch, "", start_others)
     assert codes == [2, 0]
     assert (row["status"], "Another run wrote" in row["error"]) == ("failed", True)
     assert [regap.load(each)[0].iterations for each in Path("out").glob("*.h5")] == [30, 30]

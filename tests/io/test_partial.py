@@ -80,11 +80,11 @@ def test_a_frame_of_a_large_stack_is_checksummed_alone(tmp_path, monkeypatch):
     first, last = (Settings.from_options({"frame": frame}) for frame in (0, 2))
     whole = provenance.checksums(path, first)
     monkeypatch.setattr(provenance, "HASHED_WHOLE", 0)
-    assert provenance.checksums_like(whole, path, first) == whole
+    assert provenance.checksums(path, first, like=whole) == whole
     before = [provenance.checksums(path, each) for each in (first, last)]
     np.save(path, COUNTS + (np.arange(3) == 2).reshape(3, 1, 1))
-    assert provenance.checksums_like(before[0], path, first) == before[0] != whole
-    assert provenance.checksums_like(before[1], path, last) != before[1]
+    assert provenance.checksums(path, first, like=before[0]) == before[0] != whole
+    assert provenance.checksums(path, last, like=before[1]) != before[1]
 
 
 @pytest.mark.parametrize("packing", [gzip, bz2, lzma])

@@ -9,7 +9,8 @@ import pytest
 from regap import simulate
 from regap.io.result_reading import read_results
 from regap.io.summary_csv import write_summary
-from regap.runs.batch import batch
+from regap.runs.batch import run_batch
+from regap.runs.batch_plan import plan_batch
 from regap.settings import Settings
 from tests.runs.commands import SHORT, assert_same, run, run_json
 
@@ -94,9 +95,9 @@ def test_an_interrupted_batch_resumes_unasked(folder):
         heard.append(done)
         return heard.count(1) > 5
 
-    cut = batch(["stack.npy"], "out", settings, observer=stop_within_the_second)
+    cut = run_batch(plan_batch(["stack.npy"], Path("out"), settings), "", stop_within_the_second)
     assert [each["status"] for each in cut] == ["budget", "interrupted", "pending", "pending"]
-    resumed = batch(["stack.npy"], "out", settings)
+    resumed = run_batch(plan_batch(["stack.npy"], Path("out"), settings), "")
     assert [each["skipped"] for each in resumed] == [True, False, False, False]
     assert {each["status"] for each in resumed} == {"budget"}
 
