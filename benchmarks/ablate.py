@@ -52,10 +52,11 @@ CASES = [*PLAIN, *SPOILED, *(name for name in MEASURED if (DATA / name).exists()
 
 PACKAGES = ("regap.search", "regap.instrument.terms")
 OF_TERMS = ("calibration", "trials", "terms.")
-NOT_TUNED = {"SEARCH", "CHECK", "AVERAGE", "USUAL_STEPS", "EXPECTED_STEPS", "LOGGED_EVERY"}
+NOT_TUNED = {"AVERAGING", "USUAL_STEPS", "EXPECTED_STEPS", "LOGGED_EVERY"}
 """Labels, forecasts and limits, which do not steer a run that has its budget."""
 NOT_TUNED |= {"PAPERS_STEPS", "PAPERS_SHARE", "FINAL_STEPS", "LEAST_FOR_A_CHECK", "RECIPE_SHARE"}
-NOT_TUNED |= {"SHORTEST_RESTART", "USUAL_BETA", "START_STEPS", "SAMPLED_PIXELS", "EXTREME"}
+NOT_TUNED |= {"SHORTEST_RESTART", "USUAL_BETA", "SAMPLED_PIXELS", "EXTREME"}
+CHANGED = 1.3
 NEAR_ONE = (0.85, 1.5)
 """Of a factor in this range, the distance from 1 is halved."""
 
@@ -137,7 +138,7 @@ def stages() -> Iterator[tuple[str, Ablation]]:
     for number in range(len(recipes.POLISH)):
         others = recipes.POLISH[:number] + recipes.POLISH[number + 1 :]
         yield f"no polish {number + 1}", replaced(recipes, "POLISH", others, "search")
-    rules = tuple(rule for rule in policy.RULES if rule is not policy.average)
+    rules = policy.RULES | {policy.Stage.AVERAGE: lambda state: None}
     yield "no averaging", replaced(policy, "RULES", rules, "Performer.average")
     yield "no borrowed support", replaced(policy, "BEHIND", math.inf, "search")
     yield "no longer rounds", replaced(policy, "EFFORT_GROWTH", 0, "search")
@@ -199,7 +200,7 @@ def solved(case, names: tuple[str, ...] = (), seed: int = 0, traced: bool = Fals
 
 
 def is_affected(case, base: Outcome, name: str) -> bool:
-    """Whatever concerns the terms is tried where there is a fault, and the rest where there is none."""
+    """What concerns the terms is tried on spoiled cases, and the rest on plain ones."""
     place = ablations()[name].place
     of_terms = any(word in each for each in base.called if place in each for word in OF_TERMS)
     of_terms &= place != "search"
@@ -212,18 +213,19 @@ def show(title: str, before: list[Outcome], after: list[Outcome]) -> None:
     ratios = np.array([new.error / old.error for old, new in pairs] or [1.0])
     steps = sum(each.iterations for each in after) / max(sum(e.iterations for e in before), 1)
     believed, misjudged = (sum(new[k] - old[k] for old, new in pairs) for k in (2, 3))
-    print(
-        f"{title:44}{len(pairs):4}/{len(before):<4}{np.sum(ratios > 1.3):5}{np.sum(ratios < 1 / 1.3):7}"
-        f"{np.prod(ratios) ** (1 / max(len(before), 1)):7.2f}{steps:7.2f}{believed:+9}{misjudged:+10}",
-        flush=True,
-    )
+    worse, better = np.sum(ratios > CHANGED), np.sum(ratios < 1 / CHANGED)
+    mean = np.prod(ratios) ** (1 / max(len(before), 1))
+    counts = f"{len(pairs):4}/{len(before):<4}{worse:5}{better:7}"
+    print(f"{title:44}{counts}{mean:7.2f}{steps:7.2f}{believed:+9}{misjudged:+10}", flush=True)
 
 
 def main(words: tuple[str, ...] = ("",)) -> None:
     chosen = [(name,) for name in ablations() if any(word in name for word in words)]
     for word in (word for word in words if "+" in word):
         chosen.append(tuple(next(n for n in ablations() if w in n) for w in word.split("+")))
-    print("Cases that changed, and whose error changed by a factor of 1.3; ratios of the error and")
+    print(
+        f"Cases that changed, and whose error did by a factor of {CHANGED}; ratios of the error and"
+    )
     print("of the iterations; and how many more are interior and confirmed, or wrongly so.")
     print(f"{'':44}  changed worse better  error  steps believed misjudged")
     with ProcessPoolExecutor(os.cpu_count()) as pool:

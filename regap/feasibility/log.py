@@ -1,7 +1,7 @@
 """The residual log, which also counts a run's iterations against its budget."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ class Log:
         parts = [Log(self.remaining // count, self.observer and relay) for _ in range(count)]
         return parts
 
-    def join(self, parts: list["Log"]) -> None:
+    def join(self, parts: Sequence["Log"]) -> None:
         """Add their rows, in order."""
         self.rows += [row for part in parts for row in part.rows]
         self.divergence = parts[-1].divergence

@@ -18,7 +18,6 @@ from regap.instrument.residual import diagnose
 from regap.result import Result, StoredCheck
 from regap.runs.problem import Problem, floor_warning
 from regap.search.actions import Stop
-from regap.search.policy import has_searched
 from regap.search.state import State
 from regap.search.workspace import Workspace
 from regap.verdict.check import Check, check, compared
@@ -49,12 +48,12 @@ def judge(
     )
     assert found.outcome is not None
     model, best, (ending, point, divergence, radius) = found.model, found.best, found.outcome.stop
-    modulus = workspace.modulus(model, None, measure, has_searched(state))
+    modulus = workspace.proving_set(model, state.has_searched)
     fitted = fitted_model(model, pattern, best.support, point, measure.degree)
     # The terms' parameters have fitted some of the noise, which neither ε nor a model error allows.
     absorbed = found.absorbed * (problem.noise_alone or 0)
     noise_alone = problem.noise_alone and problem.noise_alone - absorbed
-    wants_image = state.goal.wants_image
+    wants_image = problem.method.epsilon == "auto"
     epsilon = problem.epsilon - absorbed * wants_image
     misfit = divergence / noise_alone if noise_alone else None
 
@@ -63,8 +62,8 @@ def judge(
         checked = check(
             best, found.halves.found, pattern, partial(model.expected, point), misfit or 0
         )
-        comparison = compared(found, checked.error, state.check.done, stop.exhausted)
-    if state.interrupted and (has_searched(state) or not state.spent):
+        comparison = compared(found, checked.error, state.rounds.done, stop.exhausted)
+    if state.interrupted and (state.has_searched or not state.spent):
         # Even a point inside M_ε is not the one that the whole search would have given.
         ending = Ending.INTERRUPTED
     elif stop.exhausted and not on_boundary(divergence, epsilon):
@@ -115,7 +114,8 @@ def judge(
     )
     run = Run(judged(result, evidence), evidence, divergence)
     if problem.method.shrinkwrap and workspace.ranking is measure:
-        return run._replace(score=best.score * (workspace.level or 1), ranked_by="score")
+        score = workspace.scoring(None)._replace(by_divergence=False)(*best[:3]).score
+        return run._replace(score=score * (workspace.level or 1), ranked_by="score")
     return run
 
 
@@ -131,7 +131,7 @@ def _stored_check(state: State, workspace: Workspace, stop: Stop) -> StoredCheck
     if found.halves is None or workspace.check_region is not workspace.region:
         return None
     halves = tuple((each.support, each.point) for each in found.halves.found)
-    return StoredCheck(halves, workspace.split, state.check.done, found.is_given, stop.is_complete)
+    return StoredCheck(halves, workspace.split, state.rounds.done, found.is_given, stop.is_complete)
 
 
 def _on_the_patterns_grid(support: SupportSet, problem: Problem) -> SupportSet:

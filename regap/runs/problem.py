@@ -157,8 +157,8 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Proble
             f"The pattern's peak, {pattern.intensity.max():.3g}, is too far from 1 to compute "
             "with. Rescale it with --gain."
         )
-    widening = (1 if real else 2) * (1 if method.precision == "single" else 2)
-    limits.check_size("This run", pattern.shape, RUN_BYTES * widening)
+    each = FULL_RUN_BYTES if method.asked_terms else RUN_BYTES * (1 if real else 2)
+    limits.check_size("This run", pattern.shape, each * (1 if method.precision == "single" else 2))
     for name in (asked := method.asked_terms):
         if obstacle := TERMS[name].obstacle(len(pattern.shape)):
             raise InputError(f"--model {name} {obstacle}")

@@ -22,12 +22,13 @@ from regap.result import Result
 from regap.runs.judging import Run, judge
 from regap.runs.problem import Problem
 from regap.search import recipes
-from regap.search.actions import FitModel, Stop
+from regap.search.actions import Stage, Stop
 from regap.search.candidate import Candidate
 from regap.search.driver import drive
-from regap.search.performing import ended
+from regap.search.performing import Performer, ended
+from regap.search.policy import affords_a_check
 from regap.search.region import Region
-from regap.search.state import FINISHING, Findings, Goal, Halves, Rounds, State
+from regap.search.state import Findings, Goal, Halves, Rounds, State
 from regap.search.workspace import Workspace
 from regap.settings.notation import Recipe, recipe
 
@@ -83,7 +84,7 @@ def solve_together(
     """What `solve_start` gives for each of problems that share a trajectory, as each stops."""
     began, (state, workspace) = time.perf_counter(), initial(problems[0], 0, threads)
     found, log = state.findings, Log(state.remaining, observer)
-    modulus = workspace.modulus(found.model, None, workspace.divergence, is_long=False)
+    modulus = workspace.proving_set(found.model, is_long=False)
     rules = [problem.rule for problem in problems]
     for index, outcome in alternate_for_each(
         found.best.point, found.best.support, modulus, rules, log, workspace.convergence
@@ -96,61 +97,73 @@ def solve_together(
 
 def initial(problem: Problem, number: int, threads: int = 1) -> tuple[State, Workspace]:
     """A fresh start and one that goes on from a result differ only in what this state holds."""
-    goal, start = _goal(problem, number), problem.start
-    workspace = _workspace(problem, goal, threads)
-    model = start.model if start and start.model else Model.of(problem.pattern)
+    method, start = problem.method, problem.start
+    own = method.search if isinstance(method.search, Recipe) else None
+    if own is None and method.shrinkwrap and not problem.may_search:
+        own = SHRINKWRAP_ALONE
+    goal = Goal(
+        recipes.schedule(len(problem.pattern.shape)),
+        method.max_iterations or 0,
+        (method.seed, number),
+        recipe=own,
+        polishes=method.epsilon == "auto" and method.search != "none",
+        fits_terms=bool(method.asked_terms) or method.tries_terms,
+    )
+    workspace, todo = _workspace(problem, goal.seed, threads), _stages(problem, goal)
+    first, model = workspace.region.first, (start and start.model) or Model.of(problem.pattern)
     if start is None:
-        first, data = workspace.region.first, (problem.pattern, problem.dtype)
-        rng, is_flat = np.random.default_rng(goal.seed), problem.method.start == "flat"
-        point = flat_start(first, *data) if is_flat else random_start(first, *data, rng)
-        return State(goal, Findings(model, Candidate(first, point))), workspace
+        data = first, problem.pattern, problem.dtype
+        rng = np.random.default_rng(goal.seed)
+        point = flat_start(*data) if method.start == "flat" else random_start(*data, rng)
+        return State(goal, todo, Findings(model, Candidate(first, point))), workspace
 
-    placed = start.support or workspace.region.first
+    placed = start.support or first
     point = placed.project(start.values[placed.window]).astype(problem.dtype)
     best = Candidate(*workspace.region.confined(*moved(placed, point, model.grid)))
     found, rounds = Findings(model, best, is_given=True), Rounds()
     if start.check:
         halves = (Candidate(s, x.astype(problem.dtype)) for s, x in start.check.halves)
         found = found._replace(halves=Halves(tuple(halves)), is_given=start.check.is_given)
-        rounds = Rounds(start.check.rounds, idle=goal.schedule.patience * start.is_final)
-    done = FINISHING | {FitModel} if start.is_settled else frozenset()
-    return State(goal, found, done=done, check=rounds), workspace
+        idle = goal.schedule.patience * start.is_final
+        rounds = Rounds(start.check.rounds, idle, fitted=start.is_settled)
+    if goal.polishes:
+        found = Performer(workspace, Log(0), map).carried(found, model, polish=False, best=best)
+    return State(goal, todo, found, rounds, start.is_settled, has_searched=goal.polishes), workspace
 
 
-def _goal(problem: Problem, number: int) -> Goal:
-    method = problem.method
-    own = method.search if isinstance(method.search, Recipe) else None
-    if own is None and method.shrinkwrap and not problem.may_search:
-        own = SHRINKWRAP_ALONE
-    return Goal(
-        recipes.schedule(len(problem.pattern.shape)),
-        method.max_iterations or 0,
-        (method.seed, number),
-        wants_image=method.epsilon == "auto",
-        has_start=problem.start is not None,
-        restarts=problem.may_search,
-        recipe=own,
-        polishes=method.search != "none",
-        checks=method.checks,
-        fits_terms=bool(method.asked_terms) or method.tries_terms,
-    )
+def _stages(problem: Problem, goal: Goal) -> tuple[Stage, ...]:
+    method, start = problem.method, problem.start
+    check = (Stage.CHECK,) * method.checks
+    if goal.recipe:
+        return (Stage.START, Stage.CALIBRATE, *(Stage.SETTLE,) * goal.polishes, Stage.PROVE, *check)
+    if not goal.polishes:
+        return (
+            Stage.CALIBRATE,
+            Stage.PROVE,
+            *(Stage.WHOLE, Stage.PROVE) * problem.may_search,
+            *check,
+        )
+    has_halves = start is not None and start.check is not None
+    search = Stage.HALVES if has_halves or (check and affords_a_check(goal.budget)) else Stage.WHOLE
+    first = (Stage.START, Stage.CALIBRATE) if start and not has_halves else ()
+    return (*first, search, Stage.COMBINE, Stage.SETTLE, Stage.AVERAGE, Stage.PROVE)
 
 
-def _workspace(problem: Problem, goal: Goal, threads: int) -> Workspace:
+def _workspace(problem: Problem, seed: tuple[int, ...], threads: int) -> Workspace:
     method, pattern, first, start = problem.method, problem.pattern, problem.first, problem.start
     divergence = ranking = DIVERGENCES[method.divergence]
-    level = problem.epsilon
-    if goal.wants_image and divergence is EUCLIDEAN and problem.noise:
+    level, wants_image = problem.epsilon, method.epsilon == "auto"
+    if wants_image and divergence is EUCLIDEAN and problem.noise:
         # A few bright pixels make up this divergence, so it cannot rank images.
         ranking, level = KL, problem.noise.level(pattern, KL, method.model_error)
     support = first.support or (start and start.outline) or support_from_data(pattern, problem.kind)
     region = check_region = Region(support, first.shrinkwrap, first.bounded)
-    if first.is_fitted and goal.checks:
+    if first.is_fitted and method.checks:
         # A support that was cut to fit the start would lead both halves back to it.
         check_region = Region(support_from_data(pattern, problem.kind), True, False)
-    split = int(np.random.SeedSequence(goal.seed).generate_state(1)[0])
+    split = int(np.random.SeedSequence(seed).generate_state(1)[0])
     # Where something better can be done next, creeping towards convergence is wasted time.
-    is_impatient = (goal.wants_image or goal.restarts) and problem.rule.is_full
+    is_impatient = (wants_image or problem.may_search) and problem.rule.is_full
     return Workspace(
         pattern=pattern,
         noise=problem.noise,
@@ -166,7 +179,7 @@ def _workspace(problem: Problem, goal: Goal, threads: int) -> Workspace:
         split=start.check.split if start and start.check else split,
         tried=problem.optional_terms,
         asked=method.asked_terms,
-        stops_inside=not goal.wants_image,
+        stops_inside=not wants_image,
         beta=method.beta,
         precision=method.precision,
         threads=threads,

@@ -157,8 +157,8 @@ def resumed(
     if not (is_same and method.search == method.epsilon == "auto"):
         return start
     is_over = earlier.status not in ("interrupted", "budget") and earlier.uniqueness != "unchecked"
-    is_over &= earlier.options["epsilon"] == earlier.options["search"] == "auto"
     is_settled = earlier._check.is_complete if earlier._check else is_over
+    is_settled &= earlier.options["epsilon"] == earlier.options["search"] == "auto"
     is_settled &= set(start.model.names) == set(earlier.model) >= set(method.asked_terms)
     check, is_final = earlier._check if method.checks else None, earlier.status == "interior"
     return start._replace(check=check, is_settled=is_settled, is_final=is_settled and is_final)

@@ -1,41 +1,34 @@
 """What the policy can ask for. Each action names its seeds and its budget of iterations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 from regap.search.candidate import Candidate
 from regap.search.recipes import Strategy
-from regap.settings.notation import Recipe
+
+Stage = Enum("Stage", "START CALIBRATE HALVES WHOLE COMBINE SETTLE AVERAGE PROVE CHECK")
+"""A part of a run. The policy has one rule for each."""
 
 
 class Restart(NamedTuple):
     """One try, which depends on no other."""
 
     strategy: Strategy
-    half: int | None
-    """Of the counts; None for all of them."""
     origin: Candidate | None
     """Gives the support, and the start unless that is random. None for the first support."""
-    effort: float
-    seed: tuple[int, ...]
+    half: int | None = None
+    """Of the counts; None for all of them."""
+    effort: float | None = None
+    """The factor on the recipe's steps; None to take them exactly."""
+    seed: tuple[int, ...] = ()
+    polish: bool = True
 
 
 @dataclass(frozen=True)
 class Action:
     budget: int
-
-
-@dataclass(frozen=True)
-class Follow(Action):
-    """Run the user's own recipe."""
-
-    recipe: Recipe
-    polish: bool
-
-
-@dataclass(frozen=True)
-class Refine(Action):
-    """Score the objects that were given, and descend from the best."""
+    stage: Stage = field(default=Stage.PROVE, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -43,6 +36,10 @@ class Round(Action):
     """Keep the outcome of each restart, if it beats the best on its counts."""
 
     restarts: tuple[Restart, ...]
+
+
+class Average(Round):
+    """Keep the mean of those outcomes that are as good as the best."""
 
 
 @dataclass(frozen=True)
@@ -56,35 +53,22 @@ class FitModel(Action):
     polish: bool = True
 
 
-@dataclass(frozen=True)
 class Combine(Action):
     """Fit the better half's object, and the mean of both, to all the counts."""
 
 
-@dataclass(frozen=True)
 class Settle(Action):
     """The last fit of the best object and its model."""
-
-    polish: bool
-
-
-@dataclass(frozen=True)
-class Average(Action):
-    """Find the best object a few times more, and keep the mean of those that are as good."""
-
-    restarts: tuple[Restart, ...]
 
 
 @dataclass(frozen=True)
 class Alternate(Action):
     """The paper's iteration, which ends in the proof."""
 
-    start: Candidate
     after_search: bool
 
 
-@dataclass(frozen=True)
-class Stop:
+class Stop(NamedTuple):
     exhausted: bool = False
     """Whether the budget, and not the search itself, ended the rounds."""
     is_complete: bool = False

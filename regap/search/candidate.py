@@ -47,6 +47,8 @@ class Scoring(NamedTuple):
     measured: int
     usual_size: float
     """Of a support, as a share of the grid."""
+    by_divergence: bool = False
+    """Where the first fit will do, the support costs nothing."""
 
     def __call__(self, support: SupportSet, point: Array, divergence: float) -> Candidate:
         """min(d, level) + 2 · gain + max(d − level, 0) · (size / usual size)^1.5. Lower is better.
@@ -57,6 +59,7 @@ class Scoring(NamedTuple):
         excess, gain = max(divergence - self.level, 0), self.level * support.values / self.measured
         looseness = max(support.share / self.usual_size, TIGHTEST)
         score = divergence - excess + 2 * gain + excess * looseness**SIZE_POWER
+        score = divergence if self.by_divergence else score
         misfit = divergence / self.level if self.level else math.inf
         return Candidate(support, point, divergence, misfit, score / (self.level or 1))
 

@@ -7,7 +7,7 @@ from regap.progress import Progress, Watcher
 from regap.search import actions
 from regap.search.actions import Action, Stop
 from regap.search.performing import Map, Performer
-from regap.search.policy import FINAL_STEPS, next_action, rounds_to_go
+from regap.search.policy import FINAL_STEPS, next_action
 from regap.search.state import State
 from regap.search.workspace import Workspace
 
@@ -31,19 +31,18 @@ def drive(
 
 def _forecast(state: State, action: Action) -> tuple[str, int] | None:
     """The stage that this action begins, and the iterations that the run is likely to take."""
-    halves = state.findings.halves
-    steps = (state.check if halves else state.search).steps
+    halves, rounds = state.findings.halves, state.rounds
     match action:
-        case actions.Follow():
-            return "searching", sum(stage.steps for stage in action.recipe)
-        case actions.Round():
-            stage = "checking" if halves and halves.alike else "searching"
-            return stage, rounds_to_go(state) * steps + FINAL_STEPS if steps else USUAL_STEPS
-        case actions.Combine():
-            return "refining", FINAL_STEPS
         case actions.Average():
-            return "averaging", len(action.restarts) * steps // 2 + FINAL_STEPS // 2
-    return None
+            return "averaging", len(action.restarts) * rounds.steps // 2 + FINAL_STEPS // 2
+        case actions.Round() if state.goal.recipe and not halves:
+            return "searching", sum(stage.steps for stage in state.goal.recipe)
+        case actions.Round():
+            is_found = halves.agree if halves else state.findings.best.fits
+            to_go = 1 if is_found else (state.goal.schedule.patience - rounds.idle + 1) // 2
+            stage = "checking" if halves and halves.alike else "searching"
+            return stage, to_go * rounds.steps + FINAL_STEPS if rounds.steps else USUAL_STEPS
+    return ("refining", FINAL_STEPS) if isinstance(action, actions.Combine) else None
 
 
 def _progress(state: State, workspace: Workspace, stage: str, steps: int) -> Progress:

@@ -1,23 +1,14 @@
-"""What to do next: a pure function of the state, as a table of rules."""
+"""What to do next: a pure function of the state, as a table with one rule for each stage."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from regap.search import recipes
-from regap.search.actions import (
-    Action,
-    Alternate,
-    Average,
-    Combine,
-    FitModel,
-    Follow,
-    Refine,
-    Restart,
-    Round,
-    Settle,
-    Stop,
-)
+from regap.feasibility.stopping import Ending
+from regap.search import actions, recipes
+from regap.search.actions import Action, FitModel, Restart, Round, Stage, Stop
 from regap.search.candidate import ALIKE, AS_GOOD, Candidate, better
-from regap.search.state import BEHIND, Rounds, State
+from regap.search.state import BEHIND, State
+from regap.settings.notation import Recipe
 
 PAPERS_STEPS, PAPERS_SHARE = 300, 0.1
 """Kept back for the paper's iteration: the steps, or the share of the budget if that is less."""
@@ -32,189 +23,149 @@ CALIBRATIONS = 4
 """How often the model and the support of one object are fitted in turn, at most."""
 WELL_DETERMINED = 0.9
 """Of the halves' distance that noise can cause. Under it, more fits would all be the same."""
-SEARCH, CHECK, AVERAGE = 1, 2, 3
-"""The streams of random numbers."""
+AVERAGING = 3
+"""Its stream of seeds. That of a round is the number of its restarts."""
 
 
 def next_action(state: State) -> Action | Stop:
-    """That of the first rule which has one."""
-    return next(action for rule in RULES if (action := rule(state)))
+    """That of the first stage still to do whose rule has one."""
+    for stage in state.todo:
+        if action := RULES[stage](state):
+            return replace(action, stage=stage)
+    exhausted = state.rounds.done > 0 and not _is_over(state)
+    had_room = _for_the_search(state) >= 2 * SHORTEST_RESTART or not state.spent
+    return Stop(exhausted, had_room and not exhausted)
 
 
-def follow_recipe(state: State) -> Action | None:
-    goal = state.goal
-    if goal.recipe is None or Follow in state.done:
+def from_the_start(state: State) -> Action | None:
+    """The user's own recipe, or none. A new fit of a settled object would undo its averaging."""
+    strategy = recipes.Strategy("best", "best", state.goal.recipe or Recipe())
+    restart = Restart(strategy, state.findings.best, polish=state.goal.polishes)
+    is_due = state.goal.recipe or not state.is_settled
+    return Round(_for_the_search(state), (restart,)) if is_due else None
+
+
+def calibrate(state: State) -> Action | None:
+    """Before any round, an object counts as the only one unless a search may yet find another."""
+    if not state.goal.fits_terms or state.is_settled or state.interrupted:
         return None
-    return Follow(_for_the_search(state), goal.recipe, goal.wants_image and goal.polishes)
+    unrivalled, budget = Stage.COMBINE not in state.todo, _for_the_search(state) // 2
+    return FitModel(budget, unrivalled, times=CALIBRATIONS, polish=state.goal.polishes)
 
 
-def refine_start(state: State) -> Action | None:
-    """An object that was settled is only scored: a new fit would undo its averaging."""
-    if not (state.goal.has_start and _searches_first(state)) or Refine in state.done:
+def search_halves(state: State) -> Action | None:
+    kept = max(FINAL_STEPS, int(FINAL_SHARE * state.goal.budget))
+    budget = max(_for_the_search(state) - kept, 0)
+    return _refit(state, budget) or _restart_halves(state, budget)
+
+
+def search_whole(state: State) -> Action | None:
+    """The search without a check. After the paper's iteration, only a stall calls for it."""
+    found, rounds, budget = state.findings, state.rounds, _for_the_search(state)
+    if found.outcome and (
+        found.outcome.stop.radius or found.outcome.stop.ending is not Ending.CONVERGED
+    ):
         return None
-    return Refine(0 if Settle in state.done else _for_the_search(state))
-
-
-def fit_model(state: State) -> Action | None:
-    """Once after each round; and to a start, or to the outcome of a recipe."""
-    goal, found = state.goal, state.findings
-    if not goal.fits_terms or FitModel in state.done or found.outcome or state.interrupted:
+    if refit := _refit(state, budget):
+        return refit
+    if _is_over(state) or budget < (SHORTEST_RESTART if rounds.done else 1):
         return None
-    if found.halves:
-        stuck = state.check.idle > 0 or _check_is_over(state)
-        return FitModel(_for_the_halves(state), found.halves.agree, stuck)
-    if state.search.done:
-        stuck = state.search.idle > 0
-        return None if _has_arrived(state) else FitModel(_for_the_search(state), True, stuck)
-    if _searches_first(state):
-        return (
-            FitModel(_for_the_search(state), False, False, CALIBRATIONS) if goal.has_start else None
-        )
-    if goal.recipe:
-        return FitModel(_for_the_search(state), True, times=CALIBRATIONS)
-    return FitModel(state.remaining // 2, True, times=CALIBRATIONS, polish=False)
-
-
-def restart_halves(state: State) -> Action | None:
-    """The check. It is the search too, unless the object comes from elsewhere."""
-    halves, rounds, budget = state.findings.halves, state.check, _for_the_halves(state)
-    if not _checks_now(state) or (halves and budget < 2 * SHORTEST_RESTART):
-        return None
-    origins: Sequence[Candidate | None] = (None, None)
-    if halves is None:
-        strategy = state.goal.schedule.exploring[0]
-    elif _check_is_over(state):
-        return None
-    else:
-        strategy = recipes.RESEED if rounds.leapt else _in_turn(state, rounds, halves.alike)
-        origins = halves.found if strategy.support == "best" else origins
-        if (strategy.support, strategy.start) == ("best", "random") and halves.lead > BEHIND:
-            origins = [better(*halves.found)] * 2
-    effort, seed = 1 + EFFORT_GROWTH * rounds.done, (*state.goal.seed, CHECK, rounds.done)
-    each = (Restart(strategy, half, origins[half], effort, (*seed, half)) for half in (0, 1))
-    return Round(budget, tuple(each))
-
-
-def restart_whole(state: State) -> Action | None:
-    """The search without a check. Its first restart begins at the start."""
-    best, rounds, budget = state.findings.best, state.search, _for_the_search(state)
-    if not _searches_whole(state) or _search_is_over(state):
-        return None
-    if budget < (SHORTEST_RESTART if rounds.done else 1):
-        return None
-    strategy = _in_turn(state, rounds, best.fits)
+    strategy = _in_turn(state, found.best.fits)
     if not rounds.done:
         strategy = strategy._replace(support="best", start="best")
-    effort, seed = 1 + EFFORT_GROWTH * rounds.done, (*state.goal.seed, SEARCH, rounds.done)
-    origin = best if strategy.support == "best" else None
-    return Round(budget, (Restart(strategy, None, origin, effort, seed),))
+    return _round(state, budget, strategy, [found.best if strategy.support == "best" else None])
 
 
 def combine(state: State) -> Action | None:
-    is_due = state.findings.halves and not (state.findings.outcome or Combine in state.done)
-    return Combine(_for_the_search(state)) if is_due else None
+    is_due = state.findings.halves and not state.is_settled
+    return actions.Combine(_for_the_search(state)) if is_due else None
 
 
 def settle(state: State) -> Action | None:
-    goal = state.goal
-    is_due = goal.wants_image and (goal.restarts or goal.recipe) and Settle not in state.done
-    if not is_due or state.findings.outcome:
-        return None
-    return Settle(_for_the_search(state), polish=goal.restarts)
+    return None if state.is_settled else actions.Settle(_for_the_search(state))
 
 
 def average(state: State) -> Action | None:
     """Where the data leave something open, each fit settles it at random."""
-    found, budget = state.findings, _for_the_search(state)
-    if found.halves is None or found.outcome or found.is_given or Average in state.done:
-        return None
+    (_, best, halves, is_given, *_), budget = state.findings, _for_the_search(state)
     strategies = state.goal.schedule.averaging[: budget // (2 * SHORTEST_RESTART)]
-    if found.halves.apart <= WELL_DETERMINED * found.halves.from_noise or not strategies:
+    is_open = halves and halves.apart > WELL_DETERMINED * halves.from_noise
+    if state.is_settled or is_given or not (is_open and strategies):
         return None
-    seed = (*state.goal.seed, AVERAGE, state.check.done)
-    each = (Restart(s, None, found.best, 1, (*seed, k)) for k, s in enumerate(strategies))
-    return Average(budget, tuple(each))
+    seed = (*state.goal.seed, AVERAGING, state.rounds.done)
+    each = (Restart(s, best, None, 1, (*seed, k)) for k, s in enumerate(strategies))
+    return actions.Average(budget, tuple(each))
 
 
-def alternate(state: State) -> Action | None:
-    found = state.findings
-    if found.outcome:
-        return None
-    return Alternate(state.remaining, found.closest or found.best, has_searched(state))
-
-
-def stop(state: State) -> Stop:
-    if state.findings.halves:
-        exhausted = not _check_is_over(state)
-    else:
-        exhausted = state.search.done > 0 and not _search_is_over(state)
-    had_room = _for_the_search(state) >= 2 * SHORTEST_RESTART
-    return Stop(
-        exhausted, _searches_first(state) and not exhausted and (had_room or not state.spent)
+def prove(state: State) -> Action | None:
+    return (
+        None if state.findings.outcome else actions.Alternate(state.remaining, state.has_searched)
     )
 
 
-RULES: tuple[Callable[[State], Action | Stop | None], ...] = (
-    follow_recipe,
-    refine_start,
-    fit_model,
-    restart_halves,
-    restart_whole,
-    combine,
-    settle,
-    average,
-    alternate,
-    stop,
-)
+def check(state: State) -> Action | None:
+    """Halves that only judge an object from elsewhere, under its model."""
+    is_affordable = state.findings.halves or state.remaining >= LEAST_FOR_A_CHECK
+    return _restart_halves(state, state.remaining) if is_affordable else None
 
 
-def has_searched(state: State) -> bool:
-    return bool(state.done - {FitModel, Alternate})
+RULES: dict[Stage, Callable[[State], Action | None]] = {
+    Stage.START: from_the_start,
+    Stage.CALIBRATE: calibrate,
+    Stage.HALVES: search_halves,
+    Stage.WHOLE: search_whole,
+    Stage.COMBINE: combine,
+    Stage.SETTLE: settle,
+    Stage.AVERAGE: average,
+    Stage.PROVE: prove,
+    Stage.CHECK: check,
+}
 
 
-def rounds_to_go(state: State) -> int:
-    """A guess, for a forecast."""
-    halves, schedule = state.findings.halves, state.goal.schedule
-    is_found = halves.agree if halves else state.findings.best.fits
-    idle = (state.check if halves else state.search).idle
-    return 1 if is_found else (schedule.patience - idle + 1) // 2
+def affords_a_check(budget: int) -> bool:
+    return budget - _for_the_paper(budget) >= LEAST_FOR_A_CHECK
 
 
-def _searches_first(state: State) -> bool:
-    return state.goal.restarts and state.goal.wants_image
+def _refit(state: State, budget: int) -> Action | None:
+    """The model is fitted once after each round. If that gained nothing, a term may be guessed."""
+    halves, rounds = state.findings.halves, state.rounds
+    if rounds.fitted or state.interrupted or not state.goal.fits_terms:
+        return None
+    return FitModel(budget, not halves or halves.agree, rounds.idle > 0 or _is_over(state))
 
 
-def _checks_now(state: State) -> bool:
-    """In place of the search on all the counts, or else once the object is final."""
-    found = state.findings
-    is_search = _searches_first(state) and not state.search.done
-    is_final = found.outcome and not (_searches_whole(state) and not _search_is_over(state))
-    is_affordable = found.halves or _for_the_search(state) >= LEAST_FOR_A_CHECK
-    return bool(state.goal.checks and (is_search or is_final) and is_affordable)
+def _restart_halves(state: State, budget: int) -> Action | None:
+    if (halves := state.findings.halves) is None:
+        return (
+            _round(state, budget, state.goal.schedule.exploring[0], [None, None])
+            if budget
+            else None
+        )
+    if _is_over(state) or budget < 2 * SHORTEST_RESTART:
+        return None
+    strategy = recipes.RESEED if state.rounds.leapt else _in_turn(state, halves.alike)
+    if strategy.support == "first":
+        return _round(state, budget, strategy, [None, None])
+    borrows = strategy.start == "random" and halves.lead > BEHIND
+    return _round(state, budget, strategy, [better(*halves.found)] * 2 if borrows else halves.found)
 
 
-def _searches_whole(state: State) -> bool:
-    """With a number for ε, only a stall calls for a search."""
-    is_wanted = state.goal.restarts and (state.goal.wants_image or state.stalled)
-    is_proved = state.findings.outcome and (state.goal.wants_image or state.search.done)
-    return is_wanted and not (state.findings.halves or is_proved)
+def _round(
+    state: State, budget: int, strategy: recipes.Strategy, origins: Sequence[Candidate | None]
+) -> Round:
+    """One restart on all the counts, or one on each half."""
+    done, halves = state.rounds.done, (0, 1) if len(origins) == 2 else (None,)
+    effort, seed = 1 + EFFORT_GROWTH * done, (*state.goal.seed, len(origins), done)
+    each = zip(origins, halves, strict=True)
+    return Round(budget, tuple(Restart(strategy, o, h, effort, (*seed, h or 0)) for o, h in each))
 
 
-def _has_arrived(state: State) -> bool:
-    return state.findings.closest is not None and state.findings.closest.fits
-
-
-def _search_is_over(state: State) -> bool:
-    """A start that fits needs no search. Any other object that fits has to be found twice."""
-    best, rounds = state.findings.best, state.search
-    if _has_arrived(state) or (best.fits and (rounds.idle or not rounds.done)):
-        return True
-    return rounds.idle >= state.goal.schedule.patience
-
-
-def _check_is_over(state: State) -> bool:
-    halves, rounds, schedule = state.findings.halves, state.check, state.goal.schedule
-    assert halves is not None
+def _is_over(state: State) -> bool:
+    """A start that fits needs no search. Any other object has to be found twice."""
+    halves, rounds, schedule = state.findings.halves, state.rounds, state.goal.schedule
+    if halves is None:
+        will_do = rounds.idle or not rounds.done or Stage.SETTLE not in state.todo
+        return bool(state.findings.best.fits and will_do) or rounds.idle >= schedule.patience
     fits = all(each.fits for each in halves.found)
     if halves.apart < min(halves.from_noise, ALIKE) and (fits or rounds.idle):
         return True
@@ -222,16 +173,14 @@ def _check_is_over(state: State) -> bool:
     return rounds.idle + repeats >= (schedule.brief_patience if halves.agree else schedule.patience)
 
 
-def _in_turn(state: State, rounds: Rounds, is_found: bool) -> recipes.Strategy:
+def _in_turn(state: State, is_found: bool) -> recipes.Strategy:
     table = state.goal.schedule.improving if is_found else state.goal.schedule.exploring
-    return table[(rounds.done - is_found) % len(table)]
+    return table[(state.rounds.done - is_found) % len(table)]
+
+
+def _for_the_paper(budget: int) -> int:
+    return min(PAPERS_STEPS, int(PAPERS_SHARE * budget))
 
 
 def _for_the_search(state: State) -> int:
-    kept = min(PAPERS_STEPS, int(PAPERS_SHARE * state.goal.budget))
-    return max(state.remaining - kept, 0)
-
-
-def _for_the_halves(state: State) -> int:
-    kept = 0 if state.findings.outcome else max(FINAL_STEPS, int(FINAL_SHARE * state.goal.budget))
-    return max(_for_the_search(state) - kept, 0)
+    return max(state.remaining - _for_the_paper(state.goal.budget), 0)

@@ -13,11 +13,12 @@ from regap.imaging.support import SupportSet
 from regap.instrument.modelled import Modulus
 from regap.search import recipes
 from regap.search.actions import Restart
-from regap.search.candidate import Candidate, Scoring
+from regap.search.candidate import Candidate, Scoring, better
 from regap.search.recipes import Strategy
 from regap.search.refinement import SIGNIFICANT, Prior, refine
 from regap.search.region import Region
 from regap.search.shrinkwrap import ShrinkWrap
+from regap.settings.notation import Recipe
 
 WRAP_EVERY = 5
 WRAP_FROM = 20
@@ -42,11 +43,9 @@ class Solver:
     beta: float | None
     damping: float
     """The factor on the unmeasured coefficients in each step of a recipe."""
-    stops_inside: bool
-    """Whether the first point that fits will do."""
     logs_divergence: bool
     closest: Candidate | None = field(default=None, init=False)
-    """If `stops_inside`, the point of least divergence that was seen."""
+    """Where the first fit will do, the point of least divergence that was seen."""
 
     def __post_init__(self) -> None:
         first, shrinkwrap, bounded = self.region
@@ -58,23 +57,18 @@ class Solver:
         return 0 if self.closest and self.closest.fits else self.log.remaining
 
     def restart(self, restart: Restart, steering: Modulus | None = None) -> Candidate:
-        """The recipe runs on `steering` if that is given. The outcome is polished."""
-        strategy, _, origin, effort, seed = restart
-        first, recipe = self.region.first, strategy.recipe
-        width = first.size ** (1 / len(first.grid))
-        effort *= self.effort * float(np.clip(width / USUAL_WIDTH, 1, MOST_EFFORT))
-        effort = min(effort, RECIPE_SHARE * self.remaining / sum(each.steps for each in recipe))
-        stages = (
-            stage._replace(steps=int(stage.steps * effort), beta=self.beta or stage.beta)
-            for stage in recipe
-        )
-        support, rng = origin.support if origin else first, np.random.default_rng(seed)
+        """The recipe runs on `steering` if that is given."""
+        strategy, origin, _, effort, seed, polish = restart
+        support, rng = origin.support if origin else self.region.first, np.random.default_rng(seed)
         if origin is None or strategy.start == "random":
             point = random_start(support, self.modulus.pattern, self.modulus.dtype, rng)
         else:
             point = np.flip(origin.point).conj() if strategy.start == "twin" else origin.point
-        strategy = strategy._replace(recipe=recipes.Recipe(stages))
-        return self.polish(self.follow(strategy, support, point, steering))
+        if effort is not None:
+            strategy = strategy._replace(recipe=self._scaled(strategy.recipe, effort))
+        found = self.follow(strategy, support, point, steering)
+        found = self.polish(found) if polish else found
+        return self.closest or found
 
     def follow(
         self, strategy: Strategy, support: SupportSet, point: Array, steering: Modulus | None = None
@@ -85,7 +79,7 @@ class Solver:
         for algorithm, steps, beta in strategy.recipe:
             stride = 1 if algorithm == "er" else WRAP_EVERY
             for first in range(0, steps, stride):
-                if self.stops_inside or done % LOGGED_EVERY < stride:
+                if self.score.by_divergence or done % LOGGED_EVERY < stride:
                     self.assess(support.hardened(), estimate[support.window])
                 if (count := min(stride, steps - first, self.remaining)) <= 0:
                     break
@@ -130,7 +124,7 @@ class Solver:
         for following in itertools.islice(descent, steps):
             self.log.add(Row("refine", self.log.divergence, change=norm(following - point)))
             point = following
-            if self.stops_inside:
+            if self.score.by_divergence:
                 self.assess(support, point)
             if self.remaining <= 0:
                 break
@@ -142,8 +136,8 @@ class Solver:
         found = self.score(support, point, self.modulus.full_step(point)[0])
         if self.logs_divergence:
             self.log.divergence = found.divergence
-        if self.stops_inside and not (self.closest and self.closest.divergence <= found.divergence):
-            self.closest = found
+        if self.score.by_divergence:
+            self.closest = better(self.closest or found, found)
         return found
 
     def noise(self, candidate: Candidate) -> float:
@@ -151,6 +145,15 @@ class Solver:
         gap = self.modulus.gap(candidate.point)
         rounding = self.modulus.rounding * norm(candidate.point)
         return max(gap, rounding) / math.sqrt(self.score.measured)
+
+    def _scaled(self, recipe: Recipe, effort: float) -> Recipe:
+        width = self.region.first.size ** (1 / len(self.region.first.grid))
+        effort *= self.effort * float(np.clip(width / USUAL_WIDTH, 1, MOST_EFFORT))
+        effort = min(effort, RECIPE_SHARE * self.remaining / sum(each.steps for each in recipe))
+        return Recipe(
+            stage._replace(steps=int(stage.steps * effort), beta=self.beta or stage.beta)
+            for stage in recipe
+        )
 
     def _reduce_error(self, iterate: Array, support: SupportSet) -> Array:
         """One step of error reduction, in place. Gives P_M₀ of the old iterate."""

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from regap.feasibility.loop import Outcome
-from regap.feasibility.stopping import Ending
 from regap.instrument.model import Model
-from regap.search.actions import Action, Alternate, Average, Combine, FitModel, Round, Settle
+from regap.search.actions import Action, FitModel, Round, Stage
 from regap.search.candidate import ALIKE, AS_GOOD, Candidate, better
 from regap.search.recipes import Schedule
 from regap.settings.notation import Recipe
@@ -19,8 +18,8 @@ BEHIND = 1.05
 """A half whose score is this many times the other's has not found the same object."""
 LEAP = 1.3
 """A half that gains this factor in one round, and leads by as much, has found the outline."""
-FINISHING = frozenset({Combine, Settle, Average})
-"""What has to be done again once the halves or the model have changed."""
+ROUNDS = (Stage.HALVES, Stage.WHOLE, Stage.CHECK)
+"""The stages that take many actions."""
 
 
 class Goal(NamedTuple):
@@ -29,15 +28,9 @@ class Goal(NamedTuple):
     schedule: Schedule
     budget: int
     seed: tuple[int, ...] = (0, 0)
-    wants_image: bool = True
-    """Whether the best object is wanted, and not the first that fits."""
-    has_start: bool = False
-    """Whether the user gave an object to begin from."""
-    restarts: bool = True
     recipe: Recipe | None = None
     polishes: bool = True
-    """Whether objects may be refined before the paper's iteration."""
-    checks: bool = True
+    """Whether objects may be refined by their likelihood."""
     fits_terms: bool = True
 
 
@@ -82,8 +75,6 @@ class Findings(NamedTuple):
     model: Model
     best: Candidate
     """On all the counts. At first it is the start, which has no score yet."""
-    closest: Candidate | None = None
-    """Where the first fit will do: the object of least divergence, whatever its support."""
     halves: Halves | None = None
     is_given: bool = False
     """Whether `best` stems from the user's start, in which the halves had no part."""
@@ -92,6 +83,11 @@ class Findings(NamedTuple):
     """Of the paper's iteration, unless the object has changed since."""
     absorbed: float = 0.0
     """The share of the noise that the terms' parameters have fitted, and that ε must forgo."""
+
+    @property
+    def scores(self) -> list[float]:
+        """Those that the rounds try to lower."""
+        return [each.score for each in (self.halves.found if self.halves else [self.best])]
 
     @property
     def leader(self) -> Candidate:
@@ -105,8 +101,10 @@ class Rounds(NamedTuple):
     idle: int = 0
     """The last rounds that gained nothing."""
     leapt: bool = False
+    fitted: bool = True
+    """Whether the model has been fitted since the last round."""
     outdated: bool = False
-    """Whether the model has changed much since the last round."""
+    """Whether that changed it much."""
     steps: int = 0
     """What the last round took."""
 
@@ -114,17 +112,14 @@ class Rounds(NamedTuple):
 @dataclass(frozen=True)
 class State:
     goal: Goal
+    todo: tuple[Stage, ...]
     findings: Findings
+    rounds: Rounds = field(default_factory=Rounds)
+    is_settled: bool = False
+    """Whether the best object is the last word of a search, and nothing was found since."""
+    has_searched: bool = False
     spent: int = 0
     interrupted: bool = False
-    done: frozenset[type] = frozenset()
-    """The kinds of action that need not be taken again."""
-    search: Rounds = field(default_factory=Rounds)
-    """On all the counts."""
-    check: Rounds = field(default_factory=Rounds)
-    """On the halves."""
-    stalled: bool = False
-    """Whether the paper's iteration has converged outside M_ε."""
 
     @property
     def remaining(self) -> int:
@@ -132,43 +127,31 @@ class State:
 
     def after(self, action: Action, found: Findings, spent: int, interrupted: bool) -> "State":
         """`spent` counts the iterations of all actions so far."""
-        state = replace(self, findings=found, spent=spent, interrupted=interrupted)
-        state = replace(state, done=self.done | {type(action)})
-        match action:
-            case Round():
-                return self._after_round(state, action.restarts[0].half is not None)
-            case FitModel() if found.model is not self.findings.model:
-                return self._after_new_model(state)
-            case Alternate() if found.outcome:
-                stop = found.outcome.stop
-                stalled = self.stalled or (stop.ending is Ending.CONVERGED and not stop.radius)
-                return replace(state, stalled=stalled)
-        return state
+        todo = self.todo[self.todo.index(action.stage) + (action.stage not in ROUNDS) :]
+        state = replace(self, todo=todo, findings=found, spent=spent, interrupted=interrupted)
+        state = replace(state, has_searched=self.has_searched or isinstance(action, Round))
+        if isinstance(action, FitModel):
+            return self._after_fit(state)
+        return self._after_round(state) if action.stage in ROUNDS else state
 
-    def _after_round(self, state: "State", on_halves: bool) -> "State":
-        old, new = (_scores(each.findings, on_halves) for each in (self, state))
+    def _after_round(self, state: "State") -> "State":
+        old, new = self.findings.scores, state.findings.scores
+        rounds, old = (self.rounds, old) if len(old) == len(new) else (Rounds(), [math.inf] * 2)
         gained = any(now < (1 - PROGRESS) * then for now, then in zip(new, old, strict=True))
-        rounds = self.check if on_halves else self.search
         rounds = Rounds(
             done=rounds.done + (not state.interrupted),
             idle=0 if gained else rounds.idle + 1,
             leapt=LEAP * min(new) < min(max(new), *old),
+            fitted=False,
             steps=state.spent - self.spent,
         )
-        state = replace(state, done=state.done - {FitModel} - (FINISHING if gained else set()))
-        return replace(state, check=rounds) if on_halves else replace(state, search=rounds)
+        return replace(state, rounds=rounds, is_settled=self.is_settled and not gained)
 
-    def _after_new_model(self, state: "State") -> "State":
-        state = replace(state, done=state.done - FINISHING)
-        old, new = self.findings, state.findings
+    def _after_fit(self, state: "State") -> "State":
+        old, new, rounds = self.findings, state.findings, self.rounds._replace(fitted=True)
+        if new.model is old.model:
+            return replace(state, rounds=rounds)
         is_guess = old.history.guessed != new.history.guessed or old.model.grid != new.model.grid
-        if not is_guess and old.leader.score < AS_GOOD * new.leader.score:
-            return state
-        search, check = (each._replace(idle=0, outdated=True) for each in (self.search, self.check))
-        return replace(state, search=search, check=check)
-
-
-def _scores(found: Findings, of_halves: bool) -> list[float]:
-    if not of_halves:
-        return [found.best.score]
-    return [each.score for each in found.halves.found] if found.halves else [math.inf] * 2
+        if is_guess or old.leader.score > AS_GOOD * new.leader.score:
+            rounds = rounds._replace(idle=0, outdated=True)
+        return replace(state, rounds=rounds, is_settled=False)

@@ -52,48 +52,36 @@ class Workspace:
     asked: tuple[str, ...]
     """The terms that must earn their place, and those that need not."""
     stops_inside: bool
+    """Whether the first object that fits will do."""
     beta: float | None
     precision: str
     threads: int
-    _sets: dict[Any, tuple[Model, Modulus]] = field(default_factory=dict, init=False)
+    _sets: dict[int | str, tuple[Model, Modulus]] = field(default_factory=dict, init=False)
 
     def solver(self, model: Model, half: int | None, log: Log) -> Solver:
         region = self.region if half is None else self.check_region
         region = region._replace(first=carried_support(region.first, model.grid))
-        return Solver(
-            self.modulus(model, half),
-            self.scoring(half),
-            region,
-            log,
-            self.beta,
-            damping=1.0 if model.grid == model.shape else MARGIN_DAMPING,
-            stops_inside=self.stops_inside and half is None,
-            logs_divergence=self.ranking is self.divergence,
-        )
+        damping = 1.0 if model.grid == model.shape else MARGIN_DAMPING
+        options = log, self.beta, damping, self.ranking is self.divergence
+        return Solver(self.modulus(model, half), self.scoring(half), region, *options)
 
     def scoring(self, half: int | None) -> Scoring:
         region = self.region if half is None else self.check_region
         usual = region.first.share * (FILLED if region.shrinkwrap else 1)
-        return Scoring(self.level if half is None else self.halves[half][1], self._measured, usual)
+        if half is None:
+            return Scoring(self.level, self._measured, usual, by_divergence=self.stops_inside)
+        return Scoring(self.halves[half][1], self._measured, usual)
 
-    def modulus(
-        self,
-        model: Model,
-        half: int | None = None,
-        divergence: Divergence | None = None,
-        is_long: bool = True,
-    ) -> Modulus:
+    def modulus(self, model: Model, half: int | None = None) -> Modulus:
         """A set holds buffers. A half's has one user at a time; any other is one thread's own."""
-        divergence = divergence or self.ranking
-        key = half, half is None and threading.get_ident(), divergence.name, is_long
-        if key not in self._sets or self._sets[key][0] is not model:
-            self._sets.pop(key, None)
-            pattern = self.pattern if half is None else self.halves[half][0]
-            threads = self.threads if half is None else (self.threads + 1) // 2
-            options = self.precision, threads, EXPECTED_STEPS * is_long
-            real = self.region.first.kind != "complex"
-            self._sets[key] = model, modulus_set(model, pattern, divergence, real, *options)
-        return self._sets[key][1]
+        key = threading.get_ident() if half is None else f"half {half}"
+        return self._set(key, model, half, self.ranking, EXPECTED_STEPS)
+
+    def proving_set(self, model: Model, is_long: bool) -> Modulus:
+        """For the paper's iteration. Only a run that has searched is known to be long."""
+        if is_long and self.ranking is self.divergence:
+            return self.modulus(model)
+        return self._set("proof", model, None, self.divergence, EXPECTED_STEPS * is_long)
 
     def trials(self, model: Model, log: Log) -> Trials:
         assert self.noise is not None
@@ -110,8 +98,19 @@ class Workspace:
     def release(self) -> None:
         """Free what only the search needs, which would add to the verdict's memory."""
         vars(self).pop("halves", None)
-        for key in [key for key in self._sets if key[:2] != (None, threading.get_ident())]:
+        for key in self._sets.keys() - {threading.get_ident(), "proof"}:
             del self._sets[key]
+
+    def _set(
+        self, key: int | str, model: Model, half: int | None, divergence: Divergence, steps: int
+    ) -> Modulus:
+        if key not in self._sets or self._sets[key][0] is not model:
+            self._sets.pop(key, None)
+            pattern = self.pattern if half is None else self.halves[half][0]
+            threads = self.threads if half is None else (self.threads + 1) // 2
+            options = self.region.first.kind != "complex", self.precision, threads, steps
+            self._sets[key] = model, modulus_set(model, pattern, divergence, *options)
+        return self._sets[key][1]
 
     @cached_property
     def _measured(self) -> int:

@@ -12,9 +12,10 @@ from regap.feasibility.stopping import Ending, Stop
 from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.search import actions, recipes
+from regap.search.actions import Stage
 from regap.search.candidate import Candidate
 from regap.search.policy import next_action
-from regap.search.state import FINISHING, Findings, Goal, Halves, Rounds, State
+from regap.search.state import Findings, Goal, Halves, Rounds, State
 from regap.settings.notation import recipe
 
 SUPPORT = SupportSet(np.ones((4, 4), bool), "real", (16, 16))
@@ -30,8 +31,12 @@ def halves(first, second, apart):
     return Halves((scored(first), scored(second)), apart, from_noise=0.05)
 
 
-def state(found=None, budget=30_000, **goal):
-    return State(Goal(recipes.PLANE, budget, **goal), found or Findings(MODEL, scored()))
+IMAGE = "HALVES COMBINE SETTLE AVERAGE PROVE"
+
+
+def state(found=None, todo=IMAGE, budget=30_000, **goal):
+    stages = tuple(Stage[name] for name in todo.split())
+    return State(Goal(recipes.PLANE, budget, **goal), stages, found or Findings(MODEL, scored()))
 
 
 def played(state, restarts=lambda number: (0.9, 0.9, 0.01), ending=Ending.INSIDE):
@@ -40,6 +45,8 @@ def played(state, restarts=lambda number: (0.9, 0.9, 0.01), ending=Ending.INSIDE
     while not isinstance(action := next_action(state), actions.Stop):
         found, number = state.findings, sum(isinstance(each, actions.Round) for each in taken)
         match action:
+            case actions.Average():
+                pass
             case actions.Round(restarts=[_, _]):
                 found = found._replace(halves=halves(*restarts(number)))
             case actions.Round():
@@ -63,13 +70,15 @@ def names(taken):
     [
         ({}, "Round FitModel Combine Settle Alternate"),
         ({"fits_terms": False}, "Round Combine Settle Alternate"),
-        ({"checks": False}, "Round FitModel Round FitModel Settle Alternate"),
-        ({"budget": 1000}, "Round FitModel Settle Alternate"),
-        ({"has_start": True}, "Refine FitModel Round FitModel Combine Settle Alternate"),
-        ({"restarts": False, "recipe": recipe("er:9")}, "Follow FitModel Settle Alternate Round"),
-        ({"wants_image": False, "checks": False, "fits_terms": False}, "Alternate"),
-        ({"wants_image": False, "checks": False}, "FitModel Alternate"),
-        ({"wants_image": False, "fits_terms": False}, "Alternate Round"),
+        (
+            {"todo": "WHOLE COMBINE SETTLE AVERAGE PROVE"},
+            "Round FitModel " * 2 + "Settle Alternate",
+        ),
+        ({"todo": "WHOLE SETTLE PROVE", "budget": 0}, "Settle Alternate"),
+        ({"todo": "START CALIBRATE PROVE", "recipe": recipe("er:9")}, "Round FitModel Alternate"),
+        ({"todo": "CALIBRATE PROVE WHOLE PROVE", "fits_terms": False}, "Alternate"),
+        ({"todo": "CALIBRATE PROVE CHECK"}, "FitModel Alternate Round"),
+        ({"todo": "PROVE CHECK", "budget": 900}, "Alternate"),
     ],
 )
 def test_the_order_of_a_run(goal, expected):
@@ -77,7 +86,8 @@ def test_the_order_of_a_run(goal, expected):
 
 
 def test_with_a_given_epsilon_a_stall_calls_for_a_search_and_the_check_comes_last():
-    taken, _ = played(state(wants_image=False, fits_terms=False), ending=Ending.CONVERGED)
+    now = state(todo="PROVE WHOLE PROVE CHECK", fits_terms=False)
+    taken, _ = played(now, lambda n: (0.9 if n else 5, 0.9, 0.01), Ending.CONVERGED)
     assert names(taken) == "Alternate Round Round Alternate Round"
     assert [len(each.restarts) for each in taken if isinstance(each, actions.Round)] == [1, 1, 2]
 
@@ -119,7 +129,7 @@ def test_no_two_restarts_share_a_seed():
 def test_a_half_that_is_behind_borrows_the_others_support(scores, origins):
     pair = halves(*scores, apart=0.6)
     now = state(Findings(MODEL, scored(), halves=pair), fits_terms=False)
-    restarts = next_action(dataclasses.replace(now, check=Rounds(done=1))).restarts
+    restarts = next_action(dataclasses.replace(now, rounds=Rounds(done=1))).restarts
     assert [each.strategy.start for each in restarts] == ["random"] * 2
     assert all(r.origin is pair.found[k] for r, k in zip(restarts, origins, strict=True))
 
@@ -127,7 +137,7 @@ def test_a_half_that_is_behind_borrows_the_others_support(scores, origins):
 @pytest.mark.parametrize(("gain", "follows"), [(1.001, actions.Combine), (2, actions.Round)])
 def test_a_much_better_model_earns_another_round(gain, follows):
     before = state(Findings(MODEL, scored(), halves=halves(8, 8, 0.2)))
-    before = dataclasses.replace(before, check=Rounds(done=9, idle=8))
+    before = dataclasses.replace(before, rounds=Rounds(done=9, idle=8, fitted=False))
     assert isinstance(action := next_action(before), actions.FitModel)
     found = Findings(MODEL.with_terms(), scored(), halves=halves(8 / gain, 8 / gain, 0.2))
     assert isinstance(next_action(before.after(action, found, 0, False)), follows)
@@ -141,8 +151,7 @@ def test_an_interrupted_run_still_takes_the_best_of_its_halves():
 
 
 def test_a_settled_start_is_left_alone_unless_its_halves_gain():
-    now = state(Findings(MODEL, scored(5), halves=halves(5, 5, 0.01)), has_start=True)
-    now = dataclasses.replace(now, done=FINISHING | {actions.FitModel}, check=Rounds(done=3))
-    taken, _ = played(now, lambda _: (5, 5, 0.01))
-    assert (names(taken), taken[0].budget) == ("Refine Round FitModel Alternate", 0)
+    now = state(Findings(MODEL, scored(5), halves=halves(5, 5, 0.01)))
+    now = dataclasses.replace(now, is_settled=True, rounds=Rounds(done=3))
+    assert names(played(now, lambda _: (5, 5, 0.01))[0]) == "Round FitModel Alternate"
     assert "Combine" in names(played(now, lambda _: (4, 4, 0.01))[0])
