@@ -16,12 +16,12 @@ from regap.imaging.backends import LONG, paying_steps
 from regap.imaging.compiled import fftw
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.imaging.transform import LARGE
+from regap.imaging.transform import FEWEST_THREADED_PIXELS
 from regap.instrument.model import Model
 from regap.instrument.modelled import modulus_set
 from regap.instrument.terms.blur import Blur
-from regap.runs.problem import pose
-from regap.runs.solve import solve
+from regap.runs.plan import make_plan
+from regap.runs.solving.solve import solve
 from regap.settings import Settings
 
 ROUNDS = 7
@@ -59,10 +59,10 @@ def regap_step(
     """A timer for whole iterations of a real run, divergence and log included."""
     intensity, support = pattern(grid, kind)
     # A small grid takes its first steps in NumPy.
-    early = math.ceil(paying_steps(grid)) if intensity.size < LARGE else 1
+    early = math.ceil(paying_steps(grid)) if intensity.size < FEWEST_THREADED_PIXELS else 1
     fixed = {"support": support, "object": kind, "center": "middle", "search": "none"}
     fixed |= {"epsilon": intensity.size / 2, "max_iterations": early + steps_for(grid)}
-    problem = pose(intensity, Settings.from_options(fixed | options))
+    problem = make_plan(intensity, Settings.from_options(fixed | options))
 
     def timer() -> float:
         stamps: list[float] = []

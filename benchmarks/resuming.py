@@ -10,8 +10,8 @@ import regap
 from benchmarks import faults
 from benchmarks.answers import image_of
 from benchmarks.cases import error
-from regap.runs.problem import pose
-from regap.runs.solve import solve
+from regap.runs.plan import make_plan
+from regap.runs.solving.solve import solve
 from regap.settings import Settings
 
 FIRST_SEED = 20_000
@@ -40,7 +40,9 @@ def errors(number: int) -> tuple[float, ...]:
     if rng.random() < 0.5:
         stopped = regap.reconstruct(readings, max_iterations=last, **options)
     else:
-        stopped = solve(pose(readings, Settings.from_options(options)), 1, lambda k, _: k >= last)
+        stopped = solve(
+            make_plan(readings, Settings.from_options(options)), 1, lambda k, _: k >= last
+        )
     with tempfile.TemporaryDirectory() as folder:
         regap.save(stopped, start := Path(folder, "stopped.h5"))
         resumed = [

@@ -19,21 +19,21 @@ from regap.report.overview import write_overview
 from regap.report.preview import previewed
 from regap.report.writing import write_report
 from regap.result import Result
-from regap.runs import inspection
-from regap.runs import reconstruct as single
 from regap.runs import simulate as simulations
-from regap.runs.batch import run_batch
-from regap.runs.batch_plan import plan_batch
-from regap.runs.inputs import Source
-from regap.runs.inspect_options import OF_THE_SOLVER, Known, with_errors
-from regap.runs.many import solve_all
+from regap.runs.batch.listing import plan_batch
+from regap.runs.batch.running import run_batch
+from regap.runs.inspecting import inspection
+from regap.runs.inspecting.options import OF_THE_SOLVER, Known, with_errors
+from regap.runs.inspecting.truth import compare
 from regap.runs.outputs import claimed_result, results_folder
-from regap.runs.problem import pose
+from regap.runs.plan import make_plan
 from regap.runs.provenance import input_files
+from regap.runs.reading.inputs import Source
 from regap.runs.review import review
+from regap.runs.solving import reconstruct as single
+from regap.runs.solving.many import solve_all
+from regap.runs.solving.sweep import Series, plan_series
 from regap.runs.strain import strain as strain
-from regap.runs.sweep import Series, pose_series
-from regap.runs.truth import compare
 from regap.settings import Geometry, Method, Preparation, Settings
 from regap.settings.declaration import refuse_unknown
 from regap.settings.groups import GROUPS
@@ -95,12 +95,10 @@ def reconstruct(
     ('interior', (32, 32))
     """
     settings = Settings.from_options(options | {"support": support})
-    problem = pose(intensity, settings)
+    plan = make_plan(intensity, settings)
     path = None if preview is None else Path(preview)
     inputs = input_files(intensity, settings) if path else []
-    return previewed(
-        lambda watch: single.reconstruct(problem, None, watch), path, inputs, overwrite
-    )
+    return previewed(lambda watch: single.reconstruct(plan, None, watch), path, inputs, overwrite)
 
 
 @takes(Series, *GROUPS)
@@ -157,7 +155,7 @@ def sweep(
     """
     settings = Settings.from_options(options | {"support": support})
     series = Series.pick({"epsilon": epsilon, "step": step, "paired": paired})
-    return solve_all(pose_series(intensity, settings, series))
+    return solve_all(plan_series(intensity, settings, series))
 
 
 @takes(*GROUPS)

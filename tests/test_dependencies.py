@@ -47,7 +47,7 @@ def test_a_run_needs_no_extra():
     extras = [*OPTIONAL, "silx", "vtk", "vtkmodules", "playwright", "pytest", "imageio"]
     script = (
         f"import sys; sys.modules.update(dict.fromkeys({extras}))\n"
-        "import regap, regap.cli, regap.runs.batch, regap.report.writing\n"
+        "import regap, regap.cli, regap.runs.batch.running, regap.report.writing\n"
         "regap.reconstruct('data/sample/intensity.tif', 'box:20', search='none', max_iterations=2)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)

@@ -9,8 +9,8 @@ import click
 from regap.cli import console, exits
 from regap.cli.options import Output, command, config_files, gather, required
 from regap.cli.progress import Meter, showing
-from regap.runs.batch import run_batch
-from regap.runs.batch_plan import SUMMARY, plan_batch
+from regap.runs.batch.listing import SUMMARY, plan_batch
+from regap.runs.batch.running import run_batch
 from regap.runs.outputs import results_folder
 from regap.runs.review import review
 from regap.settings import Geometry, Method, Preparation, Resources, Settings

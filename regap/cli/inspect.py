@@ -9,8 +9,8 @@ from regap.cli.options import Output, command, config_files, gather, required
 from regap.cli.plotting import claimed_plot
 from regap.io.reading import parse_source
 from regap.report.inspection import lines, write_figure
-from regap.runs.inspect_options import OF_THE_SOLVER, Known, with_errors
-from regap.runs.inspection import inspect as run
+from regap.runs.inspecting.inspection import inspect as run
+from regap.runs.inspecting.options import OF_THE_SOLVER, Known, with_errors
 from regap.settings import Geometry, Method, Preparation, Settings
 
 

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 
 import click
 
-from regap.progress import Progress
+from regap.progress import Progress, every
 from regap.runs.interrupts import Interruption
-from regap.runs.ticking import every
 
 REDRAW_SECONDS = 0.2
 LOG_SECONDS = 30.0

@@ -16,10 +16,10 @@ from regap.report.preview import previewed
 from regap.result import Result
 from regap.runs.interrupts import Interruption
 from regap.runs.outputs import claimed_result
-from regap.runs.problem import Problem, pose
+from regap.runs.plan import Plan, make_plan
 from regap.runs.provenance import input_files
-from regap.runs.reconstruct import reconstruct as run
-from regap.runs.reconstruct import runs_here
+from regap.runs.solving.reconstruct import reconstruct as run
+from regap.runs.solving.reconstruct import runs_here
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
 from regap.wording import describe
 
@@ -51,13 +51,13 @@ def reconstruct(**given: Any) -> None:
         claimed_result(name, inputs, output.overwrite) as claim,
         claimed_plot(output, inputs) as plot,
     ):
-        problem = pose(intensity, settings)
+        plan = make_plan(intensity, settings)
         with console.interruptible() as interruption:
-            foreseen = problem.all_warnings()
-            unchecked = exits.foreseen_shortfall(problem.method.checks, output)
-            console.announce(problem.notes, [*foreseen, *unchecked], output)
+            foreseen = plan.all_warnings()
+            unchecked = exits.foreseen_shortfall(plan.method.checks, output)
+            console.announce(plan.notes, [*foreseen, *unchecked], output)
             preview = None if output.preview is None else Path(output.preview)
-            solve = partial(_solve, problem, interruption, output.quiet)
+            solve = partial(_solve, plan, interruption, output.quiet)
             result = previewed(solve, preview, inputs, output.overwrite)
             path = claim.destination()
             write_results(path, [result], console.command_line())
@@ -72,13 +72,11 @@ def reconstruct(**given: Any) -> None:
     exits.leave(interruption, missed=exits.misses(summary, settings.method.epsilon, output))
 
 
-def _solve(
-    problem: Problem, interruption: Interruption, quiet: bool, preview: Watcher | None
-) -> Result:
-    if runs_here(problem):
-        meter = Meter(interruption, problem.method.max_iterations, epsilon=problem.epsilon)
+def _solve(plan: Plan, interruption: Interruption, quiet: bool, preview: Watcher | None) -> Result:
+    if runs_here(plan):
+        meter = Meter(interruption, plan.method.max_iterations, epsilon=plan.epsilon)
     else:
-        meter = Meter(interruption, problem.method.starts, "starts")
+        meter = Meter(interruption, plan.method.starts, "starts")
 
     def watch(progress: Progress) -> None:
         meter.watch(progress)
@@ -86,4 +84,4 @@ def _solve(
             preview(progress)
 
     with showing(meter, quiet):
-        return run(problem, meter.observe, watch)
+        return run(plan, meter.observe, watch)

@@ -17,8 +17,8 @@ from regap.report.facts import true_errors
 from regap.report.kinds import EXPORTS, FIGURES, PAGES, check_suffix
 from regap.report.overview import write_overview
 from regap.report.writing import write_report
-from regap.runs.inspect_options import Known
-from regap.runs.truth import compare
+from regap.runs.inspecting.options import Known
+from regap.runs.inspecting.truth import compare
 from regap.settings import values
 from regap.settings.declaration import option
 

@@ -12,11 +12,11 @@ from regap.cli.progress import Meter, showing
 from regap.io.result_writing import write_results
 from regap.result import Result
 from regap.runs.interrupts import Interruption
-from regap.runs.many import solve_all
 from regap.runs.outputs import claimed_result
-from regap.runs.problem import Problem
+from regap.runs.plan import Plan
 from regap.runs.provenance import input_files
-from regap.runs.sweep import Series, pose_series
+from regap.runs.solving.many import solve_all
+from regap.runs.solving.sweep import Series, plan_series
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
 from regap.wording import trust
 
@@ -60,9 +60,9 @@ def sweep(**given: Any) -> None:
         claimed_result(name, inputs, output.overwrite) as claim,
         claimed_plot(output, inputs) as plot,
     ):
-        problems = pose_series(intensity, settings, series)
+        plans = plan_series(intensity, settings, series)
         with console.interruptible() as interruption:
-            results = _solve(problems, interruption, output)
+            results = _solve(plans, interruption, output)
             path = claim.destination()
             write_results(path, results, console.command_line())
             summaries = [
@@ -81,19 +81,19 @@ def sweep(**given: Any) -> None:
         exits.misses(summary, result.options["epsilon"], output)
         for summary, result in zip(summaries, results, strict=True)
     )
-    exits.leave(interruption, failed=len(results) < len(problems), missed=missed)
+    exits.leave(interruption, failed=len(results) < len(plans), missed=missed)
 
 
-def _solve(problems: list[Problem], interruption: Interruption, output: Output) -> list[Result]:
-    notes = dict.fromkeys(note for problem in problems for note in problem.notes)
+def _solve(plans: list[Plan], interruption: Interruption, output: Output) -> list[Result]:
+    notes = dict.fromkeys(note for plan in plans for note in plan.notes)
     # Of the values under the floor, the largest speaks for all.
-    worst = max(problems, key=lambda each: (each.epsilon < each.floor, each.epsilon))
-    unchecked = exits.foreseen_shortfall(any(each.method.checks for each in problems), output)
+    worst = max(plans, key=lambda each: (each.epsilon < each.floor, each.epsilon))
+    unchecked = exits.foreseen_shortfall(any(each.method.checks for each in plans), output)
     console.announce(notes, [*worst.all_warnings(), *unchecked], output)
-    meter = Meter(interruption, len(problems) * worst.method.starts, "runs")
+    meter = Meter(interruption, len(plans) * worst.method.starts, "runs")
     with showing(meter, output.quiet):
-        results = solve_all(problems, meter.observe)
-    foreseen = {each for problem in problems for each in problem.all_warnings()}
+        results = solve_all(plans, meter.observe)
+    foreseen = {each for plan in plans for each in plan.all_warnings()}
     late = (each for result in results for each in result.warnings if each not in foreseen)
     console.announce((), dict.fromkeys(late), output)
     return results

@@ -14,7 +14,6 @@ import scipy
 from regap.arrays import Array, Shape
 
 FEWEST_THREADED_PIXELS = 1 << 17
-LARGE = FEWEST_THREADED_PIXELS
 
 
 @dataclass(frozen=True)

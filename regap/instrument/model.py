@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from regap.arrays import Array, Shape, other_axes
 from regap.feasibility.sets import Move
@@ -90,9 +91,9 @@ class Model:
             slope = term.adjoint(slope)
         return slope
 
-    def expected(self, point: Array, threads: int = 1) -> Array:
-        """The pattern that this object should give, in the data's units and in double precision."""
-        widened = point.astype(np.result_type(point, float))
+    def expected(self, point: Array, threads: int = 1, least: DTypeLike = float) -> Array:
+        """The pattern that this object should give, in the data's units and at least that type."""
+        widened = point.astype(np.result_type(point, least))
         return Prediction(self, widened, threads).expected * self.unit**2
 
     def corrected(self, pattern: Pattern) -> Pattern:

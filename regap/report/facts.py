@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from regap.arrays import percent_text, shape_text
 from regap.result import Result
-from regap.runs.truth import Comparison
+from regap.runs.inspecting.truth import Comparison
 from regap.wording import (
     error_text,
     fitted_terms,

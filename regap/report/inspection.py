@@ -7,7 +7,7 @@ from regap.arrays import percent_text, shape_text
 from regap.io.atomic import write_atomically
 from regap.report.facts import pixel_text
 from regap.report.writing import write_report
-from regap.runs.inspection import Facts, Inspection
+from regap.runs.inspecting.inspection import Facts, Inspection
 from regap.wording import describe, length_text
 
 

@@ -10,7 +10,7 @@ from regap.io.result_reading import read_results
 from regap.io.summary_reading import read_summary
 from regap.report.thumbnails import thumbnail
 from regap.result import Result
-from regap.runs.batch_plan import RESULT_NAME, SUMMARY
+from regap.runs.batch.listing import RESULT_NAME, SUMMARY
 from regap.wording import (
     BEST_FIRST,
     TRUSTED,

@@ -10,7 +10,7 @@ from regap.report.markup import badge, box, document, image, paragraphs, terms
 from regap.report.sections import report_sections
 from regap.report.sweep_sections import closest_fit
 from regap.result import Result
-from regap.runs.truth import Comparison
+from regap.runs.inspecting.truth import Comparison
 from regap.wording import describe, trust
 
 TERMS = (

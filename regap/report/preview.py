@@ -11,10 +11,9 @@ from regap.arrays import Array
 from regap.errors import InputError, RunError
 from regap.io.atomic import write_atomically
 from regap.io.claims import claimed
-from regap.progress import Progress, Watcher
+from regap.progress import Progress, Watcher, every
 from regap.report.thumbnails import thumbnail
 from regap.result import Result
-from regap.runs.ticking import every
 
 SIDE, CAPTION_HEIGHT = 512, 32
 REDRAW_SECONDS = 1.0

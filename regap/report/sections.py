@@ -24,7 +24,7 @@ from regap.report.planes import around
 from regap.report.sweep_sections import sweep_sections
 from regap.report.terms import term_panels
 from regap.result import Ensemble, Result
-from regap.runs.truth import Comparison
+from regap.runs.inspecting.truth import Comparison
 from regap.wording import fitted_terms
 
 OBJECT = "The orange outline is the support. Axes count the pixels of the stored array."

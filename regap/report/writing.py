@@ -11,7 +11,7 @@ from regap.limits import check_size
 from regap.report import facts
 from regap.report.kinds import EXPORTS, FIGURES, PAGES, check_suffix
 from regap.result import Result
-from regap.runs.truth import Comparison
+from regap.runs.inspecting.truth import Comparison
 
 
 def write_report(

@@ -13,7 +13,7 @@ import numpy as np
 from regap.errors import InputError
 from regap.io.reading import Header, describe, parse_source
 from regap.io.scans import read_scan
-from regap.runs.inputs import load_raw, load_recording, pattern_shape
+from regap.runs.reading.inputs import load_raw, load_recording, pattern_shape
 from regap.settings import Settings
 
 Inputs = dict[str, dict[str, str]]

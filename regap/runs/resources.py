@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from regap import limits, memory
-from regap.runs.inputs import FULL_RUN_BYTES
+from regap.runs.reading.inputs import FULL_RUN_BYTES
 from regap.settings import Resources
 
 THREAD_ROOM = 1 << 30

@@ -16,7 +16,7 @@ from regap.instrument.readings import Readings
 from regap.io.reading import is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
 from regap.result import Result, StoredCheck
-from regap.runs.inputs import load_on_grid, load_recording
+from regap.runs.reading.inputs import load_on_grid, load_recording
 from regap.settings import Method
 from regap.settings.notation import Outline
 

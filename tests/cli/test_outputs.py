@@ -10,8 +10,8 @@ import pytest
 import regap
 from regap.cli import reconstruct as command
 from regap.io.claims import claimed
-from regap.runs.batch import run_batch
-from regap.runs.batch_plan import plan_batch
+from regap.runs.batch.listing import plan_batch
+from regap.runs.batch.running import run_batch
 from regap.settings import Settings
 from tests.runs.commands import ENDLESS, SHORT, finish, needs_posix, run
 

@@ -66,7 +66,7 @@ def lit_share(path):
 @pytest.mark.parametrize("shape", [(8, 8), (3, 8, 8)])
 def test_the_preview_shows_each_new_best_during_the_run(tmp_path, monkeypatch, result, shape):
     monkeypatch.setattr(preview, "REDRAW_SECONDS", 0.01)
-    monkeypatch.setattr("regap.runs.ticking.MOST_SHARE", 1)
+    monkeypatch.setattr("regap.progress.MOST_SHARE", 1)
     path, square = tmp_path / "now.png", np.ones(shape, complex)
 
     def solve(watch):

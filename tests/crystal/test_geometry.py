@@ -11,7 +11,7 @@ import regap
 from regap.cli.group import regap as command
 from regap.crystal.sampling import is_undersampled
 from regap.io.beamline import PRESET_FOLDER, read_beamline
-from regap.runs.rocking import read_curve
+from regap.runs.scans.rocking import read_curve
 from regap.settings import Settings
 from regap.settings.geometry import PRESETS
 from tests.crystal import oracle

@@ -6,7 +6,7 @@ import pytest
 
 import regap
 from regap.io.scans import read_scan
-from regap.runs.rocking import read_curve
+from regap.runs.scans.rocking import read_curve
 from regap.settings import Settings
 from tests.crystal.examples import BY_HAND, FRAMES, HEADER, peak, spec_scan
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
-from regap.runs.preparing import prepare_input
+from regap.runs.reading.preparing import prepare_input
 from regap.settings import Preparation, Settings
 
 

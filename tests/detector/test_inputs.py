@@ -3,7 +3,7 @@ import pytest
 
 from regap.detector.prepare import prepare
 from regap.errors import InputError
-from regap.runs.inputs import load_inputs, load_recording
+from regap.runs.reading.inputs import load_inputs, load_recording
 from regap.settings import Preparation
 from tests.detector.patterns import floor, pattern
 

@@ -7,7 +7,7 @@ import pytest
 
 from regap.errors import InputError
 from regap.io.reading import describe, read
-from regap.runs.inputs import load_inputs
+from regap.runs.reading.inputs import load_inputs
 from regap.settings import Preparation
 from tests.detector.patterns import pattern
 from tests.io import writers

@@ -16,8 +16,9 @@ from regap import limits
 from regap.errors import InputError
 from regap.io import unpacking
 from regap.io.reading import read
-from regap.runs import cropping, provenance
-from regap.runs.inputs import load_on_grid
+from regap.runs import provenance
+from regap.runs.reading import cropping
+from regap.runs.reading.inputs import load_on_grid
 from regap.settings import Settings
 from tests.detector.test_inputs import load
 from tests.io import writers

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from regap.runs.inputs import load_recording
+from regap.runs.reading.inputs import load_recording
 
 MEAN = np.add.outer(np.arange(32.0), np.arange(40.0)) + 20
 

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 from regap.cli.group import regap
 from regap.imaging.simulation import simulate_pattern
 from regap.result import Ensemble, FittedModel, ShellCorrelation
-from regap.runs.problem import pose
-from regap.runs.reconstruct import reconstruct
+from regap.runs.plan import make_plan
+from regap.runs.solving.reconstruct import reconstruct
 from regap.settings import Settings
 
 GEOMETRY = {"wavelength": 1e-10, "distance": 2.0, "pixel_size": 50e-6}
@@ -36,7 +36,7 @@ def problem(grid=(40, 48), kind="nonnegative", **options):
     sample = simulated(grid, kind)
     defaults = {"support": sample.support, "mask": sample.mask, "object": kind, "center": "middle"}
     defaults |= {"search": "none", "epsilon": 900, "max_iterations": 12, "threads": 1}
-    return pose(sample.intensity, Settings.from_options(defaults | options))
+    return make_plan(sample.intensity, Settings.from_options(defaults | options))
 
 
 @cache

@@ -9,7 +9,7 @@ import tifffile
 
 from regap.io.result_writing import write_results
 from regap.io.vti import object_vti
-from regap.runs.truth import compare
+from regap.runs.inspecting.truth import compare
 from tests.report.examples import (
     GEOMETRY,
     KINDS,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from regap.io.result_writing import write_results
-from regap.runs.inspection import inspect
+from regap.runs.inspecting.inspection import inspect
 from regap.settings import Settings
 from tests.report.examples import problem, refusal, run, simulated, swept
 

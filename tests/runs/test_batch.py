@@ -9,8 +9,8 @@ import pytest
 from regap import simulate
 from regap.io.result_reading import read_results
 from regap.io.summary_csv import write_summary
-from regap.runs.batch import run_batch
-from regap.runs.batch_plan import plan_batch
+from regap.runs.batch.listing import plan_batch
+from regap.runs.batch.running import run_batch
 from regap.settings import Settings
 from tests.runs.commands import SHORT, assert_same, run, run_json
 

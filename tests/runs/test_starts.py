@@ -9,19 +9,19 @@ from regap.errors import RunError
 from regap.feasibility.stopping import Ending
 from regap.imaging.simulation import simulate_pattern
 from regap.imaging.support import SupportSet
-from regap.runs import many
-from regap.runs.judging import Run
-from regap.runs.problem import pose
-from regap.runs.reconstruct import reconstruct
-from regap.runs.solve import solve_start
-from regap.runs.starts import Starts
+from regap.runs.plan import make_plan
+from regap.runs.solving import many
+from regap.runs.solving.judging import Run
+from regap.runs.solving.reconstruct import reconstruct
+from regap.runs.solving.solve import solve_start
+from regap.runs.solving.starts import Starts
 from regap.settings import Settings
 from tests.runs.commands import assert_same
 
 
 def posed(sample, **options):
     plain = {"support": sample.support, "search": "none", "center": "middle", "jobs": 1}
-    return pose(sample.intensity, Settings.pick(plain | {"max_iterations": 20} | options))
+    return make_plan(sample.intensity, Settings.pick(plain | {"max_iterations": 20} | options))
 
 
 def combined(sample, *starts, **options):

@@ -4,8 +4,8 @@ import pytest
 
 from regap.errors import RunError
 from regap.io.result_reading import read_results
-from regap.runs import many
-from regap.runs.sweep import Series, sweep
+from regap.runs.solving import many
+from regap.runs.solving.sweep import Series, sweep
 from regap.settings import Settings
 from tests.runs.commands import SHORT, assert_same, run, run_json
 

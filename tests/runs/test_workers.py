@@ -80,7 +80,7 @@ def test_a_worker_that_dies_costs_no_other_task(folder, monkeypatch):
 @needs_two_cores
 def test_a_script_needs_no_main_guard(folder, processes):
     Path("script.py").write_text(
-        "from regap.runs.sweep import Settings, sweep\n"
+        "from regap.runs.solving.sweep import Settings, sweep\n"
         "print('once')\n"
         "options = dict(support='support.npy', search='none', max_iterations=3, jobs=2)\n"
         "print(len(sweep('pattern.npy', Settings.pick(options), [1, 2], 'surface')))\n"

@@ -11,8 +11,8 @@ import regap
 from benchmarks.answers import image_of
 from benchmarks.cases import error
 from regap.feasibility.log import Log
-from regap.runs.problem import pose
-from regap.runs.solve import initial, solve
+from regap.runs.plan import make_plan
+from regap.runs.solving.solve import initial, solve
 from regap.search.driver import drive
 from regap.settings import Settings
 from tests import oracle
@@ -61,9 +61,9 @@ def test_a_finished_result_keeps_its_image_its_model_and_its_check(resumed, faul
 @pytest.mark.parametrize("fault", ["none", "blur"])
 @pytest.mark.parametrize("last", [40, 900])
 def test_a_result_that_was_stopped_ends_as_well_as_an_unbroken_run(resumed, fault, last):
-    problem = pose(made(fault).intensity, Settings.from_options({}))
+    plan = make_plan(made(fault).intensity, Settings.from_options({}))
     for stopped in (
-        solve(problem, observer=lambda k, _: k >= last),
+        solve(plan, observer=lambda k, _: k >= last),
         solved(fault, max_iterations=last),
     ):
         again = resumed(stopped, fault)
@@ -124,11 +124,11 @@ def test_a_given_support_still_bounds_a_run_that_is_resumed_twice(resumed):
 
 def test_the_result_is_the_same_whatever_runs_the_restarts():
     options = {"max_iterations": 2500, "object": "complex", "precision": "double"}
-    problem = pose(made().intensity[23], Settings.from_options(options))
+    plan = make_plan(made().intensity[23], Settings.from_options(options))
 
     def driven(map):
         log = Log(0)
-        return drive(*initial(problem, 0), log, map)[0].findings.best.point, len(log.rows)
+        return drive(*initial(plan, 0), log, map)[0].findings.best.point, len(log.rows)
 
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, get_context("spawn")) as others:
         for pool in (threads, others):

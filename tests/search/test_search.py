@@ -10,8 +10,8 @@ from regap.imaging.alignment import aligned_error
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.runs.problem import pose
-from regap.runs.solve import solve
+from regap.runs.plan import make_plan
+from regap.runs.solving.solve import solve
 from regap.settings import Settings
 from tests import oracle
 
@@ -173,9 +173,9 @@ def test_a_start_off_the_middle_is_refined_where_it_lies():
 
 def test_a_search_cut_short_is_interrupted_even_inside_the_set():
     made = regap.simulate(shape=(64, 64))
-    problem = pose(made.intensity, Settings.from_options({"support": made.support}))
-    finished = solve(problem)
-    result = solve(problem, observer=lambda k, _: k >= finished.iterations - 3)
+    plan = make_plan(made.intensity, Settings.from_options({"support": made.support}))
+    finished = solve(plan)
+    result = solve(plan, observer=lambda k, _: k >= finished.iterations - 3)
     assert (result.status, result.radius) == ("interrupted", None)
     assert result.divergence < 1.05 * result.epsilon
 

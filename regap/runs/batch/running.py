@@ -18,12 +18,12 @@ from regap.io.reading import parse_source
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.summary_csv import write_summary
-from regap.runs.batch_plan import FINGERPRINT, SUMMARY, Batch, Item, verdict_of, with_options
+from regap.runs.batch.fingerprint import fingerprint
+from regap.runs.batch.listing import FINGERPRINT, SUMMARY, Batch, Item, verdict_of, with_options
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
-from regap.runs.fingerprint import fingerprint
-from regap.runs.problem import pose
-from regap.runs.reconstruct import reconstruct
+from regap.runs.plan import make_plan
+from regap.runs.solving.reconstruct import reconstruct
 from regap.settings import Settings
 
 
@@ -97,7 +97,7 @@ def _run_item(
     observer: Observer,
 ) -> dict[str, Any]:
     settings = with_options(settings, frame=item.frame, jobs=1, threads=threads, scheduler=None)
-    result = reconstruct(pose(item.input, settings), observer)
+    result = reconstruct(make_plan(item.input, settings), observer)
     digest = fingerprint(result.inputs, settings)
     inputs = result.inputs | {FINGERPRINT: {"name": "inputs and settings", "sha256": digest}}
     if item.output.name not in replaced and item.output.exists():

@@ -12,7 +12,7 @@ from regap.errors import InputError
 from regap.io.reading import describe, parse_source
 from regap.io.scans.scan import Scan, listing
 from regap.io.selection import Selection
-from regap.runs.inputs import Source, load_recording
+from regap.runs.reading.inputs import Source, load_recording
 from regap.settings import Geometry
 
 

@@ -18,8 +18,8 @@ from regap.io.result_reading import read_results
 from regap.io.source import exists
 from regap.io.summary_reading import has_additions, is_summary
 from regap.result import Result
-from regap.runs.batch_folders import check_folder
-from regap.runs.fingerprint import fingerprint
+from regap.runs.batch.fingerprint import fingerprint
+from regap.runs.batch.folders import check_folder
 from regap.runs.outputs import make_folder
 from regap.runs.provenance import checksums, input_files
 from regap.settings import Settings

@@ -1,4 +1,4 @@
-"""Gathering the starts of one problem into one result."""
+"""Gathering the starts of one plan into one result."""
 
 import dataclasses
 import math
@@ -10,8 +10,8 @@ from regap.arrays import Array
 from regap.feasibility.stopping import Ending
 from regap.instrument.model import Model
 from regap.result import Ensemble, Result
-from regap.runs.judging import Run, judged
-from regap.runs.problem import Problem
+from regap.runs.plan import Plan
+from regap.runs.solving.judging import Run, judged
 from regap.verdict.decision import Comparison, Evidence
 from regap.verdict.ensemble import PhaseAverage, distance_of
 from regap.verdict.resolution import voxel_of
@@ -43,12 +43,12 @@ class Packed(NamedTuple):
 
 
 class Starts:
-    """Takes the starts of one problem in any order, and gives the same result for all orders."""
+    """Takes the starts of one plan in any order, and gives the same result for all orders."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._statuses = ["interrupted"] * problem.method.starts
-        self._scores = np.full(problem.method.starts, np.nan)
+    def __init__(self, plan: Plan) -> None:
+        self._problem = plan
+        self._statuses = ["interrupted"] * plan.method.starts
+        self._scores = np.full(plan.method.starts, np.nan)
         self._objects: dict[int, Packed] = {}
         self._best: tuple[int, Run] | None = None
         self._seconds = 0.0

@@ -12,8 +12,8 @@ from regap.errors import InputError
 from regap.feasibility.log import Observer
 from regap.limits import MAX_RUNS, MAX_SWEEP
 from regap.result import Result
-from regap.runs.many import solve_all
-from regap.runs.problem import Problem, pose_each
+from regap.runs.plan import Plan, make_plans
+from regap.runs.solving.many import solve_all
 from regap.settings import Method, Settings, values
 from regap.settings.declaration import OptionGroup, option
 
@@ -96,11 +96,11 @@ def sweep(
 ) -> list[Result]:
     """Every ε for the first step, then for the next. The rest is as for `solve_all`."""
     series = Series.pick({"epsilon": epsilons, "step": steps, "paired": paired})
-    return solve_all(pose_series(intensity, settings, series), observer)
+    return solve_all(plan_series(intensity, settings, series), observer)
 
 
-def pose_series(intensity: Any, settings: Settings, series: Series) -> list[Problem]:
-    """For each entry, the problem that `reconstruct` would pose."""
+def plan_series(intensity: Any, settings: Settings, series: Series) -> list[Plan]:
+    """For each entry, the plan that `reconstruct` would make."""
     entries = series.entries()
     if (runs := len(entries) * settings.method.starts) > MAX_RUNS:
         raise InputError(
@@ -109,4 +109,4 @@ def pose_series(intensity: Any, settings: Settings, series: Series) -> list[Prob
         )
     method = settings.method
     methods = [dataclasses.replace(method, epsilon=each, step=step) for each, step in entries]
-    return pose_each(intensity, settings, methods)
+    return make_plans(intensity, settings, methods)

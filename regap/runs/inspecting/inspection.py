@@ -19,9 +19,9 @@ from regap.imaging.support import bounding_box
 from regap.io.reading import Role, describe, is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
 from regap.result import Result, strict_json
-from regap.runs import rocking
-from regap.runs.inputs import Source, load_raw, load_recording
-from regap.runs.problem import Problem, pose
+from regap.runs.plan import Plan, make_plan
+from regap.runs.reading.inputs import Source, load_raw, load_recording
+from regap.runs.scans import rocking
 from regap.settings import Preparation, Settings
 
 Facts = dict[str, Any]
@@ -77,7 +77,7 @@ def inspect(source: Source, settings: Settings) -> Inspection:
     del recording
     method = dataclasses.replace(settings.method, epsilon="auto", start="random")
     settings = dataclasses.replace(settings, method=method, preparation=preparation)
-    return _of_pattern(pose(source, settings), facts, notes)
+    return _of_pattern(make_plan(source, settings), facts, notes)
 
 
 def _is_default(preparation: Preparation) -> bool:
@@ -143,10 +143,10 @@ def _hints(recording: Recording, rocked: bool) -> list[str]:
     return hints
 
 
-def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
-    pattern, estimated = problem.pattern, problem.support is None
+def _of_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
+    pattern, estimated = plan.pattern, plan.support is None
     autocorrelation = None
-    if problem.support is None:
+    if plan.support is None:
         autocorrelation = without_specks(autocorrelation_support(pattern))
         widths = [(width + 1) // 2 for width in _widths(autocorrelation)]
         size = max(np.count_nonzero(autocorrelation) / 2**autocorrelation.ndim, 1)
@@ -154,7 +154,7 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
             widths = least_widths(pattern)
             size = math.prod(widths)
     else:
-        widths, size = list(problem.support.inside.shape), problem.support.size
+        widths, size = list(plan.support.inside.shape), plan.support.size
     facts |= {
         "shape": pattern.shape,
         "counts": pattern.counts,
@@ -162,26 +162,26 @@ def _of_pattern(problem: Problem, facts: Facts, notes: list[str]) -> Inspection:
         "center": pattern.center,
         "unmeasured": pattern.measured.size - int(np.count_nonzero(pattern.measured)),
         "saturated": pattern.saturated,
-        "object": problem.kind,
-        "divergence_name": problem.method.divergence,
-        "floor": problem.floor,
-        "noise_level": problem.noise_level,
+        "object": plan.kind,
+        "divergence_name": plan.method.divergence,
+        "floor": plan.floor,
+        "noise_level": plan.noise_level,
         "pixel_size": pattern.pixel_size,
         **_oversampling(pattern.shape, widths, size),
         "oversampling_estimated": estimated,
         "undersampled": pattern.diagnosis == UNDERSAMPLED,
         **rocking.facts(pattern),
-        "notes": [*notes, *problem.notes],
-        "warnings": [*problem.warnings, *_doubts(problem, autocorrelation)],
+        "notes": [*notes, *plan.notes],
+        "warnings": [*plan.warnings, *_doubts(plan, autocorrelation)],
     }
     return Inspection(
         "pattern", [strict_json({"kind": "pattern"} | facts)], pattern, autocorrelation
     )
 
 
-def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
+def _doubts(plan: Plan, autocorrelation: Array | None) -> list[str]:
     doubts = []
-    if problem.floor > 2 * (problem.noise_level or 0) and not problem.pattern.diagnosis:
+    if plan.floor > 2 * (plan.noise_level or 0) and not plan.pattern.diagnosis:
         doubts.append(
             "The floor is well over the noise level, so no real object fits. "
             "Check --center, or try --object complex."
@@ -191,7 +191,7 @@ def _doubts(problem: Problem, autocorrelation: Array | None) -> list[str]:
             "The autocorrelation is a lone peak, so the estimated oversampling means nothing. "
             "The speckles may be smaller than two pixels, or lost in noise or background."
         )
-    elif autocorrelation is not None and problem.pattern.diagnosis != UNDERSAMPLED:
+    elif autocorrelation is not None and plan.pattern.diagnosis != UNDERSAMPLED:
         spans = zip(_widths(autocorrelation), autocorrelation.shape, strict=True)
         if full := [str(axis) for axis, (width, length) in enumerate(spans) if width == length]:
             doubts.append(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from regap.arrays import Array
 from regap.errors import InputError
-from regap.runs.inputs import Source
-from regap.runs.inspection import Inspection
-from regap.runs.truth import compare
+from regap.runs.inspecting.inspection import Inspection
+from regap.runs.inspecting.truth import compare
+from regap.runs.reading.inputs import Source
 from regap.settings import Method, values
 from regap.settings.declaration import OptionGroup, option
 

@@ -19,8 +19,8 @@ from regap.imaging.start import flat_start, random_start
 from regap.instrument.model import Model
 from regap.progress import Watcher
 from regap.result import Result
-from regap.runs.judging import Run, judge
-from regap.runs.problem import Problem
+from regap.runs.plan import Plan
+from regap.runs.solving.judging import Run, judge
 from regap.search import recipes
 from regap.search.actions import Stage, Stop
 from regap.search.candidate import Candidate
@@ -40,16 +40,16 @@ THREADED_PIXELS = 1 << 15
 
 
 def solve(
-    problem: Problem,
+    plan: Plan,
     threads: int = 1,
     observer: Observer | None = None,
     watcher: Watcher | None = None,
 ) -> Result:
-    return solve_start(problem, 0, threads, observer, watcher).result
+    return solve_start(plan, 0, threads, observer, watcher).result
 
 
 def solve_start(
-    problem: Problem,
+    plan: Plan,
     number: int,
     threads: int = 1,
     observer: Observer | None = None,
@@ -58,71 +58,71 @@ def solve_start(
 ) -> Run:
     """A start that is `interrupted` before it begins gives its first point."""
     began, log = time.perf_counter(), Log(0, observer, interrupted=interrupted)
-    state, workspace = initial(problem, number, threads)
-    is_threaded = threads > 1 and problem.pattern.intensity.size >= THREADED_PIXELS
+    state, workspace = initial(plan, number, threads)
+    is_threaded = threads > 1 and plan.pattern.intensity.size >= THREADED_PIXELS
     try:
         with ThreadPoolExecutor(1) as helper:
             mapper: Any = partial(_side_by_side, helper) if is_threaded else map
             state = dataclasses.replace(state, interrupted=interrupted)
             state, stop = drive(state, workspace, log, mapper, watcher)
-        return judge(problem, state, workspace, log, stop, began)
+        return judge(plan, state, workspace, log, stop, began)
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
 
 
-def shares_trajectory(problem: Problem) -> bool:
+def shares_trajectory(plan: Plan) -> bool:
     """Whether the iterates, and their log, are the same whatever ε is."""
-    method = problem.method
+    method = plan.method
     plain = method.search == "none" and not method.shrinkwrap and method.starts == 1
     plain = plain and not (method.check or method.diagnostics or method.asked_terms)
-    return plain and problem.rule.is_full and method.epsilon != "auto"
+    return plain and plan.rule.is_full and method.epsilon != "auto"
 
 
 def solve_together(
-    problems: Sequence[Problem], threads: int = 1, observer: Observer | None = None
+    plans: Sequence[Plan], threads: int = 1, observer: Observer | None = None
 ) -> Iterator[tuple[int, Run]]:
-    """What `solve_start` gives for each of problems that share a trajectory, as each stops."""
-    began, (state, workspace) = time.perf_counter(), initial(problems[0], 0, threads)
+    """What `solve_start` gives for each of several plans that share a trajectory, as each stops."""
+    began, (state, workspace) = time.perf_counter(), initial(plans[0], 0, threads)
     found, log = state.findings, Log(state.remaining, observer)
     modulus = workspace.proving_set(found.model, is_long=False)
-    rules = [problem.rule for problem in problems]
+    rules = [plan.rule for plan in plans]
     for index, outcome in alternate_for_each(
         found.best.point, found.best.support, modulus, rules, log, workspace.convergence
     ):
         last = dataclasses.replace(
             state, findings=ended(found, outcome, workspace), spent=outcome.iterations
         )
-        yield index, judge(problems[index], last, workspace, log, Stop(), began)
+        yield index, judge(plans[index], last, workspace, log, Stop(), began)
 
 
-def initial(problem: Problem, number: int, threads: int = 1) -> tuple[State, Workspace]:
+def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace]:
     """A fresh start and one that goes on from a result differ only in what this state holds."""
-    method, start = problem.method, problem.start
+    method, start = plan.method, plan.start
     own = method.search if isinstance(method.search, Recipe) else None
-    if own is None and method.shrinkwrap and not problem.may_search:
+    if own is None and method.shrinkwrap and not plan.may_search:
         own = SHRINKWRAP_ALONE
     goal = Goal(
-        recipes.schedule(len(problem.pattern.shape)),
+        recipes.schedule(len(plan.pattern.shape)),
         method.max_iterations or 0,
         (method.seed, number),
         recipe=own,
         polishes=method.epsilon == "auto" and method.search != "none",
         fits_terms=bool(method.asked_terms) or method.tries_terms,
     )
-    workspace, todo = _workspace(problem, goal.seed, threads), _stages(problem, goal)
-    first, model = workspace.region.first, (start and start.model) or Model.of(problem.pattern)
+    workspace, todo = _workspace(plan, goal.seed, threads), _stages(plan, goal)
+    first, model = workspace.region.first, (start and start.model) or Model.of(plan.pattern)
     if start is None:
-        data = first, problem.pattern, problem.dtype
+        data = first, plan.pattern, plan.dtype
         rng = np.random.default_rng(goal.seed)
         point = flat_start(*data) if method.start == "flat" else random_start(*data, rng)
         return State(goal, todo, Findings(model, Candidate(first, point))), workspace
 
     placed = start.support or first
-    point = placed.project(start.values[placed.window]).astype(problem.dtype)
+    point = placed.project(start.values[placed.window]).astype(plan.dtype)
     best = Candidate(*workspace.region.confined(*moved(placed, point, model.grid)))
     found, rounds = Findings(model, best, is_given=True), Rounds()
     if start.check:
-        halves = (Candidate(s, x.astype(problem.dtype)) for s, x in start.check.halves)
+        halves = (Candidate(s, x.astype(plan.dtype)) for s, x in start.check.halves)
         found = found._replace(halves=Halves(tuple(halves)), is_given=start.check.is_given)
         idle = goal.schedule.patience * start.is_final
         rounds = Rounds(start.check.rounds, idle, fitted=start.is_settled)
@@ -131,8 +131,8 @@ def initial(problem: Problem, number: int, threads: int = 1) -> tuple[State, Wor
     return State(goal, todo, found, rounds, start.is_settled, has_searched=goal.polishes), workspace
 
 
-def _stages(problem: Problem, goal: Goal) -> tuple[Stage, ...]:
-    method, start = problem.method, problem.start
+def _stages(plan: Plan, goal: Goal) -> tuple[Stage, ...]:
+    method, start = plan.method, plan.start
     check = (Stage.CHECK,) * method.checks
     if goal.recipe:
         return (Stage.START, Stage.CALIBRATE, *(Stage.SETTLE,) * goal.polishes, Stage.PROVE, *check)
@@ -140,7 +140,7 @@ def _stages(problem: Problem, goal: Goal) -> tuple[Stage, ...]:
         return (
             Stage.CALIBRATE,
             Stage.PROVE,
-            *(Stage.WHOLE, Stage.PROVE) * problem.may_search,
+            *(Stage.WHOLE, Stage.PROVE) * plan.may_search,
             *check,
         )
     has_halves = start is not None and start.check is not None
@@ -149,35 +149,35 @@ def _stages(problem: Problem, goal: Goal) -> tuple[Stage, ...]:
     return (*first, search, Stage.COMBINE, Stage.SETTLE, Stage.AVERAGE, Stage.PROVE)
 
 
-def _workspace(problem: Problem, seed: tuple[int, ...], threads: int) -> Workspace:
-    method, pattern, first, start = problem.method, problem.pattern, problem.first, problem.start
+def _workspace(plan: Plan, seed: tuple[int, ...], threads: int) -> Workspace:
+    method, pattern, first, start = plan.method, plan.pattern, plan.first, plan.start
     divergence = ranking = DIVERGENCES[method.divergence]
-    level, wants_image = problem.epsilon, method.epsilon == "auto"
-    if wants_image and divergence is EUCLIDEAN and problem.noise:
+    level, wants_image = plan.epsilon, method.epsilon == "auto"
+    if wants_image and divergence is EUCLIDEAN and plan.noise:
         # A few bright pixels make up this divergence, so it cannot rank images.
-        ranking, level = KL, problem.noise.level(pattern, KL, method.model_error)
-    support = first.support or (start and start.outline) or support_from_data(pattern, problem.kind)
+        ranking, level = KL, plan.noise.level(pattern, KL, method.model_error)
+    support = first.support or (start and start.outline) or support_from_data(pattern, plan.kind)
     region = check_region = Region(support, first.shrinkwrap, first.bounded)
     if first.is_fitted and method.checks:
         # A support that was cut to fit the start would lead both halves back to it.
-        check_region = Region(support_from_data(pattern, problem.kind), True, False)
+        check_region = Region(support_from_data(pattern, plan.kind), True, False)
     split = int(np.random.SeedSequence(seed).generate_state(1)[0])
     # Where something better can be done next, creeping towards convergence is wasted time.
-    is_impatient = (wants_image or problem.may_search) and problem.rule.is_full
+    is_impatient = (wants_image or plan.may_search) and plan.rule.is_full
     return Workspace(
         pattern=pattern,
-        noise=problem.noise,
-        rule=problem.rule,
+        noise=plan.noise,
+        rule=plan.rule,
         convergence=Convergence(method.tolerance, PATIENCE if is_impatient else 0),
         divergence=divergence,
-        noise_level=problem.noise_level or 0.0,
+        noise_level=plan.noise_level or 0.0,
         ranking=ranking,
         level=level,
         model_error=method.model_error,
         region=region,
         check_region=check_region,
         split=start.check.split if start and start.check else split,
-        tried=problem.optional_terms,
+        tried=plan.optional_terms,
         asked=method.asked_terms,
         stops_inside=not wants_image,
         beta=method.beta,

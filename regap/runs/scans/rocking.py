@@ -16,9 +16,9 @@ from regap.imaging.pattern import Pattern
 from regap.io.beamline import read_beamline
 from regap.io.scans import read_scan
 from regap.io.scans.scan import Scan
-from regap.runs import motors
-from regap.runs.frames import frames_of, monitor_of, scan_of
-from regap.runs.inputs import Source
+from regap.runs.reading.frames import frames_of, monitor_of, scan_of
+from regap.runs.reading.inputs import Source
+from regap.runs.scans import motors
 from regap.settings import Preparation, Settings
 from regap.settings.geometry import PRESETS
 from regap.wording import length_text

@@ -1,11 +1,9 @@
 """From what a caller names to a Pattern, and the kind of object that it calls for."""
 
-import dataclasses
-
 from regap.detector.prepare import prepare
 from regap.imaging.pattern import Pattern
-from regap.runs.inputs import Source, load_inputs
-from regap.runs.rocking import read_curve
+from regap.runs.reading.inputs import Source, load_inputs
+from regap.runs.scans.rocking import read_curve
 from regap.settings import Settings
 
 
@@ -34,9 +32,6 @@ def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pat
         keep_weight=modelled or asked,
         keep_offset=modelled or (asked and "offset" in method.model),
     )
-    if method.search == "none" and not (automatic or asked or method.check):
-        # The paper's run needs no noise, so this second copy would only fill the memory.
-        pattern = dataclasses.replace(pattern, pristine=None)
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"
     return curve.attach(pattern, recording), kind

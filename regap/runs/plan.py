@@ -1,8 +1,7 @@
-"""From the user's inputs and settings to a problem that has been checked and can be solved."""
+"""From the user's inputs and settings to a plan that has been checked and can be solved."""
 
-import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,9 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise, estimate_noise
 from regap.instrument.terms import TERMS
-from regap.runs.inputs import FULL_RUN_BYTES, RUN_BYTES
-from regap.runs.preparing import prepare_input
 from regap.runs.provenance import checksums
+from regap.runs.reading.inputs import FULL_RUN_BYTES, RUN_BYTES
+from regap.runs.reading.preparing import prepare_input
 from regap.runs.review import review
 from regap.runs.start import (
     FirstSupport,
@@ -40,7 +39,7 @@ PEAK_RANGE = (1e-50, 1e50)
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Plan:
     pattern: Pattern
     settings: Settings
     """With `shrinkwrap` and `max_iterations` resolved."""
@@ -121,33 +120,28 @@ def floor_warning(epsilon: float, floor: float) -> list[str]:
     ]
 
 
-def pose(intensity: Any, settings: Settings) -> Problem:
-    return pose_each(intensity, settings, [settings.method])[0]
+def make_plan(intensity: Any, settings: Settings) -> Plan:
+    return make_plans(intensity, settings, [settings.method])[0]
 
 
-def pose_each(intensity: Any, settings: Settings, methods: Sequence[Method]) -> list[Problem]:
+def make_plans(intensity: Any, settings: Settings, methods: Sequence[Method]) -> list[Plan]:
     """For methods that differ in ε and the step rule. Every InputError of a run is raised here."""
     warnings = review(settings, methods)
-    # Only auto brings a noise level and its note, so each kind of ε is prepared once.
-    prepared: dict[bool, Problem] = {}
-    problems = []
+    prepared: dict[tuple[bool, bool], Plan] = {}
+    plans = []
     for method in methods:
-        if (is_auto := method.epsilon == "auto") not in prepared:
-            new = _prepared(intensity, dataclasses.replace(settings, method=method), warnings)
-            other = prepared.get(not is_auto)
-            shares = other and other.pattern.is_same(new.pattern)
-            prepared[is_auto] = (
-                dataclasses.replace(new, pattern=other.pattern) if other and shares else new
-            )
-        problem = prepared[is_auto]
-        own = dataclasses.replace(problem.method, epsilon=method.epsilon, step=method.step)
-        problems.append(
-            dataclasses.replace(problem, settings=dataclasses.replace(settings, method=own))
-        )
-    return problems
+        # Only auto brings a noise level, and terms that the exact step may bar.
+        key = method.epsilon == "auto", method.epsilon == "auto" and method.step == "exact"
+        if key not in prepared:
+            new = _prepared(intensity, replace(settings, method=method), warnings)
+            same = (each.pattern for each in prepared.values() if each.pattern.is_same(new.pattern))
+            prepared[key] = replace(new, pattern=next(same, new.pattern))
+        own = replace(prepared[key].method, epsilon=method.epsilon, step=method.step)
+        plans.append(replace(prepared[key], settings=replace(settings, method=own)))
+    return plans
 
 
-def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Problem:
+def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
     method = settings.method
     earlier = earlier_result(method)
     pattern, kind = prepare_input(intensity, settings, asked_kind(method, earlier))
@@ -165,7 +159,7 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Proble
     notes = list(pattern.notes)
     full_run = pattern.intensity.size * FULL_RUN_BYTES
     if method.model == method.epsilon == "auto" and not limits.fits_in_memory(full_run):
-        method = dataclasses.replace(method, model="coherent")
+        method = replace(method, model="coherent")
         notes.append("Took --model coherent, since the memory is too small to fit any term.")
     first = first_support(method, earlier, pattern.shape, kind, notes)
     start = given_start(method, pattern, first.support, kind, notes)
@@ -180,6 +174,8 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Proble
         if method.model_error:
             allowed = noise.level(pattern, divergence, method.model_error)
 
+    # Only the noise is judged from this second copy, which would else fill the memory.
+    pattern = replace(pattern, pristine=None)
     budget = method.max_iterations
     if budget is None:
         budget = int(
@@ -187,12 +183,12 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Proble
         )
         if isinstance(method.search, Recipe):
             budget += sum(stage.steps for stage in method.search)
-    method = dataclasses.replace(method, shrinkwrap=first.shrinkwrap, max_iterations=budget)
+    method = replace(method, shrinkwrap=first.shrinkwrap, max_iterations=budget)
     # Under a flat field, an offset or a gain, the two pixels of a Friedel pair need not be equal.
     symmetric = real and pattern.weight is None and not (pattern.offset or asked)
-    problem = Problem(
+    plan = Plan(
         pattern,
-        dataclasses.replace(settings, method=method),
+        replace(settings, method=method),
         kind,
         first,
         start,
@@ -205,9 +201,9 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Proble
         (*pattern.warnings, *_doubts(pattern, first.support), *warnings),
     )
     if earlier is None or earlier.intensity.shape != pattern.shape:
-        return problem
-    start = resumed(earlier, method, pattern, first, kind, {*asked, *problem.optional_terms})
-    return dataclasses.replace(problem, start=start)
+        return plan
+    start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})
+    return replace(plan, start=start)
 
 
 def _doubts(pattern: Pattern, support: SupportSet | None) -> list[str]:

@@ -16,7 +16,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.fitted import fitted_model
 from regap.instrument.residual import diagnose
 from regap.result import Result, StoredCheck
-from regap.runs.problem import Problem, floor_warning
+from regap.runs.plan import Plan, floor_warning
 from regap.search.actions import Stop
 from regap.search.state import State
 from regap.search.workspace import Workspace
@@ -38,12 +38,12 @@ class Run(NamedTuple):
 
 
 def judge(
-    problem: Problem, state: State, workspace: Workspace, log: Log, stop: Stop, began: float
+    plan: Plan, state: State, workspace: Workspace, log: Log, stop: Stop, began: float
 ) -> Run:
     found, pattern, noise, measure = (
         state.findings,
-        problem.pattern,
-        problem.noise,
+        plan.pattern,
+        plan.noise,
         workspace.divergence,
     )
     assert found.outcome is not None
@@ -51,10 +51,10 @@ def judge(
     modulus = workspace.proving_set(model, state.has_searched)
     fitted = fitted_model(model, pattern, best.support, point, measure.degree)
     # The terms' parameters have fitted some of the noise, which neither ε nor a model error allows.
-    absorbed = found.absorbed * (problem.noise_alone or 0)
-    noise_alone = problem.noise_alone and problem.noise_alone - absorbed
-    wants_image = problem.method.epsilon == "auto"
-    epsilon = problem.epsilon - absorbed * wants_image
+    absorbed = found.absorbed * (plan.noise_alone or 0)
+    noise_alone = plan.noise_alone and plan.noise_alone - absorbed
+    wants_image = plan.method.epsilon == "auto"
+    epsilon = float(plan.epsilon - absorbed * wants_image)
     misfit = divergence / noise_alone if noise_alone else None
 
     comparison = checked = None
@@ -75,14 +75,14 @@ def judge(
     if noise:
         model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
         if divergence > epsilon and wants_image and not state.interrupted:
-            expected = fitted.expected if fitted else model.expected(point)
-            is_free = workspace.check_region.shrinkwrap and not problem.first.bounded
-            twice = bool(is_free and comparison and comparison.agrees)
-            diagnosis = pattern.diagnosis or diagnose(
-                pattern, expected, noise, problem.is_real, twice
+            expected = (
+                fitted.expected if fitted else model.expected(point, 1, pattern.intensity.dtype)
             )
-    rows, own = log.rows[: state.spent], _on_the_patterns_grid(best.support, problem)
-    floor = modulus.floor if fitted else problem.floor
+            is_free = workspace.check_region.shrinkwrap and not plan.first.bounded
+            twice = bool(is_free and comparison and comparison.agrees)
+            diagnosis = pattern.diagnosis or diagnose(pattern, expected, noise, plan.is_real, twice)
+    rows, own = log.rows[: state.spent], _on_the_patterns_grid(best.support, plan)
+    floor = modulus.floor if fitted else plan.floor
     result = Result(
         status="",
         radius=None,
@@ -93,11 +93,11 @@ def judge(
         rate=observed_rate(rows, 4 * modulus.rounding * norm(point)),
         noise_level=noise_alone if wants_image else None,
         seconds=time.perf_counter() - began,
-        residuals=columns([*rows, found.outcome.last_row], problem.method.diagnostics),
-        options=problem.settings.record() | {"object": problem.kind},
-        inputs=problem.inputs,
-        notes=problem.notes,
-        warnings=(*problem.warnings, *floor_warning(epsilon, floor)),
+        residuals=columns([*rows, found.outcome.last_row], plan.method.diagnostics),
+        options=plan.settings.record() | {"object": plan.kind},
+        inputs=plan.inputs,
+        notes=plan.notes,
+        warnings=(*plan.warnings, *floor_warning(epsilon, floor)),
         misfit=misfit,
         model_error=model_error,
         diagnosis=diagnosis,
@@ -106,14 +106,12 @@ def judge(
         _support=own,
         _point=point if own is best.support else carried(best.support, point, own),
         _fitted=fitted,
-        _bound=problem.first.support
-        if problem.first.bounded and not problem.first.is_fitted
-        else None,
+        _bound=plan.first.support if plan.first.bounded and not plan.first.is_fitted else None,
         _check=_stored_check(state, workspace, stop),
         **_measures(checked),
     )
     run = Run(judged(result, evidence), evidence, divergence)
-    if problem.method.shrinkwrap and workspace.ranking is measure:
+    if plan.method.shrinkwrap and workspace.ranking is measure:
         score = workspace.scoring(None)._replace(by_divergence=False)(*best[:3]).score
         return run._replace(score=score * (workspace.level or 1), ranked_by="score")
     return run
@@ -134,11 +132,11 @@ def _stored_check(state: State, workspace: Workspace, stop: Stop) -> StoredCheck
     return StoredCheck(halves, workspace.split, state.rounds.done, found.is_given, stop.is_complete)
 
 
-def _on_the_patterns_grid(support: SupportSet, problem: Problem) -> SupportSet:
+def _on_the_patterns_grid(support: SupportSet, plan: Plan) -> SupportSet:
     """Back from the finer grid of a margin, and never beyond a support that the user gave."""
     own, (given, shrinkwrap, bounded, _) = (
-        carried_support(support, problem.pattern.shape),
-        problem.first,
+        carried_support(support, plan.pattern.shape),
+        plan.first,
     )
     if own is support or given is None or not bounded:
         return own

@@ -1,4 +1,4 @@
-"""Every start of several problems on one pattern, as independent tasks."""
+"""Every start of several plans on one pattern, as independent tasks."""
 
 import dataclasses
 import math
@@ -13,34 +13,34 @@ from regap.progress import Progress, Watcher
 from regap.result import Result
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
-from regap.runs.judging import Run
-from regap.runs.problem import Problem
-from regap.runs.solve import shares_trajectory, solve_start, solve_together
-from regap.runs.starts import Starts
+from regap.runs.plan import Plan
+from regap.runs.solving.judging import Run
+from regap.runs.solving.solve import shares_trajectory, solve_start, solve_together
+from regap.runs.solving.starts import Starts
 
 
 class Task(NamedTuple):
-    """One trajectory, and the problems that it serves."""
+    """One trajectory, and the plans that it serves."""
 
     entries: tuple[int, ...]
     start: int = 0
 
 
 def solve_all(
-    problems: Sequence[Problem], observer: Observer | None = None, watcher: Watcher | None = None
+    plans: Sequence[Plan], observer: Observer | None = None, watcher: Watcher | None = None
 ) -> list[Result]:
-    """A result for each problem. One that fails is left out, and the others warn of it.
+    """A result for each plan. One that fails is left out, and the others warn of it.
 
-    The observer hears how many starts of all problems have ended, not iterations.
+    The observer hears how many starts of all plans have ended, not iterations.
     """
-    pattern, runs = problems[0].pattern, _runs(problems)
-    gathered = [Starts(problem) for problem in problems]
+    pattern, runs = plans[0].pattern, _runs(plans)
+    gathered = [Starts(plan) for plan in plans]
     ended = 0
 
     def should_stop() -> bool:
         return observer is not None and observer(ended, math.nan)
 
-    work, resources = partial(_solve_run, problems), problems[0].settings.resources
+    work, resources = partial(_solve_run, plans), plans[0].settings.resources
     with closing(run_tasks(work, runs, resources, pattern.intensity.size, should_stop)) as ends:
         for index, outcome in ends:
             entries, start = runs[index]
@@ -49,29 +49,27 @@ def solve_all(
                 if isinstance(outcome, Failure):
                     gathered[entry].fail(start, outcome.message)
                 else:
-                    gathered[entry].add(
-                        start, _with_pattern(outcome[entry], problems[entry].pattern)
-                    )
+                    gathered[entry].add(start, _with_pattern(outcome[entry], plans[entry].pattern))
             if watcher is not None and (best := gathered[entries[0]].best):
                 watcher(Progress("searching", best.misfit, 0, partial(getattr, best, "object")))
-    return _results(problems, gathered)
+    return _results(plans, gathered)
 
 
-def _runs(problems: Sequence[Problem]) -> list[Task]:
-    shared = tuple(entry for entry, problem in enumerate(problems) if shares_trajectory(problem))
+def _runs(plans: Sequence[Plan]) -> list[Task]:
+    shared = tuple(entry for entry, plan in enumerate(plans) if shares_trajectory(plan))
     return [Task(shared)] * bool(shared) + [
         Task((entry,), start)
-        for entry, problem in enumerate(problems)
-        if not shares_trajectory(problem)
-        for start in range(problem.method.starts)
+        for entry, plan in enumerate(plans)
+        if not shares_trajectory(plan)
+        for start in range(plan.method.starts)
     ]
 
 
 def _solve_run(
-    problems: Sequence[Problem], run: Task, threads: int, observer: Observer
+    plans: Sequence[Plan], run: Task, threads: int, observer: Observer
 ) -> dict[int, Run]:
     """Each entry's run. Its result lacks the pattern, which the caller has."""
-    own = [problems[entry] for entry in run.entries]
+    own = [plans[entry] for entry in run.entries]
     if len(own) > 1:
         found = dict(solve_together(own, threads, observer))
     else:
@@ -83,16 +81,16 @@ def _with_pattern(run: Run, pattern: Any) -> Run:
     return run._replace(result=dataclasses.replace(run.result, _pattern=pattern))
 
 
-def _results(problems: Sequence[Problem], gathered: Sequence[Starts]) -> list[Result]:
+def _results(plans: Sequence[Plan], gathered: Sequence[Starts]) -> list[Result]:
     if all(starts.failure for starts in gathered):
         raise RunError(gathered[0].failure)
     results, missing = [], []
-    for problem, starts in zip(problems, gathered, strict=True):
+    for plan, starts in zip(plans, gathered, strict=True):
         if starts.failure:
-            method = problem.method
+            method = plan.method
             missing.append(
                 f"Epsilon {method.epsilon} with step {method.step} has no entry. {starts.failure}"
             )
         else:
-            results.append(starts.result() or solve_start(problem, 0, interrupted=True).result)
+            results.append(starts.result() or solve_start(plan, 0, interrupted=True).result)
     return [dataclasses.replace(each, warnings=(*each.warnings, *missing)) for each in results]

@@ -17,8 +17,8 @@ from regap.io.members import UNUSED_MASK
 from regap.io.reading import Header, Role, Window, describe
 from regap.io.stored import squeezed
 from regap.limits import check_size
-from regap.runs.cropping import READ_WHOLE, crop_window, given_center
-from regap.runs.recordings import Source, as_array, load_recording, pattern_axes
+from regap.runs.reading.cropping import READ_WHOLE, crop_window, given_center
+from regap.runs.reading.recordings import Source, as_array, load_recording, pattern_axes
 from regap.settings import Preparation
 
 CORRECTIONS: tuple[Role, ...] = ("mask", "dark", "flat")

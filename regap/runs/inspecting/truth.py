@@ -12,7 +12,7 @@ from regap.imaging.alignment import align
 from regap.imaging.regridding import resampled
 from regap.io.export import object_of
 from regap.result import Result
-from regap.runs.inputs import Source, load_recording
+from regap.runs.reading.inputs import Source, load_recording
 
 
 class Comparison(NamedTuple):

@@ -1,0 +1,1 @@
+"""Many patterns, and a folder of results."""

@@ -1,0 +1,1 @@
+"""From the files or arrays that a caller names to a prepared pattern."""

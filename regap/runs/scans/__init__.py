@@ -1,0 +1,1 @@
+"""A rocking curve and its motors, from a scan file."""

@@ -1,0 +1,1 @@
+"""From plans to results: one start, many starts, or a sweep."""
