@@ -158,9 +158,7 @@ def stages() -> Iterator[tuple[str, Ablation]]:
 
 
 TERM_STAGES = {
-    "_body": lambda _, fit: None,
     "_tightened": lambda _, fit: fit,
-    "_pruned": lambda _, fit, refit: fit,
     "settled": lambda _, fit: fit,
 }
 

@@ -10,9 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regap.arrays import Array
-from regap.imaging.convolution import gaussian
 from regap.imaging.refocusing import EDGE, way_to_the_middle
-from regap.imaging.regridding import carried
 from regap.imaging.support import SupportSet, bounding_box, typical
 from regap.instrument.fitting import Fit
 from regap.instrument.model import Model
@@ -36,9 +34,6 @@ LOOSE = 0.9
 """A support is worth tightening if the object needs less than this share of it."""
 PLAIN = 1.5
 """A gain or a beam whose removal raises the misfit this many times needs no second trial."""
-BODY, BLOATED = 0.25, 0.6
-"""What is fainter than the first share of the object's typical value may be a fault that the
-support has taken up, if the rest is less than the second share of the support."""
 
 
 @dataclass
@@ -62,11 +57,10 @@ class Calibration:
         refitted = fit = self._refitted(fit)
         # Finer pixels improve any poor fit, so they wait until the object and the rest stand.
         sure = unrivalled and not self._outdates(first, fit)
-        while better := self._extended(self._body(fit), False) or self._extended(fit, sure):
+        while better := self._extended(fit, sure):
             refines, fit, sure = better.model.grid != fit.model.grid, better, False
             if refines:
                 break  # The object has to settle on its new grid first.
-        fit = self._pruned(fit, refit=False) if unrivalled else fit
         fit = self._tightened(fit if fit is refitted else self._refitted(fit))
         unmoved = fit is refitted and not self._outdates(first, fit)
         return None if unmoved and fit.model.names == first.model.names else fit
@@ -79,15 +73,14 @@ class Calibration:
                 self.history = self.history._replace(guessed=(*self.history.guessed, name))
                 evened = model.keeping(lambda term: term.scales).without(name)
                 term = model.term(name) or _neutral(name, fit)
-                if guess := term.guessed(
-                    evened.corrected(trials.pattern), trials.noise, model.unit
-                ):
+                pattern = evened.corrected(trials.pattern)
+                if guess := term.guessed(pattern, trials.noise, model.unit):
                     return model.with_terms(guess)
         return None
 
     def settled(self, fit: Fit) -> Fit:
         """For the last object: drop the terms that it can do without, and fit the others."""
-        return self._tightened(self._refitted(self._pruned(fit, refit=True)))
+        return self._tightened(self._refitted(self._pruned(fit)))
 
     def _outdates(self, first: Fit, fit: Fit) -> bool:
         """An object from half of the counts gains half a photon for each value by itself."""
@@ -95,21 +88,18 @@ class Calibration:
         least = REFIT_SHARE * self.trials.least_gain(first)
         return fit is not first and self.trials.gain(first, fit) > least + own
 
-    def _extended(self, fit: Fit | None, sure: bool) -> Fit | None:
+    def _extended(self, fit: Fit, sure: bool) -> Fit | None:
         """With the new term of most expected gain that passes its trial."""
         trials = self.trials
-        if fit is None or not trials.affordable:
+        if not trials.affordable:
             return None
         terms = [_neutral(name, fit) for name in self.tried if name not in fit.model.names]
         if not sure:
             # A slight excess is the usual mark of a wrong object, and these would cover for it.
             is_slight = trials.misfit(fit) <= POOR
             terms = [term for term in terms if not (term.refines or (term.mixes and is_slight))]
-        expected, least, plain = (
-            expected_gains(fit, terms, trials.noise),
-            trials.least_gain(fit),
-            None,
-        )
+        expected = expected_gains(fit, terms, trials.noise)
+        least, plain = trials.least_gain(fit), None
         for term in sorted(expected, key=expected.__getitem__, reverse=True):
             failed = self.history.failed
             if expected[term] > least * failed.get(term.name, WORTH_A_TRIAL) and trials.affordable:
@@ -137,16 +127,15 @@ class Calibration:
                 return shorter
         return tight if misfit(tight) < max(misfit(fit), 1) else fit
 
-    def _pruned(self, fit: Fit, refit: bool) -> Fit:
-        """Without `refit`, only terms go that do nothing even for this very object."""
+    def _pruned(self, fit: Fit) -> Fit:
         trials, is_held_out = self.trials, False
         for term in fit.model.terms:
-            if term.name in self.asked or (term.refines and not refit):
+            if term.name in self.asked:
                 continue
             plain = trials.fit(fit.model.without(term.name), fit.support, fit.point)
             if term.scales and trials.misfit(plain) > PLAIN * trials.misfit(fit):
                 continue
-            if refit and trials.affordable:
+            if trials.affordable:
                 plain = trials.held_out_fit(plain)
                 fit, is_held_out = fit if is_held_out else trials.held_out_fit(fit), True
                 fit = fit if trials.cross_validates(plain, fit) else plain
@@ -162,20 +151,9 @@ class Calibration:
             fit = other if self.trials.gain(fit, other) > 0 else fit
         return self.trials.refined(fit, REFIT_STEPS)
 
-    def _body(self, fit: Fit) -> Fit | None:
-        """The object without its faint parts, if those make up much of the support."""
-        support, relative = fit.support, np.abs(fit.point) / (typical(fit.point) or 1)
-        body = support.inside & (gaussian(relative, 1.0) > BODY)
-        if not 0 < np.count_nonzero(body) < BLOATED * support.size:
-            return None
-        corner = tuple(span.start for span in support.window)
-        tight = SupportSet(body, support.kind, support.grid, corner)
-        return self.trials.fit(fit.model, tight, carried(support, fit.point, tight))
-
     def _with(self, fit: Fit, new: Term) -> Fit:
-        kept = fit.model.keeping(
-            lambda old: type(old) not in new.displaces or old.name in self.asked
-        )
+        gone = {term.name for term in new.displaces} - set(self.asked)
+        kept = fit.model.keeping(lambda old: old.name not in gone)
         return self.trials.fit(kept.with_terms(new), fit.support, fit.point)
 
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from regap.arrays import norm
 from regap.feasibility.log import Log
 from regap.feasibility.loop import Outcome, alternate
@@ -73,7 +71,7 @@ class Performer:
         return found._replace(history=calibration.history)
 
     def combine(self, found: Findings) -> Findings:
-        """A given object stays if it fits and the halves bear it out, or if none is much better."""
+        """A given object stays if it fits and lies amid the halves, or if none is much better."""
         assert found.halves is not None
         whole, (halves, apart, _), best = self._solver(found.model), found.halves, found.best
         self.workspace.release()
@@ -81,11 +79,8 @@ class Performer:
             halves = tuple(Candidate(best.support, align_cut(h.point, best.point)) for h in halves)
         ranked = sorted((whole.assess(*each[:2]) for each in halves), key=lambda each: each.score)
         starts = [_mean(whole, ranked), ranked[0]] if found.halves.alike else ranked[:1]
-        if (
-            found.is_given
-            and best.fits
-            and distance(best, starts[0], found.model.shape) <= apart / 2
-        ):
+        is_kept = found.is_given and best.fits
+        if is_kept and distance(best, starts[0], found.model.shape) <= apart / 2:
             return found
         new = better(*map(whole.polish, starts))
         stays = best.score < new.score * (AS_GOOD if found.is_given else 1)
@@ -147,13 +142,12 @@ class Performer:
 
     def _compared(self, model: Model, halves: Sequence[Candidate]) -> Halves:
         """Well-determined pixels would leave the relative error noise · √values / ‖x‖."""
-        errors = (
-            self._solver(model, half).noise(each) * np.sqrt(each.support.values)
-            / (norm(each.point) or math.inf)
-            for half, each in enumerate(halves)
-        )  # fmt: skip
+        errors = []
+        for half, each in enumerate(halves):
+            spread = self._solver(model, half).noise(each) * math.sqrt(each.support.values)
+            errors.append(spread / (norm(each.point) or math.inf))
         apart = distance(halves[0], halves[1], model.shape)
-        return Halves(tuple(halves), apart, NOISE_SPREAD * float(min(errors)))
+        return Halves(tuple(halves), apart, NOISE_SPREAD * min(errors))
 
     def _adopted(self, found: Findings, leader: Candidate, fit: Fit, polish: bool) -> Findings:
         """With the fit's model, and its object in the place of the one that it began from."""
