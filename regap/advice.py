@@ -76,7 +76,7 @@ def _to_fit(result: Result) -> Advice:
         (confirmed and is_noisy, "record more photons"),
         (options.get("model") == "coherent", "use --model auto, which fits the instrument too"),
         (options["support"] != "auto", "try --support auto, in case yours cuts the object off"),
-        (result.object_kind != "complex" and not confirmed, "try --object complex"),
+        (options["object"] in ("nonnegative", "real") and not confirmed, "try --object complex"),
         (
             confirmed and bool(result.model_error),
             f"accept it with --model-error {allowance}, if the intensities may be that far off",

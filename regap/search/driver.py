@@ -42,7 +42,9 @@ def _forecast(state: State, action: Action) -> tuple[str, int] | None:
             to_go = 1 if is_found else (state.goal.schedule.patience - rounds.idle + 1) // 2
             stage = "checking" if halves and halves.alike else "searching"
             return stage, to_go * rounds.steps + FINAL_STEPS if rounds.steps else USUAL_STEPS
-    return ("refining", FINAL_STEPS) if isinstance(action, actions.Combine) else None
+        case actions.Combine() | actions.Settle():
+            return "refining", FINAL_STEPS
+    return None
 
 
 def _progress(state: State, workspace: Workspace, stage: str, steps: int) -> Progress:

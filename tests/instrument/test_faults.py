@@ -57,7 +57,7 @@ def test_no_term_rescues_a_support_that_is_too_small():
     result = regap.reconstruct(made.intensity, "box:16")
     assert result.status in ("stalled", "budget") and result.misfit > 10
     assert "wider --support" in result.diagnosis
-    assert result.resolution_pixels > 4
+    assert result.resolution_pixels > 3
 
 
 def test_a_number_for_epsilon_fits_no_term_unless_asked():

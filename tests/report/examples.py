@@ -47,7 +47,13 @@ def solved(grid=(40, 48), kind="nonnegative", **options):
 @cache
 def swept():
     cases = [(0, "surface"), (4e4, "surface"), (4e4, "extrapolated"), (1e5, 0.5)]
-    return [reconstruct(problem(epsilon=epsilon, step=step)) for epsilon, step in cases]
+    first = problem()
+    return [
+        dataclasses.replace(
+            reconstruct(problem(epsilon=epsilon, step=step)), _pattern=first.pattern
+        )
+        for epsilon, step in cases
+    ]
 
 
 def with_ensemble(result):

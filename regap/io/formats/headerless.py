@@ -36,11 +36,13 @@ def open_array(request: Request) -> Stored:
     stored.notes.append(f"Read the file as {layout}, with the last axis running fastest.")
     if request.role == "pattern" and _looks_swapped(_middle(request, layout)):
         other = layout._replace(dtype=layout.dtype.newbyteorder())
-        doubt = f"The byte order looks wrong: try --raw '{other}'."
+        remedy = f"try --raw '{other}'"
         if layout.dtype.kind == "f":
-            raise Refusal(f"its values are no intensities as {layout}. {doubt}")
+            raise Refusal(
+                f"as {layout} it holds no intensities. For the other byte order, {remedy}."
+            )
         # Small counts in the wrong order look like true multiples of 256, so this is no proof.
-        stored.warnings.append(doubt)
+        stored.warnings.append(f"The byte order looks wrong: {remedy}.")
     return stored
 
 
