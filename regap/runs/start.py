@@ -158,7 +158,8 @@ def resumed(
         return start
     is_over = earlier.status not in ("interrupted", "budget") and earlier.uniqueness != "unchecked"
     is_settled = earlier._check.is_complete if earlier._check else is_over
-    is_settled &= earlier.options["epsilon"] == earlier.options["search"] == "auto"
+    aims = ("epsilon", "search", "divergence", "model_error")
+    is_settled &= all(earlier.options.get(name) == getattr(method, name) for name in aims)
     is_settled &= set(start.model.names) == set(earlier.model) >= set(method.asked_terms)
     check, is_final = earlier._check if method.checks else None, earlier.status == "interior"
     return start._replace(check=check, is_settled=is_settled, is_final=is_settled and is_final)
@@ -168,7 +169,12 @@ def _with_terms(plain: Start, earlier: Result, terms: set[str]) -> list[Start]:
     """One for each model that has the stored values."""
     assert earlier._fitted and plain.model and plain.support
     values = {name: each for name, each in earlier._fitted.terms.items() if name in terms}
-    model, finer = restored_model(plain.model, values, plain.support), earlier._fitted.object
+    try:
+        model, finer = restored_model(plain.model, values, plain.support), earlier._fitted.object
+    except (ValueError, IndexError):
+        raise InputError(
+            "The terms of the start do not match its pattern. Give --model coherent to drop them."
+        ) from None
     if finer is not None and finer.shape == model.grid and finer.any():
         plain = Start(finer, SupportSet(finer != 0, plain.support.kind))
     return [plain._replace(model=each) for each in (model, *model.alternatives())]

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+import regap
 from regap.errors import RunError
 from regap.io.result_reading import read_results
 from regap.runs.solving import many
@@ -117,3 +118,11 @@ def test_an_endless_sweep_is_refused_by_a_limit(folder, options):
     outcome = run(f"sweep pattern.npy {options} -o out.h5")
     assert (outcome.exit_code, "limit" in outcome.stderr) == (2, True)
     assert len(outcome.stderr) < 400
+
+
+@pytest.mark.parametrize("command", ["reconstruct", "sweep", "batch"])
+def test_every_command_refuses_the_same_conflict_before_any_work(command, tmp_path):
+    arguments = [["missing.npy"], tmp_path / "out"] if command == "batch" else ["missing.npy"]
+    step = ["surface", "exact"] if command == "sweep" else "exact"
+    with pytest.raises(regap.InputError, match="--step exact cannot be taken under blur"):
+        getattr(regap, command)(*arguments, model="blur", step=step)

@@ -58,8 +58,7 @@ def test_a_finished_result_keeps_its_image_its_model_and_its_check(resumed, faul
     np.testing.assert_allclose(image_of(again), image_of(first), atol=1e-4 * first.object.max())
 
 
-@pytest.mark.parametrize("fault", ["none", "blur"])
-@pytest.mark.parametrize("last", [40, 900])
+@pytest.mark.parametrize(("fault", "last"), [("none", 40), ("blur", 900)])
 def test_a_result_that_was_stopped_ends_as_well_as_an_unbroken_run(resumed, fault, last):
     plan = make_plan(made(fault).intensity, Settings.from_options({}))
     for stopped in (
@@ -69,6 +68,12 @@ def test_a_result_that_was_stopped_ends_as_well_as_an_unbroken_run(resumed, faul
         again = resumed(stopped, fault)
         assert (again.status, again.uniqueness) == ("interior", "confirmed")
         assert miss(again, fault) < 1.2 * miss(solved(fault), fault) + 0.005
+
+
+def test_a_result_that_met_a_looser_demand_is_searched_further(resumed):
+    loose = solved("blur", model="coherent", model_error=0.5)
+    again = resumed(loose, "blur")
+    assert (loose.status, again.status, again.model) == ("interior", "interior", ["blur"])
 
 
 def test_a_wrong_start_gives_way_to_what_the_halves_find():

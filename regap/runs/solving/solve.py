@@ -137,12 +137,8 @@ def _stages(plan: Plan, goal: Goal) -> tuple[Stage, ...]:
     if goal.recipe:
         return (Stage.START, Stage.CALIBRATE, *(Stage.SETTLE,) * goal.polishes, Stage.PROVE, *check)
     if not goal.polishes:
-        return (
-            Stage.CALIBRATE,
-            Stage.PROVE,
-            *(Stage.WHOLE, Stage.PROVE) * plan.may_search,
-            *check,
-        )
+        after_a_stall = (Stage.WHOLE, Stage.PROVE) * plan.may_search
+        return (Stage.CALIBRATE, Stage.PROVE, *after_a_stall, *check)
     has_halves = start is not None and start.check is not None
     search = Stage.HALVES if has_halves or (check and affords_a_check(goal.budget)) else Stage.WHOLE
     first = (Stage.START, Stage.CALIBRATE) if start and not has_halves else ()
