@@ -42,7 +42,9 @@ SPOILED = [
     *("fine object", "blur 0.7, 1e7 photons", "blur 0.8 x 0.3", "background, halo", "offset 0.35"),
     *("background, pedestal 300", "two: blur, fine", "two: blur, halo", "wrong: support too small"),
     *("frames, flicker 25%", "frames, attenuator", "gain 25%", "two: gain, flicker"),
+    "strong blur",
 ]
+ROWS = faults.ROWS | {"strong blur": faults.Row(SMALL, ("blur",), (faults.gaussian(1.0, 1.0),))}
 MEASURED = {
     "coffee-cup/intensity.tif": {},
     "virus-shot/pattern.bin": {"raw": "float64:123x123", "mask": DATA / "virus-shot/pat_mask.npy"},
@@ -174,7 +176,7 @@ def made(case) -> tuple[np.ndarray | None, object, dict]:
     if case in MEASURED:
         return None, DATA / case, MEASURED[case]
     if case in SPOILED:
-        row = faults.ROWS[case]
+        row = ROWS[case]
         row = row._replace(grid=SMALL if len(row.grid) == 2 else CUBE, photons=row.photons / 2.5)
         return faults.make(row, 3000 + SPOILED.index(case))
     return make_case(case)[:3]
