@@ -202,10 +202,9 @@ def solved(case, names: tuple[str, ...] = (), seed: int = 0, traced: bool = Fals
 def is_affected(case, base: Outcome, name: str) -> bool:
     """What concerns the terms is tried on spoiled cases, and the rest on plain ones."""
     place = ablations()[name].place
-    of_terms = any(word in each for each in base.called if place in each for word in OF_TERMS)
-    of_terms &= place != "search"
-    is_called = any(place in each for each in base.called)
-    return is_called and (case in MEASURED or (case in SPOILED) == of_terms)
+    files = [each.partition(":")[0] for each in base.called if place in each]
+    of_terms = place != "search" and any(word in file for file in files for word in OF_TERMS)
+    return bool(files) and (case in MEASURED or (case in SPOILED) == of_terms)
 
 
 def show(title: str, before: list[Outcome], after: list[Outcome]) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array
-from regap.imaging.alignment import align, aligned_mean, disagreement, on_one_grid
+from regap.imaging.alignment import align, align_cut, aligned_mean, disagreement, on_one_grid
 from regap.imaging.pattern import Pattern
 from regap.result import LARGE_MISFIT, ShellCorrelation
 from regap.search.candidate import ALIKE, Candidate
@@ -65,16 +65,22 @@ def check(
     band = np.divide(pattern.shape, found.support.grid)
     first, second = on_one_grid(halves[0].point, halves[1].point)
     second = align(second, first)
+    mean = (first + second) / 2
+    image = align_cut(found.point, mean)
     predicted = expected() if misfit > 1 else None
     error = error_estimate(found, halves, band)
     least = BEYOND_CHANCE if misfit > LARGE_MISFIT and 2 * error > ALIKE else 0.0
 
     def period(voxel: Array, direction: int | None = None) -> tuple[float | None, ShellCorrelation]:
-        """Where the halves cease to agree, or the object to explain the pattern."""
+        """Where the halves cease to agree, or the image to match them or to explain the pattern."""
         shells = Shells.of(first.shape, voxel * band[:, None], tuple(band), direction)
         curve = resolution.shell_correlation(first, second, shells)
         curve = ShellCorrelation(curve.frequency, curve.correlation, curve.threshold.clip(least))
-        periods = [resolution.full_period(curve.frequency, curve.correlation - curve.threshold)]
+        own = resolution.shell_correlation(image, mean, shells).correlation
+        periods = [
+            resolution.full_period(curve.frequency, each - curve.threshold)
+            for each in (curve.correlation, own)
+        ]
         if predicted is not None:
             shells = Shells.of(pattern.shape, voxel, None, direction)
             margin = resolution.explained(predicted, pattern, shells, misfit)

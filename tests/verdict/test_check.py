@@ -6,6 +6,10 @@ import scipy.ndimage
 
 import regap
 from regap.imaging.alignment import aligned_error
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from regap.search.candidate import Candidate
+from regap.verdict.check import check
 from tests import oracle
 
 
@@ -78,3 +82,11 @@ def test_the_threads_do_not_change_the_verdict():
     one, two = (regap.reconstruct(made.intensity, threads=count) for count in (1, 2))
     np.testing.assert_array_equal(one.object, two.object)
     assert one.error_estimate == two.error_estimate
+
+
+def test_the_resolution_is_that_of_the_image_and_not_only_of_its_halves():
+    support = SupportSet(np.ones((24, 24), bool), "real", (64, 64))
+    agreed, other = (Candidate(support, x) for x in np.random.default_rng(0).random((2, 24, 24)))
+    pattern = Pattern(np.ones((64, 64)), np.ones((64, 64), bool), (32, 32))
+    assert check(agreed, (agreed, agreed), pattern, None, misfit=1).pixels < 2.1
+    assert check(other, (agreed, agreed), pattern, None, misfit=1).pixels > 8
