@@ -86,7 +86,8 @@ def test_the_threads_do_not_change_the_verdict():
 
 def test_the_resolution_is_that_of_the_image_and_not_only_of_its_halves():
     support = SupportSet(np.ones((24, 24), bool), "real", (64, 64))
-    agreed, other = (Candidate(support, x) for x in np.random.default_rng(0).random((2, 24, 24)))
+    images = np.random.default_rng(0).normal(size=(2, 24, 24))
+    agreed, other = (Candidate(support, each) for each in images)
     pattern = Pattern(np.ones((64, 64)), np.ones((64, 64), bool), (32, 32))
     assert check(agreed, (agreed, agreed), pattern, None, misfit=1).pixels < 2.1
     assert check(other, (agreed, agreed), pattern, None, misfit=1).pixels > 8
