@@ -26,6 +26,7 @@ from benchmarks.answers import image_of
 from benchmarks.cases import designs, error, make_case
 from benchmarks.solving import UNAIDED, UNDERSTATED, WRONG
 from benchmarks.specimens import PHASES
+from regap.instrument.terms import background
 from regap.search import calibration, policy, recipes, shrinkwrap
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -78,11 +79,18 @@ class Outcome(NamedTuple):
     called: frozenset[str] = frozenset()
 
 
+def assigned(module) -> set[str]:
+    """The names that it defines at its top level."""
+    lines = Path(module.__file__).read_text("utf-8").splitlines()
+    return {name for line in lines if " = " in line for name in line.split(" = ")[0].split(", ")}
+
+
 def setting(module, name, value):
     """Patches it there, and wherever it was imported from there."""
     users = (each for key, each in sys.modules.items() if key.startswith("regap.search"))
     old = getattr(module, name)
-    same = {module, *(each for each in users if vars(each).get(name, users) is old)}
+    same = {each for each in users if vars(each).get(name, users) is old}
+    same = {module, *(each for each in same if name not in assigned(each))}
     return [mock.patch.object(each, name, value) for each in same]
 
 
@@ -108,10 +116,8 @@ def numbers() -> Iterator[tuple[str, Ablation]]:
     for package in map(importlib.import_module, PACKAGES):
         for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
             module = importlib.import_module(found.name)
-            source = Path(module.__file__).read_text("utf-8").splitlines()
-            own = {n for line in source if " = " in line for n in line.split(" = ")[0].split(", ")}
             for name, value in vars(module).items():
-                if name in own - NOT_TUNED and type(value) in (int, float):
+                if name in assigned(module) - NOT_TUNED and type(value) in (int, float):
                     place = found.name.removeprefix("regap.").removeprefix("instrument.")
                     title = f"{place.split('.')[-1]}.{name} {value:g} to {halved(value):g}"
                     yield title, Ablation(place, partial(setting, module, name, halved(value)))
@@ -188,6 +194,7 @@ def solved(case, names: tuple[str, ...] = (), seed: int = 0, traced: bool = Fals
         for name in names:
             for patch in ablations()[name].patches():
                 stack.enter_context(patch)
+        background._splines.cache_clear()
         sys.settrace((lambda frame, *_: called.add(frame.f_code)) if traced else None)
         result = regap.reconstruct(pattern, threads=1, seed=seed, **options)
         sys.settrace(None)
