@@ -32,6 +32,12 @@ def percent_text(share: float) -> str:
     return f"{percent:.0f}%" if percent >= 9.95 else f"{percent:.2g}%"
 
 
+def object_dtype(precision: str, real: bool) -> np.dtype[Any]:
+    """`precision` is "single" or "double"."""
+    number = np.float32 if precision == "single" else np.float64
+    return np.result_type(number, np.float32 if real else np.complex64)
+
+
 def other_axes(array: Array, axis: int) -> tuple[int, ...]:
     """The axes to reduce over for a profile along `axis`."""
     return tuple(other for other in range(array.ndim) if other != axis)

@@ -7,7 +7,7 @@ from regap.arrays import Array
 from regap.detector.grid import point_text
 from regap.detector.remarks import Remarks, pixels
 from regap.detector.screening import ALIEN, FRAMES, HOT, SHADOW, UNLIKE, ZEROS, Suspects
-from regap.imaging.pixels import Window
+from regap.imaging.support import Window
 
 NAMED = 5
 """The most frames or spots that a sentence lists."""

@@ -9,7 +9,8 @@ import scipy
 from regap.arrays import Array
 from regap.detector import spots, zeros
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import Window, faint_level, mates, recentred, window_shape
+from regap.imaging.pixels import faint_level, mates, recentred, window_shape
+from regap.imaging.support import Window
 from regap.instrument.redundancy import white_noise
 
 FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE = range(1, 7)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regap.arrays import Array
+from regap.arrays import Array, object_dtype
 from regap.feasibility.certificate import certify_moduli
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.moduli import ModulusPosition, Passes, Targets
@@ -45,7 +45,7 @@ class ModulusSet:
         self.expected_steps = expected_steps
         self.pattern, self.divergence, self.real = pattern, divergence, real
         self.float_type: type = np.float32 if precision == "single" else np.float64
-        self.dtype = np.result_type(self.float_type, np.float32 if real else np.complex64)
+        self.dtype = object_dtype(precision, real)
         self.rounding = float(np.finfo(self.dtype).eps)
         self.unit = 2.0 ** math.frexp(math.sqrt(pattern.intensity.max()))[1]
         self._divergence_unit = self.unit**divergence.degree

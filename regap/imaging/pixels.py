@@ -6,8 +6,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape, chunks
-
-Window = tuple[slice, ...]
+from regap.imaging.support import Window
 
 SLAB = 1 << 17
 """Pixels."""

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from regap.arrays import Array, chunks, inner
+from regap.arrays import Array, chunks, inner, object_dtype
 from regap.feasibility.certificate import certify_moduli
 from regap.feasibility.divergences import Divergence
 from regap.feasibility.sets import Certificate, Move
@@ -61,7 +61,7 @@ class ModelledSet:
         self.grid, self.unit, self.threads = model.grid, model.unit, threads
         self._options = (precision, threads, expected_steps)
         self.float_type: type = np.float32 if precision == "single" else np.float64
-        self.dtype = np.result_type(self.float_type, np.float32 if real else np.complex64)
+        self.dtype = object_dtype(precision, real)
         self.rounding = float(np.finfo(self.dtype).eps)
         self._gap_unit = self.unit / math.sqrt(math.prod(self.grid))
         self._divergence_unit = self.unit**divergence.degree

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from regap import limits
+from regap.arrays import object_dtype
 from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.steps import StepRule
@@ -91,8 +92,7 @@ class Plan:
     @property
     def dtype(self) -> np.dtype:
         """Of the object."""
-        number = np.float32 if self.method.precision == "single" else np.float64
-        return np.result_type(number, np.float32 if self.is_real else np.complex64)
+        return object_dtype(self.method.precision, self.is_real)
 
     @property
     def optional_terms(self) -> tuple[str, ...]:

@@ -40,12 +40,8 @@ class Run(NamedTuple):
 def judge(
     plan: Plan, state: State, workspace: Workspace, log: Log, stop: Stop, began: float
 ) -> Run:
-    found, pattern, noise, measure = (
-        state.findings,
-        plan.pattern,
-        plan.noise,
-        workspace.divergence,
-    )
+    found, measure = state.findings, workspace.divergence
+    pattern, noise = plan.pattern, plan.noise
     assert found.outcome is not None
     model, best, (ending, point, divergence, radius) = found.model, found.best, found.outcome.stop
     modulus = workspace.proving_set(model, state.has_searched)
@@ -74,13 +70,15 @@ def judge(
     model_error = diagnosis = None
     if noise:
         model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
-        if divergence > epsilon and wants_image and not state.interrupted:
+        is_unexplained = divergence > epsilon and wants_image and not state.interrupted
+        diagnosis = pattern.diagnosis if is_unexplained else None
+        if is_unexplained and not diagnosis:
             expected = (
                 fitted.expected if fitted else model.expected(point, 1, pattern.intensity.dtype)
             )
             is_free = workspace.check_region.shrinkwrap and not plan.first.bounded
             twice = bool(is_free and comparison and comparison.agrees)
-            diagnosis = pattern.diagnosis or diagnose(pattern, expected, noise, plan.is_real, twice)
+            diagnosis = diagnose(pattern, expected, noise, plan.is_real, twice)
     rows, own = log.rows[: state.spent], _on_the_patterns_grid(best.support, plan)
     floor = modulus.floor if fitted else plan.floor
     result = Result(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regap.advice import FITTING
 from regap.arrays import Array
 from regap.feasibility.stopping import Ending
 from regap.instrument.model import Model
@@ -16,7 +17,6 @@ from regap.verdict.decision import Comparison, Evidence
 from regap.verdict.ensemble import PhaseAverage, distance_of
 from regap.verdict.resolution import voxel_of
 
-FITTING = ("interior", "boundary", "underdetermined")
 GOOD_WITHIN = 1.5
 """A good start's score, less the floor, is at most this many times the best's."""
 SAME_IMAGE = 0.999
