@@ -32,8 +32,6 @@ POOR = 1.3
 """A misfit that noise cannot explain, even in an object from half of the counts."""
 LOOSE = 0.9
 """A support is worth tightening if the object needs less than this share of it."""
-PLAIN = 1.5
-"""A gain or a beam whose removal raises the misfit this many times needs no second trial."""
 
 
 @dataclass
@@ -133,8 +131,6 @@ class Calibration:
             if term.name in self.asked:
                 continue
             plain = trials.fit(fit.model.without(term.name), fit.support, fit.point)
-            if term.scales and trials.misfit(plain) > PLAIN * trials.misfit(fit):
-                continue
             if trials.affordable:
                 plain = trials.held_out_fit(plain)
                 fit, is_held_out = fit if is_held_out else trials.held_out_fit(fit), True

@@ -13,7 +13,7 @@ class Strategy(NamedTuple):
 
     support: Literal["first", "best"]
     """The one that the run began with, or that of the best candidate so far."""
-    start: Literal["random", "best", "twin"]
+    start: Literal["random", "best"]
     recipe: Recipe
     level: tuple[float, float] = (0.3, 0.035)
     """As a share of the object's typical value."""
@@ -31,14 +31,12 @@ SHAKING = recipe(f"hio:120:0.7,{COOLING}")
 PARTING = recipe("raar:50:0.995,hio:190:0.9,raar:30:0.97,raar:30:0.9,raar:20:0.75")
 
 FRESH = Strategy("first", "random", ROAMING)
-TIGHT = Strategy("first", "random", ROAMING, level=(0.45, 0.07), pooled=True)
 FEEDBACK = Strategy("first", "random", PARTING, level=(0.2, 0.05))
 FIRM = Strategy("first", "random", PARTING, level=(0.3, 0.08))
 RESEED = Strategy("best", "random", SHAKING, level=(0.08, 0.025))
 LOOSE = Strategy("best", "random", SHAKING, level=(0.04, 0.012))
 SHAKE = Strategy("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Strategy("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
-TWIN = Strategy("best", "twin", ROAMING, level=(0.2, 0.04), pooled=True)
 
 POLISH = (Prior(3, 0.5, 0.05), Prior(1, 0, 0))
 """The prior of each round of widening, refining and trimming a support."""
@@ -63,7 +61,7 @@ def pooled(strategy: Strategy) -> Strategy:
 
 
 PLANE = Schedule(
-    (FRESH, RESEED, FIRM, SQUEEZE, pooled(FRESH), pooled(RESEED), pooled(FIRM), TWIN, TIGHT),
+    (FRESH, RESEED, FIRM, SQUEEZE, pooled(FRESH), pooled(RESEED), pooled(FIRM)),
     (RESEED, SHAKE, RESEED, FRESH),
     (RESEED, SHAKE, LOOSE) * 3,
     patience=12,
@@ -71,7 +69,7 @@ PLANE = Schedule(
     effort=1.0,
 )
 VOLUME = Schedule(
-    (FEEDBACK, RESEED, FRESH, pooled(RESEED), pooled(FEEDBACK), TWIN),
+    (FEEDBACK, RESEED, FRESH, pooled(RESEED), pooled(FEEDBACK)),
     (RESEED, FEEDBACK),
     (RESEED, RESEED),
     patience=6,

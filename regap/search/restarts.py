@@ -63,7 +63,7 @@ class Solver:
         if origin is None or strategy.start == "random":
             point = random_start(support, self.modulus.pattern, self.modulus.dtype, rng)
         else:
-            point = np.flip(origin.point).conj() if strategy.start == "twin" else origin.point
+            point = origin.point
         if effort is not None:
             strategy = strategy._replace(recipe=self._scaled(strategy.recipe, effort))
         found = self.follow(strategy, support, point, steering)
