@@ -5,7 +5,8 @@ import importlib
 import os
 import platform
 
-PARTS = ("solving", "faults", "resuming", "waiting", "iterations", "processes", "throughput")
+PARTS = ("solving", "faults", "bounds", "twins", "advice", "seeds", "resuming")
+PARTS += ("waiting", "iterations", "processes", "throughput")
 ON_REQUEST = ("ablate",)
 """These take an hour."""
 

@@ -164,7 +164,8 @@ def run(row: Row, seed: int, **more: object) -> tuple[regap.Result, float, float
 
 
 def main(count: int = 4, words: tuple[str, ...] = ("",), first_seed: int = FIRST_SEED) -> None:
-    print(f"{'':34}interior  named  under 3%  misjudged  median error  time ratio  terms kept")
+    columns = "interior  named  under 3%  misjudged  bounded  trusted  median error  time ratio"
+    print(f"{'':34}{columns}  terms kept")
     for name in ("blur 0.4", "clean, complex", "clean volume"):  # Compiles the kernels.
         run(ROWS[name], 0)
     for number, (name, row) in enumerate(ROWS.items()):
@@ -183,10 +184,12 @@ def main(count: int = 4, words: tuple[str, ...] = ("",), first_seed: int = FIRST
         )
         interior = sum(result.status == "interior" for result in results)
         named = sum(set(result.model) >= set(row.terms) for result in results)
+        bounded = sum(e <= r.error_bound for r, e in zip(results, errors, strict=True))
+        trusted = sum(result.trust == "trusted" for result in results)
         kept = Counter("+".join(result.model) or "none" for result in results)
         print(
             f"{name:34}{interior:5}/{objects:<3}{named:6}{sum(e < GOOD for e in errors):10}"
-            f"{misjudged:11}{np.median(errors):14.3f}{ratio:>12}  "
+            f"{misjudged:11}{bounded:9}{trusted:9}{np.median(errors):14.3f}{ratio:>12}  "
             + ", ".join(f"{terms} {times}" for terms, times in kept.most_common()),
             flush=True,
         )

@@ -99,7 +99,7 @@ def batch(
     Returns
     -------
     list of dict
-        For each pattern, in order, `Result.summary()` with "input", "frame", "output", "trust",
+        For each pattern, in order, `Result.summary()` with "input", "frame", "output",
         "skipped" and "error". A bad input raises nothing: its "status" is "failed".
 
     Raises
@@ -281,8 +281,8 @@ def reconstruct(
     Returns
     -------
     Result
-        The image as `object`, and the verdict on it as `status`, `uniqueness` and
-        `error_estimate`. A poor image is no error: read these, and `notes` and `warnings`.
+        The image as `object`, and the verdict on it as `trust`, `error_bound` and
+        `status`. A poor image is no error: read these, and `notes` and `warnings`.
 
     Other Parameters
     ----------------

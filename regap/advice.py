@@ -1,125 +1,79 @@
-"""The one thing to try next. Each advice stands beside the condition that makes it true."""
+"""The one thing to try next. Each advice stands beside the evidence that makes it true."""
 
-import math
+from typing import NamedTuple
 
-from regap.result import LARGE_MISFIT, Result
+from regap.result import FITTING, Result, is_loose
 
-FITTING = ("interior", "boundary", "underdetermined")
-LARGE_ERROR = 0.1
-"""Above this an image is not called good, however well it repeats."""
-
-Advice = list[tuple[bool, str]]
+MORE_ITERATIONS, ENOUGH_ITERATIONS = 4, 10_000
+"""A run that was cut short needs that many times its budget, and at least so many."""
 
 
-def is_loose(result: Result) -> bool:
-    """Whether the fit is well above the noise, so that the error estimate is a lower bound."""
-    return result.misfit is not None and result.misfit > LARGE_MISFIT
+class Advice(NamedTuple):
+    text: str
+    options: tuple[str, ...] = ()
+    """Words for the command line that should give a better image."""
 
 
-def allowance_text(result: Result) -> str:
-    """The model error, rounded up so that the fit passes with it."""
-    return f"{math.ceil(1000 * (result.model_error or 0)) / 10:g}%"
-
-
-def next_step(result: Result, trusted: bool) -> str:
-    if result.status == "interrupted":
-        return "Next: give the result as --start to carry on."
-    if result.diagnosis:
-        # A warning is about the data. A residual says little until the search has had its time.
-        cut_short = result.status == "budget" and result.uniqueness == "unchecked"
-        if cut_short and result.diagnosis not in result.warnings:
-            return f"{result.diagnosis.partition('. ')[0]}. {_first_true(_to_fit(result), result)}"
-        return result.diagnosis
-    if trusted:
-        return (
-            "Next: see whether the warnings matter."
-            if result.warnings
-            else "Nothing needs changing."
-        )
-    if result.status not in FITTING:
-        rows = _to_fit(result)
-    elif result.status == "underdetermined" or result.uniqueness == "contested":
-        rows = _to_pin_down(result)
-    else:
-        rows = _to_check(result) if result.uniqueness == "unchecked" else _to_improve(result)
-    return _first_true(rows, result)
-
-
-def _first_true(rows: Advice, result: Result) -> str:
-    return f"Next: {next(advice for applies, advice in _sampling(result) + rows if applies)}."
-
-
-def _sampling(result: Result) -> Advice:
-    """With under two measured pixels for each unknown, no amount of iterating helps."""
+def next_step(result: Result) -> Advice:
+    """The first row that applies: the user's options, then the data, then the dose."""
+    given = result.options
+    confirmed = result.uniqueness == "confirmed" and result.status != "underdetermined"
+    is_cut_short = result.status == "budget" and not confirmed
+    budget = given.get("max_iterations") or 0
+    more = max(MORE_ITERATIONS * budget, ENOUGH_ITERATIONS)
+    was_short = budget < ENOUGH_ITERATIONS
+    asked = given.get("check", False)
+    wants_check = given["epsilon"] == given["search"] == "auto" if asked is None else asked
     too_few = 2 * result._support.size > result.measured.sum()
-    return [
-        (too_few and not result.options["shrinkwrap"], "give a tighter --support"),
-        (too_few, "record the pattern with more oversampling, or mask less of it"),
-    ]
-
-
-def _to_fit(result: Result) -> Advice:
-    options, confirmed = result.options, result.uniqueness == "confirmed"
-    automatic = options["epsilon"] == "auto"
-    under_noise = result.noise_level is not None and result.epsilon < result.noise_level
-    allowance = allowance_text(result)
-    is_noisy = not is_loose(result) and (result.error_estimate or 0) > LARGE_ERROR
-    return [
+    loose = is_loose(result.misfit, result.misfit_bright)
+    is_unexplained = loose or result.status not in FITTING
+    found = Advice(result.diagnosis or "", tuple(result.suggested_options))
+    rows: list[tuple[object, Advice]] = [
+        (result.status == "interrupted", _next("give the result as --start to carry on")),
+        (result.trust == "trusted" and found.text, found),
+        (result.trust == "trusted" and result.warnings, _next("see whether the warnings matter")),
+        (result.trust == "trusted", Advice("Nothing needs changing.")),
+        (found.text in result.warnings, found),
+        (too_few and not given["shrinkwrap"], _next("give a tighter --support")),
+        (too_few, _next("record the pattern with more oversampling, or mask less of it")),
         (
-            not automatic and (result.epsilon <= result.floor or under_noise),
-            "use --epsilon auto, since noise keeps the fit above this epsilon",
+            given["epsilon"] != "auto",
+            _use("--epsilon auto", "goes on to the best image that the noise allows"),
         ),
-        (result.status == "budget" and not confirmed, "allow more --max-iterations"),
-        (result.epsilon < result.floor, "check --center, since the pattern is far from symmetric"),
-        (not automatic, "use --epsilon auto, which asks for no more than the noise allows"),
-        (options["search"] != "auto", "use --search auto, which gets out of a stall"),
-        (confirmed and is_noisy, "record more photons"),
-        (options.get("model") == "coherent", "use --model auto, which fits the instrument too"),
-        (options["support"] != "auto", "try --support auto, in case yours cuts the object off"),
-        (options["object"] in ("nonnegative", "real") and not confirmed, "try --object complex"),
         (
-            confirmed and bool(result.model_error),
-            f"accept it with --model-error {allowance}, if the intensities may be that far off",
+            given["search"] != "auto" and is_unexplained,
+            _use("--search auto", "gets out of a stall"),
         ),
-        (options["starts"] == 1, "search wider with --starts 8"),
-        (True, "look for a fault of the detector with regap inspect --plot"),
-    ]
-
-
-def _to_pin_down(result: Result) -> Advice:
-    options = result.options
-    return [
-        (result.intensity.ndim == 1, "record a 2-D pattern, since a line rarely fixes its object"),
-        (options["epsilon"] != "auto", "use --epsilon auto, which asks for the closest fair fit"),
-        (not options["shrinkwrap"], "tighten the support with --shrinkwrap"),
-        (options["support"] == "auto", "give the object's outline as --support, if you know it"),
-        (True, "record more photons"),
-    ]
-
-
-def _to_check(result: Result) -> Advice:
-    options = result.options
-    asked = options.get("check", False)
-    wanted = options["epsilon"] == options["search"] == "auto" if asked is None else asked
-    return [
-        (wanted, "allow more --max-iterations, so that the check can finish"),
+        ("--support" in found.options, found),
+        (is_cut_short and was_short, _use(f"--max-iterations {more}", "lets the search finish")),
+        (found.text, found),
         (
-            asked is None and options["search"] == "auto",
-            "use --epsilon auto, which goes on to the best image and checks it",
+            result.uniqueness == "unchecked" and wants_check,
+            _next("allow more --max-iterations, so that the check can finish"),
         ),
-        (True, "run it again with --check, which tests the image and estimates its error"),
-    ]
-
-
-def _to_improve(result: Result) -> Advice:
-    options, loose = result.options, is_loose(result)
-    return [
-        (options["epsilon"] != "auto", "use --epsilon auto, which goes on to the best image"),
         (
-            loose and options.get("model") == "coherent",
-            "use --model auto, to fit the instrument too",
+            result.uniqueness == "unchecked",
+            _next("run it again with --check, which tests the image and bounds its error"),
         ),
-        (loose, "look at the residual in the report, for what the model leaves out"),
-        (bool(result.warnings), "mend what the warnings name"),
-        (True, "record more photons"),
+        (
+            not confirmed and result.intensity.ndim == 1,
+            _next("record a 2-D pattern, since a line rarely fixes its object"),
+        ),
+        (loose, Advice("No cause of the misfit is known. The report shows the residual.")),
+        (
+            not confirmed and not given["shrinkwrap"],
+            _use("--shrinkwrap", "leaves the object less room"),
+        ),
+        (not confirmed, _next("record more photons, or give the object's outline as --support")),
+        (result.warnings, _next("mend what the warnings name")),
+        (True, _next("record more photons")),
     ]
+    return next(advice for applies, advice in rows if applies)
+
+
+def _next(deed: str) -> Advice:
+    return Advice(f"Next: {deed}.")
+
+
+def _use(options: str, effect: str) -> Advice:
+    return Advice(f"Next: use {options}, which {effect}.", tuple(options.split()))

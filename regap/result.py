@@ -1,15 +1,18 @@
 """What a reconstruction gives back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from regap.arrays import Array
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 
+FITTING = ("interior", "boundary", "underdetermined")
 LARGE_MISFIT = 1.5
 """Above this the model is wrong. Both halves share its fault, so their distance understates it."""
+GRADES = ((0.1, "trusted"), (0.25, "use with care"), (math.inf, "rough"))
+"""For an image that was found twice, by the bound on its error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,8 @@ class StoredCheck(NamedTuple):
     """Whether the result's object stems from a start, in which the halves had no part."""
     is_complete: bool
     """Whether a larger budget would have changed nothing."""
+    ambiguity: float = 0.0
+    """The distance between two objects that fitted as well as each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +133,38 @@ class Result:
     _bound: SupportSet | None = None
     """The support that the user gave."""
     _check: StoredCheck | None = None
+    error_bound: float | None = None
+    """An upper bound on the error, which also allows for what the model leaves unexplained."""
+    misfit_bright: float | None = None
+    """The misfit over the brightest pixels that together hold 90% of the photons."""
+    suggested_options: list[str] = field(default_factory=list)
+    """Words to add to the command for a better image; empty if none is known."""
+    _prtf: Array | None = None
+    """At the frequencies of `_shells`."""
+    _uncertainty: tuple[SupportSet, Array] | None = None
+    """A box, and `data_error` in it."""
+
+    @property
+    def trust(self) -> str:
+        """trusted, use with care, rough, unchecked, unfinished or not trusted."""
+        fits = self.status in FITTING
+        if self.status == "interrupted":
+            return "unfinished"
+        if self.status == "underdetermined" or self.uniqueness == "contested":
+            return "not trusted"
+        if self.uniqueness != "confirmed":
+            return "unchecked" if fits or self.epsilon == 0 else "not trusted"
+        if self.error_bound is not None:
+            return next(grade for most, grade in GRADES if self.error_bound <= most)
+        # A file from before the bound keeps the grade that it was given.
+        if (self.error_estimate or 0) > GRADES[0][0]:
+            return "rough"
+        return "trusted" if fits and not is_loose(self.misfit) else "use with care"
+
+    @property
+    def data_error(self) -> Array | None:
+        """The standard error of each pixel of `object`; None if the image is unchecked."""
+        return self._uncertainty[0].embed(self._uncertainty[1]) if self._uncertainty else None
 
     @property
     def model(self) -> list[str]:
@@ -175,7 +212,8 @@ class Result:
         """The scalars, as strict JSON can hold them."""
         names = "status iterations epsilon divergence floor radius rate noise_level seconds "
         names += "uniqueness error_estimate resolution_pixels resolution misfit model_error "
-        names += "model object_kind diagnosis backend"
+        names += "model object_kind diagnosis backend error_bound trust misfit_bright "
+        names += "suggested_options"
         summary = {name: getattr(self, name) for name in names.split()}
         summary |= {
             "step": self.options["step"],
@@ -198,6 +236,11 @@ class Result:
             f"Result(status={self.status!r}, iterations={self.iterations}, "
             f"divergence={self.divergence:.6g}, epsilon={self.epsilon:.6g})"
         )
+
+
+def is_loose(*misfits: float | None) -> bool:
+    """Whether the fit is well above the noise by any of these measures."""
+    return any(each is not None and each > LARGE_MISFIT for each in misfits)
 
 
 def strict_json(value: Any) -> Any:

@@ -1,12 +1,13 @@
 """The verdict in plain words, for the terminal and the report alike."""
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from regap.advice import FITTING, LARGE_ERROR, allowance_text, is_loose, next_step
+from regap.advice import next_step
 from regap.arrays import number_text, percent_text
-from regap.result import Result
+from regap.result import FITTING, Result, is_loose
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
 GRID_LIMIT = 2.1
@@ -27,6 +28,7 @@ UNCHECKED = Trust("unchecked", "doubtful", "The image is unchecked")
 UNFINISHED = Trust("unfinished", "doubtful", "The image is unfinished")
 UNTRUSTED = Trust("not trusted", "bad", "Do not trust this image")
 BEST_FIRST = (TRUSTED, WITH_CARE, ROUGH, UNCHECKED, UNFINISHED, UNTRUSTED)
+LEVELS = {each.label: each for each in BEST_FIRST}
 
 
 def length_text(metres: float) -> str:
@@ -44,54 +46,69 @@ def describe(result: Result) -> list[str]:
 
 
 def plain_words(result: Result) -> list[str]:
-    """Whether to trust the image; how wrong and how sharp it is; what to try next."""
-    level, reason = trust(result)
-    return [f"{level.opening}: {reason}.", _accuracy(result), next_step(result, level is TRUSTED)]
+    """Whether to trust the image, and how wrong it may be; why, and how sharp; what to try next."""
+    opening, reason = LEVELS[result.trust].opening, _reason(result)
+    if _is_bounded(result):
+        first = f"{opening}: its error is {error_text(result)}."
+        reason = f"{reason[0].upper()}{reason[1:]}. "
+    else:
+        first, reason = f"{opening}: {reason}.", ""
+    return [first, reason + _accuracy(result), next_step(result).text]
 
 
-def trust(result: Result) -> tuple[Trust, str]:
-    """How far the image can be believed, and why. The first row that applies decides."""
-    fits, confirmed = result.status in FITTING, result.uniqueness == "confirmed"
-    contested = result.uniqueness == "contested"
-    fit, sound = _fit(result), fits and not is_loose(result)
-    repeats = "independent runs found it again"
-    rough = f"{repeats}, but with a large error" + ("" if sound else f", and it {fit}")
+def _reason(result: Result) -> str:
+    """The first row that applies."""
+    fits, contested, fit = result.status in FITTING, result.uniqueness == "contested", _fit(result)
+    link = "and" if fit == "fits the data" else "though"
     rows = [
-        (result.status == "interrupted", UNFINISHED, "the run was interrupted"),
-        (contested and fits, UNTRUSTED, "a clearly different one fits the data as well"),
-        (contested, UNTRUSTED, f"it {fit}, and independent runs gave clearly different ones"),
-        (result.status == "underdetermined", UNTRUSTED, "the data leave too much of it open"),
-        (not confirmed and fits, UNCHECKED, f"it {fit}, but a different one may fit as well"),
-        (
-            not confirmed and result.epsilon == 0,
-            UNCHECKED,
-            "epsilon 0 sets no test that it can pass",
-        ),
-        (not confirmed, UNTRUSTED, f"it {fit}, and it is unchecked"),
-        ((result.error_estimate or 0) > LARGE_ERROR, ROUGH, rough),
-        (not sound, WITH_CARE, f"{repeats}, but it {fit}"),
-        (True, TRUSTED, f"it {fit}, and {repeats}"),
+        (result.status == "interrupted", "the run was interrupted"),
+        (contested and fits, "a clearly different one fits the data as well"),
+        (contested, f"it {fit}, and independent runs gave clearly different ones"),
+        (result.status == "underdetermined", "the data leave too much of it open"),
+        (result.uniqueness == "confirmed", f"independent runs found it again, {link} it {fit}"),
+        (fits, f"it {fit}, but a different one may fit as well"),
+        (result.epsilon == 0, "epsilon 0 sets no test that it can pass"),
+        (True, f"it {fit}, and it is unchecked"),
     ]
-    return next((level, reason) for applies, level, reason in rows if applies)
+    return next(reason for applies, reason in rows if applies)
 
 
 def _fit(result: Result) -> str:
-    if is_loose(result) and (result.status in FITTING or result.epsilon == 0):
+    loose = is_loose(result.misfit, result.misfit_bright)
+    if loose and (result.status in FITTING or result.epsilon == 0):
         return "fits the data less well than their noise allows"
     if result.status in FITTING:
         return "fits the data"
     if result.options["epsilon"] != "auto":
         return "does not fit the data to within the epsilon that you gave"
-    nearly = result.misfit is not None and not is_loose(result)
+    nearly = result.misfit is not None and not loose
     return f"does not {'quite ' * nearly}fit the data to within their noise"
 
 
 def error_text(result: Result) -> str:
-    """Empty if there is no estimate."""
+    """The bound where it holds, and else the estimate. Empty if there is neither."""
+    return (
+        f"at most {_rounded_up(result.error_bound or 0)}"
+        if _is_bounded(result)
+        else _estimate(result)
+    )
+
+
+def _is_bounded(result: Result) -> bool:
+    return result.error_bound is not None and LEVELS[result.trust] in (TRUSTED, WITH_CARE, ROUGH)
+
+
+def _estimate(result: Result) -> str:
     if result.error_estimate is None:
         return ""
-    understated = is_loose(result) or result.uniqueness == "contested"
+    understated = is_loose(result.misfit) or result.uniqueness == "contested"
     return f"{'at least' if understated else 'about'} {percent_text(result.error_estimate)}"
+
+
+def _rounded_up(share: float) -> str:
+    """To two figures."""
+    step = 10.0 ** (math.floor(math.log10(share or 1)) - 1)
+    return percent_text(math.ceil(share / step - 1e-9) * step)
 
 
 def resolution_text(pixels: float | None, metres: float | None) -> str:
@@ -103,21 +120,19 @@ def resolution_text(pixels: float | None, metres: float | None) -> str:
 
 def _accuracy(result: Result) -> str:
     error, sharpness = (
-        error_text(result),
+        _estimate(result),
         resolution_text(result.resolution_pixels, result.resolution),
     )
     if not (error or sharpness):
         return "There is no estimate of its error or its resolution."
-    if sharpness and (is_loose(result) or result.uniqueness != "confirmed"):
+    if sharpness and result.uniqueness != "confirmed":
         sharpness = f"at best {sharpness}"
     elif 0 < (result.resolution_pixels or 0) < GRID_LIMIT:
-        sharpness += ", the limit of the grid"
-    line = f"Its error is {error or 'unknown'}, and its resolution is {sharpness or 'unknown'}."
+        sharpness += f", the limit of the {'crop' if result.options.get('crop') else 'detector'}"
+    line = f"Its resolution is {sharpness or 'unknown'}."
     if result.resolution_xyz and np.isfinite(result.resolution_xyz).all():
         line += f" Along x, y and z that is {', '.join(map(length_text, result.resolution_xyz))}."
-    if error and is_loose(result):
-        line += " The error is a lower bound, since the fit is poor."
-    return line
+    return line if error_text(result) != error else f"Its error is {error or 'unknown'}. {line}"
 
 
 def fitted_terms(result: Result) -> list[str]:
@@ -132,6 +147,7 @@ def paper_numbers(result: Result) -> list[str]:
         _meaning(result),
         _paper_steps(result),
         _misfit(result),
+        _errors(result),
         _starts(result),
     ]
     return [line for line in lines if line]
@@ -170,10 +186,25 @@ def _misfit(result: Result) -> str:
         misfit = result.divergence / result.noise_level
     if misfit is None:
         return ""
-    line = f"Misfit: the divergence is {number_text(misfit, 3)} times the noise level."
+    line = f"Misfit: the divergence is {number_text(misfit, 3)} times the noise level"
+    bright = result.misfit_bright
+    line += "." if bright is None else f", and {number_text(bright, 3)} times on the bright pixels."
     if result.model_error:
-        line += f" It would fit with a model error of {allowance_text(result)}."
+        line += (
+            f" It would fit with a model error of {math.ceil(1000 * result.model_error) / 10:g}%."
+        )
     return line
+
+
+def _errors(result: Result) -> str:
+    estimate = result.error_estimate or 0
+    if not _is_bounded(result):
+        return ""
+    line = f"The two halves of the counts put the error at {percent_text(estimate)}."
+    if result._check and result._check.ambiguity > estimate:
+        apart = percent_text(result._check.ambiguity)
+        line += f" A partial twin, {apart} away, fits as well; the more even density was taken."
+    return f"{line} The bound also allows for what the fit leaves unexplained."
 
 
 def _starts(result: Result) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from regap.cli.options import Output
+from regap.result import FITTING
 from regap.runs.interrupts import Interruption
 
 FAILED, MISSED = 1, 3
@@ -30,7 +31,12 @@ def shortfall(summary: Summary, output: Output) -> str | None:
         return f"the image is {uniqueness}"
     if estimate is None:
         return "the image has no error estimate"
-    return None if estimate < output.max_error else f"the estimated error is {100 * estimate:.3g}%"
+    if estimate >= output.max_error:
+        return f"the estimated error is {100 * estimate:.3g}%"
+    bound = summary.get("error_bound") or 0
+    if summary["status"] not in FITTING and bound >= output.max_error:
+        return f"the image does not fit, and its error may be {100 * bound:.3g}%"
+    return None
 
 
 def shortfalls(summaries: list[dict[str, Any]], output: Output) -> list[str]:

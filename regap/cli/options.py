@@ -33,7 +33,8 @@ class Output(OptionGroup):
         False, values.flag, "", "Exit 3 unless the object fits the data (interior or boundary).")
     max_error: float | None = option(
         None, values.share, "SHARE",
-        "Exit 3 unless the image is confirmed and its estimated error is under this, such as 5%.")
+        "Exit 3 unless the image is confirmed and its estimated error is under this, such as 5%. "
+        "If it does not fit, the bound on its error must be.")
     json: bool = option(False, values.flag, "", "Print only JSON on stdout.")
     quiet: bool = option(False, values.flag, "", "Print only warnings and errors.")
 

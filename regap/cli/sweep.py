@@ -18,11 +18,10 @@ from regap.runs.provenance import input_files
 from regap.runs.solving.many import solve_all
 from regap.runs.solving.sweep import Series, plan_series
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
-from regap.wording import trust
 
 COLUMNS = ("entry", "epsilon", "step", "trust", "status", "iterations", "divergence")
 WHERE_KNOWN = (
-    *("radius", "misfit", "error_estimate", "resolution_pixels"),
+    *("radius", "misfit", "error_estimate", "error_bound", "resolution_pixels"),
     *("good_starts", "agreement"),
 )
 
@@ -66,9 +65,7 @@ def sweep(**given: Any) -> None:
             path = claim.destination()
             write_results(path, results, console.command_line())
             summaries = [
-                {"entry": number}
-                | result.summary()
-                | {"trust": trust(result)[0].label, "output": str(path)}
+                {"entry": number} | result.summary() | {"output": str(path)}
                 for number, result in enumerate(results, 1)
             ]
             console.announce((), exits.shortfalls(summaries, output), output)

@@ -52,10 +52,10 @@ def crystal_from(
 
 def _doubts(result: Result, values: Array) -> list[str]:
     doubts = []
-    if result.uniqueness != "confirmed" or result.status != "interior":
+    if result.trust != "trusted":
         doubts.append(
-            f"The reconstruction is {result.status} and {result.uniqueness}, so it is not fully "
-            "trusted. Read its verdict, with regap inspect, before you rely on this strain."
+            f'The verdict on the reconstruction is "{result.trust}". Read it, with regap inspect, '
+            "before you rely on this strain."
         )
     if result.object_kind != "complex":
         doubts.append("The object was made real, so it shows no strain. Use --object complex.")

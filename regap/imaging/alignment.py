@@ -32,6 +32,12 @@ def aligned_error(image: Array, reference: Array) -> float:
     return norm(align(image, reference) - reference) / norm(reference)
 
 
+def twin_distance(image: Array) -> float:
+    """The aligned relative distance of an object, cut down to its support, from its twin."""
+    spectrum = scipy.fft.fftn(on_one_grid(image, image)[0] / (norm(image) or 1))
+    return float(np.sqrt(max(2 - 2 * abs(_peak(spectrum**2)[0]) / spectrum.size, 0)))
+
+
 def _peak(cross: Array) -> tuple[complex, Array]:
     """The largest value of the correlation with this spectrum, and where it lies."""
     coarse = np.abs(scipy.fft.ifftn(cross))

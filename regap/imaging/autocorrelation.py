@@ -26,6 +26,14 @@ def support_from_data(pattern: Pattern, kind: str) -> SupportSet:
     return SupportSet(half_box(autocorrelation_support(pattern)), kind)
 
 
+def is_wider(pattern: Pattern, support: SupportSet) -> bool:
+    """Whether the autocorrelation reaches further than that of any object on this support."""
+    extent = bounding_box(without_specks(autocorrelation_support(pattern)))
+    spans = zip(extent, support.inside.shape, strict=True)
+    # The envelope's blur adds about two pixels on either side.
+    return any(span.stop - span.start > 2 * width + 4 for span, width in spans)
+
+
 def half_box(autocorrelation: Array) -> Array:
     """A centred box a little over half as wide as the autocorrelation, so the object fits in it."""
     extent = bounding_box(without_specks(autocorrelation))

@@ -1,5 +1,6 @@
 """A diffraction pattern that is ready to be solved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,10 @@ class Pattern:
         """Whether both give the solver the same numbers."""
         names = ("intensity", "measured", "center", "weight", "offset")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    def weights(self, part: Callable[[Array], Array]) -> Array | None:
+        """`weight` on a part of the grid."""
+        return None if self.weight is None else part(np.broadcast_to(self.weight, self.shape))
 
     def recorded(self) -> Array:
         """The values whose statistics are the detector's."""

@@ -1,5 +1,6 @@
 """The constraint C: zero off the support, and non-negative, real or complex on it."""
 
+import copy
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,6 +17,9 @@ Window = tuple[slice, ...]
 
 class SupportSet:
     """A point of this set is the part of the object inside the support's bounding box."""
+
+    ceiling = math.inf
+    """The largest modulus. Only a search sets one."""
 
     def __init__(
         self, mask: Array, kind: str, grid: Shape | None = None, corner: Shape | None = None
@@ -47,15 +51,24 @@ class SupportSet:
         """How many real numbers an object on it has."""
         return self.size * (2 if self.kind == "complex" else 1)
 
+    def capped(self, ceiling: float) -> "SupportSet":
+        capped = copy.copy(self)
+        capped.ceiling = ceiling
+        return capped
+
     def hardened(self) -> "SupportSet":
+        """Without its taper or its ceiling."""
         corner = tuple(span.start for span in self.window)
-        return SupportSet(self.inside, self.kind, self.grid, corner) if self.is_soft else self
+        is_hard = not self.is_soft and self.ceiling == math.inf
+        return self if is_hard else SupportSet(self.inside, self.kind, self.grid, corner)
 
     def project(self, point: Array) -> Array:
         if self.kind != "complex":
             point = point.real
         if self.kind == "nonnegative":
             point = np.maximum(point, 0)
+        if self.ceiling < math.inf:
+            point = point * (self.ceiling / np.maximum(np.abs(point), self.ceiling))
         whole_box = self.size == self.inside.size and not self.is_soft
         return point if whole_box else point * self.taper
 

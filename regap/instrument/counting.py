@@ -14,6 +14,8 @@ MEANS = np.geomspace(1e-5, 1.5 * BRIGHT, 96)
 OUTCOMES = np.arange(3 * BRIGHT, dtype=float)
 NEIGHBOURHOOD = {1: 25, 2: 5, 3: 3}
 GROUPS = 14
+NARROWEST = 2
+"""The largest shape of a gamma law. The true laws have longer tails than a narrower one."""
 
 
 def counting_level(
@@ -72,10 +74,15 @@ def _histograms(readings: Array, measured: Array) -> Array:
 
 
 def _fit_means(histograms: Array, chance: Array, steps: int) -> Array:
-    """Weights on MEANS by expectation-maximisation, from the exponential law of speckle."""
+    """Weights on MEANS by expectation-maximisation, from the gamma law of like moments.
+
+    That is the exponential law of speckle, or a narrower one where a speckle spans many pixels.
+    """
     shares = histograms / histograms.sum(axis=1, keepdims=True)
-    scaled = MEANS / (shares * OUTCOMES[:BRIGHT]).sum(axis=1, keepdims=True)
-    weights = scaled * np.exp(-scaled) + 1e-12
+    mean, square = (shares @ OUTCOMES[:BRIGHT, None] ** power for power in (1, 2))
+    shape = (mean**2 / np.maximum(square - mean**2 - mean, mean**2 / NARROWEST)).clip(1)
+    scaled = MEANS / mean
+    weights = (scaled * np.exp(1 - scaled)) ** shape + 1e-12
     for _ in range(steps):
         weights = weights * ((shares / (weights @ chance + 1e-300)) @ chance.T)
     return weights

@@ -3,14 +3,31 @@
 import dataclasses
 
 import numpy as np
+import scipy
 
-from regap.arrays import inner
+from regap.arrays import inner, norm
+from regap.imaging.support import SupportSet
 from regap.instrument.fitting import Fit
 from regap.instrument.noise import Noise
 from regap.instrument.terms import Term
 
 MOST_PIXELS_AT_ONCE = 1 << 22
 """On a larger grid the terms are tested one at a time, to save memory."""
+
+
+def share_at_the_rim(fit: Fit, pixels: int = 2) -> float:
+    """The share of the misfit that one step of Newton's method on the pixels just outside the
+    support would remove, less what any pixels would."""
+    old, window = fit.support, fit.support.surroundings(pixels)
+    inside = old.mask()[window]
+    rim = scipy.ndimage.binary_dilation(inside, iterations=pixels) & ~inside
+    box = SupportSet(np.ones(rim.shape, bool), old.kind, old.grid, tuple(w.start for w in window))
+    wider = dataclasses.replace(fit, support=box, point=old.embed(fit.point)[window])
+    prediction, offset = wider.predict(), fit.scatter.offset
+    value, (gradient, *_) = wider.gradients(prediction, offset)
+    step = box.project(-gradient)[rim]
+    gain = norm(step) ** 2 / (2 * float(wider.informations(prediction, offset)[0]))
+    return gain / value - step.size * old.values / old.size / np.prod(old.grid) if value else 0.0
 
 
 def expected_gains(fit: Fit, terms: list[Term], noise: Noise) -> dict[Term, float]:

@@ -1,9 +1,10 @@
-"""What the residual of a failed fit looks like, and the one thing to try."""
+"""What the residual of a failed fit looks like, and the cause that this is evidence for."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -22,13 +23,20 @@ OPPOSED = -0.15
 """The correlation between Friedel mates under which the residual is odd."""
 
 
-def diagnose(
-    pattern: Pattern, expected: Array, noise: Noise, real: bool, found_twice: bool = False
-) -> str | None:
-    """None if noise explains the residual. `real` is the kind of the object that was fitted.
+UNKNOWN = "No cause is known."
 
-    `found_twice` says that both halves came to that object, and were free to choose its support.
-    """
+
+class Cause(NamedTuple):
+    name: str
+    text: str
+    """The evidence."""
+    remedy: str = UNKNOWN
+    level: float = 0.0
+    """Of a saturation."""
+
+
+def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> Cause | None:
+    """None if noise explains the residual. `real` is the kind of the object that was fitted."""
     scores = partial(_scores, pattern, expected, noise)
     surplus, due = np.empty(pattern.shape, np.float32), 0.0
     for part in slabs(surplus):
@@ -45,39 +53,38 @@ def diagnose(
     peak = float(pattern.intensity.max())
     b, e = (middle(each) / peak * seen for each in (pattern.intensity, expected))
     if real and _correlation(np.arcsinh(score), mates(np.arcsinh(score))) < OPPOSED:
-        return (
-            "The residual changes sign between opposite pixels, which no real object can follow. "
-            "If the centre is right, try --object complex."
+        return Cause(
+            "phase",
+            "The residual changes sign between opposite pixels, which no real object can follow.",
+            "The object has some phase, or the detector's response is uneven.",
         )
     inside = tuple(slice(round(BORDER * n), n - int(BORDER * n)) for n in pattern.shape)
     if surplus[inside].sum(dtype=float) < (1 - MOST) / 2:
-        return "The misfit lies at high frequency, by the detector's edge. Try --model margin."
+        return Cause("term", "The misfit lies at high frequency, by the detector's edge.")
     spread = np.maximum(scipy.ndimage.uniform_filter(e, 3, mode="wrap"), 1e-30)
     if _correlation(score, (spread - e) / np.sqrt(spread) * seen) > MOST:
-        return (
-            "The minima between the fringes are brighter than the fit, as under partial coherence "
-            "or stray light. Try --model blur,background."
+        return Cause(
+            "term",
+            "The minima between the fringes are brighter than the fit.",
+            "Partial coherence or stray light does that, here of a form that regap cannot fit.",
         )
     if _whiteness(b - e, score**2 - variance, variance, seen) < MOST:
-        return "The residual forms fringes and speckles, " + (
-            "though both halves found this object. The data hold something that the model lacks. "
-            "Allow for it with --model-error."
-            if found_twice
-            else "so the object may be wrong, or a part of it missing. Try a wider --support or, "
-            "if that is auto, more --max-iterations."
-        )
+        return Cause("speckle", "The residual forms fringes and speckles.")
     # The variance beyond the noise is either σ² · expected², or a multiple of the noise.
     weights = scores(sample)[1] + 1e-9
     median = np.quantile(sample(expected), 0.5, weights=weights, method="inverted_cdf")
     if surplus.sum(dtype=float, where=expected < median) < 0.2:
-        return (
+        return Cause(
+            "gains",
             "The residual differs from pixel to pixel and grows with the intensity, as under "
-            "uneven gains. Give --flat, or allow for it with --model-error."
+            "uneven gains.",
+            "Give a flat field with --flat.",
         )
-    return (
+    return Cause(
+        "noise",
         f"The residual looks like noise, but with {number_text(1 + excess / due)} times the "
-        "variance that was assumed. Give the reading of one photon with --gain if it is not 1, "
-        "or else allow for it with --model-error."
+        "variance that was assumed.",
+        "If one photon does not read 1, give its reading with --gain.",
     )
 
 
@@ -86,15 +93,14 @@ def _scores(
 ) -> tuple[Array, Array]:
     """In a part of the grid, the standardised residual and the variance that noise gives it."""
     b, e = (part(each).astype(float) for each in (pattern.intensity, expected))
-    seen, weight = part(pattern.measured), pattern.weight
-    weight = None if weight is None else part(np.broadcast_to(weight, pattern.shape))
+    seen, weight = part(pattern.measured), pattern.weights(part)
     # With the mean of the two and half a photon, no dark pixel has an unbounded score.
     variance = noise.variance((b + e + noise.photon) / 2, weight)
     due = (noise.variance(e, weight) / variance).clip(0, 1)
     return (b - e) * seen / np.sqrt(variance), due * seen
 
 
-def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> str | None:
+def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> Cause | None:
     least = np.quantile(sample(shares, WINDOW), 1 - 2 * FEW_PIXELS)
     worst = np.flatnonzero(shares >= max(least, np.finfo(np.float32).tiny))
     worst = worst[np.argsort(-shares.flat[worst])][: max(1, int(FEW_PIXELS * shares.size))]
@@ -108,16 +114,18 @@ def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> str | No
     place = tuple(at[:, 0].tolist())
     where = f"Half of the misfit lies in {needed} of the pixels, the worst at {place}"
     if np.mean(~seen.all(0) & (b < e)) > MOST:
-        return f"{where}. They border the mask and are dim, as if half shadowed: widen --mask."
+        text = f"{where}. They border the mask and are dim, as if half shadowed."
+        return Cause("rim", text, "Widen --mask.")
     if np.median(b) > 0.1 * pattern.intensity.max() and np.mean(b < 0.9 * e) > MOST:
-        return f"{where}. They are bright, but less so than the fit: try --saturation."
+        text, level = f"{where}. They are bright, but less so than the fit.", b[b < 0.9 * e].min()
+        return Cause("saturation", text, "Try --saturation.", float(level))
     # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.
     if np.mean((b > 2 * near.max(0)) | (b < near.min(0) / 2)) > MOST:
-        return f"{where} of the prepared pattern. Mask them with --mask."
+        return Cause("pixels", f"{where} of the prepared pattern.", "Mask them with --mask.")
     return None
 
 
-def _in_few_frames(shares: Array) -> str | None:
+def _in_few_frames(shares: Array) -> Cause | None:
     if shares.ndim != 3:
         return None
     shares = shares.sum((1, 2), dtype=float)
@@ -126,10 +134,9 @@ def _in_few_frames(shares: Array) -> str | None:
     odd = np.flatnonzero(shares - 3 * abs(usual) > 0.1)
     if odd.size > FEW_FRAMES * shares.size or shares[odd].sum() < MOST:
         return None
-    return (
-        "Most of the misfit lies in these frames of the prepared pattern: "
-        f"{', '.join(map(str, odd))}. Give the beam's strength with --monitor, or mask them."
-    )
+    listed = ", ".join(map(str, odd))
+    text = f"Most of the misfit lies in these frames of the prepared pattern: {listed}."
+    return Cause("frames", text, "Give the beam's strength with --monitor, or mask them.")
 
 
 def _whiteness(residual: Array, surplus: Array, due: Array, seen: Array) -> float:

@@ -11,15 +11,25 @@ from typing import Any
 import h5py
 import numpy as np
 
+from regap.arrays import Array
 from regap.errors import InputError
 from regap.feasibility.log import Row
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.io.result_writing import AS_JSON, BELIEF, FORMAT, VERDICT, VERDICT_IF_KNOWN
+from regap.io.result_writing import (
+    AS_JSON,
+    BELIEF,
+    BOUNDS,
+    COUNTS,
+    FORMAT,
+    VERDICT,
+    VERDICT_IF_KNOWN,
+)
 from regap.io.source import Source
 from regap.limits import check_size
 from regap.result import Ensemble, FittedModel, Result, ShellCorrelation, StoredCheck
 
+WORDS = "suggested_options"
 REMEDY = "Give a file that regap reconstruct, sweep or batch wrote."
 
 
@@ -92,6 +102,9 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         _fitted=_model(entry, grid),
         _bound=_support(image["given_support"], kind) if "given_support" in image else None,
         _check=_check(entry["halves"], kind) if "halves" in entry else None,
+        suggested_options=[*map(str, _value(verdict[WORDS]))] if WORDS in verdict else [],
+        _prtf=_prtf(entry["shell_correlation"]) if "shell_correlation/prtf" in entry else None,
+        _uncertainty=_uncertainty(image["data_error"], grid) if "data_error" in image else None,
     )
 
 
@@ -103,8 +116,18 @@ def _support(mask: h5py.Dataset, kind: str) -> SupportSet:
 def _check(group: h5py.Group, kind: str) -> StoredCheck:
     supports = [_support(group[f"support_{number}"], kind) for number in (1, 2)]
     halves = [(s, s.project(group[f"data_{n}"][s.window])) for n, s in enumerate(supports, 1)]
-    split, rounds, *flags = (int(group[name][()]) for name in StoredCheck._fields[1:])
-    return StoredCheck(tuple(halves), split, rounds, *map(bool, flags))
+    split, rounds, *flags = (int(group[name][()]) for name in COUNTS)
+    ambiguity = float(_optional(group, "ambiguity") or 0)
+    return StoredCheck(tuple(halves), split, rounds, bool(flags[0]), bool(flags[1]), ambiguity)
+
+
+def _uncertainty(dataset: h5py.Dataset, grid: tuple[int, ...]) -> tuple[SupportSet, Array] | None:
+    if dataset.shape != grid:
+        raise ValueError("its image and its uncertainty differ in shape")
+    if not (values := dataset[()]).any():
+        return None
+    box = SupportSet(values != 0, "real")
+    return box, values[box.window].copy()
 
 
 def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
@@ -128,6 +151,7 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
 
 def _verdict(verdict: h5py.Group, ensemble: Ensemble | None) -> dict[str, Any]:
     if_known = VERDICT_IF_KNOWN + (BELIEF if "uniqueness" in verdict else ())
+    if_known += tuple(name for name in BOUNDS if name in verdict)
     values = {name: _value(verdict[name]) for name in VERDICT}
     if ensemble is not None:
         # Before the verdict held a resolution, the starts' was the result's.
@@ -143,6 +167,10 @@ def _shells(curve: h5py.Group) -> ShellCorrelation:
     if any(np.shape(column) != (len(shells.frequency),) for column in shells):
         raise ValueError("the columns of its shell correlation differ in length")
     return shells
+
+
+def _prtf(curve: h5py.Group) -> Array:
+    return curve["prtf"][()].reshape(curve["frequency"].shape)
 
 
 def _model(entry: h5py.Group, grid: tuple[int, ...]) -> FittedModel | None:

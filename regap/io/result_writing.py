@@ -31,6 +31,9 @@ BELIEF = (
     "model_error",
 )
 """The first files of format 1 lack these."""
+BOUNDS = ("error_bound", "misfit_bright")
+"""Earlier files of both formats lack these."""
+COUNTS = ("split", "rounds", "is_given", "is_complete")
 BRAGG = ("voxel_vectors", "bragg_vector")
 AS_JSON = ("options", "inputs", "notes", "warnings")
 LOGARITHMIC = json.dumps({"signal_scale_type": "log"})
@@ -78,13 +81,17 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     log = subgroup(entry, "residuals", "NXdata", signal="divergence", SILX_style=LOGARITHMIC)
     fill(log, result.residuals)
     verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN + BELIEF}
+    verdict |= {name: getattr(result, name) for name in (*BOUNDS, "trust")}
+    verdict["suggested_options"] = np.array(result.suggested_options, "S")
     verdict |= {"model": np.array(result.model, "S"), "object_kind": result.object_kind}
     verdict |= _known({"diagnosis": result.diagnosis, "resolution_xyz": result.resolution_xyz})
     fill(subgroup(entry, "verdict", "NXparameters"), verdict)
     if result._shells is not None:
         curve = subgroup(entry, "shell_correlation", "NXdata", signal="correlation")
         curve.attrs.update(axes="frequency", auxiliary_signals="threshold")
-        fill(curve, result._shells._asdict())
+        fill(curve, result._shells._asdict() | _known({"prtf": result._prtf}))
+    if result._uncertainty is not None:
+        windowed(image, "data_error", *result._uncertainty)
     if result._fitted is not None:
         _model(entry, result._fitted)
     if (bound := result._bound) and (result.options["shrinkwrap"] or "start" in result.inputs):
@@ -121,7 +128,9 @@ def _model(entry: h5py.Group, fitted: FittedModel) -> None:
 
 def _check(entry: h5py.Group, check: StoredCheck) -> None:
     group = subgroup(entry, "halves", "NXcollection")
-    fill(group, {name: int(getattr(check, name)) for name in StoredCheck._fields[1:]})
+    fill(
+        group, {name: int(getattr(check, name)) for name in COUNTS} | {"ambiguity": check.ambiguity}
+    )
     for number, (support, point) in enumerate(check.halves, 1):
         windowed(group, f"data_{number}", support, point, compression=1)
         windowed(group, f"support_{number}", support, support.inside.astype("u1"), compression=1)

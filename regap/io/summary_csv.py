@@ -15,6 +15,7 @@ COLUMNS = (
     *("noise_level", "center", "support_pixels", "good_starts", "agreement", "resolution_pixels"),
     *("resolution", "seconds", "output", "warnings", "error"),
     *("uniqueness", "error_estimate", "misfit", "model_error", "model", "object_kind", "trust"),
+    *("error_bound", "misfit_bright", "suggested_options"),
 )
 PLAIN_PATH = re.compile(r"(?s)\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
 """Begins as a path does, or with a letter and has an extension: no formula, number or date."""
@@ -40,6 +41,8 @@ def _cell(name: str, value: Any) -> Any:
         return " ".join(f"Warning: {each}" for each in value)
     if name == "error":
         return f"Error: {value}"
+    if name == "suggested_options":  # A cell that begins with a dash is taken for a formula.
+        return f"Try {' '.join(value)}" if value else ""
     if name == "model":
         return ",".join(value)
     return str(value) if name == "center" else value

@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from regap.advice import FITTING
 from regap.report.curves import NO_STEP, PALETTE, log_axes, plain_axes, prtf_axes, shell_axes, trace
 from regap.report.layout import MUTED, label
 from regap.report.scales import legend, log_ticks, number_text
-from regap.result import Result
+from regap.result import FITTING, Result
 
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 MARKERS = "os^Dv"

@@ -97,6 +97,8 @@ def shell_axes(shells: ShellCorrelation, axes: Axes) -> None:
 
 def shell_correlation(result: Result, shells: ShellCorrelation, axes: Axes) -> None:
     axes.plot(shells.frequency, shells.correlation, color=PALETTE[0], label="the two halves")
+    if result._prtf is not None:
+        axes.plot(shells.frequency, result._prtf, color=PALETTE[2], label="PRTF")
     if result.resolution_pixels:
         text = f"resolution: {resolution_text(result.resolution_pixels, result.resolution)}"
         axes.axvline(1 / result.resolution_pixels, color=PALETTE[1], linestyle="--", label=text)

@@ -14,7 +14,6 @@ from regap.wording import (
     paper_numbers,
     plain_words,
     resolution_text,
-    trust,
 )
 
 
@@ -28,7 +27,7 @@ def verdict(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> lis
         opening, accuracy, advice = plain_words(results[0])
         return [opening, accuracy, *true_errors(truths), advice]
     return [
-        f"A sweep of {len(results)} entries: {_tally(trust(each)[0].label for each in results)}.",
+        f"A sweep of {len(results)} entries: {_tally(each.trust for each in results)}.",
         f"By status: {_tally(result.status for result in results)}.",
         *true_errors(truths),
     ]
@@ -86,6 +85,7 @@ def figures(result: Result) -> dict[str, str]:
     """What the sentences about one result leave out."""
     return {
         "Uniqueness": result.uniqueness,
+        "Suggested options": " ".join(result.suggested_options),
         "Kind of object": result.object_kind,
         "Model": ", ".join(result.model) or "coherent",
         "Support, pixels": str(result._support.size),

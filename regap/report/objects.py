@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from regap.arrays import Array, other_axes
-from regap.imaging.support import SupportSet, bounding_box
+from regap.imaging.support import SupportSet, bounding_box, typical
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import INK, Panel, label
 from regap.report.planes import OUTLINE, Plane, Window, around, outline, planes, show
@@ -92,6 +92,15 @@ def difference_panels(result: Result, image: Array, truth: Array) -> list[Panel]
     return object_panels(shown, "Truth") + object_panels(apart, "Difference")
 
 
+def uncertainty_panels(result: Result, shown: list[View]) -> list[Panel]:
+    """On the planes of the object's views, as a share of its typical value."""
+    if (error := result.data_error) is None:
+        return []
+    error *= 100 / (typical(result._point) or 1)
+    maps = [replace(v, values=error[v.plane.at].copy(), kind="uncertainty") for v in shown]
+    return object_panels(maps, "Uncertainty, %")
+
+
 def finer_panels(result: Result) -> list[Panel]:
     """The object on the finer grid of a margin, if there is one."""
     values = result._fitted.object if result._fitted else None
@@ -143,6 +152,8 @@ def _draw(axes: Axes, view: View, part: str, peak: float) -> None:
         limits, colours = (-np.pi, np.pi), colormaps["twilight_shifted"].with_extremes(bad="0.45")
     elif view.kind == "real":
         values, limits, colours = view.values.real, (-peak, peak), colormaps["RdBu_r"]
+    elif view.kind == "uncertainty":
+        colours = colormaps["magma"]
     if values.ndim == 1:
         _line(axes, view, values, limits)
     else:

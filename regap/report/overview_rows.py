@@ -13,12 +13,12 @@ from regap.result import Result
 from regap.runs.batch.listing import RESULT_NAME, SUMMARY
 from regap.wording import (
     BEST_FIRST,
+    LEVELS,
     TRUSTED,
     Trust,
     error_text,
     plain_words,
     resolution_text,
-    trust,
 )
 
 PENDING, FAILED = Trust("not run", "doubtful", ""), Trust("failed", "bad", "")
@@ -86,11 +86,11 @@ def _rows(path: Path, line: Mapping[str, str]) -> list[Row]:
 
 
 def _row(result: Result, file: str, line: Mapping[str, str]) -> Row:
-    frame, level = result.options.get("frame"), trust(result)[0]
+    frame, level = result.options.get("frame"), LEVELS[result.trust]
     sharpness = resolution_text(result.resolution_pixels, result.resolution)
     values = {
         "Frame": _frame("" if frame is None else str(frame)),
-        "Error": (error_text(result), result.error_estimate),
+        "Error": (error_text(result), result.error_bound or result.error_estimate),
         "Resolution": (sharpness, result.resolution_pixels),
         "Misfit": ("" if result.misfit is None else f"{result.misfit:.3g}", result.misfit),
         "Status": (result.status, None),

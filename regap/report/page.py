@@ -11,7 +11,7 @@ from regap.report.sections import report_sections
 from regap.report.sweep_sections import closest_fit
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
-from regap.wording import describe, trust
+from regap.wording import LEVELS, describe
 
 TERMS = (
     "The divergence is the distance between the fitted and the measured pattern, and epsilon is "
@@ -39,7 +39,7 @@ def page(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> str:
 
 
 def _verdict(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
-    levels = dict.fromkeys(trust(result)[0] for result in results)
+    levels = dict.fromkeys(LEVELS[result.trust] for result in results)
     content = [
         paragraphs(facts.verdict(results, () if results[1:] else truths), "lead"),
         paragraphs(facts.warnings(results), "warning"),
@@ -61,7 +61,7 @@ def _entries(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
     lines = ["".join(f"<th>{name}</th>" for name in ("Entry", "Verdict", *names))]
     sentences = []
     for number, (result, row) in enumerate(zip(results, rows, strict=True), 1):
-        cells = (str(number), badge(trust(result)[0]), *(escape(row[name]) for name in names))
+        cells = (str(number), badge(LEVELS[result.trust]), *(escape(row[name]) for name in names))
         lines.append("".join(f"<td>{cell}</td>" for cell in cells))
         sentences.append(f"Entry {number}: {' '.join(describe(result))}")
     return box(

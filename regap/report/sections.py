@@ -18,6 +18,7 @@ from regap.report.objects import (
     finer_panels,
     object_panels,
     result_views,
+    uncertainty_panels,
     views,
 )
 from regap.report.planes import around
@@ -30,9 +31,11 @@ from regap.wording import fitted_terms
 OBJECT = "The orange outline is the support. Axes count the pixels of the stored array."
 SHELLS = (
     "The Fourier shell correlation compares the images from two halves of the counts, from coarse "
-    "detail to fine. The resolution is the period at which it falls under the threshold, or a "
-    "coarser one if the fit leaves fine detail unexplained."
+    "detail to fine. The resolution is the period at which it falls under the threshold. The "
+    "PRTF (phase retrieval transfer function) also asks how closely the fit follows the counts. If "
+    "the fit is well above the noise, the resolution ends where the PRTF falls to 1/e."
 )
+UNCERTAINTY = "The uncertainty is each pixel's standard error, over the object's typical value."
 RANKINGS = {
     "divergence": "their divergence",
     "score": "their score: the divergence, charged for the size of the support",
@@ -75,7 +78,8 @@ def array_section(values: Array, subject: str) -> Section:
 
 def _object_and_fit(result: Result, fit: Fit) -> list[Section]:
     pattern = result._pattern
-    pictures = object_panels(result_views(result.object, result, [result]), "Object")
+    shown = result_views(result.object, result, [result])
+    pictures, doubts = object_panels(shown, "Object"), uncertainty_panels(result, shown)
     compared = patterns.measured_and_fitted(pattern, fit.expected)
     residuals = residual_panels(result, fit)
     plots: list[Panel] = [partial(patterns.radial_means, pattern, fit.expected)]
@@ -84,10 +88,13 @@ def _object_and_fit(result: Result, fit: Fit) -> list[Section]:
     if result._shells is not None:
         plots.insert(0, partial(curves.shell_correlation, result, result._shells))
         checks = f"{SHELLS} {checks}"
+    caption += f" {UNCERTAINTY}" * bool(doubts)
+    pictures += doubts
     if len(pattern.shape) < 3:
         panels = [*pictures, *compared]
+        columns = len(panels) if len(panels) < 5 else 3
         return [
-            Section("Object", f"{caption} {patterns.CAPTION}", panels, IMAGE, len(panels)),
+            Section("Object", f"{caption} {patterns.CAPTION}", panels, IMAGE, columns),
             Section("Checks", f"{checks} {RESIDUAL}", plots + residuals, IMAGE, 3),
         ]
     if pattern.voxel_vectors is not None:
@@ -126,7 +133,7 @@ def _convergence(result: Result) -> Section:
         "object must move to match the data, and the change is the length of a step."
     )
     if (result.residuals["phase"] != "projection").any():
-        caption += " Shading marks the algorithms of the search, which log no divergence."
+        caption += " Shading marks the algorithms of the search."
     return _curves("Convergence", caption, panels)
 
 

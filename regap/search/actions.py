@@ -7,7 +7,7 @@ from typing import NamedTuple
 from regap.search.candidate import Candidate
 from regap.search.recipes import Strategy
 
-Stage = Enum("Stage", "START CALIBRATE HALVES WHOLE COMBINE SETTLE AVERAGE PROVE CHECK")
+Stage = Enum("Stage", "START CALIBRATE HALVES WHOLE EVEN COMBINE SETTLE AVERAGE PROVE CHECK")
 """A part of a run. The policy has one rule for each."""
 
 
@@ -38,6 +38,10 @@ class Round(Action):
     restarts: tuple[Restart, ...]
 
 
+class Even(Round):
+    """Keep the outcome of each restart if it fits better, or as well with a more even density."""
+
+
 class Average(Round):
     """Keep the mean of those outcomes that are as good as the best."""
 
@@ -66,6 +70,8 @@ class Alternate(Action):
     """The paper's iteration, which ends in the proof."""
 
     after_search: bool
+    moves: bool = True
+    """Whether it may take steps, or only certifies the point."""
 
 
 class Stop(NamedTuple):

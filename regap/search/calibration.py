@@ -24,6 +24,8 @@ REFIT_SHARE = 0.2
 """Of what a new term must gain, for better values of the old ones."""
 WORTH_A_TRIAL = 0.4
 """A fit finds more than the score test, which need expect only this share of the least gain."""
+EVIDENT = 2.0
+"""Least gains. A term that only covers for a wrong object is never expected to gain so much."""
 SECOND_CHANCE = 1.5
 """A term that failed is tried again once this many times as much is expected of it."""
 UNCHANGED = 0.03
@@ -78,12 +80,15 @@ class Calibration:
 
     def settled(self, fit: Fit) -> Fit:
         """For the last object: drop the terms that it can do without, and fit the others."""
-        return self._tightened(self._refitted(self._pruned(fit)))
+        pruned = self._pruned(fit)
+        # The trials leave a fit to only some of the pixels, which nothing else would mend.
+        is_same = pruned.model.names == fit.model.names and not fit.model.has_parameters
+        return fit if is_same else self._tightened(self._refitted(pruned))
 
     def _outdates(self, first: Fit, fit: Fit) -> bool:
         """An object from half of the counts gains half a photon for each value by itself."""
         own = fit.support.values * fit.scatter.dispersion / 2
-        least = REFIT_SHARE * self.trials.least_gain(first)
+        least = REFIT_SHARE * min(self.trials.least_gains(first))
         return fit is not first and self.trials.gain(first, fit) > least + own
 
     def _extended(self, fit: Fit, sure: bool) -> Fit | None:
@@ -92,12 +97,11 @@ class Calibration:
         if not trials.affordable:
             return None
         terms = [_neutral(name, fit) for name in self.tried if name not in fit.model.names]
-        if not sure:
+        expected = expected_gains(fit, [t for t in terms if sure or not t.refines], trials.noise)
+        (least, most), plain = sorted(trials.least_gains(fit)), None
+        if not sure and trials.misfit(fit) <= POOR:
             # A slight excess is the usual mark of a wrong object, and these would cover for it.
-            is_slight = trials.misfit(fit) <= POOR
-            terms = [term for term in terms if not (term.refines or (term.mixes and is_slight))]
-        expected = expected_gains(fit, terms, trials.noise)
-        least, plain = trials.least_gain(fit), None
+            expected = {t: g for t, g in expected.items() if not t.mixes or g > EVIDENT * most}
         for term in sorted(expected, key=expected.__getitem__, reverse=True):
             failed = self.history.failed
             if expected[term] > least * failed.get(term.name, WORTH_A_TRIAL) and trials.affordable:

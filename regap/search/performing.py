@@ -10,6 +10,7 @@ from typing import Any
 from regap.arrays import norm
 from regap.feasibility.log import Log
 from regap.feasibility.loop import Outcome, alternate
+from regap.feasibility.stopping import Ending
 from regap.imaging.alignment import align_cut, aligned_mean
 from regap.imaging.regridding import moved
 from regap.instrument.fitting import Fit
@@ -20,6 +21,7 @@ from regap.search.calibration import Calibration
 from regap.search.candidate import AS_GOOD, Candidate, better, distance
 from regap.search.restarts import Solver
 from regap.search.state import Findings, Halves
+from regap.search.twins import are_rivals, preferred
 from regap.search.workspace import Workspace
 
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -40,6 +42,8 @@ class Performer:
         match action:
             case actions.Average():
                 return self.average(found, self._restarted(found.model, action.restarts))
+            case actions.Even():
+                return self.even(found, self._restarted(found.model, action.restarts))
             case actions.Round():
                 return self.keep_best(found, self._restarted(found.model, action.restarts))
             case actions.FitModel():
@@ -47,15 +51,25 @@ class Performer:
             case actions.Combine():
                 return self.combine(found)
             case actions.Settle():
-                return self.settle(found)
+                found = self.settle(found)
+                return found._replace(best=self._solver(found.model).smoothed(found.best))
         assert isinstance(action, actions.Alternate)
-        return self.alternate(found, action.after_search)
+        return self.alternate(found, action)
 
     def keep_best(self, found: Findings, new: list[Candidate]) -> Findings:
         if len(new) == 1:
             return found._replace(best=better(*new, found.best), outcome=None)
         halves = list(map(better, found.halves.found, new)) if found.halves else new
         return found._replace(halves=self._compared(found.model, halves))
+
+    def even(self, found: Findings, new: list[Candidate]) -> Findings:
+        pairs = list(zip(found.halves.found if found.halves else [found.best], new, strict=True))
+        kept = [preferred(*pair) for pair in pairs]
+        apart = (distance(*pair, found.model.shape) for pair in pairs if are_rivals(*pair))
+        found = found._replace(ambiguity=max([found.ambiguity, *apart]))
+        if found.halves:
+            return found._replace(halves=self._compared(found.model, kept))
+        return found._replace(best=kept[0])
 
     def fit_model(self, found: Findings, action: actions.FitModel) -> Findings:
         calibration, before = self._calibration(found), found.model
@@ -113,10 +127,11 @@ class Performer:
         good = [best, *(f for f in fits if f is not best and f.score < AS_GOOD * best.score)]
         if len(good) > 1:
             mean = _mean(self._solver(found.model), good)
-            best = mean if mean.fits or mean.divergence < AS_GOOD * best.divergence else best
+            is_as_good = not best.fits and mean.divergence < AS_GOOD * best.divergence
+            best = mean if mean.fits or is_as_good else best
         return found._replace(best=best)
 
-    def alternate(self, found: Findings, after_search: bool) -> Findings:
+    def alternate(self, found: Findings, action: actions.Alternate) -> Findings:
         workspace, model, (support, point) = self.workspace, found.model, found.best[:2]
         workspace.release()
         if self._has_fitted_terms(model):
@@ -124,8 +139,11 @@ class Performer:
             found = found._replace(absorbed=fit.share_of_terms())
         epsilon = workspace.rule.epsilon - found.absorbed * workspace.noise_level
         rule = dataclasses.replace(workspace.rule, epsilon=epsilon)
-        modulus = workspace.proving_set(model, after_search)
+        modulus = workspace.proving_set(model, action.after_search)
+        self.log.budget -= 0 if action.moves else action.budget
         outcome = alternate(point, support, modulus, rule, self.log, workspace.convergence)
+        if outcome.stop.ending is Ending.BUDGET and action.budget and not action.moves:
+            outcome = outcome._replace(stop=outcome.stop._replace(ending=Ending.CONVERGED))
         return ended(found, outcome, workspace)
 
     def _has_fitted_terms(self, model: Model) -> bool:

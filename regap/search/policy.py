@@ -7,7 +7,8 @@ from regap.feasibility.stopping import Ending
 from regap.search import actions, recipes
 from regap.search.actions import Action, FitModel, Restart, Round, Stage, Stop
 from regap.search.candidate import ALIKE, AS_GOOD, Candidate, better
-from regap.search.state import BEHIND, State
+from regap.search.state import State
+from regap.search.twins import is_near_twin
 from regap.settings.notation import Recipe
 
 PAPERS_STEPS, PAPERS_SHARE = 300, 0.1
@@ -76,6 +77,17 @@ def search_whole(state: State) -> Action | None:
     return _round(state, budget, strategy, [found.best if strategy.support == "best" else None])
 
 
+def even(state: State) -> Action | None:
+    """Only a ceiling on the modulus leads out of a partial twin."""
+    found, budget = state.findings, _for_the_search(state)
+    each = list(enumerate(found.halves.found) if found.halves else [(None, found.best)])
+    is_due = _is_over(state) and not state.is_settled and budget >= len(each) * SHORTEST_RESTART
+    is_the_users = found.is_given and not found.halves
+    if is_the_users or not (is_due and is_near_twin(found.leader)):
+        return None
+    return actions.Even(budget, tuple(Restart(recipes.EVEN, own, half) for half, own in each))
+
+
 def combine(state: State) -> Action | None:
     is_due = state.findings.halves and not state.is_settled
     return actions.Combine(_for_the_search(state)) if is_due else None
@@ -86,11 +98,14 @@ def settle(state: State) -> Action | None:
 
 
 def average(state: State) -> Action | None:
-    """Where the data leave something open, each fit settles it at random."""
+    """Where the data leave something open, each fit settles it at random.
+
+    The mean of a crystal's partial twins would have lost its strain.
+    """
     (_, best, halves, is_given, *_), budget = state.findings, _for_the_search(state)
     strategies = state.goal.schedule.averaging[: budget // (2 * SHORTEST_RESTART)]
     is_open = halves and halves.apart > WELL_DETERMINED * halves.from_noise
-    if state.is_settled or is_given or not (is_open and strategies):
+    if state.is_settled or is_given or not (is_open and strategies) or is_near_twin(best):
         return None
     seed = (*state.goal.seed, AVERAGING, state.rounds.done)
     each = (Restart(s, best, None, 1, (*seed, k)) for k, s in enumerate(strategies))
@@ -98,9 +113,10 @@ def average(state: State) -> Action | None:
 
 
 def prove(state: State) -> Action | None:
-    return (
-        None if state.findings.outcome else actions.Alternate(state.remaining, state.has_searched)
-    )
+    """The paper's steps only harm an object of greatest likelihood: under `kl` they dim it."""
+    is_best = state.goal.polishes and state.goal.ranks_by_proof and state.has_searched
+    action = actions.Alternate(state.remaining, state.has_searched, moves=not is_best)
+    return None if state.findings.outcome else action
 
 
 def check(state: State) -> Action | None:
@@ -114,6 +130,7 @@ RULES: dict[Stage, Callable[[State], Action | None]] = {
     Stage.CALIBRATE: calibrate,
     Stage.HALVES: search_halves,
     Stage.WHOLE: search_whole,
+    Stage.EVEN: even,
     Stage.COMBINE: combine,
     Stage.SETTLE: settle,
     Stage.AVERAGE: average,
@@ -131,7 +148,8 @@ def _refit(state: State, budget: int) -> Action | None:
     halves, rounds = state.findings.halves, state.rounds
     if rounds.fitted or state.interrupted or not state.goal.fits_terms:
         return None
-    return FitModel(budget, not halves or halves.agree, rounds.idle > 0 or _is_over(state))
+    unrivalled = not halves or halves.agree or (halves.alike and rounds.idle > 0)
+    return FitModel(budget, unrivalled, rounds.idle > 0 or _is_over(state))
 
 
 def _restart_halves(state: State, budget: int) -> Action | None:
@@ -146,7 +164,7 @@ def _restart_halves(state: State, budget: int) -> Action | None:
     strategy = recipes.RESEED if state.rounds.leapt else _in_turn(state, halves.alike)
     if strategy.support == "first":
         return _round(state, budget, strategy, [None, None])
-    borrows = strategy.start == "random" and halves.lead > BEHIND
+    borrows = strategy.start == "random" and halves.lead > state.goal.schedule.lag
     return _round(state, budget, strategy, [better(*halves.found)] * 2 if borrows else halves.found)
 
 

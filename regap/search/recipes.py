@@ -20,6 +20,8 @@ class Strategy(NamedTuple):
     blur: tuple[float, float] = (0.6, 0.45)
     pooled: bool = False
     """Whether a half's recipe runs on all the counts. Only its own then judge the outcome."""
+    capped: bool = False
+    """Whether the support is held fixed, and the modulus under its median."""
 
 
 # A falling β anneals: near 1 the iterate roams, and by 0.75 it has settled into one minimum.
@@ -38,8 +40,12 @@ LOOSE = Strategy("best", "random", SHAKING, level=(0.04, 0.012))
 SHAKE = Strategy("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Strategy("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
 
+EVEN = Strategy("best", "best", recipe("raar:60:0.95,raar:20:0.7"), capped=True)
+
 POLISH = (Prior(3, 0.5, 0.05), Prior(1, 0, 0))
 """The prior of each round of widening, refining and trimming a support."""
+SMOOTHING = Prior(0, 1, 0.2)
+"""It damps the noise within an object, and spares its edges."""
 
 
 class Schedule(NamedTuple):
@@ -54,6 +60,8 @@ class Schedule(NamedTuple):
     """Rounds without progress that end the search: while the object is in doubt, and after."""
     effort: float
     """The share of each recipe's steps that is taken, at first."""
+    lag: float
+    """A half whose score is this many times the other's borrows its support."""
 
 
 def pooled(strategy: Strategy) -> Strategy:
@@ -67,6 +75,7 @@ PLANE = Schedule(
     patience=12,
     brief_patience=4,
     effort=1.0,
+    lag=1.05,
 )
 VOLUME = Schedule(
     (FEEDBACK, RESEED, FRESH, pooled(RESEED), pooled(FEEDBACK)),
@@ -75,8 +84,10 @@ VOLUME = Schedule(
     patience=6,
     brief_patience=1,
     effort=0.5,
+    lag=1.015,
 )
-"""A volume has far more data for each unknown, so it settles sooner and in fewer places."""
+"""A volume has far more data for each unknown, so it settles sooner and in fewer places. Its
+many faint voxels water down the difference between two scores."""
 
 
 def schedule(ndim: int) -> Schedule:

@@ -18,6 +18,7 @@ from regap.search.recipes import Strategy
 from regap.search.refinement import SIGNIFICANT, Prior, refine
 from regap.search.region import Region
 from regap.search.shrinkwrap import ShrinkWrap
+from regap.search.twins import ceiling
 from regap.settings.notation import Recipe
 
 WRAP_EVERY = 5
@@ -64,6 +65,8 @@ class Solver:
             point = random_start(support, self.modulus.pattern, self.modulus.dtype, rng)
         else:
             point = origin.point
+        if strategy.capped and point.any():
+            support = support.capped(ceiling(point))
         if effort is not None:
             strategy = strategy._replace(recipe=self._scaled(strategy.recipe, effort))
         found = self.follow(strategy, support, point, steering)
@@ -75,6 +78,7 @@ class Solver:
     ) -> Candidate:
         """Run the recipe's stages in order, with shrink-wrap if that is on."""
         total, done = sum(stage.steps for stage in strategy.recipe), 0
+        wrap = None if strategy.capped else self.wrap
         estimate = iterate = support.embed(point)
         for algorithm, steps, beta in strategy.recipe:
             stride = 1 if algorithm == "er" else WRAP_EVERY
@@ -83,13 +87,13 @@ class Solver:
                     self.assess(support.hardened(), estimate[support.window])
                 if (count := min(stride, steps - first, self.remaining)) <= 0:
                     break
-                if self.wrap and done >= WRAP_FROM and done % WRAP_EVERY < count:
+                if wrap and done >= WRAP_FROM and done % WRAP_EVERY < count:
                     blur, level = (
                         a * (b / a) ** (done / total) for a, b in (strategy.blur, strategy.level)
                     )
-                    support = self.wrap.softened(support, estimate, blur, level)
+                    support = wrap.softened(support, estimate, blur, level)
                     if done % WRAP_FROM < count:
-                        support = self.wrap.recentred(support, iterate)
+                        support = wrap.recentred(support, iterate)
                 if algorithm == "er":
                     estimate = self._reduce_error(iterate, support.hardened())
                 else:
@@ -115,6 +119,11 @@ class Solver:
             trimmed = self.wrap.trimmed(wider, found.point, SIGNIFICANT * self.noise(found))
             candidate = self.assess(trimmed, found.point_on(trimmed))
         return self.refine(candidate, steps)
+
+    def smoothed(self, candidate: Candidate) -> Candidate:
+        """A fit to sparse counts puts speckles where single photons fell, which `kl` counts against
+        it. Damping them lowers the divergence, and keeps the intensity."""
+        return better(candidate, self.refine(candidate, REFINING_STEPS, recipes.SMOOTHING))
 
     def refine(self, candidate: Candidate, steps: int, prior: Prior | None = None) -> Candidate:
         if self.remaining <= 0:

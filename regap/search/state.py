@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from regap.feasibility.loop import Outcome
 from regap.instrument.model import Model
-from regap.search.actions import Action, FitModel, Round, Stage
+from regap.search.actions import Action, Even, FitModel, Round, Stage
 from regap.search.candidate import ALIKE, AS_GOOD, Candidate, better
 from regap.search.recipes import Schedule
 from regap.settings.notation import Recipe
@@ -32,6 +32,8 @@ class Goal(NamedTuple):
     polishes: bool = True
     """Whether objects may be refined by their likelihood."""
     fits_terms: bool = True
+    ranks_by_proof: bool = True
+    """Whether the search lowers the very divergence that ε limits."""
 
 
 class Halves(NamedTuple):
@@ -83,6 +85,8 @@ class Findings(NamedTuple):
     """Of the paper's iteration, unless the object has changed since."""
     absorbed: float = 0.0
     """The share of the noise that the terms' parameters have fitted, and that ε must forgo."""
+    ambiguity: float = 0.0
+    """The distance between two objects that fitted the same counts as well as each other."""
 
     @property
     def scores(self) -> list[float]:
@@ -130,6 +134,8 @@ class State:
         todo = self.todo[self.todo.index(action.stage) + (action.stage not in ROUNDS) :]
         state = replace(self, todo=todo, findings=found, spent=spent, interrupted=interrupted)
         state = replace(state, has_searched=self.has_searched or isinstance(action, Round))
+        if isinstance(action, Even):  # It follows a search that is over, and does not reopen it.
+            return replace(state, rounds=self.rounds._replace(idle=self.goal.schedule.patience))
         if isinstance(action, FitModel):
             return self._after_fit(state)
         return self._after_round(state) if action.stage in ROUNDS else state

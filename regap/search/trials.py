@@ -15,6 +15,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import mates
 from regap.imaging.regridding import moved
 from regap.imaging.support import SupportSet
+from regap.instrument.brightness import Bright
 from regap.instrument.fitting import Fit
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
@@ -40,7 +41,8 @@ class Trials:
         """`level` is the `kl` divergence that the noise explains."""
         self.pattern, self.noise, self.unit, self.log = pattern, noise, unit, log
         self.readings, self.threads = Readings(pattern, unit), threads
-        self._level = level / unit**2
+        self._level, self._measured = level / unit**2, np.count_nonzero(pattern.measured)
+        self._chosen: tuple[Bright, Readings] | None = None
 
     @property
     def affordable(self) -> bool:
@@ -51,22 +53,21 @@ class Trials:
         return Fit(model, *moved(support, point, model.grid), self.readings, self.threads)
 
     def misfit(self, fit: Fit) -> float:
-        return self.readings.divergence(fit.expected, KL) / self._level
-
-    def least_gain(self, fit: Fit) -> float:
-        """The least `gain` that counts: a fair share, and more than chance."""
-        noise, pixels = 1 / max(self.misfit(fit), 1), np.count_nonzero(self.pattern.measured)
-        share = FAIR_SHARE * (1 - noise) + BEYOND_CHANCE * math.sqrt(2 / pixels) * noise
-        return share * self.readings.likelihood(fit.expected, fit.scatter.offset)[0]
+        """Over all pixels or, if that is worse by more than chance, over the bright ones."""
+        whole, bright = self._misfits(fit)
+        return max(whole, bright / (1 + BEYOND_CHANCE * self._bright(fit)[0].scatter))
 
     def gain(self, plain: Fit, fit: Fit) -> float:
         """In the logarithm of the likelihood, over all pixels."""
         offset = plain.scatter.offset
-        before, after = (self.readings.likelihood(each.expected, offset) for each in (plain, fit))
-        return before[0] - after[0]
+        return self._likelihoods(plain, offset)[0] - self._likelihoods(fit, offset)[0]
 
     def is_significant(self, plain: Fit, fit: Fit) -> bool:
-        return self.gain(plain, fit) > self.least_gain(plain)
+        """On all pixels; or on the bright ones, at no cost to the rest."""
+        offset, least = plain.scatter.offset, self.least_gains(plain)
+        before, after = (self._likelihoods(each, offset) for each in (plain, fit))
+        whole, bright = np.subtract(before, after)
+        return bool(whole > least[0] or min(whole, bright) > least[1])
 
     def cross_validates(self, plain: Fit, fit: Fit) -> bool:
         """Whether `fit` also predicts the held-out pixels better, by a standard deviation."""
@@ -97,6 +98,35 @@ class Trials:
             if self.log.remaining <= 0:
                 break
         return dataclasses.replace(fit, readings=self.readings)
+
+    def least_gains(self, fit: Fit) -> list[float]:
+        """The least gains that count, on all pixels and on the bright ones: a fair share, and
+        more than chance."""
+        scatters = math.sqrt(2 / self._measured), self._bright(fit)[0].scatter
+        each = zip(
+            self._misfits(fit), scatters, self._likelihoods(fit, fit.scatter.offset), strict=True
+        )
+        return [
+            (FAIR_SHARE + (BEYOND_CHANCE * scatter - FAIR_SHARE) / max(misfit, 1)) * likelihood
+            for misfit, scatter, likelihood in each
+        ]
+
+    def _misfits(self, fit: Fit) -> tuple[float, float]:
+        whole = self.readings.divergence(fit.expected, KL) / self._level
+        return whole, self._bright(fit)[0].misfit(fit.expected, self.unit**2)
+
+    def _likelihoods(self, fit: Fit, offset: float) -> tuple[float, float]:
+        bright, readings = self._bright(fit)
+        whole = self.readings.likelihood(fit.expected, offset)[0]
+        return whole, readings.likelihood(fit.expected.flat[bright.places], offset)[0]
+
+    def _bright(self, fit: Fit) -> tuple[Bright, Readings]:
+        """As the first fit has them, so that all are judged on the same pixels."""
+        if self._chosen is None:
+            expected = fit.expected.astype(self.pattern.intensity.dtype) * self.unit**2
+            bright = Bright.of(self.pattern, expected, self.noise)
+            self._chosen = bright, Readings(bright.pattern, self.unit)
+        return self._chosen
 
     @cached_property
     def _held_out(self) -> Array:

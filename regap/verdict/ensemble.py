@@ -40,7 +40,7 @@ class PhaseAverage(Average):
         if self.count > 1:
             power = shells.sums(self._power) / self.count
             curve = resolution.prtf(self.count, self.total / self.count, power, shells)
-            curve *= np.maximum(resolution.explained(expected, pattern, shells), 0)
+            curve *= resolution.explained(expected, pattern, shells.frequency, voxel)
         period = resolution.full_period(shells.frequency, curve - resolution.PRTF_THRESHOLD)
         return Transfer(shells.frequency, curve, period)
 

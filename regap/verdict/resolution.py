@@ -12,8 +12,6 @@ from regap.imaging.pattern import Pattern
 from regap.result import ShellCorrelation
 
 PRTF_THRESHOLD = 1 / math.e
-LEAST_EXPLAINED = 0.5
-"""Of a shell's power. Beyond that, two objects that agree only share a mistake."""
 CONE = math.cos(math.radians(30))
 """The frequencies that speak for one direction lie within this angle of it."""
 
@@ -68,18 +66,21 @@ def shell_correlation(first: Array, second: Array, shells: Shells) -> ShellCorre
     return ShellCorrelation(shells.frequency, correlation, threshold)
 
 
-def explained(expected: Array, pattern: Pattern, shells: Shells, misfit: float = math.inf) -> Array:
-    """1 − 2 Σ(√expected − √b)² / Σb in each shell, without noise's share 1/misfit of the residual.
+def explained(
+    expected: Array, pattern: Pattern, frequency: Array, voxel: Array | None = None,
+    direction: int | None = None,
+) -> Array:  # fmt: skip
+    """1 − 2 Σ(√expected − √b)² / Σb in the shell at each frequency, and not under 0.
 
     The phases are taken to be as wrong as the moduli, which gives the 2.
     """
-    peak = pattern.intensity.max()
+    peak, shells = pattern.intensity.max(), Shells.of(pattern.shape, voxel, None, direction)
     fitted, measured = (
         np.sqrt(each / peak, dtype=np.float32) for each in (expected, pattern.intensity)
     )
     residual = scipy.fft.ifftshift(np.square(fitted - measured) * pattern.measured)
     share = shells.ratio(shells.sums(residual), shells.sums(scipy.fft.ifftshift(measured**2)))
-    return 1 - 2 * share * (1 - 1 / max(misfit, 1))
+    return np.interp(frequency, shells.frequency, np.maximum(1 - 2 * share, 0))
 
 
 def prtf(images: int, mean: Array, power: Array, shells: Shells) -> Array:

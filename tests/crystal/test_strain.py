@@ -97,7 +97,7 @@ def test_the_command_writes_nexus(saved, tmp_path):
 
     summary = json.loads(run("strain", saved, "-o", tmp_path / "c.h5", "--json").stdout)
     assert summary["d_spacing"] == pytest.approx(2 * np.pi / np.linalg.norm(Q), 1e-5, 0)
-    assert "unchecked" in summary["warnings"][0]
+    assert "not trusted" in summary["warnings"][0]
     with h5py.File(tmp_path / "c.h5") as file:
         plot = get_default(file)
         assert (plot.signal_name, plot.axes_dataset_names) == ("density", ["z", "y", "x"])

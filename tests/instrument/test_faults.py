@@ -56,8 +56,14 @@ def test_no_term_rescues_a_support_that_is_too_small():
     made = regap.simulate(**FLAT)
     result = regap.reconstruct(made.intensity, "box:16")
     assert result.status in ("stalled", "budget") and result.misfit > 10
-    assert "wider --support" in result.diagnosis
+    assert result.suggested_options == ["--support", "auto"]
     assert result.resolution_pixels > 3
+
+
+def test_a_support_that_is_too_small_is_named_behind_a_beamstop_too():
+    made = regap.simulate(shape=(64, 64), beamstop=2, seed=1)
+    result = regap.reconstruct(made.intensity, "box:12", mask=made.mask, max_iterations=3000)
+    assert result.suggested_options == ["--support", "auto"]
 
 
 def test_a_number_for_epsilon_fits_no_term_unless_asked():

@@ -40,10 +40,10 @@ def bright_border(mean, rng):
         ((64, 64), hot, "--mask"),
         ((64, 64), lambda mean, rng: np.minimum(mean, mean.max() / 2), "--saturation"),
         ((24, 32, 32), dim_frame, "frames of the prepared pattern: 7."),
-        ((64, 64), lambda mean, rng: mean_of(mean.shape, phase=0.5), "--object complex"),
+        ((64, 64), lambda mean, rng: mean_of(mean.shape, phase=0.5), "changes sign"),
         ((64, 64), bright_border, "edge"),
         ((64, 64), lambda mean, rng: scipy.ndimage.gaussian_filter(mean, 0.4), "minima"),
-        ((64, 64), lambda mean, rng: mean_of(mean.shape, seed=1), "object may be wrong"),
+        ((64, 64), lambda mean, rng: mean_of(mean.shape, seed=1), "speckles. No cause is known"),
         ((64, 64), lambda mean, rng: mean * rng.normal(1, 0.05, mean.shape), "--flat"),
         ((64, 64), lambda mean, rng: 3 * rng.poisson(mean / 3), "looks like noise"),
     ],
@@ -52,14 +52,14 @@ def test_the_residual_is_described(shape, spoil, words):
     rng, mean = np.random.default_rng(1), mean_of(shape)
     pattern = Pattern(rng.poisson(spoil(mean.copy(), rng)) * 1.0, np.ones(shape, bool), shape)
     said = diagnose(pattern, mean, Noise("", 1.0, True), real=True)
-    assert said is None if words is None else words in said, said
+    assert said is None if words is None else words in f"{said.text} {said.remedy}", said
 
 
 def test_a_half_shadowed_rim_is_no_saturation():
     mean, distance = mean_of((64, 64)), np.hypot(*np.mgrid[-32:32, -32:32])
     counts = np.random.default_rng(0).poisson(mean * np.clip(distance - 1.5, 0, 1))
     pattern = Pattern(counts * (distance > 1.5) * 1.0, distance > 1.5, (32, 32))
-    assert "widen --mask" in diagnose(pattern, mean, Noise("", 1.0, True), real=True)
+    assert diagnose(pattern, mean, Noise("", 1.0, True), real=True).name == "rim"
 
 
 def test_a_large_pattern_is_described_in_little_memory(monkeypatch):
@@ -69,4 +69,4 @@ def test_a_large_pattern_is_described_in_little_memory(monkeypatch):
     counts = 3.0 * np.random.default_rng(0).poisson(mean / 3)
     pattern = Pattern(counts, np.ones(mean.shape, bool), ())
     said, peak = with_peak_bytes(diagnose, pattern, mean, Noise("", 1.0, True), True)
-    assert "looks like noise" in said and peak < 9 * mean.size
+    assert said.name == "noise" and peak < 9 * mean.size

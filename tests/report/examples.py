@@ -90,6 +90,7 @@ def with_check(result, **changes):
     shells = ShellCorrelation(frequency, np.exp(-((frequency / 0.35) ** 4)), np.full(21, 0.5))
     belief = {"uniqueness": "confirmed", "error_estimate": 0.021, "resolution_pixels": 3.1}
     belief |= {"resolution": result.pixel_size[-1] * 3.1 if result.pixel_size else None}
+    belief |= {"error_bound": changes.get("error_estimate", 1) and 0.0504, "misfit_bright": 1.1}
     belief |= {"misfit": 1.04, "model_error": 0.0, "backend": "scipy", "_shells": shells}
     return dataclasses.replace(result, **belief | changes)
 

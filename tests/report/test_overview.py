@@ -76,7 +76,8 @@ def test_clicks_sort_the_rows_and_names_stay_text(folder):
         ("shot9.tif", 0.3, 9),
         ("a.tif", 0.004, 11),
     ):
-        result = with_check(solved(), status="interior", error_estimate=error, misfit=misfit)
+        errors = {"error_estimate": error / 2, "error_bound": error}
+        result = with_check(solved(), status="interior", misfit=misfit, **errors)
         write_results(folder / f"{name}.h5", [result], "")
         lines.append({"input": name, "status": "interior", "output": f"out\\{name}.h5"})
     write_summary(folder / "summary.csv", lines)

@@ -7,17 +7,20 @@ import re
 import numpy as np
 import pytest
 
+from regap.advice import next_step
 from regap.imaging.support import SupportSet
-from regap.wording import TRUSTED, describe, plain_words, trust
+from regap.wording import describe, plain_words
 from tests.report.examples import GEOMETRY, solved, with_check, with_model
 
 STATUSES = ("interior", "boundary", "underdetermined", "stalled", "budget", "interrupted")
 DEFAULTS = {"epsilon": "auto", "search": "auto", "support": "auto", "shrinkwrap": True}
-DEFAULTS |= {"object": "auto", "model": "auto", "check": None}
+DEFAULTS |= {"object": "auto", "model": "auto", "check": None, "max_iterations": 500}
 UNCHECKED = {"uniqueness": "unchecked", "error_estimate": None, "resolution_pixels": None}
-CONTESTED = {"uniqueness": "contested", "error_estimate": 0.6}
+CONTESTED = {"uniqueness": "contested", "error_estimate": 0.6, "error_bound": 1.0}
+ROUGH = {"error_estimate": 0.12, "error_bound": 0.29}
 SHORT = {"status": "budget", "diagnosis": "Rings. Mask them."}
 POOR = {"status": "stalled", "misfit": 6.2, "model_error": 0.0432}
+UNSURE = POOR | {"error_bound": 0.2}
 
 
 def outcome(options=None, **changes):
@@ -30,8 +33,9 @@ def outcome(options=None, **changes):
 def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
     lines = describe(outcome())
     assert lines[:3] == [
-        "The image can be trusted: it fits the data, and independent runs found it again.",
-        "Its error is about 2.1%, and its resolution is 3.1 pixels (258 nm).",
+        "The image can be trusted: its error is at most 5.1%.",
+        "Independent runs found it again, and it fits the data. "
+        "Its resolution is 3.1 pixels (258 nm).",
         "Nothing needs changing.",
     ]
     assert lines[3].startswith("interior after 12 iterations: kl divergence")
@@ -42,7 +46,7 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
     [
         (UNCHECKED, {}, "is unchecked", "more --max-iterations"),
         (UNCHECKED, {"check": False}, "is unchecked", "--check"),
-        (UNCHECKED | {"status": "budget"}, {}, "Do not trust", "more --max-iterations"),
+        (UNCHECKED | {"status": "budget"}, {}, "Do not trust", "--max-iterations 10000"),
         (UNCHECKED | {"status": "interrupted"}, {}, "unfinished", "--start"),
         (
             UNCHECKED | {"status": "stalled", "epsilon": 0},
@@ -59,19 +63,18 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
         (UNCHECKED | POOR, {"search": "none"}, "Do not trust", "--search auto"),
         (CONTESTED | {"status": "underdetermined"}, {}, "clearly different", "--support"),
         (CONTESTED, {"epsilon": 900}, "Do not trust", "--epsilon auto"),
-        (CONTESTED | POOR, {}, "Do not trust", "--starts 8"),
+        (CONTESTED | POOR, {}, "Do not trust", "No cause"),
         ({"status": "underdetermined"}, {"shrinkwrap": False}, "Do not trust", "--shrinkwrap"),
-        ({"error_estimate": 0.2}, {}, "only rough", "more photons"),
+        (ROUGH, {}, "only rough", "more photons"),
         (UNCHECKED, {"epsilon": 900}, "is unchecked", "--epsilon auto"),
-        (UNCHECKED, {"epsilon": 900, "search": "none"}, "is unchecked", "--check"),
-        ({"status": "stalled", "error_estimate": 0.2}, {}, "not quite fit", "more photons"),
-        (POOR, {}, "with care", "--model-error 4.4%"),
-        (POOR | {"status": "budget"}, {}, "with care", "--model-error"),
-        (POOR, {"model": "coherent"}, "with care", "--model auto"),
-        (POOR | {"diagnosis": "Rings. Mask them."}, {}, "with care", "Rings. Mask them."),
-        (UNCHECKED | SHORT, {}, "Do not trust", "Rings. Next: allow more --max-iterations"),
+        (UNCHECKED, {"search": "none"}, "is unchecked", "--check"),
+        (POOR, {}, "can be trusted", "Nothing needs changing"),
+        (UNSURE, {}, "with care: its error is at most 20%", "No cause"),
+        (UNSURE | {"status": "budget"}, {}, "with care", "No cause"),
+        (UNSURE | {"diagnosis": "Rings. Mask them."}, {}, "with care", "Rings. Mask them."),
+        (UNCHECKED | SHORT, {}, "Do not trust", "--max-iterations 10000"),
+        (UNCHECKED | SHORT, {"max_iterations": 30_000}, "Do not trust", "Mask them."),
         (UNCHECKED | SHORT | {"warnings": (SHORT["diagnosis"],)}, {}, "Do not trust", "Mask them."),
-        ({"misfit": 3.0}, {"model_error": 0.1}, "with care", "residual"),
     ],
 )
 def test_each_outcome_has_its_opening_and_its_advice(changes, options, first, advice):
@@ -80,7 +83,7 @@ def test_each_outcome_has_its_opening_and_its_advice(changes, options, first, ad
 
 
 def every_outcome():
-    beliefs = ({}, {"error_estimate": 0.3}, CONTESTED, UNCHECKED)
+    beliefs = ({}, ROUGH, CONTESTED, UNCHECKED)
     choices = ({}, {"epsilon": 900}, {"shrinkwrap": False}, {"starts": 4, "object": "complex"})
     for status, belief, misfit, options in itertools.product(
         STATUSES, beliefs, (1, 4, None), choices
@@ -88,15 +91,31 @@ def every_outcome():
         yield outcome(options, status=status, misfit=misfit, **belief)
 
 
-def test_only_a_confirmed_close_fit_with_a_small_error_reads_as_success():
+@pytest.mark.parametrize(
+    ("bound", "grade"),
+    [(0.1, "trusted"), (0.101, "use with care"), (0.25, "use with care"), (0.251, "rough")],
+)
+def test_a_confirmed_image_is_graded_by_its_bound_whatever_its_fit(bound, grade):
+    assert outcome(error_bound=bound).trust == outcome(error_bound=bound, **POOR).trust == grade
+
+
+@pytest.mark.parametrize(
+    ("changes", "grade"), [({}, "trusted"), (POOR, "use with care"), (ROUGH, "rough")]
+)
+def test_a_result_from_before_the_bound_keeps_its_grade(changes, grade):
+    old = outcome(**changes | {"error_bound": None, "misfit_bright": None})
+    assert old.trust == grade and "at most" not in " ".join(plain_words(old))
+
+
+def test_only_a_confirmed_image_with_a_small_bound_reads_as_success():
     for result in every_outcome():
         opening, accuracy, *rest = describe(result)
-        good = result.status in ("interior", "boundary") and result.misfit != 4
+        good = result.status not in ("underdetermined", "interrupted")
         good = good and result.error_estimate == 0.021
-        assert (trust(result)[0] is TRUSTED) == ("can be trusted" in opening) == good
-        assert ("lower bound" in accuracy) == bool(result.misfit == 4 and result.error_estimate)
+        assert (result.trust == "trusted") == ("can be trusted" in opening) == good
+        assert ("at most" in opening) == (result.trust in ("trusted", "use with care", "rough"))
         assert "at best" in accuracy or result.uniqueness != "contested"
-        assert "error" in accuracy and "resolution" in accuracy
+        assert "error" in opening + accuracy and "resolution" in accuracy
         assert any(line.startswith(f"{result.status} after") for line in rest)
         if result.uniqueness == "unchecked" and result.status == "interior":
             assert "unchecked" in opening
@@ -106,7 +125,7 @@ def test_advice_names_at_most_one_option_and_none_that_is_on():
     for result in every_outcome():
         step = plain_words(result)[2]
         named = re.findall(r"--([a-z-]+)(?: (auto|complex))?", step)
-        assert len(named) <= 1
+        assert len(named) <= 1 and " ".join(next_step(result).options) in step
         for name, value in named:
             assert result.options.get(name) != (value or "any value")
         assert not ("--shrinkwrap" in step and result.options["shrinkwrap"])
@@ -138,10 +157,9 @@ def test_it_says_what_the_paper_s_iteration_did(phases, status, words):
 
 
 def test_a_resolution_is_qualified_at_the_grid_s_limit_and_along_a_crystal_s_axes():
-    assert (
-        "2 pixels, the limit of the grid"
-        in describe(outcome(resolution_pixels=2.0, resolution=None))[1]
-    )
+    finest = {"resolution_pixels": 2.0, "resolution": None}
+    assert "2 pixels, the limit of the detector" in describe(outcome(**finest))[1]
+    assert "2 pixels, the limit of the crop" in describe(outcome({"crop": [64]}, **finest))[1]
     assert "10 nm, 20 nm, 1 µm." in describe(outcome(resolution_xyz=(1e-8, 2e-8, 1e-6)))[1]
 
 

@@ -155,3 +155,20 @@ def test_a_settled_start_is_left_alone_unless_its_halves_gain():
     now = dataclasses.replace(now, is_settled=True, rounds=Rounds(done=3))
     assert names(played(now, lambda _: (5, 5, 0.01))[0]) == "Round FitModel Alternate"
     assert "Combine" in names(played(now, lambda _: (4, 4, 0.01))[0])
+
+
+@pytest.mark.parametrize(("kind", "evened"), [("complex", True), ("real", False)])
+def test_a_crystal_near_its_twin_is_evened_and_never_averaged(kind, evened):
+    crystal = scored(0.9)._replace(support=SupportSet(np.ones((4, 4), bool), kind, (16, 16)))
+    found = Findings(MODEL, crystal, Halves((crystal, crystal), 0.049, from_noise=0.05))
+    action = next_action(state(found, "EVEN AVERAGE PROVE"))
+    assert isinstance(action, actions.Even if evened else actions.Average)
+    assert isinstance(next_action(state(found, "AVERAGE PROVE")), actions.Alternate) == evened
+
+
+@pytest.mark.parametrize(
+    ("goal", "moves"), [({}, False), ({"polishes": False}, True), ({"ranks_by_proof": False}, True)]
+)
+def test_the_paper_s_steps_leave_the_best_image_alone(goal, moves):
+    searched = dataclasses.replace(state(todo="PROVE", **goal), has_searched=True)
+    assert next_action(searched).moves == moves

@@ -8,7 +8,10 @@ import regap
 from regap.imaging.alignment import aligned_error
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
+from regap.instrument.model import Model
+from regap.instrument.noise import Noise
 from regap.search.candidate import Candidate
+from regap.search.state import Findings, Halves
 from regap.verdict.check import check
 from tests import oracle
 
@@ -35,6 +38,8 @@ def test_the_estimate_is_near_the_true_error(made, spoil):
     truth = made.truth * np.linalg.norm(result.object) / np.linalg.norm(made.truth)
     assert (result.status, result.uniqueness, result.model) == ("interior", "confirmed", [])
     assert 0.5 < result.error_estimate / aligned_error(result.object, truth) < 2
+    assert result.error_bound > aligned_error(result.object, truth)
+    assert 0.6 < result.misfit_bright < 1.3
     assert result.misfit == pytest.approx(result.divergence / result.epsilon)
     assert result.model_error == 0
 
@@ -63,6 +68,7 @@ def test_a_complex_object_run_as_real_does_not_fit():
     result = regap.reconstruct(made.intensity, object="nonnegative", max_iterations=3000)
     assert result.status in ("stalled", "budget") and result.misfit > 5
     assert "--object complex" in result.diagnosis
+    assert result.suggested_options == ["--object", "complex"]
 
 
 def test_the_model_error_is_the_least_that_lets_the_object_fit():
@@ -89,5 +95,26 @@ def test_the_resolution_is_that_of_the_image_and_not_only_of_its_halves():
     images = np.random.default_rng(0).normal(size=(2, 24, 24))
     agreed, other = (Candidate(support, each) for each in images)
     pattern = Pattern(np.ones((64, 64)), np.ones((64, 64), bool), (32, 32))
-    assert check(agreed, (agreed, agreed), pattern, None, misfit=1).pixels < 2.1
-    assert check(other, (agreed, agreed), pattern, None, misfit=1).pixels > 8
+    same, unlike = (
+        check(found, pattern, pattern.intensity, Noise("", 1.0), is_loose=False).resolution_pixels
+        for best in (agreed, other)
+        for found in [Findings(Model.of(pattern), best, Halves((agreed, agreed)))]
+    )
+    assert same < 2.1 and unlike > 8
+
+
+def test_after_a_poor_fit_the_resolution_ends_with_the_photons_whatever_the_crop():
+    """The halves agree at every frequency, as a tight support can make them."""
+    periods = []
+    for n in (96, 144):
+        radius = np.hypot(*np.mgrid[:n, :n] - n // 2)
+        mean = 1e4 * np.exp(-radius / 3)
+        pattern = Pattern(np.random.default_rng(0).poisson(mean) * 1.0, mean > 0, ())
+        support = SupportSet(np.ones((n // 4,) * 2, bool), "real", (n, n))
+        image = Candidate(support, np.random.default_rng(0).normal(size=(n // 4,) * 2))
+        found = Findings(Model.of(pattern), image, Halves((image, image)))
+        loose, close = (check(found, pattern, mean, Noise("", 1.0), each) for each in (True, False))
+        assert close.resolution_pixels < 2.2
+        periods.append(loose.resolution_pixels / n)
+    one_photon = 3 * np.log(1e4)
+    assert periods == pytest.approx([1 / one_photon] * 2, rel=0.12)

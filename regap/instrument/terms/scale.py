@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array, Shape
 from regap.imaging.support import SupportSet
@@ -13,6 +14,8 @@ from regap.instrument.terms.term import Term
 
 EXTREME = 12.0
 """The logarithm of the largest factor, which keeps a wild step of a fit finite."""
+ENVELOPE = 1 / 16
+"""Of an axis. Factors that change more slowly only sharpen or soften the object's edges."""
 
 
 class Scale(Term):
@@ -75,6 +78,16 @@ class Scale(Term):
     def widest(self, estimate: Array) -> float:
         """The largest variance that the prior may have."""
         return math.inf
+
+    def mimicry(self, z: Array) -> float:
+        """The standard deviation, over the photons, of the envelope's effect on the moduli."""
+        widths = [ENVELOPE * n for n in self.parameters.shape]
+        envelope = scipy.ndimage.gaussian_filter(
+            self.parameters.clip(-EXTREME, EXTREME) / 2, widths
+        )
+        light = z.sum(self.shared, dtype=float, keepdims=True) + 1e-300
+        mean = np.average(envelope, weights=light)
+        return math.sqrt(np.average((envelope - mean) ** 2, weights=light))
 
     def spread(self, z: Array) -> float:
         """The relative standard deviation of the factors that are well lit."""

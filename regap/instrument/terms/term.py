@@ -109,6 +109,10 @@ class Term:
         """Other values and a shorter object that give the same pattern, on all of axis 0."""
         return None
 
+    def mimicry(self, z: Array) -> float:
+        """The relative change of the moduli that may as well be the object's own doing."""
+        return 0.0
+
     def values(self, unit: float) -> Array:
         """What a result stores; `unit` is the intensity that counts as 1 here."""
         return self.parameters

@@ -17,13 +17,11 @@ from regap.io.reading import Header, describe, is_result, parse_source
 from regap.io.result_reading import read_results
 from regap.io.source import exists
 from regap.io.summary_reading import has_additions, is_summary
-from regap.result import Result
 from regap.runs.batch.fingerprint import fingerprint
 from regap.runs.batch.folders import check_folder
 from regap.runs.outputs import make_folder
 from regap.runs.provenance import checksums, input_files
 from regap.settings import Settings
-from regap.wording import trust
 
 SUMMARY = "summary.csv"
 SUMMARY_NAME = re.compile(r"summary(-\d+)?\.csv")
@@ -34,13 +32,10 @@ RESULT_NAME = re.compile(r".*(-[0-9a-f]{10}(?:-\d{5,})?\.h5)")
 KEYS = (
     *("status", "iterations", "epsilon", "divergence", "floor", "radius", "center", "seconds"),
     *("output", "error", "uniqueness", "error_estimate", "resolution_pixels", "resolution"),
-    *("misfit", "model_error", "model", "object_kind", "trust"),
+    *("misfit", "model_error", "model", "object_kind", "trust", "error_bound", "misfit_bright"),
+    "suggested_options",
 )
 """Every summary has these, even that of an input that failed."""
-
-
-def verdict_of(result: Result) -> dict[str, Any]:
-    return result.summary() | {"trust": trust(result)[0].label}
 
 
 def with_options(settings: Settings, **changes: Any) -> Settings:
@@ -179,7 +174,7 @@ def _reconcile(item: Item, batch: Batch) -> bool:
     accepted = fingerprint(digests, settings), fingerprint(digests, settings, first_release=True)
     if stored["sha256"] not in accepted:
         return False
-    batch.known[item] = item.summary(verdict_of(result), skipped=True)
+    batch.known[item] = item.summary(result.summary(), skipped=True)
     return True
 
 

@@ -19,7 +19,7 @@ from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.summary_csv import write_summary
 from regap.runs.batch.fingerprint import fingerprint
-from regap.runs.batch.listing import FINGERPRINT, SUMMARY, Batch, Item, verdict_of, with_options
+from regap.runs.batch.listing import FINGERPRINT, SUMMARY, Batch, Item, with_options
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
 from regap.runs.plan import make_plan
@@ -103,7 +103,7 @@ def _run_item(
     if item.output.name not in replaced and item.output.exists():
         _check_same_run(item.output, digest)
     write_results(item.output, [dataclasses.replace(result, inputs=inputs)], command)
-    return verdict_of(result)
+    return result.summary()
 
 
 def _check_same_run(path: Path, digest: str) -> None:

@@ -2,21 +2,22 @@
 
 import dataclasses
 import time
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from regap.advice import next_step
 from regap.arrays import norm
 from regap.feasibility.log import Log, columns
 from regap.feasibility.rate import observed_rate
 from regap.feasibility.stopping import Ending, on_boundary
 from regap.imaging.regridding import carried, carried_support
 from regap.imaging.support import SupportSet
+from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
-from regap.instrument.residual import diagnose
-from regap.result import Result, StoredCheck
+from regap.result import Result, StoredCheck, is_loose
 from regap.runs.plan import Plan, floor_warning
+from regap.runs.solving.diagnosing import diagnosis_of
 from regap.search.actions import Stop
 from regap.search.state import State
 from regap.search.workspace import Workspace
@@ -53,12 +54,14 @@ def judge(
     epsilon = float(plan.epsilon - absorbed * wants_image)
     misfit = divergence / noise_alone if noise_alone else None
 
-    comparison = checked = None
-    if found.halves and not state.interrupted:
-        checked = check(
-            best, found.halves.found, pattern, partial(model.expected, point), misfit or 0
-        )
-        comparison = compared(found, checked.error, state.rounds.done, stop.exhausted)
+    comparison = checked = bright = model_error = None
+    if noise:
+        model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
+        expected = fitted.expected if fitted else model.expected(point, 1, pattern.intensity.dtype)
+        bright = Bright.of(pattern, expected, noise).misfit(expected)
+    if noise and found.halves and not state.interrupted:
+        checked = check(found, pattern, expected, noise, is_loose(misfit, bright))
+        comparison = compared(found, checked.error_estimate, state.rounds.done, stop.exhausted)
     if state.interrupted and (state.has_searched or not state.spent):
         # Even a point inside M_ε is not the one that the whole search would have given.
         ending = Ending.INTERRUPTED
@@ -67,19 +70,14 @@ def judge(
     redundancy = np.count_nonzero(pattern.measured) / (best.support.share * pattern.intensity.size)
     evidence = Evidence(ending, divergence, epsilon, radius, redundancy, comparison, wants_image)
 
-    model_error = diagnosis = None
-    if noise:
-        model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
-        is_unexplained = divergence > epsilon and wants_image and not state.interrupted
-        diagnosis = pattern.diagnosis if is_unexplained else None
-        if is_unexplained and not diagnosis:
-            expected = (
-                fitted.expected if fitted else model.expected(point, 1, pattern.intensity.dtype)
-            )
-            is_free = workspace.check_region.shrinkwrap and not plan.first.bounded
-            twice = bool(is_free and comparison and comparison.agrees)
-            diagnosis = diagnose(pattern, expected, noise, plan.is_real, twice)
-    rows, own = log.rows[: state.spent], _on_the_patterns_grid(best.support, plan)
+    diagnosis = None
+    is_unexplained = divergence > epsilon or is_loose(bright)
+    if noise and wants_image and is_unexplained and not state.interrupted:
+        bound = checked.error_bound if checked and comparison and comparison.agrees else None
+        diagnosis = diagnosis_of(plan, found, expected, bound)
+    own = _on_the_patterns_grid(best.support, plan)
+    image = point if own is best.support else carried(best.support, point, own)
+    rows = log.rows[: state.spent]
     floor = modulus.floor if fitted else plan.floor
     result = Result(
         status="",
@@ -98,15 +96,17 @@ def judge(
         warnings=(*plan.warnings, *floor_warning(epsilon, floor)),
         misfit=misfit,
         model_error=model_error,
-        diagnosis=diagnosis,
+        misfit_bright=bright,
+        diagnosis=diagnosis and diagnosis.text,
+        suggested_options=list(diagnosis.options) if diagnosis else [],
         backend=modulus.backend,
         _pattern=pattern,
         _support=own,
-        _point=point if own is best.support else carried(best.support, point, own),
+        _point=image,
         _fitted=fitted,
         _bound=plan.first.support if plan.first.bounded and not plan.first.is_fitted else None,
         _check=_stored_check(state, workspace, stop),
-        **_measures(checked),
+        **_measures(checked, norm(image)),
     )
     run = Run(judged(result, evidence), evidence, divergence)
     if plan.method.shrinkwrap and workspace.ranking is measure:
@@ -119,7 +119,8 @@ def judged(result: Result, evidence: Evidence) -> Result:
     """The result under the verdict on this evidence. A check that decided nothing is dropped."""
     verdict = decide(evidence)
     dropped = _measures(None) if verdict.uniqueness == "unchecked" else {}
-    return dataclasses.replace(result, **verdict._asdict(), **dropped)
+    result = dataclasses.replace(result, **verdict._asdict(), **dropped)
+    return dataclasses.replace(result, suggested_options=list(next_step(result).options))
 
 
 def _stored_check(state: State, workspace: Workspace, stop: Stop) -> StoredCheck | None:
@@ -127,7 +128,8 @@ def _stored_check(state: State, workspace: Workspace, stop: Stop) -> StoredCheck
     if found.halves is None or workspace.check_region is not workspace.region:
         return None
     halves = tuple((each.support, each.point) for each in found.halves.found)
-    return StoredCheck(halves, workspace.split, state.rounds.done, found.is_given, stop.is_complete)
+    ending = found.is_given, stop.is_complete, found.ambiguity
+    return StoredCheck(halves, workspace.split, state.rounds.done, *ending)
 
 
 def _on_the_patterns_grid(support: SupportSet, plan: Plan) -> SupportSet:
@@ -141,6 +143,10 @@ def _on_the_patterns_grid(support: SupportSet, plan: Plan) -> SupportSet:
     return SupportSet(own.mask() & given.mask(), own.kind) if shrinkwrap else given
 
 
-def _measures(checked: Check | None) -> dict[str, Any]:
-    names = "error_estimate", "_shells", "resolution_pixels", "resolution", "resolution_xyz"
-    return dict(zip(names, checked or [None] * len(names), strict=True))
+def _measures(checked: Check | None, size: float = 0.0) -> dict[str, Any]:
+    """`size` is the image's norm."""
+    names = (*Check._fields[:5], "_shells", "_prtf", "_uncertainty")
+    if checked is None:
+        return dict.fromkeys(names)
+    box, relative = checked.uncertainty
+    return dict(zip(names, (*checked[:-1], (box, relative * size)), strict=True))

@@ -108,6 +108,7 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
         recipe=own,
         polishes=method.epsilon == "auto" and method.search != "none",
         fits_terms=bool(method.asked_terms) or method.tries_terms,
+        ranks_by_proof=DIVERGENCES[method.divergence] is not EUCLIDEAN,
     )
     workspace, todo = _workspace(plan, goal.seed, threads), _stages(plan, goal)
     first, model = workspace.region.first, (start and start.model) or Model.of(plan.pattern)
@@ -124,6 +125,7 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
     if start.check:
         halves = (Candidate(s, x.astype(plan.dtype)) for s, x in start.check.halves)
         found = found._replace(halves=Halves(tuple(halves)), is_given=start.check.is_given)
+        found = found._replace(ambiguity=start.check.ambiguity)
         idle = goal.schedule.patience * start.is_final
         rounds = Rounds(start.check.rounds, idle, fitted=start.is_settled)
     if goal.polishes:
@@ -142,7 +144,7 @@ def _stages(plan: Plan, goal: Goal) -> tuple[Stage, ...]:
     has_halves = start is not None and start.check is not None
     search = Stage.HALVES if has_halves or (check and affords_a_check(goal.budget)) else Stage.WHOLE
     first = (Stage.START, Stage.CALIBRATE) if start and not has_halves else ()
-    return (*first, search, Stage.COMBINE, Stage.SETTLE, Stage.AVERAGE, Stage.PROVE)
+    return (*first, search, Stage.EVEN, Stage.COMBINE, Stage.SETTLE, Stage.AVERAGE, Stage.PROVE)
 
 
 def _workspace(plan: Plan, seed: tuple[int, ...], threads: int) -> Workspace:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.advice import FITTING
 from regap.arrays import Array
 from regap.feasibility.stopping import Ending
 from regap.instrument.model import Model
-from regap.result import Ensemble, Result
+from regap.result import FITTING, Ensemble, Result
 from regap.runs.plan import Plan
 from regap.runs.solving.judging import Run, judged
+from regap.verdict.bound import error_bound
 from regap.verdict.decision import Comparison, Evidence
 from regap.verdict.ensemble import PhaseAverage, distance_of
 from regap.verdict.resolution import voxel_of
@@ -91,9 +91,11 @@ class Starts:
         own, evidence = evidence.comparison, self._with_rivals(evidence, correlations)
         if evidence.comparison is not own:
             # Its own halves would confirm it to a run that went on from it.
-            best = dataclasses.replace(best, _check=None)
-        error = evidence.comparison and evidence.comparison.distance / 2
-        best = judged(dataclasses.replace(best, error_estimate=error), evidence)
+            assert evidence.comparison is not None
+            error = max(evidence.comparison.distance / 2, best.error_estimate or 0)
+            bound = max(error_bound(error, 0, 0), best.error_bound or 0)
+            best = dataclasses.replace(best, _check=None, error_estimate=error, error_bound=bound)
+        best = judged(best, evidence)
         ensemble = self._ensemble(number, best, average, correlations, ranked_by)
         return dataclasses.replace(
             best,

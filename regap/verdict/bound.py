@@ -1,0 +1,94 @@
+"""An upper bound on an image's error, from its halves and from what its model leaves unexplained.
+
+Noise shows in the halves. A fault of the instrument does not, since both share it: the object takes
+up most of the fault, and only the rest shows in the residual.
+"""
+
+import math
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import mates, slabs
+from regap.instrument.brightness import likely_mean
+from regap.instrument.noise import Noise
+
+COVERAGE = 2.4
+"""The bound, in standard errors."""
+HIDDEN = 3.5
+"""The error that a smooth fault causes, over the residual that it leaves."""
+FILLED = 3.0
+"""The same under a blur or a background of the wrong form; see `model_part`."""
+RINGING = 0.5
+"""Fitting a share s of white noise correlates neighbouring residuals by about −s times this."""
+
+
+class Unexplained(NamedTuple):
+    """Squared residuals of the moduli, beyond those of noise, as shares of Σ b."""
+
+    total: float
+    smooth: float
+    """The part that neighbouring pixels share, and that the object could have followed."""
+    odd: float
+    """The part that differs between Friedel mates, which a real object cannot follow."""
+
+
+def unexplained(
+    pattern: Pattern, expected: Array, noise: Noise, share: float, real: bool
+) -> Unexplained:
+    """From u = (b − expected) / 2√expected ≈ √b − √expected, by Σ u² and by Σ u · its neighbour.
+
+    These are sums, so empty pixels add nothing. `share` is the object's values for each pixel.
+    """
+    unit = float(pattern.intensity.max())
+    residual, due = np.empty(pattern.shape, np.float32), 0.0
+    for part in map(itemgetter, slabs(residual)):
+        b, e = (part(each).astype(float) for each in (pattern.intensity, expected))
+        weight = pattern.weights(part)
+        dark = max(noise.photon, noise.read, 1e-15 * unit) / 2
+        scale = part(pattern.measured) / (4 * unit * (likely_mean(b, e, noise, weight) + dark))
+        part(residual)[...] = (b - e) * np.sqrt(scale)
+        due += float(np.sum(noise.variance(e, weight) * scale))
+    photons = float(pattern.intensity.sum(dtype=float)) / unit
+    squares, odd = _sum_of_products(residual, residual), 0.0
+    if real:
+        paired = pattern.measured & mates(pattern.measured)
+        odd = _shared((residual - mates(residual)) * paired) / 4
+    total = max(squares - due * (1 - share), 0)
+    smooth = np.clip(_shared(residual) - odd + RINGING * share * squares, 0, total)
+    return Unexplained(total / photons, smooth / photons, np.clip(odd, 0, total) / photons)
+
+
+def model_part(left: Unexplained, share: float, filling: float = 0.0) -> float:
+    """The standard error from what is unexplained.
+
+    Of a white residual the object has taken up `share`, and its phases are as wrong as its moduli.
+    An odd one may be half of an imaginary part that the image lacks.
+
+    `filling` is the relative change of the moduli by terms that fill the minima and leave a misfit.
+    The depth of a minimum steers the phases around it, and goes as the root of such a term's error.
+    """
+    in_minima = FILLED**2 * filling * math.sqrt(left.smooth)
+    return math.sqrt(2 * (share * left.total + left.odd) + HIDDEN**2 * left.smooth + in_minima)
+
+
+def error_bound(estimate: float, from_model: float, ambiguity: float) -> float:
+    """COVERAGE standard errors, or one beyond a rival that is `ambiguity` away if that is more.
+
+    No aligned image is over 1 wrong.
+    """
+    error = math.hypot(estimate, from_model)
+    return max(min(max(COVERAGE * error, math.hypot(ambiguity, error)), 1.0), estimate)
+
+
+def _shared(residual: Array) -> float:
+    lines = (residual.swapaxes(0, axis) for axis in range(residual.ndim))
+    return sum(_sum_of_products(line[1:], line[:-1]) for line in lines) / residual.ndim
+
+
+def _sum_of_products(first: Array, second: Array) -> float:
+    axes = range(first.ndim)
+    return float(np.einsum(first, axes, second, axes, [], dtype=float))

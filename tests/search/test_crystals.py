@@ -1,0 +1,68 @@
+"""Crystals: nearly their own twins, and with most voxels empty."""
+
+import numpy as np
+import pytest
+import scipy.ndimage
+
+import regap
+from benchmarks.answers import image_of
+from benchmarks.cases import error
+from regap.feasibility.divergences import KL, POISSON
+from regap.imaging.alignment import twin_distance
+from regap.instrument.counting import counting_level
+from tests import oracle
+
+OPTIONS = {"object": "complex", "center": "middle"}
+
+
+def ellipsoid(n, even=0.5):
+    z, y, x = np.mgrid[:n, :n, :n] - n // 2
+    depth = (0.6 * y + 0.8 * x) / 6.5
+    body = (z / 5) ** 2 + (y / 7) ** 2 + (x / 6) ** 2 < 1
+    return body * np.exp(1j * (1.7 * depth**3 + even * depth**2))
+
+
+def mean_of(crystal, photons):
+    mean = oracle.fitted(crystal)
+    return mean * photons / mean.sum()
+
+
+def test_the_distance_from_the_twin_is_twice_the_even_part_of_the_phase():
+    assert twin_distance(np.roll(ellipsoid(20, even=0), 1, 0) * 1j) < 0.01
+    extra = np.angle(ellipsoid(20) * ellipsoid(20, even=0).conj())[ellipsoid(20) != 0]
+    assert twin_distance(ellipsoid(20)) == pytest.approx(2 * extra.std(), rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crystal_that_is_nearly_its_own_twin_keeps_its_strain(seed):
+    truth = ellipsoid(32)
+    counts = np.random.default_rng(seed).poisson(mean_of(truth, 1e7))
+    result = regap.reconstruct(counts, seed=seed, **OPTIONS)
+    assert error(image_of(result), truth) < min(0.04, result.error_bound)
+
+
+def test_sparse_counts_are_not_dimmed():
+    mean = mean_of(ellipsoid(40), 1e5)
+    counts, faint = np.random.default_rng(0).poisson(mean), mean < 0.5
+    result = regap.reconstruct(counts, max_iterations=2500, **OPTIONS)
+    assert 0.85 < oracle.fitted(result.object)[faint].sum() / counts[faint].sum() < 1.25
+    assert error(result.object, ellipsoid(40)) < result.error_bound
+
+
+@pytest.mark.parametrize("divergence", [KL, POISSON])
+def test_the_noise_level_of_sparse_counts_is_that_of_the_truth(divergence):
+    mean = mean_of(ellipsoid(48), 1e5) + 1e-9
+    counts = np.random.default_rng(0).poisson(mean) * 1.0
+    true = divergence.term(np.sqrt(mean), np.sqrt(counts)).sum()
+    assert counting_level(counts, counts >= 0, divergence) == pytest.approx(true, rel=0.02)
+
+
+def test_empty_pixels_change_neither_the_terms_nor_the_trust():
+    """A soft object's pattern ends within the detector, so a wider one only adds empty pixels."""
+    soft = scipy.ndimage.gaussian_filter(
+        regap.simulate(shape=(64, 64), width=18, seed=1).truth, 1.2
+    )
+    mean = scipy.ndimage.gaussian_filter(mean_of(soft, 1e7), 0.5, mode="wrap")
+    counts = np.random.default_rng(0).poisson(mean)
+    own, padded = (regap.reconstruct(np.pad(counts, more), max_iterations=8000) for more in (0, 16))
+    assert own.model == padded.model == ["blur"] and own.trust == padded.trust
