@@ -33,7 +33,7 @@ SHELLS = (
     "The Fourier shell correlation compares the images from two halves of the counts, from coarse "
     "detail to fine. The resolution is the period at which it falls under the threshold. The "
     "PRTF (phase retrieval transfer function) also asks how closely the fit follows the counts. If "
-    "the fit is well above the noise, the resolution ends where the PRTF falls to 1/e."
+    "the fit is well above the noise, the resolution ends where the PRTF falls to 0.5."
 )
 UNCERTAINTY = "The uncertainty is each pixel's standard error, over the object's typical value."
 RANKINGS = {

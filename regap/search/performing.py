@@ -79,8 +79,8 @@ class Performer:
             if (improved := calibration.improved(fit, action.unrivalled)) is None:
                 break
             found = self._adopted(found, leader, improved, action.polish)
-        may_guess = action.may_guess and found.model is before and calibration.trials.affordable
-        if may_guess and (model := calibration.guessed(fit)):
+        is_stuck = action.may_guess and found.model is before and not found.leader.fits
+        if is_stuck and calibration.trials.affordable and (model := calibration.guessed(fit)):
             found = self.carried(found, model, polish=True)
         return found._replace(history=calibration.history)
 

@@ -99,7 +99,7 @@ def check(
         prtf = np.sqrt(halved.clip(0))
         if is_loose or voxel is pixel:
             prtf *= resolution.explained(expected, pattern, frequency, voxel, direction)
-            margins += [prtf - resolution.PRTF_THRESHOLD] * is_loose
+            margins += [prtf - resolution.LEAST_EXPLAINED] * is_loose
         periods = (resolution.full_period(frequency, each) for each in margins)
         curve = ShellCorrelation(frequency, halved, threshold)
         return max(filter(None, periods), default=None), curve, prtf

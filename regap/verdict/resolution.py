@@ -12,6 +12,8 @@ from regap.imaging.pattern import Pattern
 from regap.result import ShellCorrelation
 
 PRTF_THRESHOLD = 1 / math.e
+LEAST_EXPLAINED = 0.5
+"""The PRTF of one poor fit. Beyond that, two objects that agree only share a mistake."""
 CONE = math.cos(math.radians(30))
 """The frequencies that speak for one direction lie within this angle of it."""
 

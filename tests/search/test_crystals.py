@@ -57,12 +57,8 @@ def test_the_noise_level_of_sparse_counts_is_that_of_the_truth(divergence):
     assert counting_level(counts, counts >= 0, divergence) == pytest.approx(true, rel=0.02)
 
 
-def test_empty_pixels_change_neither_the_terms_nor_the_trust():
-    """A soft object's pattern ends within the detector, so a wider one only adds empty pixels."""
-    soft = scipy.ndimage.gaussian_filter(
-        regap.simulate(shape=(64, 64), width=18, seed=1).truth, 1.2
-    )
-    mean = scipy.ndimage.gaussian_filter(mean_of(soft, 1e7), 0.5, mode="wrap")
-    counts = np.random.default_rng(0).poisson(mean)
-    own, padded = (regap.reconstruct(np.pad(counts, more), max_iterations=8000) for more in (0, 16))
-    assert own.model == padded.model == ["blur"] and own.trust == padded.trust
+def test_a_dim_crystal_s_blur_is_fitted_before_the_object_can_take_it_up():
+    soft = scipy.ndimage.gaussian_filter(ellipsoid(56, even=1.5), 0.6)
+    counts = np.random.default_rng(0).poisson(scipy.ndimage.gaussian_filter(mean_of(soft, 5e5), 1))
+    result = regap.reconstruct(counts, max_iterations=1200, **OPTIONS)
+    assert result.misfit < 1.3 and "blur" in result.model
