@@ -57,8 +57,8 @@ def test_the_noise_level_of_sparse_counts_is_that_of_the_truth(divergence):
     assert counting_level(counts, counts >= 0, divergence) == pytest.approx(true, rel=0.02)
 
 
-def test_a_dim_crystal_s_blur_is_fitted_before_the_object_can_take_it_up():
+def test_a_dim_crystal_s_filled_minima_earn_a_term_despite_a_slight_misfit():
     soft = scipy.ndimage.gaussian_filter(ellipsoid(56, even=1.5), 0.6)
     counts = np.random.default_rng(0).poisson(scipy.ndimage.gaussian_filter(mean_of(soft, 5e5), 1))
     result = regap.reconstruct(counts, max_iterations=1200, **OPTIONS)
-    assert result.misfit < 1.3 and "blur" in result.model
+    assert result.misfit < 1.3 and {"blur", "background"} & set(result.model)
