@@ -132,7 +132,7 @@ def _accuracy(result: Result) -> str:
     line = f"Its resolution is {sharpness or 'unknown'}."
     if result.resolution_xyz and np.isfinite(result.resolution_xyz).all():
         line += f" Along x, y and z that is {', '.join(map(length_text, result.resolution_xyz))}."
-    return line if error_text(result) != error else f"Its error is {error or 'unknown'}. {line}"
+    return line if _is_bounded(result) else f"Its error is {error or 'unknown'}. {line}"
 
 
 def fitted_terms(result: Result) -> list[str]:

@@ -11,16 +11,18 @@ from regap.instrument.fitting import Fit
 from regap.instrument.noise import Noise
 from regap.instrument.terms import Term
 
+RIM = 2
+"""Pixels around a support."""
 MOST_PIXELS_AT_ONCE = 1 << 22
 """On a larger grid the terms are tested one at a time, to save memory."""
 
 
-def share_at_the_rim(fit: Fit, pixels: int = 2) -> float:
+def share_at_the_rim(fit: Fit) -> float:
     """The share of the misfit that one step of Newton's method on the pixels just outside the
     support would remove, less what any pixels would."""
-    old, window = fit.support, fit.support.surroundings(pixels)
+    old, window = fit.support, fit.support.surroundings(RIM)
     inside = old.mask()[window]
-    rim = scipy.ndimage.binary_dilation(inside, iterations=pixels) & ~inside
+    rim = scipy.ndimage.binary_dilation(inside, iterations=RIM) & ~inside
     box = SupportSet(np.ones(rim.shape, bool), old.kind, old.grid, tuple(w.start for w in window))
     wider = dataclasses.replace(fit, support=box, point=old.embed(fit.point)[window])
     prediction, offset = wider.predict(), fit.scatter.offset

@@ -62,7 +62,7 @@ def unexplained(
     return Unexplained(total / photons, smooth / photons, np.clip(odd, 0, total) / photons)
 
 
-def model_part(left: Unexplained, share: float, filling: float = 0.0) -> float:
+def model_part(left: Unexplained, share: float, filling: float) -> float:
     """The standard error from what is unexplained.
 
     Of a white residual the object has taken up `share`, and its phases are as wrong as its moduli.

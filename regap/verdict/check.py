@@ -77,8 +77,10 @@ def check(
     image = align_cut(best.point, mean)
 
     apart = max(disagreement(first, second, band) / 2, disagreement(best.point, mean, band))
-    seen = norm(on_one_grid(best.point, best.point, band)[0]) / (norm(best.point) or 1)
-    estimate = math.hypot(apart, FOLDED * math.sqrt(max(1 - seen**2, 0)) * (min(band) < 1))
+    estimate = apart
+    if min(band) < 1:
+        seen = norm(on_one_grid(best.point, best.point, band)[0]) / (norm(best.point) or 1)
+        estimate = math.hypot(apart, FOLDED * math.sqrt(max(1 - seen**2, 0)))
     limit = _bound(found, estimate, pattern, expected, noise, is_loose)
     rest = math.sqrt(max((limit / bound.COVERAGE) ** 2 - estimate**2, 0))
     least = BEYOND_CHANCE if is_loose and 2 * apart > ALIKE else 0.0
