@@ -74,12 +74,13 @@ def cohere(intensity: np.ndarray, sequence: str, **more: object) -> tuple[float,
         run = Rec(parameters, str(path), "np", debug=True)
         run.init_dev(-1)
         run.init_iter_loop()
-        return timed(run.iterate), run.ds_image
+        # Its forward transform has the other sign.
+        return timed(run.iterate), run.ds_image.conj()
 
 
 def cohere_solve(intensity: np.ndarray) -> tuple[float, np.ndarray]:
-    """The sequence and the shrink-wrap of its own example."""
-    wrap = {"shrink_wrap_trigger": [1, 1], "shrink_wrap_type": "GAUSS"}
+    """The sequence, the shrink-wrap and the cut against twins of its own example."""
+    wrap = {"twin_trigger": [2], "shrink_wrap_trigger": [1, 1], "shrink_wrap_type": "GAUSS"}
     wrap |= {"shrink_wrap_threshold": 0.1, "shrink_wrap_gauss_sigma": 1.0}
     return cohere(intensity, "3*(20*ER+180*HIO)+20*ER", initial_support_area=(0.5,) * 3, **wrap)
 

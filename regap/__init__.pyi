@@ -349,9 +349,9 @@ def reconstruct(
     frame
         Treat the input as a stack: a frame's index from 0, sum, or (in a batch) each.
     crop
-        Keep this many raw pixels around the centre.
+        Keep this many raw pixels around the centre; auto keeps the bright part.
     bin
-        Sum this many pixels into one.
+        Sum this many pixels into one; auto leaves at least 3 across a speckle.
     wavelength
         In metres, with a unit (633nm), or as energy (9keV).
     distance

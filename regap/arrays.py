@@ -43,6 +43,13 @@ def other_axes(array: Array, axis: int) -> tuple[int, ...]:
     return tuple(other for other in range(array.ndim) if other != axis)
 
 
+def along_each_axis(array: Array, matrices: Sequence[Array]) -> Array:
+    """Each matrix in turn takes the lines of one axis to new ones."""
+    for matrix in matrices:
+        array = np.tensordot(array, matrix.astype(array.dtype), (0, 1))
+    return array
+
+
 def chunks(length: int, size: int = CHUNK) -> Iterator[slice]:
     """Cache-sized slices, so that the temporaries of a pass never grow with the grid."""
     return (slice(first, first + size) for first in range(0, length, size))

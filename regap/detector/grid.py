@@ -26,8 +26,8 @@ def per_axis(given: tuple[Item, ...], flag: str, name: str, shape: Shape) -> tup
 
 def layout(name: str, shape: Shape, options: Preparation) -> Grid:
     """The prepared shape, (crop, or else the raw shape) // bin, and each axis's bin."""
-    crop = per_axis(options.crop or shape, "--crop", name, shape)
-    bins = per_axis(options.bin or (1,), "--bin", name, shape)
+    crop = per_axis(options.given_crop or shape, "--crop", name, shape)
+    bins = per_axis(options.given_bins or (1,), "--bin", name, shape)
     prepared = tuple(length // factor for length, factor in zip(crop, bins, strict=True))
     if min(prepared) < 2:
         raise InputError(

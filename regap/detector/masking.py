@@ -162,7 +162,9 @@ def _question_polarity(
         f"The mask ({name}) marks {hidden.mean():.1%} of the pixels as unmeasured. "
         f"Its polarity looks reversed: {remedy}."
     )
-    if (hidden.mean() > 0.9 and not options.crop) or (signal.any() and not (signal > hidden).any()):
+    if (hidden.mean() > 0.9 and not options.given_crop) or (
+        signal.any() and not (signal > hidden).any()
+    ):
         raise InputError(message)
     remarks.warnings.append(message)
 

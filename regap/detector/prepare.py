@@ -67,7 +67,7 @@ def prepare(
     masking = auto_mask and not (isinstance(options.mask, str) and options.mask == "none")
     if not frame.values.max(where=suspects.labels == 0, initial=0):
         suspects.clear()  # They are all that there is, as in the pattern of a constant.
-    kept = overlap(placement.first, np.multiply(shape, bins)) if options.crop else None
+    kept = overlap(placement.first, np.multiply(shape, bins)) if options.given_crop else None
     findings.report(suspects, kept, raw, masking, remarks)
     if masking:
         frame.hide(suspects.labels > 0)

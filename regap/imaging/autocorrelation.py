@@ -28,10 +28,14 @@ def support_from_data(pattern: Pattern, kind: str) -> SupportSet:
 
 def is_wider(pattern: Pattern, support: SupportSet) -> bool:
     """Whether the autocorrelation reaches further than that of any object on this support."""
-    extent = bounding_box(without_specks(autocorrelation_support(pattern)))
-    spans = zip(extent, support.inside.shape, strict=True)
     # The envelope's blur adds about two pixels on either side.
-    return any(span.stop - span.start > 2 * width + 4 for span, width in spans)
+    return bool(np.any(object_widths(pattern) > np.add(support.inside.shape, 2)))
+
+
+def object_widths(pattern: Pattern) -> Array:
+    """Half those of the autocorrelation, in pixels."""
+    extent = bounding_box(without_specks(autocorrelation_support(pattern)))
+    return np.array([span.stop - span.start for span in extent]) / 2
 
 
 def half_box(autocorrelation: Array) -> Array:

@@ -120,7 +120,7 @@ class ModulusSet:
         feedback = algorithms.FEEDBACK.get(algorithm)
         is_plain = iterate.flags.carray and iterate.dtype == self.dtype
         is_whole = iterate.shape == support.grid == self.pattern.shape
-        agrees = self.real == (support.kind != "complex") and support.ceiling == math.inf
+        agrees = self.real == (support.kind != "complex")
         if isinstance(self._steps, NumpySteps) or not (
             feedback and is_plain and is_whole and agrees
         ):

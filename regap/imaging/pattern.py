@@ -44,6 +44,8 @@ class Pattern:
     """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
     bragg_vector: Array | None = None
     """The scattering vector Q at the origin, as x, y, z in radians per metre."""
+    bins: Shape | None = None
+    """On a working grid: how many pixels of the prepared one each of its own sums."""
 
     @property
     def shape(self) -> Shape:
@@ -53,6 +55,11 @@ class Pattern:
         """Whether both give the solver the same numbers."""
         names = ("intensity", "measured", "center", "weight", "offset")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    def field_of(self, other: "Pattern") -> Array:
+        """The object's field of view on another grid of this pattern, over that on this one."""
+        ones = (1,) * len(self.shape)
+        return np.divide(self.bins or ones, other.bins or ones)
 
     def weights(self, part: Callable[[Array], Array]) -> Array | None:
         """`weight` on a part of the grid."""

@@ -1,52 +1,77 @@
-"""An object and its support on a grid of finer or coarser pixels, over the same field."""
+"""An object and its support on another grid, whose pixels or field of view differ.
+
+The middles of both grids are the same place. `field` is the new field of view over the old.
+"""
 
 import numpy as np
-import scipy
 
-from regap.arrays import Array, Shape
-from regap.imaging.pixels import recentred
+from regap.arrays import Array, Shape, along_each_axis
 from regap.imaging.support import SupportSet
 
 FADING = (0.5, 0.9)
 """Shares of the way to the detector's edge."""
+UNFADED = (1.0, 1.0)
+Field = Array | float
 
 
-def resampled(obj: Array, grid: Shape) -> Array:
-    """The object on another grid, with the same Fourier coefficients.
-
-    On the way to a finer grid the highest fade out. The coarse grid made them wrong, as it joins
-    opposite edges of the detector, and a fit would keep their phases.
-    """
-    spectrum = scipy.fft.fftn(obj)
-    if grid > obj.shape:
-        for nearness in np.ix_(*(2 * abs(np.fft.fftfreq(n)) for n in obj.shape)):
-            spectrum *= np.interp(nearness, FADING, (1, 0))
-    spectrum = recentred(scipy.fft.fftshift(spectrum), grid)
-    return scipy.fft.ifftn(scipy.fft.ifftshift(spectrum), overwrite_x=True)
+def places(old: Shape, new: Shape, field: Field = 1.0) -> list[Array]:
+    """Along each axis, where the new grid's pixels lie on the old one."""
+    sizes = zip(old, new, np.broadcast_to(field, len(old)), strict=True)
+    return [(np.arange(m) - m // 2) * (wider * n / m) + n // 2 for n, m, wider in sizes]
 
 
-def carried_support(support: SupportSet, grid: Shape) -> SupportSet:
+def carried_support(support: SupportSet, grid: Shape, field: Field = 1.0) -> SupportSet:
     """The pixels of the other grid whose middle lies in the support, or that hold one of its."""
-    if grid == support.grid:
+    if grid == support.grid and np.all(field == 1):
         return support
-    mask = support.mask()
-    for axis, (n, m) in enumerate(zip(mask.shape, grid, strict=True)):
-        carried = mask.take(np.rint(np.arange(m) * n / m).astype(int) % n, axis)
-        nearest = np.rint(np.arange(n) * m / n).astype(int) % m
-        np.logical_or.at(carried.swapaxes(0, axis), nearest, mask.swapaxes(0, axis))
-        mask = carried
-    return SupportSet(mask, support.kind)
+    overlaps, corner = [], []
+    for span, line in zip(support.window, places(support.grid, grid, field), strict=True):
+        old = np.arange(span.start, span.stop)
+        overlap = np.rint(line)[:, None] == old
+        overlap[abs(line[:, None] - old).argmin(axis=0), old - span.start] = True
+        used = np.flatnonzero(overlap.any(axis=1))
+        overlaps.append(overlap[used[0] : used[-1] + 1])
+        corner.append(int(used[0]))
+    mask = along_each_axis(support.inside.astype(np.float32), overlaps) > 0
+    return SupportSet(mask, support.kind, grid, tuple(corner))
 
 
-def carried(support: SupportSet, point: Array, onto: SupportSet) -> Array:
-    """The same object, resampled to the grid of another support and projected on it."""
-    whole = support.embed(point)
-    if onto.grid != support.grid:
-        whole = resampled(whole, onto.grid)
-    return onto.project(whole[onto.window]).astype(point.dtype)
+def carried(
+    support: SupportSet,
+    point: Array,
+    onto: SupportSet,
+    field: Field = 1.0,
+    fading: tuple[float, float] = FADING,
+) -> Array:
+    """The object with the same Fourier coefficients on another support's grid, projected on that.
+
+    On the way to finer pixels the highest fade out. The coarse grid made them wrong, as it joins
+    opposite edges of the detector, and a fit would keep their phases. In a wider field, the
+    intensity of each coefficient is shared among those that take its place.
+    """
+    if onto.grid == support.grid and np.all(field == 1):
+        return onto.project(support.embed(point)[onto.window]).astype(point.dtype)
+    kernels, fields = [], np.broadcast_to(field, point.ndim)
+    for axis, line in enumerate(places(support.grid, onto.grid, field)):
+        n, wider, span = support.grid[axis], fields[axis], support.window[axis]
+        zoom, period = onto.grid[axis] / (wider * n), n * max(wider, 1)
+        band = min(zoom, 1) * period / 2
+        turns = np.arange(int(band + 1e-9) + 1)
+        # A cosine stands for two frequencies, except at 0 and where the band's edges meet.
+        weights = np.where((turns == 0) | np.isclose(turns, band), 1.0, 2.0)
+        if zoom > 1 and fading != UNFADED:
+            weights *= np.interp(turns / band, fading, (1, 0))
+        new, old = (
+            np.exp(2j * np.pi * np.outer(each, turns) / period)
+            for each in (line[onto.window[axis]], np.arange(span.start, span.stop))
+        )
+        kernels.append(((new * weights) @ old.conj().T).real / (period * zoom * np.sqrt(wider)))
+    return onto.project(along_each_axis(point, kernels))
 
 
-def moved(support: SupportSet, point: Array, grid: Shape) -> tuple[SupportSet, Array]:
+def moved(
+    support: SupportSet, point: Array, grid: Shape, field: Field = 1.0
+) -> tuple[SupportSet, Array]:
     """Both, on this grid."""
-    onto = carried_support(support, grid)
-    return onto, point if onto is support else carried(support, point, onto)
+    onto = carried_support(support, grid, field)
+    return onto, point if onto is support else carried(support, point, onto, field)

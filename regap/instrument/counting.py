@@ -14,8 +14,9 @@ MEANS = np.geomspace(1e-5, 1.5 * BRIGHT, 96)
 OUTCOMES = np.arange(3 * BRIGHT, dtype=float)
 NEIGHBOURHOOD = {1: 25, 2: 5, 3: 3}
 GROUPS = 14
-NARROWEST = 2
-"""The largest shape of a gamma law. The true laws have longer tails than a narrower one."""
+FITTING_STEPS = 100
+NARROWEST, EVIDENT = 2, 7
+"""The largest shape of a gamma law, unless so many standard errors show it to be narrower."""
 
 
 def counting_level(
@@ -33,7 +34,7 @@ def counting_level(
     if read:
         level += read**2 / 2 * (1 / readings[readings >= BRIGHT - 0.5]).sum(dtype=float)
     faint = histograms[histograms[:, 1:BRIGHT].any(axis=1), :BRIGHT]
-    weights = _fit_means(faint, chance, 100 if read else 20)
+    weights = _fit_means(faint, chance)
     return float(level + np.einsum("g,gm,m", faint.sum(axis=1), weights, expected))
 
 
@@ -73,16 +74,18 @@ def _histograms(readings: Array, measured: Array) -> Array:
     return total.reshape(GROUPS, -1)
 
 
-def _fit_means(histograms: Array, chance: Array, steps: int) -> Array:
+def _fit_means(histograms: Array, chance: Array) -> Array:
     """Weights on MEANS by expectation-maximisation, from the gamma law of like moments.
 
     That is the exponential law of speckle, or a narrower one where a speckle spans many pixels.
     """
     shares = histograms / histograms.sum(axis=1, keepdims=True)
     mean, square = (shares @ OUTCOMES[:BRIGHT, None] ** power for power in (1, 2))
-    shape = (mean**2 / np.maximum(square - mean**2 - mean, mean**2 / NARROWEST)).clip(1)
+    error = mean * np.sqrt((2 + 4 * mean) / histograms.sum(axis=1, keepdims=True))
+    least = np.minimum(mean**2 / NARROWEST, EVIDENT * error)
+    shape = (mean**2 / np.maximum(square - mean**2 - mean, least)).clip(1)
     scaled = MEANS / mean
     weights = (scaled * np.exp(1 - scaled)) ** shape + 1e-12
-    for _ in range(steps):
+    for _ in range(FITTING_STEPS):
         weights = weights * ((shares / (weights @ chance + 1e-300)) @ chance.T)
     return weights

@@ -15,7 +15,8 @@ from regap.imaging.backends import LONG
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import recentred
 from regap.imaging.spectrum import spectrum_of
-from regap.instrument.terms import Offset, Term
+from regap.instrument.terms import Blur, Offset, Term
+from regap.instrument.terms.term import Regridding
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,15 @@ class Model:
     def of(cls, pattern: Pattern) -> "Model":
         """What is known of the instrument before any fit."""
         unit = 2.0 ** math.frexp(math.sqrt(pattern.intensity.max()))[1]
-        known = (Offset(np.array(pattern.offset, float)),) if pattern.offset else ()
-        return cls(pattern.shape, unit, known)
+        known: list[Term] = [Offset(np.array(pattern.offset, float))] if pattern.offset else []
+        known += [Blur.of_blocks(pattern)] if max(pattern.bins or (1,)) > 1 else []
+        return cls(pattern.shape, unit, tuple(known))
+
+    def regridded(self, old: Pattern, new: Pattern) -> "Model":
+        """From the first grid of a pattern, which is its own, to the second."""
+        known = Model.of(new)
+        change = Regridding(old, new, self.unit**2, known.unit**2)
+        return known.with_terms(*filter(None, (term.regridded(change) for term in self.terms)))
 
     @property
     def names(self) -> list[str]:

@@ -81,7 +81,18 @@ def _prepared(facts: Facts) -> dict[str, str]:
         "Geometry": ", ".join(known) or "unknown",
         "Object pixel": pixel_text(facts["pixel_size"] or [None]),
         "Oversampling": f"{_oversampling(facts)}, {source}",
-    }
+    } | _grids(facts)
+
+
+def _grids(facts: Facts) -> dict[str, str]:
+    """Only where they differ from the prepared one."""
+    rows, crop, bins = {}, facts["auto_crop"], facts["auto_bin"]
+    if facts["working_grids"] != [facts["shape"]]:
+        rows["Working grids"] = ", ".join(map(shape_text, facts["working_grids"]))
+    if crop and (shape := [n // k for n, k in zip(crop, bins, strict=True)]) != facts["shape"]:
+        crop, bins = (",".join(map(str, each)) for each in (crop, bins))
+        rows["Automatic"] = f"--crop {crop} --bin {bins}, which gives {shape_text(shape)}"
+    return rows
 
 
 def _filled(facts: Facts) -> dict[str, str]:

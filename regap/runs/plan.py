@@ -1,5 +1,6 @@
 """From the user's inputs and settings to a plan that has been checked and can be solved."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise, estimate_noise
 from regap.instrument.terms import TERMS
+from regap.runs.ladder import Ladder, ladder_for
 from regap.runs.provenance import checksums
 from regap.runs.reading.inputs import FULL_RUN_BYTES, RUN_BYTES
 from regap.runs.reading.preparing import prepare_input
@@ -57,6 +59,7 @@ class Plan:
     inputs: dict[str, dict[str, str]]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    ladder: Ladder | None = None
 
     @property
     def method(self) -> Method:
@@ -176,14 +179,7 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
 
     # Only the noise is judged from this second copy, which would else fill the memory.
     pattern = replace(pattern, pristine=None)
-    budget = method.max_iterations
-    if budget is None:
-        budget = int(
-            np.clip(PIXEL_ITERATIONS / pattern.intensity.size, FEWEST_ITERATIONS, ITERATIONS)
-        )
-        if isinstance(method.search, Recipe):
-            budget += sum(stage.steps for stage in method.search)
-    method = replace(method, shrinkwrap=first.shrinkwrap, max_iterations=budget)
+    method = replace(method, shrinkwrap=first.shrinkwrap)
     # Under a flat field, an offset or a gain, the two pixels of a Friedel pair need not be equal.
     symmetric = real and pattern.weight is None and not (pattern.offset or asked)
     plan = Plan(
@@ -200,10 +196,23 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
         tuple(notes),
         (*pattern.warnings, *_doubts(pattern, first.support), *warnings),
     )
-    if earlier is None or earlier.intensity.shape != pattern.shape:
-        return plan
-    start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})
-    return replace(plan, start=start)
+    if earlier is not None and earlier.intensity.shape == pattern.shape:
+        start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})
+    searches = method.epsilon == method.search == "auto"
+    ladder = ladder_for(pattern, noise, first, start) if searches and noise else None
+    method = replace(method, max_iterations=_budget(method, pattern, ladder))
+    return replace(plan, settings=replace(settings, method=method), start=start, ladder=ladder)
+
+
+def _budget(method: Method, pattern: Pattern, ladder: Ladder | None) -> int:
+    if method.max_iterations is not None:
+        return method.max_iterations
+    pixels = math.prod(ladder.rungs[ladder.bright].shape if ladder else pattern.shape)
+    usual = max(PIXEL_ITERATIONS / pixels, FEWEST_ITERATIONS)
+    # A draft may take half.
+    usual = min(usual * (2 if ladder and ladder.bright else 1), ITERATIONS)
+    own = method.search if isinstance(method.search, Recipe) else ()
+    return int(usual) + sum(stage.steps for stage in own)
 
 
 def _doubts(pattern: Pattern, support: SupportSet | None) -> list[str]:

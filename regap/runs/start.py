@@ -15,7 +15,7 @@ from regap.instrument.model import Model
 from regap.instrument.readings import Readings
 from regap.io.reading import is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
-from regap.result import Result, StoredCheck
+from regap.result import Result, StoredCheck, is_loose
 from regap.runs.reading.inputs import load_on_grid, load_recording
 from regap.settings import Method
 from regap.settings.notation import Outline
@@ -46,6 +46,8 @@ class Start(NamedTuple):
     """Whether a whole search of this very pattern, under this model, ended with it."""
     is_final: bool = False
     """Whether it also fits, so that more rounds of its check have nothing to find."""
+    is_loose: bool = False
+    """Whether it is known to fit far worse than noise would."""
 
 
 def earlier_result(method: Method) -> Result | None:
@@ -147,6 +149,7 @@ def resumed(
     if earlier._fitted and terms & set(earlier.model):
         starts = _with_terms(start, earlier, terms) + ([] if is_same else [start])
         start = min(starts, key=lambda each: _divergence(each, pattern))
+    start = start._replace(is_loose=is_loose(earlier.misfit, earlier.misfit_bright))
     assert start.model is not None
 
     bound = _bound(earlier)

@@ -58,7 +58,7 @@ class FitModel(Action):
 
 
 class Combine(Action):
-    """Fit the better half's object, and the mean of both, to all the counts."""
+    """Fit the mean of the halves to all the counts; and the better one, if it is clearly so."""
 
 
 class Settle(Action):

@@ -20,6 +20,8 @@ from regap.search.state import TrialHistory
 from regap.search.trials import Trials
 
 REFIT_STEPS = 30
+GLANCE_STEPS = 5
+"""In so many steps an object takes up most of what it can of a term that was dropped."""
 REFIT_SHARE = 0.2
 """Of what a new term must gain, for better values of the old ones."""
 WORTH_A_TRIAL = 0.4
@@ -135,6 +137,9 @@ class Calibration:
             if term.name in self.asked:
                 continue
             plain = trials.fit(fit.model.without(term.name), fit.support, fit.point)
+            glance = trials.refined(plain, GLANCE_STEPS)
+            if trials.gain(glance, fit) > EVIDENT * max(trials.least_gains(glance)):
+                continue
             if trials.affordable:
                 plain = trials.held_out_fit(plain)
                 fit, is_held_out = fit if is_held_out else trials.held_out_fit(fit), True

@@ -5,7 +5,7 @@ import math
 from regap.feasibility.log import Log
 from regap.progress import Progress, Watcher
 from regap.search import actions
-from regap.search.actions import Action, Stop
+from regap.search.actions import Action, Stage, Stop
 from regap.search.performing import Map, Performer
 from regap.search.policy import FINAL_STEPS, next_action
 from regap.search.state import State
@@ -16,17 +16,24 @@ USUAL_STEPS = 2000
 
 
 def drive(
-    state: State, workspace: Workspace, log: Log, map: Map = map, watcher: Watcher | None = None
-) -> tuple[State, Stop]:
-    """The last state, which is the same whatever `map` runs the restarts."""
+    state: State,
+    workspace: Workspace,
+    log: Log,
+    map: Map = map,
+    watcher: Watcher | None = None,
+    before: Stage | None = None,
+) -> State:
+    """The last state, or the last `before` a stage. It is the same whatever `map` is."""
     perform = Performer(workspace, log, map)
     while not isinstance(action := next_action(state), Stop):
+        if before and action.stage.value >= before.value:
+            return state
         if watcher and (forecast := _forecast(state, action)):
             watcher(_progress(state, workspace, *forecast))
         found = perform(action, state.findings)
         state = state.after(action, found, len(log.rows), log.interrupted)
     workspace.release()
-    return state, action
+    return state
 
 
 def _forecast(state: State, action: Action) -> tuple[str, int] | None:

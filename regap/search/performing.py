@@ -15,6 +15,7 @@ from regap.imaging.alignment import align_cut, aligned_mean
 from regap.imaging.regridding import moved
 from regap.instrument.fitting import Fit
 from regap.instrument.model import Model
+from regap.result import is_loose
 from regap.search import actions
 from regap.search.actions import Restart
 from regap.search.calibration import Calibration
@@ -45,9 +46,12 @@ class Performer:
             case actions.Even():
                 return self.even(found, self._restarted(found.model, action.restarts))
             case actions.Round():
-                return self.keep_best(found, self._restarted(found.model, action.restarts))
+                return self._gauged(
+                    self.keep_best(found, self._restarted(found.model, action.restarts))
+                )
             case actions.FitModel():
-                return self.fit_model(found, action)
+                fitted = self.fit_model(found, action)
+                return fitted if fitted.model is found.model else self._gauged(fitted)
             case actions.Combine():
                 return self.combine(found)
             case actions.Settle():
@@ -92,7 +96,8 @@ class Performer:
         if self.workspace.check_region is not self.workspace.region:
             halves = tuple(Candidate(best.support, align_cut(h.point, best.point)) for h in halves)
         ranked = sorted((whole.assess(*each[:2]) for each in halves), key=lambda each: each.score)
-        starts = [_mean(whole, ranked), ranked[0]] if found.halves.alike else ranked[:1]
+        starts = [_mean(whole, ranked)] if found.halves.alike else []
+        starts += [] if starts and found.halves.lead <= AS_GOOD else ranked[:1]
         is_kept = found.is_given and best.fits
         if is_kept and distance(best, starts[0], found.model.shape) <= apart / 2:
             return found
@@ -103,8 +108,9 @@ class Performer:
     def settle(self, found: Findings) -> Findings:
         whole, last = self._solver(found.model), math.inf
         best = whole.assess(*found.best[:2])
+        is_refitted = self._has_fitted_terms(found.model) and found.model.has_parameters
         # Without noise, the descent goes on gaining for long.
-        while not best.fits and best.divergence < last / 2:
+        while not (best.fits or (is_refitted and found.is_loose)) and best.divergence < last / 2:
             best, last = better(best, whole.polish(best)), best.divergence
         found = found._replace(best=best)
         if not self._has_fitted_terms(found.model) or self.log.remaining <= 0:
@@ -146,15 +152,25 @@ class Performer:
             outcome = outcome._replace(stop=outcome.stop._replace(ending=Ending.CONVERGED))
         return ended(found, outcome, workspace)
 
+    def _gauged(self, found: Findings) -> Findings:
+        if self.workspace.stops_inside:
+            return found
+        trials = self.workspace.trials(found.model, self.log)
+        misfit = trials.misfit(trials.fit(found.model, *found.leader[:2]))
+        return found._replace(is_loose=is_loose(misfit))
+
     def _has_fitted_terms(self, model: Model) -> bool:
         return bool(model.terms and (self.workspace.tried or self.workspace.asked))
 
     def _restarted(self, model: Model, restarts: Sequence[Restart]) -> list[Candidate]:
-        """Each has its own share of the budget, so the order in which they run is no matter."""
         if restarts[0].half is not None:
-            self.workspace.scoring(0)  # Splits the counts once, and not in each worker.
-        jobs = list(zip(restarts, self.log.parts(len(restarts)), strict=True))
-        outcomes, logs = zip(*self.map(partial(_restart, self.workspace, model), jobs), strict=True)
+            self.workspace.split_counts()
+        return self._side_by_side(partial(_restart, self.workspace, model), restarts)
+
+    def _side_by_side(self, work: Callable[[Any, Log], Any], jobs: Sequence[Any]) -> list[Any]:
+        """Each has its own share of the budget, so the order in which they run is no matter."""
+        each = list(zip(jobs, self.log.parts(len(jobs)), strict=True))
+        outcomes, logs = zip(*self.map(partial(_logged, work), each), strict=True)
         self.log.join(logs)
         return list(outcomes)
 
@@ -180,16 +196,12 @@ class Performer:
         self, found: Findings, model: Model, polish: bool, best: Candidate | None = None
     ) -> Findings:
         """Each object, scored under this model. A start that was never scored is left alone."""
-
-        def under(half: int | None, candidate: Candidate) -> Candidate:
-            solver = self._solver(model, half)
-            candidate = solver.assess(*_on_grid(candidate, model)[:2])
-            return solver.polish(candidate) if polish else candidate
-
+        under = partial(_scored, self.workspace, model, polish)
         if best or math.isfinite(found.best.score):
-            found = found._replace(best=under(None, best or found.best))
+            found = found._replace(best=under((None, best or found.best), self.log))
         if found.halves:
-            halves = [under(*each) for each in enumerate(found.halves.found)]
+            self.workspace.split_counts()
+            halves = self._side_by_side(under, list(enumerate(found.halves.found)))
             found = found._replace(halves=self._compared(model, halves))
         return found._replace(model=model)
 
@@ -209,10 +221,21 @@ def ended(found: Findings, outcome: Outcome, workspace: Workspace) -> Findings:
     return found._replace(best=best, outcome=outcome)
 
 
-def _restart(workspace: Workspace, model: Model, job: tuple[Restart, Log]) -> tuple[Candidate, Log]:
-    restart, log = job
+def _logged(work: Callable[[Any, Log], Any], job: tuple[Any, Log]) -> tuple[Any, Log]:
+    return work(*job), job[1]
+
+
+def _restart(workspace: Workspace, model: Model, restart: Restart, log: Log) -> Candidate:
     steering = workspace.modulus(model) if restart.strategy.pooled else None
-    return workspace.solver(model, restart.half, log).restart(restart, steering), log
+    return workspace.solver(model, restart.half, log).restart(restart, steering)
+
+
+def _scored(
+    workspace: Workspace, model: Model, polish: bool, job: tuple[int | None, Candidate], log: Log
+) -> Candidate:
+    solver = workspace.solver(model, job[0], log)
+    candidate = solver.assess(*_on_grid(job[1], model)[:2])
+    return solver.polish(candidate) if polish else candidate
 
 
 def _on_grid(candidate: Candidate, model: Model) -> Candidate:

@@ -7,7 +7,7 @@ from regap.feasibility.stopping import Ending
 from regap.search import actions, recipes
 from regap.search.actions import Action, FitModel, Restart, Round, Stage, Stop
 from regap.search.candidate import ALIKE, AS_GOOD, Candidate, better
-from regap.search.state import State
+from regap.search.state import Findings, State
 from regap.search.twins import is_near_twin
 from regap.settings.notation import Recipe
 
@@ -24,6 +24,8 @@ CALIBRATIONS = 4
 """How often the model and the support of one object are fitted in turn, at most."""
 WELL_DETERMINED = 0.9
 """Of the halves' distance that noise can cause. Under it, more fits would all be the same."""
+TWINNED = 0.5
+"""The largest distance between partial twins."""
 AVERAGING = 3
 """Its stream of seeds. That of a round is the number of its restarts."""
 
@@ -33,6 +35,10 @@ def next_action(state: State) -> Action | Stop:
     for stage in state.todo:
         if action := RULES[stage](state):
             return replace(action, stage=stage)
+    return stop_of(state)
+
+
+def stop_of(state: State) -> Stop:
     exhausted = state.rounds.done > 0 and not _is_over(state)
     had_room = _for_the_search(state) >= 2 * SHORTEST_RESTART or not state.spent
     return Stop(exhausted, had_room and not exhausted)
@@ -71,6 +77,8 @@ def search_whole(state: State) -> Action | None:
         return refit
     if _is_over(state) or budget < (SHORTEST_RESTART if rounds.done else 1):
         return None
+    if rounds.is_coarse:
+        return Round(budget, (Restart(recipes.SHARPEN, found.best),))
     strategy = _in_turn(state, found.best.fits)
     if not rounds.done:
         strategy = strategy._replace(support="best", start="best")
@@ -149,7 +157,9 @@ def _refit(state: State, budget: int) -> Action | None:
     if rounds.fitted or state.interrupted or not state.goal.fits_terms:
         return None
     unrivalled = not halves or halves.agree or (halves.alike and rounds.idle > 0)
-    return FitModel(budget, unrivalled, rounds.idle > 0 or _is_over(state))
+    return FitModel(
+        budget, unrivalled, rounds.idle > 0 or _is_over(state), polish=not _awaits_even(state)
+    )
 
 
 def _restart_halves(state: State, budget: int) -> Action | None:
@@ -161,6 +171,12 @@ def _restart_halves(state: State, budget: int) -> Action | None:
         )
     if _is_over(state) or budget < 2 * SHORTEST_RESTART:
         return None
+    if state.rounds.is_coarse:
+        polish = not (_awaits_even(state) and state.findings.model.has_parameters)
+        each = enumerate(halves.found)
+        return Round(
+            budget, tuple(Restart(recipes.SHARPEN, own, h, polish=polish) for h, own in each)
+        )
     strategy = recipes.RESEED if state.rounds.leapt else _in_turn(state, halves.alike)
     if strategy.support == "first":
         return _round(state, budget, strategy, [None, None])
@@ -181,14 +197,42 @@ def _round(
 def _is_over(state: State) -> bool:
     """A start that fits needs no search. Any other object has to be found twice."""
     halves, rounds, schedule = state.findings.halves, state.rounds, state.goal.schedule
+    if rounds.is_coarse:
+        return False
     if halves is None:
         will_do = rounds.idle or not rounds.done or Stage.SETTLE not in state.todo
         return bool(state.findings.best.fits and will_do) or rounds.idle >= schedule.patience
+    if state.goal.is_draft and (halves.alike or _are_twinned(state)):
+        return True
+    if rounds.has_sharpened and state.findings.is_loose and (halves.alike or _awaits_even(state)):
+        return True
     fits = all(each.fits for each in halves.found)
     if halves.apart < min(halves.from_noise, ALIKE) and (fits or rounds.idle):
         return True
     repeats = halves.agree and halves.lead <= AS_GOOD and not rounds.outdated
-    return rounds.idle + repeats >= (schedule.brief_patience if halves.agree else schedule.patience)
+    return rounds.idle + repeats >= _patience(state.findings, schedule)
+
+
+def _patience(found: Findings, schedule: recipes.Schedule) -> int:
+    """Where no object fits, scores differ by what each has made of the model's error."""
+    if not (found.halves and found.halves.alike):
+        return schedule.patience
+    if found.halves.agree or found.is_loose:
+        return schedule.brief_patience
+    return (schedule.patience + schedule.brief_patience) // 2
+
+
+def _are_twinned(state: State) -> bool:
+    """Whether the halves may be no more than partial twins of each other."""
+    halves = state.findings.halves
+    return halves is not None and halves.apart < TWINNED and is_near_twin(state.findings.leader)
+
+
+def _awaits_even(state: State) -> bool:
+    """Finer pixels open new partial twins, which `even` mends and no polish before it."""
+    rounds = state.rounds
+    is_fresh = (rounds.is_coarse or rounds.has_sharpened) and not rounds.has_evened
+    return is_fresh and _are_twinned(state)
 
 
 def _in_turn(state: State, is_found: bool) -> recipes.Strategy:

@@ -40,6 +40,7 @@ LOOSE = Strategy("best", "random", SHAKING, level=(0.04, 0.012))
 SHAKE = Strategy("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Strategy("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
 
+SHARPEN = Strategy("best", "best", recipe("raar:40:0.93,raar:20:0.75"), level=(0.08, 0.025))
 EVEN = Strategy("best", "best", recipe("raar:60:0.95,raar:20:0.7"), capped=True)
 
 POLISH = (Prior(3, 0.5, 0.05), Prior(1, 0, 0))

@@ -12,8 +12,10 @@ from regap.search.candidate import ALIKE, AS_GOOD, Candidate, better
 from regap.search.recipes import Schedule
 from regap.settings.notation import Recipe
 
-PROGRESS = 0.004
-"""The share by which a score has to fall."""
+PROGRESS, SETTLED_PROGRESS = 0.004, 0.02
+"""The share by which a score has to fall; and the same if the image stays as it was."""
+STEADY = 0.9
+"""Alike halves that keep this share of their distance show the same image as before."""
 BEHIND = 1.05
 """A half whose score is this many times the other's has not found the same object."""
 LEAP = 1.3
@@ -34,6 +36,8 @@ class Goal(NamedTuple):
     fits_terms: bool = True
     ranks_by_proof: bool = True
     """Whether the search lowers the very divergence that ε limits."""
+    is_draft: bool = False
+    """Whether a finer grid follows, so that only the outline matters."""
 
 
 class Halves(NamedTuple):
@@ -87,6 +91,8 @@ class Findings(NamedTuple):
     """The share of the noise that the terms' parameters have fitted, and that ε must forgo."""
     ambiguity: float = 0.0
     """The distance between two objects that fitted the same counts as well as each other."""
+    is_loose: bool = False
+    """Whether the last round, or the fit after it, left the leader far above the noise."""
 
     @property
     def scores(self) -> list[float]:
@@ -111,6 +117,12 @@ class Rounds(NamedTuple):
     """Whether that changed it much."""
     steps: int = 0
     """What the last round took."""
+    is_coarse: bool = False
+    """Whether that was on a coarser grid."""
+    has_sharpened: bool = False
+    """Whether it only took the objects of a coarser grid further."""
+    has_evened: bool = False
+    """Whether partial twins have been dealt with on this grid."""
 
 
 @dataclass(frozen=True)
@@ -134,8 +146,8 @@ class State:
         todo = self.todo[self.todo.index(action.stage) + (action.stage not in ROUNDS) :]
         state = replace(self, todo=todo, findings=found, spent=spent, interrupted=interrupted)
         state = replace(state, has_searched=self.has_searched or isinstance(action, Round))
-        if isinstance(action, Even):  # It follows a search that is over, and does not reopen it.
-            return replace(state, rounds=self.rounds._replace(idle=self.goal.schedule.patience))
+        if isinstance(action, Even):
+            return self._after_even(state)
         if isinstance(action, FitModel):
             return self._after_fit(state)
         return self._after_round(state) if action.stage in ROUNDS else state
@@ -143,15 +155,28 @@ class State:
     def _after_round(self, state: "State") -> "State":
         old, new = self.findings.scores, state.findings.scores
         rounds, old = (self.rounds, old) if len(old) == len(new) else (Rounds(), [math.inf] * 2)
-        gained = any(now < (1 - PROGRESS) * then for now, then in zip(new, old, strict=True))
+        before, after = self.findings.halves, state.findings.halves
+        is_steady = before and after and before.alike and after.apart > STEADY * before.apart
+        least = SETTLED_PROGRESS if is_steady else PROGRESS
+        gained = any(now < (1 - least) * then for now, then in zip(new, old, strict=True))
         rounds = Rounds(
             done=rounds.done + (not state.interrupted),
             idle=0 if gained else rounds.idle + 1,
             leapt=LEAP * min(new) < min(max(new), *old),
             fitted=False,
             steps=state.spent - self.spent,
+            has_sharpened=rounds.is_coarse,
+            has_evened=rounds.has_evened,
         )
         return replace(state, rounds=rounds, is_settled=self.is_settled and not gained)
+
+    def _after_even(self, state: "State") -> "State":
+        """It reopens a search only once, if that had patience left and the halves are unlike."""
+        halves, rounds = state.findings.halves, self.rounds._replace(has_evened=True)
+        is_open = not self.rounds.has_evened and rounds.idle < self.goal.schedule.patience
+        if is_open and halves and not halves.alike:
+            return replace(state, rounds=rounds, todo=(Stage.HALVES, Stage.EVEN, *state.todo))
+        return replace(state, rounds=rounds._replace(idle=self.goal.schedule.patience))
 
     def _after_fit(self, state: "State") -> "State":
         old, new, rounds = self.findings, state.findings, self.rounds._replace(fitted=True)

@@ -95,6 +95,15 @@ class Workspace:
         noise = self.noise.halved()
         return [(half, noise.level(half, self.ranking, self.model_error)) for half in halves]
 
+    def split_counts(self) -> None:
+        """Once, before the threads that would each do it."""
+        self.scoring(0)
+
+    @property
+    def lasting_split(self) -> int | None:
+        """`split`, if a later run could go on with the halves, as they share the image's region."""
+        return self.split if self.check_region is self.region else None
+
     def release(self) -> None:
         """Free what only the search needs, which would add to the verdict's memory."""
         vars(self).pop("halves", None)

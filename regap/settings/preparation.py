@@ -58,13 +58,24 @@ class Preparation(OptionGroup):
     frame: int | str | None = option(
         None, word("sum", "each", otherwise=whole(0)), "WHICH",
         "Treat the input as a stack: a frame's index from 0, sum, or (in a batch) each.")
-    crop: tuple[int, ...] | None = option(
-        None, per_axis(whole(1)), "N[,N..]", "Keep this many raw pixels around the centre.")
-    bin: tuple[int, ...] | None = option(
-        None, per_axis(whole(1)), "N[,N..]", "Sum this many pixels into one.")
+    crop: tuple[int, ...] | str | None = option(
+        None, word("auto", otherwise=per_axis(whole(1))), "N[,N..]|auto",
+        "Keep this many raw pixels around the centre; auto keeps the bright part.")
+    bin: tuple[int, ...] | str | None = option(
+        None, word("auto", otherwise=per_axis(whole(1))), "N[,N..]|auto",
+        "Sum this many pixels into one; auto leaves at least 3 across a speckle.")
     wavelength: float | None = option(
         None, values.wavelength, "LENGTH", "In metres, with a unit (633nm), or as energy (9keV).")
     distance: float | None = option(
         None, values.length, "LENGTH", "From the object to the detector.")
     pixel_size: tuple[float, ...] | None = option(
         None, per_axis(values.length), "LENGTH", "The detector's pixel, such as 55um.")
+
+    @property
+    def given_crop(self) -> tuple[int, ...] | None:
+        """None also for auto, which is chosen from all of the pattern."""
+        return None if isinstance(self.crop, str) else self.crop
+
+    @property
+    def given_bins(self) -> tuple[int, ...] | None:
+        return None if isinstance(self.bin, str) else self.bin

@@ -61,14 +61,22 @@ def compared(found: Findings, estimate: float, rounds: int, exhausted: bool) -> 
 
 
 def check(
-    found: Findings, pattern: Pattern, expected: Array, noise: Noise, is_loose: bool
+    found: Findings,
+    pattern: Pattern,
+    expected: Array,
+    noise: Noise,
+    is_loose: bool,
+    prepared: Pattern | None = None,
 ) -> Check:
     """`expected` is the best object's pattern, and `is_loose` says that it is far from noise.
+
+    `pattern` is on a working grid, and lengths are given in the pixels of the `prepared` one.
 
     Each half has twice the variance of the whole, so their distance is twice its error. An image
     that is further than that from their mean is at least as wrong as it is far.
     """
     assert found.halves is not None
+    prepared = prepared or pattern
     best, halves = found.best, found.halves.found
     band = np.divide(pattern.shape, best.support.grid)
     first, second = on_one_grid(halves[0].point, halves[1].point)
@@ -81,7 +89,7 @@ def check(
     if min(band) < 1:
         seen = norm(on_one_grid(best.point, best.point, band)[0]) / (norm(best.point) or 1)
         estimate = math.hypot(apart, FOLDED * math.sqrt(max(1 - seen**2, 0)))
-    limit = _bound(found, estimate, pattern, expected, noise, is_loose)
+    limit = bound_of(found, estimate, pattern, expected, noise, is_loose)
     rest = math.sqrt(max((limit / bound.COVERAGE) ** 2 - estimate**2, 0))
     least = BEYOND_CHANCE if is_loose and 2 * apart > ALIKE else 0.0
 
@@ -106,18 +114,27 @@ def check(
         curve = ShellCorrelation(frequency, halved, threshold)
         return max(filter(None, periods), default=None), curve, prtf
 
-    pixel = np.eye(first.ndim)
+    field = pattern.field_of(prepared)
+    pixel = np.diag(np.divide(prepared.shape, pattern.shape) / field)
     pixels, curve, prtf = period(pixel)
     metres = xyz = None
     if (voxel := resolution.voxel_of(pattern)) is not None:
         metres = period(voxel)[0]
         if pattern.voxel_vectors is not None:
             xyz = tuple(period(voxel, direction)[0] or math.nan for direction in range(3))
-    where = uncertainty(best, halves, estimate, rest, pattern.shape)
+    where = uncertainty(best, halves, estimate, rest, prepared.shape, field)
     return Check(estimate, limit, pixels, metres, xyz, curve, prtf, where)
 
 
-def _bound(
+def widened(checked: Check, beyond: float, least: float) -> Check:
+    """With an error that is known to lie `beyond` the working grid, and a `least` bound."""
+    estimate, bound = (max(min(math.hypot(each, beyond), 1), each) for each in checked[:2])
+    bound, (box, values) = max(bound, least), checked.uncertainty
+    where = box, values * (bound / (checked.error_bound or 1))
+    return checked._replace(error_estimate=estimate, error_bound=bound, uncertainty=where)
+
+
+def bound_of(
     found: Findings,
     estimate: float,
     pattern: Pattern,

@@ -7,6 +7,7 @@ import scipy
 
 from regap.arrays import Array, Shape, norm
 from regap.imaging.alignment import align_cut
+from regap.imaging.regridding import Field, carried_support, places
 from regap.imaging.support import SupportSet
 from regap.search.candidate import Candidate
 
@@ -22,6 +23,7 @@ def uncertainty(
     from_halves: float,
     from_model: float,
     grid: Shape,
+    field: Field = 1.0,
 ) -> tuple[SupportSet, Array]:
     """A box of `grid`, and the standard error of its pixels, for an object of norm 1.
 
@@ -39,13 +41,13 @@ def uncertainty(
     variance = from_halves**2 * _shares(apart)
     variance += from_model**2 * (_shares(edges) + _shares(abs(image) ** 2)) / 2
 
-    zoom = np.divide(support.grid, grid)
-    lines = [np.arange(np.ceil(w.start / z), w.stop / z) for w, z in zip(window, zoom, strict=True)]
-    places = np.meshgrid(
-        *(line * z - w.start for line, z, w in zip(lines, zoom, window, strict=True)), indexing="ij"
+    box = SupportSet(
+        np.ones(image.shape, bool), "real", support.grid, tuple(w.start for w in window)
     )
-    coarse = scipy.ndimage.map_coordinates(variance, places, order=1, mode="nearest")
-    box = SupportSet(np.ones(coarse.shape, bool), "real", grid, tuple(int(a[0]) for a in lines))
+    box = carried_support(box, grid, field)
+    each = zip(places(support.grid, grid, field), box.window, window, strict=True)
+    lines = np.meshgrid(*(line[new] - old.start for line, new, old in each), indexing="ij")
+    coarse = scipy.ndimage.map_coordinates(variance, lines, order=1, mode="nearest")
     return box, np.sqrt(coarse * (variance.sum() / (coarse.sum() or 1)))
 
 

@@ -99,7 +99,7 @@ def test_with_a_given_epsilon_a_stall_calls_for_a_search_and_the_check_comes_las
         ((5, 5, 0.2), recipes.PLANE.brief_patience),
         ((5, 5.2, 0.2), 1 + recipes.PLANE.brief_patience),
         ((5, 5, 0.6), 1 + recipes.PLANE.patience),
-        ((5, 9, 0.2), 1 + recipes.PLANE.patience),
+        ((5, 9, 0.2), 1 + (recipes.PLANE.patience + recipes.PLANE.brief_patience) // 2),
     ],
 )
 def test_rounds_without_progress_end_sooner_the_better_the_halves_agree(outcome, rounds):

@@ -133,7 +133,7 @@ def test_the_result_is_the_same_whatever_runs_the_restarts():
 
     def driven(map):
         log = Log(0)
-        return drive(*initial(plan, 0), log, map)[0].findings.best.point, len(log.rows)
+        return drive(*initial(plan, 0), log, map).findings.best.point, len(log.rows)
 
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, get_context("spawn")) as others:
         for pool in (threads, others):

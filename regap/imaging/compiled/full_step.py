@@ -53,6 +53,7 @@ class CompiledSteps:
         self._aim(damping)
         job.reflection, job.of_estimate, job.of_iterate, is_tapered = feedback
         job.least = 0 if support.kind == "nonnegative" else -math.inf
+        job.per_ceiling = is_tapered / support.ceiling
         taper = support.taper if is_tapered else support.inside
         corner = tuple(span.start for span in support.window)
         sums = self.sweeper.iterate(iterate, estimate, taper, corner, steps)

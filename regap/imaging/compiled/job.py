@@ -37,6 +37,8 @@ class Job(Structure):
         # A `Feedback`, the least value that obeys the constraint, and a scale for the move.
         *((name, c_double) for name in ("reflection", "of_estimate", "of_iterate", "least")),
         ("change_scale", c_double),
+        # One over the largest modulus that obeys it, or 0.
+        ("per_ceiling", c_double),
         # For each of `steps`, three rows of sums with one for each block or slab.
         *((name, c_int64) for name in ("sums", "items", "steps")),
     )

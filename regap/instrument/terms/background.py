@@ -1,15 +1,16 @@
 """`background`: light that did not come from the object, or a camera's offset."""
 
+import dataclasses
 import functools
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import scipy
 
-from regap.arrays import Array, Shape, percent_text
+from regap.arrays import Array, Shape, along_each_axis, percent_text
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.instrument.terms.term import Term
+from regap.instrument.terms.term import Regridding, Term
 
 if TYPE_CHECKING:
     from regap.instrument.noise import Noise
@@ -46,8 +47,20 @@ class Background(Term):
         total, weight = (self.gradient(known, each) for each in (logarithm, known))
         return self.varied(np.exp(total / np.maximum(weight, 1e-30)) * (weight > 0))
 
+    def regridded(self, change: Regridding) -> Self:
+        """Beyond the old grid it stays level, as long as the pattern has that much light."""
+        pattern, matrices = change.new, []
+        new = dataclasses.replace(self, shape=pattern.shape)
+        for old, basis, nearest in zip(self._bases, new._bases, change.nearest, strict=True):
+            matrices.append(np.linalg.pinv(basis) @ old.take(nearest, 0, mode="clip"))
+        level = along_each_axis(self.parameters, matrices) * change.old_unit / change.field.prod()
+        seen = pattern.measured.astype(np.float32)
+        light, pixels = (new.gradient(seen, each) for each in (pattern.intensity, seen))
+        level = level.clip(0, light / np.maximum(pixels, 1e-30))
+        return dataclasses.replace(new, parameters=level / change.new_unit)
+
     def surface(self, dtype: np.dtype) -> Array:
-        return _along_each_axis(self.parameters.astype(dtype), self._bases)
+        return along_each_axis(self.parameters.astype(dtype), self._bases)
 
     def apply(self, z: Array) -> Array:
         total = self.surface(z.dtype)
@@ -58,7 +71,7 @@ class Background(Term):
         return np.maximum(intensity - self.surface(intensity.dtype), 0)
 
     def gradient(self, z: Array, slope: Array) -> Array:
-        return _along_each_axis(slope, [basis.T for basis in self._bases]).astype(float)
+        return along_each_axis(slope, [basis.T for basis in self._bases]).astype(float)
 
     def information(self, z: Array, precision: Array) -> Array:
         """With the overlap of neighbours, which would else all answer the same residual."""
@@ -69,7 +82,7 @@ class Background(Term):
 
     def restored(self, values: Array, unit: float) -> Self:
         inverses = [np.linalg.pinv(basis) for basis in self._bases]
-        return self.varied(np.maximum(_along_each_axis(values / unit, inverses), 0))
+        return self.varied(np.maximum(along_each_axis(values / unit, inverses), 0))
 
     def describe(self, z: Array) -> str:
         light = self.surface(z.dtype).sum(dtype=float)
@@ -90,9 +103,3 @@ def _splines(n: int, ndim: int) -> Array:
     place = np.arcsinh(CROWDING * (np.arange(n) - n // 2) / (n // 2)) / np.arcsinh(CROWDING)
     distance = abs((place[:, None] + 1) / 2 * (count - 2) + 0.5 - np.arange(count))
     return np.where(distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2)
-
-
-def _along_each_axis(array: Array, matrices: list[Array]) -> Array:
-    for matrix in matrices:
-        array = np.tensordot(array, matrix.astype(array.dtype), (0, 1))
-    return array

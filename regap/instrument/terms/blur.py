@@ -13,7 +13,7 @@ from regap.imaging.convolution import Convolution, pair_sums
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import recentred, window_shape
 from regap.imaging.support import SupportSet
-from regap.instrument.terms.term import Term
+from regap.instrument.terms.term import Regridding, Term
 
 if TYPE_CHECKING:
     from regap.instrument.noise import Noise
@@ -28,6 +28,8 @@ SHARP, WIDEST = 0.16, 1.5
 """Pixels. A pattern with minima deeper than the first allows has no blur worth a guess."""
 LEAST_GUESS, WIDER = 0.3, 1.15
 """A narrower blur, or one less far beyond the model's, leaves the object near enough for a fit."""
+UNSEEN = 0.2
+"""Blocks. Their own width is known no better, so a narrower blur says nothing of the pixels."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -55,10 +57,28 @@ class Blur(Term):
         is_news = math.hypot(*widths) >= max(LEAST_GUESS, WIDER * math.hypot(*self.widths))
         return self.gaussian(widths) if is_news else None
 
+    @classmethod
+    def of_blocks(cls, pattern: Pattern) -> Self:
+        """That which summing pixels in blocks has caused."""
+        variances = _of_blocks(pattern)
+        return cls(np.column_stack([variances / (2 - 2 * variances), np.zeros_like(variances)]))
+
+    def regridded(self, change: Regridding) -> Self | None:
+        if np.all(change.field == 1):
+            return self
+        own = np.maximum(np.square(self.widths) - _of_blocks(change.old), 0)
+        if own.max() < UNSEEN**2 and change.field.max() > 1:
+            return None
+        widths = np.sqrt(own * change.field**2 + _of_blocks(change.new))
+        reach = np.clip(math.ceil(3 * widths.max()), REACH[0], min(change.new.shape) // 2)
+        wide = dataclasses.replace(self, parameters=np.zeros((len(widths), reach)))
+        return wide.gaussian(widths)
+
     def gaussian(self, widths: Array) -> Self:
         """With Gaussian taps that have these standard deviations, as far as the taps reach."""
         distances = np.arange(1, self.parameters.shape[1] + 1) ** 2
-        shapes = np.exp(-distances / (2 * np.geomspace(0.1, 3, 200)[:, None] ** 2))
+        scales = np.geomspace(0.1, max(3, 2 * widths.max()), 200)
+        shapes = np.exp(-distances / (2 * scales[:, None] ** 2))
         variances = 2 * shapes @ distances / (1 + 2 * shapes.sum(axis=1))
         return self.varied(shapes[abs(variances - widths[:, None] ** 2).argmin(axis=1)].round(4))
 
@@ -158,6 +178,12 @@ def widths_from_minima(pattern: Pattern, noise: "Noise") -> Array:
     fits = {"type": "ineq", "fun": lambda widths: 1 - deepest @ widths**2}
     start, bounds = np.full(ndim, SHARP), [(0, WIDEST)] * ndim
     return scipy.optimize.minimize(lambda w: -w.sum(), start, bounds=bounds, constraints=fits).x
+
+
+def _of_blocks(pattern: Pattern) -> Array:
+    """The variance of a block's pixels about its middle, in blocks. See `on_blocks`."""
+    bins = np.array(pattern.bins or (1,) * len(pattern.shape))
+    return (1 + np.where(bins % 2, -1, 2) / bins**2) / 12
 
 
 def _along(z: Array, taps: Array, axis: int) -> Array:

@@ -11,7 +11,7 @@ from regap.arrays import Array, Shape
 from regap.imaging.pixels import recentred
 from regap.imaging.support import SupportSet
 from regap.instrument.terms.background import Background
-from regap.instrument.terms.term import Term
+from regap.instrument.terms.term import Regridding, Term
 
 WIDENING = {1: 1.5, 2: 1.5, 3: 1.25}
 """By the number of axes. A volume's pattern falls faster, and its voxels cost more."""
@@ -29,10 +29,18 @@ class Margin(Term):
 
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        return cls._around(shape)
+
+    @classmethod
+    def _around(cls, shape: Shape) -> Self:
         widening = WIDENING[len(shape)]
         halves = (scipy.fft.next_fast_len(round(widening * n / 2), real=True) for n in shape)
         grid = tuple(2 * half + n % 2 for half, n in zip(halves, shape, strict=True))
         return cls(np.zeros(0), shape, grid)
+
+    def regridded(self, change: Regridding) -> Self | None:
+        is_beyond = np.any(self.grid * change.field > change.new.shape)
+        return self._around(change.new.shape) if is_beyond else None
 
     def apply(self, z: Array) -> Array:
         return recentred(z, self.shape)

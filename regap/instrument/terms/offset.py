@@ -6,7 +6,7 @@ import numpy as np
 
 from regap.arrays import Array, Shape
 from regap.imaging.support import SupportSet
-from regap.instrument.terms.term import Term
+from regap.instrument.terms.term import Regridding, Term
 
 
 class Offset(Term):
@@ -22,6 +22,9 @@ class Offset(Term):
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
         return cls(np.zeros(len(shape)))
+
+    def regridded(self, change: Regridding) -> Self:
+        return self.varied(self.parameters * change.field)
 
     def describe(self, z: Array) -> str:
         shift = ", ".join(f"{value:+.2f}" for value in self.parameters)

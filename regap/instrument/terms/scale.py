@@ -10,7 +10,7 @@ import scipy
 
 from regap.arrays import Array, Shape
 from regap.imaging.support import SupportSet
-from regap.instrument.terms.term import Term
+from regap.instrument.terms.term import Regridding, Term
 
 EXTREME = 12.0
 """The logarithm of the largest factor, which keeps a wild step of a fit finite."""
@@ -36,6 +36,15 @@ class Scale(Term):
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
         return cls(np.zeros([1 if axis in cls.shared else n for axis, n in enumerate(shape)]))
+
+    def regridded(self, change: Regridding) -> Self:
+        """Beyond the old grid, the factor is 1."""
+        parameters = self.parameters
+        for axis, nearest in enumerate(change.nearest):
+            if axis not in self.shared:
+                bordered = np.insert(parameters, [0, parameters.shape[axis]], 0, axis)
+                parameters = bordered.take(nearest + 1, axis, mode="clip")
+        return dataclasses.replace(self, parameters=parameters)
 
     @cached_property
     def factor(self) -> Array:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,26 @@ if TYPE_CHECKING:
     from regap.imaging.pattern import Pattern
     from regap.imaging.support import SupportSet
     from regap.instrument.noise import Noise
+
+
+class Regridding(NamedTuple):
+    """From one grid of a pattern to another, with the intensity that counts as 1 on each."""
+
+    old: "Pattern"
+    new: "Pattern"
+    old_unit: float
+    new_unit: float
+
+    @property
+    def field(self) -> Array:
+        """The new pixels in an old one, on each axis."""
+        return self.old.field_of(self.new)
+
+    @property
+    def nearest(self) -> list[Array]:
+        """Along each axis, the old pixel of each new one. It may lie beyond the old grid."""
+        sizes = zip(self.old.shape, self.new.shape, self.field, strict=True)
+        return [np.rint((np.arange(m) - m // 2) / k).astype(int) + n // 2 for n, m, k in sizes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +83,10 @@ class Term:
         A wrong object can take up most of a strong fault, and so hide it from a fit.
         """
         return None
+
+    def regridded(self, change: Regridding) -> Self | None:
+        """The same instrument on another grid; None if it does not show there."""
+        raise NotImplementedError
 
     def apply(self, z: Array) -> Array:
         return z

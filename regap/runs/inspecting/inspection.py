@@ -11,6 +11,7 @@ import numpy as np
 from regap.arrays import Array
 from regap.detector.diagnosis import UNDERSAMPLED, least_widths
 from regap.detector.recording import Recording
+from regap.detector.survey import small_grid
 from regap.errors import InputError
 from regap.imaging.autocorrelation import autocorrelation_support
 from regap.imaging.pattern import Pattern
@@ -21,6 +22,7 @@ from regap.io.result_reading import entry_number, read_results
 from regap.result import Result, strict_json
 from regap.runs.plan import Plan, make_plan
 from regap.runs.reading.inputs import Source, load_raw, load_recording
+from regap.runs.reading.preparing import in_raw_pixels
 from regap.runs.scans import rocking
 from regap.settings import Preparation, Settings
 
@@ -170,6 +172,7 @@ def _of_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
         **_oversampling(pattern.shape, widths, size),
         "oversampling_estimated": estimated,
         "undersampled": pattern.diagnosis == UNDERSAMPLED,
+        **_grids(plan),
         **rocking.facts(pattern),
         "notes": [*notes, *plan.notes],
         "warnings": [*plan.warnings, *_doubts(plan, autocorrelation)],
@@ -177,6 +180,17 @@ def _of_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
     return Inspection(
         "pattern", [strict_json({"kind": "pattern"} | facts)], pattern, autocorrelation
     )
+
+
+def _grids(plan: Plan) -> Facts:
+    """What `--crop auto --bin auto` would choose, unless they have; and where a run would work."""
+    assert plan.noise
+    options, shapes = plan.settings.preparation, [plan.pattern.shape]
+    crop = bins = None
+    if "auto" not in (options.crop, options.bin):
+        crop, bins = in_raw_pixels(small_grid(plan.pattern, plan.noise), options)
+    shapes = [rung.shape for rung in plan.ladder.rungs] if plan.ladder else shapes
+    return {"auto_crop": crop, "auto_bin": bins, "working_grids": shapes}
 
 
 def _doubts(plan: Plan, autocorrelation: Array | None) -> list[str]:

@@ -9,7 +9,7 @@ import scipy
 from regap.arrays import Array, Shape, norm, shape_text
 from regap.errors import InputError
 from regap.imaging.alignment import align
-from regap.imaging.regridding import resampled
+from regap.imaging.pixels import recentred
 from regap.io.export import object_of
 from regap.result import Result
 from regap.runs.reading.inputs import Source, load_recording
@@ -39,7 +39,8 @@ def _image(result: Result, mean: bool) -> Array:
     """An object on a finer grid is taken with the frequencies that the detector saw."""
     if mean or result._fitted is None or result._fitted.object is None:
         return object_of(result, mean)
-    return resampled(result._fitted.object, result.intensity.shape)
+    spectrum = scipy.fft.fftshift(scipy.fft.fftn(result._fitted.object))
+    return scipy.fft.ifftn(scipy.fft.ifftshift(recentred(spectrum, result.intensity.shape)))
 
 
 def _compare(image: Array, truth: Array) -> Comparison:

@@ -19,15 +19,15 @@ MARGIN = 9
 
 def crop_window(name: str, shape: Shape, options: Preparation) -> Window | None:
     """None where all of the pattern has to be read."""
-    if options.crop is None or options.center in ("auto", "corner"):
+    if options.given_crop is None or options.center in ("auto", "corner"):
         return None
     if math.prod(shape) <= READ_WHOLE:
         return None
     center, lengths = given_center(name, shape, options), np.array(shape)
     if (center < -0.5).any() or (center > lengths - 0.5).any():
         return None
-    crop = np.array(per_axis(options.crop, "--crop", name, shape))
-    reach = crop // 2 + per_axis(options.bin or (1,), "--bin", name, shape) + MARGIN
+    crop = np.array(per_axis(options.given_crop, "--crop", name, shape))
+    reach = crop // 2 + per_axis(options.given_bins or (1,), "--bin", name, shape) + MARGIN
     first, stop = center.astype(int) - reach, center.astype(int) + reach + 1
     # A pattern with its origin in the corners goes on at the opposite edge.
     at_corner = (np.abs(center / lengths - 0.5) > 0.25).all()

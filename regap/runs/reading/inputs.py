@@ -126,7 +126,7 @@ def _check_sizes(part: _Part) -> None:
         remedy += " If it is a stack of frames, give --frame."
     if memory.is_limited():
         load_libraries(prepared)
-    if options.crop is not None:
+    if options.given_crop is not None:
         check_size(f"The crop of {name}", cropped, PREPARATION_BYTES, "Give a smaller --crop.")
     check_size(name, part.read_shape, PREPARATION_BYTES, remedy)
     check_size(f"The prepared grid of {name}", prepared, PATTERN_BYTES + RUN_BYTES)

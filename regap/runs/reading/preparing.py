@@ -1,14 +1,46 @@
 """From what a caller names to a Pattern, and the kind of object that it calls for."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from regap.arrays import Shape
 from regap.detector.prepare import prepare
+from regap.detector.survey import small_grid
 from regap.imaging.pattern import Pattern
+from regap.instrument.noise import estimate_noise
 from regap.runs.reading.inputs import Source, load_inputs
 from regap.runs.scans.rocking import read_curve
-from regap.settings import Settings
+from regap.settings import Preparation, Settings
 
 
 def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pattern, str]:
     """The prepared pattern, and `kind` with "auto" resolved."""
+    pattern, own_kind = _prepared(intensity, settings, kind)
+    options = settings.preparation
+    if "auto" not in (options.crop, options.bin):
+        return pattern, own_kind
+    noise = estimate_noise(pattern, own_kind != "complex")
+    crop, bins = in_raw_pixels(small_grid(pattern, noise, options.bin == "auto"), options)
+    chosen = {
+        name: each
+        for name, each in (("crop", crop), ("bin", bins))
+        if getattr(options, name) == "auto"
+    }
+    del pattern
+    settings = replace(settings, preparation=replace(options, **chosen))  # type: ignore[arg-type]
+    pattern, own_kind = _prepared(intensity, settings, kind)
+    words = " ".join(f"--{name} {','.join(map(str, each))}" for name, each in chosen.items())
+    return replace(pattern, notes=(*pattern.notes, f"Chose {words}.")), own_kind
+
+
+def in_raw_pixels(grid: tuple[Shape, Shape], options: Preparation) -> tuple[Shape, Shape]:
+    """A crop and bins of the pattern that these options have prepared."""
+    crop, bins = np.multiply(grid, options.given_bins or 1).tolist()
+    return tuple(crop), tuple(bins)
+
+
+def _prepared(intensity: Source, settings: Settings, kind: str) -> tuple[Pattern, str]:
     if kind == "auto" and settings.geometry.is_bragg:
         kind = "complex"
     curve = read_curve(intensity, settings)

@@ -49,7 +49,7 @@ class Curve:
         steps = self.circles.steps(self.angles, self.steps, wavelength, pixel_angles)
         bragg_vector = self.circles.bragg_vector(self.angles, wavelength)
         warnings = [*pattern.warnings, *self.remarks.warnings, *self._flatness(steps, bragg_vector)]
-        bins = np.reshape(self.preparation.bin or 1, (-1, 1))
+        bins = np.reshape(self.preparation.given_bins or 1, (-1, 1))
         vectors = diffractometer.voxel_vectors(steps * bins, pattern.shape)
         edges = tuple(np.linalg.norm(vectors, axis=1).tolist())
         if is_undersampled(pattern.intensity, pattern.measured):

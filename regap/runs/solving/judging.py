@@ -1,13 +1,15 @@
 """From a run's last state to its evidence, its verdict and its Result."""
 
 import dataclasses
+import math
 import time
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from regap.advice import next_step
-from regap.arrays import norm
+from regap.arrays import Array, norm
+from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.log import Log, columns
 from regap.feasibility.rate import observed_rate
 from regap.feasibility.stopping import Ending, on_boundary
@@ -15,13 +17,15 @@ from regap.imaging.regridding import carried, carried_support
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
-from regap.result import Result, StoredCheck, is_loose
+from regap.result import FittedModel, Result, StoredCheck, is_loose
 from regap.runs.plan import Plan, floor_warning
 from regap.runs.solving.diagnosing import diagnosis_of
+from regap.runs.solving.levels import Passage
 from regap.search.actions import Stop
-from regap.search.state import State
+from regap.search.candidate import distance
+from regap.search.state import Findings, State
 from regap.search.workspace import Workspace
-from regap.verdict.check import Check, check, compared
+from regap.verdict.check import Check, bound_of, check, compared, widened
 from regap.verdict.decision import Evidence, decide
 
 STRICTLY = 1.001
@@ -38,45 +42,87 @@ class Run(NamedTuple):
     ranked_by: str = "divergence"
 
 
+class Working(NamedTuple):
+    """How a run ended on its last working grid."""
+
+    plan: Plan
+    state: State
+    split: int | None
+
+
+class Fitness(NamedTuple):
+    """How the last point of a run fits a pattern."""
+
+    fitted: FittedModel | None
+    expected: Array | None
+    noise_alone: float | None
+    misfit: float | None
+    bright: float | None
+
+    @classmethod
+    def of(cls, plan: Plan, found: Findings) -> "Fitness":
+        pattern, noise, (support, point, divergence, *_) = plan.pattern, plan.noise, found.best
+        degree = DIVERGENCES[plan.method.divergence].degree
+        fitted = fitted_model(found.model, pattern, support, point, degree)
+        if not (noise and plan.noise_alone is not None):
+            return cls(fitted, None, None, None, None)
+        # The terms' parameters have fitted some of the noise, which no ε or model error allows.
+        level, dtype = plan.noise_alone * (1 - found.absorbed), pattern.intensity.dtype
+        expected = fitted.expected if fitted else found.model.expected(point, 1, dtype)
+        bright = Bright.of(pattern, expected, noise).misfit(expected)
+        return cls(fitted, expected, level, divergence / level if level else None, bright)
+
+
 def judge(
-    plan: Plan, state: State, workspace: Workspace, log: Log, stop: Stop, began: float
+    plan: Plan,
+    state: State,
+    workspace: Workspace,
+    log: Log,
+    stop: Stop,
+    began: float,
+    working: Working | None = None,
 ) -> Run:
+    """The fit is judged on all pixels, and the halves on the grid on which they were found."""
     found, measure = state.findings, workspace.divergence
     pattern, noise = plan.pattern, plan.noise
     assert found.outcome is not None
     model, best, (ending, point, divergence, radius) = found.model, found.best, found.outcome.stop
     modulus = workspace.proving_set(model, state.has_searched)
-    fitted = fitted_model(model, pattern, best.support, point, measure.degree)
-    # The terms' parameters have fitted some of the noise, which neither ε nor a model error allows.
+    fitted, expected, noise_alone, misfit, bright = fitness = Fitness.of(plan, found)
     absorbed = found.absorbed * (plan.noise_alone or 0)
-    noise_alone = plan.noise_alone and plan.noise_alone - absorbed
     wants_image = plan.method.epsilon == "auto"
     epsilon = float(plan.epsilon - absorbed * wants_image)
-    misfit = divergence / noise_alone if noise_alone else None
+    needed = STRICTLY * divergence + absorbed
+    model_error = noise.model_error(pattern, measure, needed) if noise else None
 
-    comparison = checked = bright = model_error = None
-    if noise:
-        model_error = noise.model_error(pattern, measure, STRICTLY * divergence + absorbed)
-        expected = fitted.expected if fitted else model.expected(point, 1, pattern.intensity.dtype)
-        bright = Bright.of(pattern, expected, noise).misfit(expected)
-    if noise and found.halves and not state.interrupted:
-        checked = check(found, pattern, expected, noise, is_loose(misfit, bright))
-        comparison = compared(found, checked.error_estimate, state.rounds.done, stop.exhausted)
+    level, own_state, split = working or (plan, state, workspace.lasting_split)
+    own, comparison, checked = own_state.findings, None, None
+    if level.noise and own.halves and not state.interrupted:
+        there = Fitness.of(level, own) if working else fitness
+        assert there.expected is not None
+        loose = is_loose(there.misfit, there.bright)
+        checked = check(own, level.pattern, there.expected, level.noise, loose, pattern)
+        comparison = compared(own, checked.error_estimate, state.rounds.done, stop.exhausted)
+        if working:
+            least = 0.0
+            if noise and expected is not None and is_loose(misfit, bright) and not loose:
+                least = bound_of(found, checked.error_estimate, pattern, expected, noise, True)
+            checked = widened(checked, _beyond(plan, found, level, own), least)
     if state.interrupted and (state.has_searched or not state.spent):
         # Even a point inside M_ε is not the one that the whole search would have given.
         ending = Ending.INTERRUPTED
     elif stop.exhausted and not on_boundary(divergence, epsilon):
         ending = Ending.BUDGET
-    redundancy = np.count_nonzero(pattern.measured) / (best.support.share * pattern.intensity.size)
+    redundancy = np.mean(level.pattern.measured) / own.best.support.share
     evidence = Evidence(ending, divergence, epsilon, radius, redundancy, comparison, wants_image)
 
     diagnosis = None
     is_unexplained = divergence > epsilon or is_loose(bright)
-    if noise and wants_image and is_unexplained and not state.interrupted:
+    if expected is not None and wants_image and is_unexplained and not state.interrupted:
         bound = checked.error_bound if checked and comparison and comparison.agrees else None
         diagnosis = diagnosis_of(plan, found, expected, bound)
-    own = _on_the_patterns_grid(best.support, plan)
-    image = point if own is best.support else carried(best.support, point, own)
+    support = _on_the_patterns_grid(best.support, plan)
+    image = point if support is best.support else carried(best.support, point, support)
     rows = log.rows[: state.spent]
     floor = modulus.floor if fitted else plan.floor
     result = Result(
@@ -101,11 +147,11 @@ def judge(
         suggested_options=list(diagnosis.options) if diagnosis else [],
         backend=modulus.backend,
         _pattern=pattern,
-        _support=own,
+        _support=support,
         _point=image,
         _fitted=fitted,
         _bound=plan.first.support if plan.first.bounded and not plan.first.is_fitted else None,
-        _check=_stored_check(state, workspace, stop),
+        _check=_stored_check(state, split, stop),
         **_measures(checked, norm(image)),
     )
     run = Run(judged(result, evidence), evidence, divergence)
@@ -123,13 +169,24 @@ def judged(result: Result, evidence: Evidence) -> Result:
     return dataclasses.replace(result, suggested_options=list(next_step(result).options))
 
 
-def _stored_check(state: State, workspace: Workspace, stop: Stop) -> StoredCheck | None:
+def _beyond(plan: Plan, found: Findings, level: Plan, own: Findings) -> float:
+    """The share of the image's norm of which the working grid knows nothing.
+
+    That is the signal outside it, and what the image lost on its way to the prepared grid.
+    """
+    assert plan.ladder
+    loss = next(rung.loss for rung in plan.ladder.rungs if rung.shape == level.pattern.shape)
+    back = Passage(plan.pattern, level.pattern).candidate(found.best, own.model.grid)
+    return math.hypot(math.sqrt(loss), distance(back, own.best, level.pattern.shape))
+
+
+def _stored_check(state: State, split: int | None, stop: Stop) -> StoredCheck | None:
     found = state.findings
-    if found.halves is None or workspace.check_region is not workspace.region:
+    if found.halves is None or split is None:
         return None
     halves = tuple((each.support, each.point) for each in found.halves.found)
     ending = found.is_given, stop.is_complete, found.ambiguity
-    return StoredCheck(halves, workspace.split, state.rounds.done, *ending)
+    return StoredCheck(halves, split, state.rounds.done, *ending)
 
 
 def _on_the_patterns_grid(support: SupportSet, plan: Plan) -> SupportSet:

@@ -1,0 +1,80 @@
+"""A run's way from its coarsest working grid to the prepared one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from regap.feasibility.log import Log
+from regap.imaging.regridding import UNFADED, carried_support
+from regap.instrument.terms import Margin
+from regap.runs.plan import Plan
+from regap.runs.solving.beginning import initial, workspace_of
+from regap.runs.solving.levels import Passage, plan_on
+from regap.runs.start import FirstSupport
+from regap.search.actions import Stage
+from regap.search.candidate import Candidate
+from regap.search.performing import Performer
+from regap.search.policy import affords_a_check
+from regap.search.state import Rounds, State
+from regap.search.workspace import Workspace
+
+
+def climbed(
+    plan: Plan, number: int, threads: int, log: Log, drive: Callable[..., State]
+) -> tuple[Plan, State, Workspace]:
+    """Search up to the last grid that helps. Gives that grid, and the state to finish on it."""
+    shapes, drafts = [plan.pattern.shape], 0
+    if plan.ladder:
+        shapes, drafts = [rung.shape for rung in plan.ladder.rungs], plan.ladder.bright
+    if plan.start or not affords_a_check(plan.method.max_iterations or 0):
+        shapes = [shapes[drafts if plan.start and plan.start.is_loose else -1]]
+    level = plan_on(plan, shapes[0])
+    state, workspace = initial(level, number, threads)
+    state, goal, todo = replace(state, interrupted=log.interrupted), state.goal, state.todo
+    for rung, shape in enumerate(shapes[1:]):
+        if is_draft := rung < drafts:
+            half = (state.spent + goal.budget) // 2
+            state = replace(state, goal=goal._replace(budget=half, is_draft=True))
+        own = _for_a_draft(workspace, is_first=not rung) if is_draft else workspace
+        state = replace(drive(state, own, before=Stage.COMBINE), goal=goal)
+        found = state.findings
+        if state.interrupted or (found.is_loose and not is_draft):
+            break
+        if is_draft:
+            found = found._replace(model=found.model.without(Margin.name))
+        finer = plan_on(plan, shape)
+        found = Passage(level.pattern, finer.pattern).findings(found)
+        level, workspace = finer, workspace_of(finer, goal.seed, threads)
+        best = None if found.halves else found.best
+        found = Performer(workspace, Log(0), map).carried(found, found.model, False, best)
+        rounds = Rounds(state.rounds.done, steps=state.rounds.steps, is_coarse=True)
+        state = replace(state, todo=todo, findings=found, rounds=rounds)
+    return level, state, workspace
+
+
+def _for_a_draft(workspace: Workspace, is_first: bool) -> Workspace:
+    """The pattern goes on beyond a draft. Without a margin, the first would blame other terms."""
+    tried, asked = (
+        [n for n in names if n != Margin.name] for names in (workspace.tried, workspace.asked)
+    )
+    return replace(workspace, tried=tuple(tried), asked=(*asked, *[Margin.name] * is_first))
+
+
+def extended(plan: Plan, level: Plan, state: State, threads: int) -> tuple[State, Workspace]:
+    """On the prepared grid, whose other pixels only judge the object."""
+    found, (_, shrinkwrap, bounded, _) = state.findings, plan.first
+    passage = Passage(level.pattern, plan.pattern, UNFADED)
+    absorbed = found.absorbed * (level.noise_alone or 0) / (plan.noise_alone or 1)
+    found = passage.findings(found)._replace(absorbed=absorbed)
+    if start := plan.start if state.is_settled else None:
+        model, placed = start.model or found.model, start.support or found.best.support
+        point = placed.project(start.values[placed.window]).astype(plan.dtype)
+        found = found._replace(model=model, best=Candidate(placed, point))
+    if not bounded and shrinkwrap:
+        outline = carried_support(found.best.support, plan.pattern.shape)
+        plan = replace(plan, first=FirstSupport(outline, shrinkwrap))
+    workspace = replace(workspace_of(plan, state.goal.seed, threads), tried=(), asked=())
+    best = Candidate(*workspace.region.confined(*found.best[:2]))
+    best = workspace.solver(found.model, None, Log(0)).assess(*best[:2])
+    has_lost = bounded or (state.findings.best.fits and not best.fits)
+    todo = (*(Stage.SETTLE,) * has_lost, Stage.PROVE)
+    return replace(state, todo=todo, findings=found._replace(best=best)), workspace
