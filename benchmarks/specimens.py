@@ -50,10 +50,13 @@ def specimen(
         values = values * np.exp(0.7j * field(5))
     elif phase == "strong":  # Several radians from end to end.
         values = values * np.exp(1.6j * field(7))
-    elif phase == "domains":  # Cells, with a step in phase between them.
-        middles = rng.uniform(-0.7, 0.7, (5, len(grid)))
+    elif phase == "rough":  # 2 rad rms, which changes within a few pixels.
+        values = values * np.exp(2j * field(4))
+    elif phase in ("domains", "walls"):  # Cells, with a step in phase between them.
+        count, most = (5, 2) if phase == "domains" else (10, np.pi)
+        middles = rng.uniform(-0.7, 0.7, (count, len(grid)))
         distances = [sum((x - m) ** 2 for x, m in zip(axes, at, strict=True)) for at in middles]
-        values = values * np.exp(1j * rng.uniform(-2, 2, 5))[np.argmin(distances, axis=0)]
+        values = values * np.exp(1j * rng.uniform(-most, most, count))[np.argmin(distances, axis=0)]
     elif phase == "dislocation":  # The phase winds once about a line.
         y, x = (axis - rng.uniform(-0.3, 0.3) for axis in axes[-2:])
         values = values * np.exp(1j * np.arctan2(y, x) + 0.3j * field(6))

@@ -217,16 +217,17 @@ def _is_whole(pattern: Pattern, sizes: list[Array], rings: list[Array]) -> Array
 
 
 def _floor(pattern: Pattern) -> float:
-    """The mean of the dimmer corners, less what their speckles show to be signal.
+    """The usual level of the corners, less what their speckles show to be signal.
 
     In speckles, the covariance of neighbours is nearly the square of the mean.
     """
-    widths, levels = [max(2, int(CORNER * n)) for n in pattern.shape], []
+    widths, means, covariances = [max(2, int(CORNER * n)) for n in pattern.shape], [], []
     for corner in itertools.product(*((slice(w), slice(-w, None)) for w in widths)):
         if (measured := pattern.measured[corner]).any():
             values = pattern.intensity[corner].astype(float)
-            mean = values[measured].mean()
-            lines = (((values - mean) * measured).swapaxes(0, k) for k in range(values.ndim))
-            shared = max(np.sum(line[1:] * line[:-1]) for line in lines) / measured.sum()
-            levels.append(mean - math.sqrt(max(shared, 0)))
-    return max(float(np.median(levels)), 0) if levels else 0.0
+            means.append(values[measured].mean())
+            lines = (((values - means[-1]) * measured).swapaxes(0, k) for k in range(values.ndim))
+            covariances += [np.sum(line[1:] * line[:-1]) / measured.sum() for line in lines]
+    if not means:
+        return 0.0
+    return max(float(np.median(means)) - math.sqrt(max(np.mean(covariances), 0)), 0)

@@ -5,12 +5,15 @@ The middles of both grids are the same place. `field` is the new field of view o
 
 import numpy as np
 
-from regap.arrays import Array, Shape, along_each_axis
+from regap.arrays import Array, Shape, along_each_axis, norm
 from regap.imaging.support import SupportSet
 
 FADING = (0.5, 0.9)
 """Shares of the way to the detector's edge."""
 UNFADED = (1.0, 1.0)
+RINGING = 4
+"""Pixels beyond the support's box."""
+RESTORING_STEPS = 60
 Field = Array | float
 
 
@@ -67,6 +70,37 @@ def carried(
         )
         kernels.append(((new * weights) @ old.conj().T).real / (period * zoom * np.sqrt(wider)))
     return onto.project(along_each_axis(point, kernels))
+
+
+def extrapolated(support: SupportSet, point: Array, onto: SupportSet, field: Field = 1.0) -> Array:
+    """The object on finer pixels that keeps all its Fourier coefficients, as nearly as C allows.
+
+    Interpolation alone rings beyond the support, and cutting that off changes them. So they are
+    restored in turn with the cut, after Gerchberg, with Nesterov's momentum.
+    """
+    coarse, fine = _around(support, RINGING), _around(onto, 0)
+    goal = support.embed(point)[coarse.window]
+    last = ahead = carried(coarse, goal, onto, field, UNFADED)
+    are_finer = np.any(onto.grid > np.multiply(support.grid, field))
+    for step in range(RESTORING_STEPS if are_finer else 0):
+        miss = goal - carried(fine, ahead, coarse, 1 / field, UNFADED)
+        now = onto.project(ahead + carried(coarse, miss, fine, field, UNFADED))
+        last, ahead = now, now + step / (step + 3) * (now - last)
+    return last
+
+
+def departure(old: tuple[SupportSet, Array], new: tuple[SupportSet, Array], field: Field) -> float:
+    """The relative distance of an object from what it was on a coarser grid, as that sees it."""
+    box = _around(old[0], RINGING)
+    was, now = old[0].embed(old[1])[box.window], carried(*new, box, 1 / field, UNFADED)
+    return norm(now - was) / (norm(was) or 1)
+
+
+def _around(support: SupportSet, margin: int) -> SupportSet:
+    """A box whose pixels may have either sign."""
+    window, kind = support.surroundings(margin), "complex" if support.kind == "complex" else "real"
+    whole = np.ones([span.stop - span.start for span in window], bool)
+    return SupportSet(whole, kind, support.grid, tuple(span.start for span in window))
 
 
 def moved(

@@ -74,10 +74,11 @@ def test_search_steps_follow_their_formulas(backend, shape, kind, name):
 @pytest.mark.parametrize("name", ["hio", "raar"])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("shape", SHAPES[2::2], ids=str)
-def test_several_steps_on_a_soft_support_are_the_plain_ones(backend, shape, kind, name):
+@pytest.mark.parametrize("ceiling", [np.inf, 0.5])
+def test_several_steps_on_a_soft_support_are_the_plain_ones(backend, shape, kind, name, ceiling):
     b, measured, mask, start = oracle.awkward_case(shape, kind)
     modulus, rng = modulus_set(b, measured, kind, "double"), np.random.default_rng(0)
-    support = SupportSet(mask * rng.random(shape), kind)
+    support = SupportSet(mask * rng.random(shape), kind).capped(ceiling)
     fused = (start + rng.normal(size=shape)).astype(modulus.dtype)
     plain, project = fused.copy(), partial(modulus.project, damping=0.9)
     steps = [algorithms.advance(name, plain, support, project, 0.8) for _ in range(3)]

@@ -85,6 +85,26 @@ def test_the_order_of_a_run(goal, expected):
     assert names(played(state(**goal))[0]) == expected
 
 
+def test_a_draft_ends_once_its_halves_are_alike_however_poorly_they_fit():
+    taken, _ = played(state(todo="HALVES", is_draft=True), lambda n: (5, 9, 0.6 - 0.2 * n))
+    assert names(taken).count("Round") == 3
+
+
+@pytest.mark.parametrize(("is_loose", "rounds"), [(True, 1), (False, 2)])
+def test_a_finer_grid_is_searched_only_by_a_model_that_fits(is_loose, rounds):
+    found = Findings(MODEL, scored(), halves(5, 5, 0.1), is_loose=is_loose)
+    now = dataclasses.replace(state(found, "HALVES"), rounds=Rounds(3, is_coarse=True))
+    taken, _ = played(now, lambda n: (0.9, 0.9, 0.01 if n else 0.2))
+    assert taken[0].restarts[0].strategy is recipes.SHARPEN
+    assert names(taken).count("Round") == rounds
+
+
+def test_small_gains_that_leave_the_image_as_it_is_do_not_prolong_a_poor_fit():
+    now = state(Findings(MODEL, scored(), is_loose=True), "HALVES")
+    taken, stop = played(now, lambda n: (5 * 0.99**n, 9, 0.2))
+    assert names(taken).count("Round") == 1 + recipes.PLANE.brief_patience and not stop.exhausted
+
+
 def test_with_a_given_epsilon_a_stall_calls_for_a_search_and_the_check_comes_last():
     now = state(todo="PROVE WHOLE PROVE CHECK", fits_terms=False)
     taken, _ = played(now, lambda n: (0.9 if n else 5, 0.9, 0.01), Ending.CONVERGED)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from regap.feasibility.log import Log
-from regap.imaging.regridding import UNFADED, carried_support
+from regap.imaging.regridding import carried_support
 from regap.instrument.terms import Margin
 from regap.runs.plan import Plan
 from regap.runs.solving.beginning import initial, workspace_of
@@ -14,7 +14,8 @@ from regap.search.actions import Stage
 from regap.search.candidate import Candidate
 from regap.search.performing import Performer
 from regap.search.policy import affords_a_check
-from regap.search.state import Rounds, State
+from regap.search.region import Region
+from regap.search.state import BEHIND, Rounds, State
 from regap.search.workspace import Workspace
 
 
@@ -61,20 +62,28 @@ def _for_a_draft(workspace: Workspace, is_first: bool) -> Workspace:
 
 def extended(plan: Plan, level: Plan, state: State, threads: int) -> tuple[State, Workspace]:
     """On the prepared grid, whose other pixels only judge the object."""
-    found, (_, shrinkwrap, bounded, _) = state.findings, plan.first
-    passage = Passage(level.pattern, plan.pattern, UNFADED)
+    found, first = state.findings, plan.first
     absorbed = found.absorbed * (level.noise_alone or 0) / (plan.noise_alone or 1)
-    found = passage.findings(found)._replace(absorbed=absorbed)
+    found = Passage(level.pattern, plan.pattern, is_last=True).findings(found)
     if start := plan.start if state.is_settled else None:
         model, placed = start.model or found.model, start.support or found.best.support
         point = placed.project(start.values[placed.window]).astype(plan.dtype)
         found = found._replace(model=model, best=Candidate(placed, point))
-    if not bounded and shrinkwrap:
-        outline = carried_support(found.best.support, plan.pattern.shape)
-        plan = replace(plan, first=FirstSupport(outline, shrinkwrap))
-    workspace = replace(workspace_of(plan, state.goal.seed, threads), tried=(), asked=())
-    best = Candidate(*workspace.region.confined(*found.best[:2]))
-    best = workspace.solver(found.model, None, Log(0)).assess(*best[:2])
-    has_lost = bounded or (state.findings.best.fits and not best.fits)
+    support, point = found.best[:2]
+    if first.support:
+        support, point = Region(first.support, first.shrinkwrap, first.bounded).confined(
+            support, point
+        )
+    fixed = FirstSupport(carried_support(support, plan.pattern.shape), False)
+    workspace = workspace_of(replace(plan, first=fixed), state.goal.seed, threads)
+    # A support that the user drew on these pixels tells more than it did on coarser ones.
+    workspace = replace(workspace, tried=(), asked=(), stops_inside=first.shrinkwrap)
+    best, before = (
+        workspace.solver(found.model, None, Log(0)).assess(support, point),
+        state.findings.best,
+    )
+    has_lost = not best.fits and (before.fits or best.misfit > BEHIND * before.misfit)
     todo = (*(Stage.SETTLE,) * has_lost, Stage.PROVE)
-    return replace(state, todo=todo, findings=found._replace(best=best)), workspace
+    return replace(
+        state, todo=todo, findings=found._replace(best=best, absorbed=absorbed)
+    ), workspace

@@ -13,16 +13,14 @@ from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.log import Log, columns
 from regap.feasibility.rate import observed_rate
 from regap.feasibility.stopping import Ending, on_boundary
-from regap.imaging.regridding import carried, carried_support
+from regap.imaging.regridding import carried, carried_support, departure
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
 from regap.result import FittedModel, Result, StoredCheck, is_loose
 from regap.runs.plan import Plan, floor_warning
 from regap.runs.solving.diagnosing import diagnosis_of
-from regap.runs.solving.levels import Passage
 from regap.search.actions import Stop
-from regap.search.candidate import distance
 from regap.search.state import Findings, State
 from regap.search.workspace import Workspace
 from regap.verdict.check import Check, bound_of, check, compared, widened
@@ -176,8 +174,8 @@ def _beyond(plan: Plan, found: Findings, level: Plan, own: Findings) -> float:
     """
     assert plan.ladder
     loss = next(rung.loss for rung in plan.ladder.rungs if rung.shape == level.pattern.shape)
-    back = Passage(plan.pattern, level.pattern).candidate(found.best, own.model.grid)
-    return math.hypot(math.sqrt(loss), distance(back, own.best, level.pattern.shape))
+    change = departure(own.best[:2], found.best[:2], level.pattern.field_of(plan.pattern))
+    return math.hypot(math.sqrt(loss), change)
 
 
 def _stored_check(state: State, split: int | None, stop: Stop) -> StoredCheck | None:
