@@ -55,6 +55,8 @@ class FitModel(Action):
     may_guess: bool = False
     times: int = 1
     polish: bool = True
+    is_last: bool = False
+    """Whether the search is running out of patience."""
 
 
 class Combine(Action):

@@ -67,11 +67,15 @@ class Calibration:
         unmoved = fit is refitted and not self._outdates(first, fit)
         return None if unmoved and fit.model.names == first.model.names else fit
 
-    def guessed(self, fit: Fit) -> Model | None:
-        """If the fit stays poor, take a term as the pattern alone suggests it. Each gets one go."""
+    def guessed(self, fit: Fit, is_last: bool) -> Model | None:
+        """If the fit stays poor, take a term as the pattern alone suggests it. Each gets one go.
+
+        Finer pixels are a last resort, and only a complex object can hide its need of them.
+        """
         trials, model = self.trials, fit.model
+        may_refine = is_last and fit.support.kind == "complex" and model.grid == model.shape
         for name in (*self.tried, *self.asked) if trials.misfit(fit) > POOR else ():
-            if name not in self.history.guessed:
+            if name not in self.history.guessed and (may_refine or not TERMS[name].refines):
                 self.history = self.history._replace(guessed=(*self.history.guessed, name))
                 evened = model.keeping(lambda term: term.scales).without(name)
                 term = model.term(name) or _neutral(name, fit)

@@ -84,7 +84,8 @@ class Performer:
                 break
             found = self._adopted(found, leader, improved, action.polish)
         is_stuck = action.may_guess and found.model is before and not found.leader.fits
-        if is_stuck and calibration.trials.affordable and (model := calibration.guessed(fit)):
+        is_stuck = is_stuck and calibration.trials.affordable
+        if is_stuck and (model := calibration.guessed(fit, action.is_last)):
             found = self.carried(found, model, polish=True)
         return found._replace(history=calibration.history)
 

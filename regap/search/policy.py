@@ -157,9 +157,9 @@ def _refit(state: State, budget: int) -> Action | None:
     if rounds.fitted or state.interrupted or not state.goal.fits_terms:
         return None
     unrivalled = not halves or halves.agree or (halves.alike and rounds.idle > 0)
-    return FitModel(
-        budget, unrivalled, rounds.idle > 0 or _is_over(state), polish=not _awaits_even(state)
-    )
+    is_last = _is_over(state) or 2 * rounds.idle >= state.goal.schedule.patience
+    may_guess, polish = is_last or rounds.idle > 0, not _awaits_even(state)
+    return FitModel(budget, unrivalled, may_guess, polish=polish, is_last=is_last)
 
 
 def _restart_halves(state: State, budget: int) -> Action | None:

@@ -22,6 +22,8 @@ class Strategy(NamedTuple):
     """Whether a half's recipe runs on all the counts. Only its own then judge the outcome."""
     capped: bool = False
     """Whether the support is held fixed, and the modulus under its median."""
+    outline: float | None = None
+    """A level at which shrink-wrap draws the object's filled outline, and then holds it fixed."""
 
 
 # A falling β anneals: near 1 the iterate roams, and by 0.75 it has settled into one minimum.
@@ -39,6 +41,10 @@ RESEED = Strategy("best", "random", SHAKING, level=(0.08, 0.025))
 LOOSE = Strategy("best", "random", SHAKING, level=(0.04, 0.012))
 SHAKE = Strategy("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Strategy("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
+
+# Without a sign to hold it, a complex object spreads over any support that is not tight.
+OUTLINE = Strategy("best", "random", SHAKING, outline=0.15)
+FLAT = Strategy("best", "best", SHAKING, capped=True, outline=0.35)
 
 SHARPEN = Strategy("best", "best", recipe("raar:40:0.93,raar:20:0.75"), level=(0.08, 0.025))
 EVEN = Strategy("best", "best", recipe("raar:60:0.95,raar:20:0.7"), capped=True)
@@ -71,7 +77,7 @@ def pooled(strategy: Strategy) -> Strategy:
 
 PLANE = Schedule(
     (FRESH, RESEED, FIRM, SQUEEZE, pooled(FRESH), pooled(RESEED), pooled(FIRM)),
-    (RESEED, SHAKE, RESEED, FRESH),
+    (RESEED, SHAKE, OUTLINE, FRESH),
     (RESEED, SHAKE, LOOSE) * 3,
     patience=12,
     brief_patience=4,
@@ -90,6 +96,13 @@ VOLUME = Schedule(
 """A volume has far more data for each unknown, so it settles sooner and in fewer places. Its
 many faint voxels water down the difference between two scores."""
 
+COMPLEX_PLANE = PLANE._replace(
+    exploring=(*PLANE.exploring[:2], OUTLINE, FIRM, FLAT, *PLANE.exploring[3:], pooled(OUTLINE)),
+    improving=(OUTLINE, FLAT, RESEED, FRESH),
+)
 
-def schedule(ndim: int) -> Schedule:
-    return VOLUME if ndim == 3 else PLANE
+
+def schedule(ndim: int, kind: str) -> Schedule:
+    if ndim == 3:
+        return VOLUME
+    return COMPLEX_PLANE if kind == "complex" else PLANE

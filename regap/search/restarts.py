@@ -51,7 +51,7 @@ class Solver:
     def __post_init__(self) -> None:
         first, shrinkwrap, bounded = self.region
         self.wrap = ShrinkWrap(first, bounded) if shrinkwrap else None
-        self.effort = recipes.schedule(len(first.grid)).effort
+        self.effort = recipes.schedule(len(first.grid), first.kind).effort
 
     @property
     def remaining(self) -> int:
@@ -61,10 +61,12 @@ class Solver:
         """The recipe runs on `steering` if that is given."""
         strategy, origin, _, effort, seed, polish = restart
         support, rng = origin.support if origin else self.region.first, np.random.default_rng(seed)
+        if origin and strategy.outline and self.wrap:
+            support = self.wrap.outline(support, origin.point, strategy.outline)
         if origin is None or strategy.start == "random":
             point = random_start(support, self.modulus.pattern, self.modulus.dtype, rng)
         else:
-            point = origin.point
+            point = origin.point if support is origin.support else origin.point_on(support)
         if strategy.capped and point.any():
             support = support.capped(ceiling(point))
         if effort is not None:
@@ -78,7 +80,7 @@ class Solver:
     ) -> Candidate:
         """Run the recipe's stages in order, with shrink-wrap if that is on."""
         total, done = sum(stage.steps for stage in strategy.recipe), 0
-        wrap = None if strategy.capped else self.wrap
+        wrap = None if strategy.capped or strategy.outline else self.wrap
         estimate = iterate = support.embed(point)
         for algorithm, steps, beta in strategy.recipe:
             stride = 1 if algorithm == "er" else WRAP_EVERY

@@ -15,6 +15,8 @@ LARGEST_SHARE = 0.45
 """Of the grid. No larger support can be pinned down."""
 LARGEST_GROWTH = 1.3
 """Of the first support's bounding box."""
+WALL = 2
+"""Half the width in pixels of the widest gap that an outline closes."""
 VOLUME_POWER = 2 / 3
 
 
@@ -69,6 +71,13 @@ class ShrinkWrap:
 
     def trimmed(self, support: SupportSet, point: Array, least: float) -> SupportSet:
         return self.within_bounds(np.abs(point) > least, support.window) or support
+
+    def outline(self, support: SupportSet, point: Array, level: float) -> SupportSet:
+        """Where the object exceeds this share of its typical value, with its dark walls and holes."""
+        window = support.surroundings(WALL + 1)
+        bright = np.abs(support.embed(point)[window]) > level * typical(point)
+        closed = bright | scipy.ndimage.binary_closing(bright, iterations=WALL)
+        return self.within_bounds(scipy.ndimage.binary_fill_holes(closed), window) or support
 
     def dilated(self, support: SupportSet, pixels: int = 1) -> SupportSet:
         window = support.surroundings(pixels)

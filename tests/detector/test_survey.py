@@ -69,7 +69,7 @@ def test_the_loss_is_the_light_outside_the_box():
     )
 
 
-def test_neither_empty_pixels_nor_an_even_floor_enlarge_a_box():
+def test_neither_empty_pixels_nor_an_even_floor_count_as_signal():
     rng = np.random.default_rng(0)
     counts = rng.poisson(blob(256, 1e5))
     plain = survey_of(counts)
@@ -79,7 +79,7 @@ def test_neither_empty_pixels_nor_an_even_floor_enlarge_a_box():
     assert padded.bright == plain.bright and max(padded.whole) <= 256
     floor = rng.poisson(0.02, wide.shape)
     lifted = Survey(pattern_of(wide + floor), COUNTS, (1, 1), np.array([60, 60]))
-    assert floor.sum() > 0.05 * counts.sum() and max(lifted.bright) < 200
+    assert floor.sum() > 0.05 * counts.sum() and np.prod(lifted.bright) < wide.size / 3
 
 
 def test_crop_and_bin_auto_take_what_inspect_says_and_keep_the_light():

@@ -2,21 +2,27 @@
 
 import dataclasses
 import math
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
+from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import recentred
 from regap.imaging.support import SupportSet
 from regap.instrument.terms.background import Background
 from regap.instrument.terms.term import Regridding, Term
 
+if TYPE_CHECKING:
+    from regap.instrument.noise import Noise
+
 WIDENING = {1: 1.5, 2: 1.5, 3: 1.25}
 """By the number of axes. A volume's pattern falls faster, and its voxels cost more."""
 BORDER, INNER = 0.88, 0.6
 """Shares of the way to the detector's edge. A missing margin shows beyond the first."""
+LIT = 3
+"""Photons in a pixel."""
 
 
 class Margin(Term):
@@ -37,6 +43,15 @@ class Margin(Term):
         halves = (scipy.fft.next_fast_len(round(widening * n / 2), real=True) for n in shape)
         grid = tuple(2 * half + n % 2 for half, n in zip(halves, shape, strict=True))
         return cls(np.zeros(0), shape, grid)
+
+    def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
+        """If the border is lit. On a loose support, an object fits that in part, and hides it."""
+        inner = tuple(math.ceil(BORDER * n) for n in self.shape)
+        light, pixels = (
+            each.sum(dtype=float) - recentred(each, inner).sum(dtype=float)
+            for each in (pattern.intensity, pattern.measured)
+        )
+        return self if light > LIT * max(noise.photon, noise.read) * pixels else None
 
     def regridded(self, change: Regridding) -> Self | None:
         is_beyond = np.any(self.grid * change.field > change.new.shape)

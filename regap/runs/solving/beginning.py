@@ -32,7 +32,7 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
     if own is None and method.shrinkwrap and not plan.may_search:
         own = SHRINKWRAP_ALONE
     goal = Goal(
-        recipes.schedule(len(plan.pattern.shape)),
+        recipes.schedule(len(plan.pattern.shape), plan.kind),
         method.max_iterations or 0,
         (method.seed, number),
         recipe=own,
