@@ -91,9 +91,14 @@ def even(state: State) -> Action | None:
     each = list(enumerate(found.halves.found) if found.halves else [(None, found.best)])
     is_due = _is_over(state) and not state.is_settled and budget >= len(each) * SHORTEST_RESTART
     is_the_users = found.is_given and not found.halves
-    if is_the_users or not (is_due and is_near_twin(found.leader)):
+    if is_the_users or not is_due:
         return None
-    return actions.Even(budget, tuple(Restart(recipes.EVEN, own, half) for half, own in each))
+    if is_near_twin(found.leader):
+        return actions.Even(budget, tuple(Restart(recipes.EVEN, own, half) for half, own in each))
+    is_open = found.halves and found.halves.alike and found.halves.apart > found.halves.from_noise
+    if is_open and found.leader.support.kind == "complex":
+        return actions.Even(budget, tuple(Restart(recipes.FLAT, own, half, 1) for half, own in each))
+    return None
 
 
 def combine(state: State) -> Action | None:

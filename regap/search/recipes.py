@@ -100,9 +100,10 @@ COMPLEX_PLANE = PLANE._replace(
     exploring=(*PLANE.exploring[:2], OUTLINE, FIRM, FLAT, *PLANE.exploring[3:], pooled(OUTLINE)),
     improving=(OUTLINE, FLAT, RESEED, FRESH),
 )
+COMPLEX_VOLUME = VOLUME._replace(improving=(RESEED, FLAT, OUTLINE, FEEDBACK))
 
 
 def schedule(ndim: int, kind: str) -> Schedule:
-    if ndim == 3:
-        return VOLUME
-    return COMPLEX_PLANE if kind == "complex" else PLANE
+    if kind == "complex":
+        return COMPLEX_VOLUME if ndim == 3 else COMPLEX_PLANE
+    return VOLUME if ndim == 3 else PLANE
