@@ -13,7 +13,7 @@ from regap.arrays import Array, other_axes
 from regap.detector.grid import nearest, photons
 from regap.imaging.pixels import by_slabs, overlap, slabs
 from regap.imaging.resampling import TAPS, filling_weights
-from regap.imaging.support import bounding_box
+from regap.imaging.support import Window, bounding_box
 
 LIT_PLANE = 25
 """Photons in a row or a frame beside which an empty one is no chance."""
@@ -88,7 +88,7 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     steep.flat[at[~paired]] = False
     if not paired.any():
         return None
-    box = tuple(slice(max(span.start - 16, 0), span.stop + 16) for span in bounding_box(steep))
+    box = _around(steep, 16)
     block = np.ones((1, 2, 2) if values.ndim == 3 else (2,) * values.ndim, bool)
     thick = scipy.ndimage.binary_opening(zero[box], block)
     around = measured[box] & ~thick
@@ -141,17 +141,36 @@ def _at_nearest(flags: Array, known: Array) -> Array:
 
 def blank_areas(values: Array, measured: Array, zero: Array, unit: float) -> Array:
     """Large areas of a frame with no photon, at whose edge a faint pattern stops abruptly."""
-    blank = scipy.ndimage.minimum_filter(zero, BLANK)
+    blank = ~_widest(~zero, BLANK // 2)
     if not blank.any():
         return blank
-    labels, count = scipy.ndimage.label(scipy.ndimage.maximum_filter(blank, BLANK))
-    near, far = (scipy.ndimage.maximum_filter(labels, 2 * reach + 1) for reach in (2, 5))
+    labels, count = scipy.ndimage.label(_widest(blank, BLANK // 2))
+    near = _widest(labels, 2)
+    far = _widest(near, 3)
     means = []
     for band, inner in ((near, labels), (far, near)):
         used = measured & (band > 0) & (inner == 0)
         sizes = np.bincount(band[used], minlength=count + 1)
         means.append(np.bincount(band[used], values[used] / unit, count + 1) / sizes.clip(30))
     return ((means[0] > 1.2) & (means[0] > 0.6 * means[1]))[labels]
+
+
+def _widest(values: Array, reach: int) -> Array:
+    """The maximum within `reach` pixels on each axis, several times as fast as SciPy's filter."""
+    for axis in range(values.ndim):
+        lines = values.swapaxes(0, axis)
+        most = lines.copy("K")
+        for step in range(1, reach + 1):
+            np.maximum(most[step:], lines[:-step], out=most[step:])
+            np.maximum(most[:-step], lines[step:], out=most[:-step])
+        values = most.swapaxes(0, axis)
+    return values
+
+
+def _around(mask: Array, margin: int) -> Window:
+    """Its bounding box with a margin; all of the grid if it is empty."""
+    box = bounding_box(mask if mask.any() else ~mask)
+    return tuple(slice(max(span.start - margin, 0), span.stop + margin) for span in box)
 
 
 def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array | None:
@@ -175,8 +194,14 @@ def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array 
 
 def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:
     """Dead pixels and lines of a frame, where interpolating across them gives far more than 0."""
-    false = np.zeros(values.shape, bool)
-    arrays = photons(values, measured, unit).astype(float), measured, zero & measured, false
+    false, box = np.zeros(values.shape, bool), _around(values > DIM * unit, TAPS.max() + 3)
+    values, measured = values[box], measured[box]
+    arrays = (
+        photons(values, measured, unit).astype(float),
+        measured,
+        zero[box] & measured,
+        false[box],
+    )
     views: list[Array] = [np.atleast_2d(each) for each in arrays]
     for lines, known, empty, out in [views, [view.T for view in views]][: values.ndim]:
         sides = np.zeros_like(lines)

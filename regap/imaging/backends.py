@@ -43,6 +43,14 @@ def load_libraries(grid: Shape) -> None:
             importlib.import_module(name)
 
 
+def prepare_for_a_search(grid: Shape) -> None:
+    """For a run that may use a second core."""
+    if len(grid) > 1 and _asked() != "numpy":
+        from regap.imaging.compiled.ahead import compile_ahead
+
+        compile_ahead()
+
+
 def paying_steps(grid: Shape) -> float:
     """The number of steps from which compiled kernels repay their loading."""
     return LOADING_PIXELS / (math.prod(grid) + CALL_PIXELS) if len(grid) > 1 else math.inf

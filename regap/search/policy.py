@@ -97,7 +97,9 @@ def even(state: State) -> Action | None:
         return actions.Even(budget, tuple(Restart(recipes.EVEN, own, half) for half, own in each))
     is_open = found.halves and found.halves.alike and found.halves.apart > found.halves.from_noise
     if is_open and found.leader.support.kind == "complex":
-        return actions.Even(budget, tuple(Restart(recipes.FLAT, own, half, 1) for half, own in each))
+        return actions.Even(
+            budget, tuple(Restart(recipes.FLAT, own, half, 1) for half, own in each)
+        )
     return None
 
 

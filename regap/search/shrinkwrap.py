@@ -73,7 +73,7 @@ class ShrinkWrap:
         return self.within_bounds(np.abs(point) > least, support.window) or support
 
     def outline(self, support: SupportSet, point: Array, level: float) -> SupportSet:
-        """Where the object exceeds this share of its typical value, with its dark walls and holes."""
+        """Where the object exceeds this share of its typical value, with its walls and holes."""
         window = support.surroundings(WALL + 1)
         bright = np.abs(support.embed(point)[window]) > level * typical(point)
         closed = bright | scipy.ndimage.binary_closing(bright, iterations=WALL)

@@ -30,23 +30,32 @@ class MachineCode(NamedTuple):
     """False if it calls into Numba, so that only a process with Numba loaded can run it."""
 
 
-def fetch(name: str, processor: str, build: Callable[[], MachineCode]) -> MachineCode:
-    # Machines and installations that share a folder keep their own files.
-    owner = hashlib.sha256(os.fsencode(f"{processor} {HERE}")).hexdigest()[:12]
-    paths = [folder / f"{name}-{owner}.nbc" for folder in folders()]
-    for path in paths:
+def stored(name: str, processor: str) -> MachineCode | None:
+    for path in _paths(name, processor):
         with contextlib.suppress(OSError):
             seal, _, content = path.read_bytes().partition(b"\0")
             if seal == _seal(content):
                 *texts, code = content.split(b"\0", 3)
                 symbol, arguments, library = map(os.fsdecode, texts)
                 return MachineCode(code, symbol, arguments, library)
+    return None
+
+
+def fetch(name: str, processor: str, build: Callable[[], MachineCode]) -> MachineCode:
+    if found := stored(name, processor):
+        return found
     built = build()
     content = b"\0".join([*map(os.fsencode, built[1:4]), built.code])
-    for path in paths if built.is_standalone else []:
+    for path in _paths(name, processor) if built.is_standalone else []:
         if _write(path, _seal(content) + b"\0" + content):
             break
     return built
+
+
+def _paths(name: str, processor: str) -> list[Path]:
+    """Machines and installations that share a folder keep their own files."""
+    owner = hashlib.sha256(os.fsencode(f"{processor} {HERE}")).hexdigest()[:12]
+    return [folder / f"{name}-{owner}.nbc" for folder in folders()]
 
 
 def folders() -> list[Path]:

@@ -9,7 +9,7 @@ from llvmlite import binding
 
 from regap import memory
 from regap.arrays import address
-from regap.imaging.compiled.cache import MachineCode, fetch
+from regap.imaging.compiled.cache import MachineCode, fetch, stored
 
 Pair = ctypes.c_double * 2
 ARGUMENTS: dict[str, Any] = {"d": ctypes.c_double, "q": ctypes.c_int64, "P": ctypes.c_void_p}
@@ -60,9 +60,16 @@ def kernel(name: str, dtype: np.dtype, *variant: str) -> Kernel:
                 memory.require(COMPILER_BYTES)
                 return machine_code(name, dtype.name, variant, _machine())
 
-            label = "-".join([name, dtype.name, *variant])
-            _loaded[key] = Kernel(fetch(label, " ".join(_processor()), build))
+            _loaded[key] = Kernel(fetch(*_label(name, dtype, *variant), build))
         return _loaded[key]
+
+
+def is_stored(name: str, dtype: np.dtype) -> bool:
+    return stored(*_label(name, dtype)) is not None
+
+
+def _label(name: str, dtype: np.dtype, *variant: str) -> tuple[str, str]:
+    return "-".join([name, dtype.name, *variant]), " ".join(_processor())
 
 
 def _processor() -> tuple[str, str, str]:

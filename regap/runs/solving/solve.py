@@ -10,6 +10,7 @@ from typing import Any
 from regap.errors import RunError
 from regap.feasibility.log import Log, Observer
 from regap.feasibility.loop import alternate_for_each
+from regap.imaging.backends import prepare_for_a_search
 from regap.progress import Watcher
 from regap.result import Result
 from regap.runs.plan import Plan
@@ -46,6 +47,8 @@ def solve_start(
 ) -> Run:
     """A start that is `interrupted` before it begins gives its first point."""
     began, log = time.perf_counter(), Log(0, observer, interrupted=interrupted)
+    if threads > 1 and plan.may_search and plan.method.epsilon == "auto":
+        prepare_for_a_search(plan.pattern.shape)
     try:
         with ThreadPoolExecutor(1) as helper:
             run = partial(_drive, log, helper, watcher)
