@@ -27,6 +27,14 @@ JUDGED_ONLY = {
     "complex 48³": designs(
         16_000, 12, ("crystal", "lobed"), phases=PHASES, grid=(48,) * 3, **UNAIDED
     ),
+    "domains": designs(21_000, 12, ("crystal",), phases=("walls",), **UNAIDED),
+    "domains, fine": designs(22_000, 12, ("crystal",), phases=("walls",), fine=True, **UNAIDED),
+    "domains, fine 48³": designs(
+        23_000, 8, ("crystal",), phases=("walls",), grid=(48,) * 3, fine=True, **UNAIDED
+    ),
+    "2 rad rms, crystals": designs(24_000, 12, ("crystal",), phases=("rough",), **UNAIDED),
+    "2 rad rms, others": designs(25_000, 20, phases=("rough",), **UNAIDED),
+    "1e6 photons, no support": designs(26_000, 40, photons=(1e6,), **UNAIDED),
     "complex, run as real": designs(
         17_000, 10, phases=PHASES[:2], options=(("object", "nonnegative"),), **UNAIDED
     ),

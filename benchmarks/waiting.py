@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from scipy import fft
 
 import regap
 from benchmarks import peers
 from benchmarks.answers import image_of
-from benchmarks.cases import designs, error, make_case
+from benchmarks.cases import as_seen, designs, error, make_case
 from benchmarks.iterations import installed_backends, on
-from benchmarks.specimens import PHASES
+from benchmarks.specimens import PHASES, specimen
+from regap.imaging.pixels import recentred
 
 APS = Path(__file__).parents[2] / "shared" / "data" / "aps-bragg"
 CRYSTALS = designs(20_000, 8, ("crystal", "lobed"), ("none",), phases=PHASES, grid=(64,) * 3)
@@ -44,6 +46,29 @@ def simulated() -> None:
     print(f"one thread / two: {own[0].sum() / both.sum():.2f}")
 
 
+def empty_pixels() -> None:
+    """One measurement, on a detector that holds its light and on one of ten times the pixels."""
+    print("Seconds and error on the small detector, and on the large one")
+    for name, grid, width, small, bins, photons in (
+        ("A dim crystal, 72³ in 160³", (160,) * 3, 55, 72, 1, 3e5),
+        ("A smooth object, 320² in 1024²", (1024,) * 2, 350, 320, 1, 1e6),
+        ("Wide speckles, 640² from 1920²", (1920,) * 2, 40, 640, 3, 1e8),
+    ):
+        family, phase = ("crystal", "gentle") if len(grid) == 3 else ("cluster", None)
+        truth = specimen(1, grid, width, family, phase)
+        mean = fft.fftshift(abs(fft.fftn(truth)) ** 2)
+        counts = np.random.default_rng(0).poisson(mean * photons / mean.sum())
+        options = {"object": "complex", "center": "middle"} if phase else {}
+        cells, seconds = [], []
+        for more in ({"crop": small * bins, "bin": bins}, {}):
+            spent, result = run("ducc", counts, threads=1, **options, **more)
+            seen = recentred(truth, (small,) * len(grid)) if bins > 1 and more else truth
+            miss = error(image_of(result), as_seen(seen, result.object.shape))
+            cells.append(f"{spent:7.1f}{miss:7.1%} (bound {result.error_bound:.1%})")
+            seconds.append(spent)
+        print(f"{name:34}", *cells, f"ratio {seconds[1] / seconds[0]:.1f}", flush=True)
+
+
 def measured() -> None:
     stack, backends = APS / "scan54_stack.tif", installed_backends()
     runs = {
@@ -55,10 +80,12 @@ def measured() -> None:
     results = [result for _, result in runs.values()]
     theirs = peers.cohere_solve(results[0].intensity)[0]
     print(f"The APS crystal at 96³. cohere: {theirs:.1f} s")
+    runs[f"{backends[0]}, raw, no --crop"] = run(backends[0], stack, threads=1)
     for name, (seconds, result) in runs.items():
         print(
             f"{name:28}{seconds:6.1f} s, ratio {theirs / seconds:.2f}, misfit {result.misfit:.2f}, "
-            f"{result.uniqueness}, estimate {result.error_estimate:.1%}, {result.model}"
+            f"{result.uniqueness}, estimate {result.error_estimate:.1%}, bound {result.error_bound:.0%}, "
+            f"{result.model}"
         )
     for backend, first, second in zip(backends, results[::2], results[1::2], strict=False):
         print(f"The two seeds differ by {error(first.object, second.object):.1%} with {backend}")
@@ -73,5 +100,6 @@ def main() -> None:
     for backend in installed_backends():  # Compiles the kernels.
         run(backend, regap.simulate(shape=(64,) * 3, object="complex").intensity, model="blur")
     simulated()
+    empty_pixels()
     if APS.is_dir():
         measured()

@@ -197,7 +197,7 @@ def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Arra
     false, box = np.zeros(values.shape, bool), _around(values > DIM * unit, TAPS.max() + 3)
     values, measured = values[box], measured[box]
     arrays = (
-        photons(values, measured, unit).astype(float),
+        photons(values, measured, unit),
         measured,
         zero[box] & measured,
         false[box],
@@ -206,7 +206,8 @@ def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Arra
     for lines, known, empty, out in [views, [view.T for view in views]][: values.ndim]:
         sides = np.zeros_like(lines)
         sides[:, 1:-1] = (lines[:, 2:] + lines[:, :-2]) / 2
-        suspect = empty & (scipy.ndimage.uniform_filter1d(sides, 5, 0) > DIM)
+        padded = np.pad(sides, ((2, 2), (0, 0)), "symmetric")
+        suspect = empty & (sum(padded[k : k + len(sides)] for k in range(5)) > 5 * DIM)
         if not suspect.any():
             continue
         runs, count = scipy.ndimage.label(suspect, [[0, 1, 0]] * 3)
@@ -228,7 +229,7 @@ def _interpolated(lines: Array, known: Array, at: tuple[Array, ...]) -> tuple[Ar
     inside = (columns >= 0) & (columns < lines.shape[1])
     columns = columns * inside
     weights, error = filling_weights(known[rows, columns] & inside)
-    taps = lines[rows, columns] * (weights != 0)
+    taps = lines[rows, columns].astype(float) * (weights != 0)
     return (weights * taps).sum(1), (weights**2 * taps).sum(1), error * taps.max(1)
 
 

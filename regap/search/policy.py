@@ -209,7 +209,8 @@ def _is_over(state: State) -> bool:
     if halves is None:
         will_do = rounds.idle or not rounds.done or Stage.SETTLE not in state.todo
         return bool(state.findings.best.fits and will_do) or rounds.idle >= schedule.patience
-    if state.goal.is_draft and (halves.alike or _are_twinned(state)):
+    is_as_near_as_it_gets = halves.apart < TWINNED and (rounds.idle or _are_twinned(state))
+    if state.goal.is_draft and (halves.alike or is_as_near_as_it_gets):
         return True
     if rounds.has_sharpened and state.findings.is_loose and (halves.alike or _awaits_even(state)):
         return True

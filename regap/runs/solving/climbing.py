@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from regap.feasibility.log import Log
-from regap.imaging.regridding import carried_support
+from regap.imaging.regridding import UNFADED, carried_support, extrapolated
 from regap.instrument.terms import Margin
 from regap.runs.plan import Plan
 from regap.runs.solving.beginning import initial, workspace_of
 from regap.runs.solving.levels import Passage, plan_on
 from regap.runs.start import FirstSupport
 from regap.search.actions import Stage
-from regap.search.candidate import Candidate
+from regap.search.candidate import Candidate, better
 from regap.search.performing import Performer
 from regap.search.policy import affords_a_check
 from regap.search.region import Region
@@ -61,29 +61,32 @@ def _for_a_draft(workspace: Workspace, is_first: bool) -> Workspace:
 
 
 def extended(plan: Plan, level: Plan, state: State, threads: int) -> tuple[State, Workspace]:
-    """On the prepared grid, whose other pixels only judge the object."""
-    found, first = state.findings, plan.first
-    absorbed = found.absorbed * (level.noise_alone or 0) / (plan.noise_alone or 1)
-    found = Passage(level.pattern, plan.pattern, is_last=True).findings(found)
-    if start := plan.start if state.is_settled else None:
-        model, placed = start.model or found.model, start.support or found.best.support
-        point = placed.project(start.values[placed.window]).astype(plan.dtype)
-        found = found._replace(model=model, best=Candidate(placed, point))
+    """On the prepared grid, whose other pixels only judge the object.
+
+    It is refined there only if it fits worse than it did, and no further than until it fits.
+    """
+    before, first, start = state.findings, plan.first, plan.start
+    found = Passage(level.pattern, plan.pattern, UNFADED).findings(before)
     support, point = found.best[:2]
-    if first.support:
-        support, point = Region(first.support, first.shrinkwrap, first.bounded).confined(
-            support, point
-        )
+    if start and start.model and start.support and state.is_settled:
+        found, support = found._replace(model=start.model), start.support
+        point = support.project(start.values[support.window]).astype(plan.dtype)
+    elif first.support:
+        region = Region(first.support, first.shrinkwrap, first.bounded)
+        support, point = region.confined(support, point)
     fixed = FirstSupport(carried_support(support, plan.pattern.shape), False)
     workspace = workspace_of(replace(plan, first=fixed), state.goal.seed, threads)
     # A support that the user drew on these pixels tells more than it did on coarser ones.
     workspace = replace(workspace, tried=(), asked=(), stops_inside=first.shrinkwrap)
-    best, before = (
-        workspace.solver(found.model, None, Log(0)).assess(support, point),
-        state.findings.best,
-    )
-    has_lost = not best.fits and (before.fits or best.misfit > BEHIND * before.misfit)
-    todo = (*(Stage.SETTLE,) * has_lost, Stage.PROVE)
-    return replace(
-        state, todo=todo, findings=found._replace(best=best, absorbed=absorbed)
-    ), workspace
+    assess = workspace.solver(found.model, None, Log(0)).assess
+
+    def has_lost(best: Candidate) -> bool:
+        return not best.fits and (before.best.fits or best.misfit > BEHIND * before.best.misfit)
+
+    if has_lost(best := assess(support, point)) and not state.interrupted:
+        field = level.pattern.field_of(plan.pattern)
+        best = better(best, assess(support, extrapolated(*before.best[:2], support, field)))
+    absorbed = before.absorbed * (level.noise_alone or 0) / (plan.noise_alone or 1)
+    found = found._replace(best=best, absorbed=absorbed)
+    todo = (*(Stage.SETTLE,) * has_lost(best), Stage.PROVE)
+    return replace(state, todo=todo, findings=found), workspace

@@ -9,7 +9,7 @@ from regap.arrays import Shape
 from regap.detector.survey import on_blocks
 from regap.feasibility.divergences import DIVERGENCES
 from regap.imaging.pattern import Pattern
-from regap.imaging.regridding import carried, carried_support, extrapolated
+from regap.imaging.regridding import FADING, carried, carried_support
 from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.instrument.noise import estimate_noise
@@ -47,17 +47,14 @@ class Passage:
 
     old: Pattern
     new: Pattern
-    is_last: bool = False
-    """Whether no search follows, so that the object has to keep all its Fourier coefficients."""
+    fading: tuple[float, float] = FADING
 
     def support(self, support: SupportSet, grid: Shape | None = None) -> SupportSet:
         return carried_support(support, grid or self.new.shape, self.old.field_of(self.new))
 
     def candidate(self, candidate: Candidate, grid: Shape) -> Candidate:
         onto, field = self.support(candidate.support, grid), self.old.field_of(self.new)
-        return Candidate(
-            onto, (extrapolated if self.is_last else carried)(*candidate[:2], onto, field)
-        )
+        return Candidate(onto, carried(*candidate[:2], onto, field, self.fading))
 
     def findings(self, found: Findings) -> Findings:
         """Without scores. The best object is the leading one, whatever counts it came from."""
