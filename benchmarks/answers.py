@@ -6,8 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ ROOT = Path(__file__).parents[1]
 WITHIN, SMALL = 1.5, 0.02
 
 SERVER = """import pickle, sys, time, regap
-while True:
+while sys.stdin.buffer.peek(1):
     intensity, options = pickle.load(sys.stdin.buffer)
     began = time.process_time()
     result = regap.reconstruct(intensity, threads=1, **options)
@@ -66,23 +67,26 @@ def with_regap(case: Case) -> Answer:
 
 
 @contextmanager
-def release() -> Iterator[Callable[[Case], Answer]]:
-    """The release, taken from the repository's history, in a process of its own."""
+def release() -> Iterator[str]:
+    """A folder with the release, taken from the repository's history."""
     with tempfile.TemporaryDirectory() as folder:
         archive = Path(folder, "release.zip")
         subprocess.run(["git", "archive", "-o", archive, RELEASE, "regap"], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, folder)
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as server:
+        yield folder
 
-            def answer(case: Case) -> Answer:
-                pickle.dump((case.intensity, case.options), server.stdin)
-                server.stdin.flush()
-                found, seconds, verdict = pickle.load(server.stdout)
-                miss = error(as_seen(found, case.truth.shape), case.truth)
-                return Answer(miss, case.limit, seconds, *verdict)
 
-            try:
-                yield answer
-            finally:
-                server.kill()
+def with_release(folder: str, case: Case) -> Answer:
+    server = _server(folder)
+    pickle.dump((case.intensity, case.options), server.stdin)
+    server.stdin.flush()
+    found, seconds, verdict = pickle.load(server.stdout)
+    miss = error(as_seen(found, case.truth.shape), case.truth)
+    return Answer(miss, case.limit, seconds, *verdict)
+
+
+@cache
+def _server(folder: str) -> subprocess.Popen:
+    """It ends with this process, which closes its input."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes)

@@ -1,15 +1,22 @@
-"""How often the defaults find the right object, and whether the verdict on it is true."""
+"""How often the defaults find the right object, and whether the verdict on it is true.
+
+`python -m benchmarks.solving WORD ...` runs regap alone, on the groups with one of these words.
+"""
 
 import math
+import os
+import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.answers import Answer, release, with_regap
+from benchmarks.answers import Answer, release, with_regap, with_release
 from benchmarks.cases import SETTINGS, Case, Design, designs, error, make_case
 from benchmarks.specimens import FAMILIES, PHASES
 
@@ -68,12 +75,12 @@ def with_peer(case: Case, seconds: float) -> tuple[Answer, Answer]:
     return answers[0], min(answers, key=lambda each: each.error)
 
 
-def answered(design: Design, released: Callable[[Case], Answer] | None) -> Row:
+def answered(released: str | None, design: Design) -> Row:
     case = make_case(design)
     own = with_regap(case)
     if released is None:
         return Row(design, own)
-    return Row(design, own, released(case), *with_peer(case, own.seconds))
+    return Row(design, own, with_release(released, case), *with_peer(case, own.seconds))
 
 
 def share(truths: Iterable[bool]) -> str:
@@ -125,15 +132,22 @@ def show_verdicts(rows: list[Row]) -> None:
             print(row.design, row.own)
 
 
-def main() -> None:
+def main(words: Sequence[str] = ()) -> None:
     print("For regap, the release, solvephase, and solvephase restarted for as long as regap took:")
     print(f"{'':20}objects interior |  solved  near   error seconds | ...")
     everything = []
-    with release() as released:
+    with release() as folder, ProcessPoolExecutor(os.cpu_count()) as pool:
         for number, (title, group) in enumerate((COMPARED | JUDGED_ONLY).items()):
-            rows = [answered(design, released if title in COMPARED else None) for design in group]
+            if words and not any(word in title for word in words):
+                continue
+            released = folder if title in COMPARED and not words else None
+            rows = list(pool.map(partial(answered, released), group))
             show(title, rows)
             for name in (*SETTINGS, *FAMILIES) if number == 0 else ():
                 show(f"  {name}", [row for row in rows if name in row.design[1:3]])
             everything += rows
     show_verdicts(everything)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

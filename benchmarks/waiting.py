@@ -84,8 +84,7 @@ def measured() -> None:
     for name, (seconds, result) in runs.items():
         print(
             f"{name:28}{seconds:6.1f} s, ratio {theirs / seconds:.2f}, misfit {result.misfit:.2f}, "
-            f"{result.uniqueness}, estimate {result.error_estimate:.1%}, bound {result.error_bound:.0%}, "
-            f"{result.model}"
+            f"{result.uniqueness}, bound {result.error_bound:.0%}, {result.model}"
         )
     for backend, first, second in zip(backends, results[::2], results[1::2], strict=False):
         print(f"The two seeds differ by {error(first.object, second.object):.1%} with {backend}")

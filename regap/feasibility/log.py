@@ -56,7 +56,8 @@ class Log:
                 self.interrupted = True
             return self.interrupted
 
-        parts = [Log(self.remaining // count, self.observer and relay) for _ in range(count)]
+        share, observer = self.remaining // count, self.observer and relay
+        parts = [Log(share, observer, divergence=self.divergence) for _ in range(count)]
         return parts
 
     def join(self, parts: Sequence["Log"]) -> None:

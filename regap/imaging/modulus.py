@@ -119,7 +119,7 @@ class ModulusSet:
         """`advance`, at least once. Compiled, this is one call that cannot be interrupted."""
         feedback = algorithms.FEEDBACK.get(algorithm)
         is_plain = iterate.flags.carray and iterate.dtype == self.dtype
-        is_whole = iterate.shape == support.grid == self.pattern.shape
+        is_whole = iterate.shape == support.grid
         agrees = self.real == (support.kind != "complex")
         if isinstance(self._steps, NumpySteps) or not (
             feedback and is_plain and is_whole and agrees

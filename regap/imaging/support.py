@@ -85,6 +85,13 @@ class SupportSet:
             for span, n in zip(self.window, self.grid, strict=True)
         )
 
+    def within(self, window: Window) -> "SupportSet":
+        """The same set, with this part of the grid as its whole grid."""
+        part, spans = copy.copy(self), zip(self.window, window, strict=True)
+        part.window = tuple(slice(own.start - w.start, own.stop - w.start) for own, w in spans)
+        part.grid = tuple(span.stop - span.start for span in window)
+        return part
+
     def mask(self) -> Array:
         return self.embed(self.inside)
 

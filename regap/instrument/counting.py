@@ -14,7 +14,7 @@ MEANS = np.geomspace(1e-5, 1.5 * BRIGHT, 96)
 OUTCOMES = np.arange(3 * BRIGHT, dtype=float)
 NEIGHBOURHOOD = {1: 25, 2: 5, 3: 3}
 GROUPS = 14
-FITTING_STEPS = 100
+FITTING_STEPS = 300
 NARROWEST, EVIDENT = 2, 7
 """The largest shape of a gamma law, unless so many standard errors show it to be narrower."""
 

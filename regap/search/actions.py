@@ -57,6 +57,8 @@ class FitModel(Action):
     polish: bool = True
     is_last: bool = False
     """Whether the search is running out of patience."""
+    tightens: bool = True
+    """Whether to try a tighter support. One that was only carried to finer pixels has had that."""
 
 
 class Combine(Action):

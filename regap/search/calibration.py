@@ -47,7 +47,7 @@ class Calibration:
     asked: tuple[str, ...]
     history: TrialHistory
 
-    def improved(self, first: Fit, unrivalled: bool) -> Fit | None:
+    def improved(self, first: Fit, unrivalled: bool, tightens: bool) -> Fit | None:
         """The object under a better model; None if there is none."""
         trials, fit = self.trials, first
         now = trials.misfit(fit), fit.support.size, unrivalled
@@ -63,7 +63,8 @@ class Calibration:
             refines, fit, sure = better.model.grid != fit.model.grid, better, False
             if refines:
                 break  # The object has to settle on its new grid first.
-        fit = self._tightened(fit if fit is refitted else self._refitted(fit))
+        fit = fit if fit is refitted else self._refitted(fit)
+        fit = self._tightened(fit) if tightens or fit is not refitted else fit
         unmoved = fit is refitted and not self._outdates(first, fit)
         return None if unmoved and fit.model.names == first.model.names else fit
 
@@ -111,8 +112,8 @@ class Calibration:
         for term in sorted(expected, key=expected.__getitem__, reverse=True):
             failed = self.history.failed
             if expected[term] > least * failed.get(term.name, WORTH_A_TRIAL) and trials.affordable:
-                plain = plain or trials.held_out_fit(fit)
-                trial = trials.held_out_fit(self._with(fit, term))
+                trial, *first = trials.held_out_fits(self._with(fit, term), *[fit] * (not plain))
+                plain = plain or first[0]
                 if trials.cross_validates(plain, trial):
                     self.history = self.history._replace(failed={})
                     return trial
@@ -128,11 +129,10 @@ class Calibration:
         tight = _cut(fit, fit.point, fit.support.window[0].start)
         if not shorter and tight.support.size > LOOSE * fit.support.size:
             return fit
-        tight = self._refitted(tight)
-        if shorter:
-            shorter = self._refitted(shorter)
-            if misfit(shorter) * shorter.support.size < misfit(tight) * tight.support.size:
-                return shorter
+        tight, *others = self._all_refitted(tight, *filter(None, [shorter]))
+        for other in others:
+            if misfit(other) * other.support.size < misfit(tight) * tight.support.size:
+                return other
         return tight if misfit(tight) < max(misfit(fit), 1) else fit
 
     def _pruned(self, fit: Fit) -> Fit:
@@ -141,24 +141,28 @@ class Calibration:
             if term.name in self.asked:
                 continue
             plain = trials.fit(fit.model.without(term.name), fit.support, fit.point)
-            glance = trials.refined(plain, GLANCE_STEPS)
+            (glance,) = trials.refined([plain], GLANCE_STEPS)
             if trials.gain(glance, fit) > EVIDENT * max(trials.least_gains(glance)):
                 continue
             if trials.affordable:
-                plain = trials.held_out_fit(plain)
-                fit, is_held_out = fit if is_held_out else trials.held_out_fit(fit), True
+                plain, *own = trials.held_out_fits(plain, *[fit] * (not is_held_out))
+                fit, is_held_out = own[0] if own else fit, True
                 fit = fit if trials.cross_validates(plain, fit) else plain
             elif not trials.is_significant(plain, fit):
                 fit = plain
         return fit
 
     def _refitted(self, fit: Fit) -> Fit:
-        if not fit.model.has_parameters:
-            return fit
+        return self._all_refitted(fit)[0] if fit.model.has_parameters else fit
+
+    def _all_refitted(self, *fits: Fit) -> list[Fit]:
+        return self.trials.refined([*map(self._in_its_best_form, fits)], REFIT_STEPS)
+
+    def _in_its_best_form(self, fit: Fit) -> Fit:
         for model in fit.model.alternatives():
             other = dataclasses.replace(fit, model=model)
             fit = other if self.trials.gain(fit, other) > 0 else fit
-        return self.trials.refined(fit, REFIT_STEPS)
+        return fit
 
     def _with(self, fit: Fit, new: Term) -> Fit:
         gone = {term.name for term in new.displaces} - set(self.asked)

@@ -6,8 +6,9 @@ from regap.feasibility.log import Log
 from regap.progress import Progress, Watcher
 from regap.search import actions
 from regap.search.actions import Action, Stage, Stop
-from regap.search.performing import Map, Performer
+from regap.search.performing import Performer
 from regap.search.policy import FINAL_STEPS, next_action
+from regap.search.sharing import Map
 from regap.search.state import State
 from regap.search.workspace import Workspace
 

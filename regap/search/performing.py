@@ -2,10 +2,9 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from regap.arrays import norm
 from regap.feasibility.log import Log
@@ -21,12 +20,10 @@ from regap.search.actions import Restart
 from regap.search.calibration import Calibration
 from regap.search.candidate import AS_GOOD, Candidate, better, distance
 from regap.search.restarts import Solver
+from regap.search.sharing import Map, side_by_side
 from regap.search.state import Findings, Halves
 from regap.search.twins import are_rivals, preferred
 from regap.search.workspace import Workspace
-
-Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-"""The builtin, or that of any pool."""
 
 NOISE_SPREAD = 3.0
 """The halves' distance, over the error of well-determined pixels, that noise alone can cause."""
@@ -46,9 +43,7 @@ class Performer:
             case actions.Even():
                 return self.even(found, self._restarted(found.model, action.restarts))
             case actions.Round():
-                return self._gauged(
-                    self.keep_best(found, self._restarted(found.model, action.restarts))
-                )
+                return self._gauged(self.keep_best(found, action.restarts))
             case actions.FitModel():
                 fitted = self.fit_model(found, action)
                 return fitted if fitted.model is found.model else self._gauged(fitted)
@@ -60,10 +55,13 @@ class Performer:
         assert isinstance(action, actions.Alternate)
         return self.alternate(found, action)
 
-    def keep_best(self, found: Findings, new: list[Candidate]) -> Findings:
-        if len(new) == 1:
+    def keep_best(self, found: Findings, restarts: Sequence[Restart]) -> Findings:
+        new = self._restarted(found.model, restarts)
+        if restarts[0].half is None:
             return found._replace(best=better(*new, found.best), outcome=None)
-        halves = list(map(better, found.halves.found, new)) if found.halves else new
+        halves = list(found.halves.found if found.halves else new)
+        for restart, outcome in zip(restarts, new, strict=True):
+            halves[restart.half or 0] = better(halves[restart.half or 0], outcome)
         return found._replace(halves=self._compared(found.model, halves))
 
     def even(self, found: Findings, new: list[Candidate]) -> Findings:
@@ -80,7 +78,7 @@ class Performer:
         for _ in range(action.times):
             leader = found.leader
             fit = calibration.trials.fit(found.model, *leader[:2])
-            if (improved := calibration.improved(fit, action.unrivalled)) is None:
+            if (improved := calibration.improved(fit, action.unrivalled, action.tightens)) is None:
                 break
             found = self._adopted(found, leader, improved, action.polish)
         is_stuck = action.may_guess and found.model is before and not found.leader.fits
@@ -166,14 +164,7 @@ class Performer:
     def _restarted(self, model: Model, restarts: Sequence[Restart]) -> list[Candidate]:
         if restarts[0].half is not None:
             self.workspace.split_counts()
-        return self._side_by_side(partial(_restart, self.workspace, model), restarts)
-
-    def _side_by_side(self, work: Callable[[Any, Log], Any], jobs: Sequence[Any]) -> list[Any]:
-        """Each has its own share of the budget, so the order in which they run is no matter."""
-        each = list(zip(jobs, self.log.parts(len(jobs)), strict=True))
-        outcomes, logs = zip(*self.map(partial(_logged, work), each), strict=True)
-        self.log.join(logs)
-        return list(outcomes)
+        return side_by_side(self.map, self.log, partial(_restart, self.workspace, model), restarts)
 
     def _compared(self, model: Model, halves: Sequence[Candidate]) -> Halves:
         """Well-determined pixels would leave the relative error noise · √values / ‖x‖."""
@@ -202,7 +193,7 @@ class Performer:
             found = found._replace(best=under((None, best or found.best), self.log))
         if found.halves:
             self.workspace.split_counts()
-            halves = self._side_by_side(under, list(enumerate(found.halves.found)))
+            halves = side_by_side(self.map, self.log, under, list(enumerate(found.halves.found)))
             found = found._replace(halves=self._compared(model, halves))
         return found._replace(model=model)
 
@@ -211,7 +202,7 @@ class Performer:
 
     def _calibration(self, found: Findings) -> Calibration:
         workspace = self.workspace
-        trials = workspace.trials(found.model, self.log)
+        trials = workspace.trials(found.model, self.log, self.map)
         return Calibration(trials, workspace.tried, workspace.asked, found.history)
 
 
@@ -220,10 +211,6 @@ def ended(found: Findings, outcome: Outcome, workspace: Workspace) -> Findings:
     best = found.best._replace(point=outcome.stop.point, divergence=outcome.stop.divergence)
     best = workspace.scoring(None)(*best[:3]) if workspace.stops_inside else best
     return found._replace(best=best, outcome=outcome)
-
-
-def _logged(work: Callable[[Any, Log], Any], job: tuple[Any, Log]) -> tuple[Any, Log]:
-    return work(*job), job[1]
 
 
 def _restart(workspace: Workspace, model: Model, restart: Restart, log: Log) -> Candidate:

@@ -91,7 +91,7 @@ def even(state: State) -> Action | None:
     each = list(enumerate(found.halves.found) if found.halves else [(None, found.best)])
     is_due = _is_over(state) and not state.is_settled and budget >= len(each) * SHORTEST_RESTART
     is_the_users = found.is_given and not found.halves
-    if is_the_users or not is_due:
+    if is_the_users or not is_due or state.rounds.is_even:
         return None
     if is_near_twin(found.leader):
         return actions.Even(budget, tuple(Restart(recipes.EVEN, own, half) for half, own in each))
@@ -166,7 +166,8 @@ def _refit(state: State, budget: int) -> Action | None:
     unrivalled = not halves or halves.agree or (halves.alike and rounds.idle > 0)
     is_last = _is_over(state) or 2 * rounds.idle >= state.goal.schedule.patience
     may_guess, polish = is_last or rounds.idle > 0, not _awaits_even(state)
-    return FitModel(budget, unrivalled, may_guess, polish=polish, is_last=is_last)
+    tightens = not rounds.has_sharpened
+    return FitModel(budget, unrivalled, may_guess, 1, polish, is_last, tightens)
 
 
 def _restart_halves(state: State, budget: int) -> Action | None:
@@ -188,7 +189,11 @@ def _restart_halves(state: State, budget: int) -> Action | None:
     if strategy.support == "first":
         return _round(state, budget, strategy, [None, None])
     borrows = strategy.start == "random" and halves.lead > state.goal.schedule.lag
-    return _round(state, budget, strategy, [better(*halves.found)] * 2 if borrows else halves.found)
+    leader = better(*halves.found)
+    both = _round(state, budget, strategy, [leader] * 2 if borrows else halves.found)
+    if borrows and leader.fits and halves.alike and not state.rounds.idle:
+        return Round(budget // 2, (both.restarts[leader is halves.found[0]],))
+    return both
 
 
 def _round(

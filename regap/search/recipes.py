@@ -24,6 +24,8 @@ class Strategy(NamedTuple):
     """Whether the support is held fixed, and the modulus under its median."""
     outline: float | None = None
     """A level at which shrink-wrap draws the object's filled outline, and then holds it fixed."""
+    is_local: bool = False
+    """Whether the iterate stays near the support. That is fast, but finds no other object."""
 
 
 # A falling β anneals: near 1 the iterate roams, and by 0.75 it has settled into one minimum.
@@ -46,8 +48,8 @@ SQUEEZE = Strategy("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
 OUTLINE = Strategy("best", "random", SHAKING, outline=0.15)
 FLAT = Strategy("best", "best", SHAKING, capped=True, outline=0.35)
 
-SHARPEN = Strategy("best", "best", recipe("raar:40:0.93,raar:20:0.75"), level=(0.08, 0.025))
-EVEN = Strategy("best", "best", recipe("raar:60:0.95,raar:20:0.7"), capped=True)
+SHARPEN = SHAKE._replace(recipe=recipe("raar:40:0.93,raar:20:0.75"), is_local=True)
+EVEN = Strategy("best", "best", recipe("raar:60:0.95,raar:20:0.7"), capped=True, is_local=True)
 
 POLISH = (Prior(3, 0.5, 0.05), Prior(1, 0, 0))
 """The prior of each round of widening, refining and trimming a support."""

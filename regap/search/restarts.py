@@ -2,12 +2,15 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from regap.arrays import Array, norm
 from regap.feasibility.log import Log, Row
+from regap.imaging.algorithms import Course
 from regap.imaging.start import random_start
 from regap.imaging.support import SupportSet
 from regap.instrument.modelled import Modulus
@@ -27,6 +30,8 @@ WRAP_FROM = 20
 LOGGED_EVERY = 30
 """Steps. A recipe's iterates lie outside C, so a divergence costs a step of its own."""
 REFINING_STEPS = 30
+NEARBY = 6
+"""Pixels around the support's box, beyond which the iterate of a local strategy is 0."""
 USUAL_WIDTH, MOST_EFFORT = 52, 4
 """A first support of more pixels across takes that many times the steps, up to a limit."""
 RECIPE_SHARE = 0.7
@@ -100,9 +105,9 @@ class Solver:
                     estimate = self._reduce_error(iterate, support.hardened())
                 else:
                     beta = beta or self.beta or recipes.USUAL_BETA
-                    estimate, rows = (steering or self.modulus).advance_by(
-                        count, algorithm, iterate, support, beta, self.damping
-                    )
+                    advance = partial((steering or self.modulus).advance_by, count, algorithm)
+                    advance = partial(_nearby, advance) if strategy.is_local else advance
+                    estimate, rows = advance(iterate, support, beta, self.damping)
                     for gap, change in rows:
                         self.log.add(Row(algorithm, self.log.divergence, gap, change))
                 done += count
@@ -173,3 +178,14 @@ class Solver:
         self.log.add(Row("er", self.log.divergence, gap, norm(following - iterate), 1.0))
         iterate[...] = following
         return estimate
+
+
+def _nearby(
+    advance: Callable[..., Course], iterate: Array, support: SupportSet, *more: float
+) -> Course:
+    """`advance` on a box around the support, whose transforms skip the empty lines."""
+    window = support.surroundings(NEARBY)
+    near, estimate = np.ascontiguousarray(iterate[window]), np.zeros(iterate.shape, iterate.dtype)
+    estimate[window], rows = advance(near, support.within(window), *more)
+    iterate[window] = near
+    return Course(estimate, rows)

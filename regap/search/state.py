@@ -123,6 +123,8 @@ class Rounds(NamedTuple):
     """Whether it only took the objects of a coarser grid further."""
     has_evened: bool = False
     """Whether partial twins have been dealt with on this grid."""
+    is_even: bool = False
+    """Whether they have since the last round."""
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,7 @@ class State:
 
     def _after_even(self, state: "State") -> "State":
         """It reopens a search only once, if that had patience left and the halves are unlike."""
-        halves, rounds = state.findings.halves, self.rounds._replace(has_evened=True)
+        halves, rounds = state.findings.halves, self.rounds._replace(has_evened=True, is_even=True)
         is_open = not self.rounds.has_evened and rounds.idle < self.goal.schedule.patience
         if is_open and halves and not halves.alike:
             return replace(state, rounds=rounds, todo=(Stage.HALVES, Stage.EVEN, *state.todo))

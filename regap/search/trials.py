@@ -3,7 +3,8 @@
 import dataclasses
 import itertools
 import math
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -21,6 +22,7 @@ from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.instrument.readings import Readings
 from regap.search.refinement import refine_jointly
+from regap.search.sharing import Map, side_by_side
 
 PHASE = "calibrate"
 TRIAL_STEPS = 20
@@ -36,11 +38,18 @@ HELD_OUT = 0.1
 
 class Trials:
     def __init__(
-        self, pattern: Pattern, noise: Noise, level: float, unit: float, log: Log, threads: int
+        self,
+        pattern: Pattern,
+        noise: Noise,
+        level: float,
+        unit: float,
+        log: Log,
+        threads: int,
+        map: Map,
     ) -> None:
         """`level` is the `kl` divergence that the noise explains."""
         self.pattern, self.noise, self.unit, self.log = pattern, noise, unit, log
-        self.readings, self.threads = Readings(pattern, unit), threads
+        self.readings, self.threads, self.map = Readings(pattern, unit), threads, map
         self._level, self._measured = level / unit**2, np.count_nonzero(pattern.measured)
         self._chosen: tuple[Bright, Readings] | None = None
 
@@ -84,20 +93,16 @@ class Trials:
         gains = loss(plain) - loss(fit)
         return gains.sum() > math.sqrt(inner(gains, gains)) and self.is_significant(plain, fit)
 
-    def held_out_fit(self, fit: Fit) -> Fit:
+    def held_out_fits(self, *fits: Fit) -> list[Fit]:
         """Refined without the held-out pixels."""
         measured = self.pattern.measured & ~self._held_out
         seen = Readings(dataclasses.replace(self.pattern, measured=measured), self.unit)
-        return self.refined(dataclasses.replace(fit, readings=seen), TRIAL_STEPS)
+        return self.refined([dataclasses.replace(fit, readings=seen) for fit in fits], TRIAL_STEPS)
 
-    def refined(self, fit: Fit, steps: int) -> Fit:
-        descent = refine_jointly(fit) if self.log.remaining > 0 else ()
-        for following in itertools.islice(descent, steps):
-            fit = following
-            self.log.add(Row(PHASE, self.log.divergence))
-            if self.log.remaining <= 0:
-                break
-        return dataclasses.replace(fit, readings=self.readings)
+    def refined(self, fits: Sequence[Fit], steps: int) -> list[Fit]:
+        shared = [dataclasses.replace(fit, threads=-(-self.threads // len(fits))) for fit in fits]
+        found = side_by_side(self.map, self.log, partial(_refined, steps), shared)
+        return [dataclasses.replace(f, readings=self.readings, threads=self.threads) for f in found]
 
     def least_gains(self, fit: Fit) -> list[float]:
         """The least gains that count, on all pixels and on the bright ones: a fair share, and
@@ -133,3 +138,12 @@ class Trials:
         """With their Friedel mates, which in a symmetrised pattern would give them away."""
         chosen = np.random.default_rng(0).random(self.pattern.shape, np.float32) < HELD_OUT / 2
         return (chosen | mates(chosen)) & self.pattern.measured
+
+
+def _refined(steps: int, fit: Fit, log: Log) -> Fit:
+    for following in itertools.islice(refine_jointly(fit) if log.remaining > 0 else (), steps):
+        fit = following
+        log.add(Row(PHASE, log.divergence))
+        if log.remaining <= 0:
+            break
+    return fit

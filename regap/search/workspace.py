@@ -19,6 +19,7 @@ from regap.instrument.noise import Noise
 from regap.search.candidate import Scoring
 from regap.search.region import Region
 from regap.search.restarts import Solver
+from regap.search.sharing import Map
 from regap.search.trials import Trials
 
 EXPECTED_STEPS = 3000
@@ -83,9 +84,9 @@ class Workspace:
             return self.modulus(model)
         return self._set("proof", model, None, self.divergence, EXPECTED_STEPS * is_long)
 
-    def trials(self, model: Model, log: Log) -> Trials:
+    def trials(self, model: Model, log: Log, map: Map = map) -> Trials:
         assert self.noise is not None
-        return Trials(self.pattern, self.noise, self._kl_level, model.unit, log, self.threads)
+        return Trials(self.pattern, self.noise, self._kl_level, model.unit, log, self.threads, map)
 
     @cached_property
     def halves(self) -> list[tuple[Pattern, float]]:

@@ -47,7 +47,7 @@ def played(state, restarts=lambda number: (0.9, 0.9, 0.01), ending=Ending.INSIDE
         match action:
             case actions.Average():
                 pass
-            case actions.Round(restarts=[_, _]):
+            case actions.Round(restarts=[actions.Restart(half=int()), *_]):
                 found = found._replace(halves=halves(*restarts(number)))
             case actions.Round():
                 found = found._replace(best=scored(restarts(number)[0]), outcome=None)
@@ -85,9 +85,19 @@ def test_the_order_of_a_run(goal, expected):
     assert names(played(state(**goal))[0]) == expected
 
 
-def test_a_draft_ends_once_its_halves_are_alike_however_poorly_they_fit():
-    taken, _ = played(state(todo="HALVES", is_draft=True), lambda n: (5, 9, 0.6 - 0.2 * n))
-    assert names(taken).count("Round") == 3
+@pytest.mark.parametrize(("gain", "rounds"), [(1, 3), (0, 2)])
+def test_a_draft_ends_once_its_halves_are_alike_or_near_and_stuck_however_they_fit(gain, rounds):
+    now = state(todo="HALVES", is_draft=True)
+    taken, _ = played(now, lambda n: (5, 9 - gain * n, 0.6 - 0.2 * n))
+    assert names(taken).count("Round") == rounds
+
+
+def test_a_half_that_fits_waits_for_one_that_is_alike_but_behind():
+    found = Findings(MODEL, scored(), halves(1.2, 0.9, 0.1))
+    (restart,) = next_action(dataclasses.replace(state(found), rounds=Rounds(1))).restarts
+    assert restart.half == 0 and restart.origin is found.halves.found[1]
+    stuck = dataclasses.replace(state(found), rounds=Rounds(2, idle=1))
+    assert len(next_action(stuck).restarts) == 2
 
 
 @pytest.mark.parametrize(("is_loose", "rounds"), [(True, 1), (False, 2)])

@@ -104,7 +104,8 @@ def test_max_error_asks_for_the_bound_only_where_the_image_does_not_fit():
 @pytest.mark.parametrize("more", [{"photons": 3e5}, {"object": "complex", "photons": 1e6}])
 def test_the_uncertainty_lies_where_the_error_does(more):
     made = regap.simulate(shape=(64, 64), seed=1, **more)
-    result = regap.reconstruct(made.intensity, center="middle", max_iterations=4000)
+    result = regap.reconstruct(made.intensity, center="middle")
+    assert result.uniqueness == "confirmed"
     wrong = abs(align(made.truth, result.object) - result.object) ** 2
     stated = result.data_error
     assert stated.shape == result.object.shape and stated.dtype.kind == "f"

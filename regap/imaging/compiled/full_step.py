@@ -47,7 +47,7 @@ class CompiledSteps:
         """Move `iterate`. Gives the last estimate, and each step's sum for the gap and its move."""
         job = self.job
         # The last estimate is overwritten if the caller still holds it, and is not kept otherwise.
-        if (estimate := self._estimate()) is None:
+        if (estimate := self._estimate()) is None or estimate.shape != iterate.shape:
             estimate = np.empty_like(iterate)
             self._estimate = weakref.ref(estimate)
         self._aim(damping)

@@ -80,7 +80,7 @@ class Sweeper:
     ) -> list[list[float]]:
         """Feed each image back into `source`. Gives the rule's sums and the move's, for each step.
 
-        Both arrays are whole grids of `dtype`, and contiguous. `target` gets the last image.
+        Both arrays have one shape and `dtype`, and are contiguous. `target` gets the last image.
         """
         job, taper = self.job, np.ascontiguousarray(taper, np.float32)
         job.c0, job.c1, job.c2 = _three(corner, 0)

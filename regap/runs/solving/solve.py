@@ -50,7 +50,7 @@ def solve_start(
     if threads > 1 and plan.may_search and plan.method.epsilon == "auto":
         prepare_for_a_search(plan.pattern.shape)
     try:
-        with ThreadPoolExecutor(1) as helper:
+        with ThreadPoolExecutor(max(threads - 1, 1)) as helper:
             run = partial(_drive, log, helper, watcher)
             level, state, workspace = climbed(plan, number, threads, log, run)
             state = run(state, workspace)
@@ -96,14 +96,14 @@ def _drive(
     before: Stage | None = None,
 ) -> State:
     is_threaded = workspace.threads > 1 and workspace.pattern.intensity.size >= THREADED_PIXELS
-    mapper: Any = partial(_side_by_side, helper) if is_threaded else map
+    mapper: Any = partial(_in_threads, helper, workspace.threads) if is_threaded else map
     return drive(state, workspace, log, mapper, watcher, before)
 
 
-def _side_by_side(
-    helper: ThreadPoolExecutor, work: Callable[[Any], Any], jobs: Sequence[Any]
+def _in_threads(
+    helper: ThreadPoolExecutor, threads: int, work: Callable[[Any], Any], jobs: Sequence[Any]
 ) -> list[Any]:
-    """`map`, with every other job in this thread, which alone hears signals."""
-    later = [helper.submit(work, job) if k % 2 else None for k, job in enumerate(jobs)]
-    own = [work(job) for job in jobs[::2]]
-    return [future.result() if future else own[k // 2] for k, future in enumerate(later)]
+    """`map`, with a share of the jobs in this thread, which alone hears signals."""
+    later = [helper.submit(work, job) if k % threads else None for k, job in enumerate(jobs)]
+    own = [work(job) for job in jobs[::threads]]
+    return [future.result() if future else own[k // threads] for k, future in enumerate(later)]

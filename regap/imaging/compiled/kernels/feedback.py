@@ -16,13 +16,13 @@ def feed_back(job: Any, first: int, planes: int, u: Any, y: Any, taper: Any, num
     `taper` is a buffer, in which the support's factors are spread over the slab.
     """
     parts = 2 - job.real
-    count = planes * job.n1 * job.n2 * parts
+    count = planes * job.m1 * job.m2 * parts
     for i in range(count):
         taper[i] = ZERO
     for plane in range(max(first, job.c0), min(first + planes, job.c0 + job.w0)):
         for row in range(job.w1):
             old = after(at(job.taper, np.float32), ((plane - job.c0) * job.w1 + row) * job.w2)
-            start = (((plane - first) * job.n1 + job.c1 + row) * job.n2 + job.c2) * parts
+            start = (((plane - first) * job.m1 + job.c1 + row) * job.m2 + job.c2) * parts
             new = after(taper, start)
             if job.real:
                 for i in range(job.w2):
