@@ -26,6 +26,8 @@ WELL_DETERMINED = 0.9
 """Of the halves' distance that noise can cause. Under it, more fits would all be the same."""
 TWINNED = 0.5
 """The largest distance between partial twins."""
+LOOSE_FITS = 3
+"""In the mean of a poor fit, whose error is mostly the model's and does not average out."""
 AVERAGING = 3
 """Its stream of seeds. That of a round is the number of its restarts."""
 
@@ -119,6 +121,7 @@ def average(state: State) -> Action | None:
     """
     (_, best, halves, is_given, *_), budget = state.findings, _for_the_search(state)
     strategies = state.goal.schedule.averaging[: budget // (2 * SHORTEST_RESTART)]
+    strategies = strategies[:LOOSE_FITS] if state.findings.is_loose else strategies
     is_open = halves and halves.apart > WELL_DETERMINED * halves.from_noise
     if state.is_settled or is_given or not (is_open and strategies) or is_near_twin(best):
         return None
@@ -230,7 +233,9 @@ def _patience(found: Findings, schedule: recipes.Schedule) -> int:
     """Where no object fits, scores differ by what each has made of the model's error."""
     if not (found.halves and found.halves.alike):
         return schedule.patience
-    if found.halves.agree or found.is_loose:
+    if found.is_loose:
+        return (schedule.brief_patience + 1) // 2
+    if found.halves.agree:
         return schedule.brief_patience
     return (schedule.patience + schedule.brief_patience) // 2
 

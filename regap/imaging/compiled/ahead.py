@@ -40,7 +40,8 @@ def compile_ahead() -> None:
         helper = subprocess.Popen(
             [sys.executable, "-c", code], stdin=quiet, stdout=quiet, stderr=quiet
         )
-        atexit.register(lambda: (helper.terminate(), helper.wait()))
+        atexit.register(helper.wait)
+        atexit.register(helper.terminate)  # The last to be registered runs first.
 
 
 def main() -> None:
