@@ -25,8 +25,8 @@ from regap.runs.solving.solve import solve
 from regap.settings import Settings
 
 ROUNDS = 7
-BLUR = (0.25, 0.004, 1e-5)
-"""The taps of a Gaussian of 0.6 pixel, over the middle one."""
+BLUR = (0.33, 0.005, 1e-5)
+"""The parameters of a Gaussian of 0.6 pixel."""
 Shape = tuple[int, ...]
 Timer = Callable[[], float]
 

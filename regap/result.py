@@ -173,7 +173,8 @@ class Result:
 
     @property
     def object_kind(self) -> str:
-        return self._support.kind
+        """Under an illumination, that of the transmission."""
+        return self._support.light.kind if self._support.light else self._support.kind
 
     @property
     def object(self) -> Array:

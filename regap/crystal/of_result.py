@@ -57,7 +57,7 @@ def _doubts(result: Result, values: Array) -> list[str]:
             f'The verdict on the reconstruction is "{result.trust}". Read it, with regap inspect, '
             "before you rely on this strain."
         )
-    if result.object_kind != "complex":
+    if result._support.kind != "complex":
         doubts.append("The object was made real, so it shows no strain. Use --object complex.")
     modulus = np.abs(values)
     body = cut_out(modulus >= typical_density(modulus) / 2)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from regap.arrays import other_axes
+from regap.imaging.autocorrelation import object_widths
 from regap.imaging.pattern import Pattern
-from regap.instrument.asymmetry import asymmetry
+from regap.instrument.asymmetry import asymmetry, is_a_response
 from regap.instrument.noise import estimate_noise
 from regap.instrument.redundancy import (
     LONG_FILTER,
@@ -60,13 +61,27 @@ def excess_asymmetry(pattern: Pattern) -> float:
     return 0.0 if explained else found.speckled
 
 
-def calls_for_complex(pattern: Pattern, excess: float) -> bool:
-    """Behind a beamstop, only a non-negative object fills in the hidden pixels. Giving that up
-    takes more evidence from a camera, whose optics are seldom symmetric, than from a counter."""
-    middle = tuple(n // 2 for n in pattern.shape)
-    if excess > ASYMMETRY_OF_OPTICS or excess < LEAST_ASYMMETRY:
-        return excess > ASYMMETRY_OF_OPTICS
-    return bool(pattern.measured[middle]) or estimate_noise(pattern, real=False).counted
+def source_of(pattern: Pattern, excess: float) -> str:
+    """Of the asymmetry: "camera" for an uneven response, "optics" if that or the object may be to
+    blame, and "object". Only a photon counter has no lenses, stray light or uneven pixels."""
+    noise = estimate_noise(pattern, real=False)
+    if excess < ASYMMETRY_OF_OPTICS:
+        speckle = np.divide(pattern.shape, object_widths(pattern))
+        if len(speckle) > 1 and is_a_response(centred(pattern), noise.variance, speckle):
+            return "camera"
+    return "object" if noise.counted and not (noise.read or pattern.photon) else "optics"
+
+
+def calls_for_complex(source: str, excess: float) -> bool:
+    """Whether to try a complex object first. A non-negative one is far easier to find."""
+    return excess > (LEAST_ASYMMETRY if source == "object" else ASYMMETRY_OF_OPTICS)
+
+
+def taken_as_real(source: str, excess: float) -> str:
+    differ = f"Friedel pairs differ by about {excess:.0%} more than noise explains"
+    if source == "camera":
+        return f"{differ}, in the minima no more than elsewhere, as under an uneven response."
+    return f"{differ}. The object is first taken as non-negative, and may then be given a phase."
 
 
 def taken_as_complex(excess: float) -> str:

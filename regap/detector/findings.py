@@ -6,14 +6,26 @@ import scipy
 from regap.arrays import Array
 from regap.detector.grid import point_text
 from regap.detector.remarks import Remarks, pixels
-from regap.detector.screening import ALIEN, FRAMES, HOT, SHADOW, UNLIKE, ZEROS, Suspects
+from regap.detector.screening import (
+    ALIEN,
+    BENT,
+    FRAMES,
+    HOT,
+    SHADOW,
+    STREAK,
+    UNLIKE,
+    ZEROS,
+    Suspects,
+)
 from regap.imaging.support import Window
 
 NAMED = 5
 """The most frames or spots that a sentence lists."""
+ONLY_NOISE = "of read noise alone with bright neighbours, as of a hole, a gap or a shadow"
 DESCRIPTIONS = {
     ZEROS: "of 0 with bright neighbours, as of a beamstop, a gap or dead pixels",
     SHADOW: "in the shadow of a beamstop",
+    STREAK: "in a streak on one side of the origin",
     HOT: "far brighter than every neighbour, as hot pixels are",
     UNLIKE: "in Friedel pairs that differ far more than all others, as stray light makes them",
 }
@@ -33,7 +45,13 @@ def report(
         found[FRAMES] = f"{_frames_text(numbers)}, in which next to nothing was recorded"
     for kind, text in DESCRIPTIONS.items():
         if count := int(np.count_nonzero(labels == kind)):
+            text = ONLY_NOISE if suspects.is_noisy and kind == ZEROS else text
             found[kind] = f"{pixels(count)} {text}"
+    if count := int(np.count_nonzero(labels == BENT)):
+        found[BENT] = (
+            f"{pixels(count)} that read {suspects.knee:.4g} or more, where the response bends "
+            "towards saturation"
+        )
     if peaks := suspects.peaks:
         places = [point_text([axis[i] for axis, i in zip(raw, at, strict=True)]) for at in peaks]
         subject = (

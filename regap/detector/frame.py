@@ -12,6 +12,10 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import cut, overlap, slabs
 from regap.imaging.resampling import REACH, resample
 
+MEDIAN_DEVIATION = 0.6745
+DEEPEST = 3.5
+"""Standard deviations of the read noise. A reading further below zero is no chance."""
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -20,6 +24,7 @@ class Frame:
     measured: Array
     weight: Array | None
     """What the values were divided by, with an axis for each of theirs."""
+    photon: float | None = None
 
     def hide(self, pixels: Array) -> None:
         self.measured[pixels] = False
@@ -28,7 +33,8 @@ class Frame:
     def unwrapped(self) -> "Frame":
         """With the corners moved to the middle."""
         weight = None if self.weight is None else np.fft.fftshift(self.weight)
-        return Frame(np.fft.fftshift(self.values), np.fft.fftshift(self.measured), weight)
+        values, measured = map(np.fft.fftshift, (self.values, self.measured))
+        return Frame(values, measured, weight, self.photon)
 
     def resample(self, first: Array, extent: Shape, offsets: Array) -> None:
         """In place, around the box that starts at `first`."""
@@ -49,38 +55,42 @@ class Frame:
             if max(factors) > 1:
                 # The variances of a block's pixels add up.
                 weight = np.prod(factors) / block_sums(1 / weight, factors)
-        return Frame(*binned(values, measured, bins), weight)
+        return Frame(*binned(values, measured, bins), weight, self.photon)
 
     def without(self, suspects: Array, first: Array, offsets: Array, grid: Grid) -> Pattern | None:
         """The grid as it was recorded, less the non-zero `suspects`; None if no signal is left."""
         known = self.measured & (suspects == 0)
-        part = Frame(self.values, known, self.weight).cut(first, *grid)
+        part = dataclasses.replace(self, measured=known).cut(first, *grid)
         part.hide(~part.measured)
         return part.pattern(offsets / grid[1]) if part.values.max() > 0 else None
 
     def pattern(self, offset: Array | None = None) -> Pattern:
         """As a Pattern, which takes over the values and raises the negative ones to zero."""
-        read_noise = self._read_noise()
+        read_noise = self.read_noise()
+        signed = np.maximum(self.values, -DEEPEST * read_noise) if read_noise else None
         np.maximum(self.values, 0, out=self.values)
         pattern = Pattern(
-            _narrowed(self.values),
+            intensity := _narrowed(self.values),
             np.ascontiguousarray(self.measured),
             center=(),
             weight=self.weight,
             offset=tuple(offset.tolist()) if offset is not None and offset.any() else None,
             read_noise=read_noise,
+            signed=None if signed is None else np.ascontiguousarray(signed, intensity.dtype),
+            photon=self.photon,
         )
         rounding = 0 if self.weight is None else 4 * float(np.finfo(self.values.dtype).eps)
         return dataclasses.replace(pattern, counts=are_whole(pattern.recorded(), rounding))
 
-    def _read_noise(self) -> float:
+    def read_noise(self) -> float:
         """The readings below zero are one half of the noise of the pixels with no photon."""
         below = self.values[self.values < 0].astype(float)
         if below.size < 30:
             return 0.0
-        lowest = -below.min()
+        usual = -float(np.median(below)) / MEDIAN_DEVIATION
+        below = below[below > -DEEPEST * usual]
         if not are_whole(below):
-            return float(lowest * np.sqrt(np.mean((below / lowest) ** 2)))
+            return float(usual * np.sqrt(np.mean((below / usual) ** 2)))
         zeros = np.count_nonzero((self.values == 0) & self.measured)
         # Rounding adds 1/12 to a variance.
         return float(np.sqrt(max((below**2).sum() / (below.size + zeros / 2) - 1 / 12, 0)))

@@ -9,7 +9,7 @@ from regap.detector.frame import Frame
 from regap.detector.grid import Grid, first_pixel, nearest
 from regap.detector.masking import outlined
 from regap.detector.remarks import Remarks
-from regap.detector.screening import SHADOW, Suspects, screen_mates, screen_pairs
+from regap.detector.screening import SHADOW, Suspects, screen_mates, screen_pairs, screen_streaks
 from regap.detector.symmetry import CELLS
 from regap.errors import InputError
 from regap.imaging.pixels import overlap, window_shape
@@ -41,11 +41,13 @@ def locate(
     about = origin.most_symmetric() if judge else origin.find(maybe_real, Remarks())
     kept = overlap(nearest(first_pixel(about, *grid)), np.multiply(*grid))
     screen_mates(suspects, frame.values, frame.measured, about, kept)
-    if suspects.peaks or (suspects.labels == SHADOW).any():
+    is_frame = judge and frame.values.ndim == 2 and suspects.is_noisy
+    is_streaked = is_frame and screen_streaks(suspects, frame.values, frame.measured, about, kept)
+    if is_streaked or suspects.peaks or (suspects.labels == SHADOW).any():
         origin.trust(suspects.trusted(frame.values, frame.measured))
         about = origin.most_symmetric() if judge else about
     real = _judge(frame, suspects, about, grid, real, remarks) if judge else maybe_real
-    if judge and real and not remarks.diagnosis:
+    if judge and real and not remarks.asymmetry:
         screen_pairs(suspects, frame.values, frame.measured, about, kept)
     return origin.place(grid, real, remarks), real
 
@@ -65,9 +67,14 @@ def _judge(
     if pattern is None:
         return True
     excess = diagnosis.excess_asymmetry(pattern)
-    if excess and real is None and diagnosis.calls_for_complex(pattern, excess):
+    if not excess:
+        return True
+    remarks.asymmetry = source = diagnosis.source_of(pattern, excess)
+    if real is None and diagnosis.calls_for_complex(source, excess):
         remarks.notes.append(diagnosis.taken_as_complex(excess))
         return False
-    if excess:
+    if real is None or source == "camera":
+        remarks.notes.append(diagnosis.taken_as_real(source, excess))
+    else:
         remarks.diagnose(diagnosis.not_real(excess))
     return True

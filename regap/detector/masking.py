@@ -1,6 +1,7 @@
 """Which raw pixels hold no measurement: sentinels, saturation and masks."""
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array, Shape, shape_text
 from regap.detector.recording import Recording
@@ -205,3 +206,9 @@ def outlined(options: Preparation, shape: Shape, origin: Array, remarks: Remarks
     side = "outside " * options.invert_mask
     remarks.notes.append(f"Masked {side}{outline} about the pattern's origin, in raw pixels.")
     return np.broadcast_to(inside ^ options.invert_mask, shape)
+
+
+def grown(hidden: Array, pixels: int) -> Array:
+    """Wider by so many pixels, within each frame."""
+    reach = [2 * pixels + 1] * min(hidden.ndim, 2)
+    return scipy.ndimage.maximum_filter(hidden, [1] * (hidden.ndim - len(reach)) + reach)

@@ -8,13 +8,16 @@ from regap.arrays import Array, shape_text
 from regap.detector import centering, diagnosis, findings, screening
 from regap.detector.centering import Placement
 from regap.detector.corrections import corrected
-from regap.detector.frame import Frame
+from regap.detector.frame import DEEPEST, Frame
 from regap.detector.geometry import object_pixel
 from regap.detector.grid import Grid, layout, point_text
 from regap.detector.locating import locate
-from regap.detector.masking import clipping, measured_pixels
+from regap.detector.masking import clipping, grown, measured_pixels
+from regap.detector.offsets import remove_offsets
+from regap.detector.quanta import counted
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
+from regap.detector.response import streak_axis
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import overlap
@@ -47,18 +50,24 @@ def prepare(
     pixel_size = object_pixel(recording, options, shape, bins, remarks)
 
     measured, saturated = measured_pixels(recording, mask, options, remarks)
-    remarks.warnings += clipping(recording.values, measured)
+    clipped = clipping(recording.values, measured)
     values, weight = corrected(recording, measured, dark, flat, monitor, options, remarks)
     frame = Frame(values, measured, weight if keep_weight else None)
     _require_signal(name, frame, "Check the file, --mask, --saturation and --dark.")
-    zero, corner = recording.values == 0, np.array(recording.first or [0] * len(shape))
+    if options.common_mode != "none" and (auto_mask or options.common_mode != "auto"):
+        remove_offsets(values, measured, options.common_mode, remarks)
+    read = frame.read_noise()
+    zero = values < DEEPEST * read if read else recording.values == 0
+    if auto_mask and options.common_mode != "none":
+        frame = counted(frame, remarks)
+    corner = np.array(recording.first or [0] * len(shape))
     raw = [np.arange(n) + start for n, start in zip(raw_shape, corner, strict=True)]
     unwrapped = centering.origin_in_corners(recording, values, measured, options.center, remarks)
     if unwrapped:
         frame, zero, raw = frame.unwrapped(), np.fft.fftshift(zero), [*map(np.fft.fftshift, raw)]
     del values, measured, weight
 
-    suspects = screening.screen(frame.values, frame.measured, zero)
+    suspects = screening.screen(frame.values, frame.measured, zero, is_noisy=bool(read))
     del zero
     origin = centering.Origin(recording, frame.values, options.center, unwrapped)
     placement, real = locate(frame, suspects, origin, options, grid, real, auto_mask, remarks)
@@ -67,18 +76,28 @@ def prepare(
     masking = auto_mask and not (isinstance(options.mask, str) and options.mask == "none")
     if not frame.values.max(where=suspects.labels == 0, initial=0):
         suspects.clear()  # They are all that there is, as in the pattern of a constant.
+    remarks.warnings += [] if masking and suspects.knee else clipped
     kept = overlap(placement.first, np.multiply(shape, bins)) if options.given_crop else None
     findings.report(suspects, kept, raw, masking, remarks)
     if masking:
         frame.hide(suspects.labels > 0)
+    if options.grow_mask:
+        frame.hide(grown(~frame.measured, options.grow_mask))
     pristine = None
     if (placement.offsets.any() and not keep_offset) or (not masking and suspects.labels.any()):
         pristine = frame.without(suspects.labels, placement.first, placement.offsets, grid)
+    unit = suspects.unit
     del suspects
 
     pattern = _lay_out(frame, placement, grid, keep_offset, name, remarks)
     if diagnosis.is_undersampled(pristine or pattern):
         remarks.diagnose(diagnosis.UNDERSAMPLED)
+    may_fit_streak = masking and keep_offset and options.common_mode != "none"
+    if (streak := streak_axis(pattern, unit) if may_fit_streak else None) is not None:
+        remarks.notes.append(
+            f"Found a streak along the {('columns', 'rows')[streak]}, as from light that fell "
+            "during the read-out, and fitted it; --mask none turns this off."
+        )
     if not real:
         remarks.warnings += diagnosis.cut_short(pattern)
     center = placement.center - unwrapped * (np.array(raw_shape) // 2) + corner
@@ -87,6 +106,8 @@ def prepare(
         center=tuple(float(each) for each in center),
         real=real,
         pristine=pristine,
+        streak=streak,
+        asymmetry=remarks.asymmetry,
         diagnosis=remarks.diagnosis,
         pixel_size=pixel_size,
         saturated=saturated,
@@ -148,5 +169,6 @@ def _lay_out(
     negative = int(np.count_nonzero(frame.values < 0))
     pattern = frame.pattern(offset)
     if negative and offset is not None:
-        remarks.notes.append(f"Raised {pixels(negative)} from below zero to zero.")
+        kept = " The fit takes them as they were read." * (pattern.signed is not None)
+        remarks.notes.append(f"Raised {pixels(negative)} from below zero to zero." + kept)
     return pattern

@@ -10,6 +10,8 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
     """What looks wrong."""
     diagnosis: str | None = None
+    asymmetry: str | None = None
+    """As a `Pattern` has it."""
 
     def diagnose(self, warning: str) -> None:
         """Warn of something that may well make the run fail. The last such warning counts."""

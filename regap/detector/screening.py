@@ -8,12 +8,16 @@ import scipy
 
 from regap.arrays import Array
 from regap.detector import spots, zeros
+from regap.detector.grid import nearest
+from regap.detector.response import knee
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import faint_level, mates, recentred, window_shape
+from regap.imaging.pixels import faint_level, mates, overlap, recentred, window_shape
 from regap.imaging.support import Window
 from regap.instrument.redundancy import white_noise
 
-FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE = range(1, 7)
+FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, BENT, STREAK = range(1, 9)
+STREAK_REACH = 256
+"""Pixels from the origin."""
 SHOWS_A_PATTERN = 20
 """Bright pixels in a frame."""
 
@@ -26,6 +30,10 @@ class Suspects:
     """What a photon reads, or the noise of a dark pixel if that is more."""
     peaks: list[Array]
     """Of the aliens."""
+    knee: float | None = None
+    """The reading from which the response bends."""
+    is_noisy: bool = False
+    """Whether the detector has read noise, and so is no photon counter."""
 
     def clear(self) -> None:
         self.labels[...] = 0
@@ -39,8 +47,8 @@ class Suspects:
         return trusted if trusted.any() else measured
 
 
-def screen(values: Array, measured: Array, zero: Array) -> Suspects:
-    """What shows without a centre. `zero` is where the raw reading was 0."""
+def screen(values: Array, measured: Array, zero: Array, is_noisy: bool = False) -> Suspects:
+    """What shows without a centre. `zero` is where the raw reading was 0, or read noise."""
     unit = _noise_unit(values, measured)
     labels = np.zeros(values.shape, np.uint8)
     nodal = zeros.has_nodal_planes(values)
@@ -66,7 +74,13 @@ def screen(values: Array, measured: Array, zero: Array) -> Suspects:
     else:
         labels = _of_frame(values, measured, zero, unit, nodal)
     labels *= measured
-    return Suspects(labels, unit, [])
+    level = knee(values, measured & (labels == 0), unit) if values.ndim == 2 else None
+    if level:
+        bent = values >= level
+        # A line between them and a beamstop is half shadowed.
+        enclosed = scipy.ndimage.binary_closing(bent | ~measured) & measured
+        labels[bent | enclosed & scipy.ndimage.binary_dilation(bent)] = BENT
+    return Suspects(labels, unit, [], level, is_noisy)
 
 
 def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:
@@ -84,6 +98,7 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
             false |= zeros.blank_areas(values, measured & ~false, zero & ~false, unit)
         if not nodal:
             false |= zeros.thin_lines(values, measured & ~false, zero, unit)
+            false |= zeros.wires(false, zero, measured) if values.ndim == 2 else False
     return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
 
 
@@ -116,6 +131,19 @@ def screen_mates(
     for peak, index in spots.aliens(values, measured, labels == 0, center, suspects.unit):
         labels[tuple(index)] = ALIEN
         suspects.peaks.append(peak + first)
+
+
+def screen_streaks(
+    suspects: Suspects, values: Array, measured: Array, center: Array, kept: Window
+) -> bool:
+    """Add the streaks near the origin of a frame. Gives whether there are any."""
+    near = overlap(nearest(center) - STREAK_REACH, [2 * STREAK_REACH + 1] * 2)
+    spans = zip(near, kept, strict=True)
+    near = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in spans)
+    labels, center = suspects.labels[near], center - [span.start for span in near]
+    found = spots.streaks(values[near], measured[near] & (labels == 0), center, suspects.unit)
+    labels[found] = STREAK
+    return bool(found.any())
 
 
 def screen_pairs(

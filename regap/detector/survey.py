@@ -134,7 +134,7 @@ def on_blocks(pattern: Pattern, shape: Shape, bins: Shape) -> Pattern:
     first = np.array([_first(*each) for each in zip(pattern.shape, bins, shape, strict=True)])
     span, count, weight = np.multiply(shape, bins), math.prod(bins), pattern.weight
     extent = span + 1 - np.mod(bins, 2)
-    intensity, measured = (cut(a, first, extent) for a in (pattern.intensity, pattern.measured))
+    intensity, measured = (cut(a, first, extent) for a in (pattern.readings, pattern.measured))
     if weight is not None:
         varies = np.array(weight.shape) > 1
         weight = cut(weight, first * varies, np.where(varies, extent, 1))
@@ -142,9 +142,11 @@ def on_blocks(pattern: Pattern, shape: Shape, bins: Shape) -> Pattern:
     if count > 1:
         seen = _centred_sums(measured, bins) / count
         recorded = intensity if weight is None else intensity * weight
-        sums = _centred_sums(
-            np.rint(recorded) if pattern.counts else recorded, bins, pattern.counts
-        )
+        photon = (pattern.photon or float(pattern.counts)) * (pattern.signed is None)
+        if photon:
+            sums = photon * _centred_sums(np.rint(recorded / photon), bins, are_counts=True)
+        else:
+            sums = _centred_sums(recorded, bins)
         weight = seen if weight is None else _centred_sums(weight * measured, bins) / count
         measured = seen >= MOSTLY
         weight[~measured] = 1
@@ -152,7 +154,8 @@ def on_blocks(pattern: Pattern, shape: Shape, bins: Shape) -> Pattern:
     zoom, sizes, vectors = pattern.shape / span, pattern.pixel_size, pattern.voxel_vectors
     return dataclasses.replace(
         pattern,
-        intensity=intensity,
+        intensity=intensity if pattern.signed is None else intensity.clip(0),
+        signed=None if pattern.signed is None else intensity,
         measured=measured,
         weight=weight,
         bins=bins,

@@ -44,6 +44,10 @@ def hio(u: Array, support: SupportSet, project: Projection, beta: float) -> Prop
     """Fienup's hybrid input-output: P_M u where that obeys the constraint, else u − β P_M u."""
     y, gap = project(u)
     change, near = y * -beta, y[support.window]
+    if support.light:
+        # The same rule, in the form that holds for any set.
+        change[support.window] += support.hardened().project((1 + beta) * near - u[support.window])
+        return Proposal(change, y, gap)
     obeys = support.inside & (near >= 0) if support.kind == "nonnegative" else support.inside
     change[support.window] = np.where(obeys, near - u[support.window], change[support.window])
     return Proposal(change, y, gap)

@@ -23,7 +23,14 @@ def autocorrelation_support(pattern: Pattern) -> Array:
 
 
 def support_from_data(pattern: Pattern, kind: str) -> SupportSet:
-    return SupportSet(half_box(autocorrelation_support(pattern)), kind)
+    """In the middle of the grid, or of the illumination."""
+    box = SupportSet(half_box(autocorrelation_support(pattern)), kind)
+    if pattern.illumination is None:
+        return box
+    middle = scipy.ndimage.center_of_mass(np.abs(pattern.illumination) ** 2)
+    widths = np.array(box.inside.shape)
+    corner = (np.rint(middle).astype(int) - widths // 2).clip(0, box.grid - widths)
+    return SupportSet(box.inside, kind, box.grid, tuple(corner.tolist()))
 
 
 def is_wider(pattern: Pattern, support: SupportSet) -> bool:

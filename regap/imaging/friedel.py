@@ -6,6 +6,7 @@ its two *sides*. For a complex object there is one side.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,9 @@ def mean_intensity(pattern: Pattern, real: bool, unit: float, dtype: type) -> Ar
         seen = sum(side.weight > 0 for side in found)
         total = sum(side.modulus**2 * (side.weight > 0) for side in found)
         intensity[part] = total / np.maximum(seen, 1)
+    if pattern.signed is not None:
+        below = replace(pattern, intensity=pattern.intensity - pattern.signed, signed=None)
+        intensity -= mean_intensity(below, real, unit, dtype)
     return intensity
 
 

@@ -120,7 +120,7 @@ class ModulusSet:
         feedback = algorithms.FEEDBACK.get(algorithm)
         is_plain = iterate.flags.carray and iterate.dtype == self.dtype
         is_whole = iterate.shape == support.grid
-        agrees = self.real == (support.kind != "complex")
+        agrees = self.real == (support.kind != "complex") and not support.light
         if isinstance(self._steps, NumpySteps) or not (
             feedback and is_plain and is_whole and agrees
         ):
@@ -138,7 +138,9 @@ class ModulusSet:
             table = friedel.mean_intensity(self.pattern, self.real, self.unit, self.float_type)
             self._steps.take_intensity(table)
             self._has_intensity = True
-        value, gradient = self._steps.likelihood(point, max(offset / self.unit**2, LEAST_OFFSET))
+            self._least_offset = max(self.pattern.least_offset / self.unit**2, LEAST_OFFSET)
+        offset = max(offset / self.unit**2, self._least_offset)
+        value, gradient = self._steps.likelihood(point, offset)
         return value * self.unit**2, gradient
 
     def _step(self, point: Array, measure: bool, damping: float) -> tuple[float, Move]:

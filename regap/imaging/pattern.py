@@ -46,6 +46,28 @@ class Pattern:
     """The scattering vector Q at the origin, as x, y, z in radians per metre."""
     bins: Shape | None = None
     """On a working grid: how many pixels of the prepared one each of its own sums."""
+    signed: Array | None = None
+    """`intensity` with the readings below zero, where read noise gave some."""
+    photon: float | None = None
+    """What one photon reads, where a camera's histogram shows it."""
+    spectrum: Array | None = None
+    """Rows of a wavelength over the mean one, and of its share of the light."""
+    illumination: Array | None = None
+    """The field that lights the object, on the object's grid."""
+    streak: int | None = None
+    """The axis along which the read-out has smeared the light."""
+    asymmetry: str | None = None
+    """Why Friedel mates differ beyond noise, if they do; see `source_of`."""
+
+    @property
+    def readings(self) -> Array:
+        """What a likelihood is about. Raising negative readings to 0 would pass for light."""
+        return self.intensity if self.signed is None else self.signed
+
+    @property
+    def least_offset(self) -> float:
+        """Added to every reading, it makes them positive, and their noise nearly that of counts."""
+        return 0.0 if self.signed is None else -1.25 * float(self.signed.min(initial=0))
 
     @property
     def shape(self) -> Shape:
@@ -53,7 +75,7 @@ class Pattern:
 
     def is_same(self, other: "Pattern") -> bool:
         """Whether both give the solver the same numbers."""
-        names = ("intensity", "measured", "center", "weight", "offset")
+        names = ("intensity", "measured", "center", "weight", "offset", "illumination")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def field_of(self, other: "Pattern") -> Array:

@@ -96,3 +96,16 @@ def faint_level(values: Array, quantile: float) -> float:
         return 1.0
     rank = int(quantile * positive.size)
     return float(np.partition(positive, rank)[rank])
+
+
+def line_floors(values: Array, measured: Array, axis: int, band: tuple[float, float]) -> Array:
+    """The lowest tenth of each line along `axis`, between these shares of the way to its ends.
+
+    NaN for a line with no measured pixel there.
+    """
+    n = values.shape[axis]
+    distance = abs(np.arange(n) - n // 2) / (n // 2)
+    used = np.flatnonzero((band[0] <= distance) & (distance <= band[1]))
+    known = measured.take(used, axis)
+    ordered = np.sort(np.where(known, values.take(used, axis), np.nan), axis)
+    return np.take_along_axis(ordered, known.sum(axis, keepdims=True) // 10, axis).astype(float)

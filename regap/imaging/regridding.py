@@ -27,16 +27,16 @@ def carried_support(support: SupportSet, grid: Shape, field: Field = 1.0) -> Sup
     """The pixels of the other grid whose middle lies in the support, or that hold one of its."""
     if grid == support.grid and np.all(field == 1):
         return support
-    overlaps, corner = [], []
+    overlaps, window = [], []
     for span, line in zip(support.window, places(support.grid, grid, field), strict=True):
         old = np.arange(span.start, span.stop)
         overlap = np.rint(line)[:, None] == old
         overlap[abs(line[:, None] - old).argmin(axis=0), old - span.start] = True
         used = np.flatnonzero(overlap.any(axis=1))
         overlaps.append(overlap[used[0] : used[-1] + 1])
-        corner.append(int(used[0]))
+        window.append(slice(int(used[0]), None))
     mask = along_each_axis(support.inside.astype(np.float32), overlaps) > 0
-    return SupportSet(mask, support.kind, grid, tuple(corner))
+    return support.redrawn(mask, tuple(window), grid)
 
 
 def carried(

@@ -14,13 +14,18 @@ def random_start(
 ) -> Array:
     """Uniform on the support, with uniform phases for a complex object."""
     values: Array = 1 - rng.random(support.inside.shape)
-    if support.kind == "complex":
+    if support.light and support.light.kind != "phase":
+        values = values * support.light.values[support.window]
+    elif support.kind == "complex":
         values = values * np.exp(2j * np.pi * rng.random(values.shape))
     return _with_energy(support.project(values), pattern).astype(dtype)
 
 
 def flat_start(support: SupportSet, pattern: Pattern, dtype: np.dtype) -> Array:
-    return _with_energy(support.project(np.ones(support.inside.shape)), pattern).astype(dtype)
+    values = (
+        support.light.values[support.window] if support.light else np.ones(support.inside.shape)
+    )
+    return _with_energy(support.project(values), pattern).astype(dtype)
 
 
 def _with_energy(point: Array, pattern: Pattern) -> Array:

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regap.arrays import Array, Shape, norm
+from regap.imaging.light import Light, Window
 
 if TYPE_CHECKING:
     from regap.settings.notation import Outline
-
-Window = tuple[slice, ...]
 
 
 class SupportSet:
@@ -20,6 +19,8 @@ class SupportSet:
 
     ceiling = math.inf
     """The largest modulus. Only a search sets one."""
+    light: Light | None = None
+    """What else is known of a complex object."""
 
     def __init__(
         self, mask: Array, kind: str, grid: Shape | None = None, corner: Shape | None = None
@@ -49,7 +50,21 @@ class SupportSet:
     @property
     def values(self) -> int:
         """How many real numbers an object on it has."""
-        return self.size * (2 if self.kind == "complex" else 1)
+        return self.size * (2 if self.is_freely_complex else 1)
+
+    def lit(self, light: Light | None) -> "SupportSet":
+        lit = copy.copy(self)
+        lit.light = light and light.on(self.grid)
+        return lit
+
+    def redrawn(self, mask: Array, window: Window = (), grid: Shape | None = None) -> "SupportSet":
+        """The same kind of object on another support, which `mask` draws on `window`."""
+        corner = tuple(span.start for span in window)
+        return SupportSet(mask, self.kind, grid or self.grid, corner).lit(self.light)
+
+    @property
+    def is_freely_complex(self) -> bool:
+        return self.kind == "complex" and self.light is None
 
     def capped(self, ceiling: float) -> "SupportSet":
         capped = copy.copy(self)
@@ -58,11 +73,12 @@ class SupportSet:
 
     def hardened(self) -> "SupportSet":
         """Without its taper or its ceiling."""
-        corner = tuple(span.start for span in self.window)
         is_hard = not self.is_soft and self.ceiling == math.inf
-        return self if is_hard else SupportSet(self.inside, self.kind, self.grid, corner)
+        return self if is_hard else self.redrawn(self.inside, self.window)
 
     def project(self, point: Array) -> Array:
+        if self.light:
+            return self.light.project(point, self.window, self.taper)
         if self.kind != "complex":
             point = point.real
         if self.kind == "nonnegative":
@@ -90,6 +106,7 @@ class SupportSet:
         part, spans = copy.copy(self), zip(self.window, window, strict=True)
         part.window = tuple(slice(own.start - w.start, own.stop - w.start) for own, w in spans)
         part.grid = tuple(span.stop - span.start for span in window)
+        part.light = self.light and Light(self.light.kind, self.light.values[window])
         return part
 
     def mask(self) -> Array:

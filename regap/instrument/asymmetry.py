@@ -1,6 +1,7 @@
 """The part of the differences between Friedel mates that only a complex object explains."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from regap.arrays import Array
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import mates, recentred, window_shape
 from regap.imaging.resampling import TAPS
-from regap.instrument.redundancy import smoothing
+from regap.instrument.redundancy import MEDIAN_OF_SQUARED_NORMAL, smoothing
 
 WINDOW = 1 << 17
 FEW_PIXELS = 1000
@@ -19,6 +20,10 @@ RINGING = 0.003
 """Resampling spoils a pixel that is fainter than this share of one within its reach."""
 LEAST_CORRELATION = 0.2
 """Between neighbours. Resampling alone gives white noise up to 0.15."""
+NOISY = 0.1
+"""The relative noise above which a pair says too little of its asymmetry."""
+IN_MINIMA = 2.5
+"""An object's phase gives the minima at least so many times the speckles' squared asymmetry."""
 
 
 class Asymmetry(NamedTuple):
@@ -88,3 +93,28 @@ def _without_gains(ratio: Array, chosen: Array) -> Array:
     if ratio.ndim == 3:
         ratio -= chosen * (ratio.sum((1, 2)) / chosen.sum((1, 2)).clip(1))[:, None, None]
     return ratio
+
+
+def is_a_response(pattern: Pattern, variance: Callable[[Array], Array], speckle: Array) -> bool:
+    """Whether mates differ by the same share in the minima as on the speckles.
+
+    An uneven response multiplies both alike. A phase adds to the field, which tells most where that
+    is small. `speckle` is the width of one in pixels, and `variance` that of the noise.
+    """
+    window = window_shape(pattern.shape, WINDOW)
+    seen = recentred(pattern.measured, window)
+    paired = seen & mates(seen)
+    own = recentred(pattern.intensity, window).astype(float) * paired
+    both = own + mates(own) + np.finfo(float).tiny
+    unit = float(both.max())
+    # The geometric mean, so that the bright middle does not make minima of all its neighbours.
+    around = np.exp(scipy.ndimage.gaussian_filter(np.log(both / unit + 1e-9), speckle / 2)) * unit
+    noise = (variance(own) + mates(variance(own))) / np.maximum(both, 1e-15 * unit) ** 2
+    squares = ((own - mates(own)) / both) ** 2
+    lit = paired & (around >= np.quantile(around[paired], 0.85)) & (noise < NOISY**2)
+    beyond_noise = [
+        np.median(squares[chosen]) / MEDIAN_OF_SQUARED_NORMAL - np.median(noise[chosen])
+        for chosen in (lit & (both < 0.5 * around), lit & (both > 1.5 * around))
+        if np.count_nonzero(chosen) > 16
+    ]
+    return len(beyond_noise) == 2 and bool(beyond_noise[0] < IN_MINIMA * beyond_noise[1])

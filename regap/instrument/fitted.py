@@ -32,5 +32,6 @@ def fitted_model(
 
 def restored_model(known: Model, values: dict[str, Array], support: SupportSet) -> Model:
     """`known`, with the terms whose values a result holds."""
-    neutral = (TERMS[name].neutral(known.shape, support) for name in values)
+    given = [term.name for term in known.terms if term.is_given]
+    neutral = (TERMS[name].neutral(known.shape, support) for name in values if name not in given)
     return known.with_terms(*(each.restored(values[each.name], known.unit**2) for each in neutral))

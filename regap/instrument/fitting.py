@@ -23,8 +23,8 @@ class Scatter(NamedTuple):
     def about(cls, expected: Array, readings: Readings) -> "Scatter":
         b, weight, e = (array.ravel() for array in (readings.intensity, readings.weight, expected))
         # The variance of √b is a quarter of a photon, and half a photon bounds the curvature.
-        gap = np.square(np.sqrt(e) - np.sqrt(b))
-        offset = max(2 * inner(weight, gap) / np.count_nonzero(weight), FAINTEST)
+        gap = np.square(np.sqrt(e) - readings.modulus.ravel())
+        offset = max(2 * inner(weight, gap) / np.count_nonzero(weight), readings.least_offset)
         raised = e + offset
         chi_squared = inner(weight, np.square(b - e) / raised)
         lit = max(float((e / raised).sum(where=weight > 0)), 1)

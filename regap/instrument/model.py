@@ -1,4 +1,4 @@
-"""The one forward model: expected = gain · frames · (blur ∗ |Fx|² + background)."""
+"""The one forward model: expected = gain · frames · (blur ∗ spectrum(|Fx|²) + background)."""
 
 import dataclasses
 import math
@@ -15,7 +15,7 @@ from regap.imaging.backends import LONG
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import recentred
 from regap.imaging.spectrum import spectrum_of
-from regap.instrument.terms import Blur, Offset, Term
+from regap.instrument.terms import TERMS, Term
 from regap.instrument.terms.term import Regridding
 
 
@@ -33,9 +33,8 @@ class Model:
     def of(cls, pattern: Pattern) -> "Model":
         """What is known of the instrument before any fit."""
         unit = 2.0 ** math.frexp(math.sqrt(pattern.intensity.max()))[1]
-        known: list[Term] = [Offset(np.array(pattern.offset, float))] if pattern.offset else []
-        known += [Blur.of_blocks(pattern)] if max(pattern.bins or (1,)) > 1 else []
-        return cls(pattern.shape, unit, tuple(known))
+        known = (term.known(pattern, unit) for term in TERMS.values())
+        return cls(pattern.shape, unit).with_terms(*filter(None, known))
 
     def regridded(self, old: Pattern, new: Pattern) -> "Model":
         """From the first grid of a pattern, which is its own, to the second."""
@@ -70,6 +69,10 @@ class Model:
     @property
     def has_parameters(self) -> bool:
         return any(term.parameters.size for term in self.terms)
+
+    @property
+    def smears(self) -> bool:
+        return any(term.smears for term in self.terms)
 
     def term(self, name: str) -> Term | None:
         return next((term for term in self.terms if term.name == name), None)
@@ -106,15 +109,16 @@ class Model:
 
     def corrected(self, pattern: Pattern) -> Pattern:
         """Nearly what a perfect instrument would have recorded, on the object's grid."""
-        intensity, measured = pattern.intensity, pattern.measured
+        intensity, measured, signed = pattern.intensity, pattern.measured, pattern.signed
         if any(term.parameters.any() for term in self.terms if not term.shifts):
-            scaled = (intensity / self.unit**2).astype(np.float32)
+            scaled, signed = (intensity / self.unit**2).astype(np.float32), None
             for term in reversed(self.terms):
                 scaled = term.undo(scaled, measured)
             intensity = (scaled * measured).astype(intensity.dtype) * self.unit**2
         if self.grid != self.shape:
             intensity, measured = recentred(intensity, self.grid), recentred(measured, self.grid)
-        return Pattern(intensity, measured, pattern.center)
+            signed = None if signed is None else recentred(signed, self.grid)
+        return Pattern(intensity, measured, pattern.center, signed=signed)
 
 
 class Prediction:

@@ -23,7 +23,7 @@ from regap.instrument.redundancy import (
     smoothing,
     unresolved,
 )
-from regap.instrument.splitting import beta_split, binomial_split, first_half
+from regap.instrument.splitting import beta_split, binomial_split, first_half, normal_split
 from regap.instrument.variance_law import Law, fit_law, photon_value
 
 MATES = "the differences between Friedel pairs, which the data show to be noise"
@@ -82,6 +82,9 @@ class Noise:
 
     def split(self, pattern: Pattern, rng: np.random.Generator) -> tuple[Pattern, Pattern]:
         """Two independent measurements of half the dose, each scaled to the full intensity."""
+        if pattern.signed is not None:
+            own, other = normal_split(pattern, self.variance, rng)
+            return own, other
         binomial = self.counted and not self.read
         share = (
             partial(binomial_split, self.photon) if binomial else partial(beta_split, self.variance)

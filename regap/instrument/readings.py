@@ -17,12 +17,13 @@ class Readings:
     """b and its weights: 0 where unmeasured, else the known response of the pixel."""
 
     def __init__(self, pattern: Pattern, unit: float, dtype: type = np.float32) -> None:
-        self.intensity: Array = (pattern.intensity / unit**2).astype(dtype, copy=False)
+        self.intensity: Array = (pattern.readings / unit**2).astype(dtype, copy=False)
+        self.least_offset = max(pattern.least_offset / unit**2, FAINTEST)
         self.weight = weights(pattern, dtype)
 
     def likelihood(self, expected: Array, offset: float) -> tuple[float, Array]:
         """Σ w ((e − b) − (b + c) log((e + c)/(b + c))), and its gradient in e."""
-        c, value = max(offset, FAINTEST), 0.0
+        c, value = max(offset, self.least_offset), 0.0
         if self._compiles(expected):
             return self._compiled(expected, self.intensity, c, "likelihood")
         slope = np.empty(expected.shape, expected.dtype)
@@ -55,7 +56,7 @@ class Readings:
 
     @cached_property
     def modulus(self) -> Array:
-        return np.sqrt(self.intensity)
+        return np.sqrt(self.intensity.clip(0))
 
     def _compiles(self, expected: Array) -> bool:
         alike = (expected.shape, expected.dtype) == (self.intensity.shape, self.intensity.dtype)

@@ -149,9 +149,8 @@ def centred(pattern: Pattern) -> Pattern:
     values, measured = pattern.intensity.copy(), pattern.measured.copy()
     resample(values, measured, np.array(pattern.offset))
     np.maximum(values, 0, out=values)
-    return dataclasses.replace(
-        pattern, intensity=values, measured=measured, counts=False, offset=None, pristine=pattern
-    )
+    resampled = dataclasses.replace(pattern, intensity=values, measured=measured, signed=None)
+    return dataclasses.replace(resampled, counts=False, offset=None, pristine=pattern)
 
 
 def smoothing(pattern: Pattern) -> float:

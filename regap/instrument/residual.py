@@ -115,7 +115,7 @@ def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> Cause | 
     where = f"Half of the misfit lies in {needed} of the pixels, the worst at {place}"
     if np.mean(~seen.all(0) & (b < e)) > MOST:
         text = f"{where}. They border the mask and are dim, as if half shadowed."
-        return Cause("rim", text, "Widen --mask.")
+        return Cause("rim", text, "Try --grow-mask 1.")
     if np.median(b) > 0.1 * pattern.intensity.max() and np.mean(b < 0.9 * e) > MOST:
         text, level = f"{where}. They are bright, but less so than the fit.", b[b < 0.9 * e].min()
         return Cause("saturation", text, "Try --saturation.", float(level))

@@ -1,6 +1,8 @@
 """Sharing each pixel between two halves, so that their noise is independent."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -36,3 +38,15 @@ def beta_split(variance: Callable[[Array], Array], values: Array, rng: Generator
     spread = np.maximum(variance(values) / values / values, 1e-15)
     alpha = np.maximum((1 / spread - 1) / 2, 0.01)
     return values * rng.beta(alpha, alpha)
+
+
+def normal_split(
+    pattern: Pattern, variance: Callable[[Array, Array | None], Array], rng: Generator
+) -> list[Pattern]:
+    """Readings of either sign, plus and minus a normal number of their own variance."""
+    spread = np.sqrt(variance(pattern.intensity.astype(float), pattern.weight)) * pattern.measured
+    change = rng.normal(0, spread).astype(pattern.intensity.dtype)
+    lowest = math.sqrt(2) * float(pattern.readings.min())
+    halves = (np.maximum(pattern.readings + each, lowest) for each in (change, -change))
+    plain = replace(pattern, counts=False, pristine=None)
+    return [replace(plain, intensity=half.clip(0), signed=half) for half in halves]

@@ -95,6 +95,8 @@ def _fitted(bands: _Bands, given: Array, free: Array, lowest: float) -> Array:
 
 def photon_value(pattern: Pattern) -> float | None:
     """What one photon reads, if the values show it: as a common factor, or as a lowest cluster."""
+    if pattern.photon:
+        return pattern.photon
     values = pattern.recorded().ravel()[:: 1 + 2 * (pattern.intensity.size >> 20)]
     lit: Array = np.sort(values[values > 0].astype(float))
     if not lit.size:

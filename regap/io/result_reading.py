@@ -14,6 +14,7 @@ import numpy as np
 from regap.arrays import Array
 from regap.errors import InputError
 from regap.feasibility.log import Row
+from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.io.result_writing import (
@@ -82,7 +83,10 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         patterns[source] = _pattern(source, image)
     options, inputs, notes, warnings = (json.loads(image["process_1"][n][()]) for n in AS_JSON)
     kind = _optional(verdict, "object_kind") or options["object"]
-    support = _support(image["support"], kind)
+    light, field = None, patterns[source].illumination
+    if kind == "phase" or (field is not None and kind != "complex"):
+        kind, light = "complex", Light(kind, np.ones(grid, complex) if field is None else field)
+    support = _support(image["support"], kind).lit(light)
     ensemble = _ensemble(entry["starts"]) if "starts" in entry else None
     return Result(
         **_verdict(verdict, ensemble),
@@ -132,6 +136,7 @@ def _uncertainty(dataset: h5py.Dataset, grid: tuple[int, ...]) -> tuple[SupportS
 
 def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
     intensity, is_bragg = source["data"][()], "voxel_vectors" in image
+    is_lit = "illumination" in image
     weight = np.asarray(source["weight"][()]) if "weight" in source else None
     if weight is not None:
         np.broadcast_to(weight, intensity.shape)
@@ -146,6 +151,7 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
         voxel_vectors=image["voxel_vectors"][()].reshape(3, 3) if is_bragg else None,
         bragg_vector=image["bragg_vector"][()].reshape(3) if is_bragg else None,
         offset=_numbers(source, "offset"),
+        illumination=image["illumination"][()].reshape(intensity.shape) if is_lit else None,
     )
 
 

@@ -42,7 +42,7 @@ def fit_of(result: Result) -> Fit:
     """
     pattern, fitted = result._pattern, result._fitted
     whole = fitted.expected if fitted else Model.of(pattern).expected(result._point)
-    noise = estimate_noise(pattern, result.object_kind != "complex")
+    noise = estimate_noise(pattern, result._support.kind != "complex")
     weight = np.broadcast_to(1 if pattern.weight is None else pattern.weight, pattern.shape)
     fit: tuple[list[Array], list[Array]] = [], []
     for plane in central_planes(pattern.shape):

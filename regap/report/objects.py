@@ -107,7 +107,7 @@ def finer_panels(result: Result) -> list[Panel]:
     if values is None or not values.any():
         return []
     support, ratios = (
-        SupportSet(values != 0, result.object_kind),
+        SupportSet(values != 0, result._support.kind),
         np.divide(result.intensity.shape, values.shape),
     )
     pixel = tuple(ratios * result.pixel_size) if result.pixel_size else None

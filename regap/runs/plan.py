@@ -13,11 +13,13 @@ from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
 from regap.feasibility.steps import StepRule
 from regap.imaging import friedel
+from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise, estimate_noise
 from regap.instrument.terms import TERMS
 from regap.runs.ladder import Ladder, ladder_for
+from regap.runs.lighting import light_of, under_light, with_known_light, with_light
 from regap.runs.provenance import checksums
 from regap.runs.reading.inputs import FULL_RUN_BYTES, RUN_BYTES
 from regap.runs.reading.preparing import prepare_input
@@ -47,6 +49,7 @@ class Plan:
     settings: Settings
     """With `shrinkwrap` and `max_iterations` resolved."""
     kind: str
+    """Of the numbers that the object has. Under known light they are complex."""
     first: FirstSupport
     start: Start | None
     """None for a random or flat one."""
@@ -60,6 +63,11 @@ class Plan:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     ladder: Ladder | None = None
+    light: Light | None = None
+
+    @property
+    def object_kind(self) -> str:
+        return self.light.kind if self.light else self.kind
 
     @property
     def method(self) -> Method:
@@ -105,22 +113,22 @@ class Plan:
             name
             for name, term in (TERMS.items() if method.model == method.epsilon == "auto" else ())
             if not (term.obstacle(ndim) or (term.mixes and method.step == "exact"))
-            and (self.is_real or not term.shifts)
+            and (self.object_kind not in ("complex", "phase") or not term.shifts)
         )
 
     def all_warnings(self) -> tuple[str, ...]:
         """Before the run. One that tries the instrument's terms may yet lower the floor."""
         floor = 0 if self.method.tries_terms else self.floor
-        return (*self.warnings, *floor_warning(self.epsilon, floor))
+        return (*self.warnings, *self.floor_warning(self.epsilon, floor))
 
-
-def floor_warning(epsilon: float, floor: float) -> list[str]:
-    if not 0 < epsilon < floor:
-        return []
-    return [
-        f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}, so no real object can reach it: "
-        "the pattern is not that symmetric. Check --center, or try --object complex."
-    ]
+    def floor_warning(self, epsilon: float, floor: float) -> list[str]:
+        """Unless regap has itself weighed the asymmetry, and chosen the kind of object."""
+        if not 0 < epsilon < floor or (self.method.object == "auto" and self.pattern.asymmetry):
+            return []
+        return [
+            f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}, so no real object can reach "
+            "it: the pattern is not that symmetric. Check --center, or try --object complex."
+        ]
 
 
 def make_plan(intensity: Any, settings: Settings) -> Plan:
@@ -147,8 +155,13 @@ def make_plans(intensity: Any, settings: Settings, methods: Sequence[Method]) ->
 def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
     method = settings.method
     earlier = earlier_result(method)
-    pattern, kind = prepare_input(intensity, settings, asked_kind(method, earlier))
-    real = kind != "complex"
+    method = with_known_light(method, earlier)
+    asked_object = asked_kind(method, earlier)
+    is_lit = asked_object == "phase" or method.illumination is not None
+    pattern, kind = prepare_input(intensity, settings, "complex" if is_lit else asked_object)
+    real, notes = kind != "complex", list(pattern.notes)
+    pattern = with_light(pattern, method, notes)
+    light = light_of(pattern, asked_object) if is_lit else None
     if not PEAK_RANGE[0] < float(pattern.intensity.max()) < PEAK_RANGE[1]:
         raise InputError(
             f"The pattern's peak, {pattern.intensity.max():.3g}, is too far from 1 to compute "
@@ -159,12 +172,12 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
     for name in (asked := method.asked_terms):
         if obstacle := TERMS[name].obstacle(len(pattern.shape)):
             raise InputError(f"--model {name} {obstacle}")
-    notes = list(pattern.notes)
     full_run = pattern.intensity.size * FULL_RUN_BYTES
     if method.model == method.epsilon == "auto" and not limits.fits_in_memory(full_run):
         method = replace(method, model="coherent")
         notes.append("Took --model coherent, since the memory is too small to fit any term.")
     first = first_support(method, earlier, pattern.shape, kind, notes)
+    first = under_light(first, light, method, notes) if light else first
     start = given_start(method, pattern, first.support, kind, notes)
 
     divergence, noise, level, allowed = DIVERGENCES[method.divergence], None, None, None
@@ -195,10 +208,11 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
         checksums(intensity, settings),
         tuple(notes),
         (*pattern.warnings, *_doubts(pattern, first.support), *warnings),
+        light=light,
     )
     if earlier is not None and earlier.intensity.shape == pattern.shape:
         start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})
-    searches = method.epsilon == method.search == "auto"
+    searches = method.epsilon == method.search == "auto" and not is_lit
     ladder = ladder_for(pattern, noise, first, start) if searches and noise else None
     method = replace(method, max_iterations=_budget(method, pattern, ladder))
     return replace(plan, settings=replace(settings, method=method), start=start, ladder=ladder)

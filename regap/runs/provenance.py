@@ -14,6 +14,7 @@ from regap.errors import InputError
 from regap.io.reading import Header, describe, parse_source
 from regap.io.scans import read_scan
 from regap.runs.reading.inputs import load_raw, load_recording, pattern_shape
+from regap.runs.reading.light import members_of
 from regap.settings import Settings
 
 Inputs = dict[str, dict[str, str]]
@@ -21,6 +22,7 @@ Inputs = dict[str, dict[str, str]]
 
 HASHED_WHOLE = 1 << 24
 """Bytes of files whose checksum is quick, however little of them is used."""
+READ_AS = {"monitor": "flat", "illumination": "start", "spectrum": "start", "weights": "start"}
 
 
 def input_files(intensity: Any, settings: Settings) -> list[Path]:
@@ -60,11 +62,14 @@ def _sources(intensity: Any, settings: Settings) -> dict[str, Any]:
         for name, value in vars(group).items():
             if isinstance(array := getattr(value, "object", value), np.ndarray):  # or a result's
                 sources[name] = array
-    return sources | settings.files()
+    files = settings.files()
+    if "spectrum" in files:
+        files |= dict(zip(("spectrum", "weights"), members_of(files["spectrum"]), strict=False))
+    return sources | files
 
 
 def _role(name: str) -> Any:
-    return "flat" if name == "monitor" else name
+    return READ_AS.get(name, name)
 
 
 def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:

@@ -12,7 +12,9 @@ def review(settings: Settings, methods: Sequence[Method] = ()) -> list[str]:
     """Refuses a conflict, and gives a warning for each option that none of the `methods` uses."""
     methods = methods or [settings.method]
     for method in methods:
-        for name in method.asked_terms:
+        if method.spectrum is not None and method.model == "coherent":
+            raise InputError("--model coherent rules out a --spectrum. Leave out one or the other.")
+        for name in (*method.asked_terms, *["spectrum"] * (method.spectrum is not None)):
             if TERMS[name].mixes and method.step == "exact":
                 raise InputError(f"--step exact cannot be taken under {name}. Use --step surface.")
     first, *others = (list(_without_effect(each)) for each in methods)

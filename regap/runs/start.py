@@ -48,6 +48,8 @@ class Start(NamedTuple):
     """Whether it also fits, so that more rounds of its check have nothing to find."""
     is_loose: bool = False
     """Whether it is known to fit far worse than noise would."""
+    is_released: bool = False
+    """Whether its halves were found as another kind of object, and are to be taken further."""
 
 
 def earlier_result(method: Method) -> Result | None:
@@ -153,7 +155,8 @@ def resumed(
     assert start.model is not None
 
     bound = _bound(earlier)
-    is_same &= kind == earlier.object_kind and first.shrinkwrap == earlier.options["shrinkwrap"]
+    is_same &= kind == earlier._support.kind and method.object in ("auto", earlier.object_kind)
+    is_same &= first.shrinkwrap == earlier.options["shrinkwrap"]
     if first.support and bound:
         is_same &= np.array_equal(first.support.mask(), bound.mask())
     is_same &= bool(first.support) == bool(bound)

@@ -11,7 +11,7 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.imaging.refocusing import EDGE, way_to_the_middle
-from regap.imaging.support import SupportSet, bounding_box, typical
+from regap.imaging.support import bounding_box, typical
 from regap.instrument.fitting import Fit
 from regap.instrument.model import Model
 from regap.instrument.proposals import expected_gains
@@ -57,7 +57,7 @@ class Calibration:
         for name in self.asked:
             fit = fit if name in fit.model.names else self._with(fit, _neutral(name, fit))
         refitted = fit = self._refitted(fit)
-        # Finer pixels improve any poor fit, so they wait until the object and the rest stand.
+        # Some terms improve any poor fit, so they wait until the object and the rest stand.
         sure = unrivalled and not self._outdates(first, fit)
         while better := self._extended(fit, sure):
             refines, fit, sure = better.model.grid != fit.model.grid, better, False
@@ -74,8 +74,13 @@ class Calibration:
         Finer pixels are a last resort, and only a complex object can hide its need of them.
         """
         trials, model = self.trials, fit.model
-        may_refine = is_last and fit.support.kind == "complex" and model.grid == model.shape
+        may_refine = is_last and fit.support.is_freely_complex and model.grid == model.shape
+        is_smeared = any(
+            t.smears and (t.is_given or t.shows_in(trials.pattern)) for t in model.terms
+        )
         for name in (*self.tried, *self.asked) if trials.misfit(fit) > POOR else ():
+            if is_smeared and TERMS[name].mixes:
+                continue
             if name not in self.history.guessed and (may_refine or not TERMS[name].refines):
                 self.history = self.history._replace(guessed=(*self.history.guessed, name))
                 evened = model.keeping(lambda term: term.scales).without(name)
@@ -103,8 +108,10 @@ class Calibration:
         trials = self.trials
         if not trials.affordable:
             return None
-        terms = [_neutral(name, fit) for name in self.tried if name not in fit.model.names]
-        expected = expected_gains(fit, [t for t in terms if sure or not t.refines], trials.noise)
+        names = (name for name in self.tried if name not in fit.model.names)
+        terms = [_neutral(name, fit) for name in names if TERMS[name].is_sought]
+        terms = [term for term in terms if sure or term.shows_in(trials.pattern)]
+        expected = expected_gains(fit, terms, trials.noise)
         (least, most), plain = sorted(trials.least_gains(fit)), None
         if not sure and trials.misfit(fit) <= POOR:
             # A slight excess is the usual mark of a wrong object, and these would cover for it.
@@ -138,7 +145,7 @@ class Calibration:
     def _pruned(self, fit: Fit) -> Fit:
         trials, is_held_out = self.trials, False
         for term in fit.model.terms:
-            if term.name in self.asked:
+            if term.name in self.asked or term.is_given:
                 continue
             plain = trials.fit(fit.model.without(term.name), fit.support, fit.point)
             (glance,) = trials.refined([plain], GLANCE_STEPS)
@@ -188,7 +195,6 @@ def _refocused(fit: Fit) -> Fit | None:
 def _cut(fit: Fit, columns: Array, first: int) -> Fit:
     """The object on its bright pixels. Its `columns` begin at this index of axis 0."""
     old, inside = fit.support, abs(columns) > EDGE * typical(columns)
-    corner = (first, *(span.start for span in old.window[1:]))
-    support = SupportSet(inside, old.kind, old.grid, corner)
+    support = old.redrawn(inside, (slice(first, None), *old.window[1:]))
     point = support.project(columns[bounding_box(inside)])
     return dataclasses.replace(fit, support=support, point=point)

@@ -98,7 +98,7 @@ def even(state: State) -> Action | None:
     if is_near_twin(found.leader):
         return actions.Even(budget, tuple(Restart(recipes.EVEN, own, half) for half, own in each))
     is_open = found.halves and found.halves.alike and found.halves.apart > found.halves.from_noise
-    if is_open and found.leader.support.kind == "complex":
+    if is_open and found.leader.support.is_freely_complex:
         return actions.Even(
             budget, tuple(Restart(recipes.FLAT, own, half, 1) for half, own in each)
         )
@@ -119,10 +119,10 @@ def average(state: State) -> Action | None:
 
     The mean of a crystal's partial twins would have lost its strain.
     """
-    (_, best, halves, is_given, *_), budget = state.findings, _for_the_search(state)
+    (model, best, halves, is_given, *_), budget = state.findings, _for_the_search(state)
     strategies = state.goal.schedule.averaging[: budget // (2 * SHORTEST_RESTART)]
     strategies = strategies[:LOOSE_FITS] if state.findings.is_loose else strategies
-    is_open = halves and halves.apart > WELL_DETERMINED * halves.from_noise
+    is_open = halves and halves.apart > WELL_DETERMINED * halves.from_noise and not model.smears
     if state.is_settled or is_given or not (is_open and strategies) or is_near_twin(best):
         return None
     seed = (*state.goal.seed, AVERAGING, state.rounds.done)

@@ -105,7 +105,7 @@ COMPLEX_PLANE = PLANE._replace(
 COMPLEX_VOLUME = VOLUME._replace(improving=(RESEED, FLAT, OUTLINE, FEEDBACK))
 
 
-def schedule(ndim: int, kind: str) -> Schedule:
-    if kind == "complex":
+def schedule(ndim: int, is_freely_complex: bool) -> Schedule:
+    if is_freely_complex:
         return COMPLEX_VOLUME if ndim == 3 else COMPLEX_PLANE
     return VOLUME if ndim == 3 else PLANE

@@ -16,6 +16,7 @@ from regap.arrays import Array, inner
 from regap.imaging.penalty import penalise
 from regap.imaging.support import SupportSet, typical
 from regap.instrument.fitting import Fit
+from regap.search.charts import chart_of
 
 MEMORY = 5
 """Pairs of steps and changes of gradient that L-BFGS keeps."""
@@ -105,24 +106,19 @@ def _descend(
     lowest: Array = NO_TERMS,
 ) -> Iterator[tuple[Array, Array]]:
     """With unknowns in units of their standard errors and a value in nats, the curvature is 1."""
-    where, real = np.flatnonzero(support.inside), box.real.dtype
-    count = box.take(where).view(real).size
-
-    def packed(point: Array, others: Array) -> Array:
-        return np.concatenate([point.take(where).view(real), others])
+    chart = chart_of(support, box)
+    count = (start := chart.start()).size
 
     def unpacked(x: Array) -> tuple[Array, Array]:
-        point = np.zeros(box.shape, box.dtype)
-        point.ravel()[where] = x[:count].astype(real, copy=False).view(box.dtype)
-        return point, x[count:]
+        return chart.point(x[:count]), x[count:]
 
     def flat(x: Array) -> tuple[float, Array]:
-        value, *gradients = objective(*unpacked(x))
-        return value, packed(*gradients)
+        value, own, others = objective(point := chart.point(x[:count]), x[count:])
+        return value, np.concatenate([chart.slope(point, own), others])
 
-    least = 0 if support.kind == "nonnegative" else -math.inf
-    bounds = np.concatenate([np.full(count, least, real), lowest])
-    return map(unpacked, minimise(flat, packed(box, parameters), bounds if 0 in bounds else None))
+    least = np.full(count, 0 if chart.is_bounded else -math.inf, chart.real)
+    bounds, start = np.concatenate([least, lowest]), np.concatenate([start, parameters])
+    return map(unpacked, minimise(flat, start, bounds if 0 in bounds else None))
 
 
 def _flat(arrays: list[Array]) -> Array:

@@ -21,5 +21,5 @@ class Region(NamedTuple):
         if self.shrinkwrap and (common := allowed.mask() & support.mask()).any():
             if common.sum() == support.size:
                 return support, point
-            allowed = SupportSet(common, support.kind)
+            allowed = support.redrawn(common)
         return allowed, carried(support, point, allowed)

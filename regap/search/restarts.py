@@ -56,7 +56,7 @@ class Solver:
     def __post_init__(self) -> None:
         first, shrinkwrap, bounded = self.region
         self.wrap = ShrinkWrap(first, bounded) if shrinkwrap else None
-        self.effort = recipes.schedule(len(first.grid), first.kind).effort
+        self.effort = recipes.schedule(len(first.grid), first.is_freely_complex).effort
 
     @property
     def remaining(self) -> int:

@@ -23,7 +23,7 @@ VOLUME_POWER = 2 / 3
 class ShrinkWrap:
     def __init__(self, first: SupportSet, bounded: bool) -> None:
         """If `bounded`, no support reaches outside `first`."""
-        self.kind, self.grid = first.kind, first.grid
+        self.first, self.kind, self.grid = first, first.kind, first.grid
         self.bound = first.mask() if bounded else None
         self.home = np.array([(span.start + span.stop - 1) / 2 for span in first.window])
         room = min(LARGEST_GROWTH * first.inside.size, LARGEST_SHARE * math.prod(self.grid))
@@ -38,7 +38,8 @@ class ShrinkWrap:
         more as keeps the support under `largest` pixels. Faint parts are damped but not cut off.
         """
         window = support.surroundings(MARGIN)
-        near = estimate[window]
+        near, light = estimate[window], support.light
+        near = light.project(near, window, np.ones(near.shape, bool)) if light else near
         density = np.maximum(near, 0) if self.kind == "nonnegative" else np.abs(near)
         scale = typical(density)
         if density.ndim == 3:
@@ -58,7 +59,7 @@ class ShrinkWrap:
     def recentred(self, support: SupportSet, iterate: Array) -> SupportSet:
         """Move both, so that no edge of the bound or the grid cuts the object."""
         shift = self._way_home(support)
-        if not any(shift):
+        if support.light or not any(shift):
             return support
         spans = zip(support.window, shift, strict=True)
         moved = self.within_bounds(
@@ -89,8 +90,7 @@ class ShrinkWrap:
         """The support that `mask` draws on `window`, cut to the bound; None if nothing is left."""
         if self.bound is not None:
             mask = mask * self.bound[window]
-        corner = tuple(span.start for span in window)
-        return SupportSet(mask, self.kind, self.grid, corner) if mask.any() else None
+        return self.first.redrawn(mask, window) if mask.any() else None
 
     def _way_home(self, support: SupportSet) -> Shape:
         shift = []

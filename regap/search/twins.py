@@ -17,7 +17,7 @@ NEAR_TWIN = 0.7
 
 
 def is_near_twin(candidate: Candidate) -> bool:
-    return candidate.support.kind == "complex" and twin_distance(candidate.point) < NEAR_TWIN
+    return candidate.support.is_freely_complex and twin_distance(candidate.point) < NEAR_TWIN
 
 
 def are_rivals(first: Candidate, second: Candidate) -> bool:

@@ -40,8 +40,17 @@ class Method(OptionGroup):
         None, values.flag, "",
         "Tighten the support during the search. Default: only if the support is auto.")
     object: str = option(
-        "auto", word("auto", "nonnegative", "real", "complex"), "KIND",
-        "The object's values: nonnegative, real or complex. auto goes by the pattern's symmetry.")
+        "auto", word("auto", "nonnegative", "real", "complex", "phase"), "KIND",
+        "The object's values: nonnegative, real, complex, or phase for a constant modulus on the "
+        "support. auto goes by the pattern's symmetry, and by the check.")
+    illumination: str | Array | None = option(
+        None, values.array_or_file, "FILE",
+        "The complex field that lights the object, on the prepared grid. --object is then about "
+        "the object's transmission.", names_file=True)
+    spectrum: str | Array | None = option(
+        None, values.array_or_file, "FILE",
+        "The light's spectrum: two columns, wavelength in any unit and weight; or two arrays, as "
+        "in FILE::wavelengths,weights.", names_file=True)
     model: str | tuple[str, ...] = option(
         "auto", word("auto", "coherent", otherwise=_terms), "TERMS",
         "What to fit of the instrument: auto, coherent (nothing), or some of "

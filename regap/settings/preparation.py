@@ -46,6 +46,11 @@ class Preparation(OptionGroup):
         "box:8x12 about the origin, in raw pixels. With none, regap masks nothing by itself.",
         names_file=True, words=("none",))
     invert_mask: bool = option(False, values.flag, "", "Flip the meaning of --mask.")
+    grow_mask: int = option(0, whole(0, 100), "N", "Widen every mask by this many raw pixels.")
+    common_mode: str = option(
+        "auto", word("auto", "none", "rows", "columns"), "WHICH",
+        "Take off the offsets of a camera's rows or columns. auto finds them, and those of its "
+        "panels, and rounds readings that show single photons. none leaves the readings alone.")
     dark: float | str | Array | None = option(
         None, _number_or_frame, "DARK", "A dark frame to subtract, or one number for all pixels.",
         names_file=True)

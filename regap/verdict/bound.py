@@ -46,10 +46,12 @@ def unexplained(
     unit = float(pattern.intensity.max())
     residual, due = np.empty(pattern.shape, np.float32), 0.0
     for part in map(itemgetter, slabs(residual)):
-        b, e = (part(each).astype(float) for each in (pattern.intensity, expected))
+        b, e = (part(each).astype(float) for each in (pattern.readings, expected))
         weight = pattern.weights(part)
         dark = max(noise.photon, noise.read, 1e-15 * unit) / 2
-        scale = part(pattern.measured) / (4 * unit * (likely_mean(b, e, noise, weight) + dark))
+        scale = part(pattern.measured) / (
+            4 * unit * (likely_mean(b.clip(0), e, noise, weight) + dark)
+        )
         part(residual)[...] = (b - e) * np.sqrt(scale)
         due += float(np.sum(noise.variance(e, weight) * scale))
     photons = float(pattern.intensity.sum(dtype=float)) / unit

@@ -167,10 +167,11 @@ def test_the_step_under_a_blur(backend, kind, edges):
         def blurred(z, taps=taps):
             z = np.pad(z, 5, edges)
             for axis, row in enumerate(taps):
-                pairs = (
-                    t * (np.roll(z, k, axis) + np.roll(z, -k, axis)) for k, t in enumerate(row, 1)
-                )
-                z = (z + sum(pairs)) / (1 + 2 * row.sum())
+                shifts = [
+                    (k, t) for reach, t in enumerate(row, 1) for k in range(-reach, reach + 1)
+                ]
+                z = z + sum(t * np.roll(z, k, axis) for k, t in shifts)
+                z /= 1 + sum(t for _, t in shifts)
             return z[(slice(5, -5),) * z.ndim]
 
         whole = spectrum(x, grid)

@@ -28,6 +28,8 @@ SHARP, WIDEST = 0.16, 1.5
 """Pixels. A pattern with minima deeper than the first allows has no blur worth a guess."""
 LEAST_GUESS, WIDER = 0.3, 1.15
 """A narrower blur, or one less far beyond the model's, leaves the object near enough for a fit."""
+FLATTEST = 0.02
+"""The least fall from the middle tap to the next, as a share of it."""
 UNSEEN = 0.2
 """Blocks. Their own width is known no better, so a narrower blur says nothing of the pixels."""
 
@@ -36,7 +38,8 @@ UNSEEN = 0.2
 class Blur(Term):
     """A convolution along each axis in turn, with symmetric taps that sum to 1.
 
-    parameters[axis, k − 1] is the tap k pixels away, over the middle one.
+    The taps are a point plus boxes, so they never rise away from the middle.
+    parameters[axis, k − 1] is the height of the box that reaches k pixels, over the point's.
     """
 
     name = "blur"
@@ -58,10 +61,12 @@ class Blur(Term):
         return self.gaussian(widths) if is_news else None
 
     @classmethod
-    def of_blocks(cls, pattern: Pattern) -> Self:
+    def known(cls, pattern: Pattern, unit: float) -> Self | None:
         """That which summing pixels in blocks has caused."""
+        if max(pattern.bins or (1,)) == 1:
+            return None
         variances = _of_blocks(pattern)
-        return cls(np.column_stack([variances / (2 - 2 * variances), np.zeros_like(variances)]))
+        return cls(_boxes(np.column_stack([variances / (2 - 2 * variances), 0 * variances])))
 
     def regridded(self, change: Regridding) -> Self | None:
         if np.all(change.field == 1):
@@ -80,12 +85,14 @@ class Blur(Term):
         scales = np.geomspace(0.1, max(3, 2 * widths.max()), 200)
         shapes = np.exp(-distances / (2 * scales[:, None] ** 2))
         variances = 2 * shapes @ distances / (1 + 2 * shapes.sum(axis=1))
-        return self.varied(shapes[abs(variances - widths[:, None] ** 2).argmin(axis=1)].round(4))
+        nearest = abs(variances - widths[:, None] ** 2).argmin(axis=1)
+        return self.varied(_boxes(shapes[nearest].round(4)))
 
     @functools.cached_property
     def taps(self) -> list[Array]:
         """For each axis, from the middle tap to the last that is not zero."""
-        rows = [np.trim_zeros(np.append(1.0, row), "b") for row in self.parameters]
+        heights = np.cumsum(self.parameters[:, ::-1], axis=1)[:, ::-1]
+        rows = [np.trim_zeros(np.append(1 + row[0], row), "b") for row in heights]
         return [row / (2 * row.sum() - 1) for row in rows]
 
     @functools.cached_property
@@ -124,7 +131,8 @@ class Blur(Term):
         for axis, taps in reversed(list(enumerate(self.taps))):
             sums = pair_sums(slope, before.pop(), axis, found.shape[1])
             total = taps[0] * sums[0] / 2 + taps[1:] @ sums[1 : len(taps)]
-            found[axis] = taps[0] * (sums[1:] - 2 * total)
+            boxes = np.cumsum(sums[1:] - 2 * total) + sums[0] / 2 - total
+            found[axis] = boxes * self._point(axis)
             slope = _along(slope, taps, axis) if axis else slope
         return found
 
@@ -133,10 +141,16 @@ class Blur(Term):
         for axis, taps in enumerate(self.taps):
             blurred = _along(z, taps, axis)
             for k in range(found.shape[1]):
-                neighbours = _along(z, np.r_[np.zeros(k + 1), 0.5], axis)
-                change = (neighbours - blurred).ravel()
-                found[axis, k] = 4 * taps[0] ** 2 * inner(precision.ravel() * change, change)
+                width = 2 * k + 3
+                change = (_along(z, np.full(k + 2, 1 / width), axis) - blurred).ravel()
+                scale = (width * self._point(axis)) ** 2
+                found[axis, k] = scale * inner(precision.ravel() * change, change)
         return found
+
+    def _point(self, axis: int) -> float:
+        """The share of the light that stays in its pixel, besides that of the boxes."""
+        heights = self.parameters[axis]
+        return 1 / (1 + float(heights @ (2 * np.arange(heights.size) + 3)))
 
     @property
     def widths(self) -> list[float]:
@@ -152,7 +166,7 @@ class Blur(Term):
         for axis, n in enumerate(values.shape):
             line = values.sum(other_axes(values, axis))[n // 2 :]
             taps[axis, : n // 2] = line[1:] / line[0]
-        return dataclasses.replace(self, parameters=taps)
+        return dataclasses.replace(self, parameters=_boxes(taps))
 
     def describe(self, z: Array) -> str:
         widths = " x ".join(f"{width:.2f}" for width in self.widths)
@@ -178,6 +192,12 @@ def widths_from_minima(pattern: Pattern, noise: "Noise") -> Array:
     fits = {"type": "ineq", "fun": lambda widths: 1 - deepest @ widths**2}
     start, bounds = np.full(ndim, SHARP), [(0, WIDEST)] * ndim
     return scipy.optimize.minimize(lambda w: -w.sum(), start, bounds=bounds, constraints=fits).x
+
+
+def _boxes(taps: Array) -> Array:
+    """The parameters for taps that are given over the middle one. A dip is filled."""
+    falls = np.maximum(-np.diff(taps, axis=1, append=0), 0)
+    return falls / np.maximum(1 - taps[:, :1], FLATTEST)
 
 
 def _of_blocks(pattern: Pattern) -> Array:

@@ -44,6 +44,10 @@ class Margin(Term):
         grid = tuple(2 * half + n % 2 for half, n in zip(halves, shape, strict=True))
         return cls(np.zeros(0), shape, grid)
 
+    def shows_in(self, pattern: Pattern) -> bool:
+        """Finer pixels improve any poor fit."""
+        return False
+
     def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
         """If the border is lit. On a loose support, an object fits that in part, and hides it."""
         inner = tuple(math.ceil(BORDER * n) for n in self.shape)

@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from regap.arrays import Array, Shape
+from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.terms.term import Regridding, Term
 
@@ -22,6 +23,10 @@ class Offset(Term):
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
         return cls(np.zeros(len(shape)))
+
+    @classmethod
+    def known(cls, pattern: Pattern, unit: float) -> Self | None:
+        return cls(np.array(pattern.offset, float)) if pattern.offset else None
 
     def regridded(self, change: Regridding) -> Self:
         return self.varied(self.parameters * change.field)

@@ -50,12 +50,17 @@ class Term:
     mixes: ClassVar[bool] = False
     """Whether a pixel gets light that is not its own. That fills the minima, as a wrong object
     does, and the exact projection is no longer one equation for each pixel."""
+    smears: ClassVar[bool] = False
+    """Whether it wipes out fringes that `undo` cannot restore. The minima then suggest no other
+    term, and restarts are too rough to be averaged."""
     scales: ClassVar[bool] = False
     """Whether it multiplies each pixel by a factor. That trades against the object's width."""
     shifts: ClassVar[bool] = False
     """Whether its parameters move the origin, which a complex object does by itself."""
     refines: ClassVar[bool] = False
     """Whether it gives the object a finer `grid`."""
+    is_sought: ClassVar[bool] = True
+    """Whether residuals are searched for it. Else it must be `known`, or asked for."""
     displaces: ClassVar[tuple[type["Term"], ...]] = ()
     """Terms that can stand in for this one, and so must earn their place again."""
 
@@ -76,6 +81,20 @@ class Term:
     def neutral(cls, shape: Shape, support: "SupportSet") -> Self:
         """As a perfect instrument has it."""
         raise NotImplementedError
+
+    @classmethod
+    def known(cls, pattern: "Pattern", unit: float) -> Self | None:
+        """As the options or the preparation have it, before any fit."""
+        return None
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the user measured it, so that it need not earn its place."""
+        return False
+
+    def shows_in(self, pattern: "Pattern") -> bool:
+        """Whether to try it while the object is in doubt, and any term could cover for that."""
+        return True
 
     def guessed(self, pattern: "Pattern", noise: "Noise", unit: float) -> Self | None:
         """As the pattern suggests it without any object; None if that is no news.

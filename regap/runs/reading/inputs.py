@@ -173,12 +173,13 @@ def _correction(role: Role, part: _Part) -> Recording | None:
     return dataclasses.replace(recording, values=values)
 
 
-def load_on_grid(source: Source, role: Role, grid: Shape) -> Recording:
+def load_on_grid(source: Source, role: Role, grid: Shape, called: str = "") -> Recording:
     """A support or a start on the prepared grid. One that PyNX cropped is padded with zeros."""
+    called = called or role
     if isinstance(source, str | os.PathLike):
         header = describe(os.fspath(source), role)
         if math.prod(header.shape) > math.prod(grid):
-            raise _other_shape(role, header.name, header.shape, grid)
+            raise _other_shape(called, header.name, header.shape, grid)
     recording = load_recording(source, role)
     name, shape = recording.name, recording.values.shape
     if shape == grid:
@@ -187,15 +188,15 @@ def load_on_grid(source: Source, role: Role, grid: Shape) -> Recording:
         before = [n // 2 - m // 2 for n, m in zip(grid, shape, strict=True)]
         margins = [(b, n - m - b) for b, n, m in zip(before, grid, shape, strict=True)]
         note = (
-            f"Padded the {role} ({name}) about its centre, from {shape_text(shape)} to "
+            f"Padded the {called} ({name}) about its centre, from {shape_text(shape)} to "
             f"{shape_text(grid)}. It must come from a pattern with the same crop."
         )
         values = np.pad(recording.values, margins)
         return dataclasses.replace(recording, values=values, notes=(note,))
-    raise _other_shape(role, name, shape, grid)
+    raise _other_shape(called, name, shape, grid)
 
 
-def _other_shape(role: Role, name: str, shape: Shape, grid: Shape) -> InputError:
+def _other_shape(role: str, name: str, shape: Shape, grid: Shape) -> InputError:
     transposed = shape[::-1] == grid
     remedy = "Transpose it." if transposed else "Give one on the grid after --crop and --bin."
     return InputError(

@@ -32,7 +32,7 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
     if own is None and method.shrinkwrap and not plan.may_search:
         own = SHRINKWRAP_ALONE
     goal = Goal(
-        recipes.schedule(len(plan.pattern.shape), plan.kind),
+        recipes.schedule(len(plan.pattern.shape), plan.object_kind == "complex"),
         method.max_iterations or 0,
         (method.seed, number),
         recipe=own,
@@ -48,16 +48,17 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
         point = flat_start(*data) if method.start == "flat" else random_start(*data, rng)
         return State(goal, todo, Findings(model, Candidate(first, point))), workspace
 
-    placed = start.support or first
+    placed = (start.support or first).lit(plan.light)
     point = placed.project(start.values[placed.window]).astype(plan.dtype)
     best = Candidate(*workspace.region.confined(*moved(placed, point, model.grid)))
     found, rounds = Findings(model, best, is_given=True), Rounds()
     if start.check:
-        halves = (Candidate(s, x.astype(plan.dtype)) for s, x in start.check.halves)
+        halves = (Candidate(s.lit(plan.light), x.astype(plan.dtype)) for s, x in start.check.halves)
         found = found._replace(halves=Halves(tuple(halves)), is_given=start.check.is_given)
         found = found._replace(ambiguity=start.check.ambiguity)
         idle = goal.schedule.patience * start.is_final
         rounds = Rounds(start.check.rounds, idle, fitted=start.is_settled)
+        rounds = rounds._replace(fitted=True, is_coarse=True) if start.is_released else rounds
     if goal.polishes:
         found = Performer(workspace, Log(0), map).carried(found, model, polish=False, best=best)
     return State(goal, todo, found, rounds, start.is_settled, has_searched=goal.polishes), workspace
@@ -85,10 +86,10 @@ def workspace_of(plan: Plan, seed: tuple[int, ...], threads: int) -> Workspace:
         # A few bright pixels make up this divergence, so it cannot rank images.
         ranking, level = KL, plan.noise.level(pattern, KL, method.model_error)
     support = first.support or (start and start.outline) or support_from_data(pattern, plan.kind)
-    region = check_region = Region(support, first.shrinkwrap, first.bounded)
+    region = check_region = Region(support.lit(plan.light), first.shrinkwrap, first.bounded)
     if first.is_fitted and method.checks:
         # A support that was cut to fit the start would lead both halves back to it.
-        check_region = Region(support_from_data(pattern, plan.kind), True, False)
+        check_region = Region(support_from_data(pattern, plan.kind).lit(plan.light), True, False)
     split = int(np.random.SeedSequence(seed).generate_state(1)[0])
     # Where something better can be done next, creeping towards convergence is wasted time.
     is_impatient = (wants_image or plan.may_search) and plan.rule.is_full

@@ -30,7 +30,8 @@ def climbed(
         shapes = [shapes[drafts if plan.start and plan.start.is_loose else -1]]
     level = plan_on(plan, shapes[0])
     state, workspace = initial(level, number, threads)
-    state, goal, todo = replace(state, interrupted=log.interrupted), state.goal, state.todo
+    state = replace(state, interrupted=log.interrupted, spent=len(log.rows))
+    goal, todo = state.goal, state.todo
     for rung, shape in enumerate(shapes[1:]):
         if is_draft := rung < drafts:
             half = (state.spent + goal.budget) // 2

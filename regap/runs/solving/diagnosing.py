@@ -28,7 +28,10 @@ def diagnosis_of(
     assert plan.noise is not None
     pattern, method = plan.pattern, plan.method
     # A camera's uneven response passes for a phase, so a real object that was found twice stands.
-    doubts_the_kind = bound is None or (method.object != "auto" and bound > ALIKE)
+    is_tried = method.object == "auto" and pattern.asymmetry and found.halves and not plan.start
+    doubts_the_kind = not is_tried and (
+        bound is None or (method.object != "auto" and bound > ALIKE)
+    )
     if pattern.diagnosis == UNDERSAMPLED:
         return Advice(UNDERSAMPLED)
     if pattern.diagnosis and doubts_the_kind:
@@ -44,6 +47,9 @@ def diagnosis_of(
         return Advice(f"{cause.text} If the centre is right, try --object complex.", COMPLEX)
     if cause.name in ("term", "frames", "speckle") and method.model != "auto":
         return Advice(f"{cause.text} Try --model auto, which fits the instrument.", AUTO_MODEL)
+    if cause.name == "rim":
+        wider = ("--grow-mask", str(plan.settings.preparation.grow_mask + 1))
+        return Advice(f"{cause.text} Try {' '.join(wider)}.", wider)
     if cause.name == "saturation" and _is_as_recorded(plan):
         level = f"{cause.level:.6g}"
         return Advice(f"{cause.text} Try --saturation {level}.", ("--saturation", level))

@@ -18,7 +18,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
 from regap.result import FittedModel, Result, StoredCheck, is_loose
-from regap.runs.plan import Plan, floor_warning
+from regap.runs.plan import Plan
 from regap.runs.solving.diagnosing import diagnosis_of
 from regap.search.actions import Stop
 from regap.search.state import Findings, State
@@ -134,10 +134,10 @@ def judge(
         noise_level=noise_alone if wants_image else None,
         seconds=time.perf_counter() - began,
         residuals=columns([*rows, found.outcome.last_row], plan.method.diagnostics),
-        options=plan.settings.record() | {"object": plan.kind},
+        options=plan.settings.record() | {"object": plan.object_kind},
         inputs=plan.inputs,
         notes=plan.notes,
-        warnings=(*plan.warnings, *floor_warning(epsilon, floor)),
+        warnings=(*plan.warnings, *plan.floor_warning(epsilon, floor)),
         misfit=misfit,
         model_error=model_error,
         misfit_bright=bright,
@@ -195,7 +195,7 @@ def _on_the_patterns_grid(support: SupportSet, plan: Plan) -> SupportSet:
     )
     if own is support or given is None or not bounded:
         return own
-    return SupportSet(own.mask() & given.mask(), own.kind) if shrinkwrap else given
+    return own.redrawn(own.mask() & given.mask()) if shrinkwrap else given
 
 
 def _measures(checked: Check | None, size: float = 0.0) -> dict[str, Any]:

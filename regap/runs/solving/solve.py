@@ -17,6 +17,7 @@ from regap.runs.plan import Plan
 from regap.runs.solving.beginning import initial
 from regap.runs.solving.climbing import climbed, extended
 from regap.runs.solving.judging import Run, Working, judge
+from regap.runs.solving.kinds import preferred, second_plan
 from regap.search.actions import Stage, Stop
 from regap.search.driver import drive
 from regap.search.performing import ended
@@ -51,17 +52,25 @@ def solve_start(
         prepare_for_a_search(plan.pattern.shape)
     try:
         with ThreadPoolExecutor(max(threads - 1, 1)) as helper:
-            run = partial(_drive, log, helper, watcher)
-            level, state, workspace = climbed(plan, number, threads, log, run)
-            state = run(state, workspace)
-            stop, working = stop_of(state), None
-            if level is not plan:
-                working = Working(level, state, workspace.lasting_split)
-                state, workspace = extended(plan, level, state, threads)
-                state = run(state, workspace)
-        return judge(plan, state, workspace, log, stop, began, working)
+            run = partial(_run, number, threads, log, partial(_drive, log, helper, watcher), began)
+            first = run(plan)
+            other = None if log.interrupted else second_plan(plan, first.result)
+            return preferred(first, run(other)) if other else first
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
+
+
+def _run(
+    number: int, threads: int, log: Log, drive: Callable[..., State], began: float, plan: Plan
+) -> Run:
+    level, state, workspace = climbed(plan, number, threads, log, drive)
+    state = drive(state, workspace)
+    stop, working = stop_of(state), None
+    if level is not plan:
+        working = Working(level, state, workspace.lasting_split)
+        state, workspace = extended(plan, level, state, threads)
+        state = drive(state, workspace)
+    return judge(plan, state, workspace, log, stop, began, working)
 
 
 def shares_trajectory(plan: Plan) -> bool:

@@ -1,0 +1,188 @@
+"""`spectrum`: each wavelength of the light draws the pattern to its own scale."""
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array, Shape, along_each_axis, inner, percent_text
+from regap.imaging.convolution import gaussian
+from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import faint_level, recentred, window_shape
+from regap.imaging.support import SupportSet
+from regap.instrument.terms.term import Regridding, Term
+
+BELL = np.linspace(-2.5, 2.5, 101)
+"""Where a fitted spectrum is sampled, in the standard deviations of its uncut Gaussian."""
+WIDEST = 0.25
+"""The relative rms width of a fitted spectrum."""
+LINES_A_PIXEL = 3.2
+"""Lines that stand for the spectrum, for each pixel by which its rms width moves the edge."""
+DECONVOLUTION_STEPS = 40
+SMOOTHING = 0.75
+"""Pixels."""
+SAMPLED_PIXELS = 1 << 18
+DRAWN_OUT = 0.45
+"""The mean square of a pattern's slope along the radius, over that across it."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Spectrum(Term):
+    """z(r) ↦ Σ w(λ) s^d z(r·s), with s = λ₀/λ about the weighted mean λ₀, on d axes.
+
+    Between its pixels, z is its Fourier series. That is exact for an object that spans no more than
+    half of the grid. The parameter is the variance of λ/λ₀.
+    """
+
+    name = "spectrum"
+    order = 0.5
+    lowest = 0.0
+    mixes = smears = True
+
+    given: Array | None = None
+    """The user's rows of λ/λ₀ and weight, which no fit changes. Else it is a cut Gaussian."""
+
+    @classmethod
+    def obstacle(cls, ndim: int) -> str | None:
+        text = "needs a single frame: in a rocking curve, bandwidth is a blur. Give --model blur."
+        return text if ndim == 3 else None
+
+    @classmethod
+    def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        return cls(np.zeros(1), shape)
+
+    @classmethod
+    def known(cls, pattern: Pattern, unit: float) -> Self | None:
+        table = pattern.spectrum
+        return None if table is None else cls(_variance(table), pattern.shape, given=table)
+
+    def shows_in(self, pattern: Pattern) -> bool:
+        """Whether the outer speckles are drawn out along the radius."""
+        if len(shape := pattern.shape) == 1:
+            return False
+        window = window_shape(shape, SAMPLED_PIXELS)
+        b, seen = (recentred(each, window) for each in (pattern.intensity, pattern.measured))
+        logarithm = np.log1p(b / np.float64(faint_level(b, 0.5)), dtype=np.float32)
+        slopes = np.gradient(gaussian(logarithm, SMOOTHING))
+        y, x = np.ix_(*(np.arange(n, dtype=np.float32) - n // 2 for n in window))
+        radius, reach = np.hypot(y, x), min(window) / 2
+        seen = scipy.ndimage.minimum_filter(seen, 5) & (radius > reach / 3) & (radius < 0.9 * reach)
+        along, across = y * slopes[0] + x * slopes[1], x * slopes[0] - y * slopes[1]
+        return bool(np.sum(along[seen] ** 2) < DRAWN_OUT * np.sum(across[seen] ** 2))
+
+    def regridded(self, change: Regridding) -> Self:
+        return dataclasses.replace(self, shape=change.new.shape)
+
+    @property
+    def width(self) -> float:
+        return math.sqrt(max(self.parameters[0], 0))
+
+    def apply(self, z: Array) -> Array:
+        return self._mixed(z, transposed=False)
+
+    def adjoint(self, slope: Array) -> Array:
+        return self._mixed(slope, transposed=True)
+
+    def undo(self, intensity: Array, measured: Array) -> Array:
+        """Richardson and Lucy's deconvolution, over the measured pixels.
+
+        Each step's factor is smoothed, or the interpolation's negative lobes would make it diverge.
+        """
+        tiny, known = intensity.dtype.type(1e-30), measured.astype(intensity.dtype)
+        seen = self.adjoint(known).clip(0.1)
+        sharp = np.where(measured, intensity, self.apply(intensity) / self.apply(known).clip(0.1))
+        for _ in range(DECONVOLUTION_STEPS):
+            ratio = intensity / np.maximum(self.apply(sharp), intensity / 2 + tiny)
+            change = gaussian(self.adjoint(known * (ratio - 1)) / seen, SMOOTHING)
+            sharp = sharp * (1 + change).clip(0.5, 2)
+        return sharp.clip(0)
+
+    def gradient(self, z: Array, slope: Array) -> Array:
+        return np.array([0.0 if self.is_given else inner(slope.ravel(), self._change(z).ravel())])
+
+    def information(self, z: Array, precision: Array) -> Array:
+        change = np.zeros(z.size, z.dtype) if self.is_given else self._change(z).ravel()
+        return np.array([inner(precision.ravel() * change, change)])
+
+    @property
+    def is_given(self) -> bool:
+        return self.given is not None
+
+    def values(self, unit: float) -> Array:
+        if self.given is not None:
+            return self.given
+        weights = np.exp(-(BELL**2) / 2)
+        spread = BELL / math.sqrt(np.average(BELL**2, weights=weights))
+        return np.column_stack([1 + min(self.width, WIDEST) * spread, weights / weights.sum()])
+
+    def restored(self, values: Array, unit: float) -> Self:
+        return self.varied(_variance(values))
+
+    def describe(self, z: Array) -> str:
+        width = f"The light had a bandwidth of {percent_text(self.width)}, rms"
+        return f"{width}, as given." if self.is_given else f"{width}. --spectrum gives its shape."
+
+    def _mixed(self, z: Array, transposed: bool) -> Array:
+        if not self.width:
+            return z
+        scales, weights = self._lines
+        key = z.shape, z.dtype
+        if key not in self._matrices:
+            each = {n: [_rescaling(n, s).astype(z.dtype) for s in scales] for n in set(z.shape)}
+            self._matrices[key] = list(zip(*(each[n] for n in z.shape), strict=True))
+        total = np.zeros_like(z)
+        for weight, matrices in zip(weights, self._matrices[key], strict=True):
+            rescaled = along_each_axis(z, [m.T if transposed else m for m in matrices])
+            total += z.dtype.type(weight) * rescaled
+        return total if transposed else np.maximum(total, 0, out=total)
+
+    def _change(self, z: Array) -> Array:
+        """The derivative of `apply` in the variance, as a difference over the same lines."""
+        step, wider = self._wider
+        return (wider.apply(z) - self.apply(z)) / z.dtype.type(step)
+
+    @cached_property
+    def _wider(self) -> tuple[float, "Spectrum"]:
+        step = float(self.parameters[0] / 100 + (0.1 / max(self.shape)) ** 2)
+        wider = self.varied(self.parameters + step)
+        vars(wider)["_count"] = self._count
+        return step, wider
+
+    @cached_property
+    def _count(self) -> int:
+        return 2 + math.ceil(LINES_A_PIXEL * min(self.width, WIDEST) * max(self.shape) / 2)
+
+    @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        """A few scales s and their weights, with the moments of the table: Gauss's quadrature."""
+        ratios, weights = self.values(1).T
+        scales = 1 / ratios
+        if len(scales) <= self._count:
+            return scales, weights
+        place = np.interp(scales, (scales.min(), scales.max()), (-1, 1))
+        powers = np.polynomial.chebyshev.chebvander(place, self._count - 1)
+        basis = np.linalg.qr(np.sqrt(weights)[:, None] * powers).Q
+        nodes, vectors = np.linalg.eigh(basis.T @ (scales[:, None] * basis))
+        return nodes, vectors[0] ** 2
+
+    @cached_property
+    def _matrices(self) -> dict[tuple[Shape, np.dtype], list[tuple[Array, ...]]]:
+        return {}
+
+
+def _variance(table: Array) -> Array:
+    return np.array([np.average((table[:, 0] - 1) ** 2, weights=table[:, 1])])
+
+
+def _rescaling(n: int, scale: float) -> Array:
+    """The matrix that takes a periodic line z to s · z(r·s), by Dirichlet's kernel."""
+    pixels = np.arange(n) - n // 2
+    # No place then falls exactly on a pixel, where the kernel is 0 / 0.
+    places = pixels * scale + 1e-9
+    angles = np.pi / n * (places[:, None] - pixels)
+    waves = np.outer(np.sin(np.pi * (places - np.rint(places))), 1 - 2 * (pixels % 2))
+    waves *= (1 - 2 * (np.rint(places) % 2))[:, None]
+    return scale * waves / (n * (np.sin(angles) if n % 2 else np.tan(angles)))

@@ -1,0 +1,65 @@
+"""Where the pattern leaves the kind of object open, a second run tries the other kind."""
+
+import math
+from dataclasses import replace
+
+from regap.feasibility.divergences import DIVERGENCES
+from regap.imaging import friedel
+from regap.imaging.support import SupportSet
+from regap.result import Result, is_loose
+from regap.runs.plan import Plan
+from regap.runs.solving.judging import Run
+from regap.runs.start import resumed
+from regap.search.policy import affords_a_check
+
+
+def second_plan(plan: Plan, first: Result) -> Plan | None:
+    """A real object that does not fit has its phase released. A complex one that was not found
+    twice is sought as non-negative, unless a photon counter has ruled that out."""
+    method, source = plan.method, "optics" if plan.light else plan.pattern.asymmetry
+    is_open = method.object == "auto" and source and not plan.start and first._check
+    if not (is_open and affords_a_check((method.max_iterations or 0) - first.iterations)):
+        return None
+    is_found = first.uniqueness == "confirmed"
+    if plan.object_kind == "complex":
+        return None if is_found or source == "object" else _as(plan, "nonnegative")
+    if is_found and (source == "camera" or not is_loose(first.misfit, first.misfit_bright)):
+        return None
+    released = _as(plan, "complex")
+    terms = {*method.asked_terms, *plan.optional_terms}
+    start = resumed(first, method, plan.pattern, released.first, "complex", terms)
+    assert first._check
+    halves = tuple((_of_kind(support, "complex"), x) for support, x in first._check.halves)
+    check = first._check._replace(halves=halves, is_given=False)
+    start = start._replace(check=check, is_settled=False, is_final=False, is_released=True)
+    return replace(released, start=start)
+
+
+def preferred(first: Run, second: Run) -> Run:
+    """The one that was found twice, or else the one with the lower bound; with a note."""
+
+    def doubt(run: Run) -> float:
+        is_found = run.result.uniqueness == "confirmed"
+        return run.result.error_bound or 0 if is_found else math.inf
+
+    kept, other = (second, first) if doubt(second) < doubt(first) else (first, second)
+    outcome = "was not found twice" if math.isinf(doubt(other)) else "had a wider bound"
+    outcome = "was interrupted" if other.result.status == "interrupted" else outcome
+    note = (
+        f"Kept the {kept.result.object_kind} object. A {other.result.object_kind} one was tried "
+        f"too, and {outcome}. --object overrides that."
+    )
+    result = replace(kept.result, notes=(*kept.result.notes, note), seconds=second.result.seconds)
+    return kept._replace(result=result)
+
+
+def _as(plan: Plan, kind: str) -> Plan:
+    pattern, given = plan.pattern, plan.first.support
+    is_symmetric = kind != "complex" and pattern.weight is None
+    floor = friedel.floor(pattern, DIVERGENCES[plan.method.divergence], is_symmetric)
+    first = plan.first._replace(support=given and _of_kind(given, kind))
+    return replace(plan, kind=kind, light=None, first=first, floor=floor)
+
+
+def _of_kind(support: SupportSet, kind: str) -> SupportSet:
+    return SupportSet(support.mask(), kind)
