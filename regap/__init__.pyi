@@ -43,6 +43,8 @@ def batch(
     support: ArrayLike | FileName | None = "auto",
     shrinkwrap: bool | None = None,
     object: str | None = "auto",
+    illumination: ArrayLike | FileName | None = None,
+    spectrum: ArrayLike | FileName | None = None,
     model: str | Sequence[str] | ArrayLike | None = "auto",
     model_error: float | str | None = 0.0,
     check: bool | None = None,
@@ -63,6 +65,8 @@ def batch(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
+    grow_mask: int | str | None = 0,
+    common_mode: str | None = "auto",
     dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,
@@ -137,6 +141,8 @@ def inspect(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
+    grow_mask: int | str | None = 0,
+    common_mode: str | None = "auto",
     dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,
@@ -221,6 +227,8 @@ def reconstruct(
     overwrite: bool = False,
     shrinkwrap: bool | None = None,
     object: str | None = "auto",
+    illumination: ArrayLike | FileName | None = None,
+    spectrum: ArrayLike | FileName | None = None,
     model: str | Sequence[str] | ArrayLike | None = "auto",
     model_error: float | str | None = 0.0,
     check: bool | None = None,
@@ -241,6 +249,8 @@ def reconstruct(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
+    grow_mask: int | str | None = 0,
+    common_mode: str | None = "auto",
     dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,
@@ -289,10 +299,17 @@ def reconstruct(
     shrinkwrap
         Tighten the support during the search. Default: only if the support is auto.
     object
-        The object's values: nonnegative, real or complex. auto goes by the pattern's symmetry.
+        The object's values: nonnegative, real, complex, or phase for a constant modulus on the
+        support. auto goes by the pattern's symmetry, and by the check.
+    illumination
+        The complex field that lights the object, on the prepared grid. --object is then about
+        the object's transmission.
+    spectrum
+        The light's spectrum: two columns, wavelength in any unit and weight; or two arrays, as
+        in FILE::wavelengths,weights.
     model
         What to fit of the instrument: auto, coherent (nothing), or some of gain, frames, blur,
-        background, margin, offset, with commas.
+        background, margin, offset, spectrum, streak, with commas.
     model_error
         A relative error of the intensities, such as 3%, that --epsilon auto allows beside
         noise.
@@ -338,6 +355,11 @@ def reconstruct(
         box:8x12 about the origin, in raw pixels. With none, regap masks nothing by itself.
     invert_mask
         Flip the meaning of --mask.
+    grow_mask
+        Widen every mask by this many raw pixels.
+    common_mode
+        Take off the offsets of a camera's rows or columns. auto finds them, and those of its
+        panels, and rounds readings that show single photons. none leaves the readings alone.
     dark
         A dark frame to subtract, or one number for all pixels.
     flat
@@ -491,6 +513,15 @@ def simulate(
     hot_pixels: int | str | None = 0,
     pedestal: float | str | None = 0,
     read_noise: float | str | None = 0,
+    photon_size: float | str | None = None,
+    row_offsets: float | str | None = 0,
+    streak: float | str | None = 0,
+    soft_saturation: float | str | None = 0,
+    unevenness: float | str | None = 0,
+    hole: float | str | None = 0,
+    wire: float | str | None = 0,
+    bandwidth: float | str | None = 0,
+    curvature: float | str | None = 0,
 ) -> Simulation:
     """Make a pattern with photon noise, with its support and its true object.
 
@@ -501,7 +532,7 @@ def simulate(
     width
         The object's size. Default: a third of the grid.
     object
-        The object's values: nonnegative, real or complex.
+        The object's values: nonnegative, real, complex, or phase for a constant modulus.
     photons
         The expected total count.
     beamstop
@@ -532,6 +563,24 @@ def simulate(
         Add this to every reading.
     read_noise
         The standard deviation of the camera's noise, in photons.
+    photon_size
+        Give a camera's readings, with so many units a photon.
+    row_offsets
+        The standard deviation of each half row's offset, in photons.
+    streak
+        Add this share of each column's sum to all its pixels, such as 5e-4.
+    soft_saturation
+        Bend the response from this share of the peak, such as 0.02.
+    unevenness
+        The standard deviation of a response that varies smoothly.
+    hole
+        Leave only read noise in a central disc, with no mask.
+    wire
+        Cast the shadow of a wire this wide, with no mask.
+    bandwidth
+        The light's relative rms bandwidth, such as 0.04. It is written to spectrum.txt.
+    curvature
+        Light the object with a Gaussian beam that has this phase at its rim: illumination.npy.
 
     Returns
     -------
@@ -619,6 +668,8 @@ def sweep(
     paired: bool = False,
     shrinkwrap: bool | None = None,
     object: str | None = "auto",
+    illumination: ArrayLike | FileName | None = None,
+    spectrum: ArrayLike | FileName | None = None,
     model: str | Sequence[str] | ArrayLike | None = "auto",
     model_error: float | str | None = 0.0,
     check: bool | None = None,
@@ -637,6 +688,8 @@ def sweep(
     amplitude: bool | None = None,
     mask: ArrayLike | FileName | None = None,
     invert_mask: bool | None = False,
+    grow_mask: int | str | None = 0,
+    common_mode: str | None = "auto",
     dark: float | ArrayLike | FileName | None = None,
     flat: ArrayLike | FileName | None = None,
     gain: float | str | None = None,

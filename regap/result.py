@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from regap.arrays import Array
+from regap.imaging.light import transmission
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 
@@ -180,6 +181,11 @@ class Result:
     def object(self) -> Array:
         """On the whole grid, in the frame of the support."""
         return self._support.embed(self._point)
+
+    @property
+    def _transmission(self) -> Array:
+        field = self._pattern.illumination
+        return self.object if field is None else transmission(self.object, field)
 
     @property
     def support(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from regap.advice import next_step
 from regap.arrays import number_text, percent_text
+from regap.imaging.unwrapping import unwrapped_phase
 from regap.result import FITTING, Result, is_loose
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
@@ -42,7 +43,7 @@ def counted(count: int, noun: str) -> str:
 
 def describe(result: Result) -> list[str]:
     """A line for each thing that there is to say, in order of what a user wants to know."""
-    return [*plain_words(result), *fitted_terms(result), *paper_numbers(result)]
+    return [*plain_words(result), *wavefront(result), *fitted_terms(result), *paper_numbers(result)]
 
 
 def plain_words(result: Result) -> list[str]:
@@ -87,15 +88,17 @@ def _fit(result: Result) -> str:
 
 def error_text(result: Result) -> str:
     """The bound where it holds, and else the estimate. Empty if there is neither."""
-    return (
-        f"at most {_rounded_up(result.error_bound or 0)}"
-        if _is_bounded(result)
-        else _estimate(result)
-    )
+    return bound_text(result.error_bound, result.trust) or _estimate(result)
+
+
+def bound_text(bound: float | None, trust: str) -> str:
+    """Empty unless the image was found twice, and so has a bound that holds."""
+    holds = LEVELS[trust] in (TRUSTED, WITH_CARE, ROUGH)
+    return f"at most {_rounded_up(bound)}" if holds and bound is not None else ""
 
 
 def _is_bounded(result: Result) -> bool:
-    return result.error_bound is not None and LEVELS[result.trust] in (TRUSTED, WITH_CARE, ROUGH)
+    return bool(bound_text(result.error_bound, result.trust))
 
 
 def _estimate(result: Result) -> str:
@@ -133,6 +136,14 @@ def _accuracy(result: Result) -> str:
     if result.resolution_xyz and np.isfinite(result.resolution_xyz).all():
         line += f" Along x, y and z that is {', '.join(map(length_text, result.resolution_xyz))}."
     return line if _is_bounded(result) else f"Its error is {error or 'unknown'}. {line}"
+
+
+def wavefront(result: Result) -> list[str]:
+    """Of a phase object."""
+    if result.object_kind != "phase":
+        return []
+    rms = np.nanstd(unwrapped_phase(result._transmission, result.support))
+    return [f"Its phase varies by {rms:.3g} rad rms, unwrapped and without its tilt."]
 
 
 def fitted_terms(result: Result) -> list[str]:

@@ -14,8 +14,9 @@ from regap.runs.batch.running import run_batch
 from regap.runs.outputs import results_folder
 from regap.runs.review import review
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
+from regap.wording import BEST_FIRST, bound_text
 
-MOST_ERRORS_SHOWN = 10
+MOST_SHOWN = 10
 
 
 @command(
@@ -59,22 +60,39 @@ def batch(**given: Any) -> None:
         if output.json:
             console.print_json(summaries)
         elif not output.quiet:
-            click.echo(f"{_tally(summaries)}\nWrote {folder / SUMMARY}.")
+            click.echo("\n".join([*_ranked(summaries), _tally(summaries)]))
+            click.echo(f"Wrote {folder / SUMMARY}.")
     missed = any(exits.misses(each, settings.method.epsilon, output) for each in summaries)
     exits.leave(interruption, failed=bool(failed), missed=missed)
 
 
 def _complain(failed: list[dict[str, Any]], warned: int, summary: Path) -> None:
-    for each in failed[:MOST_ERRORS_SHOWN]:
-        name = each["input"] + ("" if each["frame"] is None else f", frame {each['frame']}")
+    for each in failed[:MOST_SHOWN]:
+        name = _name(each)
         named = "" if each["error"].startswith(name) else f"{name}: "
         click.echo(f"Error: {named}{each['error']}", err=True)
-    if len(failed) > MOST_ERRORS_SHOWN:
-        click.echo(
-            f"Error: {len(failed) - MOST_ERRORS_SHOWN} more failed. See {summary}.", err=True
-        )
+    if len(failed) > MOST_SHOWN:
+        click.echo(f"Error: {len(failed) - MOST_SHOWN} more failed. See {summary}.", err=True)
     if warned:
         click.echo(f"Warning: {summary} has warnings for {warned} of the patterns.", err=True)
+
+
+def _name(summary: dict[str, Any]) -> str:
+    return str(summary["input"]) + (
+        "" if summary["frame"] is None else f", frame {summary['frame']}"
+    )
+
+
+def _ranked(summaries: list[dict[str, Any]]) -> list[str]:
+    """The best images, by their trust and then their bound."""
+    order = [level.label for level in BEST_FIRST]
+    images = [each for each in summaries if each["trust"]]
+    images.sort(key=lambda each: (order.index(each["trust"]), each["error_bound"] or 1))
+    lines = []
+    for each in images[:MOST_SHOWN]:
+        bound = bound_text(each["error_bound"], each["trust"])
+        lines.append(f"{each['trust']:15}{bound:15}{_name(each)}")
+    return lines + [f"and {len(images) - MOST_SHOWN} more."] * (len(images) > MOST_SHOWN)
 
 
 def _tally(summaries: list[dict[str, Any]]) -> str:

@@ -63,7 +63,11 @@ def reconstruct(**given: Any) -> None:
             write_results(path, [result], console.command_line())
             summary = result.summary() | {"output": str(path)}
             late = [each for each in result.warnings if each not in foreseen]
-            console.announce((), [*late, *exits.shortfalls([summary], output)], output)
+            console.announce(
+                result.notes[len(plan.notes) :],
+                [*late, *exits.shortfalls([summary], output)],
+                output,
+            )
             save_plot(plot, [result])
             if output.json:
                 console.print_json(summary)

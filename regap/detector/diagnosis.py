@@ -67,7 +67,9 @@ def source_of(pattern: Pattern, excess: float) -> str:
     noise = estimate_noise(pattern, real=False)
     if excess < ASYMMETRY_OF_OPTICS:
         speckle = np.divide(pattern.shape, object_widths(pattern))
-        if len(speckle) > 1 and is_a_response(centred(pattern), noise.variance, speckle):
+        # An uneven response also pulls the centre a little off its pixel.
+        forms = (pattern, centred(pattern)) if len(speckle) > 1 else ()
+        if any(is_a_response(each, noise.variance, speckle) for each in forms):
             return "camera"
     return "object" if noise.counted and not (noise.read or pattern.photon) else "optics"
 

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from regap.arrays import Array, number_text
 from regap.detector.remarks import Remarks
@@ -27,8 +28,10 @@ DARKEST = (0.03, 0.1)
 """The quantiles at which the dark pixels of a line are looked for."""
 STRAY = 4
 """A cluster of readings so many times rarer than the next is not that of the dark pixels."""
-PANEL_CHUNKS, NARROWEST_PANEL, STEP = 8, 8, 80
-"""A panel's edge is looked at in so many chunks, whose χ² must reach `STEP`."""
+PANEL_CHUNKS, BLOCK = 12, 7
+"""A panel's edge is looked at in so many chunks, and in blocks of so many lines on either side."""
+STEP = 4
+"""The change at an edge, over that between any other blocks."""
 
 
 def remove_offsets(values: Array, measured: Array, choice: str, remarks: Remarks) -> None:
@@ -50,7 +53,7 @@ def remove_offsets(values: Array, measured: Array, choice: str, remarks: Remarks
         edges = _panel_edges(values, measured)
         if count := sum(map(len, edges)):
             offsets = _of_panels(values, measured, edges)
-            if sum(map(len, _panel_edges(values - offsets, measured))) < count / 2:
+            if sum(map(len, _panel_edges(values - offsets, measured))) < count:
                 panels = math.prod(len(each) + 1 for each in edges)
                 _subtract(values, measured, offsets, f"{panels} panels", remarks)
 
@@ -114,19 +117,25 @@ def _of_lines(lines: Array, known: Array, parts: int) -> Array:
 
 
 def _panel_edges(values: Array, measured: Array) -> list[list[int]]:
-    """On each axis, the lines at which the readings take a step, also across a gap."""
+    """On each axis, the lines at which the darkest readings take a step, also across a gap."""
     found = []
     for lines, known in ((values, measured), (values.T, measured.T)):
-        kept, stride = np.flatnonzero(known.any(axis=1)), 1 + lines.shape[1] // SAMPLED_LINES
-        lines, known = lines[kept, ::stride], known[kept, ::stride]
-        steps = np.diff(lines, axis=0) * (known[1:] & known[:-1])
-        steps = steps[:, : steps.shape[1] // PANEL_CHUNKS * PANEL_CHUNKS]
-        steps = np.median(steps.reshape(len(steps), PANEL_CHUNKS, -1), axis=2)
-        scale = scipy.ndimage.median_filter(abs(steps), (2 * NARROWEST_PANEL + 1, 1)) * 1.48
-        chi_squared = np.minimum(abs(steps) / np.maximum(scale, 1e-30), SIGNIFICANT + 1) ** 2
-        evidence = (chi_squared * (scale > 0)).sum(axis=1)
-        is_peak = evidence == scipy.ndimage.maximum_filter1d(evidence, NARROWEST_PANEL)
-        found.append(kept[1:][is_peak & (evidence > STEP)].tolist())
+        kept, width = np.flatnonzero(known.any(axis=1)), lines.shape[1]
+        chunks = np.arange(PANEL_CHUNKS) * width // PANEL_CHUNKS
+        darkest = np.fmin.reduceat(np.where(known, lines, np.nan), chunks, axis=1)[kept]
+        if len(kept) <= 4 * BLOCK:
+            return [[], []]
+        blocks = np.fmin.reduce(sliding_window_view(darkest, BLOCK, axis=0), axis=-1)
+        count = len(blocks) - 3 * BLOCK
+        before, step, after = np.diff([blocks[k * BLOCK :][:count] for k in range(4)], axis=0)
+        usual = np.median(np.nan_to_num(abs(before)))
+        is_step = abs(step) > STEP * np.maximum(np.maximum(abs(before), abs(after)), usual)
+        is_edge = scipy.ndimage.maximum_filter1d(is_step.sum(axis=1), BLOCK) >= PANEL_CHUNKS // 4
+        # A minimum keeps its step while one line of the darker side is in the block.
+        jumps = np.diff(darkest, axis=0)[2 * BLOCK - 1 :][:count] * np.sign(step)
+        evidence = np.where(is_step, np.minimum(np.nan_to_num(jumps), abs(step)), 0).sum(axis=1)
+        is_edge &= evidence == scipy.ndimage.maximum_filter1d(evidence, 2 * BLOCK + 1).clip(1e-30)
+        found.append(kept[2 * BLOCK :][:count][is_edge].tolist())
     return found
 
 

@@ -17,10 +17,10 @@ ABOVE = 0.5
 KNEE = 0.65
 """The share of its ceiling up to which a response that bends is taken as straight."""
 
-BANDS = (0.25, 0.5), (0.75, 1)
+BANDS = (0.25, 0.5), (0.5, 0.75), (0.75, 1)
 """Shares of the way from the origin to the edge."""
-LEVEL = 0.55
-"""A streak keeps this share of its floor from the inner band to the outer, and no flare does."""
+LEVEL = (0.85, 1.6)
+"""A streak's floor in the inner bands, over that in the outermost. An edge's flare falls more."""
 STANDS_OUT, LEAST_STREAK = 4, 20
 """Over the floor of the usual line; and in units of the noise."""
 
@@ -54,9 +54,10 @@ def streak_axis(pattern: Pattern, unit: float) -> int | None:
         sums = pattern.intensity.sum(axis, dtype=float)
         chosen = np.r_[np.argsort(sums)[-3:], 0 : len(sums) : len(sums) // 16]
         lines = pattern.intensity.take(chosen, 1 - axis), pattern.measured.take(chosen, 1 - axis)
-        inner, outer = (np.nan_to_num(line_floors(*lines, axis, band)).ravel() for band in BANDS)
+        *inner, outer = (np.nan_to_num(line_floors(*lines, axis, band)).ravel() for band in BANDS)
         floor, usual = float(np.median(outer[:3])), float(np.median(outer[3:]))
-        is_level = floor - usual > LEVEL * (np.median(inner[:3]) - usual)
+        low, high = usual + np.multiply(LEVEL, floor - usual)
+        is_level = all(low < np.median(each[:3]) < high for each in inner)
         is_part = 2 * floor * pattern.shape[axis] < sums.max()
         if is_level and is_part and floor > STANDS_OUT * usual + LEAST_STREAK * unit:
             return axis

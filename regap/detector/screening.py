@@ -10,6 +10,8 @@ from regap.arrays import Array
 from regap.detector import spots, zeros
 from regap.detector.grid import nearest
 from regap.detector.response import knee
+from regap.detector.streaks import streaks
+from regap.detector.wires import wires
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import faint_level, mates, overlap, recentred, window_shape
 from regap.imaging.support import Window
@@ -98,7 +100,7 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
             false |= zeros.blank_areas(values, measured & ~false, zero & ~false, unit)
         if not nodal:
             false |= zeros.thin_lines(values, measured & ~false, zero, unit)
-            false |= zeros.wires(false, zero, measured) if values.ndim == 2 else False
+            false |= wires(false, zero, measured) if values.ndim == 2 else False
     return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
 
 
@@ -141,7 +143,7 @@ def screen_streaks(
     spans = zip(near, kept, strict=True)
     near = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in spans)
     labels, center = suspects.labels[near], center - [span.start for span in near]
-    found = spots.streaks(values[near], measured[near] & (labels == 0), center, suspects.unit)
+    found = streaks(values[near], measured[near] & (labels == 0), center, suspects.unit)
     labels[found] = STREAK
     return bool(found.any())
 

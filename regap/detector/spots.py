@@ -1,4 +1,4 @@
-"""Light that the object did not scatter: hot pixels, streaks, and the spots of other grains."""
+"""Light that the object did not scatter: hot pixels, and aliens, the spots of other grains."""
 
 import numpy as np
 import scipy
@@ -21,14 +21,6 @@ REACH = 2 * WIDEST_ALIEN + 2
 MOST_SPOTS = 20
 UNLIKE = 8
 """Standard deviations between mates."""
-LIT = 2
-"""Photons in a pair of mates."""
-STREAK = (2, 6)
-"""Standard deviations: at a streak's rim, and somewhere in it."""
-STREAK_SURROUNDINGS, SHORTEST_STREAK = 11, 10
-"""Pixels."""
-STREAK_CONTRAST = 0.05
-"""Bright mates may differ by this share, whatever their noise."""
 
 
 def hot_pixels(values: Array, measured: Array, unit: float) -> Array:
@@ -146,34 +138,3 @@ def unlike_mates(values: Array, trusted: Array, center: Array, unit: float) -> A
     del own, other, a, b
     odd = scipy.ndimage.binary_propagation(odd, mask=doubtful)
     return odd if odd.mean() < LARGEST_ALIEN else np.zeros_like(odd)
-
-
-def streaks(values: Array, trusted: Array, center: Array, unit: float) -> Array:
-    """Thin ridges of a frame that their Friedel mates lack."""
-    paired = trusted & mates(trusted, center)
-    own = photons(values, paired, unit)
-    both, difference = own + mates(own, center), own - mates(own, center)
-
-    def ridge(array: Array) -> Array:
-        means = [
-            scipy.ndimage.uniform_filter(array, width)
-            / scipy.ndimage.uniform_filter(paired, width, np.float32).clip(0.1)
-            for width in (3, STREAK_SURROUNDINGS)
-        ]
-        return (means[0] - means[1]) * paired
-
-    level = scipy.ndimage.uniform_filter(both, 3).clip(0)
-    found, lit = np.zeros(values.shape, bool), paired & (level > LIT)
-    if not lit.any():
-        return found
-    excess = ridge(difference / np.sqrt(level + (STREAK_CONTRAST * level) ** 2 + 1))
-    excess /= max(1.48 * float(np.median(abs(excess[lit]))), 1 / 3)
-    if excess.max() < STREAK[1]:
-        return found
-    # The mate of a shadow is no ridge itself.
-    labels, _ = scipy.ndimage.label((excess > STREAK[0]) & (ridge(np.sqrt(own)) > 0))
-    for label in np.unique(labels[(excess > STREAK[1]) & (labels > 0)])[:MOST_SPOTS]:
-        if len(at := np.argwhere(labels == label)) > SHORTEST_STREAK:
-            width, length = np.sqrt(12 * np.linalg.eigvalsh(np.cov(at.T)).clip(0) + 1)
-            found[tuple(at.T)] = length > max(SHORTEST_STREAK, 2.5 * width)
-    return scipy.ndimage.binary_dilation(found, iterations=2) & trusted

@@ -35,9 +35,6 @@ DEEP_SHADOW = 300
 """How many times the peak outshines a beamstop's shadow."""
 LEAST_FILL = 0.25
 """A false zero's interpolated value is at least this share of its neighbours'."""
-SHORTEST_WIRE, WIDEST_WIRE = 12, 2.5
-"""The pixels that must be known of a wire's shadow, and its largest half width."""
-MOST_WIRES, WIRE_GROWTHS = 8, 8
 
 
 def has_nodal_planes(values: Array) -> bool:
@@ -243,42 +240,3 @@ def _roughness(lines: Array, known: Array) -> float:
     filled, variance, error = _interpolated(lines, known, at)
     excess = abs(filled - lines[at]) - np.sqrt(variance + lines[at])
     return max(SIGNIFICANT, 6 * float(np.quantile(excess / (error + 1e-30), 0.8)))
-
-
-def wires(false: Array, zero: Array, measured: Array) -> Array:
-    """The whole of each straight shadow of which a part is known to be `false`."""
-    found, (labels, _) = np.zeros_like(false), scipy.ndimage.label(false, np.ones((3, 3)))
-    sizes, zeros = np.bincount(labels[false], minlength=1), None
-    for label in np.argsort(-sizes)[: min(np.count_nonzero(sizes >= SHORTEST_WIRE), MOST_WIRES)]:
-        own = np.argwhere(labels == label)
-        if found[tuple(own.T)].mean() > 0.5:
-            continue
-        zeros = np.argwhere(zero) if zeros is None else zeros
-        for _ in range(WIRE_GROWTHS):
-            middle = own.mean(axis=0)
-            variances, directions = np.linalg.eigh(np.cov(own.T))
-            # A strip of half width h has a variance of h² / 3.
-            half, length = np.sqrt(3 * variances.clip(0))
-            if half > WIDEST_WIRE or length < 4 * half:
-                break
-            across, along = abs((zeros - middle) @ directions).T
-            wider = zeros[(across < half + 0.35) & (along < 2 * length)]
-            if len(wider) <= len(own):
-                break
-            own = wider
-        if (
-            half <= WIDEST_WIRE
-            and length >= 4 * half
-            and _is_dark(own, middle, directions, half, zero | ~measured)
-        ):
-            found[tuple(own.T)] = True
-    return found
-
-
-def _is_dark(pixels: Array, middle: Array, directions: Array, half: float, dark: Array) -> bool:
-    """Whether nearly all pixels along the middle of a strip are, as true zeros would not be."""
-    along = (pixels - middle) @ directions[:, 1]
-    line = middle + np.outer(np.arange(along.min(), along.max(), 0.5), directions[:, 1])
-    nearest = np.rint(line).clip(0, np.subtract(dark.shape, 1)).astype(int)
-    nearest = nearest[abs((nearest - middle) @ directions[:, 0]) <= max(half - 0.2, 0.1)]
-    return bool(len(nearest) and dark[tuple(nearest.T)].mean() > 0.95)

@@ -37,9 +37,25 @@ class Faults:
     beamstop: float = 0
     """Its radius in pixels."""
     gap: int = 0
+    photon_size: float | None = None
+    row_offsets: float = 0
+    streak: float = 0
+    soft_saturation: float = 0
+    """The share of the peak from which the response bends, towards 1.5 times that."""
+    unevenness: float = 0
+    hole: float = 0
+    wire: float = 0
+    bandwidth: float = 0
 
 
 FAULTLESS = Faults()
+
+
+def gaussian_lines(width: float) -> Array:
+    """Rows of a relative wavelength and its weight, with this standard deviation."""
+    places = np.linspace(-2.5, 2.5, 31)
+    weights = np.exp(-(places**2) / 2) / np.exp(-(places**2) / 2).sum()
+    return np.column_stack([1 + width * places / math.sqrt(weights @ places**2), weights])
 
 
 def record(mean: Array, faults: Faults, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -63,14 +79,35 @@ def record(mean: Array, faults: Faults, rng: np.random.Generator) -> tuple[Array
         mean = mean * rng.normal(1, faults.gain_spread, frame).clip(LEAST_RESPONSE)
     if faults.flicker:
         mean = mean * rng.normal(1, faults.flicker, (grid[0], 1, 1)).clip(LEAST_RESPONSE)
+    if faults.unevenness:
+        ripple = scipy.ndimage.gaussian_filter(rng.normal(size=frame), np.divide(frame, 40))
+        mean = mean * np.exp(faults.unevenness * ripple / ripple.std())
+    if faults.hole:
+        mean = mean * (sum(axis**2 for axis in axes[-2:]) >= faults.hole**2)
+    if faults.wire:
+        angle, distance = rng.uniform(0, np.pi), rng.uniform(0.03, 0.1) * min(frame)
+        across = axes[-2] * np.cos(angle) + axes[-1] * np.sin(angle) - distance
+        mean = mean * (abs(across) >= faults.wire / 2)
+    if faults.streak:
+        mean = mean + faults.streak * mean.sum(-2, keepdims=True)
 
-    readings = rng.poisson(mean)
+    readings: Array = rng.poisson(mean)
+    if knee := faults.soft_saturation * peak:
+        bent = np.rint(knee * (1 + np.tanh(2 * (readings / knee - 1)) / 2)).astype(int)
+        readings = np.where(readings > knee, bent, readings)
+
+    def digitised(values: Array) -> Array:
+        return values if faults.photon_size else np.rint(values).astype(int)
+
     if faults.hot_pixels:
         hot = rng.choice(math.prod(frame), faults.hot_pixels, replace=False)
         excess = peak * 10 ** rng.uniform(-2, 0, hot.size)
         readings.reshape(-1, math.prod(frame))[:, hot] += rng.poisson(excess)
     if faults.pedestal or faults.read_noise:
-        readings += np.rint(rng.normal(faults.pedestal, faults.read_noise, grid)).astype(int)
+        readings = readings + digitised(rng.normal(faults.pedestal, faults.read_noise, grid))
+    if faults.row_offsets:
+        offsets = digitised(rng.normal(0, faults.row_offsets, (*grid[:-1], 2)))
+        readings = readings + offsets[..., 2 * np.arange(grid[-1]) // grid[-1]]
     if faults.lost_frames:
         count = max(grid[0] // 4, faults.lost_frames)
         lost = grid[0] // 2 + 1 - count // 2 + rng.choice(count, faults.lost_frames, replace=False)
@@ -80,6 +117,8 @@ def record(mean: Array, faults: Faults, rng: np.random.Generator) -> tuple[Array
     first = grid[-1] // 2 + grid[-1] // 8
     mask[..., first : first + faults.gap] = True
     readings[mask] = 0
+    if faults.photon_size:
+        return (readings * faults.photon_size).astype(np.float32), mask
     narrow = np.int32 if readings.min() < 0 else np.uint32
     return readings.astype(narrow) if readings.max() < np.iinfo(narrow).max else readings, mask
 

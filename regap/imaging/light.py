@@ -9,6 +9,14 @@ import scipy
 from regap.arrays import Array, Shape
 
 Window = tuple[slice, ...]
+FAINT = 0.02
+"""The share of its largest modulus under which light tells too little of the transmission."""
+
+
+def transmission(product: Array, light: Array) -> Array:
+    """t = x / P, and 0 where P is faint."""
+    is_lit = abs(light) > FAINT * abs(light).max()
+    return np.divide(product, light, out=np.zeros_like(light), where=is_lit)
 
 
 @dataclass(frozen=True, eq=False)

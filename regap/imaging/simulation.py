@@ -8,8 +8,11 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
-from regap.imaging.faults import FAULTLESS, Faults, record
+from regap.imaging.faults import FAULTLESS, Faults, gaussian_lines, record
 from regap.imaging.support import bounding_box
+
+BEAM_FALL = 0.7
+"""The logarithm of the factor by which a curved beam's amplitude falls out to the object's rim."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,10 @@ class Simulation:
     truth: Array
     mask: Array
     """True where unmeasured; `intensity` is 0 there."""
+    illumination: Array | None = None
+    """The beam, if it is curved. `truth` is then its product with the transmission."""
+    spectrum: Array | None = None
+    """Rows of a relative wavelength and its weight, if the light has a bandwidth."""
 
 
 def simulate_pattern(
@@ -33,11 +40,20 @@ def simulate_pattern(
     seed: int,
     faults: Faults = FAULTLESS,
     finer: int = 1,
+    curvature: float = 0,
 ) -> Simulation:
     rng = np.random.default_rng(seed)
     specimen = _specimen(tuple(width * finer for width in widths), kind, rng)
     faults = dataclasses.replace(faults, beamstop=beamstop, gap=gap)
-    return expose(specimen, grid, photons, rng, faults, finer)
+    if not curvature:
+        return expose(specimen, grid, photons, rng, faults, finer)
+
+    def beam(shape: Shape, zoom: int) -> Array:
+        axes = np.ix_(*(2 * (np.arange(n) - n // 2) / (zoom * max(widths)) for n in shape))
+        return np.exp((1j * curvature - BEAM_FALL) * sum(axis**2 for axis in axes))
+
+    made = expose(specimen * beam(specimen.shape, finer), grid, photons, rng, faults, finer)
+    return dataclasses.replace(made, illumination=beam(grid, 1))
 
 
 def expose(
@@ -67,12 +83,18 @@ def expose(
         truth = truth if np.iscomplexobj(specimen) else truth.real
         scale = np.sqrt(photons / truth.size / np.sum(np.abs(truth) ** 2))
     truth = truth * scale
-    if finer == 1 and not any(faults.offset):
+    spectrum = gaussian_lines(faults.bandwidth) if faults.bandwidth else None
+    if spectrum is not None:
+        mean = np.zeros(grid)
+        for ratio, weight in spectrum:
+            field = _field(specimen, [each / ratio for each in positions], grid, faults.offset)
+            mean += weight * np.abs(scale * field) ** 2 / ratio ** len(grid)
+    elif finer == 1 and not any(faults.offset):
         mean = scipy.fft.fftshift(np.abs(scipy.fft.fftn(truth)) ** 2)
     else:
         mean = np.abs(scale * _field(specimen, positions, grid, faults.offset)) ** 2
     readings, mask = record(mean, faults, rng)
-    return Simulation(readings, support, truth, mask)
+    return Simulation(readings, support, truth, mask, spectrum=spectrum)
 
 
 def _field(specimen: Array, positions: list[Array], grid: Shape, offset: Sequence[float]) -> Array:
@@ -102,4 +124,6 @@ def _specimen(widths: Shape, kind: str, rng: np.random.Generator) -> Array:
         values = values * np.where(field(0.12) < 0.8, 1, -1)
     if kind == "complex":
         values = values * np.exp(0.7j * field(0.12))
+    if kind == "phase":
+        values = np.exp(1.2j * field(0.12))
     return (values * inside)[bounding_box(inside)]

@@ -12,10 +12,12 @@ from regap.imaging.support import SupportSet
 def random_start(
     support: SupportSet, pattern: Pattern, dtype: np.dtype, rng: np.random.Generator
 ) -> Array:
-    """Uniform on the support, with uniform phases for a complex object."""
+    """Uniform on the support. A complex object gets the illumination's phases, or uniform ones."""
     values: Array = 1 - rng.random(support.inside.shape)
     if support.light and support.light.kind != "phase":
         values = values * support.light.values[support.window]
+    elif pattern.illumination is not None and support.is_freely_complex:
+        values = values * pattern.illumination[support.window]
     elif support.kind == "complex":
         values = values * np.exp(2j * np.pi * rng.random(values.shape))
     return _with_energy(support.project(values), pattern).astype(dtype)

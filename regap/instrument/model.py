@@ -13,7 +13,8 @@ from regap.arrays import Array, Shape, other_axes
 from regap.feasibility.sets import Move
 from regap.imaging.backends import LONG
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import recentred
+from regap.imaging.pixels import cut, recentred
+from regap.imaging.resampling import resample
 from regap.imaging.spectrum import spectrum_of
 from regap.instrument.terms import TERMS, Term
 from regap.instrument.terms.term import Regridding
@@ -118,7 +119,17 @@ class Model:
         if self.grid != self.shape:
             intensity, measured = recentred(intensity, self.grid), recentred(measured, self.grid)
             signed = None if signed is None else recentred(signed, self.grid)
-        return Pattern(intensity, measured, pattern.center, signed=signed)
+        corrected = Pattern(intensity, measured, pattern.center, signed=signed)
+        if not self.offset.any():
+            return corrected
+        whole = np.rint(self.offset).astype(int)
+        intensity, measured = (cut(each, whole, self.grid) for each in (intensity, measured))
+        resample(intensity, measured, self.offset - whole)
+        return (
+            Pattern(intensity.clip(0), measured, pattern.center)
+            if intensity.max() > 0
+            else corrected
+        )
 
 
 class Prediction:

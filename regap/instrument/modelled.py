@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.imaging.transform import Transform
-from regap.instrument.model import Model, Prediction, ramp
+from regap.instrument.model import Model, Prediction
 from regap.instrument.position import ModelledPosition, full_stretch
 from regap.instrument.readings import Readings, weights
 
@@ -73,14 +73,10 @@ class ModelledSet:
 
     @property
     def backend(self) -> str:
-        return self._coherent.backend
+        return backends.choose(Transform(self.grid, self.real), self._options[2])
 
     def project(self, point: Array, damping: float = 1.0) -> Move:
-        if not self.model.offset.any():
-            return self._coherent.project(point, damping)
-        phases = self._ramp[tuple(map(slice, point.shape))]
-        target, gap = self._coherent.project(point * phases, damping)
-        return Move(self._of_kind(target * phases.conj()), gap)
+        return self._coherent.project(point, damping)
 
     def gap(self, point: Array) -> float:
         """The distance to the corrected pattern, whose noise a blur has raised.
@@ -100,10 +96,7 @@ class ModelledSet:
         beta: float,
         damping: float = 1.0,
     ) -> algorithms.Course:
-        if not self.model.offset.any():
-            return self._coherent.advance_by(steps, algorithm, iterate, support, beta, damping)
-        project = partial(self.project, damping=damping)
-        return algorithms.advance_by(steps, algorithm, iterate, support, project, beta)
+        return self._coherent.advance_by(steps, algorithm, iterate, support, beta, damping)
 
     def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
         prediction = self._predict(point)
@@ -169,12 +162,7 @@ class ModelledSet:
 
     @cached_property
     def _coherent(self) -> ModulusSet:
-        symmetric = self.real and not self.model.offset.any()
-        return ModulusSet(self.pattern, self.divergence, symmetric, *self._options)
-
-    @cached_property
-    def _ramp(self) -> Array:
-        return ramp(self.grid, self.grid, self.model.offset, self._coherent.dtype)
+        return ModulusSet(self.pattern, self.divergence, self.real, *self._options)
 
 
 Modulus = ModulusSet | ModelledSet

@@ -116,9 +116,11 @@ def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> Cause | 
     if np.mean(~seen.all(0) & (b < e)) > MOST:
         text = f"{where}. They border the mask and are dim, as if half shadowed."
         return Cause("rim", text, "Try --grow-mask 1.")
-    if np.median(b) > 0.1 * pattern.intensity.max() and np.mean(b < 0.9 * e) > MOST:
-        text, level = f"{where}. They are bright, but less so than the fit.", b[b < 0.9 * e].min()
-        return Cause("saturation", text, "Try --saturation.", float(level))
+    if np.mean(dim := (b > 0.1 * pattern.intensity.max()) & (b < 0.9 * e)) > MOST:
+        above = pattern.intensity >= (level := b[dim].min())
+        if np.mean(pattern.intensity[above] < 0.9 * expected[above]) > MOST:
+            text = f"{where}. They are bright, but less so than the fit."
+            return Cause("saturation", text, "Try --saturation.", float(level))
     # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.
     if np.mean((b > 2 * near.max(0)) | (b < near.min(0) / 2)) > MOST:
         return Cause("pixels", f"{where} of the prepared pattern.", "Mask them with --mask.")

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from regap.arrays import Array, other_axes
 from regap.imaging.support import SupportSet, bounding_box, typical
+from regap.imaging.unwrapping import unwrapped_phase
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import INK, Panel, label
 from regap.report.planes import OUTLINE, Plane, Window, around, outline, planes, show
@@ -99,6 +100,21 @@ def uncertainty_panels(result: Result, shown: list[View]) -> list[Panel]:
     error *= 100 / (typical(result._point) or 1)
     maps = [replace(v, values=error[v.plane.at].copy(), kind="uncertainty") for v in shown]
     return object_panels(maps, "Uncertainty, %")
+
+
+def light_panels(result: Result) -> list[Panel]:
+    """The transmission under a known illumination, and a phase object's unwrapped phase."""
+    if result._pattern.illumination is None and result.object_kind != "phase":
+        return []
+    support, values = result._support, result._transmission
+    window = around([support.window], values.shape)
+    if result.object_kind != "phase":
+        own = SupportSet(result.support, result.object_kind)
+        values = values if own.kind == "complex" else values.real
+        return object_panels(views(values, own, window, result.pixel_size), "Transmission")
+    phase = unwrapped_phase(values, result.support)
+    shown = views(phase, SupportSet(result.support, "real"), window, result.pixel_size)
+    return object_panels(shown, f"Unwrapped phase, {np.nanstd(phase):.3g} rad rms")
 
 
 def finer_panels(result: Result) -> list[Panel]:

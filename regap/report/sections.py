@@ -16,6 +16,7 @@ from regap.report.objects import (
     PHASE,
     difference_panels,
     finer_panels,
+    light_panels,
     object_panels,
     result_views,
     uncertainty_panels,
@@ -79,11 +80,12 @@ def array_section(values: Array, subject: str) -> Section:
 def _object_and_fit(result: Result, fit: Fit) -> list[Section]:
     pattern = result._pattern
     shown = result_views(result.object, result, [result])
-    pictures, doubts = object_panels(shown, "Object"), uncertainty_panels(result, shown)
+    pictures = [*light_panels(result), *object_panels(shown, "Object")]
+    doubts = uncertainty_panels(result, shown)
     compared = patterns.measured_and_fitted(pattern, fit.expected)
     residuals = residual_panels(result, fit)
     plots: list[Panel] = [partial(patterns.radial_means, pattern, fit.expected)]
-    caption = f"{OBJECT} {PHASE}" if result.object_kind == "complex" else OBJECT
+    caption = f"{OBJECT} {PHASE}" if result._support.kind == "complex" else OBJECT
     checks = "The radial means of the two patterns should lie on each other."
     if result._shells is not None:
         plots.insert(0, partial(curves.shell_correlation, result, result._shells))

@@ -17,6 +17,7 @@ from regap.report.layout import INK, MUTED, Panel, label
 from regap.report.planes import Plane, show
 from regap.report.scales import colour_bar, legend
 from regap.result import Result
+from regap.runs.reading.light import CURVE
 
 
 def term_panels(result: Result) -> list[Panel]:
@@ -93,6 +94,23 @@ def _offset(_: Result, offset: Array, axes: Axes) -> None:
     legend(axes)
 
 
+def _spectrum(_: Result, table: Array, axes: Axes) -> None:
+    ratios, weights = table.T
+    if len(table) < CURVE:
+        axes.vlines(ratios, 0, weights / weights.max(), color=PALETTE[0])
+    else:
+        density = weights / np.gradient(ratios).clip(1e-12)
+        axes.plot(ratios, density / density.max(), color=PALETTE[0])
+    plain_axes(axes)
+    label(axes, "Spectrum", "wavelength over its mean", "share of the peak")
+
+
+def _streak(_: Result, levels: Array, axes: Axes) -> None:
+    axes.plot(levels.ravel(), color=PALETTE[0], linewidth=0.9)
+    plain_axes(axes)
+    label(axes, "Streak", "column" if len(levels) == 1 else "row", "intensity in each pixel")
+
+
 def _label_last_axes(axes: Axes, title: str, ndim: int) -> None:
     label(axes, title, f"axis {ndim - 1}, pixels", f"axis {ndim - 2}, pixels" if ndim > 1 else "")
     if ndim == 1:
@@ -106,4 +124,6 @@ DRAWN: dict[str, Callable[[Result, Array, Axes], None]] = {
     "background": _background,
     "margin": _margin,
     "offset": _offset,
+    "spectrum": _spectrum,
+    "streak": _streak,
 }

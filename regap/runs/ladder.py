@@ -10,6 +10,7 @@ from regap.detector.survey import Survey, best_bins, widths_of
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
+from regap.instrument.terms.spectrum import is_drawn_out
 from regap.runs.start import FirstSupport, Start
 
 SMALL = 1 << 15
@@ -58,6 +59,9 @@ def ladder_for(
         last = _unless_near(survey.informative, whole)
         bright = _unless_near(survey.bright, last)
         draft = _unless_near(survey.draft, bright, DRAFT_SAVING)
+        if pattern.spectrum is not None or is_drawn_out(pattern):
+            # A spectrum wipes out the outer fringes, and its cost grows as the pixels squared.
+            bright = draft = _unless_near(survey.draft, bright)
     shapes = [draft]
     for goal in (bright, last):
         while shapes[-1] != goal:

@@ -64,10 +64,25 @@ class Plan:
     warnings: tuple[str, ...]
     ladder: Ladder | None = None
     light: Light | None = None
+    is_second: bool = False
+    """Whether another kind of object has been tried."""
 
     @property
     def object_kind(self) -> str:
         return self.light.kind if self.light else self.kind
+
+    @property
+    def open_kind(self) -> str | None:
+        """Why another kind of object may be tried after this one; see `source_of`."""
+        is_open = self.method.object == "auto" and self.method.checks and not self.start
+        is_open = is_open and not self.is_second
+        return ("optics" if self.light else self.pattern.asymmetry) if is_open else None
+
+    @property
+    def has_two_kinds(self) -> bool:
+        """Whether another may follow. A counter that shows a phase rules a real object out."""
+        is_ruled_out = self.open_kind == "object" and self.object_kind == "complex"
+        return self.open_kind is not None and not is_ruled_out
 
     @property
     def method(self) -> Method:
@@ -214,11 +229,11 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
         start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})
     searches = method.epsilon == method.search == "auto" and not is_lit
     ladder = ladder_for(pattern, noise, first, start) if searches and noise else None
-    method = replace(method, max_iterations=_budget(method, pattern, ladder))
+    method = replace(method, max_iterations=_budget(method, pattern, ladder, plan.has_two_kinds))
     return replace(plan, settings=replace(settings, method=method), start=start, ladder=ladder)
 
 
-def _budget(method: Method, pattern: Pattern, ladder: Ladder | None) -> int:
+def _budget(method: Method, pattern: Pattern, ladder: Ladder | None, has_two_kinds: bool) -> int:
     if method.max_iterations is not None:
         return method.max_iterations
     pixels = math.prod(ladder.rungs[ladder.bright].shape if ladder else pattern.shape)
@@ -226,7 +241,7 @@ def _budget(method: Method, pattern: Pattern, ladder: Ladder | None) -> int:
     # A draft may take half.
     usual = min(usual * (2 if ladder and ladder.bright else 1), ITERATIONS)
     own = method.search if isinstance(method.search, Recipe) else ()
-    return int(usual) + sum(stage.steps for stage in own)
+    return int(usual) * (1 + has_two_kinds) + sum(stage.steps for stage in own)
 
 
 def _doubts(pattern: Pattern, support: SupportSet | None) -> list[str]:

@@ -36,8 +36,8 @@ class Experiment(OptionGroup):
     width: tuple[int, ...] | None = option(
         None, per_axis(whole(1)), "N[,N..]", "The object's size. Default: a third of the grid.")
     object: str = option(
-        "nonnegative", word("nonnegative", "real", "complex"), "KIND",
-        "The object's values: nonnegative, real or complex.")
+        "nonnegative", word("nonnegative", "real", "complex", "phase"), "KIND",
+        "The object's values: nonnegative, real, complex, or phase for a constant modulus.")
     photons: float = option(
         1e8, values.number(lambda count: 1 <= count <= 1e15, "a number from 1 to 1e15"), "NUMBER",
         "The expected total count.")
@@ -65,6 +65,26 @@ class Experiment(OptionGroup):
     pedestal: float = option(0, READING, "NUMBER", "Add this to every reading.")
     read_noise: float = option(
         0, READING, "NUMBER", "The standard deviation of the camera's noise, in photons.")
+    photon_size: float | None = option(
+        None, values.positive, "NUMBER", "Give a camera's readings, with so many units a photon.")
+    row_offsets: float = option(
+        0, READING, "NUMBER", "The standard deviation of each half row's offset, in photons.")
+    streak: float = option(
+        0, SHARE, "SHARE", "Add this share of each column's sum to all its pixels, such as 5e-4.")
+    soft_saturation: float = option(
+        0, SHARE, "SHARE", "Bend the response from this share of the peak, such as 0.02.")
+    unevenness: float = option(
+        0, SHARE, "SHARE", "The standard deviation of a response that varies smoothly.")
+    hole: float = option(
+        0, values.non_negative, "RADIUS", "Leave only read noise in a central disc, with no mask.")
+    wire: float = option(
+        0, values.non_negative, "PIXELS", "Cast the shadow of a wire this wide, with no mask.")
+    bandwidth: float = option(
+        0, values.number(lambda share: 0 <= share <= 0.25, "a number from 0 to 0.25"), "SHARE",
+        "The light's relative rms bandwidth, such as 0.04. It is written to spectrum.txt.")
+    curvature: float = option(
+        0, values.any_number, "RADIANS",
+        "Light the object with a Gaussian beam that has this phase at its rim: illumination.npy.")
 
 
 # fmt: on
@@ -91,6 +111,7 @@ def simulate(experiment: Experiment) -> Simulation:
         experiment.seed,
         _faults(experiment),
         experiment.finer,
+        experiment.curvature,
     )
 
 
@@ -107,6 +128,10 @@ def _faults(experiment: Experiment) -> Faults:
             "--flicker and --lost-frames act on the frames of a volume. Give three lengths, "
             "such as --shape 48,48,48."
         )
+    if len(grid) == 1 and (faults.wire or faults.streak or faults.row_offsets):
+        raise InputError("--wire, --streak and --row-offsets need a frame. Give two lengths.")
+    if len(grid) == 3 and faults.bandwidth:
+        raise InputError("--bandwidth needs a single frame. In a volume, give --blur.")
     limits = {
         "lost_frames": grid[0] // 2,
         "aliens": MOST_ALIENS,
@@ -129,6 +154,11 @@ def write_simulation(experiment: Experiment, folder: Path, overwrite: bool) -> l
     # An earlier simulation's mask must not outlive it.
     if simulation.mask.any() or (folder / "mask.tif").exists():
         contents[folder / "mask.tif"] = _tiff(simulation.mask * np.uint8(255))
+    if simulation.illumination is not None:
+        contents[folder / "illumination.npy"] = npy_bytes([simulation.illumination])
+    if simulation.spectrum is not None:
+        rows = (f"{ratio:.6f} {weight:.6g}\n" for ratio, weight in simulation.spectrum)
+        contents[folder / "spectrum.txt"] = memoryview("".join(rows).encode())
     make_folder(folder)
     for path in contents:
         check_output(path, [], overwrite)

@@ -50,6 +50,8 @@ class Start(NamedTuple):
     """Whether it is known to fit far worse than noise would."""
     is_released: bool = False
     """Whether its halves were found as another kind of object, and are to be taken further."""
+    is_found: bool = False
+    """Whether they agreed then, so that a long search for another object would be in vain."""
 
 
 def earlier_result(method: Method) -> Result | None:

@@ -182,7 +182,7 @@ def _restart_halves(state: State, budget: int) -> Action | None:
         )
     if _is_over(state) or budget < 2 * SHORTEST_RESTART:
         return None
-    if state.rounds.is_coarse:
+    if state.rounds.is_coarse or state.rounds.is_released:
         polish = not (_awaits_even(state) and state.findings.model.has_parameters)
         each = enumerate(halves.found)
         return Round(
@@ -212,7 +212,7 @@ def _round(
 def _is_over(state: State) -> bool:
     """A start that fits needs no search. Any other object has to be found twice."""
     halves, rounds, schedule = state.findings.halves, state.rounds, state.goal.schedule
-    if rounds.is_coarse:
+    if rounds.is_coarse or rounds.is_released:
         return False
     if halves is None:
         will_do = rounds.idle or not rounds.done or Stage.SETTLE not in state.todo

@@ -119,6 +119,8 @@ class Rounds(NamedTuple):
     """What the last round took."""
     is_coarse: bool = False
     """Whether that was on a coarser grid."""
+    is_released: bool = False
+    """Whether it was for a real object, which is now complex."""
     has_sharpened: bool = False
     """Whether it only took the objects of a coarser grid further."""
     has_evened: bool = False

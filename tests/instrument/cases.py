@@ -12,26 +12,32 @@ from regap.instrument.terms import TERMS
 def summed(x, shape, terms):
     """The expected pattern from the stored terms, by direct sums. `x` may be cut to any box."""
     margin = terms.get("margin", np.zeros(len(shape))).astype(int)
-    field = x.astype(complex)
-    for n, extra, shift in zip(shape, margin, terms.get("offset", 0 * margin), strict=True):
-        k = np.arange(-extra, n + extra) - n // 2 - shift
-        waves = np.exp(-2j * np.pi * np.outer(np.arange(len(field)), k) / len(k))
-        field = np.tensordot(field, waves, (0, 0))
-    z = abs(field) ** 2
+    z = 0
+    for wavelength, weight in terms.get("spectrum", [(1, 1)]):
+        field = x.astype(complex)
+        for n, extra, shift in zip(shape, margin, terms.get("offset", 0 * margin), strict=True):
+            k = (np.arange(-extra, n + extra) - n // 2) / wavelength - shift
+            waves = np.exp(-2j * np.pi * np.outer(np.arange(len(field)), k) / len(k))
+            field = np.tensordot(field, waves, (0, 0))
+        z = z + weight * abs(field) ** 2 / wavelength ** len(shape)
     if "blur" in terms:
         z = scipy.ndimage.convolve(z, terms["blur"], mode="wrap")
     z = z[tuple(slice(extra, extra + n) for n, extra in zip(shape, margin, strict=True))]
-    z = (z + terms.get("background", 0)) * terms.get("gain", 1)
+    z = (z + terms.get("background", 0) + terms.get("streak", 0)) * terms.get("gain", 1)
     return z * terms["frames"][:, None, None] if "frames" in terms else z
 
 
-def arbitrary(shape, names=TERMS, real=True, weighted=True, seed=0):
+EXACT = [name for name in TERMS if name != "spectrum"]
+"""A spectrum is summed over fewer lines than are stored, and only for an oversampled object."""
+
+
+def arbitrary(shape, names=EXACT, real=True, weighted=True, seed=0):
     """A model, masked counts that follow it, the object, and the terms as they are stored."""
     rng = np.random.default_rng(seed)
     support = SupportSet(np.ones([(n + 1) // 2 for n in shape], bool), "real", shape)
     terms = sorted(TERMS.values(), key=lambda term: term.order)
     terms = [term.neutral(shape, support) for term in terms if not term.obstacle(len(shape))]
-    sizes = {"background": 0.05}
+    sizes = {"background": 0.05, "streak": 0.05, "spectrum": 0.01}
     terms = [
         term.varied(sizes.get(term.name, 1) * rng.uniform(0.05, 0.4, term.parameters.shape))
         for term in terms

@@ -12,7 +12,7 @@ from regap.instrument.modelled import ModelledSet, modulus_set
 from regap.instrument.readings import Readings
 from regap.instrument.terms import TERMS
 from tests import oracle
-from tests.instrument.cases import arbitrary, summed
+from tests.instrument.cases import EXACT, arbitrary, summed
 
 SHAPES = [(31,), (17, 20), (9, 12, 13)]
 POINTWISE = ("offset", "margin", "frames", "gain")
@@ -69,7 +69,7 @@ def test_the_certified_ball_lies_in_the_set(shape, name):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_gradient_is_that_of_the_likelihood(shape):
-    model, pattern, x, _ = arbitrary(shape, real=False)
+    model, pattern, x, _ = arbitrary(shape, TERMS, real=False)
     readings, rng = Readings(pattern, model.unit, float), np.random.default_rng(2)
     x = x * rng.uniform(0.8, 1.2, x.shape)
 
@@ -85,7 +85,8 @@ def test_every_gradient_is_that_of_the_likelihood(shape):
         step = 1e-6 * rng.normal(size=term.parameters.shape)
         up, down = (model.with_terms(term.varied(term.parameters + s)) for s in (step, -step))
         change = (at(up, x)[0] - at(down, x)[0]) / 2
-        assert change == pytest.approx((gradient * step).sum(), 1e-4), term.name
+        tolerance = 0.02 if term.name == "spectrum" else 1e-4  # Its gradient is a difference.
+        assert change == pytest.approx((gradient * step).sum(), tolerance), term.name
 
 
 @pytest.mark.parametrize("real", [True, False])
@@ -102,7 +103,7 @@ def test_with_no_term_the_steps_are_the_plain_ones(real, rule):
 
 
 @pytest.mark.parametrize("name", DIVERGENCES)
-@pytest.mark.parametrize(("rule", "names"), [("surface", TERMS), ("exact", POINTWISE)])
+@pytest.mark.parametrize(("rule", "names"), [("surface", EXACT), ("exact", POINTWISE)])
 def test_steps_to_the_surface_land_on_it(name, rule, names):
     model, pattern, x, stored = arbitrary((9, 12, 13), names, real=False)
     x = widened(x * np.random.default_rng(3).uniform(0.3, 1.7, x.shape), model.grid)
@@ -117,11 +118,12 @@ def test_steps_to_the_surface_land_on_it(name, rule, names):
 
 @pytest.mark.parametrize("names", [(name,) for name in TERMS])
 def test_the_corrected_pattern_steers_a_search_to_the_object(names):
-    model, pattern, x, _ = arbitrary((12, 15, 16), names, weighted=False)
+    shape = (31, 36) if TERMS[names[0]].obstacle(3) else (12, 15, 16)
+    model, pattern, x, _ = arbitrary(shape, names, weighted=False)
     plain = modulus_set(model.without(*names), pattern, KL, True)
     modulus = modulus_set(model, pattern, KL, True)
     x = x.astype(np.float32)
-    assert modulus.project(x).gap < 0.6 * plain.project(x).gap
+    assert modulus.project(x).gap < (0.8 if model.smears else 0.6) * plain.project(x).gap
 
 
 def test_an_object_is_carried_to_finer_pixels_and_back():

@@ -13,18 +13,28 @@ from regap.instrument.noise import Noise
 from regap.instrument.proposals import expected_gains
 from regap.instrument.readings import Readings
 from regap.instrument.terms import TERMS
-from tests.instrument.cases import arbitrary
+from tests.instrument.cases import arbitrary, summed
 from tests.instrument.tilt import Tilt
 
 SHAPE = (12, 13, 16)
 SUPPORT = SupportSet(np.ones((4, 4, 5), bool), "real", SHAPE)
 COUNTS = Noise("", 1.0, counted=True)
+OF_VOLUMES = [name for name, term in TERMS.items() if not term.obstacle(3)]
+FRAME = (40, 45)
+
+
+def shape_for(name):
+    return SHAPE if name in OF_VOLUMES else FRAME
+
+
+def support_on(shape):
+    return SupportSet(np.ones([n // 3 for n in shape], bool), "real", shape)
 
 
 @pytest.mark.parametrize("name", TERMS)
 def test_a_neutral_term_changes_nothing_that_the_detector_sees(name):
-    term = TERMS[name].neutral(SHAPE, SUPPORT)
-    z = np.random.default_rng(0).random(SHAPE)
+    shape = shape_for(name)
+    term, z = TERMS[name].neutral(shape, support_on(shape)), np.random.default_rng(0).random(shape)
     np.testing.assert_allclose(term.apply(term.adjoint(z)), z)
     assert not term.parameters.any()
     assert bool(term.grid) == term.refines
@@ -32,26 +42,27 @@ def test_a_neutral_term_changes_nothing_that_the_detector_sees(name):
 
 @pytest.mark.parametrize("name", TERMS)
 def test_a_term_declares_whether_it_mixes_or_scales_pixels(name):
-    [term] = arbitrary(SHAPE, [name])[0].terms
-    spot = np.zeros(SHAPE)
-    spot[5, 6, 7] = 1
+    [term] = arbitrary(shape_for(name), [name])[0].terms
+    spot = np.zeros(shape_for(name))
+    spot[place := (5, 6, 7)[: spot.ndim]] = 1
     seen = term.apply(term.adjoint(spot))
     assert term.mixes == (np.count_nonzero(seen) > 1)
-    assert term.scales == (not term.mixes and seen[5, 6, 7] != 1)
+    assert term.scales == (not term.mixes and seen[place] != 1)
 
 
 @pytest.mark.parametrize("names", [*([name] for name in TERMS), list(TERMS)])
 def test_a_term_is_restored_from_the_values_that_a_result_holds(names):
-    model, _, x, stored = arbitrary(SHAPE, names)
-    restored = restored_model(Model(SHAPE, model.unit), stored, SUPPORT)
+    model, _, x, stored = arbitrary(shape := shape_for(names[0]), names)
+    restored = restored_model(Model(shape, model.unit), stored, support_on(shape))
     np.testing.assert_allclose(restored.expected(x), model.expected(x), rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", [name for name in TERMS if name != "margin"])
 def test_the_score_test_expects_most_of_the_term_that_is_missing(name):
-    model, pattern, x, _ = arbitrary(SHAPE, [name], weighted=False)
-    fit = Fit(model.without(name), SUPPORT, x, Readings(pattern, model.unit, float))
-    gains = expected_gains(fit, [term.neutral(SHAPE, SUPPORT) for term in TERMS.values()], COUNTS)
+    model, pattern, x, _ = arbitrary(shape := shape_for(name), [name], weighted=False)
+    fit = Fit(model.without(name), support_on(shape), x, Readings(pattern, model.unit, float))
+    terms = [t.neutral(shape, fit.support) for t in TERMS.values() if not t.obstacle(len(shape))]
+    gains = expected_gains(fit, terms, COUNTS)
     assert max(gains, key=gains.get).name == name
 
 
@@ -71,7 +82,27 @@ def test_the_minima_show_a_background(light):
 
 def test_only_a_rocking_curve_shows_gains_and_a_beam():
     assert {name for name, term in TERMS.items() if term.obstacle(2)} == {"gain", "frames"}
-    assert not any(term.obstacle(3) for term in TERMS.values())
+    assert set(TERMS) - set(OF_VOLUMES) == {"spectrum", "streak"}
+
+
+@pytest.mark.parametrize("shape", [(61,), (48, 48), (47, 64)])
+def test_a_spectrum_sums_the_patterns_of_its_wavelengths(shape):
+    model, _, x, stored = arbitrary(shape, ["spectrum", "offset"], real=False)
+    right = summed(x, shape, stored)
+    assert abs(model.expected(x) - right).sum() < 1e-4 * right.sum()
+    assert abs(model.without("spectrum").expected(x) - right).sum() > 0.02 * right.sum()
+    z, slope = model.keeping(lambda _: False).expected(x), np.random.default_rng(0).random(shape)
+    assert np.vdot(model.apply(z), slope) == pytest.approx(np.vdot(z, model.adjoint(slope)))
+
+
+def test_no_blur_has_a_dip_in_its_middle():
+    blur, rng = TERMS["blur"].neutral(SHAPE, SUPPORT), np.random.default_rng(0)
+    dipped = np.einsum("i,j,k", *[np.array([1, 3, 2, 3, 1]) / 10] * 3)
+    for each in (blur.varied(rng.exponential(9, blur.parameters.shape)), blur.restored(dipped, 1)):
+        assert all(
+            (np.diff(taps) <= 0).all() and 2 * taps.sum() - taps[0] == pytest.approx(1)
+            for taps in each.taps
+        )
 
 
 def test_a_new_term_takes_one_file_and_one_line(monkeypatch, tmp_path):

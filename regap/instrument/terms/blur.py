@@ -93,7 +93,7 @@ class Blur(Term):
         """For each axis, from the middle tap to the last that is not zero."""
         heights = np.cumsum(self.parameters[:, ::-1], axis=1)[:, ::-1]
         rows = [np.trim_zeros(np.append(1 + row[0], row), "b") for row in heights]
-        return [row / (2 * row.sum() - 1) for row in rows]
+        return [row / (2 * row.sum() - row[0]) for row in rows]
 
     @functools.cached_property
     def _convolution(self) -> Convolution:

@@ -13,6 +13,8 @@ from regap.imaging.convolution import gaussian
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import faint_level, recentred, window_shape
 from regap.imaging.support import SupportSet
+from regap.instrument.terms.background import Background
+from regap.instrument.terms.blur import Blur
 from regap.instrument.terms.term import Regridding, Term
 
 BELL = np.linspace(-2.5, 2.5, 101)
@@ -25,8 +27,9 @@ DECONVOLUTION_STEPS = 40
 SMOOTHING = 0.75
 """Pixels."""
 SAMPLED_PIXELS = 1 << 18
-DRAWN_OUT = 0.45
-"""The mean square of a pattern's slope along the radius, over that across it."""
+DRAWN_OUT, HINTED = 0.45, 0.95
+"""The mean square of a pattern's slope along the radius, over that across it. The flares of sharp
+facets can bring it under the second."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,6 +44,7 @@ class Spectrum(Term):
     order = 0.5
     lowest = 0.0
     mixes = smears = True
+    displaces = (Background, Blur)
 
     given: Array | None = None
     """The user's rows of λ/λ₀ and weight, which no fit changes. Else it is a cut Gaussian."""
@@ -60,18 +64,7 @@ class Spectrum(Term):
         return None if table is None else cls(_variance(table), pattern.shape, given=table)
 
     def shows_in(self, pattern: Pattern) -> bool:
-        """Whether the outer speckles are drawn out along the radius."""
-        if len(shape := pattern.shape) == 1:
-            return False
-        window = window_shape(shape, SAMPLED_PIXELS)
-        b, seen = (recentred(each, window) for each in (pattern.intensity, pattern.measured))
-        logarithm = np.log1p(b / np.float64(faint_level(b, 0.5)), dtype=np.float32)
-        slopes = np.gradient(gaussian(logarithm, SMOOTHING))
-        y, x = np.ix_(*(np.arange(n, dtype=np.float32) - n // 2 for n in window))
-        radius, reach = np.hypot(y, x), min(window) / 2
-        seen = scipy.ndimage.minimum_filter(seen, 5) & (radius > reach / 3) & (radius < 0.9 * reach)
-        along, across = y * slopes[0] + x * slopes[1], x * slopes[0] - y * slopes[1]
-        return bool(np.sum(along[seen] ** 2) < DRAWN_OUT * np.sum(across[seen] ** 2))
+        return is_drawn_out(pattern, HINTED)
 
     def regridded(self, change: Regridding) -> Self:
         return dataclasses.replace(self, shape=change.new.shape)
@@ -171,6 +164,21 @@ class Spectrum(Term):
     @cached_property
     def _matrices(self) -> dict[tuple[Shape, np.dtype], list[tuple[Array, ...]]]:
         return {}
+
+
+def is_drawn_out(pattern: Pattern, most: float = DRAWN_OUT) -> bool:
+    """Whether the outer speckles are drawn out along the radius."""
+    if len(shape := pattern.shape) != 2:
+        return False
+    window = window_shape(shape, SAMPLED_PIXELS)
+    b, seen = (recentred(each, window) for each in (pattern.intensity, pattern.measured))
+    logarithm = np.log1p(b / np.float64(faint_level(b, 0.5)), dtype=np.float32)
+    slopes = np.gradient(gaussian(logarithm, SMOOTHING))
+    y, x = np.ix_(*(np.arange(n, dtype=np.float32) - n // 2 for n in window))
+    radius, reach = np.hypot(y, x), min(window) / 2
+    seen = scipy.ndimage.minimum_filter(seen, 5) & (radius > reach / 3) & (radius < 0.9 * reach)
+    along, across = y * slopes[0] + x * slopes[1], x * slopes[0] - y * slopes[1]
+    return bool(np.sum(along[seen] ** 2) < most * np.sum(across[seen] ** 2))
 
 
 def _variance(table: Array) -> Array:

@@ -21,7 +21,10 @@ def members_of(spec: str) -> list[str]:
     """The one or two arrays that a `--spectrum` names."""
     source = parse_source(spec)
     names = (source.member or "").split(",")
-    return [source.name(name.strip()) for name in names] if len(names) == 2 else [spec]
+    if len(names) == 2:
+        return [source.name(name.strip()) for name in names]
+    # Else a text file's column of positions would be left out, as for a 1-D pattern.
+    return [spec if source.region else f"{source.path}::{source.member or ''}[...]"]
 
 
 def read_spectrum(source: Source, notes: list[str]) -> Array:

@@ -31,9 +31,13 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
     own = method.search if isinstance(method.search, Recipe) else None
     if own is None and method.shrinkwrap and not plan.may_search:
         own = SHRINKWRAP_ALONE
+    schedule = recipes.schedule(len(plan.pattern.shape), plan.object_kind == "complex")
+    if start and start.is_released and start.is_found:
+        schedule = schedule._replace(patience=(schedule.brief_patience + 1) // 2)
+    budget = method.max_iterations or 0
     goal = Goal(
-        recipes.schedule(len(plan.pattern.shape), plan.object_kind == "complex"),
-        method.max_iterations or 0,
+        schedule,
+        budget // 2 if plan.has_two_kinds and affords_a_check(budget // 2) else budget,
         (method.seed, number),
         recipe=own,
         polishes=method.epsilon == "auto" and method.search != "none",
@@ -58,7 +62,7 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
         found = found._replace(ambiguity=start.check.ambiguity)
         idle = goal.schedule.patience * start.is_final
         rounds = Rounds(start.check.rounds, idle, fitted=start.is_settled)
-        rounds = rounds._replace(fitted=True, is_coarse=True) if start.is_released else rounds
+        rounds = rounds._replace(fitted=True, is_released=True) if start.is_released else rounds
     if goal.polishes:
         found = Performer(workspace, Log(0), map).carried(found, model, polish=False, best=best)
     return State(goal, todo, found, rounds, start.is_settled, has_searched=goal.polishes), workspace

@@ -1,19 +1,25 @@
 """Why a run did not fit, and which of its options that speaks against."""
 
 from regap.advice import Advice
-from regap.arrays import Array
+from regap.arrays import Array, Shape
 from regap.detector.diagnosis import UNDERSAMPLED
 from regap.imaging.autocorrelation import is_wider
 from regap.instrument.fitting import Fit
 from regap.instrument.proposals import share_at_the_rim
 from regap.instrument.readings import Readings
 from regap.instrument.residual import diagnose
+from regap.instrument.terms.spectrum import is_drawn_out
 from regap.runs.plan import Plan
 from regap.search.candidate import ALIKE
 from regap.search.state import Findings
+from regap.settings.notation import Outline
 
 CUT_OFF = 0.15
 """A support cuts the object off if its rim would take up this share of the misfit."""
+BANDWIDTH = (
+    "The outer speckles are drawn out along the radius, as the light's bandwidth makes them. "
+    "Give its spectrum with --spectrum."
+)
 COMPLEX, AUTO_MODEL = ("--object", "complex"), ("--model", "auto")
 FREE, WIDEN = ("--support", "auto"), "Try --support auto."
 
@@ -28,7 +34,7 @@ def diagnosis_of(
     assert plan.noise is not None
     pattern, method = plan.pattern, plan.method
     # A camera's uneven response passes for a phase, so a real object that was found twice stands.
-    is_tried = method.object == "auto" and pattern.asymmetry and found.halves and not plan.start
+    is_tried = plan.is_second or (plan.open_kind and found.halves)
     doubts_the_kind = not is_tried and (
         bound is None or (method.object != "auto" and bound > ALIKE)
     )
@@ -38,9 +44,13 @@ def diagnosis_of(
         return Advice(pattern.diagnosis, COMPLEX)
     if (cause := diagnose(pattern, expected, plan.noise, plan.is_real)) is None:
         return None
+    if pattern.spectrum is None and not found.model.smears and is_drawn_out(pattern):
+        return Advice(BANDWIDTH)
     given = plan.first.support if plan.first.bounded else None
     if given and _is_cut_off(plan, found):
-        return Advice("The object would fit far better just outside the support. " + WIDEN, FREE)
+        wider = ("--support", _wider(method.support, pattern.shape))
+        text = f"The object would fit far better just outside the support. Try {' '.join(wider)}."
+        return Advice(text, wider)
     if given and bound is None and is_wider(pattern, given):
         return Advice("The pattern's fringes are too fine for this support. " + WIDEN, FREE)
     if cause.name == "phase" and doubts_the_kind:
@@ -54,6 +64,14 @@ def diagnosis_of(
         level = f"{cause.level:.6g}"
         return Advice(f"{cause.text} Try --saturation {level}.", ("--saturation", level))
     return Advice(f"{cause.text} {cause.remedy}")
+
+
+def _wider(support: object, grid: Shape) -> str:
+    """A shape is widened, since its user may have needed it. Else regap finds the support."""
+    if not isinstance(support, Outline):
+        return "auto"
+    widths = tuple(min(w + max(3, w // 6), max(w, min(grid))) for w in support.widths)
+    return str(Outline(support.kind, widths))
 
 
 def _is_cut_off(plan: Plan, found: Findings) -> bool:

@@ -16,23 +16,22 @@ from regap.search.policy import affords_a_check
 def second_plan(plan: Plan, first: Result) -> Plan | None:
     """A real object that does not fit has its phase released. A complex one that was not found
     twice is sought as non-negative, unless a photon counter has ruled that out."""
-    method, source = plan.method, "optics" if plan.light else plan.pattern.asymmetry
-    is_open = method.object == "auto" and source and not plan.start and first._check
-    if not (is_open and affords_a_check((method.max_iterations or 0) - first.iterations)):
+    method, source = plan.method, plan.open_kind
+    budget = (method.max_iterations or 0) - first.iterations
+    if not (source and first._check and affords_a_check(budget)):
         return None
     is_found = first.uniqueness == "confirmed"
     if plan.object_kind == "complex":
-        return None if is_found or source == "object" else _as(plan, "nonnegative")
+        return _as(plan, "nonnegative") if plan.has_two_kinds and not is_found else None
     if is_found and (source == "camera" or not is_loose(first.misfit, first.misfit_bright)):
         return None
     released = _as(plan, "complex")
-    terms = {*method.asked_terms, *plan.optional_terms}
+    terms = {*method.asked_terms, *released.optional_terms}
     start = resumed(first, method, plan.pattern, released.first, "complex", terms)
-    assert first._check
     halves = tuple((_of_kind(support, "complex"), x) for support, x in first._check.halves)
     check = first._check._replace(halves=halves, is_given=False)
     start = start._replace(check=check, is_settled=False, is_final=False, is_released=True)
-    return replace(released, start=start)
+    return replace(released, start=start._replace(is_found=is_found))
 
 
 def preferred(first: Run, second: Run) -> Run:
@@ -58,7 +57,7 @@ def _as(plan: Plan, kind: str) -> Plan:
     is_symmetric = kind != "complex" and pattern.weight is None
     floor = friedel.floor(pattern, DIVERGENCES[plan.method.divergence], is_symmetric)
     first = plan.first._replace(support=given and _of_kind(given, kind))
-    return replace(plan, kind=kind, light=None, first=first, floor=floor)
+    return replace(plan, kind=kind, light=None, first=first, floor=floor, is_second=True)
 
 
 def _of_kind(support: SupportSet, kind: str) -> SupportSet:
