@@ -44,7 +44,7 @@ def next_step(result: Result) -> Advice:
             given["search"] != "auto" and is_unexplained,
             _use("--search auto", "gets out of a stall"),
         ),
-        ("--support" in found.options, found),
+        ({"--support", "--object"} & set(found.options), found),
         (is_cut_short and was_short, _use(f"--max-iterations {more}", "lets the search finish")),
         (found.text, found),
         (

@@ -63,12 +63,15 @@ def excess_asymmetry(pattern: Pattern) -> float:
 
 def source_of(pattern: Pattern, excess: float) -> str:
     """Of the asymmetry: "camera" for an uneven response, "optics" if that or the object may be to
-    blame, and "object". Only a photon counter has no lenses, stray light or uneven pixels."""
+    blame, and "object". Only a photon counter has no lenses, stray light or uneven pixels, and only
+    a frame comes from a camera."""
+    if len(pattern.shape) != 2:
+        return "object"
     noise = estimate_noise(pattern, real=False)
     if excess < ASYMMETRY_OF_OPTICS:
         speckle = np.divide(pattern.shape, object_widths(pattern))
         # An uneven response also pulls the centre a little off its pixel.
-        forms = (pattern, centred(pattern)) if len(speckle) > 1 else ()
+        forms = pattern, centred(pattern)
         if any(is_a_response(each, noise.variance, speckle) for each in forms):
             return "camera"
     return "object" if noise.counted and not (noise.read or pattern.photon) else "optics"

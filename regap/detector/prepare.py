@@ -76,6 +76,8 @@ def prepare(
     masking = auto_mask and not (isinstance(options.mask, str) and options.mask == "none")
     if not frame.values.max(where=suspects.labels == 0, initial=0):
         suspects.clear()  # They are all that there is, as in the pattern of a constant.
+    if clipped and not masking:
+        suspects.labels[suspects.labels == screening.BENT] = 0
     remarks.warnings += [] if masking and suspects.knee else clipped
     kept = overlap(placement.first, np.multiply(shape, bins)) if options.given_crop else None
     findings.report(suspects, kept, raw, masking, remarks)

@@ -152,7 +152,9 @@ def blank_areas(values: Array, measured: Array, zero: Array, unit: float) -> Arr
         used = measured & (band > 0) & (inner == 0)
         sizes = np.bincount(band[used], minlength=count + 1)
         means.append(np.bincount(band[used], values[used] / unit, count + 1) / sizes.clip(30))
-    return ((means[0] > 1.2) & (means[0] > 0.6 * means[1]))[labels]
+    # Read noise can hide a faint pattern in each pixel, but not in their mean.
+    own = np.bincount(labels.ravel(), values.ravel() / unit) / np.bincount(labels.ravel()).clip(1)
+    return ((means[0] > 1.2) & (means[0] > 0.6 * means[1]) & (own < NODAL * means[0]))[labels]
 
 
 def _widest(values: Array, reach: int) -> Array:

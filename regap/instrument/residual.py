@@ -118,7 +118,7 @@ def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> Cause | 
         return Cause("rim", text, "Try --grow-mask 1.")
     if np.mean(dim := (b > 0.1 * pattern.intensity.max()) & (b < 0.9 * e)) > MOST:
         above = pattern.intensity >= (level := b[dim].min())
-        if np.mean(pattern.intensity[above] < 0.9 * expected[above]) > MOST:
+        if np.mean(pattern.intensity[above] < expected[above]) > MOST:
             text = f"{where}. They are bright, but less so than the fit."
             return Cause("saturation", text, "Try --saturation.", float(level))
     # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.

@@ -46,7 +46,7 @@ def normal_split(
     """Readings of either sign, plus and minus a normal number of their own variance."""
     spread = np.sqrt(variance(pattern.intensity.astype(float), pattern.weight)) * pattern.measured
     change = rng.normal(0, spread).astype(pattern.intensity.dtype)
-    lowest = math.sqrt(2) * float(pattern.readings.min())
-    halves = (np.maximum(pattern.readings + each, lowest) for each in (change, -change))
+    room = pattern.readings - math.sqrt(2) * float(pattern.readings.min())
+    halves = (pattern.readings + each.clip(-room, room) for each in (change, -change))
     plain = replace(pattern, counts=False, pristine=None)
     return [replace(plain, intensity=half.clip(0), signed=half) for half in halves]

@@ -109,3 +109,9 @@ def schedule(ndim: int, is_freely_complex: bool) -> Schedule:
     if is_freely_complex:
         return COMPLEX_VOLUME if ndim == 3 else COMPLEX_PLANE
     return VOLUME if ndim == 3 else PLANE
+
+
+def near_what_was_found(schedule: Schedule) -> Schedule:
+    """For an object whose phase has been released: its outline is known, and is kept."""
+    brief = (schedule.brief_patience + 1) // 2
+    return schedule._replace(exploring=(RESEED, OUTLINE), improving=(OUTLINE,), patience=brief)

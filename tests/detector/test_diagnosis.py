@@ -40,7 +40,10 @@ def test_the_kind_follows_the_symmetry(shape, form):
     center = np.array(shape) // 2 + 1.3
     for phase, wanted in ((0, "nonnegative"), (0.7, "complex")):
         result, kind = judged(recorded(pattern(shape, center, phase=phase), form)[0])
-        assert kind == wanted and not result.warnings
+        # A camera's optics may be to blame, so its object is solved as both kinds in turn.
+        may_be_either = phase and len(shape) == 2 and form != "counts"
+        assert result.asymmetry == "optics" if may_be_either else kind == wanted
+        assert not result.warnings
 
 
 @pytest.mark.parametrize(

@@ -94,16 +94,17 @@ def test_a_camera_s_noise_is_in_the_level(form, kind):
     pattern, noise, mean = spoilt(form, kind)
     assert noise.level(pattern, KL) / kl(mean, pattern.intensity) == pytest.approx(1, abs=0.15)
     assert ("pedestal" in noise.source) == (form == "pedestal")
+    assert pattern.measured.all()
 
 
 @pytest.mark.parametrize("form", ["counts", "faint units", "pedestal", "camera", "relative"])
 def test_the_halves_are_independent_and_twice_as_noisy(form):
     pattern, noise, mean = spoilt(form, photons=1e8)
     first, second = noise.split(pattern, np.random.default_rng(0))
-    np.testing.assert_allclose(first.intensity + second.intensity, 2 * pattern.intensity, 1e-6)
+    np.testing.assert_allclose(first.readings + second.readings, 2 * pattern.readings, 1e-6)
     assert min(first.intensity.min(), second.intensity.min()) >= 0
     spread = np.sqrt(noise.variance(mean))
-    one, other, whole = ((p.intensity - mean) / spread for p in (first, second, pattern))
+    one, other, whole = ((p.readings - mean) / spread for p in (first, second, pattern))
     assert abs(np.corrcoef(one.ravel(), other.ravel())[0, 1]) < 0.15
     assert one.var() / whole.var() == pytest.approx(2, rel=0.15)
     assert noise.halved().level(first, KL) / noise.level(pattern, KL) == pytest.approx(2, rel=0.1)

@@ -43,7 +43,7 @@ def test_the_logo_with_its_support_is_evenly_filled(shared):
     ],
 )
 def test_the_ring_is_an_annulus(shared, name, options, radius):
-    image = regap.reconstruct(shared / "hawk-ring" / name, **options).object
+    image = abs(regap.reconstruct(shared / "hawk-ring" / name, **options).object)
     y, x = np.indices(image.shape)
     distance = np.hypot(y - np.average(y, weights=image), x - np.average(x, weights=image))
     rim = image[abs(distance - radius) < 1]

@@ -112,7 +112,9 @@ def test_a_finer_grid_is_searched_only_by_a_model_that_fits(is_loose, rounds):
 def test_small_gains_that_leave_the_image_as_it_is_do_not_prolong_a_poor_fit():
     now = state(Findings(MODEL, scored(), is_loose=True), "HALVES")
     taken, stop = played(now, lambda n: (5 * 0.99**n, 9, 0.2))
-    assert names(taken).count("Round") == 1 + recipes.PLANE.brief_patience and not stop.exhausted
+    assert (
+        names(taken).count("Round") == 1 + recipes.PLANE.brief_patience // 2 and not stop.exhausted
+    )
 
 
 def test_with_a_given_epsilon_a_stall_calls_for_a_search_and_the_check_comes_last():

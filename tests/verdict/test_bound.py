@@ -78,7 +78,7 @@ def spoiled(spoil=physics.dead_time, strength=0.1):
 
 
 @pytest.mark.parametrize(
-    "fault", [(), (physics.bandwidth, 0.015), (physics.etalon, 0.03), (physics.pixel_gains, 0.03)]
+    "fault", [(), (physics.turning, 1.5), (physics.etalon, 0.03), (physics.pixel_gains, 0.03)]
 )
 def test_the_bound_holds_under_physics_that_no_term_describes(fault):
     truth, result = spoiled(*fault)

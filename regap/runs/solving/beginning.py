@@ -33,7 +33,7 @@ def initial(plan: Plan, number: int, threads: int = 1) -> tuple[State, Workspace
         own = SHRINKWRAP_ALONE
     schedule = recipes.schedule(len(plan.pattern.shape), plan.object_kind == "complex")
     if start and start.is_released and start.is_found:
-        schedule = schedule._replace(patience=(schedule.brief_patience + 1) // 2)
+        schedule = recipes.near_what_was_found(schedule)
     budget = method.max_iterations or 0
     goal = Goal(
         schedule,

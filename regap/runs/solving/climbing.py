@@ -64,7 +64,7 @@ def _for_a_draft(workspace: Workspace, is_first: bool) -> Workspace:
 def extended(plan: Plan, level: Plan, state: State, threads: int) -> tuple[State, Workspace]:
     """On the prepared grid, whose other pixels only judge the object.
 
-    It is refined there only if it fits worse than it did, and no further than until it fits.
+    It is refined there only if it has lost a good fit, and no further than until it fits.
     """
     before, first, start = state.findings, plan.first, plan.start
     found = Passage(level.pattern, plan.pattern, UNFADED).findings(before)
@@ -89,5 +89,5 @@ def extended(plan: Plan, level: Plan, state: State, threads: int) -> tuple[State
         best = better(best, assess(support, extrapolated(*before.best[:2], support, field)))
     absorbed = before.absorbed * (level.noise_alone or 0) / (plan.noise_alone or 1)
     found = found._replace(best=best, absorbed=absorbed)
-    todo = (*(Stage.SETTLE,) * has_lost(best), Stage.PROVE)
+    todo = (*(Stage.SETTLE,) * (has_lost(best) and not before.is_loose), Stage.PROVE)
     return replace(state, todo=todo, findings=found), workspace
