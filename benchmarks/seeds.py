@@ -18,6 +18,7 @@ from benchmarks.cases import error
 
 SEEDS = 5
 LOGO = "esrf-logo/logo5mu_20sec.edf"
+WHITE = "white-light/Example_whitelight_experiment.npz"
 SETS = {
     "cup": ("coffee-cup/intensity.tif", {}),
     "logo": (LOGO, {"support": DATA / "esrf-logo/mask_logo5mu_20sec.edf"}),
@@ -37,6 +38,8 @@ SETS = {
         | {"crop": 96},
     ),
     "bright": ("nn-bragg/ft_crop_64.tif", {}),
+    "shot": ("pnccd-shots/test_adu.npy", {"frame": 1, "mask": DATA / "pnccd-shots/mask.npy"}),
+    "white": (f"{WHITE}::B", {"spectrum": f"{DATA / WHITE}::spect_lambda,spect_I"}),
 }
 
 
@@ -48,7 +51,7 @@ def run(name: str, seed: int) -> tuple[np.ndarray, float, str, float, float]:
 
 def main(names: tuple[str, ...] = tuple(SETS)) -> None:
     print(f"{'':10}misfit  bright       bounds  furthest pair  over its bounds  trust")
-    names = [name for name in names if (DATA / SETS[name][0]).exists()]
+    names = [name for name in names if (DATA / SETS[name][0]).parent.exists()]
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         runs = {name: pool.map(run, [name] * SEEDS, range(SEEDS)) for name in names}
         for name, found in runs.items():

@@ -53,7 +53,8 @@ def remove_offsets(values: Array, measured: Array, choice: str, remarks: Remarks
         edges = _panel_edges(values, measured)
         if count := sum(map(len, edges)):
             offsets = _of_panels(values, measured, edges)
-            if sum(map(len, _panel_edges(values - offsets, measured))) < count:
+            is_gone = sum(map(len, _panel_edges(values - offsets, measured))) < count
+            if is_gone and _are_level(values, measured, edges, offsets):
                 panels = math.prod(len(each) + 1 for each in edges)
                 _subtract(values, measured, offsets, f"{panels} panels", remarks)
 
@@ -145,6 +146,16 @@ def _of_panels(values: Array, measured: Array, edges: list[list[int]]) -> Array:
     for panel in itertools.product(*spans):
         offsets[panel] = np.nan_to_num(_dark_levels(values[panel][measured[panel]][None]))[0]
     return offsets
+
+
+def _are_level(values: Array, measured: Array, edges: list[list[int]], offsets: Array) -> bool:
+    """An offset is the same all over its panel, whereas the floor of a pattern is not."""
+    ends = ([0, *each, n] for each, n in zip(edges, values.shape, strict=True))
+    halved = [
+        sorted({*at[1:-1], *((a + b) // 2 for a, b in itertools.pairwise(at))}) for at in ends
+    ]
+    uneven = np.median(abs(_of_panels(values, measured, halved) - offsets))
+    return bool(offsets.std() > STEP * uneven)
 
 
 def _dark_levels(rows: Array) -> Array:

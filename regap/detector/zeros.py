@@ -153,8 +153,9 @@ def blank_areas(values: Array, measured: Array, zero: Array, unit: float) -> Arr
         sizes = np.bincount(band[used], minlength=count + 1)
         means.append(np.bincount(band[used], values[used] / unit, count + 1) / sizes.clip(30))
     # Read noise can hide a faint pattern in each pixel, but not in their mean.
-    own = np.bincount(labels.ravel(), values.ravel() / unit) / np.bincount(labels.ravel()).clip(1)
-    return ((means[0] > 1.2) & (means[0] > 0.6 * means[1]) & (own < NODAL * means[0]))[labels]
+    areas, sums = (np.bincount(labels.ravel(), each) for each in (None, values.ravel() / unit))
+    is_blank = (areas >= BLANK**2) & (sums < NODAL * means[0] * areas)
+    return (is_blank & (means[0] > 1.2) & (means[0] > 0.6 * means[1]))[labels]
 
 
 def _widest(values: Array, reach: int) -> Array:

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 
 import regap
+from benchmarks import cameras
 from benchmarks.cases import designs, make_case
-from benchmarks.specimens import FAMILIES, PHASES
+from benchmarks.physics import Scene
+from benchmarks.specimens import FAMILIES, PHASES, specimen
 from regap.detector.offsets import remove_offsets
 from regap.detector.quanta import photon_size
 from regap.detector.remarks import Remarks
 from regap.runs.plan import make_plan
 from regap.settings import Settings
+from tests.detector.patterns import judged
 
 CAMERA = {"photon_size": 31.0, "read_noise": 0.14, "photons": 2e6}
 
@@ -154,3 +157,11 @@ def test_no_correction_fires_on_clean_counts(design):
     np.testing.assert_array_equal(pattern.intensity, counts)
     assert pattern.measured.all() and (pattern.streak, pattern.photon) == (None, None)
     assert pattern.asymmetry != "camera"
+
+
+def test_the_floor_of_a_streaked_pattern_is_no_offset_of_panels():
+    rng = np.random.default_rng(50_503)
+    grid = (int(rng.choice([96, 112, 128])),) * 2
+    scene = Scene(specimen(50_503, grid, grid[0] // 3, "grainy"), 1, grid, rng)
+    pattern, _ = judged(cameras.streak(scene).readings)
+    assert pattern.measured.all() and not any("offsets" in note for note in pattern.notes)
