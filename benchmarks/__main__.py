@@ -5,7 +5,17 @@ import importlib
 import os
 import platform
 
-PARTS = ("solving", "faults", "cameras", "bounds", "twins", "advice", "seeds", "resuming")
+PARTS = (
+    "solving",
+    "faults",
+    "cameras",
+    "crystals",
+    "bounds",
+    "twins",
+    "advice",
+    "seeds",
+    "resuming",
+)
 PARTS += ("waiting", "iterations", "processes", "throughput")
 ON_REQUEST = ("ablate",)
 """These take an hour."""

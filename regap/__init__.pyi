@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from regap.crystal.strain import Crystal
+from regap.crystal.crystal import Crystal
 from regap.errors import InputError, RunError
 from regap.imaging.simulation import Simulation
 from regap.result import Result
@@ -72,6 +72,7 @@ def batch(
     gain: float | str | None = None,
     saturation: float | str | None = None,
     frame: int | str | None = None,
+    frame_axis: int | str | None = None,
     crop: int | str | Sequence[int | str] | ArrayLike | None = None,
     bin: int | str | Sequence[int | str] | ArrayLike | None = None,
     wavelength: float | str | None = None,
@@ -81,6 +82,7 @@ def batch(
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
     rocking: str | tuple[str, float] | None = None,
+    direct_beam: float | str | Sequence[float | str] | ArrayLike | None = None,
     monitor: ArrayLike | FileName | None = None,
     threads: int | str | None = None,
     jobs: int | str | None = None,
@@ -148,6 +150,7 @@ def inspect(
     gain: float | str | None = None,
     saturation: float | str | None = None,
     frame: int | str | None = None,
+    frame_axis: int | str | None = None,
     crop: int | str | Sequence[int | str] | ArrayLike | None = None,
     bin: int | str | Sequence[int | str] | ArrayLike | None = None,
     wavelength: float | str | None = None,
@@ -157,6 +160,7 @@ def inspect(
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
     rocking: str | tuple[str, float] | None = None,
+    direct_beam: float | str | Sequence[float | str] | ArrayLike | None = None,
     monitor: ArrayLike | FileName | None = None,
 ) -> dict[str, Any]:
     """Say what regap sees in a pattern and would assume, or what a result file holds.
@@ -256,6 +260,7 @@ def reconstruct(
     gain: float | str | None = None,
     saturation: float | str | None = None,
     frame: int | str | None = None,
+    frame_axis: int | str | None = None,
     crop: int | str | Sequence[int | str] | ArrayLike | None = None,
     bin: int | str | Sequence[int | str] | ArrayLike | None = None,
     wavelength: float | str | None = None,
@@ -265,6 +270,7 @@ def reconstruct(
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
     rocking: str | tuple[str, float] | None = None,
+    direct_beam: float | str | Sequence[float | str] | ArrayLike | None = None,
     monitor: ArrayLike | FileName | None = None,
     threads: int | str | None = None,
     jobs: int | str | None = None,
@@ -370,6 +376,9 @@ def reconstruct(
         Raw values from this one up are unmeasured.
     frame
         Treat the input as a stack: a frame's index from 0, sum, or (in a batch) each.
+    frame_axis
+        The axis along which the frames lie, if that is not the first. It is moved to the front,
+        also for --center, --crop and --bin.
     crop
         Keep this many raw pixels around the centre; auto keeps the bright part.
     bin
@@ -381,14 +390,19 @@ def reconstruct(
     pixel_size
         The detector's pixel, such as 55um.
     beamline
-        The diffractometer: 34idc, id01, p10, nanomax, or a TOML file that describes yours. Only
-        34idc has been checked on measured data.
+        The diffractometer: 34idc, id01, p10, nanomax, sixs, cristal, bm02, i16, or a TOML file
+        that describes yours. Only 34idc has been checked on measured data.
     scan
-        Scan N of a SPEC or BLISS file, for the energy, the angles and the rocking step.
+        Scan N of a SPEC or BLISS file, or a .fio or NeXus file, for the energy, the angles and
+        the rocking step. FILE::each takes N from the last digits of each input's name.
     angles
         Degrees by motor, such as eta=16,phi=20,nu=8,delta=33. They win over the scan's.
     rocking
-        The motor that turns between frames, and its signed step in degrees, such as eta:0.01.
+        The motor that turns between frames, and its signed step in degrees, such as eta:0.01;
+        or the energy's step, such as energy:2eV.
+    direct_beam
+        The raw pixel that the beam meets with the detector's circles at zero. Without it the
+        lattice spacing is only nominal.
     monitor
         The beam's strength in each frame: a counter of --scan, or a file of one value a frame.
     threads
@@ -604,38 +618,83 @@ def strain(
     result: Result | str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
-    voxel: float | str | None = None,
-    threshold: float = 0.5,
-    zero: str | None = None,
-    twin: bool = False,
+    plot: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-) -> Crystal:
+    voxel: float | str | None = None,
+    threshold: float | str | None = 0.5,
+    zero: str | float | None = None,
+    twin: bool | None = False,
+    refraction: float | str | None = 0,
+    strain_range: float | str | Sequence[float | str] | ArrayLike | None = None,
+    view: str | float | Sequence[float | str] | ArrayLike | None = "side",
+    beamline: FileName | None = None,
+    scan: FileName | None = None,
+    angles: str | Mapping[str, float] | None = None,
+    rocking: str | tuple[str, float] | None = None,
+    direct_beam: float | str | Sequence[float | str] | ArrayLike | None = None,
+    wavelength: float | str | None = None,
+    distance: float | str | None = None,
+    pixel_size: float | str | Sequence[float | str] | ArrayLike | None = None,
+) -> Crystal | Any:
     """Put a Bragg result on an orthogonal grid, with its displacement and strain.
 
     Parameters
     ----------
     result : Result or path
         A result with a Bragg geometry, or its file. ``FILE::/entry_2`` names one of a sweep.
+        A batch's folder gives a series.
     output : path, optional
         Where to write the crystal too: .h5 for NeXus, or .vti for ParaView.
-    voxel : float or str, optional
-        The edge of the cubic voxels, in metres or with a unit. Default: the finest spacing of
-        the result.
-    threshold : float, default 0.5
-        The density at the crystal's surface, as a share of its typical density.
-    zero : {"mean", "center"}, optional
-        What has no strain: the crystal's mean lattice, or that at the pattern's centre. Default:
-        "center" if the run was given a centre, else "mean".
-    twin : bool, default False
-        Give the inverted crystal, which fits the pattern equally well.
+        For a series, a folder.
+    plot : path, optional
+        Where to draw it, as .png, .svg or .pdf.
     overwrite : bool, default False
         Replace an existing output.
 
     Returns
     -------
-    Crystal
+    Crystal, or a list of them for a folder
         The arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x, their `axes`,
-        and `volume`, `size`, `voxel`, `d_spacing` and `strain_rms` in SI units.
+        and `volume`, `size`, `voxel`, `d_spacing`, `strain_rms` and `facets` in SI units. A checked
+        result also gives `strain_error`, `volume_error`, `size_error` and `d_spacing_error`.
+
+    Other Parameters
+    ----------------
+    voxel
+        The edge of the cubic voxels, such as 5nm. Default: the finest spacing of the result.
+    threshold
+        The density at the crystal's surface, as a share of its typical density.
+    zero
+        What has no strain: the crystal's mean lattice, that at the pattern's center, or a
+        spacing such as 2.2655A. Default: center if the run was given a --center, else mean.
+    twin
+        Give the twin: the inverted crystal, which fits equally well.
+    refraction
+        Take off the phase of the beam's path through a crystal of index 1 − DELTA.
+    strain_range
+        The ends of the strain's colours; 5e-4 means -5e-4,5e-4. Default: all but 2% of it.
+    view
+        Where the surface is seen from: the side, with Q up; the tip of q, x, y or z; or x,y,z.
+    beamline
+        The diffractometer: 34idc, id01, p10, nanomax, sixs, cristal, bm02, i16, or a TOML file
+        that describes yours. Only 34idc has been checked on measured data.
+    scan
+        Scan N of a SPEC or BLISS file, or a .fio or NeXus file, for the energy, the angles and
+        the rocking step. FILE::each takes N from the last digits of each input's name.
+    angles
+        Degrees by motor, such as eta=16,phi=20,nu=8,delta=33. They win over the scan's.
+    rocking
+        The motor that turns between frames, and its signed step in degrees, such as eta:0.01;
+        or the energy's step, such as energy:2eV.
+    direct_beam
+        The raw pixel that the beam meets with the detector's circles at zero. Without it the
+        lattice spacing is only nominal.
+    wavelength
+        In metres, with a unit (633nm), or as energy (9keV).
+    distance
+        From the object to the detector.
+    pixel_size
+        The detector's pixel, such as 55um.
 
     Raises
     ------
@@ -695,6 +754,7 @@ def sweep(
     gain: float | str | None = None,
     saturation: float | str | None = None,
     frame: int | str | None = None,
+    frame_axis: int | str | None = None,
     crop: int | str | Sequence[int | str] | ArrayLike | None = None,
     bin: int | str | Sequence[int | str] | ArrayLike | None = None,
     wavelength: float | str | None = None,
@@ -704,6 +764,7 @@ def sweep(
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
     rocking: str | tuple[str, float] | None = None,
+    direct_beam: float | str | Sequence[float | str] | ArrayLike | None = None,
     monitor: ArrayLike | FileName | None = None,
     threads: int | str | None = None,
     jobs: int | str | None = None,

@@ -22,6 +22,7 @@ from regap.result import Result
 from regap.runs import simulate as simulations
 from regap.runs.batch.listing import plan_batch
 from regap.runs.batch.running import run_batch
+from regap.runs.crystals.strain import strain as strain
 from regap.runs.inspecting import inspection
 from regap.runs.inspecting.options import OF_THE_SOLVER, Known, with_errors
 from regap.runs.inspecting.truth import compare
@@ -33,7 +34,6 @@ from regap.runs.review import review
 from regap.runs.solving import reconstruct as single
 from regap.runs.solving.many import solve_all
 from regap.runs.solving.sweep import Series, plan_series
-from regap.runs.strain import strain as strain
 from regap.settings import Geometry, Method, Preparation, Settings
 from regap.settings.declaration import refuse_unknown
 from regap.settings.groups import GROUPS

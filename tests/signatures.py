@@ -89,7 +89,8 @@ def stub():
     found = {name: getattr(regap, name) for name in regap.__all__}
     functions = [each for each in found.values() if inspect.isfunction(each)]
     classes = {each for each in found.values() if inspect.isclass(each)}
-    classes |= {typing.get_type_hints(each)["return"] for each in functions}
+    returned = [typing.get_type_hints(each)["return"] for each in functions]
+    classes |= {part for each in returned for part in (each, *typing.get_args(each))}
     classes = [each for each in classes if each.__module__.startswith("regap")]
     imports = [f"from {each.__module__} import {each.__name__}" for each in classes]
     imports = sorted([*imports, "from regap.version import __version__"])

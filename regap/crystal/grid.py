@@ -1,14 +1,20 @@
 """From the skewed voxels of a reconstruction to an orthogonal grid in the laboratory frame."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from regap.arrays import Array, Shape, other_axes
+from regap.arrays import Array, Shape, other_axes, shape_text
+from regap.errors import InputError
+from regap.limits import check_size
 
 MARGIN = 2
 """Empty voxels around the object, so that interpolation fades out and nothing wraps."""
+MOST_VOXELS = 256
+"""Across the crystal, unless the user asks for a finer grid."""
+LARGEST_GRID = 512
 
 
 def cut_out(values: Array) -> Array:
@@ -21,6 +27,13 @@ def cut_out(values: Array) -> Array:
         first = filled[(widest + 1) % len(filled)] if gaps[widest] > 1 else profile.argmin()
         values = values.take(first + np.arange(length - gaps[widest] + 1), axis, mode="wrap")
     return np.pad(values, MARGIN)
+
+
+def default_voxel(inside: Array, voxel_vectors: Array) -> float:
+    """As fine as the closest planes of skewed voxels, so that no detail is lost."""
+    finest = 1 / np.linalg.norm(np.linalg.inv(voxel_vectors), axis=0).max()
+    extent = np.ptp(np.argwhere(inside) @ voxel_vectors, axis=0).max()
+    return float(max(finest, extent / MOST_VOXELS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +53,12 @@ class OrthogonalGrid:
         reach = np.abs((indices - origin) @ voxel_vectors).max(axis=0)
         reach += np.abs(voxel_vectors).sum(axis=0)
         shape = tuple(2 * int(np.ceil(each / voxel)) + 3 for each in reach[::-1])
+        if math.prod(shape) > LARGEST_GRID**3:
+            raise InputError(
+                f"--voxel {voxel:g} m gives a grid of {shape_text(shape)}, and the limit is "
+                f"{LARGEST_GRID}³ voxels. Give a larger one."
+            )
+        check_size("The orthogonal grid", shape, 160)
         return cls(voxel, shape, voxel_vectors, origin)
 
     def sample(self, values: Array, order: int = 1) -> Array:

@@ -1,15 +1,24 @@
 """A result's object as a crystal, with what a reader must know before believing it."""
 
 import dataclasses
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from regap.arrays import Array
-from regap.crystal.grid import MARGIN, cut_out
-from regap.crystal.strain import Crystal, crystal_of, typical_density
+from regap.arrays import Array, Shape
+from regap.crystal.crystal import Crystal
+from regap.crystal.error_bars import with_errors
+from regap.crystal.grid import MARGIN, OrthogonalGrid, cut_out, default_voxel
+from regap.crystal.refraction import refraction_phase
+from regap.crystal.setup import Setup
+from regap.crystal.strain import Resampled, typical_density
 from regap.errors import InputError
+from regap.imaging.alignment import align_cut
+from regap.imaging.regridding import moved
 from regap.result import Result
 from regap.settings.geometry import Resampling
+from regap.verdict.bound import COVERAGE
 
 AXES = ("rocking step", "detector's rows", "detector's columns")
 ZERO = {
@@ -17,37 +26,123 @@ ZERO = {
     "add {offset:.2g}.",
     "center": "Zero strain is the lattice spacing at the pattern's centre. If that centre is off, "
     "all the strain shifts by a constant.",
+    "reference": "Zero strain is the spacing that you gave. The crystal's mean is {mean:+.2e}.",
 }
+SPACING = (
+    "The lattice spacing is only nominal: the detector's angles are taken to point at the peak. "
+    "Give --direct-beam for the true one.",
+    "The lattice spacing is the crystal's mean. Its error takes the energy, the angles, the "
+    "distance and the direct beam as exact.",
+)
 TWIN = (
     "The pattern cannot tell this crystal from its twin, which is inverted through the middle "
     "and has strain of the same sign."
 )
 
 
-def crystal_from(
-    result: Result, values: Array | None = None, options: Resampling | None = None
-) -> Crystal:
-    """`values` replace the result's own object."""
-    options, pattern = options or Resampling(), result._pattern
-    if pattern.voxel_vectors is None or pattern.bragg_vector is None:
-        raise InputError(
-            "This result has no Bragg geometry, so its voxels have no size and its phase is no "
-            "displacement. Reconstruct with --beamline and --scan, or --angles and --rocking; "
-            "with this result as --start, that is quick."
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    """What a crystal needs of its result."""
+
+    objects: tuple[Array, ...]
+    """The whole and any halves, aligned, cut out, and of typical density 1."""
+    voxel_vectors: Array
+    bragg_vector: Array
+    setup: Setup | None
+    from_model: float
+    zero: str
+    """Unless one is asked for."""
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, result: Result, values: Array | None = None) -> "Specimen":
+        """`values` replace the result's own object."""
+        pattern, values = result._pattern, result.object if values is None else values
+        if pattern.voxel_vectors is None or pattern.bragg_vector is None:
+            raise InputError(
+                "This result has no Bragg geometry, so its voxels have no size and its phase is "
+                "no displacement. Give --beamline and --scan, or --angles and --rocking."
+            )
+        if not (np.isfinite(values).all() and values.any()):
+            raise InputError("This result's object is all zero or not finite. Reconstruct it.")
+        objects, estimate = [cut_out(values).astype(complex)], result.error_estimate
+        if result._check and estimate is not None:
+            halves = (
+                moved(*half, pattern.shape)[1].astype(complex) for half in result._check.halves
+            )
+            objects += [align_cut(half, objects[0]) for half in halves]
+        standard = (result.error_bound or 0) / COVERAGE
+        return cls(
+            tuple(each / typical_density(abs(each)) for each in objects),
+            pattern.voxel_vectors,
+            pattern.bragg_vector,
+            Setup.from_json(pattern.setup) if pattern.setup else None,
+            math.sqrt(max(standard**2 - (estimate or 0) ** 2, 0)),
+            # A centre that regap found says nothing of the lattice; one that the user gave may.
+            "mean" if result.options["center"] == "auto" else "center",
+            tuple(_doubts(result, values)),
         )
-    values = result.object if values is None else values
-    if not (np.isfinite(values).all() and values.any()):
-        raise InputError("This result's object is all zero or not finite. Reconstruct it again.")
-    if options.twin:
-        values = np.flip(values).conj()
-    # A centre that regap found says nothing of the lattice; one that the user gave may.
-    zero = options.zero or ("mean" if result.options["center"] == "auto" else "center")
-    crystal = crystal_of(
-        values, pattern.voxel_vectors, pattern.bragg_vector,
-        voxel=options.voxel, threshold=options.threshold, zero=zero,
-    )  # fmt: skip
-    notes = (ZERO[zero].format(offset=crystal.strain_offset), TWIN)
-    return dataclasses.replace(crystal, notes=notes, warnings=tuple(_doubts(result, values)))
+
+    def twin(self) -> "Specimen":
+        return dataclasses.replace(self, objects=tuple(np.flip(o).conj() for o in self.objects))
+
+    def grid(self, options: Resampling) -> OrthogonalGrid:
+        inside = abs(self.objects[0]) >= options.threshold
+        voxel = options.voxel or default_voxel(inside, self.voxel_vectors)
+        return OrthogonalGrid.around(inside, self.voxel_vectors, voxel)
+
+    def resampled(self, options: Resampling, shape: Shape | None = None) -> list[Resampled]:
+        grid, waves = self.grid(options), np.ones(1)
+        grid = dataclasses.replace(grid, shape=shape or grid.shape)
+        if options.refraction:
+            geometry = self.voxel_vectors, self.bragg_vector, self.setup and self.setup.wavelength
+            phase = refraction_phase(abs(self.objects[0]), *geometry)  # type: ignore[arg-type]
+            waves = np.exp(-1j * options.refraction * phase)
+        on_grid = grid, self.bragg_vector, options.threshold
+        return [Resampled(each * waves, *on_grid) for each in self.objects]
+
+    def crystal(self, options: Resampling, shape: Shape | None = None) -> Crystal:
+        own, other = (self.twin(), self) if options.twin else (self, self.twin())
+        whole, *halves = own.resampled(options, shape)
+        is_absolute = bool(self.setup and self.setup.direct_beam)
+        crystal = whole.crystal(zero := options.zero or self.zero, is_absolute)
+        if halves:
+            crystal = with_errors(crystal, whole, halves, self.from_model, is_absolute)
+        mean = np.nanmean(crystal.strain)
+        notes = [ZERO[crystal.zero].format(offset=crystal.strain_offset, mean=mean)]
+        notes += [SPACING[is_absolute], TWIN]
+        if options.refraction:
+            rival = other.resampled(options)[0].crystal(zero, is_absolute)
+            notes.append(
+                "The refraction differs for the twin. Corrected, this crystal's strain varies by "
+                f"{np.nanstd(crystal.strain):.2e} and its twin's by {np.nanstd(rival.strain):.2e}. "
+                "The wrong one usually has more; --twin gives the other."
+            )
+        warnings = (*self.warnings, *_of_the_strain(crystal, is_absolute))
+        return dataclasses.replace(crystal, notes=tuple(notes), warnings=warnings)
+
+
+def crystal_from(result: Result, values: Array | None = None) -> Crystal:
+    return Specimen.of(result, values).crystal(Resampling())
+
+
+def _of_the_strain(crystal: Crystal, is_absolute: bool) -> list[str]:
+    doubts = [
+        "Without --direct-beam the spacing is nominal, so the strain against --zero may be off by "
+        "a constant of 1e-2."
+    ] * (crystal.zero == "reference" and not is_absolute)
+    if crystal.strain_error is None:
+        return [
+            *doubts,
+            "There are no error bars, since the result is unchecked. Run it with --check.",
+        ]
+    # What is found holds its own error too.
+    if crystal.strain_rms < math.sqrt(2) * (error := crystal._rms(crystal.strain_error)):
+        doubts.append(
+            f"The strain, {crystal.strain_rms:.1e} rms, is not clearly above its error, "
+            f"{error:.1e}. Its pattern may be no more than noise and blur."
+        )
+    return doubts
 
 
 def _doubts(result: Result, values: Array) -> list[str]:

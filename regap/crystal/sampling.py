@@ -8,6 +8,8 @@ from regap.arrays import Array
 WRAPPED = 0.03
 """Of the autocorrelation's peak: an ellipsoid's oversampling is then 1.7, and a box's 1.97."""
 ABOVE_NOISE = 5
+ENDS = (0.25, 0.75)
+"""The weights of the two outermost frames, under which a level and a slope cancel."""
 
 
 def is_undersampled(intensity: Array, measured: Array) -> bool:
@@ -17,7 +19,11 @@ def is_undersampled(intensity: Array, measured: Array) -> bool:
     oversampling is over 2.
     """
     total = intensity.sum(dtype=float)
-    alternating = intensity[::2].sum(axis=0, dtype=float) - intensity[1::2].sum(axis=0, dtype=float)
+    # A scan that ends in the light would leave half of its last frame in the sum.
+    signs = (-1.0) ** np.arange(len(intensity))
+    signs[:2] *= ENDS
+    signs[:-3:-1] *= ENDS
+    alternating = np.einsum("f,frc->rc", signs, intensity, dtype=float)
     plane = np.abs(scipy.fft.fft2(alternating)) / total
     # A pixel that is missing from the sum may be as bright as those before and after it.
     missing = np.pad(~measured, ((1, 1), (0, 0), (0, 0)), constant_values=True)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
-from regap.crystal.strain import Crystal
+from regap.crystal.crystal import Crystal
 
 PIXELS, DEPTHS = 200, 56
 

@@ -1,6 +1,7 @@
 """The size of the object's pixel."""
 
 import math
+from collections.abc import Mapping
 
 from regap.arrays import Shape
 from regap.detector.grid import per_axis
@@ -25,7 +26,7 @@ def object_pixel(
     pitch = options.pixel_size or (recording.pixel_size or ())[-len(shape) :]
     known = {"--wavelength": wavelength, "--distance": distance}
     known["--pixel-size"] = max(pitch, default=None)
-    remarks.warnings += _lost_units(known)
+    remarks.warnings += lost_units(known)
     if not (wavelength and distance and pitch and min(pitch) > 0):
         if options.wavelength or options.distance or options.pixel_size:
             missing = " and ".join(flag for flag, value in known.items() if not value)
@@ -41,7 +42,7 @@ def object_pixel(
     )
 
 
-def _lost_units(lengths: dict[str, float | None]) -> list[str]:
+def lost_units(lengths: Mapping[str, float | None]) -> list[str]:
     return [
         f"The {flag[2:].replace('-', ' ')} is taken as {metres:g} metres, which is unlikely. "
         f"A number with no unit means metres: give the unit, as in {flag} "

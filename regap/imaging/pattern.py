@@ -44,6 +44,10 @@ class Pattern:
     """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
     bragg_vector: Array | None = None
     """The scattering vector Q at the origin, as x, y, z in radians per metre."""
+    setup: str | None = None
+    """All that those two were derived from, as JSON."""
+    coarse_step: str | None = None
+    """A warning that the frames may lie too far apart, which the image has yet to bear out."""
     bins: Shape | None = None
     """On a working grid: how many pixels of the prepared one each of its own sums."""
     signed: Array | None = None

@@ -80,6 +80,12 @@ def without_specks(inside: Array) -> Array:
     return (sizes >= SPECK * sizes.max())[labels]
 
 
+def continued(values: Array, known: Array) -> Array:
+    """Each pixel has the value of the nearest known one."""
+    _, nearest = scipy.ndimage.distance_transform_edt(~known, return_indices=True)
+    return values[tuple(nearest)]
+
+
 def sample(array: Array, size: int = 4096) -> Array:
     """A regular selection of about `size` elements, as a view."""
     step = max(1, round((array.size / size) ** (1 / array.ndim)))

@@ -4,39 +4,49 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
+from regap.imaging.pixels import continued
 from regap.imaging.support import bounding_box
 
-LEAP = 10.0
-"""The cost of a step that leaves the object, which is more than that of any within it."""
+IN_A_GAP = 1e-3
+"""The modulus with which the nearest phase is carried across it, so that this is a last resort."""
+
+
+def unwrapped(values: Array) -> Array:
+    """The phase, made continuous along the tree of the brightest and smoothest links.
+
+    Around a dislocation no phase is continuous. The cut of 2π then lies where the tree leaves it.
+    """
+    phase, index = np.angle(values).ravel(), np.arange(values.size).reshape(values.shape)
+    pairs = [np.moveaxis(index, axis, 0) for axis in range(values.ndim)]
+    first = np.concatenate([each[:-1].ravel() for each in pairs])
+    second = np.concatenate([each[1:].ravel() for each in pairs])
+    link = values.ravel()[second] * values.ravel()[first].conj()
+    trust = np.abs(link) + link.real
+    graph = scipy.sparse.coo_array(
+        (2 - trust / (trust.max() or 1), (first, second)), 2 * [index.size]
+    )
+    root = int(np.abs(values).argmax())
+    tree = scipy.sparse.csgraph.minimum_spanning_tree(graph)
+    _, parent = scipy.sparse.csgraph.breadth_first_order(tree, root, directed=False)
+    parent[root] = root
+    turns = np.round((phase[parent] - phase) / (2 * np.pi))
+    # Each pass doubles the stretch of the way to the root that has been summed.
+    while (parent != root).any():
+        turns, parent = turns + turns[parent], parent[parent]
+    return (phase + 2 * np.pi * turns).reshape(values.shape)
 
 
 def unwrapped_phase(values: Array, inside: Array) -> Array:
-    """Summed along the spanning tree of the least steps, and less its best plane; NaN outside.
+    """Less its best plane, and NaN outside.
 
     No pattern fixes that plane: its level is free, and its tilt is the pattern's centre.
     """
     phase, inside = np.full(values.shape, np.nan), inside & (values != 0)
     if not inside.any():
         return phase
-    box = bounding_box(inside)
-    index = np.arange(inside[box].size).reshape(inside[box].shape)
-    own, known = np.angle(values[box]).ravel().astype(float), inside[box].ravel()
-    lines = [index.swapaxes(0, axis) for axis in range(index.ndim)]
-    first, second = (
-        np.concatenate([a[s].ravel() for a in lines]) for s in (slice(-1), slice(1, None))
-    )
-    costs = 1 + abs(_wrapped(own[second] - own[first])) + LEAP * ~(known[first] & known[second])
-    graph = scipy.sparse.coo_array((costs, (first, second)), (index.size,) * 2)
-    tree = scipy.sparse.csgraph.minimum_spanning_tree(graph)
-    order, parents = scipy.sparse.csgraph.breadth_first_order(tree, known.argmax(), directed=False)
-    for pixel in order[1:]:
-        # Across a gap, the last phase that is known carries on.
-        before = own[parents[pixel]]
-        own[pixel] = before + known[pixel] * _wrapped(own[pixel] - before)
-    plane = np.column_stack([np.ones(known.sum()), np.argwhere(inside)])
-    phase[inside] = own[known] - plane @ np.linalg.lstsq(plane, own[known])[0]
+    known = inside[box := bounding_box(inside)]
+    waves = np.exp(1j * continued(np.angle(values[box]).astype(float), known))
+    own = unwrapped(waves * np.where(known, 1, IN_A_GAP))[known]
+    plane = np.column_stack([np.ones(own.size), np.argwhere(inside)])
+    phase[inside] = own - plane @ np.linalg.lstsq(plane, own)[0]
     return phase
-
-
-def _wrapped(angle: Array) -> Array:
-    return (angle + np.pi) % (2 * np.pi) - np.pi

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -18,7 +18,7 @@ from regap.io.frames import load_with_mask
 from regap.io.guard import guarded
 from regap.io.selection import Selection, miscounted
 from regap.io.source import Source, parse_source
-from regap.io.stored import Refusal, Request, Role, Stored, fitted
+from regap.io.stored import Refusal, Request, Role, Stored, fitted, squeezed
 from regap.io.summing import sum_frames
 from regap.limits import PART_OF_FILE, check_size
 
@@ -26,6 +26,8 @@ __all__ = ["Header", "Role", "Source", "Window", "describe", "is_result", "parse
 
 Spec: TypeAlias = str | os.PathLike[str]
 Frame: TypeAlias = int | Literal["sum"] | None
+FrameAxis: TypeAlias = int | Literal["stated"] | None
+"""The axis to move to the front; "stated" is the file's own word, if it has one."""
 Window: TypeAlias = tuple[slice, ...]
 """A range for each of the last axes that are longer than 1."""
 
@@ -44,12 +46,16 @@ class Header:
     """The file's own metadata says that axis 0 counts frames."""
     files: tuple[Path, ...]
     """Every file that the data come from."""
+    frame_axis: int | None = None
+    """Where the file says that its frames lie, if not first."""
 
 
-def describe(spec: Spec, role: Role = "pattern", raw: str | None = None) -> Header:
+def describe(
+    spec: Spec, role: Role = "pattern", raw: str | None = None, frame_axis: FrameAxis = None
+) -> Header:
     """What `read` would load, from the headers alone where the format has them."""
     source = parse_source(spec)
-    with _opened(source, role, raw) as (stored, selection):
+    with _opened(source, role, raw, frame_axis) as (stored, selection):
         files = (*([] if source.path.is_dir() else [source.path]), *stored.linked)
         return Header(
             name=source.name(stored.member),
@@ -60,6 +66,7 @@ def describe(spec: Spec, role: Role = "pattern", raw: str | None = None) -> Head
             dtype=stored.dtype.newbyteorder("="),
             stack=_is_stack(source, stored, selection),
             files=tuple(dict.fromkeys(files)),
+            frame_axis=stored.frame_axis,
         )
 
 
@@ -71,13 +78,14 @@ def read(
     amplitude: bool | None = None,
     raw: str | None = None,
     window: Window | None = None,
+    frame_axis: FrameAxis = None,
 ) -> Recording:
     """Load an array. A mask is True where unmeasured, and a support True inside.
 
     `saturation` and `amplitude` replace what the file states. A sum applies them to every frame.
     """
     source = parse_source(spec)
-    with _opened(source, role, raw, frame not in (None, "sum")) as (stored, selection):
+    with _opened(source, role, raw, frame_axis, frame not in (None, "sum")) as (stored, selection):
         name = source.name(stored.member)
         if frame is None and role == "pattern" and _is_stack(source, stored, selection):
             count = selection.shape[0]
@@ -94,8 +102,8 @@ def read(
                 f"the array is {shape_text(part.shape)}, and regap takes 1 to 3 axes. "
                 f"Take a part, as in {name}::[{'0,' * first}0]"
             )
-        if frame is not None and axis is not None:
-            stored.warnings += _frames_last(name, stored, selection.shape)
+        if frame is not None and axis is not None and frame_axis in (None, "stated"):
+            stored.warnings += _frames_last(stored, selection.shape)
         if window is not None:
             selection, part = selection.within(window), part.within(window)
         if stored.frame is not None and part.lengths[0] == 1:
@@ -149,7 +157,7 @@ def is_result(spec: Spec) -> bool:
 
 @contextmanager
 def _opened(
-    source: Source, role: Role, raw: str | None, by_frame: bool = False
+    source: Source, role: Role, raw: str | None, frame_axis: FrameAxis, by_frame: bool = False
 ) -> Iterator[tuple[Stored, Selection]]:
     with guarded(source.name(source.member)), ExitStack() as resources:
         path, region = source.path, source.region or ()
@@ -169,7 +177,32 @@ def _opened(
             )
         stored.mask = stored.mask and fitted(stored.mask, stored.shape)
         stored.warnings += [] if padded else miscounted(stored.shape, region)
-        yield stored, Selection.of(stored.shape, region, skip=padded)
+        selection = Selection.of(stored.shape, region, skip=padded)
+        axis = stored.frame_axis if frame_axis == "stated" else frame_axis
+        order = frames_first(selection.lengths, axis, role, source.name(stored.member))
+        yield (stored, selection) if order is None else _reordered(stored, selection, order)
+
+
+def frames_first(shape: Shape, axis: int | None, role: Role, name: str) -> list[int] | None:
+    """The order of the axes; None to leave them. A mask, dark or flat may be a single frame."""
+    if axis is None or (role != "pattern" and len(squeezed(shape)) < 3):
+        return None
+    if len(shape) < 3 or not -len(shape) <= axis < len(shape):
+        raise InputError(
+            f"--frame-axis {axis} does not suit {name}, which is {shape_text(shape)}. "
+            "Give an axis of a stack of frames, counting from 0."
+        )
+    axis %= len(shape)
+    return [axis, *(other for other in range(len(shape)) if other != axis)] if axis else None
+
+
+def _reordered(stored: Stored, selection: Selection, order: list[int]) -> tuple[Stored, Selection]:
+    mask = stored.mask
+    if mask is not None:
+        mask = mask.reshaped((1,) * (len(order) - len(mask.shape)) + mask.shape).transposed(order)
+    stated = stored.stated | {"center": None}
+    moved = replace(stored.transposed(order), mask=mask, stated=stated, stack=False, frame=None)
+    return moved, Selection(tuple(selection.ranges[axis] for axis in order))
 
 
 def _is_stack(source: Source, stored: Stored, selection: Selection) -> bool:
@@ -187,16 +220,16 @@ def _frame_axis(stored: Stored, selection: Selection) -> int | None:
     return long_axes[0] if len(long_axes) > 2 else None
 
 
-def _frames_last(name: str, stored: Stored, shape: Shape) -> list[str]:
+def _frames_last(stored: Stored, shape: Shape) -> list[str]:
     """A warning if the first two axes look more like a frame, as is the custom in MATLAB."""
-    if stored.stack or stored.frame or len(shape) != 3:
+    if stored.stack or stored.frame or stored.frame_axis or len(shape) != 3:
         return []
     first, last = (max(pair) / min(pair) for pair in (shape[:2], shape[1:]))
     if last <= (1 if stored.format.startswith("MATLAB") else 3) * first:
         return []
     return [
         f"Frames are counted along the first axis of {shape_text(shape)}. If they lie along the "
-        f"last, leave out --frame and take one as in {name}::[:,:,0]."
+        "last, give --frame-axis 2."
     ]
 
 

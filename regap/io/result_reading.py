@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from regap.arrays import Array
+from regap.crystal.setup import Setup
 from regap.errors import InputError
 from regap.feasibility.log import Row
 from regap.imaging.light import Light
@@ -150,9 +151,17 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
         weight=weight,
         voxel_vectors=image["voxel_vectors"][()].reshape(3, 3) if is_bragg else None,
         bragg_vector=image["bragg_vector"][()].reshape(3) if is_bragg else None,
+        setup=_setup(image),
         offset=_numbers(source, "offset"),
         illumination=image["illumination"][()].reshape(intensity.shape) if is_lit else None,
     )
+
+
+def _setup(image: h5py.Group) -> str | None:
+    text = _optional(image, "setup")
+    if text is not None and not np.isfinite(Setup.from_json(text).q_steps).all():
+        raise ValueError("its geometry is not finite")
+    return text
 
 
 def _verdict(verdict: h5py.Group, ensemble: Ensemble | None) -> dict[str, Any]:

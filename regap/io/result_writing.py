@@ -60,7 +60,9 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     fill(entry, {"program_name": "regap", "title": title})
     support, pattern = result._support, result._pattern
     image = _image(entry, "image_1", "real", pattern)
-    fill(image, _known({name: getattr(pattern, name) for name in (*BRAGG, "illumination")}))
+    fill(
+        image, _known({name: getattr(pattern, name) for name in (*BRAGG, "illumination", "setup")})
+    )
     data = as_signal(windowed(image, "data", support, result._point))
     subgroup(entry, "data_1", "NXdata", signal="data")["data"] = h5py.SoftLink(as_target(data).name)
     _process(subgroup(image, "process_1", "NXprocess"), result, command)

@@ -57,6 +57,8 @@ class Stored:
     member: str | None = None
     stack: bool = False
     """The metadata says that axis 0 counts frames."""
+    frame_axis: int | None = None
+    """Another axis that, by the metadata, counts frames."""
     padded: bool = False
     """Axes of length 1 are the format's and not the user's, as that of a camera's only frame."""
     channels: bool = False

@@ -1,4 +1,4 @@
-"""A batch's `summary.csv`, written so that a spreadsheet reads text as text."""
+"""A batch's `summary.csv` and its like, written so that a spreadsheet reads text as text."""
 
 import csv
 import io
@@ -21,12 +21,14 @@ PLAIN_PATH = re.compile(r"(?s)\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
 """Begins as a path does, or with a letter and has an extension: no formula, number or date."""
 
 
-def write_summary(path: Path, summaries: Sequence[Mapping[str, Any]]) -> None:
+def write_summary(
+    path: Path, summaries: Sequence[Mapping[str, Any]], columns: Sequence[str] = COLUMNS
+) -> None:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(COLUMNS)
+    writer.writerow(columns)
     for row, summary in enumerate(summaries, 1):
-        writer.writerow([row, *(_cell(name, summary.get(name)) for name in COLUMNS[1:])])
+        writer.writerow([row, *(_cell(name, summary.get(name)) for name in columns[1:])])
     # Without the mark, Excel assumes a legacy encoding.
     write_atomically(path, text.getvalue().encode("utf-8-sig", "backslashreplace"))
 
@@ -34,7 +36,7 @@ def write_summary(path: Path, summaries: Sequence[Mapping[str, Any]]) -> None:
 def _cell(name: str, value: Any) -> Any:
     if value is None:
         return None
-    if name in ("input", "output"):
+    if name in ("input", "output", "result"):
         return value if PLAIN_PATH.match(value) else f"./{value}"
     # Messages may begin with a file's name.
     if name == "warnings":

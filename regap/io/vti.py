@@ -5,17 +5,26 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array, shape_text
+from regap.crystal.crystal import Crystal
 from regap.crystal.of_result import crystal_from
-from regap.crystal.strain import FIELDS, Crystal
 from regap.errors import InputError
+from regap.imaging.pixels import continued
 from regap.limits import check_size
 from regap.result import Result
 
 
 def crystal_vti(crystal: Crystal) -> bytes:
-    fields = {name: getattr(crystal, name) for name in FIELDS}
+    """A contour takes its colour from both sides, so the fields go on for a voxel outside."""
+    near = scipy.ndimage.maximum_filter(crystal.inside, 3)
+    fields = {
+        name: values
+        if name == "density"
+        else np.where(near, continued(values, crystal.inside), np.nan)
+        for name, values in crystal._fields.items()
+    }
     return _image_data(fields, [crystal.voxel] * 3, [axis[0] for axis in crystal.axes])
 
 

@@ -1,6 +1,7 @@
-"""Pictures of a Bragg result in the laboratory frame: slices, the surface, and the strain."""
+"""Pictures of a Bragg result in the laboratory frame: cuts, the surface, and the strain."""
 
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,26 +10,35 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from regap.arrays import Array
+from regap.crystal.crystal import Crystal
+from regap.crystal.facets import AROUND
 from regap.crystal.of_result import crystal_from
-from regap.crystal.strain import Crystal
 from regap.crystal.surface import surface_view
-from regap.crystal.wording import figures
+from regap.crystal.wording import figures, main_figures
 from regap.errors import InputError
 from regap.report.curves import PALETTE, plain_axes
-from regap.report.layout import IMAGE, INK, MUTED, Panel, Section, label
+from regap.report.layout import IMAGE, INK, MUTED, Panel, Section, compose, encode, label
 from regap.report.scales import colour_bar, scale_bar
 from regap.result import Result
+from regap.settings.geometry import Look
 
 NANOMETRE = 1e-9
 STRAIN_UNIT, STRAIN_NAME = 1e-4, "strain (10⁻⁴)"
-STRAIN_COLOURS = colormaps["RdBu_r"].with_extremes(bad="0.8")
 PLANES = ((0, 1), (2, 1), (2, 0))
-"""Of x, y and z, those that point right and up in each slice."""
+"""Of x, y and z, those that point right and up in each cut."""
 LIGHT = np.array([-0.4, 0.5, 0.77])
-SLICES = (
-    "Slices through the middle of the crystal, on an orthogonal grid: z lies along the beam, y up "
-    "and x outboard. The arrow is the part of Q in the slice. Red is stretched along Q."
+OUTSIDE = "0.85"
+CUTS = (
+    "Cuts through the middle of the crystal: z lies along the beam, y up and x outboard. The arrow "
+    "is the part of Q in the cut. Red is stretched along Q. Facets are numbered by their size."
 )
+
+
+class Field(NamedTuple):
+    title: str
+    values: Array
+    colours: ScalarMappable
+    ink: str = INK
 
 
 def crystal_sections(result: Result) -> list[Section]:
@@ -37,101 +47,116 @@ def crystal_sections(result: Result) -> list[Section]:
         crystal = crystal_from(result)
     except InputError:
         return []
-    # The surface's few noisy voxels must not set the scale.
-    limit = np.percentile(np.abs(crystal.strain[crystal.inside]), 98) / STRAIN_UNIT or 1.0
-    colours = ScalarMappable(Normalize(-limit, limit), STRAIN_COLOURS)
-    slices: list[Panel] = [
-        *(partial(_density, crystal, plane) for plane in PLANES),
-        *(partial(_strain, crystal, plane, colours) for plane in PLANES),
-    ]
-    sides: list[Panel] = [
-        *(partial(_surface, crystal, *side, colours) for side in _sides(crystal).items()),
-        partial(_histogram, crystal, limit),
-    ]
-    facts = " ".join(f"{name}: {text}." for name, text in figures(crystal).items())
-    surface = f"The surface lies at {crystal.threshold:g} of the typical density."
+    facts = [f"{name}: {text}." for name, text in figures(crystal).items()]
+    caption = " ".join([*facts, CUTS, *crystal.notes])
+    return [Section("Crystal", caption, _panels(crystal, Look()), IMAGE, 4)]
+
+
+def crystal_figure(crystal: Crystal, look: Look, suffix: str) -> bytes:
+    title = "    ".join(f"{name}: {text}" for name, text in main_figures(crystal).items())
+    section = Section("", "", _panels(crystal, look), IMAGE, 4)
+    small_print = [CUTS, *(f"Warning: {each}" for each in crystal.warnings)]
+    return encode(compose([section], "Crystal", [title], small_print), suffix[1:].lower())
+
+
+def crystal_fields(crystal: Crystal, look: Look) -> list[Field]:
+    """The density, the displacement and the strain."""
+
+    def most(values: Array) -> float:
+        # The surface's few noisy voxels must not set the scale.
+        return float(np.percentile(abs(values[crystal.inside]), 98)) or 1.0
+
+    shifts, strain = crystal.displacement * 1e10, crystal.strain / STRAIN_UNIT
+    limits = np.divide(look.strain_range, STRAIN_UNIT) if look.strain_range else None
+    low, high = (-most(strain), most(strain)) if limits is None else limits
     return [
-        Section("Crystal", f"{facts} {SLICES}", slices, IMAGE, 3),
-        Section("Surface and strain", " ".join([surface, *crystal.notes]), sides, IMAGE, 3),
+        Field("Density", crystal.density, _colours("gray", 0, 1.05 * most(crystal.density)), "w"),
+        Field("Displacement (Å)", shifts, _colours("PuOr_r", -most(shifts), most(shifts))),
+        Field(STRAIN_NAME.capitalize(), strain, _colours("RdBu_r", low, high)),
     ]
 
 
-def _density(crystal: Crystal, plane: tuple[int, int], axes: Axes) -> None:
-    top = np.percentile(crystal.density[crystal.inside], 99.5)
-    colours = ScalarMappable(Normalize(0, top), colormaps["gray"])
-    _slice(axes, crystal, crystal.density, plane, colours, "Density", "white")
+def _panels(crystal: Crystal, look: Look) -> list[Panel]:
+    fields = crystal_fields(crystal, look)
+    strain, basis = fields[-1], view_basis(crystal, look.view)
+    last: list[Panel] = [
+        partial(surface, crystal, "Surface", basis, strain),
+        partial(surface, crystal, "From behind", basis * [[-1], [1], [-1]], strain),
+        partial(_histogram, crystal, strain),
+    ]
+    if crystal.strain_error is not None:
+        error = crystal.strain_error / STRAIN_UNIT
+        top = max(np.nanpercentile(error, 98), np.ptp(strain.colours.get_clim()) / 4)
+        field = Field("Error (10⁻⁴)", error, _colours("magma", 0, top))
+        last[-1] = partial(cut, crystal, field, PLANES[0])
+    panels: list[Panel] = []
+    for own, end in zip(fields, last, strict=True):
+        panels += [*(partial(cut, crystal, own, plane) for plane in PLANES), end]
+    return panels
 
 
-def _strain(crystal: Crystal, plane: tuple[int, int], colours: ScalarMappable, axes: Axes) -> None:
-    values = crystal.strain / STRAIN_UNIT
-    _slice(axes, crystal, values, plane, colours, STRAIN_NAME.capitalize(), INK)
+def _colours(name: str, low: float, high: float) -> ScalarMappable:
+    return ScalarMappable(Normalize(low, high), colormaps[name].with_extremes(bad=OUTSIDE))
 
 
-def _slice(
-    axes: Axes,
-    crystal: Crystal,
-    values: Array,
-    plane: tuple[int, int],
-    colours: ScalarMappable,
-    title: str,
-    ink: str,
-) -> None:
-    (across,) = {0, 1, 2} - set(plane)
-    right, up = plane
-    cut = values.T.transpose(across, up, right)
-    cut = cut[len(cut) // 2]
-    height, width = np.array(cut.shape) * crystal.voxel / NANOMETRE / 2
+def cut(crystal: Crystal, field: Field, plane: tuple[int, int], axes: Axes) -> None:
+    (across,), (right, up) = {0, 1, 2} - set(plane), plane
+    values = field.values.T.transpose(across, up, right)
+    values = values[len(values) // 2]
+    height, width = np.array(values.shape) * crystal.voxel / NANOMETRE / 2
     axes.imshow(
-        colours.to_rgba(cut), origin="lower", interpolation="nearest",
+        field.colours.to_rgba(values), origin="lower", interpolation="nearest",
         extent=(-width, width, -height, height),
     )  # fmt: skip
-    axes.set_facecolor("black" if ink == "white" else "0.8")
-    label(axes, f"{title} at {'xyz'[across]} = 0", f"{'xyz'[right]} (nm)", f"{'xyz'[up]} (nm)")
-    _finish(axes, max(values.shape) * crystal.voxel / 2, colours, ink)
-    _arrow(axes, _along(crystal)[[right, up]], ink)
+    axes.set_facecolor(OUTSIDE if field.ink == INK else "black")
+    label(axes, f"{field.title} at {'xyz'[across]} = 0", *(f"{'xyz'[n]} (nm)" for n in plane))
+    _finish(axes, max(field.values.shape) * crystal.voxel / 2, field)
+    _arrow(axes, _along(crystal)[[right, up]], field.ink)
 
 
-def _sides(crystal: Crystal) -> dict[str, Array]:
-    """Each view's right, up and towards the viewer."""
-    along = _along(crystal)
-    side = np.cross(np.eye(3)[1 if abs(along[1]) < 0.9 else 0], along)
-    side /= np.linalg.norm(side)
-    third = np.cross(along, side)
-    return {
-        "Surface, from the tip of Q": np.array([side, third, along]),
-        "Surface, from the side": np.array([side, along, -third]),
-    }
+def view_basis(crystal: Crystal, view: str | tuple[float, ...]) -> Array:
+    """Right, up and towards the viewer. Up is y where it can be, and Q from the side."""
+    along, named = _along(crystal), dict(zip("xyz", np.eye(3), strict=True))
+    given = (named | {"q": along, "side": along})[view] if isinstance(view, str) else view
+    towards = np.divide(given, np.linalg.norm(given))
+    right = np.cross(named["y" if abs(towards[1]) < 0.9 else "x"], towards)
+    right /= np.linalg.norm(right)
+    up = np.cross(towards, right)
+    return np.array([right, towards, -up] if view == "side" else [right, up, towards])
 
 
-def _surface(
-    crystal: Crystal, title: str, basis: Array, colours: ScalarMappable, axes: Axes
-) -> None:
+def surface(crystal: Crystal, title: str, basis: Array, strain: Field, axes: Axes) -> None:
     view = surface_view(crystal, basis)
-    picture = colours.to_rgba(view.strain / STRAIN_UNIT)
+    picture = strain.colours.to_rgba(view.strain / STRAIN_UNIT)
     picture[..., :3] *= 0.35 + 0.65 * np.clip(np.tensordot(LIGHT, view.normal, 1), 0, 1)[..., None]
     picture[np.isnan(view.strain)] = 1
     reach = view.reach / NANOMETRE
     axes.imshow(picture, origin="lower", extent=(-reach, reach, -reach, reach))
+    box: dict[str, Any] = {"boxstyle": "circle,pad=0.15", "color": "white", "alpha": 0.7}
+    for number, facet in enumerate(crystal.facets, 1):
+        normal = basis @ facet.normal
+        if normal[2] > 0.25 and (own := np.tensordot(normal, view.normal, 1) > AROUND).any():
+            y, x = reach * (2 * np.median(np.argwhere(own), axis=0) / (len(own) - 1) - 1)
+            axes.text(x, y, str(number), size=8, ha="center", va="center", color=INK, bbox=box)
     axes.set(xticks=[], yticks=[])
     label(axes, title, f"coloured by {STRAIN_NAME}")
-    _finish(axes, view.reach, colours, INK)
+    _finish(axes, 1.12 * view.reach, strain)
     _arrow(axes, basis @ _along(crystal), INK)
 
 
-def _histogram(crystal: Crystal, limit: float, axes: Axes) -> None:
-    strain = crystal.strain[crystal.inside] / STRAIN_UNIT
-    counts, edges = np.histogram(strain, 61, (-1.5 * limit, 1.5 * limit))
-    axes.stairs(100 * counts / strain.size, edges, fill=True, color=PALETTE[0])
+def _histogram(crystal: Crystal, strain: Field, axes: Axes) -> None:
+    counts, edges = np.histogram(strain.values[crystal.inside], 61, strain.colours.get_clim())
+    axes.stairs(100 * counts / crystal.inside.sum(), edges, fill=True, color=PALETTE[0])
     axes.axvline(0, color=MUTED, linewidth=0.8)
     plain_axes(axes)
     label(axes, "Histogram of the strain", STRAIN_NAME, "share of the volume (%)")
 
 
-def _finish(axes: Axes, reach: float, colours: ScalarMappable, ink: str) -> None:
+def _finish(axes: Axes, reach: float, field: Field) -> None:
     limits = (-reach / NANOMETRE, reach / NANOMETRE)
     axes.set(xlim=limits, ylim=limits)
-    scale_bar(axes, NANOMETRE, ink)
-    colour_bar(axes, colours)
+    scale_bar(axes, NANOMETRE, field.ink)
+    colour_bar(axes, field.colours)
 
 
 def _along(crystal: Crystal) -> Array:

@@ -15,6 +15,7 @@ from regap.io.reading import Header, describe, parse_source
 from regap.io.scans import read_scan
 from regap.runs.reading.inputs import load_raw, load_recording, pattern_shape
 from regap.runs.reading.light import members_of
+from regap.runs.scans.naming import EACH, matched
 from regap.settings import Settings
 
 Inputs = dict[str, dict[str, str]]
@@ -46,7 +47,8 @@ def checksums(intensity: Any, settings: Settings, like: Inputs | None = None) ->
         elif role == "beamline":
             found[role] = {"name": source, "sha256": _file_checksum(_files(source, role, settings))}
         else:
-            header = describe(source, _role(role), settings.preparation.raw)
+            axis = settings.preparation.frames_along if role == "pattern" else None
+            header = describe(source, _role(role), settings.preparation.raw, axis)
             in_part = "of" in like.get(role, {}) if like else _is_small_part(header, role, settings)
             if in_part:
                 digest = _values_checksum(source, role, settings)
@@ -57,12 +59,14 @@ def checksums(intensity: Any, settings: Settings, like: Inputs | None = None) ->
 
 
 def _sources(intensity: Any, settings: Settings) -> dict[str, Any]:
+    files = settings.files()
+    if intensity is not None and "scan" in files:
+        intensity, files["scan"] = matched(intensity, files["scan"])  # type: ignore[assignment]
     sources = {"pattern": os.fspath(intensity) if isinstance(intensity, os.PathLike) else intensity}
     for group in (settings.method, settings.preparation, settings.geometry):
         for name, value in vars(group).items():
             if isinstance(array := getattr(value, "object", value), np.ndarray):  # or a result's
                 sources[name] = array
-    files = settings.files()
     if "spectrum" in files:
         files |= dict(zip(("spectrum", "weights"), members_of(files["spectrum"]), strict=False))
     return sources | files
@@ -75,7 +79,10 @@ def _role(name: str) -> Any:
 def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
     if role not in ("beamline", "scan"):
         return describe(source, _role(role), settings.preparation.raw).files
-    if not os.path.isfile(path := parse_source(source).path):  # noqa: PTH113 (never raises)
+    path = (named := parse_source(source)).path
+    if named.member == EACH and os.path.isdir(path):  # noqa: PTH112 (never raises)
+        return ()
+    if not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(
             f"--{role} {path}: no such file. Check the name and the working directory."
         )

@@ -1,7 +1,7 @@
 """The options that lead from a detector's frame to a pattern."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from regap.arrays import Array
 from regap.settings import values
@@ -20,6 +20,10 @@ def _number_or_frame(value: Any) -> float | str | Array:
         return array_or_file(value)
     except ValueError as error:
         raise ValueError(f"a number, or {error}") from None
+
+
+def _axis(value: Any) -> int:
+    return int(values.number(lambda axis: axis in range(-9, 9), "an axis, such as 2 or -1")(value))
 
 
 # fmt: off
@@ -63,6 +67,10 @@ class Preparation(OptionGroup):
     frame: int | str | None = option(
         None, word("sum", "each", otherwise=whole(0)), "WHICH",
         "Treat the input as a stack: a frame's index from 0, sum, or (in a batch) each.")
+    frame_axis: int | None = option(
+        None, _axis, "AXIS",
+        "The axis along which the frames lie, if that is not the first. It is moved to the front, "
+        "also for --center, --crop and --bin.")
     crop: tuple[int, ...] | str | None = option(
         None, word("auto", otherwise=per_axis(whole(1))), "N[,N..]|auto",
         "Keep this many raw pixels around the centre; auto keeps the bright part.")
@@ -75,6 +83,11 @@ class Preparation(OptionGroup):
         None, values.length, "LENGTH", "From the object to the detector.")
     pixel_size: tuple[float, ...] | None = option(
         None, per_axis(values.length), "LENGTH", "The detector's pixel, such as 55um.")
+
+    @property
+    def frames_along(self) -> int | Literal["stated"] | None:
+        """With --frame, the file may say where its frames lie."""
+        return "stated" if self.frame_axis is None and self.frame is not None else self.frame_axis
 
     @property
     def given_crop(self) -> tuple[int, ...] | None:

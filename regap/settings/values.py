@@ -137,6 +137,14 @@ def length(value: Any) -> float:
     return size * METRES[unit]
 
 
+def energy(value: Any) -> float:
+    """In eV, of either sign."""
+    size, unit = _quantity(value)
+    if math.isnan(size) or unit not in ELECTRONVOLTS:
+        raise ValueError("an energy with its unit, such as 2eV")
+    return size * ELECTRONVOLTS[unit]
+
+
 def wavelength(value: Any) -> float:
     """A length, or a photon energy such as `9keV`."""
     size, unit = _quantity(value)

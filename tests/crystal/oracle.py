@@ -42,16 +42,14 @@ class Experiment:
         """From the peak, in the frame that the crystal has at the middle of the scan."""
         across = np.multiply.outer(row, unit(self.rows))
         across = across + np.multiply.outer(column, unit(self.columns))
-        ray = (PIXEL * across + [0, 0, self.distance]) @ self.arm.T
+        now = self.angles | {self.motor: self.angles.get(self.motor, 0) + frame * self.step}
+        ray = (PIXEL * across + [0, 0, self.distance]) @ turned(self.detector, now).as_matrix().T
         direction = ray / np.linalg.norm(ray, axis=-1, keepdims=True)
         q = 2 * np.pi / WAVELENGTH * (direction - [0, 0, 1])
-        now = self.angles | {self.motor: self.angles[self.motor] + frame * self.step}
+        if self.motor == "energy":
+            return q * (1 + frame * self.step * WAVELENGTH / 1.239841984e-6)
         motion = turned(self.sample, now) * turned(self.sample, self.angles).inv()
         return q @ motion.as_matrix()
-
-    @property
-    def arm(self):
-        return turned(self.detector, self.angles).as_matrix()
 
     @property
     def peak(self):
@@ -60,7 +58,9 @@ class Experiment:
     def options(self):
         return {
             "angles": self.angles,
-            "rocking": (self.motor, self.step),
+            "rocking": f"energy:{self.step}eV"
+            if self.motor == "energy"
+            else (self.motor, self.step),
             "wavelength": WAVELENGTH,
             "distance": self.distance,
             "pixel_size": PIXEL,

@@ -39,18 +39,22 @@ def test_the_reference_values_of_the_aps_scan(shared):
 
 CIRCLES = {
     "34idc": (["theta:y+", "chi:z-", "phi:y+"], ["delta:y+", "gamma:x-"], "y-", "x+"),
-    "id01": (["eta:x-", "phi:y-"], ["nu:y-", "delta:x-"], "y-", "x+"),
-    "p10": (["om:x-", "phi:y-"], ["gam:y+", "del:x-"], "y-", "x-"),
+    "id01": (["mu:y-", "eta:x-", "phi:y-"], ["nu:y-", "delta:x-"], "y-", "x+"),
+    "p10": (["mu:y+", "om:x-", "chi:z+", "phi:x-"], ["gam:y+", "del:x-"], "y-", "x-"),
     "nanomax": (["gontheta:x-", "gonphi:y-"], ["gamma:y-", "delta:x-"], "y-", "x-"),
+    "sixs": (["beta:x-", "mu:y+"], ["beta:x-", "gamma:y+", "delta:x-"], "y-", "x+"),
+    "cristal": (["mgomega:x-", "mgphi:y+"], ["gamma:y+", "delta:x-"], "y-", "x+"),
+    "bm02": (["mu:y+", "th:x-", "chi:z+", "phi:x-"], ["nu:y+", "tth:x-"], "y-", "x-"),
 }
 
 
-@pytest.mark.parametrize("name", PRESETS)
-def test_each_circle_of_each_preset_against_exact_rays(name):
+@pytest.mark.parametrize("name", [each for each in PRESETS if each != "i16"])
+def test_each_circle_of_each_preset_and_the_energy_against_exact_rays(name):
     sample, detector, *_ = CIRCLES[name]
     motors = [each.split(":")[0] for each in sample + detector]
-    angles = dict(zip(motors, (17, 63, -24, 31, 22), strict=False))
-    for motor, step in zip(motors[: len(sample)], (0.01, -0.02, 0.01), strict=False):
+    angles = dict(zip(motors, (17, 63, -24, 31, 22, 29), strict=False))
+    steps = dict(zip(motors[: len(sample)], (0.01, -0.02, 0.01, 0.02), strict=False))
+    for motor, step in (steps | {"energy": 3}).items():
         exact = oracle.Experiment(*CIRCLES[name], angles, motor, step, 0.5)
         facts = regap.inspect(
             peak((24, 30, 40)), beamline=name, **exact.options(), crop=(20, 30, 36), bin=(2, 1, 3)

@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 
 import h5py
 import numpy as np
@@ -148,3 +149,112 @@ def test_a_bliss_file_gives_frames_and_geometry(tmp_path, entry):
     expected = regap.inspect(peak(), **BY_HAND)["voxel_vectors"]
     np.testing.assert_allclose(facts["voxel_vectors"], expected, atol=1e-15)
     assert read_curve(frames, Settings.from_options(options)).monitor[-1] == FRAMES
+
+
+def voxels(frames=None, **options):
+    options = {"beamline": "34idc", "pixel_size": "55um"} | options
+    return np.array(regap.inspect(peak() if frames is None else frames, **options)["voxel_vectors"])
+
+
+OWN_NAMES = "#O0 Delta  Theta  slit width  Chi\n#O1 Phi  Gamma  Energy  camdist\n"
+FIO = (
+    "! Comments\n%c\nascan theta 5 5.11 11 1\n%p\nchi = 90\ndelta = 32\ngamma = 12\nphi = -5\n"
+    "fmbenergy = 9000\ndistance = 500\ntheta = 5\n%d\n Col 1 theta DOUBLE\n Col 2 diode FLOAT\n"
+) + "".join(f" {angle:.5f} {n or '<no-data>'}\n" for n, angle in enumerate(THETA))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.spec.gz::7", PLAIN),
+        ("a.spec::7", NEW_HEADER + spec_scan(6) + spec_scan().replace("#G4", OWN_NAMES + "#G4")),
+        ("a.spec::7", HEADER + spec_scan().replace("11 1\n", "array([5.0,\n 5.01, 5.02])\n", 1)),
+        ("gold_00007.fio", FIO),
+    ],
+    ids=["packed", "names in the scan", "long command", "fio"],
+)
+def test_other_text_files_give_the_same_voxels(tmp_path, name, text):
+    file, packed = tmp_path / name.split("::")[0], gzip.compress(text.encode())
+    file.write_bytes(packed if file.suffix == ".gz" else text.encode())
+    np.testing.assert_allclose(voxels(scan=f"{tmp_path}/{name}"), voxels(**BY_HAND), atol=1e-15)
+
+
+def test_a_motor_added_without_its_name_is_refused(curve):
+    with pytest.raises(regap.InputError, match="#O"):
+        curve(PLAIN.replace("9 500\n", "9 500\n#P2 3\n"))
+
+
+def test_a_circle_that_the_beamline_lacks_is_not_ignored(curve):
+    assert not curve(PLAIN).remarks.warnings
+    with_mu = PLAIN.replace("slit width", "Mu")
+    assert "no circle for Mu at 0.1" in curve(with_mu).remarks.warnings[0]
+    assert not curve(with_mu.replace(" 0.1 ", " 0 ")).remarks.warnings
+
+
+def test_aliases_and_usual_angles(curve):
+    text = PLAIN.replace("Theta", "eta").replace("Delta", "del").replace("Gamma", "nu")
+    found = curve(text.replace("Chi", "table").replace(" chi", " tab"), beamline="id01")
+    assert found.angles == pytest.approx({"mu": 0, "eta": 5.055, "phi": -5, "delta": 32, "nu": 12})
+
+
+def test_a_scan_of_the_energy(curve):
+    found = curve(HEADER + spec_scan(7, 9 + 0.002 * np.arange(FRAMES), "Energy"))
+    assert found.steps == pytest.approx({"energy": 2})
+    assert found.preparation.wavelength == pytest.approx(1.239842e-6 / 9011, 1e-6, 0)
+
+
+def test_a_nanomax_file(tmp_path):
+    with h5py.File(path := tmp_path / "000041.h5", "w") as file:
+        file["entry/measurement/gontheta"] = THETA
+        for motor, value in {"gontheta": 4, "gamma": 5, "delta": 27, "energy": 9000}.items():
+            file[f"entry/snapshots/pre_scan/{motor}"] = [value]
+    typed = BY_HAND | {"beamline": "nanomax", "angles": "gamma=5,delta=27"}
+    found = voxels(beamline="nanomax", scan=path, distance=0.5)
+    np.testing.assert_allclose(found, voxels(**typed | {"rocking": "gontheta:0.01"}), atol=1e-15)
+
+
+def test_nexus_transformations_describe_the_diffractometer(tmp_path):
+    """The file's x points up, and its y inboard. The beam meets the middle of the frames."""
+    (x, y, z), arm = np.eye(3), "instrument/transformations/"
+    camera, module = "instrument/camera/", "instrument/camera/module/"
+    corner = 500 * z + 0.055 * (7 * x + 8 * y)
+    chain = {
+        "sample/theta": (THETA, x, None),
+        arm + "delta": (32.0, x, None),
+        arm + "gamma": (12.0, y, arm + "delta"),
+        camera + "origin": (1.0, corner, arm + "gamma"),
+        module + "slow_pixel_direction": (0.055, -x, camera + "origin"),
+        module + "fast_pixel_direction": (0.055, -y, camera + "origin"),
+    }
+    with h5py.File(path := tmp_path / "1.nxs", "w") as file:
+        entry = file.create_group("entry")
+        for name, (value, vector, parent) in chain.items():
+            kind, unit = ("translation", "mm") if camera in name else ("rotation", "deg")
+            entry[name], parent = np.atleast_1d(value), f"/entry/{parent}" if parent else "."
+            entry[name].attrs.update(
+                transformation_type=kind, units=unit, depends_on=parent, vector=vector
+            )
+        entry[camera + "depends_on"] = f"/entry/{camera}origin"
+        entry.update({"sample/depends_on": "/entry/sample/theta", "sample/beam/incident_energy": 9})
+        entry[camera].attrs["NX_class"] = "NXdetector"
+        entry[module].attrs["NX_class"] = "NXdetector_module"
+    found = voxels(beamline="i16", scan=path, pixel_size=None)
+    np.testing.assert_allclose(found, voxels(**BY_HAND, direct_beam=(7, 8)), atol=1e-14)
+
+
+@pytest.mark.parametrize("axis", [1, 2, -1])
+def test_the_frames_may_lie_along_any_axis(axis):
+    found = voxels(np.moveaxis(peak(), 0, axis), **BY_HAND, frame_axis=axis)
+    np.testing.assert_array_equal(found, voxels(**BY_HAND))
+
+
+def test_each_input_finds_its_own_scan(tmp_path):
+    (tmp_path / "a.spec").write_text(HEADER + spec_scan(7, delta=20) + spec_scan(12))
+    (tmp_path / "gold_00012.fio").write_text(FIO)
+    for name in ("pt3_S0012.npy", "frames.npy"):
+        np.save(tmp_path / name, peak())
+    for scan in (f"{tmp_path}/a.spec::each", f"{tmp_path}::each"):
+        found = voxels(tmp_path / "pt3_S0012.npy", scan=scan)
+        np.testing.assert_allclose(found, voxels(**BY_HAND), atol=1e-15)
+        with pytest.raises(regap.InputError, match="has no digits"):
+            voxels(tmp_path / "frames.npy", scan=scan)

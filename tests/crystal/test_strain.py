@@ -12,7 +12,7 @@ from regap.crystal.surface import surface_view
 from regap.report.crystal import crystal_sections
 from regap.report.layout import compose
 from regap.report.sections import report_sections
-from tests.crystal.examples import peak, result_of
+from tests.crystal.examples import BY_HAND, peak, result_of
 
 HALF_EDGES = np.array([220e-9, 160e-9, 110e-9])
 K = 2 * np.pi / 1.377602e-10
@@ -111,15 +111,20 @@ def test_the_command_writes_nexus(saved, tmp_path):
     assert run("strain", saved, "-o", tmp_path / "c.h5").exit_code == 2
 
 
-def read_vti(path):
-    """VTK's own reading: each point's x, y, z, and the arrays."""
-    from vtkmodules.util.numpy_support import vtk_to_numpy
+def vtk_image(path):
     from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
     reader = vtkXMLImageDataReader()
     reader.SetFileName(str(path))
     reader.Update()
-    image = reader.GetOutput()
+    return reader.GetOutput()
+
+
+def read_vti(path):
+    """VTK's own reading: each point's x, y, z, and the arrays."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    image = vtk_image(path)
     points = np.array([image.GetPoint(n) for n in range(image.GetNumberOfPoints())])
     data = image.GetPointData()
     arrays = (data.GetArray(n) for n in range(data.GetNumberOfArrays()))
@@ -131,10 +136,25 @@ def test_vtk_finds_the_axes_the_right_way_round(saved, tmp_path, name):
     assert run(name, saved, "-o", tmp_path / "c.vti").exit_code == 0
     points, arrays = read_vti(tmp_path / "c.vti")
     assert list(arrays) == ["density", "phase", "displacement", "strain"]
-    inside = np.isfinite(arrays["strain"])
+    inside = arrays["density"] >= 0.5
     assert points[inside].max(axis=0) == pytest.approx(HALF_EDGES, abs=25e-9)
     gradient = np.linalg.lstsq(points[inside], arrays["strain"][inside])[0]
     assert gradient == pytest.approx(2000 * ALONG, abs=100)
+
+
+def test_a_contour_at_the_surface_takes_its_colour_from_the_strain(saved, tmp_path):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkFiltersCore import vtkContourFilter
+
+    run("strain", saved, "-o", tmp_path / "c.vti")
+    contour = vtkContourFilter()
+    contour.SetInputData(vtk_image(tmp_path / "c.vti"))
+    contour.SetValue(0, 0.5)
+    contour.Update()
+    points = vtk_to_numpy(contour.GetOutput().GetPoints().GetData())
+    strain = vtk_to_numpy(contour.GetOutput().GetPointData().GetArray("strain"))
+    assert len(points) > 500
+    assert np.std(strain - 2000 * points @ ALONG) < 0.15 * np.std(strain)
 
 
 def test_a_volume_without_geometry_has_its_last_axis_as_x(tmp_path):
@@ -173,15 +193,47 @@ def test_the_surface_shows_the_near_face(result):
 
 
 def test_the_report_opens_with_the_crystal(result):
-    slices, surface, *_ = report_sections([result])
-    assert (slices.title, surface.title) == ("Crystal", "Surface and strain")
-    assert "µm³" in slices.caption and "Zero strain" in surface.caption
-    *pictures, histogram = compose([slices, surface]).axes
-    assert len(pictures) == 8 and "Histogram" in histogram.get_title("left")
+    section, *_ = report_sections([result])
+    assert section.title == "Crystal"
+    assert "µm³" in section.caption and "Zero strain" in section.caption
+    *pictures, histogram = compose([section]).axes
+    assert len(pictures) == 11 and "Histogram" in histogram.get_title("left")
     for axes in pictures:
         texts = [each.get_text() for each in axes.texts]
         assert any(t.endswith(" nm") for t in texts) and any(t.startswith("Q") for t in texts)
     # The slice at z = 0 has x to the right and y up, so the strain grows to the right.
-    red_over_blue = pictures[3].images[0].get_array() @ [1, 0, -1, 0]
+    red_over_blue = pictures[8].images[0].get_array() @ [1, 0, -1, 0]
     left, right = np.array_split(red_over_blue, 2, axis=1)
     assert left.mean() < 0 < right.mean()
+
+
+def test_the_figure_follows_its_options(saved, tmp_path):
+    def drawn(*options):
+        run("strain", saved, "--plot", tmp_path / "c.svg", "--overwrite", *options)
+        return (tmp_path / "c.svg").read_text()
+
+    assert len({drawn(), drawn("--view", "1,1,0"), drawn("--strain-range", "-1e-3,2e-3")}) == 3
+    run("strain", saved, "--plot", tmp_path / "c.pdf")
+    assert (tmp_path / "c.pdf").read_bytes().count(b"/Type /Page ") == 1
+
+
+def test_a_reference_spacing_is_the_zero(result):
+    spacing = 2 * np.pi / np.linalg.norm(Q)
+    crystal = regap.strain(result, zero=f"{spacing / 1.002 * 1e10}A")
+    assert np.nanmean(crystal.strain) == pytest.approx(3e-3, abs=2e-5)
+    assert any("Without --direct-beam" in each for each in crystal.warnings)
+
+
+@pytest.mark.parametrize("is_old", [False, True], ids=["with its setup", "from before setups"])
+@pytest.mark.parametrize(
+    "wrong",
+    [{"distance": "1m"}, {"rocking": "theta:-0.01"}, {"angles": "delta=25,gamma=12"}],
+    ids=["distance", "sign", "angle"],
+)
+def test_a_wrong_geometry_is_put_right_afterwards(result, wrong, is_old):
+    mistaken = result_of(lambda _: result.object, (32, 48, 48), **wrong)
+    if is_old:
+        pattern = dataclasses.replace(mistaken._pattern, setup=None)
+        mistaken = dataclasses.replace(mistaken, _pattern=pattern)
+    right = regap.strain(mistaken, **{name: BY_HAND[name] for name in wrong})
+    np.testing.assert_allclose(right.strain, regap.strain(result).strain, atol=1e-8)

@@ -31,7 +31,7 @@ def counted(values):
         (FLAT | {"blur": 0.5, "background": 0.03}, ["background", "blur"], "blurred"),
         (FLAT | {"offset": 0.3}, ["offset"], "+0.30, +0.30"),
         (FLAT | {"finer": 4}, ["margin"], "beyond the detector"),
-        (VOLUME | {"flicker": 0.15}, ["frames"], "beam varied by 1"),
+        (VOLUME | {"flicker": 0.15}, ["frames"], "scaled the frames by 1"),
         (VOLUME | {"gain_spread": 0.15}, ["gain"], "gains differed by 1"),
     ],
 )

@@ -69,4 +69,7 @@ class Frames(Scale):
         return float(np.mean(abs(self.parameters - np.median(self.parameters))))
 
     def describe(self, z: Array) -> str:
-        return f"The beam varied by {percent_text(self.spread(z))} from frame to frame."
+        return (
+            f"The fit scaled the frames by {percent_text(self.spread(z))} rms. A varying beam "
+            "calls for that, but so do uneven steps or a drift; a --monitor would tell."
+        )

@@ -78,6 +78,9 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored:
         raise Refusal(f"{member} is a real-space object, not a {request.role}. Give it as --start.")
     stored.stack = _is_stack(dataset, field("translation"), field("experiment_identifier"))
     stored.stack |= number(field("dimensionality")) == dataset.ndim - 1 and dataset.shape[-1] > 1
+    axes = re.split("[:,]", text(dataset.attrs.get("axes")))
+    if len(axes) == dataset.ndim == 3 and not stored.stack and {"x", "y"} < set(axes) - {"z"}:
+        stored.frame_axis = next(n for n, name in enumerate(axes) if name not in ("x", "y"))
     masks = (mask for group in groups if is_numeric(mask := child(group, "mask")))
     if (mask := next(masks, None)) is not None:
         add_mask(stored, stored_dataset(mask, "mask", file).mapped(_bad))

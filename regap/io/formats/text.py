@@ -5,9 +5,11 @@ import itertools
 import re
 from collections import Counter
 
+import numpy as np
+
 from regap.io.encoding import text_encoding
 from regap.io.formats.text_numbers import MISSING, Row, is_number, values_of
-from regap.io.formats.text_tables import FEWEST_ROWS, MOST_COLUMNS, as_pattern
+from regap.io.formats.text_tables import FEWEST_ROWS, MOST_COLUMNS, as_pattern, is_even
 from regap.io.stored import Refusal, Request, Stored
 from regap.limits import OTHER_FORMAT, check_size
 
@@ -133,6 +135,8 @@ def _matrix(rows: list[Row], notes: list[str]) -> tuple[list[Row], list[str]]:
     counting = [[str(n) for n in range(first, first + width - 1)] for first in (0, 1)]
     if width > 1 and rows[start].cells[0] == "" and rows[start].cells[1:] in counting:
         start += 1  # pandas numbers the columns
+    elif _has_a_corner_word(rows[start].cells):
+        start += 1
     header, rows = rows[:start], rows[start:]
     if not rows:
         raise Refusal("it holds a header and no numbers. Export it again.")
@@ -162,6 +166,16 @@ def _matrix(rows: list[Row], notes: list[str]) -> tuple[list[Row], list[str]]:
     names = next((cells for cells in named if all(cells[1 : used[-1]])), [])
     names = ([""] * (width - len(names)) + names)[first : used[-1] + 1] if names else []
     return [Row(row.line, row.cells[first : used[-1] + 1]) for row in rows], names
+
+
+def _has_a_corner_word(cells: list[str]) -> bool:
+    """Such as y\\x, before the numbers or the positions of the columns."""
+    try:
+        places = np.array([cell.replace(",", ".") for cell in cells[1:]], float)
+    except ValueError:
+        return False
+    is_word = cells[0].lower() not in MISSING and not is_number(cells[0])
+    return is_word and len(places) > 2 and is_even(places)
 
 
 def _are_labels(column: list[str], header: list[Row], width: int) -> bool:

@@ -36,7 +36,7 @@ def as_pattern(values: Array, names: list[str], path: Path) -> Stored:
         warnings.append(
             f"The first column counts up. If it numbers the rows, write {path}::[:,1:]."
         )
-    elif width == 1 and rows >= FEWEST_ROWS and _is_even(values[:, 0].real):
+    elif width == 1 and rows >= FEWEST_ROWS and is_even(values[:, 0].real):
         warnings.append("The values rise in even steps, as positions do. A column may be missing.")
     stored = in_memory("text", values)
     stored.warnings = warnings
@@ -64,7 +64,7 @@ def _table(values: Array, names: list[str], path: Path) -> Stored:
         stored.notes.append(
             f"Took {_ordinal(axis)} as positions, and {_ordinal(stored.column)} as the values."
         )
-        if not _is_even(values[:, axis].real, 0.3):
+        if not is_even(values[:, axis].real, 0.3):
             stored.warnings.append(
                 "The positions are not evenly spaced, as the Fourier transform "
                 "needs them to be. Interpolate the values, or fill the gaps with NaN."
@@ -94,12 +94,12 @@ def _ordinal(column: int) -> str:
 
 def _rows_of_table(values: Array, path: Path) -> Stored:
     """As numpy.savetxt writes (positions, intensities)."""
-    if len(values) == 2 and not _is_even(values[1].real):
+    if len(values) == 2 and not is_even(values[1].real):
         stored = in_memory("text", values[1:])
         stored.notes.append("Took the first row as positions, and the second as the values.")
         return stored
     stored = in_memory("text", values)
-    if not _is_even(values[1].real):
+    if not is_even(values[1].real):
         stored.doubt = (
             "its first row holds positions, so its rows are the columns of a table. For a 1-D "
             f"pattern take the intensities, as in '{path}::[1,:]'. For an image, write [:,:]."
@@ -115,8 +115,8 @@ def _are_numbered(names: list[str]) -> bool:
 
 def _numbers_the(edge: Array, *others: Array) -> bool:
     """Whether the edge is a ramp, while the image beside it is none."""
-    is_ramp = len(edge) >= FEWEST_STEPS - 1 and _is_even(edge.real)
-    return is_ramp and not all(_is_even(other.real) for other in others)
+    is_ramp = len(edge) >= FEWEST_STEPS - 1 and is_even(edge.real)
+    return is_ramp and not all(is_even(other.real) for other in others)
 
 
 def _counts(line: Array) -> bool:
@@ -128,7 +128,7 @@ def _is_monotonic(line: Array) -> bool:
     return bool((steps > 0).all() or (steps < 0).all())
 
 
-def _is_even(line: Array, tolerance: float = 0.06) -> bool:
+def is_even(line: Array, tolerance: float = 0.06) -> bool:
     """Within this share of a step, since positions are rounded when they are printed."""
     even, step = np.linspace(float(line[0]), float(line[-1]), len(line), retstep=True)
     return _is_monotonic(line) and bool(np.abs(line - even).max() <= tolerance * abs(step))

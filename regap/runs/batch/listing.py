@@ -21,6 +21,7 @@ from regap.runs.batch.fingerprint import fingerprint
 from regap.runs.batch.folders import check_folder
 from regap.runs.outputs import make_folder
 from regap.runs.provenance import checksums, input_files
+from regap.runs.scans.naming import matched
 from regap.settings import Settings
 
 SUMMARY = "summary.csv"
@@ -79,9 +80,11 @@ def plan_batch(
     batch = Batch(folder, settings, read=input_files(None, settings))
     read = [*protected, *batch.read]
     changed: list[Item] = []
+    options = settings.preparation
     for name, spec in _named(inputs, batch).items():
         try:
-            header = describe(spec, "pattern", settings.preparation.raw)
+            frames, _ = matched(spec, settings.geometry.scan)
+            header = describe(frames, "pattern", options.raw, options.frames_along)
             items = list(_items(spec, name, header, batch))
         except (InputError, OSError) as error:
             remedy = f" To take each file in it as a pattern, give {Path(spec) / '*'}."

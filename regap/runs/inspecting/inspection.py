@@ -23,6 +23,7 @@ from regap.result import Result, strict_json
 from regap.runs.plan import Plan, make_plan
 from regap.runs.reading.inputs import Source, load_raw, load_recording
 from regap.runs.reading.preparing import in_raw_pixels
+from regap.runs.reading.recordings import as_array
 from regap.runs.scans import rocking
 from regap.settings import Preparation, Settings
 
@@ -52,11 +53,12 @@ def inspect(source: Source, settings: Settings) -> Inspection:
         entry = entry_number(named)
         if (entry is not None or not (named.member or named.region)) and is_result(source):
             return _of_results(str(named.path), read_results(named.path, entry), entry or 1)
-    preparation, notes = settings.preparation, []
+    notes = []
     # The frames of a rocking curve are a volume, even if the file calls them a stack.
     curve = rocking.read_curve(source, settings)
     volume = curve.source
-    role, facts = _header(volume, preparation.raw)
+    preparation = dataclasses.replace(settings.preparation, frame_axis=curve.preparation.frame_axis)
+    role, facts = _header(volume, preparation)
     frame = preparation.frame
     if facts.pop("stack") and frame is None:
         notes.append("This is a stack, described by its frame 0. A run needs --frame.")
@@ -86,19 +88,19 @@ def _is_default(preparation: Preparation) -> bool:
     return preparation.record() == Preparation(raw=preparation.raw).record()
 
 
-def _header(source: Source, raw: str | None) -> tuple[Role, Facts]:
+def _header(source: Source, options: Preparation) -> tuple[Role, Facts]:
     """The role to read it in: "start" for an object, which cannot be read as a pattern."""
     if not isinstance(source, str):
         array = load_recording(source, "start", 0).values
         facts = {"name": "array", "format": "array", "member": None, "stack": False}
         role: Role = "start" if array.dtype.kind == "c" else "pattern"
-        stored = [n for n in np.asarray(source).shape if n > 1]
+        stored = [n for n in as_array(source, role, options.frame_axis).shape if n > 1]
         return role, facts | {"stored_shape": stored, "dtype": array.dtype.name}
     try:
-        role, header = "pattern", describe(source, "pattern", raw)
+        role, header = "pattern", describe(source, "pattern", options.raw, options.frames_along)
     except InputError as refusal:
         try:
-            role, header = "start", describe(source, "start", raw)
+            role, header = "start", describe(source, "start", options.raw)
         except InputError:
             raise refusal from None
     facts = {name: getattr(header, name) for name in ("name", "format", "member", "stack")}
@@ -194,7 +196,7 @@ def _grids(plan: Plan) -> Facts:
 
 
 def _doubts(plan: Plan, autocorrelation: Array | None) -> list[str]:
-    doubts = []
+    doubts = [plan.pattern.coarse_step] if plan.pattern.coarse_step else []
     if plan.floor > 2 * (plan.noise_level or 0) and not plan.pattern.diagnosis:
         doubts.append(
             "The floor is well over the noise level, so no real object fits. "

@@ -9,11 +9,11 @@ import numpy as np
 
 from regap.arrays import Array, shape_text
 from regap.errors import InputError
-from regap.io.reading import describe, parse_source
+from regap.io.reading import FrameAxis, describe, parse_source
 from regap.io.scans.scan import Scan, listing
 from regap.io.selection import Selection
 from regap.runs.reading.inputs import Source, load_recording
-from regap.settings import Geometry
+from regap.settings import Geometry, Preparation
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,10 @@ class Frames:
     """How many the file holds, before any slice."""
     strided: bool = False
     """Whether a slice skips or reverses pixels."""
+    axis: int | None = None
+    """Along which they are stored, if it is not the first."""
+    corner: tuple[int, ...] = (0, 0)
+    """The row and the column of the file at which a slice begins."""
 
     def select(self, values: Array) -> Array | None:
         """Of values for the recorded frames or the taken ones, those taken. Otherwise None."""
@@ -34,23 +38,28 @@ class Frames:
         return values if len(values) == len(self.taken) else None
 
 
-def frames_of(intensity: Source) -> Frames:
+def frames_of(intensity: Source, options: Preparation) -> Frames:
+    along = options.frame_axis
     if not isinstance(intensity, str | os.PathLike):
-        recording = load_recording(intensity, "pattern")
+        recording = load_recording(intensity, "pattern", frame_axis=along)
         _require_volume(recording.name, recording.values.shape)
         count = len(recording.values)
-        return Frames(intensity, recording.name, range(count), count)
-    named, header = parse_source(intensity), describe(intensity)
+        return Frames(intensity, recording.name, range(count), count, axis=along)
+    along_or_stated: FrameAxis = "stated" if along is None else along
+    named = parse_source(intensity)
+    header = describe(intensity, "pattern", options.raw, along_or_stated)
+    along = header.frame_axis if along is None else along
     _require_volume(header.name, header.shape)
-    whole = named.name(named.member)
-    stored = describe(whole).lengths if named.region else header.lengths
+    stored = describe(named.name(named.member), "pattern", options.raw).lengths
     ranges = Selection.of(stored, named.region).ranges
-    axis = next(axis for axis, each in enumerate(ranges) if len(each) > 1)
+    long_axes = [axis for axis, each in enumerate(ranges) if len(each) > 1]
+    axis = long_axes[0] if along is None else along % len(ranges)
+    corner = tuple(ranges[other].start for other in long_axes if other != axis)[-2:]
     strided = any(each.step != 1 for each in ranges if len(each) > 1)
     if header.stack and not strided:
         region = ",".join(f"{each.start}:{each.stop}" for each in ranges)
         intensity = f"{named.path}::{named.member or ''}[{region}]"
-    return Frames(intensity, header.name, ranges[axis], stored[axis], strided)
+    return Frames(intensity, header.name, ranges[axis], stored[axis], strided, along, corner)
 
 
 def _require_volume(name: str, shape: tuple[int, ...]) -> None:
@@ -71,6 +80,7 @@ def scan_of(frames: Frames, scan: Scan, motors: Sequence[str]) -> Scan:
         points = next((len(scan.columns[name]) for name in [*unfit, *columns] if name), 1)
         count = len(frames.taken)
         remedy = f" If it was aborted, take the frames [0:{points}]." if 1 < points < count else ""
+        remedy += " If the frames lie along another axis, give --frame-axis."
         raise InputError(
             f"{scan.name} ({scan.command}) has {points} points, but {frames.name} has {count} "
             f"frames. Check the scan's number.{remedy}"

@@ -100,10 +100,10 @@ def pattern_shape(header: Header, options: Preparation) -> Shape:
 
 def _part_of(intensity: Source, options: Preparation) -> _Part:
     if isinstance(intensity, str | os.PathLike):
-        header = describe(os.fspath(intensity), "pattern", options.raw)
+        header = describe(os.fspath(intensity), "pattern", options.raw, options.frames_along)
         return _part(header.name, header.lengths, header.stack, options)
-    name = "the pattern array"
-    return _part(name, as_array(intensity, name).shape, False, options)
+    shape = as_array(intensity, "pattern", options.frame_axis).shape
+    return _part("the pattern array", shape, False, options)
 
 
 def _part(name: str, stored: Shape, stack: bool, options: Preparation) -> _Part:
@@ -136,7 +136,7 @@ def _load_part(intensity: Source, part: _Part) -> Recording:
     options, window = part.options, part.window
     recording = load_recording(
         intensity, "pattern", options.frame, options.saturation, options.amplitude, options.raw,
-        window,
+        window, options.frames_along,
     )  # fmt: skip
     if window is None:
         return recording
@@ -148,10 +148,13 @@ def _correction(role: Role, part: _Part) -> Recording | None:
     options, window = part.options, part.window
     source = getattr(options, role)
     if role in options.files():
-        header = describe(source, role, options.raw)
+        header = describe(source, role, options.raw, options.frames_along)
         name, shape = header.name, header.shape
     elif isinstance(source, np.ndarray):
-        name, shape = f"the {role} array", squeezed(source.shape)
+        name, shape = (
+            f"the {role} array",
+            squeezed(as_array(source, role, options.frame_axis).shape),
+        )
     else:
         return None
     frame = part.shape[-2:]
@@ -162,7 +165,9 @@ def _correction(role: Role, part: _Part) -> Recording | None:
         )
     if window and shape != part.shape:
         window = window[-len(frame) :]
-    recording = load_recording(source, role, raw=options.raw, window=window)
+    recording = load_recording(
+        source, role, raw=options.raw, window=window, frame_axis=options.frames_along
+    )
     if role != "mask" or options.frame is None or len(shape) < 3 or shape != squeezed(part.stored):
         return recording
     # A mask that covers the whole stack is cut down as the stack was.

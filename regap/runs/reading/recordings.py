@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from regap.arrays import Array, Shape, shape_text
 from regap.detector.recording import Recording
 from regap.errors import InputError
-from regap.io.reading import Role, Window, read
+from regap.io.reading import FrameAxis, Role, Window, frames_first, read
 from regap.io.selection import Selection
 from regap.io.stored import in_memory
 from regap.io.summing import sum_frames
@@ -25,12 +25,13 @@ def load_recording(
     amplitude: bool | None = None,
     raw: str | None = None,
     window: Window | None = None,
+    frame_axis: FrameAxis = None,
 ) -> Recording:
     """A file spec or an array as a Recording, with its axes of length 1 dropped."""
     if isinstance(source, str | os.PathLike):
-        return read(os.fspath(source), role, frame, saturation, amplitude, raw, window)
+        return read(os.fspath(source), role, frame, saturation, amplitude, raw, window, frame_axis)
     name = f"the {role} array"
-    array = as_array(source, name)
+    array = as_array(source, role, frame_axis)
     axes = pattern_axes(array.shape, frame)
     if not 1 <= len(axes) <= 3:
         raise InputError(
@@ -56,7 +57,8 @@ def load_recording(
     return Recording(values, name, unmeasured=hidden)
 
 
-def as_array(source: Any, name: str) -> Array:
+def as_array(source: Any, role: Role, frame_axis: FrameAxis = None) -> Array:
+    name = f"the {role} array"
     try:
         array = source if np.ma.isMaskedArray(source) else np.asarray(source)
     except (ValueError, TypeError):
@@ -65,7 +67,8 @@ def as_array(source: Any, name: str) -> Array:
         raise InputError(f"{name.capitalize()} holds {array.dtype}. Give numbers or a file name.")
     if array.size == 0:
         raise InputError(f"{name.capitalize()} is empty ({shape_text(array.shape)}).")
-    return array
+    order = frames_first(array.shape, None if frame_axis == "stated" else frame_axis, role, name)
+    return array if order is None else array.transpose(order)
 
 
 def pattern_axes(stored: Shape, frame: int | str | None, stack: bool = False) -> list[int]:

@@ -1,17 +1,19 @@
 """What a scan and the options say of the motors: angles, steps, energy and distance."""
 
 import math
+import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from regap.arrays import Array
 from regap.crystal.diffractometer import Diffractometer
+from regap.crystal.setup import Setup
 from regap.detector.remarks import Remarks
 from regap.errors import InputError
 from regap.io.scans.scan import Scan, listing
 from regap.settings import Geometry, values
-from regap.settings.geometry import motor_values
+from regap.settings.geometry import ENERGY, motor_values
 
 DEGREES = {"rad": math.degrees(1), "mrad": math.degrees(1e-3), "urad": math.degrees(1e-6)}
 LARGEST_ANGLE = 1e7
@@ -22,12 +24,13 @@ STILL = 0.02
 
 # A value with no stated unit has that of the first bound above it. At an X-ray beamline these
 # ranges do not overlap.
-ENERGY = ((200, "keV"), (math.inf, "eV"))
+PHOTON = ((200, "keV"), (math.inf, "eV"))
 WAVELENGTH = ((1e-6, "m"), (math.inf, "A"))
 DISTANCE = ((20, "m"), (math.inf, "mm"))
 PIXEL = ((1e-3, "m"), (1, "mm"), (math.inf, "um"))
-ENERGIES = dict.fromkeys(("energy", "mononrj", "nrj", "fmbenergy"), ENERGY)
-LENGTHS: dict[str, Mapping[str, tuple[tuple[float, str], ...]]] = {
+ENERGIES = dict.fromkeys(("energy", "mononrj", "nrj", "fmbenergy", "emono"), PHOTON)
+Units = Mapping[str, tuple[tuple[float, str], ...]]
+LENGTHS: dict[str, Units] = {
     "wavelength": ENERGIES | {"wavelength": WAVELENGTH},
     "distance": dict.fromkeys(("camdist", "detdist", "distance"), DISTANCE),
     "y_pixel_size": {"y_pixel_size": PIXEL},
@@ -35,39 +38,85 @@ LENGTHS: dict[str, Mapping[str, tuple[tuple[float, str], ...]]] = {
 }
 """The names under which a scan may record each, best first, with their usual units."""
 SHORT_UNITS = {"angstrom": "A", "ang": "A", "metre": "m", "meter": "m", "micron": "um"}
+CIRCLE = re.compile(
+    r"(?i)(gon|mg|k)?(alpha|beta|gam(ma)?|del(ta)?|eta|th(eta)?|kap(pa)?|mu|nu|phi|chi|om(ega)?)"
+    r"|tth|(2|two ?)th(eta)?"
+)
+"""What the circles of diffractometers are called."""
 
 
 def angles_and_steps(
-    circles: Diffractometer, geometry: Geometry, scan: Scan | None, remarks: Remarks
+    circles: Diffractometer,
+    geometry: Geometry,
+    scan: Scan | None,
+    remarks: Remarks,
+    earlier: Setup | None = None,
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """The angles at the middle of the scan, and the steps of the circles that turn, in degrees."""
+    """The angles at the middle of the scan, and the steps of what moves; see `Setup`.
+
+    The options win over the scan, and that over an `earlier` setup.
+    """
     recorded = _recorded(circles, scan) if scan else {}
-    angles = {motor: float(np.mean(each)) for motor, each in recorded.items()}
-    angles |= _given("--angles", geometry.angles, circles)
-    steps = _given("--rocking", geometry.rocking, circles)
+    angles = {motor: float(np.mean(each)) for motor, each in recorded.items() if motor != ENERGY}
+    angles |= _named("--angles", _table(geometry.angles), circles)
+    steps = _named("--rocking", _table(geometry.rocking), circles)
+    if earlier:
+        own = ((circles.motor_called(name), angle) for name, angle in earlier.angles.items())
+        angles = {motor: angle for motor, angle in own if motor} | angles
     if 0 in steps.values():
         raise InputError("--rocking has a step of zero. Give the degrees from frame to frame.")
     if scan and steps:
         remarks.warnings += _contradictions(steps, _travelling(recorded), scan)
     elif scan:
         steps = _scanned_steps(circles, recorded, scan, remarks)
+    elif earlier and not steps:
+        steps = _named("The result's scan", earlier.steps, circles)
     elif not steps:
         raise InputError(
             "The geometry lacks the rocking step. Give --scan FILE::N, or --rocking with a motor "
             f"and its degrees for one frame, as in {circles.motors[0]}:0.01."
         )
-    if missing := [motor for motor in circles.deciding(list(steps)) if motor not in angles]:
+    missing = [motor for motor in circles.deciding(list(steps)) if motor not in angles]
+    usual = {motor: circles.usual[motor] for motor in missing if motor in circles.usual}
+    if missing := [motor for motor in missing if motor not in usual]:
         where = f"{scan.name} has no motor" if scan else "The geometry lacks the angle of"
         raise InputError(
             f"{where} {' or '.join(missing)}. Check --beamline, or give "
             f"--angles {','.join(f'{motor}=DEGREES' for motor in missing)}."
         )
-    return angles, steps
+    remarks.notes += [f"Took {motor} as {angle:g}°, as usual." for motor, angle in usual.items()]
+    return angles | usual, steps
+
+
+def ignored_motors(circles: Diffractometer, scan: Scan) -> list[str]:
+    """A warning if the beamline lacks a motor that is scanned, or a circle that is not at zero."""
+    used = {scan.find(name) for names in (*circles.names.values(), ENERGIES) for name in names}
+    commanded = {scan.find(word) for word in scan.command.split()[1:] if word[0].isalpha()}
+    found = []
+    for name, value in (scan.positions | scan.columns).items():
+        spellings = (name, *(short for short, full in scan.aliases.items() if full == name))
+        is_circle, place = any(map(CIRCLE.fullmatch, spellings)), np.atleast_1d(value)
+        if name in used or not (abs(place) < LARGEST_ANGLE).all():
+            continue
+        if (is_circle or name in commanded) and _is_a_trend(place):
+            found.append(f"{name}, which moves from {place[0]:g} to {place[-1]:g}")
+        elif is_circle and round(place.mean(), 2):
+            found.append(f"{name} at {place.mean():g}")
+    if not found:
+        return []
+    return [
+        f"This --beamline has no circle for {listing(found)} in {scan.name}. If that turns the "
+        "sample or the detector, the voxels are wrong: add it to a TOML file of your beamline."
+    ]
 
 
 def stated_length(scan: Scan, quantity: str, remarks: Remarks) -> float | None:
     """One of `LENGTHS` in metres, if the scan has it."""
-    for wanted, usual in LENGTHS[quantity].items():
+    return (_stated(scan, LENGTHS[quantity], remarks) or (None, None))[1]
+
+
+def _stated(scan: Scan, names: Units, remarks: Remarks) -> tuple[str, float] | None:
+    for wanted, usual in names.items():
         if (name := scan.find(wanted)) is None:
             continue
         value = float(np.mean((scan.positions | scan.columns)[name]))
@@ -83,42 +132,66 @@ def stated_length(scan: Scan, quantity: str, remarks: Remarks) -> float | None:
             )
             continue
         remarks.notes.append(f"Took {name} = {value:g} {unit} from {scan.name}.")
-        return metres
+        return name, metres
     return None
 
 
-def _given(flag: str, text: object, circles: Diffractometer) -> dict[str, float]:
-    known = {motor.casefold(): motor for motor in circles.motors}
-    table = motor_values(text) if isinstance(text, str) else {}
-    if unknown := [name for name in table if name.casefold() not in known]:
-        raise InputError(
-            f"{flag} names the motor '{unknown[0]}', which this --beamline does not have. "
-            f"Its motors are {', '.join(circles.motors)}."
-        )
-    return {known[name.casefold()]: value for name, value in table.items()}
+def degrees_of(scan: Scan, name: str) -> Array:
+    """One value, or one for each point."""
+    unit = scan.units.get(name, "").lower().replace("µ", "u").removesuffix("s").removesuffix("ian")
+    return np.atleast_1d((scan.positions | scan.columns)[name]) * DEGREES.get(unit, 1)
+
+
+def _table(text: object) -> dict[str, float]:
+    return motor_values(text) if isinstance(text, str) else {}
+
+
+def _named(subject: str, table: Mapping[str, float], circles: Diffractometer) -> dict[str, float]:
+    """Under the beamline's own names."""
+    found = {}
+    for name, value in table.items():
+        is_energy = name.casefold() == ENERGY and subject != "--angles"
+        if (motor := ENERGY if is_energy else circles.motor_called(name)) is None:
+            raise InputError(
+                f"{subject} names the motor '{name}', which this --beamline does not have. "
+                f"Its motors are {', '.join(circles.motors)}."
+            )
+        found[motor] = value
+    return found
 
 
 def _recorded(circles: Diffractometer, scan: Scan) -> dict[str, Array]:
-    """Each circle's degrees: one value, or one for each point."""
+    """Each circle's degrees, and the energy's eV if it is scanned."""
     recorded = {}
-    for motor in circles.motors:
-        if (name := scan.find(motor)) is None:
-            continue
-        angles = np.atleast_1d((scan.positions | scan.columns)[name])
-        if (sound := np.abs(angles) < LARGEST_ANGLE).all():
-            unit = scan.units.get(name, "").lower().replace("µ", "u")
-            recorded[motor] = angles * DEGREES.get(unit.removesuffix("s").removesuffix("ian"), 1)
-        elif name in scan.columns:
-            raise InputError(
-                f"{scan.name} has no angle for {name} at point {sound.argmin()}. Mend the file, "
-                "or give --angles and --rocking instead."
-            )
+    for motor, names in circles.names.items():
+        found = list(filter(None, map(scan.find, names)))
+        if (name := next((each for each in found if each in scan.columns), None)) or found:
+            angles = degrees_of(scan, name or found[0])
+            if (sound := np.abs(angles) < LARGEST_ANGLE).all():
+                recorded[motor] = angles
+            elif name:
+                raise InputError(
+                    f"{scan.name} has no angle for {name} at point {sound.argmin()}. Mend the "
+                    "file, or give --angles and --rocking instead."
+                )
+    scanned = {each: units for each, units in ENERGIES.items() if scan.find(each) in scan.columns}
+    if (stated := _stated(scan, scanned, Remarks())) and _is_a_trend(
+        own := scan.columns[stated[0]]
+    ):
+        recorded[ENERGY] = own / own.mean() * values.PLANCK_TIMES_LIGHT_SPEED / stated[1]
     return recorded
 
 
+def _is_a_trend(points: Array) -> bool:
+    """Unlike the noise of a reading."""
+    step, off = _even_fit(points) if len(points) > 2 else (0, np.zeros(1))
+    return bool(abs(step) * len(points) > max(4 * off.max(), 1e-9 * abs(points).max()))
+
+
 def _travelling(recorded: Mapping[str, Array]) -> dict[str, Array]:
-    farthest = max((np.ptp(angles) for angles in recorded.values()), default=0)
-    return {motor: each for motor, each in recorded.items() if np.ptp(each) > STILL * farthest}
+    """A change of the energy by a share s moves q as far as a turn by s radians."""
+    ways = {m: np.ptp(np.degrees(v / v.mean()) if m == ENERGY else v) for m, v in recorded.items()}
+    return {m: recorded[m] for m, way in ways.items() if way > STILL * max(ways.values())}
 
 
 def _even_fit(angles: Array) -> tuple[float, Array]:
@@ -132,7 +205,9 @@ def _scanned_steps(
     circles: Diffractometer, recorded: Mapping[str, Array], scan: Scan, remarks: Remarks
 ) -> dict[str, float]:
     travelling = _travelling(recorded)
-    if not travelling and (absent := [each for each in circles.motors if each not in recorded]):
+    if not travelling and (
+        absent := [each for each in circles.motors if each not in {*recorded, *circles.usual}]
+    ):
         raise InputError(
             f"{scan.name} ({scan.command}) has no motor {' or '.join(absent)}, and turns no other "
             "circle of this --beamline. Check --beamline and the scan's number."
@@ -145,10 +220,11 @@ def _scanned_steps(
     steps = {}
     for motor, angles in travelling.items():
         steps[motor], off = _even_fit(angles)
-        taken = np.diff(angles)
+        taken, unit = np.diff(angles), _unit(motor)
         fault = (
-            f"The steps of {motor} in {scan.name} are uneven: they run from {taken.min():.4g}° to "
-            f"{taken.max():.4g}°, and point {off.argmax()} lies {off.max():.2g}° off an even scan."
+            f"The steps of {motor} in {scan.name} are uneven: they run from {taken.min():.4g} to "
+            f"{taken.max():.4g}{unit}, and point {off.argmax()} lies {off.max():.2g}{unit} off an "
+            "even scan."
         )
         if off.max() > UNEVEN * abs(steps[motor]):
             raise InputError(
@@ -167,8 +243,12 @@ def _contradictions(
     same = scanned.keys() == steps.keys()
     if same and all(math.isclose(scanned[m], steps[m], rel_tol=STILL) for m in steps):
         return []
-    return [f"--rocking is used, although {scan.name} turns {steps_text(scanned) or 'no circle'}."]
+    return [f"--rocking is used, although {scan.name} moves {steps_text(scanned) or 'no circle'}."]
 
 
 def steps_text(steps: Mapping[str, float]) -> str:
-    return " and ".join(f"{motor} by {step:.4g}° a frame" for motor, step in steps.items())
+    return " and ".join(f"{m} by {step:.4g}{_unit(m)} a frame" for m, step in steps.items())
+
+
+def _unit(motor: str) -> str:
+    return " eV" if motor == ENERGY else "°"

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array
-from regap.crystal import diffractometer
+from regap.crystal.diffractometer import Diffractometer
 from regap.crystal.sampling import is_undersampled
+from regap.crystal.setup import Setup
+from regap.detector.grid import first_pixel, nearest
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks
 from regap.errors import InputError
@@ -16,15 +18,19 @@ from regap.imaging.pattern import Pattern
 from regap.io.beamline import read_beamline
 from regap.io.scans import read_scan
 from regap.io.scans.scan import Scan
-from regap.runs.reading.frames import frames_of, monitor_of, scan_of
+from regap.runs.reading.frames import Frames, frames_of, monitor_of, scan_of
 from regap.runs.reading.inputs import Source
 from regap.runs.scans import motors
-from regap.settings import Preparation, Settings
+from regap.runs.scans.chains import mounting_of
+from regap.runs.scans.naming import matched
+from regap.runs.scans.placing import placed, too_coarse
+from regap.settings import Geometry, Preparation, Settings
 from regap.settings.geometry import PRESETS
-from regap.wording import length_text
 
-COPLANAR, OBLIQUE = 0.5, 10
-"""Degrees out of the detector's plane under which the frames are refused, and warned of."""
+NEEDS_BEAMLINE = (
+    "A rocking curve's geometry needs --beamline, to know how its motors turn. "
+    f"Give one of {', '.join(PRESETS)}, or a TOML file."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,90 +42,66 @@ class Curve:
     preparation: Preparation
     """With the lengths that the scan supplies."""
     monitor: Array | None = None
-    circles: diffractometer.Diffractometer | None = None
+    circles: Diffractometer | None = None
     angles: dict[str, float] = field(default_factory=dict)
     steps: dict[str, float] = field(default_factory=dict)
+    direct_beam: tuple[float, ...] | None = None
+    frames: tuple[int, ...] = ()
     remarks: Remarks = field(default_factory=Remarks)
 
     def attach(self, pattern: Pattern, recording: Recording) -> Pattern:
         """The prepared pattern, with its voxels and its Q."""
         if self.circles is None:
             return pattern
-        wavelength, pixel_angles = _optics(self.preparation, recording)
-        steps = self.circles.steps(self.angles, self.steps, wavelength, pixel_angles)
-        bragg_vector = self.circles.bragg_vector(self.angles, wavelength)
-        warnings = [*pattern.warnings, *self.remarks.warnings, *self._flatness(steps, bragg_vector)]
-        bins = np.reshape(self.preparation.given_bins or 1, (-1, 1))
-        vectors = diffractometer.voxel_vectors(steps * bins, pattern.shape)
-        edges = tuple(np.linalg.norm(vectors, axis=1).tolist())
-        if is_undersampled(pattern.intensity, pattern.measured):
-            warnings.append(_too_coarse(vectors, len(pattern.intensity), bins[0, 0] > 1))
-        deciding = self.circles.deciding(list(self.steps))
-        angles = ", ".join(f"{motor} {self.angles[motor]:g}°" for motor in deciding)
-        described = (
-            f"The rocking curve turns {motors.steps_text(self.steps)}, with {angles}. These "
-            "angles are taken to point at the pattern's centre, which gives a lattice spacing of "
-            f"{_d_spacing(bragg_vector) * 1e10:.4g} Å. The voxels are skewed, with edges of "
-            f"{', '.join(map(length_text, edges))}."
-        )
-        return dataclasses.replace(
-            pattern,
-            voxel_vectors=vectors,
-            bragg_vector=bragg_vector,
-            pixel_size=edges,
-            notes=(*pattern.notes, *self.remarks.notes, described),
-            warnings=tuple(warnings),
-        )
+        bins = np.broadcast_to(self.preparation.given_bins or 1, 3).tolist()
+        own = self.setup(pattern, recording, bins)
+        pattern = placed(pattern, own, self.remarks)
+        is_coarse = is_undersampled(pattern.intensity, pattern.measured)
+        return dataclasses.replace(pattern, coarse_step=too_coarse(own) if is_coarse else None)
 
-    def _flatness(self, steps: Array, bragg_vector: Array) -> list[str]:
-        if np.linalg.norm(bragg_vector) < np.linalg.norm(steps[1]):
-            raise InputError(
-                "The detector's angles put it in the direct beam, so Q is zero and the pattern's "
-                "three axes are coplanar. Give its --angles at the Bragg peak."
-            )
-        angle, rocked = diffractometer.elevation(steps), " and ".join(self.steps)
-        if angle < COPLANAR:
-            raise InputError(
-                f"The pattern's three axes are coplanar: at these angles, turning {rocked} only "
-                "slides the peak across the detector or turns it about Q, so the frames span no "
-                "volume. Check --rocking, --angles and --beamline."
-            )
-        if angle < OBLIQUE:
-            return [
-                f"The pattern's three axes are nearly coplanar: turning {rocked} leaves the "
-                f"detector's plane at only {angle:.2g}°. Check --rocking, --angles and --beamline."
-            ]
-        return []
-
-
-def _too_coarse(vectors: Array, frames: int, binned: bool) -> str:
-    depth = frames / np.linalg.norm(np.linalg.inv(vectors)[:, 0])
-    remedy = "Use no --bin on the first axis" if binned else "Measure with a smaller step"
-    return (
-        "The intensity jumps from frame to frame. Unless the beam did, the rocking step "
-        f"undersamples the crystal: it suits one up to {length_text(depth / 2)} across, and a "
-        f"larger one may come out wrong. {remedy}."
-    )
+    def setup(self, pattern: Pattern, stated: Recording, bins: Any) -> Setup:
+        assert self.circles is not None
+        center = np.array(pattern.center)
+        start = first_pixel(center, pattern.shape, bins)
+        # Only a centre between pixels is followed exactly. Else the grid lies on whole ones.
+        origin = center if (center % 1).any() else center + nearest(start) - start
+        optics = _optics(self.preparation, stated)
+        motion = self.circles, self.angles, self.steps
+        return Setup(*motion, *optics, self.direct_beam, self.frames, origin.tolist(), bins)
 
 
 def read_curve(intensity: Source, settings: Settings) -> Curve:
     geometry, options = settings.geometry, settings.preparation
     if not geometry.is_bragg and geometry.scan is None and geometry.monitor is None:
         return Curve(intensity, options)
-    remarks = Remarks()
     if geometry.beamline is None and (geometry.is_bragg or geometry.monitor is None):
-        raise InputError(
-            "A rocking curve's geometry needs --beamline, to know how its motors turn. "
-            f"Give one of {', '.join(PRESETS)}, or a TOML file."
-        )
-    circles = read_beamline(geometry.beamline) if geometry.beamline else None
+        raise InputError(NEEDS_BEAMLINE)
     if options.frame is not None:
         raise InputError(
             "--frame makes one 2-D pattern, but --beamline and --monitor are for a volume of "
             "frames. Leave out one or the other."
         )
-    frames, turning = frames_of(intensity), circles.motors if circles else []
-    scan = scan_of(frames, read_scan(geometry.scan), turning) if geometry.scan else None
+    intensity, scan = matched(intensity, geometry.scan)
+    frames = frames_of(intensity, options)
+    options = dataclasses.replace(options, frame_axis=frames.axis)
+    return curve_of(frames, read_scan(scan) if scan else None, geometry, options)
+
+
+def curve_of(
+    frames: Frames,
+    scan: Scan | None,
+    geometry: Geometry,
+    options: Preparation,
+    earlier: Setup | None = None,
+) -> Curve:
+    """What the options and the scan leave open is taken from an `earlier` setup."""
+    remarks, circles, mounting = Remarks(), earlier.circles if earlier else None, None
+    if geometry.beamline:
+        circles, axes, remarks.warnings = read_beamline(geometry.beamline)
+        if axes is not None:
+            circles = (mounting := mounting_of(scan, axes)).circles
+    turning = [name for names in circles.names.values() for name in names] if circles else []
+    scan = scan and scan_of(frames, scan, turning)
     monitor = None if geometry.monitor is None else monitor_of(frames, geometry, scan)
     if circles is None:
         return Curve(frames.source, options, monitor)
@@ -128,14 +110,24 @@ def read_curve(intensity: Source, settings: Settings) -> Curve:
             f"The slice of {frames.name} skips or reverses pixels, which leaves the geometry in "
             "doubt. Use --bin, and let --beamline and --rocking give the directions."
         )
-    if not circles.checked:
+    angles, steps = motors.angles_and_steps(circles, geometry, scan, remarks, earlier)
+    beam = geometry.direct_beam
+    if beam and any(frames.corner):
         remarks.warnings.append(
-            f"The beamline {geometry.beamline} has not been checked on measured data. "
-            "Compare its axes with yours, and try it on a crystal of known shape."
+            "--direct-beam is counted from the slice's corner, as --center is. If you counted it "
+            f"in the whole frame, take off {frames.corner}."
         )
-    angles, steps = motors.angles_and_steps(circles, geometry, scan, remarks)
+    if mounting:
+        beam = beam or tuple(np.subtract(mounting.direct_beam, frames.corner).tolist())
+        distance, pitch = options.distance or mounting.distance, mounting.pixel
+        pitch = options.pixel_size or (pitch[1], *pitch)  # type: ignore[assignment]
+        options = dataclasses.replace(options, distance=distance, pixel_size=pitch)
+    elif scan:
+        remarks.warnings += motors.ignored_motors(circles, scan)
     options = _completed(options, scan, remarks) if scan else options
-    return Curve(frames.source, options, monitor, circles, angles, steps, remarks)
+    beam = beam or (tuple(earlier.direct_beam) if earlier and earlier.direct_beam else None)
+    taken = frames.taken.start, frames.taken.stop, frames.recorded
+    return Curve(frames.source, options, monitor, circles, angles, steps, beam, taken, remarks)
 
 
 def facts(pattern: Pattern) -> dict[str, Any]:
@@ -145,19 +137,15 @@ def facts(pattern: Pattern) -> dict[str, Any]:
     return {
         "voxel_vectors": pattern.voxel_vectors.tolist(),
         "bragg_vector": pattern.bragg_vector.tolist(),
-        "d_spacing": _d_spacing(pattern.bragg_vector),
+        "d_spacing": float(2 * np.pi / np.linalg.norm(pattern.bragg_vector)),
     }
 
 
-def _d_spacing(bragg_vector: Array) -> float:
-    return float(2 * np.pi / np.linalg.norm(bragg_vector))
-
-
-def _optics(options: Preparation, recording: Recording) -> tuple[float, Array]:
-    """The wavelength, and the angles that a pixel's height and width subtend."""
-    wavelength = options.wavelength or recording.wavelength
-    distance = options.distance or recording.distance
-    pitch = (options.pixel_size or recording.pixel_size or ())[-2:]
+def _optics(options: Preparation, stated: Recording) -> tuple[float, float, tuple[float, float]]:
+    """The wavelength, the distance, and a pixel's height and width."""
+    wavelength = options.wavelength or stated.wavelength
+    distance = options.distance or stated.distance
+    pitch = (options.pixel_size or stated.pixel_size or ())[-2:]
     pixel = min(pitch, default=None)
     if not (wavelength and distance and pixel):
         known = {"--wavelength": wavelength, "--distance": distance, "--pixel-size": pixel}
@@ -167,7 +155,7 @@ def _optics(options: Preparation, recording: Recording) -> tuple[float, Array]:
             f"The geometry needs {' and '.join(missing)}, which no file states. "
             f"Give, for example, {' '.join(f'{flag} {examples[flag]}' for flag in missing)}."
         )
-    return wavelength, np.array([pitch[0], pitch[-1]]) / distance
+    return wavelength, distance, (pitch[0], pitch[-1])
 
 
 def _completed(options: Preparation, scan: Scan, remarks: Remarks) -> Preparation:

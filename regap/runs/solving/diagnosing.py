@@ -1,13 +1,18 @@
 """Why a run did not fit, and which of its options that speaks against."""
 
+import numpy as np
+
 from regap.advice import Advice
 from regap.arrays import Array, Shape
 from regap.detector.diagnosis import UNDERSAMPLED
 from regap.imaging.autocorrelation import is_wider
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import typical
 from regap.instrument.fitting import Fit
 from regap.instrument.proposals import share_at_the_rim
 from regap.instrument.readings import Readings
 from regap.instrument.residual import diagnose
+from regap.instrument.terms.frames import Frames
 from regap.instrument.terms.spectrum import is_drawn_out
 from regap.runs.plan import Plan
 from regap.search.candidate import ALIKE
@@ -64,6 +69,16 @@ def diagnosis_of(
         level = f"{cause.level:.6g}"
         return Advice(f"{cause.text} Try --saturation {level}.", ("--saturation", level))
     return Advice(f"{cause.text} {cause.remedy}")
+
+
+def undersampling(pattern: Pattern, found: Findings, is_found: bool) -> list[str]:
+    """The doubt about the rocking step, unless a short object or a varying beam has settled it."""
+    if pattern.coarse_step is None:
+        return []
+    support, point = found.best[:2]
+    depth = np.count_nonzero((abs(point) > typical(point) / 2).any(axis=(1, 2)))
+    is_known = is_found or Frames.name in found.model.names
+    return [] if is_known and 2 * depth <= support.grid[0] else [pattern.coarse_step]
 
 
 def _wider(support: object, grid: Shape) -> str:

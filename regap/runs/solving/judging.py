@@ -19,7 +19,7 @@ from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
 from regap.result import FittedModel, Result, StoredCheck, is_loose
 from regap.runs.plan import Plan
-from regap.runs.solving.diagnosing import diagnosis_of
+from regap.runs.solving.diagnosing import diagnosis_of, undersampling
 from regap.search.actions import Stop
 from regap.search.state import Findings, State
 from regap.search.workspace import Workspace
@@ -122,6 +122,7 @@ def judge(
     support = _on_the_patterns_grid(best.support, plan)
     image = point if support is best.support else carried(best.support, point, support)
     rows = log.rows[: state.spent]
+    sampling = undersampling(pattern, found, bool(comparison and comparison.agrees))
     floor = modulus.floor if fitted else plan.floor
     result = Result(
         status="",
@@ -137,7 +138,7 @@ def judge(
         options=plan.settings.record() | {"object": plan.object_kind},
         inputs=plan.inputs,
         notes=plan.notes,
-        warnings=(*plan.warnings, *plan.floor_warning(epsilon, floor)),
+        warnings=(*plan.warnings, *plan.floor_warning(epsilon, floor), *sampling),
         misfit=misfit,
         model_error=model_error,
         misfit_bright=bright,

@@ -1,5 +1,6 @@
-"""BLISS's HDF5 files: an entry `N.1` for each scan, with `measurement` and `instrument`."""
+"""HDF5 scans: BLISS's entries `N.1`, or the one entry of a NanoMAX or NeXus file."""
 
+import dataclasses
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,30 +10,46 @@ import h5py
 import numpy as np
 
 from regap.arrays import Array
-from regap.io.guard import guarded
-from regap.io.scans.scan import Scan, choose
+from regap.io.formats.hdf5_tree import open_file, text
+from regap.io.scans.scan import Scan, check_number, choose
+from regap.io.scans.transformations import chains_of
 
 MOST_POINTS = 1 << 20
 DEVICE_FIELDS = ("energy", "wavelength", "distance", "x_pixel_size", "y_pixel_size")
+SNAPSHOTS = ("snapshot", "snapshots/post_scan", "snapshots/pre_scan")
+MOTORS = ("measurement", "scan_data", "instrument/positioners", *SNAPSHOTS)
+"""Of two values for one name, the later wins."""
 
 
 def read(path: Path, wanted: str | None) -> Scan:
-    # BLISS holds a lock on the file for as long as the measurement goes on.
-    with guarded(str(path)), h5py.File(path, "r", locking=False) as file:
+    with open_file(path) as file:
+        groups = {key: each for key in file if isinstance(each := file.get(key), h5py.Group)}
         # Further entries N.2, N.3 hold what the same scan recorded at other rates.
-        keys = [key for key in file if re.search(r"[0-9]\.1$", key) or key == wanted]
+        keys = [key for key in groups if re.search(r"[0-9]\.1$", key) or key == wanted]
+        is_numbered = bool(keys)
+        keys = keys or [k for k in groups if any(n in groups[k] for n in (*MOTORS, "sample"))]
         keys.sort(key=lambda key: (len(key), key))
-        entries = {key: each for key in keys if isinstance(each := file.get(key), h5py.Group)}
-        commands = {key: _title(entry) for key, entry in entries.items()}
-        key = choose(path, wanted, commands)
-        scan = Scan(f"{path}::{key}", commands[key], {}, {})
-        for group in ("measurement", "instrument/positioners"):
-            for name, dataset in _numbers(entries[key].get(group)):
+        titles = {k: text(groups[k].get("title", groups[k].get("scan_command"))) for k in keys}
+        if len(keys) == 1 and not is_numbered and (wanted or "").strip("/") != keys[0]:
+            check_number(path, wanted)
+            wanted = None
+        key = choose(path, wanted, titles)
+        entry, scan = groups[key], Scan(f"{path}::{key}", titles[key], {}, {}, entry=key)
+        for group in MOTORS:
+            for name, dataset in _numbers(entry.get(group)):
                 _record(scan, name, dataset)
-        for name, dataset in _device_fields(entries[key].get("instrument")).items():
-            if scan.find(name) is None:
+        stated = _device_fields(entry.get("instrument"))
+        if not is_numbered:
+            beam = _numbers(entry.get("sample/beam"))
+            stated = {name.removeprefix("incident_"): each for name, each in beam} | stated
+        for name, dataset in stated.items():
+            if name in DEVICE_FIELDS and scan.find(name) is None:
                 _record(scan, name, dataset)
-        return scan
+        chains, circles = (None, {}) if is_numbered else chains_of(entry)
+        for name, dataset in circles.items():
+            scan.columns.pop(name, None)
+            _record(scan, name, dataset)
+        return dataclasses.replace(scan, chains=chains)
 
 
 def _record(scan: Scan, name: str, dataset: h5py.Dataset) -> None:
@@ -41,7 +58,7 @@ def _record(scan: Scan, name: str, dataset: h5py.Dataset) -> None:
         scan.positions[name] = float(values[0])
     else:
         scan.columns[name] = values
-    if unit := _text(dataset.attrs.get("units", "")):
+    if unit := text(dataset.attrs.get("units", "")):
         scan.units[name] = unit
 
 
@@ -70,14 +87,3 @@ def _device_fields(instrument: Any) -> dict[str, h5py.Dataset]:
         for key, each in found.items()
         if all(other[()] == each[0][()] for other in each)
     }
-
-
-def _title(entry: h5py.Group) -> str:
-    title = entry.get("title")
-    return _text(title[()]) if isinstance(title, h5py.Dataset) and title.size == 1 else ""
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()

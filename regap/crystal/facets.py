@@ -1,0 +1,94 @@
+"""The flat parts of a crystal's surface, as peaks among its normals."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array
+from regap.imaging.pixels import without_specks
+
+SMOOTHING = 0.035
+"""Of the crystal's width, before the normals are taken."""
+RIPPLE = 0.7
+"""Voxels of smoothing at least, against the steps that the grid leaves on a surface."""
+CORE, AROUND, REACH = np.cos(np.radians([8, 16, 30]))
+"""Cones about a facet's normal."""
+FLAT = 0.25
+"""The `CORE`'s least share of what no larger facet has within `REACH`. A sphere has 0.07."""
+SMALLEST, RESOLVED = 0.006, 8
+"""A core's least area: as a share of the whole surface, and in faces of a voxel."""
+OFF_PLANE = 0.025
+"""Of the crystal's width: how far a facet's points may lie from its plane."""
+SEEDS = 1500
+
+
+class Facet(NamedTuple):
+    normal: tuple[float, ...]
+    """Outward, as x, y, z."""
+    area: float
+    angle_to_q: float
+    """In degrees."""
+    strain: float
+    """Its mean."""
+
+
+def facets_of(excess: Array, strain: Array, voxel: float, bragg_vector: Array) -> list[Facet]:
+    """Of the surface on which `excess` is 0. The arrays are indexed z, y, x."""
+    inside = without_specks(excess >= 0)
+    width = np.cbrt(inside.sum() * 6 / np.pi)
+    points = _crossings(excess, scipy.ndimage.binary_fill_holes(inside))
+
+    def at_points(values: Array) -> Array:
+        return scipy.ndimage.map_coordinates(values, points.T, float, order=1, mode="nearest")
+
+    blur = max(SMOOTHING * width, RIPPLE)
+    slopes = (scipy.ndimage.gaussian_filter(excess, blur, order) for order in np.eye(3, dtype=int))
+    normals = _unit(-np.transpose([at_points(each) for each in slopes]))
+    # A plane of area A crosses A · |n_i| / voxel² of the links along axis i.
+    areas, strains = voxel**2 / abs(normals).sum(axis=1).clip(1), at_points(strain)
+    peaks = _peaks(normals, areas, max(SMALLEST, RESOLVED * voxel**2 / areas.sum()))
+    if not len(peaks):
+        return []
+    nearest, facets = (normals @ peaks.T).argmax(axis=1), []
+    for number, normal in enumerate(peaks):
+        heights, cosines = points @ normal, normals @ normal
+        level = np.quantile(heights[cosines > CORE], 0.5, method="nearest")
+        own = (nearest == number) & (cosines > REACH) & (abs(heights - level) < OFF_PLANE * width)
+        if own.any():
+            cosine = np.clip(normal[::-1] @ _unit(bragg_vector), -1, 1)
+            figures = areas[own].sum(), np.degrees(np.arccos(cosine)), strains[own].mean()
+            facets.append(Facet(tuple(normal[::-1].tolist()), *map(float, figures)))
+    return sorted(facets, key=lambda facet: -facet.area)
+
+
+def _crossings(excess: Array, inside: Array) -> Array:
+    """Where the surface cuts the links between neighbouring voxels."""
+    found = []
+    for axis, step in enumerate(np.eye(3, dtype=int)):
+        first = np.argwhere(np.diff(inside, axis=axis))
+        own, other = excess[tuple(first.T)], excess[tuple((first + step).T)]
+        found.append(first + np.outer(abs(own) / (abs(own) + abs(other) + 1e-30), step))
+    return np.concatenate(found)
+
+
+def _peaks(normals: Array, areas: Array, least: float) -> Array:
+    """By mean shift from the densest directions."""
+    stride = 1 + len(normals) // (10 * SEEDS)
+    normals, shares = normals[::stride], areas[::stride] / areas[::stride].sum()
+    seeds, peaks = normals[:: 1 + len(normals) // SEEDS], np.empty((0, 3))
+    densities = (seeds @ normals.T > CORE) @ shares
+    while densities.max(initial=0) > least:
+        peak = seed = seeds[densities.argmax()]
+        for _ in range(10):
+            peak = _unit((shares * (normals @ peak > CORE)) @ normals)
+        densities[seeds @ seed > CORE] = 0
+        free = shares * (normals @ peaks.T < AROUND).all(axis=1)
+        core, around = (free @ (normals @ peak > cone) for cone in (CORE, REACH))
+        if core > max(FLAT * around, least) and (peaks @ peak < AROUND).all():
+            peaks = np.vstack([peaks, peak])
+    return peaks
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-30)

@@ -1,0 +1,39 @@
+"""The phase that the beam gains on its way through the crystal."""
+
+import itertools
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array
+
+SAMPLES = 4
+"""Along a ray, for each voxel."""
+
+
+def path_lengths(filled: Array, voxel_vectors: Array, rays: Array) -> Array:
+    """For each skewed voxel, Σ ∫ filled(r + t · ray) dt from t = 0, over the unit `rays`."""
+    reach, kernel = np.array(filled.shape), np.zeros([2 * n + 3 for n in filled.shape])
+    for slope in rays @ np.linalg.inv(voxel_vectors):
+        step = 1 / (SAMPLES * abs(slope).max())
+        ways = np.outer(step * (np.arange(SAMPLES * reach.max()) + 0.5), slope)
+        places = reach + 1 - ways[(abs(ways) < reach).all(axis=1)]
+        for corner in itertools.product((0, 1), repeat=3):
+            cells = places.astype(int) + corner
+            np.add.at(kernel, tuple(cells.T), step * (1 - abs(places - cells)).prod(axis=1))
+    return scipy.signal.fftconvolve(filled, kernel, "same")
+
+
+def refraction_phase(
+    modulus: Array, voxel_vectors: Array, bragg_vector: Array, wavelength: float | None
+) -> Array:
+    """−k (l_in + l_out), for δ = 1 and a typical density of 1."""
+    # Elastic scattering fixes k from Q, if the crystal has not turned since it scattered.
+    k = (
+        2 * np.pi / wavelength
+        if wavelength
+        else -(bragg_vector @ bragg_vector) / bragg_vector[2] / 2
+    )
+    scattered = bragg_vector + np.array([0, 0, k])
+    rays = np.array([[0, 0, -1], scattered / np.linalg.norm(scattered)])
+    return -k * path_lengths(modulus.clip(max=1), voxel_vectors, rays)

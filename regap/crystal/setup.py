@@ -1,0 +1,85 @@
+"""All that fixes the q of each pixel of a scan, and from that the object's voxels."""
+
+import dataclasses
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from regap.arrays import Array
+from regap.crystal.diffractometer import BEAM, Circle, Diffractometer, rotation
+from regap.settings.geometry import ENERGY
+from regap.settings.values import PLANCK_TIMES_LIGHT_SPEED
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """Places are raw: a frame, a row and a column."""
+
+    circles: Diffractometer
+    angles: Mapping[str, float]
+    """In degrees at the middle of the scan, as is the wavelength."""
+    steps: Mapping[str, float]
+    """For one frame, in degrees, or in eV for the energy."""
+    wavelength: float
+    distance: float
+    pixel: Sequence[float]
+    """Its height and width."""
+    direct_beam: Sequence[float] | None
+    frames: Sequence[int]
+    """The first that is taken, the end of those, and how many the file holds."""
+    origin: Sequence[float]
+    """Where the object's zero frequency lies."""
+    bins: Sequence[int]
+
+    def q(self, place: Array) -> Array:
+        """q = S(0) S(f)ᵀ k(f) (D(f) r̂ − ẑ), with the crystal as it stands at the middle, f = 0.
+
+        S and D are the sample's and the detector's rotation, and r leads from the crystal to the
+        pixel. Without a direct beam, the middle of the scan is taken to point at the origin.
+        """
+        middle = (self.frames[1] - self.frames[0] - 1) / 2
+        frame, *on_detector = place - (
+            (middle, *self.direct_beam) if self.direct_beam else self.origin
+        )
+        now = {m: self.angles.get(m, 0) + frame * self.steps.get(m, 0) for m in self.circles.motors}
+        across = np.multiply(on_detector, self.pixel) @ [self.circles.rows, self.circles.columns]
+        ray = rotation(self.circles.detector, now) @ (self.distance * BEAM + across)
+        waves = 1 / self.wavelength + frame * self.steps.get(ENERGY, 0) / PLANCK_TIMES_LIGHT_SPEED
+        back = rotation(self.circles.sample, self.angles) @ rotation(self.circles.sample, now).T
+        return 2 * np.pi * waves * back @ (ray / np.linalg.norm(ray) - BEAM)
+
+    @property
+    def bragg_vector(self) -> Array:
+        return self.q(np.array(self.origin))
+
+    @property
+    def q_steps(self) -> Array:
+        """As rows, how q changes at the origin for one frame, one row and one column."""
+        return np.array([self.q(self.origin + h) - self.q(self.origin - h) for h in np.eye(3) / 2])
+
+    def voxel_vectors(self, shape: Sequence[int]) -> Array:
+        """As rows a_i, with a_i · b_j = 2π δ_ij / n_i for the steps b_j of a grid of this shape."""
+        return 2 * np.pi * np.linalg.inv(self.q_steps).T / np.multiply(shape, self.bins)[:, None]
+
+    @property
+    def elevation(self) -> float:
+        """The angle in degrees at which the step between frames leaves the detector's plane."""
+        lengths = np.linalg.norm(steps := self.q_steps, axis=1)
+        # Rocking about Q itself leaves a step that is only rounding error, of any direction.
+        if lengths[0] <= 1e-9 * lengths.max():
+            return 0.0
+        return float(np.degrees(np.arcsin(min(abs(np.linalg.det(steps / lengths[:, None])), 1))))
+
+    def as_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self), default=lambda values: values.tolist())
+
+    @classmethod
+    def from_json(cls, text: str) -> "Setup":
+        fields = json.loads(text)
+        own = fields["circles"]
+        for part in ("sample", "detector"):
+            own[part] = tuple(Circle(m, np.array(axis), tuple(also)) for m, axis, also in own[part])
+        own |= {part: np.array(own[part]) for part in ("rows", "columns")}
+        return cls(**fields | {"circles": Diffractometer(**own)})

@@ -1,0 +1,1 @@
+"""From Bragg results to crystals, and to their files."""

@@ -1,0 +1,60 @@
+"""Which scan belongs to an input, and which frames to a scan."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from regap.errors import InputError
+from regap.io.scans import read_scan
+from regap.io.scans.scan import last_digits, listing
+from regap.io.source import Source, exists, parse_source
+
+EACH = "each"
+OF_ONE_SCAN = (".fio", ".h5", ".hdf5", ".nxs")
+
+
+def matched(intensity: Any, scan: str | None) -> tuple[Any, str | None]:
+    """With `FILE::each` numbered, and with the scan's own entry if a file holds both."""
+    if scan is None:
+        return intensity, None
+    named = parse_source(scan)
+    pattern = parse_source(intensity) if isinstance(intensity, str | os.PathLike) else None
+    if named.member == EACH:
+        scan = _numbered(named.path, _number_of(pattern))
+    is_same = pattern and exists(pattern.path) and exists(named.path)
+    if not (pattern and is_same and pattern.path.samefile(named.path)) or pattern.member:
+        return intensity, scan
+    if (entry := read_scan(scan).entry) is None or not re.search(r"[0-9]\.[0-9]$", entry):
+        return intensity, scan
+    region = "[" + os.fspath(intensity).rpartition("[")[2] if pattern.region else ""
+    return f"{pattern.path}::/{entry}{region}", scan
+
+
+def number_in(source: Source) -> str | None:
+    """That of its entry or scan, as in `FILE::/54.1/data`; or else its name's last digits."""
+    entry = re.match(r"/?(?:[^/]*_)?([0-9]+)(\.[0-9](/|$)|$)", source.member or "")
+    return entry[1] if entry and "entry_" not in entry[0] else last_digits(source.path)
+
+
+def _number_of(pattern: Source | None) -> str:
+    if pattern and (number := number_in(pattern)):
+        return number
+    raise InputError(
+        f"--scan FILE::{EACH} takes the scan's number from the input's name, and "
+        f"{pattern.path if pattern else 'an array'} has no digits. Give --scan FILE::N."
+    )
+
+
+def _numbered(path: Path, number: str) -> str:
+    """A folder holds a file for each scan."""
+    if not os.path.isdir(path):  # noqa: PTH112 (never raises)
+        return f"{path}::{number}"
+    files = (each for each in sorted(path.iterdir()) if each.suffix.lower() in OF_ONE_SCAN)
+    found = [str(each) for each in files if last_digits(each) == number]
+    if len(found) != 1:
+        raise InputError(
+            f"{path} must hold one scan file whose name ends in {number}, but has "
+            f"{listing(found) or 'none'}. Check the folder, or give --scan FILE."
+        )
+    return found[0]
