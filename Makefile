@@ -5,7 +5,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 # The libraries are installed without bytecode, so Python has to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint wheels benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/regap reconstruct --config configs/sample.toml -o demo.h5 --plot demo.png --overwrite
@@ -17,6 +17,15 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32
+	$(BIN)/mypy --platform darwin
+
+# Whether a default install needs no compiler on the systems that the tests do not run on.
+wheels: $(VENV)/installed
+	for platform in macosx_14_0_arm64 win_amd64; do \
+	    $(BIN)/python -m pip install --quiet --dry-run --only-binary :all: \
+	        --platform $$platform --target $(VENV)/unused . || exit 1; \
+	done
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks

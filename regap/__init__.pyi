@@ -315,7 +315,8 @@ def reconstruct(
         in FILE::wavelengths,weights.
     model
         What to fit of the instrument: auto, coherent (nothing), or some of gain, frames, blur,
-        background, margin, offset, spectrum, streak, with commas.
+        background, margin, offset, spectrum, streak, with commas. The term gain is a factor for
+        each pixel, not --gain.
     model_error
         A relative error of the intensities, such as 3%, that --epsilon auto allows beside
         noise.
@@ -371,7 +372,7 @@ def reconstruct(
     flat
         A flat field to divide by.
     gain
-        Detector units for one photon; divides.
+        Detector units for one photon; divides. It is one number, unlike --model gain.
     saturation
         Raw values from this one up are unmeasured.
     frame
@@ -512,6 +513,7 @@ def simulate(
     shape: int | str | Sequence[int | str] | ArrayLike | None = (128, 128),
     width: int | str | Sequence[int | str] | ArrayLike | None = None,
     object: str | None = "nonnegative",
+    strain: float | str | None = 0.0002,
     photons: float | str | None = 100000000.0,
     beamstop: float | str | None = 0,
     gap: int | str | None = 0,
@@ -547,6 +549,9 @@ def simulate(
         The object's size. Default: a third of the grid.
     object
         The object's values: nonnegative, real, complex, or phase for a constant modulus.
+        crystal gives the rocking curve of a faceted one, with a SPEC file.
+    strain
+        A crystal's strain along Q.
     photons
         The expected total count.
     beamstop

@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from regap.analysis.strain import strain as strain
 from regap.errors import InputError
 from regap.imaging.simulation import Simulation
 from regap.io.claims import claimed
@@ -22,7 +23,6 @@ from regap.result import Result
 from regap.runs import simulate as simulations
 from regap.runs.batch.listing import plan_batch
 from regap.runs.batch.running import run_batch
-from regap.runs.crystals.strain import strain as strain
 from regap.runs.inspecting import inspection
 from regap.runs.inspecting.options import OF_THE_SOLVER, Known, with_errors
 from regap.runs.inspecting.truth import compare

@@ -11,6 +11,7 @@ from regap.imaging.unwrapping import unwrapped_phase
 from regap.result import FITTING, Result, is_loose
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
+FOR_SCRIPTS = "For scripts and readers of the paper"
 GRID_LIMIT = 2.1
 """Pixels. The finest period is 2, and on an odd grid the last shell lies just short of it."""
 
@@ -43,7 +44,19 @@ def counted(count: int, noun: str) -> str:
 
 def describe(result: Result) -> list[str]:
     """A line for each thing that there is to say, in order of what a user wants to know."""
-    return [*plain_words(result), *wavefront(result), *fitted_terms(result), *paper_numbers(result)]
+    return [*_for_people(result), f"{FOR_SCRIPTS}:", *paper_numbers(result)]
+
+
+def after_a_run(result: Result, file: str) -> list[str]:
+    """One line of details, unless the user's own ε or steps make them the point."""
+    if not result.options["epsilon"] == result.options["search"] == "auto":
+        return describe(result)
+    heading = f"{FOR_SCRIPTS} (regap inspect {file} has more):"
+    return [*_for_people(result), heading, paper_numbers(result)[0]]
+
+
+def _for_people(result: Result) -> list[str]:
+    return [*plain_words(result), *wavefront(result), *fitted_terms(result)]
 
 
 def plain_words(result: Result) -> list[str]:
@@ -156,6 +169,7 @@ def paper_numbers(result: Result) -> list[str]:
         f"{result.options['divergence']} divergence {result.divergence:.5g}, "
         f"epsilon {result.epsilon:.5g}, floor {result.floor:.5g}.",
         _meaning(result),
+        f"The check's outcome, or uniqueness, is {result.uniqueness}.",
         _paper_steps(result),
         _misfit(result),
         _errors(result),

@@ -51,3 +51,34 @@ def test_a_run_needs_no_extra():
         "regap.reconstruct('data/sample/intensity.tif', 'box:20', search='none', max_iterations=2)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+UNIX_ONLY = {
+    "fcntl",
+    "grp",
+    "posix",
+    "pty",
+    "pwd",
+    "readline",
+    "resource",
+    "syslog",
+    "termios",
+    "tty",
+}
+
+
+def unguarded(source):
+    """The Unix-only modules imported outside a function that has asked for sys.platform."""
+    tree = ast.parse(source)
+    functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    guarded = {
+        n for each in functions if "sys.platform" in ast.unparse(each) for n in ast.walk(each)
+    }
+    found = (n for n in {*ast.walk(tree)} - guarded if isinstance(n, ast.Import | ast.ImportFrom))
+    return UNIX_ONLY & {getattr(n, "module", None) or each.name for n in found for each in n.names}
+
+
+def test_nothing_imports_a_unix_only_module_unguarded():
+    assert unguarded("def lock():\n    from fcntl import flock") == {"fcntl"}
+    for path in (ROOT / "regap").rglob("*.py"):
+        assert not unguarded(path.read_text(encoding="utf-8")), path

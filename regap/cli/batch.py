@@ -27,6 +27,7 @@ MOST_SHOWN = 10
     Resources,
     without=["plot", "preview"],
     writes="The folder for the results.",
+    first=("output", "mask", "dark", "frame", "support", "jobs"),
 )
 @click.argument("intensity", nargs=-1)
 def batch(**given: Any) -> None:
@@ -60,7 +61,7 @@ def batch(**given: Any) -> None:
         if output.json:
             console.print_json(summaries)
         elif not output.quiet:
-            click.echo("\n".join([*_ranked(summaries), _tally(summaries)]))
+            click.echo("\n".join([*_ranked(summaries), _tally(summaries, settings)]))
             click.echo(f"Wrote {folder / SUMMARY}.")
     missed = any(exits.misses(each, settings.method.epsilon, output) for each in summaries)
     exits.leave(interruption, failed=bool(failed), missed=missed)
@@ -95,10 +96,11 @@ def _ranked(summaries: list[dict[str, Any]]) -> list[str]:
     return lines + [f"and {len(images) - MOST_SHOWN} more."] * (len(images) > MOST_SHOWN)
 
 
-def _tally(summaries: list[dict[str, Any]]) -> str:
+def _tally(summaries: list[dict[str, Any]], settings: Settings) -> str:
     counts = Counter(each["status"] for each in summaries)
-    checks = Counter(each["trust"] for each in summaries if each["trust"])
-    line = (f"Images: {_listed(checks)}. " if checks else "") + f"Statuses: {_listed(counts)}."
+    line = f"Images: {_listed(Counter(each['trust'] or each['status'] for each in summaries))}."
+    if settings.method.epsilon != "auto":
+        line += f" Statuses: {_listed(counts)}."
     if skipped := sum(each["skipped"] for each in summaries):
         line += f" Skipped {skipped} that had finished before."
     if counts["pending"] or counts["interrupted"]:

@@ -28,7 +28,7 @@ def shortfall(summary: Summary, output: Output) -> str | None:
         return None
     uniqueness, estimate = summary.get("uniqueness") or "unchecked", summary.get("error_estimate")
     if uniqueness != "confirmed":
-        return f"the image is {uniqueness}"
+        return f"the image is {'unchecked' if uniqueness == 'unchecked' else 'not trusted'}"
     if estimate is None:
         return "the image has no error estimate"
     if estimate >= output.max_error:

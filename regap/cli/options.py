@@ -25,15 +25,15 @@ class Output(OptionGroup):
     output: str | None = option(None, values.text, "PATH", "Where to write.", names_file=True)
     overwrite: bool = option(False, values.flag, "", "Replace an existing output.")
     plot: str | None = option(
-        None, values.text, "FILE", "Also save the figure, as .png, .svg or .pdf.", names_file=True)
+        None, values.text, "FILE", "Also draw one page, as .png, .svg or .pdf.", names_file=True)
     preview: str | None = option(
         None, values.text, "FILE", "Keep this .png up to date with the best image during the run.",
         names_file=True)
     strict: bool = option(
-        False, values.flag, "", "Exit 3 unless the object fits the data (interior or boundary).")
+        False, values.flag, "", "Exit 3 unless the object fits the data to within --epsilon.")
     max_error: float | None = option(
         None, values.share, "SHARE",
-        "Exit 3 unless the image is confirmed and its estimated error is under this, such as 5%. "
+        "Exit 3 unless the image was found twice and its estimated error is under this, as in 5%. "
         "If it does not fit, the bound on its error must be.")
     json: bool = option(False, values.flag, "", "Print only JSON on stdout.")
     quiet: bool = option(False, values.flag, "", "Print only warnings and errors.")
@@ -64,20 +64,28 @@ class Command(click.Command):
 
 
 def command(
-    *groups: type[OptionGroup], without: Sequence[str] = (), config: bool = True, writes: str = ""
+    *groups: type[OptionGroup],
+    without: Sequence[str] = (),
+    config: bool = True,
+    writes: str = "",
+    first: Sequence[str] = (),
 ) -> Callable[[Callable[..., None]], click.Command]:
     """Make a command with the options of `groups`. One that is not given arrives as None.
 
     Of two groups that declare the same name, the first wins. `writes` is the help of `-o`.
+    The help opens with the options `first`.
     """
 
     def decorate(function: Callable[..., None]) -> click.Command:
-        named: dict[str, click.Option] = {}
+        named: dict[str, GroupedOption] = {}
         for group in groups:
             for field in dataclasses.fields(group):
                 named.setdefault(field.name, _click_option(group, field))
         if writes:
             named["output"].help = writes
+        for name in first:
+            named[name].section = "What most runs need"
+        named = {name: named[name] for name in (*first, *named)}
         # Only a command that solves has a verdict to demand, or an image to preview.
         solves = Method in groups and "output" not in without
         left_out = [*without, *(() if solves else OF_SOLVING)]
@@ -95,7 +103,7 @@ def command(
     return decorate
 
 
-def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> click.Option:
+def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> GroupedOption:
     declared: Option = field.metadata["option"]
     name, text = flag_name(field.name), declared.help
     if declared.metavar:

@@ -21,26 +21,27 @@ from regap.runs.provenance import input_files
 from regap.runs.solving.reconstruct import reconstruct as run
 from regap.runs.solving.reconstruct import runs_here
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
-from regap.wording import describe
+from regap.wording import after_a_run
 
 
 @command(
-    Output, Method, Preparation, Geometry, Resources, writes="The result file, such as result.h5."
+    *(Output, Method, Preparation, Geometry, Resources),
+    writes="The result file, such as result.h5.",
+    first=("output", "plot", "mask", "dark", "frame", "support"),
 )
 @click.argument("intensity", required=False)
 def reconstruct(**given: Any) -> None:
     """Recover the image from one diffraction pattern.
 
     INTENSITY is the file that holds the pattern. Only -o is needed besides: regap finds the centre,
-    the object's outline and the noise level, and says whether the image can be trusted. Any array
-    may name a member of its file, or a slice: scan.h5::/entry/data/data[0].
+    the object's outline and the noise level, and bounds the image's error. Any array may name a
+    member of its file, or a slice: scan.h5::/entry/data/data[0].
 
     \b
     Examples:
       regap reconstruct pattern.tif -o out.h5 --plot out.png
       regap reconstruct pattern.tif --mask beamstop.png --dark dark.tif -o out.h5
-      regap reconstruct volume.npy --crop 96 --preview now.png -o out.h5
-      regap reconstruct pattern.tif --support box:40 --max-error 5% -o out.h5
+      regap reconstruct frames.tif --beamline 34idc --scan run.spec::54 -o out.h5
     """
     options = gather(given)
     output, settings = Output.pick(options), Settings.pick(options)
@@ -72,7 +73,7 @@ def reconstruct(**given: Any) -> None:
             if output.json:
                 console.print_json(summary)
             elif not output.quiet:
-                click.echo("\n".join([*describe(result), f"Wrote {path}."]))
+                click.echo("\n".join([*after_a_run(result, str(path)), f"Wrote {path}."]))
     exits.leave(interruption, missed=exits.misses(summary, settings.method.epsilon, output))
 
 

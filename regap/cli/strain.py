@@ -7,13 +7,13 @@ from typing import Any
 
 import click
 
+from regap.analysis.series import PLOT, TABLE, Member, crystals_of_folder
+from regap.analysis.single import crystal_of_one
 from regap.cli import console
 from regap.cli.options import Output, command, gather
 from regap.crystal.crystal import Crystal
 from regap.crystal.wording import FACET_HEADINGS, facet_rows, figures, main_figures
 from regap.io.source import parse_source
-from regap.runs.crystals.series import PLOT, TABLE, Member, crystals_of_folder
-from regap.runs.crystals.single import crystal_of_one
 from regap.runs.scans.correcting import OF_THE_RUN
 from regap.settings import Geometry, Preparation
 from regap.settings.geometry import Look, Resampling

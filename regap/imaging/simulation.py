@@ -1,8 +1,9 @@
 """Seeded test objects and their Poisson patterns."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -28,6 +29,10 @@ class Simulation:
     """The beam, if it is curved. `truth` is then its product with the transmission."""
     spectrum: Array | None = None
     """Rows of a relative wavelength and its weight, if the light has a bandwidth."""
+    scan: str | None = None
+    """A crystal's SPEC file."""
+    crystal: Mapping[str, Any] | None = None
+    """Its `beamline`, `pixel_size` and `direct_beam`; its `volume`, `d_spacing`, `strain_rms`."""
 
 
 def simulate_pattern(

@@ -119,17 +119,13 @@ class Model:
         if self.grid != self.shape:
             intensity, measured = recentred(intensity, self.grid), recentred(measured, self.grid)
             signed = None if signed is None else recentred(signed, self.grid)
-        corrected = Pattern(intensity, measured, pattern.center, signed=signed)
         if not self.offset.any():
-            return corrected
+            return Pattern(intensity, measured, pattern.center, signed=signed)
         whole = np.rint(self.offset).astype(int)
         intensity, measured = (cut(each, whole, self.grid) for each in (intensity, measured))
-        resample(intensity, measured, self.offset - whole)
-        return (
-            Pattern(intensity.clip(0), measured, pattern.center)
-            if intensity.max() > 0
-            else corrected
-        )
+        resample(moved := intensity.copy(), known := measured.copy(), self.offset - whole)
+        # The pixels beside a mask cannot be moved, but may be all that holds the object's shape.
+        return Pattern(np.where(known, moved.clip(0), intensity), measured, pattern.center)
 
 
 class Prediction:

@@ -52,6 +52,13 @@ def crystal_sections(result: Result) -> list[Section]:
     return [Section("Crystal", caption, _panels(crystal, Look()), IMAGE, 4)]
 
 
+def shape_and_strain(result: Result) -> list[Panel]:
+    """The rows of the density and of the strain; none where `crystal_sections` has none."""
+    return [
+        panel for own in crystal_sections(result) for panel in (*own.panels[:4], *own.panels[8:])
+    ]
+
+
 def crystal_figure(crystal: Crystal, look: Look, suffix: str) -> bytes:
     title = "    ".join(f"{name}: {text}" for name, text in main_figures(crystal).items())
     section = Section("", "", _panels(crystal, look), IMAGE, 4)

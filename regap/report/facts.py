@@ -11,7 +11,6 @@ from regap.wording import (
     error_text,
     fitted_terms,
     length_text,
-    paper_numbers,
     plain_words,
     resolution_text,
     wavefront,
@@ -41,9 +40,8 @@ def warnings(results: Sequence[Result]) -> list[str]:
 
 
 def small_print(results: Sequence[Result]) -> list[str]:
-    """Of a single result: the fitted terms, and the paper's numbers."""
-    parts = [fitted_terms(results[0]), paper_numbers(results[0])] if len(results) == 1 else []
-    return [" ".join(lines) for lines in parts if lines]
+    """Of a single result: the fitted terms."""
+    return [" ".join(lines)] if not results[1:] and (lines := fitted_terms(results[0])) else []
 
 
 def _tally(words: Iterable[str]) -> str:
@@ -85,7 +83,6 @@ def entry(result: Result) -> dict[str, str]:
 def figures(result: Result) -> dict[str, str]:
     """What the sentences about one result leave out."""
     return {
-        "Uniqueness": result.uniqueness,
         "Suggested options": " ".join(result.suggested_options),
         "Kind of object": result.object_kind,
         "Model": ", ".join(result.model) or "coherent",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import scipy
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
@@ -24,6 +25,8 @@ PHASE = (
     "The phase is relative to its mean, and hidden where the modulus is under "
     f"{PHASE_SHOWN_FROM:.0%} of its peak."
 )
+FAINT = 0.05
+"""The share of the typical modulus under which the far parts of a support are not shown."""
 PARTS = {"value": "", "modulus": ", modulus", "phase": ", relative phase"}
 
 
@@ -74,9 +77,18 @@ def views(
 
 
 def result_views(values: Array, result: Result, among: Sequence[Result]) -> list[View]:
-    """In a window that holds the supports of all of `among`."""
-    window = around([each._support.window for each in among], values.shape)
+    """In a window that holds the objects of all of `among`."""
+    window = around([_extent(each) for each in among], values.shape)
     return views(values, result._support, window, result.pixel_size)
+
+
+def _extent(result: Result) -> Window:
+    """The support's box, but for what a loose one holds far from the object."""
+    modulus, box = np.nan_to_num(abs(result._point), posinf=0), result._support.window
+    if not (body := scipy.ndimage.uniform_filter(modulus, 3) > FAINT * typical(modulus)).any():
+        return box
+    parts = zip(box, around([bounding_box(body)], body.shape), strict=True)
+    return tuple(slice(own.start + part.start, own.start + part.stop) for own, part in parts)
 
 
 def difference_panels(result: Result, image: Array, truth: Array) -> list[Panel]:
@@ -106,8 +118,8 @@ def light_panels(result: Result) -> list[Panel]:
     """The transmission under a known illumination, and a phase object's unwrapped phase."""
     if result._pattern.illumination is None and result.object_kind != "phase":
         return []
-    support, values = result._support, result._transmission
-    window = around([support.window], values.shape)
+    values = result._transmission
+    window = around([_extent(result)], values.shape)
     if result.object_kind != "phase":
         own = SupportSet(result.support, result.object_kind)
         values = values if own.kind == "complex" else values.real

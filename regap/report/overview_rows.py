@@ -93,7 +93,7 @@ def _row(result: Result, file: str, line: Mapping[str, str]) -> Row:
         "Error": (error_text(result), result.error_bound or result.error_estimate),
         "Resolution": (sharpness, result.resolution_pixels),
         "Misfit": ("" if result.misfit is None else f"{result.misfit:.3g}", result.misfit),
-        "Status": (result.status, None),
+        "Status": ("" if result.options["epsilon"] == "auto" else result.status, None),
         "Model": (", ".join(result.model), None),
         "Seconds": (f"{result.seconds:.1f}", result.seconds),
     }

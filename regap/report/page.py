@@ -7,11 +7,12 @@ from regap.arrays import percent_text
 from regap.report import facts
 from regap.report.layout import Section, compose, encode
 from regap.report.markup import badge, box, document, image, paragraphs, terms
+from regap.report.methods import methods
 from regap.report.sections import report_sections
 from regap.report.sweep_sections import closest_fit
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
-from regap.wording import LEVELS, describe
+from regap.wording import FOR_SCRIPTS, LEVELS, describe, paper_numbers
 
 TERMS = (
     "The divergence is the distance between the fitted and the measured pattern, and epsilon is "
@@ -31,9 +32,10 @@ def page(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> str:
         _entries(results, truths) if is_sweep else "",
         *map(_picture, report_sections(results, truths)),
         _picture(closest_fit(results)) if is_sweep else "",
-        "" if is_sweep else box("Run", terms(facts.figures(first))),
+        "" if is_sweep else box("Run", terms(facts.figures(first)) + _details(first)),
         box("Data", terms(facts.data(first)) + paragraphs(notes) + terms(inputs)),
         box("Options", terms(facts.options(results))),
+        "" if is_sweep else _methods(first),
     ]
     return document(facts.title(results), "".join(body))
 
@@ -46,6 +48,17 @@ def _verdict(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
         paragraphs(facts.small_print(results), "numbers"),
     ]
     return box(f"Verdict {' '.join(map(badge, levels))}", "".join(content))
+
+
+def _details(result: Result) -> str:
+    numbers = paragraphs([*paper_numbers(result), TERMS])
+    return f"<details><summary>{FOR_SCRIPTS}</summary>{numbers}</details>"
+
+
+def _methods(result: Result) -> str:
+    text, references = methods(result)
+    hint = paragraphs(["A paragraph to adapt for a paper."], "caption")
+    return box("Methods", hint + paragraphs([text]) + paragraphs(references, "caption"))
 
 
 def _picture(section: Section) -> str:

@@ -12,6 +12,9 @@ from regap.report import facts
 from regap.report.kinds import EXPORTS, FIGURES, PAGES, check_suffix
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
+from regap.wording import FOR_SCRIPTS, paper_numbers
+
+MOST_WARNINGS = 3
 
 
 def write_report(
@@ -54,11 +57,17 @@ def _export(results: Sequence[Result], suffix: str, mean: bool) -> bytes | memor
 
 def _drawn(results: Sequence[Result], suffix: str, truths: Sequence[Comparison]) -> bytes:
     from regap.report.layout import compose, encode
+    from regap.report.one_page import one_page
     from regap.report.page import page
-    from regap.report.sections import report_sections
+    from regap.report.sweep_sections import sweep_sections
 
     if suffix in PAGES:
         return page(results, truths).encode(errors="backslashreplace")
-    sections, title = report_sections(results, truths), facts.title(results)
-    words = facts.verdict(results, truths) + [f"Warning: {w}" for w in facts.warnings(results)]
-    return encode(compose(sections, title, words, facts.small_print(results)), suffix[1:])
+    sections = sweep_sections(results) if results[1:] else one_page(results[0], truths)
+    warnings = [f"Warning: {each}" for each in facts.warnings(results)]
+    if more := warnings[MOST_WARNINGS:]:
+        warnings[MOST_WARNINGS:] = [f"regap inspect lists {len(more)} more."]
+    small_print = warnings + facts.small_print(results)
+    small_print += [] if results[1:] else [f"{FOR_SCRIPTS}: {paper_numbers(results[0])[0]}"]
+    words = facts.title(results), facts.verdict(results, truths), small_print
+    return encode(compose(sections, *words), suffix[1:])

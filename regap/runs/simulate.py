@@ -1,17 +1,20 @@
 """The options of a simulation, and its files."""
 
 import io
+import json
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
 
-from regap.arrays import Array, shape_text
+from regap.arrays import Array, Shape, shape_text
+from regap.crystal.example import BEAMLINE, example
 from regap.errors import InputError
 from regap.imaging.faults import Faults
-from regap.imaging.simulation import Simulation, simulate_pattern
+from regap.imaging.simulation import Simulation, expose, simulate_pattern
 from regap.io.atomic import check_output, write_atomically
+from regap.io.beamline import read_beamline
 from regap.io.export import npy_bytes
 from regap.limits import check_size
 from regap.runs.outputs import make_folder
@@ -21,6 +24,7 @@ from regap.settings.values import per_axis, whole, word
 
 BYTES_A_PIXEL = 72
 MOST_ALIENS = 100
+FACETS_FINER = 3
 SHARE = values.number(lambda share: 0 <= share <= 1, "a number from 0 to 1")
 READING = values.number(lambda count: 0 <= count <= 1e9, "a number from 0 to 1e9")
 
@@ -36,8 +40,12 @@ class Experiment(OptionGroup):
     width: tuple[int, ...] | None = option(
         None, per_axis(whole(1)), "N[,N..]", "The object's size. Default: a third of the grid.")
     object: str = option(
-        "nonnegative", word("nonnegative", "real", "complex", "phase"), "KIND",
-        "The object's values: nonnegative, real, complex, or phase for a constant modulus.")
+        "nonnegative", word("nonnegative", "real", "complex", "phase", "crystal"), "KIND",
+        "The object's values: nonnegative, real, complex, or phase for a constant modulus. "
+        "crystal gives the rocking curve of a faceted one, with a SPEC file.")
+    strain: float = option(
+        2e-4, values.number(lambda rms: 0 <= rms <= 0.01, "a number from 0 to 0.01"), "RMS",
+        "A crystal's strain along Q.")
     photons: float = option(
         1e8, values.number(lambda count: 1 <= count <= 1e15, "a number from 1 to 1e15"), "NUMBER",
         "The expected total count.")
@@ -100,6 +108,8 @@ def simulate(experiment: Experiment) -> Simulation:
             "Give one width, or one for each axis, no larger than the grid."
         )
     check_size("The simulation", grid, BYTES_A_PIXEL)
+    if experiment.object == "crystal":
+        return _crystal(experiment, widths)
     check_size("The finer object", tuple(w * experiment.finer for w in widths), BYTES_A_PIXEL)
     return simulate_pattern(
         grid,
@@ -113,6 +123,21 @@ def simulate(experiment: Experiment) -> Simulation:
         experiment.finer,
         experiment.curvature,
     )
+
+
+def _crystal(experiment: Experiment, widths: Shape) -> Simulation:
+    grid, finer, faults = experiment.shape, max(experiment.finer, FACETS_FINER), _faults(experiment)
+    if len(grid) != 3 or experiment.curvature:
+        raise InputError(
+            "--object crystal makes a rocking curve in a flat beam. Give three lengths, such as "
+            "--shape 48,48,48, and no --curvature."
+        )
+    check_size("The finer object", tuple(w * finer for w in widths), 4 * BYTES_A_PIXEL)
+    rng, circles = np.random.default_rng(experiment.seed), read_beamline(BEAMLINE).circles
+    assert circles is not None
+    made = example(circles, grid, widths, np.array(faults.offset), finer, experiment.strain, rng)
+    exposed = expose(made.specimen, grid, experiment.photons, rng, faults, finer)
+    return replace(exposed, scan=made.scan, crystal=made.facts)
 
 
 def _faults(experiment: Experiment) -> Faults:
@@ -144,8 +169,7 @@ def _faults(experiment: Experiment) -> Faults:
     return faults
 
 
-def write_simulation(experiment: Experiment, folder: Path, overwrite: bool) -> list[Path]:
-    simulation = simulate(experiment)
+def write_simulation(simulation: Simulation, folder: Path, overwrite: bool) -> list[Path]:
     contents = {
         folder / "intensity.tif": _tiff(simulation.intensity),
         folder / "support.tif": _tiff(simulation.support * np.uint8(255)),
@@ -159,6 +183,9 @@ def write_simulation(experiment: Experiment, folder: Path, overwrite: bool) -> l
     if simulation.spectrum is not None:
         rows = (f"{ratio:.6f} {weight:.6g}\n" for ratio, weight in simulation.spectrum)
         contents[folder / "spectrum.txt"] = memoryview("".join(rows).encode())
+    if simulation.scan is not None:
+        contents[folder / "scan.spec"] = memoryview(simulation.scan.encode())
+        contents[folder / "crystal.json"] = memoryview(json.dumps(simulation.crystal).encode())
     make_folder(folder)
     for path in contents:
         check_output(path, [], overwrite)

@@ -54,7 +54,7 @@ class Method(OptionGroup):
     model: str | tuple[str, ...] = option(
         "auto", word("auto", "coherent", otherwise=_terms), "TERMS",
         "What to fit of the instrument: auto, coherent (nothing), or some of "
-        f"{', '.join(TERMS)}, with commas.")
+        f"{', '.join(TERMS)}, with commas. The term gain is a factor for each pixel, not --gain.")
     model_error: float = option(
         0.0, values.share, "SHARE",
         "A relative error of the intensities, such as 3%, that --epsilon auto allows beside noise.")

@@ -61,7 +61,8 @@ class Preparation(OptionGroup):
     flat: str | Array | None = option(
         None, array_or_file, "FILE", "A flat field to divide by.", names_file=True)
     gain: float | None = option(
-        None, values.positive, "NUMBER", "Detector units for one photon; divides.")
+        None, values.positive, "NUMBER",
+        "Detector units for one photon; divides. It is one number, unlike --model gain.")
     saturation: float | None = option(
         None, values.positive, "NUMBER", "Raw values from this one up are unmeasured.")
     frame: int | str | None = option(

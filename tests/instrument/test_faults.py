@@ -32,7 +32,7 @@ def counted(values):
         (FLAT | {"offset": 0.3}, ["offset"], "+0.30, +0.30"),
         (FLAT | {"finer": 4}, ["margin"], "beyond the detector"),
         (VOLUME | {"flicker": 0.15}, ["frames"], "scaled the frames by 1"),
-        (VOLUME | {"gain_spread": 0.15}, ["gain"], "gains differed by 1"),
+        (VOLUME | {"gain_spread": 0.15}, ["gain"], "gains that differ by 1"),
     ],
 )
 def test_a_fault_is_named_and_the_image_is_right(options, terms, words):

@@ -4,10 +4,12 @@ import pytest
 from regap.feasibility.divergences import DIVERGENCES, KL
 from regap.feasibility.steps import StepRule
 from regap.imaging.modulus import ModulusSet
+from regap.imaging.pattern import Pattern
 from regap.imaging.regridding import carried, carried_support
 from regap.imaging.support import SupportSet
 from regap.instrument.fitted import fitted_model
 from regap.instrument.fitting import Fit
+from regap.instrument.model import Model
 from regap.instrument.modelled import ModelledSet, modulus_set
 from regap.instrument.readings import Readings
 from regap.instrument.terms import TERMS
@@ -137,3 +139,11 @@ def test_an_object_is_carried_to_finer_pixels_and_back():
     np.testing.assert_allclose(finer.embed(point), right, atol=1e-3)
     assert finer.size == pytest.approx(support.size * 1.5**2, 0.05)
     np.testing.assert_allclose(support.embed(carried(finer, point, support)), blob, atol=1e-3)
+
+
+def test_an_origin_between_pixels_costs_the_search_no_measured_pixel():
+    measured = np.random.default_rng(0).random((32, 32)) < 0.7
+    pattern = Pattern(5.0 * measured, measured, (16.3, 16.2), offset=(0.3, 0.2))
+    corrected = Model.of(pattern).corrected(pattern)
+    assert np.array_equal(corrected.measured, measured)
+    assert corrected.intensity[measured] == pytest.approx(5, 0.1)

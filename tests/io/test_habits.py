@@ -91,8 +91,8 @@ def test_a_nexus_file_gives_its_own_dark_and_not_its_signal(tmp_path):
 
 def test_frames_along_the_last_axis_are_pointed_out(tmp_path):
     scipy.io.savemat(path := tmp_path / "a.mat", {"frames": np.dstack([COUNTS] * 5)})
-    remedy = read(path, frame=1).warnings[0].split()[-1].removesuffix(".")
-    assert np.array_equal(read(remedy).values, COUNTS)
+    assert read(path, frame=1).warnings[0].endswith("give --frame-axis 2.")
+    assert np.array_equal(read(path, frame=1, frame_axis=2).values, COUNTS)
 
 
 @pytest.mark.parametrize("shape", [(30, 36), (1, 30, 36), (30, 36, 1)])

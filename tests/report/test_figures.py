@@ -6,11 +6,13 @@ import matplotlib
 import numpy as np
 import pytest
 
+import regap
 from regap.errors import InputError
 from regap.imaging.support import SupportSet
 from regap.report import patterns
 from regap.report.fit import fit_of
 from regap.report.layout import compose
+from regap.report.one_page import one_page
 from regap.report.sections import report_sections
 from regap.report.writing import write_report
 from tests.report.examples import GEOMETRY, KINDS, simulated, solved, swept, with_ensemble
@@ -151,3 +153,21 @@ def test_matplotlib_loads_only_to_draw_and_pyplot_never():
         "print('matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"False", b"False"]
+
+
+@pytest.mark.parametrize("kind", [each for each in KINDS if each != "sweep"])
+def test_the_plot_is_one_page(kind):
+    (result,) = KINDS[kind]()
+    figure = compose(one_page(result))
+    titles = " ".join(axes.get_title("left") for axes in figure.axes)
+    assert all(word in titles for word in ("Object", "Measured", "Fitted"))
+    assert ("Uncertainty" in titles) == (result.data_error is not None)
+    assert figure.get_figheight() < figure.get_figwidth()
+
+
+def test_a_loose_support_does_not_make_the_object_a_speck():
+    values = np.pad(np.ones((6, 6), np.float32), 45)
+    result = regap.reconstruct(
+        np.fft.fftshift(abs(np.fft.fft2(values)) ** 2), "box:48", start=values, epsilon=1
+    )
+    assert 6 < np.ptp(compose(one_page(result)).axes[0].get_xlim()) < 18

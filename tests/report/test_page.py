@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from regap.report.methods import methods
 from regap.report.page import page
 from regap.report.patterns import UNMEASURED
 from regap.report.sections import report_sections
@@ -61,3 +62,14 @@ def test_chromium_shows_the_verdict_first_and_then_the_pictures(tmp_path):
     # Only a picture that was decoded and drawn holds the mask's colour.
     mask_colour = list(bytes.fromhex(UNMEASURED[1:]))
     assert (abs(pixels - mask_colour).max(axis=-1) < 8).sum() > 300
+
+
+def test_the_methods_say_what_this_run_did_and_cite_it():
+    plain = dataclasses.replace(solved(), error_bound=None, uniqueness="unchecked")
+    text, references = methods(plain)
+    assert "not checked" in text and "Fourier shell" not in text
+    checked = dataclasses.replace(plain, uniqueness="confirmed", error_bound=0.031)
+    text, more = methods(dataclasses.replace(checked, resolution_pixels=3))
+    assert "error is at most 3.1%" in text and "3 pixels" in text
+    assert {*more} > {*references} and all("doi:10." in each for each in more)
+    assert "at most" not in methods(dataclasses.replace(checked, uniqueness="contested"))[0]

@@ -38,7 +38,8 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
         "Its resolution is 3.1 pixels (258 nm).",
         "Nothing needs changing.",
     ]
-    assert lines[3].startswith("interior after 12 iterations: kl divergence")
+    assert lines[3] == "For scripts and readers of the paper:"
+    assert lines[4].startswith("interior after 12 iterations: kl divergence")
 
 
 @pytest.mark.parametrize(

@@ -12,4 +12,4 @@ class Gain(Scale):
     dim_share = 0.9
 
     def describe(self, z: Array) -> str:
-        return f"The pixels' gains differed by {percent_text(self.spread(z))}."
+        return f"The fit gave the pixels gains that differ by {percent_text(self.spread(z))}."

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from regap.analysis.single import Outputs, Remarks, remarks_of, with_remarks
 from regap.crystal.crystal import Crystal
 from regap.crystal.of_result import SPACING, Specimen
 from regap.crystal.series import series_of
@@ -20,7 +21,6 @@ from regap.io.result_reading import read_results
 from regap.io.source import parse_source
 from regap.io.summary_csv import write_summary
 from regap.result import Result
-from regap.runs.crystals.single import Outputs, Remarks, remarks_of, with_remarks
 from regap.runs.outputs import make_folder, results_folder
 from regap.runs.scans.correcting import corrected
 from regap.runs.scans.naming import number_in

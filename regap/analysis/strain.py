@@ -4,12 +4,12 @@ import os
 from pathlib import Path
 from typing import Any
 
+from regap.analysis.series import crystals_of_folder
+from regap.analysis.single import crystal_of_one
 from regap.crystal.crystal import Crystal
 from regap.errors import InputError
 from regap.io.source import parse_source
 from regap.result import Result
-from regap.runs.crystals.series import crystals_of_folder
-from regap.runs.crystals.single import crystal_of_one
 from regap.runs.scans.correcting import CORRECTABLE, OF_THE_RUN
 from regap.settings import Geometry, Preparation
 from regap.settings.declaration import refuse_unknown

@@ -1,0 +1,1 @@
+"""From Bragg results to crystals, with their files and figures."""

@@ -1,0 +1,84 @@
+"""A faceted platinum crystal with a known strain, on the diffractometer of APS 34-ID-C."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array, Shape
+from regap.crystal.diffractometer import Diffractometer
+from regap.crystal.setup import Setup
+from regap.settings.values import PLANCK_TIMES_LIGHT_SPEED
+
+BEAMLINE, ENERGY, DISTANCE, PIXEL = "34idc", 9000, 0.5, 55e-6
+ANGLES = {"theta": 5.0, "chi": 90.0, "phi": -5.0, "delta": 33.5, "gamma": 12.17}
+"""The 111 reflection."""
+STEP = 0.01
+CORNERS = np.array([*itertools.product((-1, 1), repeat=3)]) / np.sqrt(3)
+NORMALS, HEIGHTS = np.r_[CORNERS, np.eye(3), -np.eye(3)], np.r_[[0.866] * 8, [1] * 6]
+"""Of a truncated octahedron's facets. Its corners lie within `REACH`."""
+REACH = 1.12
+
+
+class Example(NamedTuple):
+    specimen: Array
+    """On skewed voxels, `finer` times as fine as the grid's."""
+    scan: str
+    """A SPEC file."""
+    facts: Mapping[str, Any]
+    """What a reconstruction must be told, and what it should find, in SI units."""
+
+
+def example(
+    circles: Diffractometer,
+    grid: Shape,
+    widths: Shape,
+    offset: Array,
+    finer: int,
+    strain: float,
+    rng: np.random.Generator,
+) -> Example:
+    """u = c (s² / 2 − s³ + s t) + a ramp, with s along Q and t across it, in units of its size."""
+    beam, origin = [n // 2 for n in grid[1:]], np.array(grid) // 2 + offset
+    optics = PLANCK_TIMES_LIGHT_SPEED / ENERGY, DISTANCE, (PIXEL, PIXEL), beam
+    frames = 0, grid[0], grid[0]
+    setup = Setup(circles, ANGLES, {"theta": STEP}, *optics, frames, origin, (1, 1, 1))
+    vectors, q = setup.voxel_vectors(grid), float(np.linalg.norm(setup.bragg_vector))
+    size = min(np.divide(widths, np.linalg.norm(np.linalg.inv(vectors), axis=0))) / (2 * REACH)
+    axes = ((np.arange(n * finer) - n * finer // 2) / finer for n in widths)
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), -1) @ vectors / size
+    # Unequal facets, since a pattern hardly tells a symmetric crystal from its twin.
+    normals = NORMALS @ scipy.spatial.transform.Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    inside = (points @ normals.T <= HEIGHTS * rng.uniform(0.85, 1, len(HEIGHTS))).all(axis=-1)
+    along = setup.bragg_vector / q
+    s, t = points @ along, points @ np.cross(along, normals[0])
+    slope = (s - 3 * s**2 + t)[inside]
+    shift = (s**2 / 2 - s**3 + s * t - slope.mean() * s) * size * strain / (slope.std() or 1)
+    facts = {
+        "beamline": BEAMLINE,
+        "pixel_size": PIXEL,
+        "direct_beam": beam,
+        "volume": float(inside.sum() * abs(np.linalg.det(vectors / finer))),
+        "d_spacing": 2 * np.pi / q,
+        "strain_rms": strain,
+    }
+    return Example(inside * np.exp(-1j * q * shift), _spec(grid[0]), facts)
+
+
+def _spec(frames: int) -> str:
+    thetas = ANGLES["theta"] + STEP * (np.arange(frames) - (frames - 1) / 2)
+    motors = {name.capitalize(): angle for name, angle in ANGLES.items()}
+    motors |= {"Energy": ENERGY / 1000, "camdist": DISTANCE * 1000}
+    lines = [
+        "#F scan.spec",
+        f"#O0 {'  '.join(motors)}",
+        "",
+        f"#S 1  ascan  Theta {thetas[0]:g} {thetas[-1]:g}  {frames - 1} 1",
+        f"#P0 {' '.join(f'{value:g}' for value in motors.values())}",
+        "#N 2",
+        "#L Theta  Seconds",
+        *(f"{theta:.4f} 1" for theta in thetas),
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,82 @@
+"""What a run did, as the methods of a paper would say it."""
+
+from regap.arrays import shape_text
+from regap.result import FITTING, Result
+from regap.version import __version__
+from regap.wording import bound_text, resolution_text
+
+REFERENCES = {
+    "Chapman et al., 2006": "J. Opt. Soc. Am. A 23, 1179. doi:10.1364/JOSAA.23.001179",
+    "Elser, 2003": "J. Opt. Soc. Am. A 20, 40. doi:10.1364/JOSAA.20.000040",
+    "Fienup, 1982": "Appl. Opt. 21, 2758. doi:10.1364/AO.21.002758",
+    "Luke, 2005": "Inverse Problems 21, 37. doi:10.1088/0266-5611/21/1/004",
+    "Luke, 2012": "Nonlinear Analysis 75, 1531. doi:10.1016/j.na.2011.08.027",
+    "Marchesini et al., 2003": "Phys. Rev. B 68, 140101. doi:10.1103/PhysRevB.68.140101",
+    "van Heel and Schatz, 2005": "J. Struct. Biol. 151, 250. doi:10.1016/j.jsb.2005.05.009",
+}
+ALGORITHMS = {
+    "hio": "hybrid input-output (Fienup, 1982)",
+    "raar": "relaxed averaged alternating reflections (Luke, 2005)",
+    "dm": "the difference map (Elser, 2003)",
+    "er": "error reduction (Fienup, 1982)",
+    "refine": "a refinement of the Poisson likelihood",
+}
+TERMS = {
+    "gain": "a gain for each pixel",
+    "frames": "a scale for each frame",
+    "blur": "a blur of the pattern",
+    "background": "a smooth background",
+    "margin": "the scattering beyond the detector's edge",
+    "offset": "a shift of the origin",
+    "spectrum": "the light's spectrum",
+    "streak": "the streaks of the readout",
+}
+KINDS = {"nonnegative": "non-negative", "phase": "pure phase"}
+
+
+def methods(result: Result) -> tuple[str, list[str]]:
+    """The paragraph, and the references that it cites."""
+    used = [text for name, text in ALGORITHMS.items() if name in result.residuals["phase"]]
+    terms = [TERMS.get(name, name) for name in result.model]
+    kind, wrapped = result.object_kind, bool(used and result.options.get("shrinkwrap"))
+    sentences = [
+        f"The pattern ({shape_text(result.intensity.shape)} pixels, "
+        f"{1 - result.measured.mean():.1%} of them unmeasured) was phased with regap "
+        f"{__version__}, for a {KINDS.get(kind, kind)} object.",
+        f"The search used {_listed(used)}." if used else "",
+        "The support was found by shrink-wrap (Marchesini et al., 2003)." * wrapped,
+        f"The model of the measurement included {_listed(terms)}." if terms else "",
+        _fit(result),
+        *_check(result),
+    ]
+    text = " ".join(filter(None, sentences))
+    return text, [f"{key}. {place}" for key, place in REFERENCES.items() if key in text]
+
+
+def _fit(result: Result) -> str:
+    level = "the noise level" if result.options["epsilon"] == "auto" else "a chosen tolerance"
+    return (
+        f"The object {'lies' if result.status in FITTING else 'does not lie'} in the set that "
+        f"matches the data to within {level} (Luke, 2012): its {result.options['divergence']} "
+        f"divergence is {result.divergence:.4g}, against ε = {result.epsilon:.4g}."
+    )
+
+
+def _check(result: Result) -> list[str]:
+    if result.uniqueness == "unchecked":
+        return ["The image was not checked against an independent reconstruction."]
+    if not (bound := bound_text(result.error_bound, result.trust)):
+        return [f"Independent reconstructions do not bound its error, and it is {result.trust}."]
+    sharpness = resolution_text(result.resolution_pixels, result.resolution)
+    return [
+        "The counts were split at random into two halves, which were reconstructed from separate "
+        "starts. From their difference and the residual of the fit, the image's relative L2 error "
+        f"is {bound}; this bound is calibrated on simulations to hold in nine cases of ten.",
+        f"The resolution is {sharpness}, from the halves' Fourier shell correlation at the "
+        "half-bit threshold (van Heel and Schatz, 2005), and for a poor fit from the phase "
+        "retrieval transfer function (Chapman et al., 2006)." * bool(sharpness),
+    ]
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

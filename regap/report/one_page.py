@@ -1,0 +1,46 @@
+"""The pictures of `--plot`: the object large, and under it what a reader needs to judge it."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from regap.report import curves, patterns
+from regap.report.crystal import shape_and_strain
+from regap.report.fit import fit_of, residual_panels
+from regap.report.layout import IMAGE, Panel, Section
+from regap.report.objects import (
+    difference_panels,
+    light_panels,
+    object_panels,
+    result_views,
+    uncertainty_panels,
+)
+from regap.result import Result
+from regap.runs.inspecting.truth import Comparison
+
+SMALL = 4
+"""Panels in the last row, at least."""
+
+
+def one_page(result: Result, truths: Sequence[Comparison] = ()) -> list[Section]:
+    shown, fit = result_views(result.object, result, [result]), fit_of(result)
+    planes = len(shown)
+    crystal = shape_and_strain(result)
+    pictures = crystal or light_panels(result) or object_panels(shown, "Object")
+    # Of a volume, the last row has only the planes across the first axis.
+    small = uncertainty_panels(result, shown)[:1]
+    if len(pictures) == 1:
+        pictures, small = pictures + small, []
+    for each in truths:
+        small += difference_panels(result, each.image, each.truth)[-planes:][:1]
+    small += patterns.measured_and_fitted(result._pattern, fit.expected)[::planes]
+    spare: list[Panel] = residual_panels(result, fit)[:1]
+    if result._shells is not None:
+        spare.append(partial(curves.shell_correlation, result, result._shells))
+    spare.append(partial(curves.divergence, result))
+    small += spare[: max(SMALL - len(small), 1)]
+    columns = SMALL if crystal else max(planes, 2)
+    cell = IMAGE._replace(shape=0.5) if result.intensity.ndim == 1 else IMAGE
+    return [
+        Section("", "", pictures, cell, columns),
+        Section("", "", small, IMAGE, max(len(small), SMALL)),
+    ]

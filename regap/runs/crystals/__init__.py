@@ -1,1 +1,0 @@
-"""From Bragg results to crystals, and to their files."""
