@@ -50,7 +50,7 @@ def describe(result: Result) -> list[str]:
 def after_a_run(result: Result, file: str) -> list[str]:
     """One line of details, unless the user's own ε or steps make them the point."""
     if not result.options["epsilon"] == result.options["search"] == "auto":
-        return describe(result)
+        return [*_for_people(result), *paper_numbers(result)]
     heading = f"{FOR_SCRIPTS} (regap inspect {file} has more):"
     return [*_for_people(result), heading, paper_numbers(result)[0]]
 
@@ -169,7 +169,6 @@ def paper_numbers(result: Result) -> list[str]:
         f"{result.options['divergence']} divergence {result.divergence:.5g}, "
         f"epsilon {result.epsilon:.5g}, floor {result.floor:.5g}.",
         _meaning(result),
-        f"The check's outcome, or uniqueness, is {result.uniqueness}.",
         _paper_steps(result),
         _misfit(result),
         _errors(result),

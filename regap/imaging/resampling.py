@@ -55,13 +55,13 @@ def noise_gain(offset: float) -> float:
     return float((_weights(np.array([ALL_TAPS]), offset % 1) ** 2).sum()) if offset else 1.0
 
 
-def resample(values: Array, measured: Array, offsets: Array) -> None:
+def resample(values: Array, measured: Array, offsets: Array, keeps_all: bool = False) -> None:
     """In place, pixel k takes the value at k + offset, for offsets between −1 and 1.
 
     It stays measured if it lies between two measured pixels, unless missing taps make its error
-    larger than counting noise, as at the bright rim of a beamstop.
+    larger than counting noise, as at the bright rim of a beamstop. `keeps_all` leaves the mask.
     """
-    faint = faint_level(values, 0.02) if offsets.any() else 0
+    faint = faint_level(values, 0.02) if offsets.any() and not keeps_all else None
     for axis, offset in enumerate(offsets):
         if offset:
             lines, known = (np.atleast_2d(np.moveaxis(a, axis, -1)) for a in (values, measured))
@@ -77,16 +77,19 @@ def _taps(lines: Array, dtype: np.dtype) -> Array:
     return sliding_window_view(padded, len(TAPS), axis=-1)
 
 
-def _move_lines(lines: Array, known: Array, fraction: float, faint: float) -> tuple[Array, Array]:
+def _move_lines(
+    lines: Array, known: Array, fraction: float, faint: float | None
+) -> tuple[Array, Array]:
     taps, present = _taps(lines, lines.dtype), _taps(known, np.dtype(np.uint16))
     codes = np.zeros(lines.shape, np.uint16)
     for bit in range(len(TAPS)):
         codes |= present[..., bit] << bit
-    between = codes & NEAREST_TWO == NEAREST_TWO
+    between = known if faint is None else codes & NEAREST_TWO == NEAREST_TWO
     partial = np.nonzero(between & (codes != ALL_TAPS))
     kinds, kind = np.unique(codes[partial], return_inverse=True)
     weights = _weights(np.append(kinds, ALL_TAPS), fraction)
     moved = np.einsum("...t,t", taps, weights[-1].astype(lines.dtype))
     moved[partial] = np.einsum("pt,pt->p", taps[partial], weights[kind])
-    between[partial] = _error(weights, fraction)[kind] * taps[partial].max(1) < faint
+    if faint is not None:
+        between[partial] = _error(weights, fraction)[kind] * taps[partial].max(1) < faint
     return moved * between, between

@@ -123,9 +123,9 @@ class Model:
             return Pattern(intensity, measured, pattern.center, signed=signed)
         whole = np.rint(self.offset).astype(int)
         intensity, measured = (cut(each, whole, self.grid) for each in (intensity, measured))
-        resample(moved := intensity.copy(), known := measured.copy(), self.offset - whole)
-        # The pixels beside a mask cannot be moved, but may be all that holds the object's shape.
-        return Pattern(np.where(known, moved.clip(0), intensity), measured, pattern.center)
+        # The pixels beside a mask are moved only roughly, but may be all that holds the shape.
+        resample(intensity, measured, self.offset - whole, keeps_all=True)
+        return Pattern(intensity.clip(0), measured, pattern.center)
 
 
 class Prediction:

@@ -51,7 +51,7 @@ def _verdict(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
 
 
 def _details(result: Result) -> str:
-    numbers = paragraphs([*paper_numbers(result), TERMS])
+    numbers = paragraphs([*paper_numbers(result), f"Uniqueness: {result.uniqueness}.", TERMS])
     return f"<details><summary>{FOR_SCRIPTS}</summary>{numbers}</details>"
 
 
