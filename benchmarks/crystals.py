@@ -26,9 +26,9 @@ KINDS, DOSES, RADIANS = ("round", "faceted", "octahedron"), (1e6, 1e8, 1e7, 3e5)
 PLATINUM = 4e-5
 
 
-def reconstructed(body, geometry=GEOMETRIES[0], photons=3e7, delta=0.0):
+def reconstructed(body, geometry=GEOMETRIES[0], photons=3e7, delta=0.0, spoiled=False):
     experiment = geometry[1] if geometry[1].motor == "energy" else replace(geometry[1], shape=SHAPE)
-    counts, peak = rocking.counts(experiment, body, photons, PLACE, delta)
+    counts, peak = rocking.counts(experiment, body, photons, PLACE, delta, spoiled)
     return solved(counts, rocking.options(experiment, geometry[0], PLACE)), peak
 
 
@@ -65,6 +65,22 @@ def one(seed):
     return misses(crystal, body, peak)[0], warned, facets
 
 
+def spoiled(seed):
+    body, geometry, _ = design(seed)
+    result, peak = reconstructed(body, geometry, spoiled=True)
+    return misses(regap.strain(result), body, peak)[0]
+
+
+def show(title, found):
+    print(f"{title:10}median error  worst  within twice the stated  stated / true")
+    names = ("strain", "volume", "spacing", "size")
+    for name, (true, stated) in zip(names, np.transpose(found, (1, 2, 0)), strict=True):
+        print(
+            f"{name:10}{np.median(true):12.1e}{true.max():8.1e}{share(true < 2 * stated):>24}"
+            f"{np.median(stated / true):15.1f}"
+        )
+
+
 def by_energy(seed):
     body, found = Body(seed, KINDS[seed % 3]), []
     for geometry in (GEOMETRIES[0], ("34idc", rocking.BY_ENERGY)):
@@ -77,8 +93,7 @@ def refraction_left(seed):
     """The share of the false strain that stays, in a crystal that has no other."""
     body = Body(seed, KINDS[seed % 3], 0)
     result, _ = reconstructed(body, GEOMETRIES[seed % 3], delta=PLATINUM)
-    after = (regap.strain(result, refraction=PLATINUM, twin=twin) for twin in (False, True))
-    return min(each.strain_rms for each in after) / regap.strain(result).strain_rms
+    return regap.strain(result, refraction=PLATINUM).strain_rms / regap.strain(result).strain_rms
 
 
 def in_a_series(folder, number):
@@ -128,13 +143,8 @@ def main(first_seed: int = FIRST_SEED) -> None:
         found, warned, facets = zip(
             *pool.map(one, range(first_seed, first_seed + CRYSTALS)), strict=True
         )
-        print(f"{'':10}median error  worst  within twice the stated  stated / true")
-        names = ("strain", "volume", "spacing", "size")
-        for name, (true, stated) in zip(names, np.transpose(found, (1, 2, 0)), strict=True):
-            print(
-                f"{name:10}{np.median(true):12.1e}{true.max():8.1e}{share(true < 2 * stated):>24}"
-                f"{np.median(stated / true):15.1f}"
-            )
+        show("Clean", found)
+        show("Spoiled", list(pool.map(spoiled, range(first_seed + 200, first_seed + 209))))
         print(f"Warned of undersampling: {share(warned)}")
         print("Facets on round crystals:", *(n for kind, _, n, _ in facets if kind == "round"))
         for kind, photons, count, worst in facets:

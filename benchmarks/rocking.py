@@ -74,23 +74,27 @@ class Body:
         return k * length
 
 
-def counts(experiment, body, photons=3e7, place=(0, 0, 0), delta=0.0):
+def counts(experiment, body, photons=3e7, place=(0, 0, 0), delta=0.0, spoiled=False):
     """And the lattice's Q, which lies at `place`: frames from the scan's middle, and pixels from
-    the direct beam. The frames are cut out about it."""
+    the direct beam. The frames are cut out about it. `spoiled` adds what no term describes: uneven
+    steps, a slanted blur, and a response that bends."""
     peak = experiment.q(place[0], float(place[1]), float(place[2]))
     waves = np.zeros(body.cells.shape, np.complex64)
     phase = body.phase(POINTS[body.cells]) - (delta and delta * body.paths(peak))
     waves[body.cells] = np.exp(1j * phase)
     count, *frame = experiment.shape
     rows, columns = (np.arange(n) - n // 2 + at for n, at in zip(frame, place[1:], strict=True))
-    mean = []
-    for step in np.arange(count) - (count - 1) / 2:
+    mean, rng = [], np.random.default_rng(body.seed)
+    slips = np.random.default_rng(0).normal(0, 0.12 * spoiled, count)
+    for step in np.arange(count) - (count - 1) / 2 + slips:
         q = experiment.q(step, rows[:, None], columns[None, :]).reshape(-1, 3) - peak
         wx, wy, wz = (np.exp(-1j * np.outer(each, AXIS)).astype(np.complex64) for each in q.T)
         lines = (wx @ waves.reshape(CELLS, -1)).reshape(-1, CELLS, CELLS)
         mean.append(abs(((lines @ wz[..., None])[..., 0] * wy).sum(axis=1)) ** 2)
     mean = np.reshape(mean, experiment.shape).astype(float)
-    return np.random.default_rng(body.seed).poisson(mean * photons / mean.sum()), peak
+    if spoiled:
+        mean = (mean + 0.1 * sum(np.roll(mean, (0, s, s), (0, 1, 2)) for s in (1, -1))) ** 0.98
+    return rng.poisson(mean * photons / mean.sum()), peak
 
 
 def options(experiment, beamline, place=(0, 0, 0)):

@@ -18,6 +18,14 @@ def shared():
 
 
 @pytest.fixture(scope="session")
+def logo_mask(shared):
+    """The one file that the manual cannot derive from a public source."""
+    if not (path := shared / "esrf-logo/unmeasured.npy").exists():
+        pytest.skip(f"there is no {path.name}")
+    return path
+
+
+@pytest.fixture(scope="session")
 def sample():
     return regap.simulate(shape=(48, 48), width=16, photons=1e7)
 

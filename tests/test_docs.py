@@ -1,5 +1,6 @@
-"""The manual's commands run, and its links lead somewhere."""
+"""The manual's commands print what it shows, and its links lead somewhere."""
 
+import math
 import re
 import shlex
 import shutil
@@ -13,6 +14,7 @@ from regap.cli.group import regap as command
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
 
 
 def blocks(page):
@@ -22,6 +24,40 @@ def blocks(page):
 def run(*arguments):
     outcome = CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
     assert outcome.exit_code == 0, f"{arguments}: {outcome.output}"
+    return outcome.output
+
+
+def follow(page):
+    """Runs the page. Gives what each command shows, and what it printed."""
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, {})
+            continue
+        for piece in re.split(r"(?m)^\$ ", text.replace("\\\n", ""))[1:]:
+            line, *shown = piece.splitlines()
+            program, *arguments = shlex.split(line)
+            assert program == "regap"
+            yield [each for each in shown if each.strip() != "..."], run(*arguments)
+
+
+def is_like(shown, printed):
+    """The same words, up to any "...". A number may be off by a factor of 2, or by 2% from four
+    figures on."""
+    words, numbers = (re.split(NUMBER, shown.removesuffix(" ..."))[n::2] for n in (0, 1))
+    pattern = NUMBER.join(r"\s+".join(map(re.escape, re.split(" +", each))) for each in words)
+    if not (found := (re.match if shown.endswith(" ...") else re.fullmatch)(pattern, printed)):
+        return False
+    return all(
+        math.isclose(float(a), float(b), rel_tol=0.02 if re.search(r"\d\.\d{3}", a) else 0.5)
+        for a, b in zip(numbers, found.groups(), strict=True)
+    )
+
+
+def test_what_counts_as_the_same_line():
+    assert is_like("Error:  at most 2%. ...", "Error: at most 2.6%. It fits.")
+    for other in ("Error: at most 5%.", "Error: at least 2%.", "Error: at most 2%. It fits."):
+        assert not is_like("Error: at most 2%.", other)
+    assert not is_like("2.2656 Å", "2.4 Å")
 
 
 @pytest.fixture
@@ -32,14 +68,10 @@ def scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
-def test_documented_commands_run(scratch, page):
-    for language, text in blocks(page):
-        if language == "python":
-            exec(text, {})
-        for line in re.findall(r"(?m)^\$ (.*)", text.replace("\\\n", "")):
-            program, *arguments = shlex.split(line)
-            assert program == "regap"
-            run(*arguments)
+def test_documented_commands_print_what_is_shown(scratch, page):
+    for shown, printed in follow(page):
+        for line in shown:
+            assert any(is_like(line, each) for each in printed.splitlines()), f"{line}\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

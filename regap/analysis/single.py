@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from regap.crystal.crystal import Crystal
-from regap.crystal.of_result import Specimen
+from regap.crystal.of_result import Specimen, the_right_way_round
 from regap.errors import InputError
 from regap.io.atomic import write_atomically
 from regap.io.claims import Claim, claimed
@@ -58,7 +58,8 @@ def crystal_of_one(source: Result | Source, options: Mapping[str, Any]) -> Cryst
         file = None if output is None else outputs.claim(Path(output))
         plot = outputs.figure(options.get("plot"))
         result = corrected(_read(source), options)
-        crystal = with_remarks(Specimen.of(result).crystal(resampling), *remarks_of(result))
+        (specimen,) = the_right_way_round([Specimen.of(result)], resampling)
+        crystal = with_remarks(specimen.crystal(resampling), *remarks_of(result))
         if file:
             write_atomically(file.destination(), WRITERS[file.path.suffix.lower()](crystal))
         if plot:

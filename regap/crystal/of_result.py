@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from regap.result import Result
 from regap.settings.geometry import Resampling
 from regap.verdict.bound import COVERAGE
 
+CLEARLY_LESS = 0.8
 AXES = ("rocking step", "detector's rows", "detector's columns")
 ZERO = {
     "mean": "Zero strain is the crystal's mean lattice spacing. Against the pattern's centre, "
@@ -101,25 +103,39 @@ class Specimen:
         on_grid = grid, self.bragg_vector, options.threshold
         return [Resampled(each * waves, *on_grid) for each in self.objects]
 
+    def spread(self, options: Resampling) -> float:
+        """The strain's standard deviation."""
+        whole = self.resampled(options)[0]
+        return float(whole.strain[whole.density >= whole.threshold].std())
+
     def crystal(self, options: Resampling, shape: Shape | None = None) -> Crystal:
         own, other = (self.twin(), self) if options.twin else (self, self.twin())
         whole, *halves = own.resampled(options, shape)
         is_absolute = bool(self.setup and self.setup.direct_beam)
-        crystal = whole.crystal(zero := options.zero or self.zero, is_absolute)
+        crystal = whole.crystal(options.zero or self.zero, is_absolute)
         if halves:
             crystal = with_errors(crystal, whole, halves, self.from_model, is_absolute)
         mean = np.nanmean(crystal.strain)
         notes = [ZERO[crystal.zero].format(offset=crystal.strain_offset, mean=mean)]
         notes += [SPACING[is_absolute], TWIN]
         if options.refraction:
-            rival = other.resampled(options)[0].crystal(zero, is_absolute)
             notes.append(
                 "The refraction differs for the twin. Corrected, this crystal's strain varies by "
-                f"{np.nanstd(crystal.strain):.2e} and its twin's by {np.nanstd(rival.strain):.2e}. "
-                "The wrong one usually has more; --twin gives the other."
+                f"{np.nanstd(crystal.strain):.2e} and its twin's by {other.spread(options):.2e}. "
+                "The wrong one usually has more, so one with clearly less is the default. --twin "
+                "gives the other."
             )
         warnings = (*self.warnings, *_of_the_strain(crystal, is_absolute))
         return dataclasses.replace(crystal, notes=tuple(notes), warnings=warnings)
+
+
+def the_right_way_round(specimens: Sequence[Specimen], options: Resampling) -> Sequence[Specimen]:
+    """Or all their twins. Correcting the wrong twin doubles the false strain of refraction."""
+    if not options.refraction:
+        return specimens
+    twins = [each.twin() for each in specimens]
+    own, other = (sum(each.spread(options) for each in side) for side in (specimens, twins))
+    return twins if other < CLEARLY_LESS * own else specimens
 
 
 def crystal_from(result: Result, values: Array | None = None) -> Crystal:

@@ -7,7 +7,7 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.crystal.crystal import Crystal
-from regap.crystal.of_result import Specimen
+from regap.crystal.of_result import Specimen, the_right_way_round
 from regap.crystal.strain import Resampled
 from regap.settings.geometry import Resampling
 
@@ -22,7 +22,7 @@ TURNED = 2
 
 
 def series_of(specimens: Sequence[Specimen], options: Resampling) -> list[Crystal]:
-    """The first decides which twin all are."""
+    """The first decides which twin all are, unless refraction does."""
     voxel = options.voxel or min(each.grid(options).voxel for each in specimens)
     options = dataclasses.replace(options, voxel=voxel)
     shape = tuple(np.max([each.grid(options).shape for each in specimens], axis=0).tolist())
@@ -34,8 +34,9 @@ def series_of(specimens: Sequence[Specimen], options: Resampling) -> list[Crysta
     signs = np.where(np.linalg.eigh(alike)[1][:, -1] < 0, -1, 1)
     support = signs * (alike @ signs) / max(len(signs) - 1, 1)
     crystals, first = [], specimens[0].bragg_vector
-    for each, sign, backing in zip(specimens, signs * signs[0], support, strict=True):
-        crystal = (each.twin() if sign < 0 else each).crystal(options, shape)
+    turned = [s if sign == signs[0] else s.twin() for s, sign in zip(specimens, signs, strict=True)]
+    for each, backing in zip(the_right_way_round(turned, options), support, strict=True):
+        crystal = each.crystal(options, shape)
         cosine = (
             first @ each.bragg_vector / np.linalg.norm([first, each.bragg_vector], axis=1).prod()
         )

@@ -112,7 +112,15 @@ def data(result: Result) -> dict[str, str]:
 def options(results: Sequence[Result]) -> dict[str, str]:
     """Each option that is set, with every value that it takes."""
     return {
-        name.replace("_", "-"): ", ".join(dict.fromkeys(str(r.options.get(name)) for r in results))
+        name.replace("_", "-"): ", ".join(
+            dict.fromkeys(_plain(r.options.get(name)) for r in results)
+        )
         for name, value in results[0].options.items()
         if value is not None
     }
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_plain, value))
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

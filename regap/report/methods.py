@@ -1,6 +1,6 @@
 """What a run did, as the methods of a paper would say it."""
 
-from regap.arrays import shape_text
+from regap.arrays import percent_text, shape_text
 from regap.result import FITTING, Result
 from regap.version import __version__
 from regap.wording import bound_text, resolution_text
@@ -39,9 +39,10 @@ def methods(result: Result) -> tuple[str, list[str]]:
     used = [text for name, text in ALGORITHMS.items() if name in result.residuals["phase"]]
     terms = [TERMS.get(name, name) for name in result.model]
     kind, wrapped = result.object_kind, bool(used and result.options.get("shrinkwrap"))
+    hidden = f", {percent_text(1 - result.measured.mean())} of them unmeasured"
+    hidden *= not result.measured.all()
     sentences = [
-        f"The pattern ({shape_text(result.intensity.shape)} pixels, "
-        f"{1 - result.measured.mean():.1%} of them unmeasured) was phased with regap "
+        f"The pattern ({shape_text(result.intensity.shape)} pixels{hidden}) was phased with regap "
         f"{__version__}, for a {KINDS.get(kind, kind)} object.",
         f"The search used {_listed(used)}." if used else "",
         "The support was found by shrink-wrap (Marchesini et al., 2003)." * wrapped,
@@ -58,7 +59,7 @@ def _fit(result: Result) -> str:
     return (
         f"The object {'lies' if result.status in FITTING else 'does not lie'} in the set that "
         f"matches the data to within {level} (Luke, 2012): its {result.options['divergence']} "
-        f"divergence is {result.divergence:.4g}, against ε = {result.epsilon:.4g}."
+        f"divergence is {result.divergence:.5g}, against ε = {result.epsilon:.5g}."
     )
 
 

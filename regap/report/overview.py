@@ -16,8 +16,14 @@ th button { all: unset; display: block; cursor: pointer; padding: 8px 14px 8px 0
 th button:focus-visible { outline: 2px solid } th button::after { content: " ↕"; opacity: 0.35 }
 th[aria-sort] button::after { content: " ↑"; opacity: 1 }
 th[aria-sort=descending] button::after { content: " ↓" }
-td.text { overflow-wrap: anywhere; min-width: 12em }
-td:last-child { font-size: 13.5px; width: 32% }
+td { white-space: nowrap } td.text { white-space: normal; overflow-wrap: anywhere; min-width: 9em }
+td:last-child { font-size: 13.5px; width: 40% }
+@media (max-width: 1000px) {
+  main { min-width: 0 } td, th { border: 0; position: static }
+  tr { display: flex; flex-wrap: wrap; align-items: center; border-bottom: 1px solid #dde2e8 }
+  th:nth-child(2), tr > :nth-child(n + 7):not(:last-child) { display: none }
+  td:last-child { width: 100% }
+}
 td img { display: block; width: 96px; height: 96px; object-fit: contain; background: black;
   image-rendering: pixelated }
 """

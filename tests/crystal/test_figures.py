@@ -67,7 +67,8 @@ def test_a_round_crystal_has_no_facet():
     assert regap.strain(result_of(ball, **SMALL)).facets == []
 
 
-def test_refraction_is_taken_off():
+@pytest.mark.parametrize("is_twin", [False, True])
+def test_refraction_is_taken_off(is_twin):
     body = rocking.Body(2, "faceted", 0)
     k = 2 * np.pi / 1.377602e-10
 
@@ -78,7 +79,7 @@ def test_refraction_is_taken_off():
         paths = sum((heights / slope).min(axis=-1) for slope in slopes)
         return body.inside(points) * np.exp(-1j * k * crystals.PLATINUM * paths)
 
-    result = result_of(refracted, **SMALL)
+    result = result_of(lambda r: refracted(-r).conj() if is_twin else refracted(r), **SMALL)
     false = regap.strain(result).strain_rms
     assert regap.strain(result, refraction=crystals.PLATINUM).strain_rms < 0.2 * false
     assert regap.strain(result, refraction=crystals.PLATINUM, twin=True).strain_rms > 0.5 * false

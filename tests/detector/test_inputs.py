@@ -97,9 +97,9 @@ def test_raw_ring(shared, saturation):
     assert any("The file puts the centre" in warning for warning in result.warnings)
 
 
-def test_esrf_logo(shared):
+def test_esrf_logo(shared, logo_mask):
     path = shared / "esrf-logo/logo5mu_20sec.edf"
-    bare, masked = load(path), load(path, mask=shared / "esrf-logo/unmeasured.npy")
+    bare, masked = load(path), load(path, mask=logo_mask)
     assert bare.center == masked.center == (256, 256)
     assert "beamstop" in bare.warnings[0]
     # Its background was subtracted, which leaves a few more zeros with steep sides.

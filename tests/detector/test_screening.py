@@ -206,9 +206,9 @@ def test_refusals_are_true(values, options, text):
         judged(values, **options)
 
 
-def test_the_logo_needs_no_mask_for_its_beamstop(shared):
+def test_the_logo_needs_no_mask_for_its_beamstop(shared, logo_mask):
     result, _ = judged(shared / "esrf-logo/logo5mu_20sec.edf")
-    unmeasured = np.load(shared / "esrf-logo/unmeasured.npy")
+    unmeasured = np.load(logo_mask)
     inner = np.s_[100:-100, 100:-100]
     assert result.measured[inner][unmeasured[inner]].mean() < 0.01
     assert (~result.measured & ~unmeasured).sum() < 100

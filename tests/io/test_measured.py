@@ -20,7 +20,6 @@ FILES = {
     "coffee-cup/tasse_u1_1000.mat": ((128, 128), "f8", False),
     "esrf-logo/logo5mu_20sec.edf": ((512, 512), "f4", False),
     "esrf-logo/mask_logo5mu_20sec.edf": ((512, 512), "i1", False),
-    "esrf-logo/unmeasured.npy": ((512, 512), "?", False),
     "formats/AgBehenate_228.hdf5": ((195, 487), "i4", False),
     "formats/EMD-3197.map": ((20, 20, 20), "f4", False),
     "formats/PETRAIII_P25_Near_Field_Ptycho.cxi": ((200, 100, 100), "i4", True),

@@ -20,12 +20,12 @@ def test_the_coffee_cup_with_no_options_is_a_square_with_a_dark_corner(shared):
     assert corners[0] < 0.7 * corners[1]
 
 
-def test_the_logo_with_its_support_is_evenly_filled(shared):
+def test_the_logo_with_its_support_is_evenly_filled(shared, logo_mask):
     folder = shared / "esrf-logo"
     result = regap.reconstruct(
         folder / "logo5mu_20sec.edf",
         folder / "mask_logo5mu_20sec.edf",
-        mask=folder / "unmeasured.npy",
+        mask=logo_mask,
         max_iterations=1000,
     )
     assert result.divergence < 1.4e7

@@ -64,7 +64,7 @@ def _columns(arrays: list[Array], name: str) -> Array:
         table = arrays[0].T if arrays[0].shape[1] == 2 else arrays[0]
     else:
         shapes = " and ".join(shape_text(each.shape) for each in arrays)
-        raise InputError(f"The spectrum ({name}) is {shapes}. {FORM}")
+        raise InputError(f"The spectrum ({name}) has {shapes} values. {FORM}")
     if table.dtype.kind == "c" or not np.isfinite(table).all():
         raise InputError(f"The spectrum ({name}) holds values that are not finite and real. {FORM}")
     is_ordered = [(row > 0).all() or (row < 0).all() for row in np.diff(table.astype(float))]
