@@ -148,7 +148,8 @@ def stages() -> Iterator[tuple[str, Ablation]]:
         yield f"no polish {number + 1}", replaced(recipes, "POLISH", others, "search")
     rules = policy.RULES | {policy.Stage.AVERAGE: lambda state: None}
     yield "no averaging", replaced(policy, "RULES", rules, "Performer.average")
-    yield "no borrowed support", replaced(policy, "BEHIND", math.inf, "search")
+    alone = recipes.PLANE._replace(lag=math.inf)
+    yield "no borrowed support", replaced(recipes, "PLANE", alone, "search")
     yield "no longer rounds", replaced(policy, "EFFORT_GROWTH", 0, "search")
     yield "no recentring", replaced(shrinkwrap.ShrinkWrap, "recentred", lambda _, s, x: s)
     for name, by in TERM_STAGES.items():
