@@ -164,7 +164,8 @@ class Performer:
     def _restarted(self, model: Model, restarts: Sequence[Restart]) -> list[Candidate]:
         if restarts[0].half is not None:
             self.workspace.split_counts()
-        return side_by_side(self.map, self.log, partial(_restart, self.workspace, model), restarts)
+        work = partial(_restart, self.workspace, model, len(restarts) == 1)
+        return side_by_side(self.map, self.log, work, restarts)
 
     def _compared(self, model: Model, halves: Sequence[Candidate]) -> Halves:
         """Well-determined pixels would leave the relative error noise · √values / ‖x‖."""
@@ -213,9 +214,11 @@ def ended(found: Findings, outcome: Outcome, workspace: Workspace) -> Findings:
     return found._replace(best=best, outcome=outcome)
 
 
-def _restart(workspace: Workspace, model: Model, restart: Restart, log: Log) -> Candidate:
+def _restart(
+    workspace: Workspace, model: Model, is_alone: bool, restart: Restart, log: Log
+) -> Candidate:
     steering = workspace.modulus(model) if restart.strategy.pooled else None
-    return workspace.solver(model, restart.half, log).restart(restart, steering)
+    return workspace.solver(model, restart.half, log, is_alone).restart(restart, steering)
 
 
 def _scored(

@@ -57,14 +57,14 @@ class Workspace:
     beta: float | None
     precision: str
     threads: int
-    _sets: dict[int | str, tuple[Model, Modulus]] = field(default_factory=dict, init=False)
+    _sets: dict[int | str, tuple[Model, Modulus, int]] = field(default_factory=dict, init=False)
 
-    def solver(self, model: Model, half: int | None, log: Log) -> Solver:
+    def solver(self, model: Model, half: int | None, log: Log, is_alone: bool = False) -> Solver:
         region = self.region if half is None else self.check_region
         region = region._replace(first=carried_support(region.first, model.grid))
         damping = 1.0 if model.grid == model.shape else MARGIN_DAMPING
         options = log, self.beta, damping, self.ranking is self.divergence
-        return Solver(self.modulus(model, half), self.scoring(half), region, *options)
+        return Solver(self.modulus(model, half, is_alone), self.scoring(half), region, *options)
 
     def scoring(self, half: int | None) -> Scoring:
         region = self.region if half is None else self.check_region
@@ -73,16 +73,22 @@ class Workspace:
             return Scoring(self.level, self._measured, usual, by_divergence=self.stops_inside)
         return Scoring(self.halves[half][1], self._measured, usual)
 
-    def modulus(self, model: Model, half: int | None = None) -> Modulus:
-        """A set holds buffers. A half's has one user at a time; any other is one thread's own."""
+    def modulus(self, model: Model, half: int | None = None, is_alone: bool = False) -> Modulus:
+        """A set holds buffers. A half's has one user at a time; any other is one thread's own.
+
+        The halves share the threads, unless one `is_alone`.
+        """
+        threads = self.threads if half is None or is_alone else (self.threads + 1) // 2
         key = threading.get_ident() if half is None else f"half {half}"
-        return self._set(key, model, half, self.ranking, EXPECTED_STEPS)
+        return self._set(key, model, half, self.ranking, EXPECTED_STEPS, threads)
 
     def proving_set(self, model: Model, is_long: bool) -> Modulus:
         """For the paper's iteration. Only a run that has searched is known to be long."""
         if is_long and self.ranking is self.divergence:
             return self.modulus(model)
-        return self._set("proof", model, None, self.divergence, EXPECTED_STEPS * is_long)
+        return self._set(
+            "proof", model, None, self.divergence, EXPECTED_STEPS * is_long, self.threads
+        )
 
     def trials(self, model: Model, log: Log, map: Map = map) -> Trials:
         assert self.noise is not None
@@ -112,14 +118,23 @@ class Workspace:
             del self._sets[key]
 
     def _set(
-        self, key: int | str, model: Model, half: int | None, divergence: Divergence, steps: int
+        self,
+        key: int | str,
+        model: Model,
+        half: int | None,
+        divergence: Divergence,
+        steps: int,
+        threads: int,
     ) -> Modulus:
-        if key not in self._sets or self._sets[key][0] is not model:
+        if (
+            key not in self._sets
+            or self._sets[key][0] is not model
+            or self._sets[key][2] != threads
+        ):
             self._sets.pop(key, None)
             pattern = self.pattern if half is None else self.halves[half][0]
-            threads = self.threads if half is None else (self.threads + 1) // 2
             options = self.region.first.kind != "complex", self.precision, threads, steps
-            self._sets[key] = model, modulus_set(model, pattern, divergence, *options)
+            self._sets[key] = model, modulus_set(model, pattern, divergence, *options), threads
         return self._sets[key][1]
 
     @cached_property
