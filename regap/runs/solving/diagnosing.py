@@ -52,7 +52,7 @@ def diagnosis_of(
     if pattern.spectrum is None and not found.model.smears and is_drawn_out(pattern):
         return Advice(BANDWIDTH)
     given = plan.first.support if plan.first.bounded else None
-    if given and _is_cut_off(plan, found):
+    if given and method.search != "none" and _is_cut_off(plan, found):
         wider = ("--support", _wider(method.support, pattern.shape))
         text = f"The object would fit far better just outside the support. Try {' '.join(wider)}."
         return Advice(text, wider)
