@@ -41,14 +41,18 @@ def follow(page):
 
 
 def is_like(shown, printed):
-    """The same words, up to any "...". A number may be off by a factor of 2, or by 2% from four
-    figures on."""
+    """The same words, up to any "...". A number may be off by a factor of 2, or by 2% if it
+    is a decimal of four figures or more."""
     words, numbers = (re.split(NUMBER, shown.removesuffix(" ..."))[n::2] for n in (0, 1))
     pattern = NUMBER.join(r"\s+".join(map(re.escape, re.split(" +", each))) for each in words)
     if not (found := (re.match if shown.endswith(" ...") else re.fullmatch)(pattern, printed)):
         return False
     return all(
-        math.isclose(float(a), float(b), rel_tol=0.02 if re.search(r"\d\.\d{3}", a) else 0.5)
+        math.isclose(
+            float(a),
+            float(b),
+            rel_tol=0.02 if re.search(r"[1-9]\.\d{3}|\.0*[1-9]\d{3}", a) else 0.5,
+        )
         for a, b in zip(numbers, found.groups(), strict=True)
     )
 

@@ -9,9 +9,10 @@ from click.testing import CliRunner
 import regap
 from regap.cli.group import regap as command
 from regap.crystal.surface import surface_view
-from regap.report.crystal import crystal_sections
+from regap.report.crystal import crystal_fields, crystal_sections, view_basis
 from regap.report.layout import compose
 from regap.report.sections import report_sections
+from regap.settings.geometry import Look
 from tests.crystal.examples import BY_HAND, peak, result_of
 
 HALF_EDGES = np.array([220e-9, 160e-9, 110e-9])
@@ -208,12 +209,11 @@ def test_the_report_opens_with_the_crystal(result):
 
 
 def test_the_figure_follows_its_options(saved, tmp_path):
-    def drawn(*options):
-        run("strain", saved, "--plot", tmp_path / "c.svg", "--overwrite", *options)
-        return (tmp_path / "c.svg").read_text()
-
-    assert len({drawn(), drawn("--view", "1,1,0"), drawn("--strain-range", "-1e-3,2e-3")}) == 3
-    run("strain", saved, "--plot", tmp_path / "c.pdf")
+    crystal, look = regap.strain(saved), Look(strain_range="-1e-3,2e-3", view="0,3,4")
+    assert crystal_fields(crystal, look)[-1].colours.get_clim() == pytest.approx((-10, 20))
+    assert view_basis(crystal, look.view)[2] == pytest.approx([0, 0.6, 0.8])
+    assert view_basis(crystal, "side")[1] == pytest.approx(ALONG, abs=1e-4)
+    run("strain", saved, "--plot", tmp_path / "c.pdf", "--view", "q", "--strain-range", "1e-3")
     assert (tmp_path / "c.pdf").read_bytes().count(b"/Type /Page ") == 1
 
 

@@ -155,7 +155,7 @@ def test_matplotlib_loads_only_to_draw_and_pyplot_never():
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"False", b"False"]
 
 
-@pytest.mark.parametrize("kind", [each for each in KINDS if each != "sweep"])
+@pytest.mark.parametrize("kind", ["image", "complex", "line", "volume"])
 def test_the_plot_is_one_page(kind):
     (result,) = KINDS[kind]()
     figure = compose(one_page(result))

@@ -134,7 +134,7 @@ def test_a_phase_is_unwrapped_round_a_hole():
             {"illumination": np.eye(48)[::-1] * (np.arange(48) < 5), "support": "box:9"},
             "dark on all",
         ),
-        ({"spectrum": np.ones((3, 3))}, "is 3x3. Give two columns"),
+        ({"spectrum": np.ones((3, 3))}, "has 3x3 values. Give two columns"),
         ({"spectrum": [[600, 0], [610, 0], [620, 0]]}, "no weight"),
         ({"spectrum": [[0.5, 600], [1, 610], [0.5, 620]]}, "weights first"),
         ({"spectrum": [[100, 1], [500, 1], [900, 1]]}, "only a factor of 4"),
