@@ -80,6 +80,12 @@ class Survey:
         cost = self._cost(INFORMATIVE / math.prod(self._speckle))
         return self._least(cost, self._holds(self.bright))
 
+    def fringed(self, bandwidth: float) -> Shape:
+        """Beyond it, light of this relative rms width smears a pixel over a whole speckle."""
+        lengths = 2 * np.min(self._speckle * self.bins) / (bandwidth * np.array(self.bins))
+        each = zip(self._sizes, np.minimum(lengths, self.draft), strict=True)
+        return tuple(int(sizes[sizes <= most].max(initial=sizes[0])) for sizes, most in each)
+
     def loss(self, shape: Shape) -> float:
         """The share of the signal that lies beyond this box."""
         place = tuple(np.searchsorted(*each) for each in zip(self._sizes, shape, strict=True))

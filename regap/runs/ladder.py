@@ -75,6 +75,16 @@ def ladder_for(
     return Ladder(bins, rungs, shapes.index(bright), whole)
 
 
+def within_fringes(
+    ladder: Ladder, pattern: Pattern, noise: Noise, first: FirstSupport, bandwidth: float
+) -> Ladder | None:
+    """With the one grid on which this bandwidth leaves fringes; None if the ladder began there."""
+    survey = Survey(pattern, noise, ladder.bins, widths_of(pattern, first.support))
+    if (shape := survey.fringed(bandwidth)) == ladder.rungs[0].shape:
+        return None
+    return ladder._replace(rungs=(Rung(shape, survey.loss(shape)),), bright=0)
+
+
 def _unless_near(shape: Shape, finer: Shape, saving: float = SAVING) -> Shape:
     return shape if saving * math.prod(shape) <= math.prod(finer) else finer
 

@@ -1,5 +1,6 @@
 """A run works on the grids that its signal needs, and answers on the prepared one."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,8 +16,10 @@ from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.instrument.terms import Background, Blur, Frames, Gain, Offset
 from regap.runs.plan import make_plan
-from regap.runs.solving.solve import solve
+from regap.runs.solving.second_try import _with_less_detail
+from regap.runs.solving.solve import solve, solve_start
 from regap.settings import Settings
+from regap.verdict.decision import Comparison
 from tests import oracle
 
 
@@ -131,3 +134,19 @@ def test_padding_with_empty_pixels_changes_neither_the_terms_nor_the_trust(photo
     plain, padded = (regap.reconstruct(each) for each in (counts, np.pad(counts, 52)))
     assert (padded.model, padded.trust) == (plain.model, plain.trust)
     assert padded.resolution_pixels == pytest.approx(plain.resolution_pixels * 152 / 48, 0.2)
+
+
+def test_halves_that_differ_in_wiped_out_detail_are_tried_again_without_it():
+    made = regap.simulate(shape=(320, 320), width=80, bandwidth=0.1, seed=1)
+    options = {"spectrum": made.spectrum, "support": "box:80", "max_iterations": 0}
+    plan = make_plan(made.intensity, Settings.from_options(options))
+    first = solve_start(plan, 0)
+
+    def grids(distance, result=first.result):
+        evidence = first.evidence._replace(comparison=Comparison(distance, 0, True, True))
+        second = _with_less_detail(plan, first._replace(result=result, evidence=evidence))
+        return second and [rung.shape for rung in second.ladder.rungs]
+
+    # A speckle is 4 pixels wide, which a tenth of the radius is at 40.
+    assert grids(0.3) == [(80, 80)] and plan.ladder.rungs[0].shape > (80, 80)
+    assert grids(0.6) is None and grids(0.3, replace(first.result, _fitted=None)) is None

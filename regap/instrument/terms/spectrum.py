@@ -181,6 +181,11 @@ def is_drawn_out(pattern: Pattern, most: float = DRAWN_OUT) -> bool:
     return bool(np.sum(along[seen] ** 2) < most * np.sum(across[seen] ** 2))
 
 
+def rms_width(table: Array) -> float:
+    """Of rows of λ/λ₀ and weight."""
+    return math.sqrt(_variance(table)[0])
+
+
 def _variance(table: Array) -> Array:
     return np.array([np.average((table[:, 0] - 1) ** 2, weights=table[:, 1])])
 

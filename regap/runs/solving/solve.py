@@ -17,7 +17,7 @@ from regap.runs.plan import Plan
 from regap.runs.solving.beginning import initial
 from regap.runs.solving.climbing import climbed, extended
 from regap.runs.solving.judging import Run, Working, judge
-from regap.runs.solving.kinds import preferred, second_plan
+from regap.runs.solving.second_try import preferred, second_plan
 from regap.search.actions import Stage, Stop
 from regap.search.driver import drive
 from regap.search.performing import ended
@@ -54,7 +54,7 @@ def solve_start(
         with ThreadPoolExecutor(max(threads - 1, 1)) as helper:
             run = partial(_run, number, threads, log, partial(_drive, log, helper, watcher), began)
             first = run(plan)
-            other = None if log.interrupted else second_plan(plan, first.result)
+            other = None if log.interrupted else second_plan(plan, first)
             return preferred(first, run(other)) if other else first
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None

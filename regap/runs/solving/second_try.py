@@ -1,4 +1,4 @@
-"""Where the pattern leaves the kind of object open, a second run tries the other kind."""
+"""A second run where the first left something open: another kind of object, or less detail."""
 
 import math
 from dataclasses import replace
@@ -6,21 +6,26 @@ from dataclasses import replace
 from regap.feasibility.divergences import DIVERGENCES
 from regap.imaging import friedel
 from regap.imaging.support import SupportSet
-from regap.result import Result, is_loose
+from regap.instrument.terms.spectrum import Spectrum, rms_width
+from regap.result import is_loose
+from regap.runs.ladder import within_fringes
 from regap.runs.plan import Plan
 from regap.runs.solving.judging import Run
 from regap.runs.start import resumed
 from regap.search.policy import affords_a_check
+from regap.verdict.decision import UNLIKE
 
 
-def second_plan(plan: Plan, first: Result) -> Plan | None:
+def second_plan(plan: Plan, run: Run) -> Plan | None:
     """A real object that does not fit has its phase released. A complex one that was not found
     twice is sought as non-negative, unless a photon counter has ruled that out."""
-    method, source = plan.method, plan.open_kind
+    method, source, first = plan.method, plan.open_kind, run.result
     budget = (method.max_iterations or 0) - first.iterations
     if not (source and first._check and affords_a_check(budget)):
         return None
     is_found = first.uniqueness == "confirmed"
+    if not is_found and (coarser := _with_less_detail(plan, run)):
+        return coarser
     if plan.object_kind == "complex":
         return _as(plan, "nonnegative") if plan.has_two_kinds and not is_found else None
     if is_found and (source == "camera" or not is_loose(first.misfit, first.misfit_bright)):
@@ -48,8 +53,27 @@ def preferred(first: Run, second: Run) -> Run:
         f"Kept the {kept.result.object_kind} object. A {other.result.object_kind} one was tried "
         f"too, and {outcome}. --object overrides that."
     )
+    if kept.result.object_kind == other.result.object_kind:
+        note = (
+            "The bandwidth wipes out the outer fringes. A run "
+            f"{'with' if kept is second else 'without'} those pixels was tried too, and {outcome}."
+        )
     result = replace(kept.result, notes=(*kept.result.notes, note), seconds=second.result.seconds)
     return kept._replace(result=result)
+
+
+def _with_less_detail(plan: Plan, run: Run) -> Plan | None:
+    """Halves that show one object may differ in detail whose fringes a spectrum has wiped out.
+
+    The signal that the second run leaves out adds to its error.
+    """
+    fitted, comparison = run.result._fitted, run.evidence.comparison
+    table = fitted.terms.get(Spectrum.name) if fitted else None
+    is_near = comparison is not None and comparison.distance < UNLIKE
+    if table is None or not (is_near and plan.ladder and plan.noise):
+        return None
+    ladder = within_fringes(plan.ladder, plan.pattern, plan.noise, plan.first, rms_width(table))
+    return ladder and replace(plan, ladder=ladder, is_second=True)
 
 
 def _as(plan: Plan, kind: str) -> Plan:
