@@ -21,9 +21,11 @@ WINDOW = 1 << 20
 """The pixels about the origin in which the residual's texture is judged."""
 OPPOSED = -0.15
 """The correlation between Friedel mates under which the residual is odd."""
-
-
 UNKNOWN = "No cause is known."
+LARGER_PHOTON = (
+    "If one photon does not read 1, give its reading with --gain. That is one number for all "
+    "pixels, unlike any fitted gains."
+)
 
 
 class Cause(NamedTuple):
@@ -80,12 +82,10 @@ def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> Cau
             "uneven gains.",
             "Give a flat field with --flat.",
         )
-    return Cause(
-        "noise",
-        f"The residual looks like noise, but with {number_text(1 + excess / due)} times the "
-        "variance that was assumed.",
-        "If one photon does not read 1, give its reading with --gain.",
-    )
+    times = number_text(1 + excess / due)
+    text = f"The residual looks like noise, but with {times} times the variance that was assumed."
+    ones, twos = (np.count_nonzero(sample(pattern.intensity) == n) for n in (1, 2))
+    return Cause("noise", text, UNKNOWN if noise.counted and ones > twos else LARGER_PHOTON)
 
 
 def _scores(

@@ -65,7 +65,7 @@ class Plan:
     ladder: Ladder | None = None
     light: Light | None = None
     is_second: bool = False
-    """Whether another kind of object has been tried."""
+    """Whether another run went before it."""
 
     @property
     def object_kind(self) -> str:
@@ -175,6 +175,8 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
     is_lit = asked_object == "phase" or method.illumination is not None
     pattern, kind = prepare_input(intensity, settings, "complex" if is_lit else asked_object)
     real, notes = kind != "complex", list(pattern.notes)
+    if len(pattern.shape) == 3 and not settings.geometry.is_bragg:
+        notes.insert(0, "The three axes are taken as a volume. For separate frames, give --frame.")
     pattern = with_light(pattern, method, notes)
     light = light_of(pattern, asked_object) if is_lit else None
     if not PEAK_RANGE[0] < float(pattern.intensity.max()) < PEAK_RANGE[1]:

@@ -165,3 +165,8 @@ def test_the_floor_of_a_streaked_pattern_is_no_offset_of_panels():
     scene = Scene(specimen(50_503, grid, grid[0] // 3, "grainy"), 1, grid, rng)
     pattern, _ = judged(cameras.streak(scene).readings)
     assert pattern.measured.all() and not any("offsets" in note for note in pattern.notes)
+
+
+def test_a_run_says_that_it_takes_a_stack_of_shots_for_a_volume():
+    shots = regap.simulate(shape=(6, 32, 32), width=(2, 10, 10)).intensity
+    assert said(planned(shots), "give --frame") and not said(planned(shots[3]), "give --frame")

@@ -70,3 +70,12 @@ def test_a_large_pattern_is_described_in_little_memory(monkeypatch):
     pattern = Pattern(counts, np.ones(mean.shape, bool), ())
     said, peak = with_peak_bytes(diagnose, pattern, mean, Noise("", 1.0, True), True)
     assert said.name == "noise" and peak < 9 * mean.size
+
+
+@pytest.mark.parametrize(("photons", "size", "stray"), [(1e8, 3, 0), (1e5, 1, 0.3)])
+def test_a_photon_that_is_seen_to_read_1_gets_no_other_size(photons, size, stray):
+    mean, rng = mean_of((128, 128), photons=photons), np.random.default_rng(0)
+    counts = size * rng.poisson(mean / size + stray) * 1.0
+    pattern = Pattern(counts, np.ones(mean.shape, bool), ())
+    said = diagnose(pattern, mean, Noise("", 1.0, True), real=True)
+    assert said.name == "noise" and ("--gain" in said.remedy) == (size > 1)

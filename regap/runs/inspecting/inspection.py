@@ -77,7 +77,7 @@ def inspect(source: Source, settings: Settings) -> Inspection:
     if _two_valued(recording.values) and _is_default(asked):
         return _of_array("flags", recording, facts)
     facts |= _geometry(recording, curve.preparation)
-    notes += _hints(recording, settings.geometry.is_bragg)
+    notes += _hints(recording)
     del recording
     method = dataclasses.replace(settings.method, epsilon="auto", start="random")
     settings = dataclasses.replace(settings, method=method, preparation=preparation)
@@ -133,10 +133,8 @@ def _two_valued(values: Array) -> bool:
     return bool(top > 0 and not values.all() and ((values == 0) | (values == top)).all())
 
 
-def _hints(recording: Recording, rocked: bool) -> list[str]:
+def _hints(recording: Recording) -> list[str]:
     values, hints = recording.values, []
-    if values.ndim == 3 and not rocked:
-        hints.append("The three axes are taken as a volume. For separate frames, give --frame.")
     if (lit := values != 0).any() and values.dtype.kind == "f" and (values != values.round()).any():
         widths = _widths(lit)
         if all(2 * width <= length for width, length in zip(widths, values.shape, strict=True)):
