@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
+Window: TypeAlias = tuple[slice, ...]
 
 CHUNK = 1 << 15
 CACHE_LINE = 64
+SIGMA_OVER_MEDIAN = 1.48
+"""A Gaussian's standard deviation, over its median absolute deviation."""
 LEAST_SQUARE = 1e-25
 """A smaller sum of squares in single precision may have lost terms to underflow."""
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from regap.analysis.single import Outputs, Remarks, remarks_of, with_remarks
+from regap.analysis.single import NotesAndWarnings, Outputs, remarks_of, with_remarks
 from regap.crystal.crystal import Crystal
 from regap.crystal.of_result import SPACING, Specimen
 from regap.crystal.series import series_of
@@ -20,7 +20,6 @@ from regap.io.reading import is_result
 from regap.io.result_reading import read_results
 from regap.io.source import parse_source
 from regap.io.summary_csv import write_summary
-from regap.result import Result
 from regap.runs.outputs import make_folder, results_folder
 from regap.runs.scans.correcting import corrected
 from regap.runs.scans.naming import number_in
@@ -104,14 +103,14 @@ def _padded(name: str) -> str:
 
 def _specimens(
     scans: list[_Scan], options: Mapping[str, Any]
-) -> tuple[list[Specimen], list[Remarks], tuple[float, ...] | None]:
+) -> tuple[list[Specimen], list[NotesAndWarnings], tuple[float, ...] | None]:
     """And the first one's centre, where that stands in for an unknown direct beam."""
     specimens, remarks, beam = [], [], None
     for number, scan in enumerate(scans):
         try:
             result = corrected(read_results(scan.path, 1)[0], options)
             remarks.append(remarks_of(result))
-            setup = _setup(result)
+            setup = Setup.of(result._pattern)
             if setup and not setup.direct_beam and not number:
                 beam = tuple(setup.origin[1:])
             if setup and not setup.direct_beam and beam:
@@ -121,7 +120,3 @@ def _specimens(
             name = os.fspath(scan.path)
             raise InputError(f"{name}: {error} Or move that result out of the folder.") from None
     return specimens, remarks, beam
-
-
-def _setup(result: Result) -> Setup | None:
-    return Setup.from_json(result._pattern.setup) if result._pattern.setup else None

@@ -21,8 +21,7 @@ from regap.runs.scans.correcting import corrected
 from regap.settings import Geometry
 from regap.settings.geometry import Look, Resampling
 
-Remarks = tuple[tuple[str, ...], tuple[str, ...]]
-"""Notes and warnings."""
+NotesAndWarnings = tuple[tuple[str, ...], tuple[str, ...]]
 WRITERS = {".vti": crystal_vti} | dict.fromkeys((".h5", ".hdf5", ".nxs"), nexus_bytes)
 
 
@@ -69,7 +68,7 @@ def crystal_of_one(source: Result | Source, options: Mapping[str, Any]) -> Cryst
     return crystal
 
 
-def remarks_of(result: Result) -> Remarks:
+def remarks_of(result: Result) -> NotesAndWarnings:
     """On a geometry that has been corrected."""
     return result._pattern.notes, result._pattern.warnings
 

@@ -1,7 +1,6 @@
 """`regap strain`."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +60,7 @@ def strain(**given: Any) -> None:
 def _of_one(crystal: Crystal) -> list[str]:
     lines = [f"{name}: {text}" for name, text in figures(crystal).items()]
     rows = facet_rows(crystal)
-    return lines + (_table([FACET_HEADINGS, *rows]) if rows else ["No facet was found."])
+    return lines + (console.table([FACET_HEADINGS, *rows]) if rows else ["No facet was found."])
 
 
 def _of_a_series(members: list[Member]) -> tuple[list[str], list[str], list[str]]:
@@ -70,9 +69,4 @@ def _of_a_series(members: list[Member]) -> tuple[list[str], list[str], list[str]
     notes = [note for note in crystals[0].notes if all(note in each.notes for each in crystals)]
     warnings = [f"{facts['input']}: {text}" for own, facts in members for text in own.warnings]
     rows = [(f["input"], f["trust"], *main_figures(own).values()) for own, f in members]
-    return notes, warnings, _table([("Input", "Trust", *main_figures(crystals[0])), *rows])
-
-
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return notes, warnings, console.table([("Input", "Trust", *main_figures(crystals[0])), *rows])

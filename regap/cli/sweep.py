@@ -100,8 +100,7 @@ def _table(summaries: Sequence[dict[str, Any]]) -> list[str]:
     known = [name for name in WHERE_KNOWN if any(e.get(name) is not None for e in summaries)]
     columns = [*COLUMNS, *known]
     rows = [columns, *([_cell(name, each.get(name)) for name in columns] for each in summaries)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    return console.table(rows, str.rjust)
 
 
 def _cell(name: str, value: Any) -> str:

@@ -94,6 +94,10 @@ class Crystal:
         """The voxels' x, y, z, without the specks that would stretch every measure of size."""
         return np.argwhere(without_specks(self.inside))[:, ::-1]
 
+    @property
+    def strain_range(self) -> list[float]:
+        return np.percentile(self.strain[self.inside].astype(float), [1, 99]).tolist()
+
     def summary(self) -> dict[str, Any]:
         """The scalars, as JSON can hold them."""
         strain = self.strain[self.inside].astype(float)
@@ -102,7 +106,7 @@ class Crystal:
         return {name: getattr(self, name) for name in names.split()} | {
             "strain_mean": float(strain.mean()),
             "strain_std": float(strain.std()),
-            "strain_range": np.percentile(strain, [1, 99]).tolist(),
+            "strain_range": self.strain_range,
             "strain_error": None if self.strain_error is None else self._rms(self.strain_error),
             "facets": [facet._asdict() for facet in self.facets],
             "shape": self.density.shape,

@@ -78,7 +78,7 @@ class Specimen:
             tuple(each / typical_density(abs(each)) for each in objects),
             pattern.voxel_vectors,
             pattern.bragg_vector,
-            Setup.from_json(pattern.setup) if pattern.setup else None,
+            Setup.of(pattern),
             math.sqrt(max(standard**2 - (estimate or 0) ** 2, 0)),
             # A centre that regap found says nothing of the lattice; one that the user gave may.
             "mean" if result.options["center"] == "auto" else "center",
@@ -106,7 +106,7 @@ class Specimen:
     def spread(self, options: Resampling) -> float:
         """The strain's standard deviation."""
         whole = self.resampled(options)[0]
-        return float(whole.strain[whole.density >= whole.threshold].std())
+        return float(whole.strain[whole.inside].std())
 
     def crystal(self, options: Resampling, shape: Shape | None = None) -> Crystal:
         own, other = (self.twin(), self) if options.twin else (self, self.twin())

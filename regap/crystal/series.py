@@ -53,7 +53,7 @@ def series_of(specimens: Sequence[Specimen], options: Resampling) -> list[Crysta
 
 def _odd_parts(own: Resampled) -> Array:
     """Of the density and of the strain, each of length up to 1. The twin has their negative."""
-    inside = own.density >= own.threshold
+    inside = own.inside
     both = inside & np.flip(inside)
     strain = (own.strain - own.strain[inside].sum() / max(inside.sum(), 1)) * both
     parts = []

@@ -9,6 +9,7 @@ import numpy as np
 
 from regap.arrays import Array
 from regap.crystal.diffractometer import BEAM, Circle, Diffractometer, rotation
+from regap.imaging.pattern import Pattern
 from regap.settings.geometry import ENERGY
 from regap.settings.values import PLANCK_TIMES_LIGHT_SPEED
 
@@ -74,6 +75,10 @@ class Setup:
 
     def as_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), default=lambda values: values.tolist())
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> "Setup | None":
+        return cls.from_json(pattern.setup) if pattern.setup else None
 
     @classmethod
     def from_json(cls, text: str) -> "Setup":

@@ -30,6 +30,10 @@ class Resampled:
         return np.maximum(self.grid.sample(abs(self.values), order=3), 0).astype(np.float32)
 
     @cached_property
+    def inside(self) -> Array:
+        return self.density >= self.threshold
+
+    @cached_property
     def strain(self) -> Array:
         """−Q · ∇phase / |Q|², against the pattern's centre. ∇ is V⁻¹ times the steps."""
         weights = self._to_strain @ np.linalg.inv(self.grid.voxel_vectors)
@@ -39,7 +43,7 @@ class Resampled:
     def crystal(self, zero: str | float, is_absolute: bool) -> Crystal:
         """`zero` is "mean", "center" or a spacing."""
         grid, q = self.grid, self.bragg_vector
-        if np.count_nonzero(inside := self.density >= self.threshold) < 2:
+        if np.count_nonzero(inside := self.inside) < 2:
             raise InputError(
                 f"The crystal fills hardly one voxel of {grid.voxel:g} m. Give a smaller --voxel "
                 "with its unit, as in 5nm, or a lower --threshold."

@@ -29,7 +29,7 @@ def main_figures(crystal: Crystal) -> dict[str, str]:
 
 
 def figures(crystal: Crystal) -> dict[str, str]:
-    low, high = crystal.summary()["strain_range"]
+    low, high = crystal.strain_range
     sizes = zip(crystal.size, crystal.size_error or (0, 0, 0), strict=True)
     return {
         "Size along x, y, z": ", ".join(with_error(a * 1e9, b * 1e9, " nm", 4) for a, b in sizes),

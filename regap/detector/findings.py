@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from regap.arrays import Array
+from regap.arrays import Array, Window
 from regap.detector.grid import point_text
 from regap.detector.remarks import Remarks, pixels
 from regap.detector.screening import (
@@ -17,7 +17,6 @@ from regap.detector.screening import (
     ZEROS,
     Suspects,
 )
-from regap.imaging.support import Window
 
 NAMED = 5
 """The most frames or spots that a sentence lists."""

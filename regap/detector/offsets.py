@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from regap.arrays import Array, number_text
+from regap.arrays import SIGMA_OVER_MEDIAN, Array, number_text
 from regap.detector.remarks import Remarks
 
 TAPS = 9
@@ -111,7 +111,7 @@ def _of_lines(lines: Array, known: Array, parts: int) -> Array:
         levels = _dark_levels(part.reshape(-1, stop - first))
         # A line with no dark pixel would lose its light.
         usual = np.nanmedian(levels)
-        spread = 1.48 * np.nanmedian(abs(levels - usual))
+        spread = SIGMA_OVER_MEDIAN * np.nanmedian(abs(levels - usual))
         levels = np.where(levels <= usual + 2 * SIGNIFICANT * spread, levels, usual)
         offsets[..., first:stop] = np.nan_to_num(levels).reshape(*lines.shape[:-1], 1)
     return offsets

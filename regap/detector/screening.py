@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from regap.arrays import Array
+from regap.arrays import Array, Window
 from regap.detector import spots, zeros
 from regap.detector.grid import nearest
 from regap.detector.response import knee
@@ -14,7 +14,6 @@ from regap.detector.streaks import streaks
 from regap.detector.wires import wires
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import faint_level, mates, overlap, recentred, window_shape
-from regap.imaging.support import Window
 from regap.instrument.redundancy import white_noise
 
 FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, BENT, STREAK = range(1, 9)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from regap.arrays import Array
+from regap.arrays import SIGMA_OVER_MEDIAN, Array
 from regap.detector.grid import argmax, photons
 from regap.imaging.pixels import by_slabs, mates, overlap, sample, slabs
 
@@ -125,7 +125,9 @@ def unlike_mates(values: Array, trusted: Array, center: Array, unit: float) -> A
         return odd
     a, b = sample(own, 1 << 14), sample(other, 1 << 14)
     lit = a + b >= max(np.quantile(a + b, 0.9), 1)
-    usual = 1.48 * float(np.median(abs(a - b)[lit] / (a + b)[lit])) if lit.any() else 1.0
+    usual = (
+        SIGMA_OVER_MEDIAN * float(np.median(abs(a - b)[lit] / (a + b)[lit])) if lit.any() else 1.0
+    )
     if np.abs(2 * center - np.rint(2 * center)).max() > 0.02:
         # The mate lies between pixels, so it may be as bright as any of them.
         scipy.ndimage.maximum_filter(other, 3, output=other)

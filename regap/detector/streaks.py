@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from regap.arrays import Array
+from regap.arrays import SIGMA_OVER_MEDIAN, Array
 from regap.detector.grid import photons
 from regap.imaging.pixels import mates
 
@@ -46,7 +46,9 @@ def _excess(own: Array, other: Array, paired: Array) -> Array:
     scores = (own - other) / np.sqrt(level + (CONTRAST * level) ** 2 + 1)
     ridges, lit = _ridges(scores, paired, SURROUNDINGS), paired & (level > LIT)
     # Noise alone gives a mean of nine pixels a third.
-    return ridges / max(1.48 * float(np.median(abs(ridges[lit]))) if lit.any() else 0, 1 / 3)
+    return ridges / max(
+        SIGMA_OVER_MEDIAN * float(np.median(abs(ridges[lit]))) if lit.any() else 0, 1 / 3
+    )
 
 
 def _ridges(values: Array, known: Array, surroundings: int) -> Array:

@@ -9,11 +9,11 @@ import itertools
 import numpy as np
 import scipy
 
-from regap.arrays import Array, other_axes
+from regap.arrays import Array, Window, other_axes
 from regap.detector.grid import nearest, photons
 from regap.imaging.pixels import by_slabs, overlap, slabs
 from regap.imaging.resampling import TAPS, filling_weights
-from regap.imaging.support import Window, bounding_box
+from regap.imaging.support import bounding_box
 
 LIT_PLANE = 25
 """Photons in a row or a frame beside which an empty one is no chance."""

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, Window
 
-Window = tuple[slice, ...]
 FAINT = 0.02
 """The share of its largest modulus under which light tells too little of the transmission."""
 

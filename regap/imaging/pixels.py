@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import scipy
 
-from regap.arrays import Array, Shape, chunks
-from regap.imaging.support import Window
+from regap.arrays import Array, Shape, Window, chunks
 
 SLAB = 1 << 17
 """Pixels."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regap.arrays import Array, Shape, norm
-from regap.imaging.light import Light, Window
+from regap.arrays import Array, Shape, Window, norm
+from regap.imaging.light import Light
 
 if TYPE_CHECKING:
     from regap.settings.notation import Outline

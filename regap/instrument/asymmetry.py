@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from regap.arrays import Array
+from regap.arrays import SIGMA_OVER_MEDIAN, Array
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import mates, recentred, window_shape
 from regap.imaging.resampling import TAPS
@@ -81,7 +81,7 @@ def _of_pixels(ratio: Array, chosen: Array) -> Asymmetry:
             agreements.append(float(products.sum()) / max(pairs[-1], 1))
     # Each pair is met twice, once as its mates.
     significance = min(agreements) * math.sqrt(min(pairs) / 2 * ratio.ndim)
-    typical = 1.48 * float(np.median(abs(rough[chosen])))
+    typical = SIGMA_OVER_MEDIAN * float(np.median(abs(rough[chosen])))
     return Asymmetry(typical, math.sin(min(agreements) * math.pi / 2), significance)
 
 

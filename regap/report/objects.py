@@ -10,12 +10,12 @@ import scipy
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from regap.arrays import Array, other_axes
+from regap.arrays import Array, Window, other_axes
 from regap.imaging.support import SupportSet, bounding_box, typical
 from regap.imaging.unwrapping import unwrapped_phase
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import INK, Panel, label
-from regap.report.planes import OUTLINE, Plane, Window, around, outline, planes, show
+from regap.report.planes import OUTLINE, Plane, around, outline, planes, show
 from regap.report.scales import colour_bar, scale_bar
 from regap.result import Result
 

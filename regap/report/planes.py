@@ -9,9 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, Window
 
-Window = tuple[slice, ...]
 OUTLINE = "#f5a623"
 
 

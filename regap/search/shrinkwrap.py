@@ -5,9 +5,9 @@ import math
 import numpy as np
 import scipy
 
-from regap.arrays import Array, Shape, other_axes
+from regap.arrays import Array, Shape, Window, other_axes
 from regap.imaging.convolution import gaussian
-from regap.imaging.support import SupportSet, Window, typical
+from regap.imaging.support import SupportSet, typical
 
 MARGIN = 4
 """How far beyond its bounding box a support may grow in one update."""

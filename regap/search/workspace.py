@@ -3,7 +3,7 @@
 import threading
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,15 @@ MARGIN_DAMPING = 0.98
 """Left free, the pattern beyond the detector would fill with noise."""
 FILLED = 0.5
 """The share of its first support that an object usually fills."""
+
+
+class _Built(NamedTuple):
+    model: Model
+    threads: int
+    modulus: Modulus
+
+    def serves(self, model: Model, threads: int) -> bool:
+        return self.model is model and self.threads == threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +66,7 @@ class Workspace:
     beta: float | None
     precision: str
     threads: int
-    _sets: dict[int | str, tuple[Model, Modulus, int]] = field(default_factory=dict, init=False)
+    _sets: dict[int | str, _Built] = field(default_factory=dict, init=False)
 
     def solver(self, model: Model, half: int | None, log: Log, is_alone: bool = False) -> Solver:
         region = self.region if half is None else self.check_region
@@ -126,16 +135,14 @@ class Workspace:
         steps: int,
         threads: int,
     ) -> Modulus:
-        if (
-            key not in self._sets
-            or self._sets[key][0] is not model
-            or self._sets[key][2] != threads
-        ):
-            self._sets.pop(key, None)
+        if key in self._sets and not self._sets[key].serves(model, threads):
+            del self._sets[key]
+        if key not in self._sets:
             pattern = self.pattern if half is None else self.halves[half][0]
             options = self.region.first.kind != "complex", self.precision, threads, steps
-            self._sets[key] = model, modulus_set(model, pattern, divergence, *options), threads
-        return self._sets[key][1]
+            modulus = modulus_set(model, pattern, divergence, *options)
+            self._sets[key] = _Built(model, threads, modulus)
+        return self._sets[key].modulus
 
     @cached_property
     def _measured(self) -> int:

@@ -33,7 +33,7 @@ def corrected(result: Result, options: Mapping[str, Any]) -> Result:
             f"This result is {shape_text(pattern.shape)}, and a crystal needs a volume. "
             "Reconstruct all the frames of its rocking curve."
         )
-    earlier = Setup.from_json(pattern.setup) if pattern.setup else None
+    earlier = Setup.of(pattern)
     if earlier is None:
         given = _over_those_of_the_run(given, result.options)
     geometry, optics = Geometry.pick(given), Preparation.pick(given)
