@@ -6,17 +6,9 @@ import os
 import platform
 
 PARTS = (
-    "solving",
-    "faults",
-    "cameras",
-    "crystals",
-    "bounds",
-    "twins",
-    "advice",
-    "seeds",
-    "resuming",
+    *("solving", "faults", "cameras", "crystals", "bounds", "twins", "advice", "seeds"),
+    *("resuming", "waiting", "iterations", "processes", "throughput"),
 )
-PARTS += ("waiting", "iterations", "processes", "throughput")
 ON_REQUEST = ("ablate",)
 """These take an hour."""
 
