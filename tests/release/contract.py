@@ -97,6 +97,32 @@ FLAGS_OF_E549EB5 = {
     "strain": [*WRITING, "json", "voxel", "threshold", "zero", "twin"],
 }
 
+# What release 6cdd83d added.
+
+TERMS_OF_LIGHT = {"spectrum", "streak"}
+KEYS_OF_BOUND = ["error_bound", "misfit_bright", "suggested_options"]
+KEYS_OF_INSPECT_GRIDS = {"auto_crop", "auto_bin", "working_grids"}
+ERRORS_OF_CRYSTAL = {"volume_error", "size_error", "d_spacing_error", "strain_error"}
+KEYS_OF_FACET = {"normal", "area", "angle_to_q", "strain"}
+KEYS_OF_SERIES = {"scan", "input", "result", "trust", "output"}
+LIGHT = ["illumination", "spectrum"]
+CAMERA = ["grow_mask", "common_mode", "frame_axis", "direct_beam"]
+FAULTS_OF_CAMERAS = [
+    *("photon_size", "row_offsets", "streak", "soft_saturation", "unevenness", "hole", "wire"),
+    *("bandwidth", "curvature"),
+]
+FLAGS_OF_6CDD83D = {
+    "reconstruct": [*LIGHT, *CAMERA],
+    "sweep": [*LIGHT, *CAMERA],
+    "batch": [*LIGHT, *CAMERA],
+    "inspect": CAMERA,
+    "simulate": [*FAULTS_OF_CAMERAS, "strain"],
+    "strain": [
+        *("plot", "refraction", "strain_range", "view", "beamline", "scan", "angles", "rocking"),
+        *("direct_beam", "wavelength", "distance", "pixel_size"),
+    ],
+}
+
 
 def run(line, code=0):
     """What the command printed on stdout."""

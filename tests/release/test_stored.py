@@ -11,7 +11,7 @@ import pytest
 import regap
 from tests.release import contract
 from tests.release.contract import run, run_json
-from tests.release.write_stored import BATCHES, CRYSTALS, RESULTS
+from tests.release.write_stored import BATCHES, CRYSTALS, RESULTS, SERIES
 
 pytestmark = pytest.mark.usefixtures("stored")
 LATER_RESULTS = [name for name in RESULTS if "/" in name]
@@ -61,9 +61,15 @@ def test_saving_again_keeps_every_member(name):
 
 
 def test_the_files_hold_what_they_are_kept_for():
-    results = {Path(name).stem: regap.load(name)[0] for name in LATER_RESULTS}
-    assert {term for each in results.values() for term in each.model} == contract.TERMS
-    assert results["checked"].uniqueness == "confirmed"
+    results = {name: regap.load(name)[0] for name in LATER_RESULTS}
+    terms = {term for each in results.values() for term in each.model}
+    assert terms == contract.TERMS | contract.TERMS_OF_LIGHT
+    assert results["e549eb5/checked.h5"].uniqueness == "confirmed"
+    assert results["6cdd83d/checked.h5"].data_error.any()
+    assert results["6cdd83d/pupil.h5"].object_kind == "phase"
+    assert "entry_1/halves/data_1" in contract.members("6cdd83d/wide.h5")
+    assert "entry_1/image_1/illumination" in contract.members("6cdd83d/lit.h5")
+    assert "entry_1/image_1/setup" in contract.members("6cdd83d/bragg.h5")
     assert "entry_1/shell_correlation/correlation" in contract.members("e549eb5/checked.h5")
     assert "entry_1/image_2/weight" in contract.members("e549eb5/flat.h5")
 
@@ -108,8 +114,37 @@ def test_a_later_result_is_a_start(name):
     assert regap.load("further.h5")[0].object.shape == np.load(pattern).shape
 
 
-def test_a_bragg_result_gives_the_same_crystal():
-    name = "e549eb5/crystal.h5"
+@pytest.mark.parametrize("name", ["6cdd83d/checked.h5", "6cdd83d/wide.h5"])
+def test_a_run_goes_on_with_the_stored_halves(name):
+    run(f"reconstruct {RESULTS[name].split()[1]} --start {name} -o further.h5")
+    first, further = (regap.load(each)[0] for each in (name, "further.h5"))
+    assert further.trust == first.trust == "trusted"
+    assert further.iterations < first.iterations
+
+
+def test_a_series_gives_the_same_table():
+    [(folder, line)] = SERIES.items()
+    for now, was in zip(run_json(f"{line} -o again"), printed(folder), strict=True):
+        assert now.keys() >= was.keys() and now["input"] == was["input"]
+        assert now["d_spacing"] == pytest.approx(was["d_spacing"], rel=1e-6, abs=0)
+        assert contract.members(now["output"]) >= contract.members(was["output"])
+    old, new = (
+        Path(each, "series.csv").read_text("utf-8").splitlines() for each in (folder, "again")
+    )
+    assert new[0].startswith(old[0]) and len(new) == len(old)
+
+
+def test_configs_with_light_and_with_a_scan_in_energy():
+    names = "6cdd83d/every-option.toml", "6cdd83d/rocking.toml"
+    written = {key for name in names for key in tomllib.loads(Path(name).read_text())}
+    assert {key.replace("-", "_") for key in written} >= {*contract.LIGHT, *contract.CAMERA}
+    lit, scanned = (json.loads(run(f"reconstruct --config {name}")) for name in names)
+    assert (set(lit["model"]), lit["object_kind"]) == (contract.TERMS_OF_LIGHT, "phase")
+    assert np.shape(scanned["voxel_vectors"]) == (3, 3)
+
+
+@pytest.mark.parametrize("name", CRYSTALS)
+def test_a_bragg_result_gives_the_same_crystal(name):
     [was], now = printed(name), run_json(f"{CRYSTALS[name]} -o again.h5")
     assert now.keys() >= was.keys() and contract.members("again.h5") >= contract.members(name)
     for key in ("voxel", "d_spacing", "bragg_vector"):
@@ -153,7 +188,7 @@ def test_a_finished_batch_stays_finished(folder):
     assert {path: path.read_bytes() for path in Path(folder).glob("*.h5")} == before
 
 
-@pytest.mark.parametrize("folder", ["defaults", "e549eb5/defaults"])
+@pytest.mark.parametrize("folder", ["defaults", "e549eb5/defaults", "6cdd83d/defaults"])
 def test_a_batch_still_tells_settings_apart(folder):
     for changed in ("--object real", "--seed 1", "--distance 1", "--model blur", "--no-check"):
         run(f"{BATCHES[folder]} -o {folder} {changed}", code=2)

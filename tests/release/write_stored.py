@@ -21,6 +21,8 @@ OPTICS = "--wavelength 9keV --distance 50cm --pixel-size 55um"
 ROCKED = f"--beamline 34idc --angles delta=32,gamma=12 --rocking theta:0.01 {OPTICS}"
 SCANNED = f"--beamline e549eb5/own.toml --scan e549eb5/scans.spec::7 --monitor diode {OPTICS}"
 FLAWED = f"reconstruct e549eb5/flawed.npy --support box:6 {BRIEF}"
+LIT = "--object nonnegative --illumination 6cdd83d/light.npy"
+AIMED = f"{ROCKED} --direct-beam 6,6"
 RESULTS = {
     "single.h5": "reconstruct pattern.npy --support support.npy --search none --diagnostics "
     "--epsilon 2e4 --wavelength 633nm --distance 0.1 --pixel-size 10um",
@@ -33,6 +35,13 @@ RESULTS = {
     "e549eb5/margin.h5": f"{FLAWED} --model margin",
     "e549eb5/flat.h5": f"{FLAWED} --flat e549eb5/flat.npy",
     "e549eb5/bragg.h5": f"reconstruct volume.npy --support box:4 --model gain,frames {ROCKED}",
+    "6cdd83d/checked.h5": f"reconstruct pattern.npy --support box:10 --shrinkwrap {OPTICS}",
+    "6cdd83d/starts.h5": "reconstruct pattern.npy --support support.npy --starts 2 --jobs 1",
+    "6cdd83d/spectrum.h5": f"{FLAWED} --spectrum 6cdd83d/spectrum.txt --model spectrum,streak",
+    "6cdd83d/lit.h5": f"reconstruct 6cdd83d/lit.npy {LIT} --support box:8 --center middle",
+    "6cdd83d/pupil.h5": f"{FLAWED} --object phase",
+    "6cdd83d/wide.h5": "reconstruct 6cdd83d/wide.npy",
+    "6cdd83d/bragg.h5": f"reconstruct volume.npy --support box:4 --model coherent {AIMED}",
 }
 BATCHES = {
     "defaults": "batch pattern.npy --max-iterations 20",
@@ -43,8 +52,16 @@ BATCHES = {
     f"--no-check --mask disc:2 --dark 0 --support box:6 {BRIEF}",
     "e549eb5/scanned": "batch volume.npy --support box:4 --mask none --crop 12,8,8 "
     f"{SCANNED} {SHORT}",
+    "6cdd83d/defaults": "batch pattern.npy --max-iterations 20",
+    "6cdd83d/camera": "batch stack.npy --frame 1 --frame-axis 0 --common-mode rows --grow-mask 1 "
+    f"--mask disc:2 --crop auto --bin auto --spectrum 6cdd83d/spectrum.txt {BRIEF}",
+    "6cdd83d/scans": f"batch volume.npy 6cdd83d/later.npy --support box:4 {AIMED} {BRIEF}",
 }
-CRYSTALS = {"e549eb5/crystal.h5": "strain e549eb5/bragg.h5"}
+CRYSTALS = {
+    "e549eb5/crystal.h5": "strain e549eb5/bragg.h5",
+    "6cdd83d/crystal.h5": "strain 6cdd83d/bragg.h5 --refraction 1e-6",
+}
+SERIES = {"6cdd83d/series": "strain 6cdd83d/scans"}
 
 
 def inputs_of_ef19265():
@@ -68,11 +85,25 @@ def inputs_of_e549eb5():
     np.save("e549eb5/flat.npy", np.random.default_rng(0).uniform(0.9, 1.1, (16, 16)).astype("f4"))
 
 
+def inputs_of_6cdd83d():
+    lit = regap.simulate(shape=(24, 24), width=7, photons=1e6, curvature=2)
+    np.save("6cdd83d/lit.npy", lit.intensity.astype("u4"))
+    np.save("6cdd83d/light.npy", lit.illumination.astype("c8"))
+    # Its speckles are so wide that the run keeps its halves on a binned grid.
+    wide = regap.simulate(shape=(184, 184), width=10, photons=3e5).intensity
+    np.save("6cdd83d/wide.npy", wide.astype("u2"))
+    np.save("6cdd83d/later.npy", np.random.default_rng(0).poisson(np.load("volume.npy")))
+    Path("6cdd83d/spectrum.txt").write_text("790 1\n800 2\n810 1\n")
+
+
+INPUTS = {"ef19265": inputs_of_ef19265, "e549eb5": inputs_of_e549eb5, "6cdd83d": inputs_of_6cdd83d}
+
+
 def main(release):
     folder = Path("." if release == "ef19265" else release)
-    {"ef19265": inputs_of_ef19265, "e549eb5": inputs_of_e549eb5}[release]()
+    INPUTS[release]()
     printed = {}
-    for output, line in (RESULTS | BATCHES | CRYSTALS).items():
+    for output, line in (RESULTS | BATCHES | CRYSTALS | SERIES).items():
         if Path(output).parent == folder:
             arguments = [sys.executable, "-m", "regap", *shlex.split(line), "-o", output, "--json"]
             printed[output] = json.loads(subprocess.run(arguments, stdout=subprocess.PIPE).stdout)
