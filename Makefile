@@ -1,11 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := $(VENV)/$(SCRIPTS)
+OLDEST := $(VENV)/oldest
+OLDEST_BIN := $(OLDEST)/$(SCRIPTS)
 
 # The libraries are installed without bytecode, so Python has to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint wheels benchmark
+.PHONY: demo test lint wheels oldest benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/regap reconstruct --config configs/sample.toml -o demo.h5 --plot demo.png --overwrite
@@ -26,6 +29,13 @@ wheels: $(VENV)/installed
 	    $(BIN)/python -m pip install --quiet --dry-run --only-binary :all: \
 	        --platform $$platform --target $(VENV)/unused . || exit 1; \
 	done
+
+# The manual's commands and the releases' programs, on the oldest libraries that regap allows.
+oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST_BIN)/python -m pip install --quiet uv pytest pytest-xdist
+	$(OLDEST_BIN)/python -m uv pip install --quiet --resolution lowest-direct --editable .
+	$(OLDEST_BIN)/python -m pytest --numprocesses 2 tests/test_docs.py tests/release
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks

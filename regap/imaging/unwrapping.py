@@ -16,7 +16,9 @@ def unwrapped(values: Array) -> Array:
 
     Around a dislocation no phase is continuous. The cut of 2π then lies where the tree leaves it.
     """
-    phase, index = np.angle(values).ravel(), np.arange(values.size).reshape(values.shape)
+    phase = np.angle(values).ravel()
+    # Before SciPy 1.17.1, a spanning tree takes only indices of 32 bits.
+    index = np.arange(values.size, dtype=np.int32).reshape(values.shape)
     pairs = [np.moveaxis(index, axis, 0) for axis in range(values.ndim)]
     first = np.concatenate([each[:-1].ravel() for each in pairs])
     second = np.concatenate([each[1:].ravel() for each in pairs])
