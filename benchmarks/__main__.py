@@ -6,7 +6,7 @@ import os
 import platform
 
 PARTS = (
-    *("solving", "faults", "cameras", "crystals", "bounds", "twins", "advice", "seeds"),
+    *("variety", "solving", "faults", "cameras", "crystals", "bounds", "twins", "advice", "seeds"),
     *("resuming", "waiting", "iterations", "processes", "throughput"),
 )
 ON_REQUEST = ("ablate",)

@@ -17,7 +17,7 @@ import numpy as np
 import regap
 from benchmarks.cases import Case, as_seen, error
 
-RELEASE = "e549eb5"
+RELEASE = "6cdd83d"
 ROOT = Path(__file__).parents[1]
 WITHIN, SMALL = 1.5, 0.02
 

@@ -77,12 +77,25 @@ def make_case(design: Design) -> Case:
         box[tuple(slice(n // 2 - n * 7 // 32, n // 2 + n * 7 // 32) for n in grid)] = True
         options |= {"support": box, "shrinkwrap": True}
 
+    limit = error(reduced_from_the_truth(truth, intensity, support, mask, not phase), truth)
+    return Case(truth, intensity, options | dict(more), limit)
+
+
+def reduced_from_the_truth(
+    truth: np.ndarray,
+    intensity: np.ndarray,
+    support: np.ndarray,
+    mask: np.ndarray,
+    is_real: bool | None = None,
+) -> np.ndarray:
+    """The object after 100 steps of error reduction, which start from the true one."""
+    is_real = np.isrealobj(truth) if is_real is None else is_real
     x, root, free = truth, fft.ifftshift(np.sqrt(intensity)), fft.ifftshift(mask)
     for _ in range(100):
         spectrum = fft.fftn(x)
-        x = fft.ifftn(np.where(free, spectrum, root * spectrum / abs(spectrum))) * support
-        x = x if phase else np.maximum(x.real, 0)
-    return Case(truth, intensity, options | dict(more), error(x, truth))
+        x = fft.ifftn(np.where(free, spectrum, root * np.exp(1j * np.angle(spectrum)))) * support
+        x = np.maximum(x.real, 0) if is_real else x
+    return x
 
 
 def as_seen(image: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
@@ -109,3 +122,25 @@ def error(found: np.ndarray, truth: np.ndarray) -> float:
         options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-12}
         least = min(least, optimize.minimize(miss, peak, cross, "Nelder-Mead", options=options).fun)
     return float(np.sqrt(max(least, 0)))
+
+
+def error_with_any_centre(found: np.ndarray, truth: np.ndarray) -> float:
+    """`error`, after the best tilt of the phase too, which no pattern can tell from its centre."""
+    if np.isrealobj(truth) and np.isrealobj(found):
+        return error(found, truth)
+    goal = abs(fft.fftn(truth)) ** 2
+    places = np.ix_(*((np.arange(n) - n // 2) / n for n in truth.shape))
+
+    def tilted(pixels: np.ndarray) -> np.ndarray:
+        return found * np.exp(2j * np.pi * sum(map(np.multiply, pixels, places)))
+
+    def unlikeness(pixels: np.ndarray) -> float:
+        return -float(np.sum(np.sqrt(goal) * abs(fft.fftn(tilted(pixels)))))
+
+    # The moduli of the two spectra match only about the right centre, whatever the phases are.
+    overlap = fft.ifftn(fft.fftn(np.sqrt(goal)) * fft.fftn(abs(fft.fftn(found))).conj()).real
+    start = np.array(np.unravel_index(overlap.argmax(), truth.shape), float)
+    simplex = np.vstack([start, start + 0.3 * np.eye(truth.ndim)])
+    options = {"initial_simplex": simplex, "xatol": 3e-3, "fatol": np.inf}
+    best = optimize.minimize(unlikeness, start, method="Nelder-Mead", options=options).x
+    return min(error(found, truth), error(tilted(best), truth))

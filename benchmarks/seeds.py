@@ -8,14 +8,15 @@ import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.ablate import DATA
 from benchmarks.answers import image_of
 from benchmarks.bounds import solved
 from benchmarks.cases import error
 
+DATA = Path(__file__).parents[2] / "shared" / "data"
 SEEDS = 5
 LOGO = "esrf-logo/logo5mu_20sec.edf"
 WHITE = "white-light/Example_whitelight_experiment.npz"

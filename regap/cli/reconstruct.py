@@ -65,7 +65,7 @@ def reconstruct(**given: Any) -> None:
             summary = result.summary() | {"output": str(path)}
             late = [each for each in result.warnings if each not in foreseen]
             console.announce(
-                result.notes[len(plan.notes) :],
+                [each for each in result.notes if each not in plan.notes],
                 [*late, *exits.shortfalls([summary], output)],
                 output,
             )

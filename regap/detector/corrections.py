@@ -9,7 +9,7 @@ from regap.detector.masking import check_fits, sentinels
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
-from regap.imaging.pixels import slabs
+from regap.imaging.pixels import are_whole
 from regap.settings import Preparation
 
 DEAD_RESPONSE = 0.05
@@ -114,12 +114,6 @@ def _beam(monitor: Array, remarks: Remarks) -> tuple[Array, Array]:
     if dark := usable.size - int(np.count_nonzero(usable)):
         remarks.notes.append(f"Took {dark} of the frames as unmeasured: the monitor saw no beam.")
     return np.where(usable, level, 1), usable
-
-
-def are_whole(values: Array, tolerance: float = 0) -> bool:
-    """Whether every value is a whole number, to within a relative tolerance."""
-    parts = (values[part] for part in slabs(values))
-    return all((np.abs(part - np.rint(part)) <= tolerance * np.abs(part)).all() for part in parts)
 
 
 def _restore_counts(values: Array, stored_as: np.dtype) -> None:

@@ -26,12 +26,6 @@ UNRESOLVED = 0.45
 """The relative difference between bright neighbours that only too fine a speckle explains."""
 LARGEST_GAIN = 30
 
-UNDERSAMPLED = (
-    "The oversampling looks too small: even the bright pixels are unlike their neighbours. "
-    "The object spans over half of the grid on every axis, so the pattern may not determine it. "
-    "Use less --bin, or measure at a greater distance or with smaller pixels."
-)
-
 
 def excess_asymmetry(pattern: Pattern) -> float:
     """By how much Friedel mates differ, relatively, beyond what noise, gains and the centre

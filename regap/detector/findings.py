@@ -46,10 +46,10 @@ def report(
         if count := int(np.count_nonzero(labels == kind)):
             text = ONLY_NOISE if suspects.is_noisy and kind == ZEROS else text
             found[kind] = f"{pixels(count)} {text}"
-    if count := int(np.count_nonzero(labels == BENT)):
+    if suspects.ceiling and (count := int(np.count_nonzero(labels == BENT))):
         found[BENT] = (
-            f"{pixels(count)} that read {suspects.knee:.4g} or more, where the response bends "
-            "towards saturation"
+            f"{pixels(count)} that read {suspects.ceiling.knee:.4g} or more, where the response "
+            "bends towards saturation"
         )
     if peaks := suspects.peaks:
         places = [point_text([axis[i] for axis, i in zip(raw, at, strict=True)]) for at in peaks]

@@ -4,14 +4,18 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array, Shape
-from regap.detector.corrections import are_whole
 from regap.detector.grid import Grid, binned, block_sums
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import cut, overlap, slabs
+from regap.imaging.pixels import are_whole, cut, overlap, recentred, slabs, window_shape
 from regap.imaging.resampling import REACH, resample
+from regap.instrument.noise import Noise, estimate_noise
 
+SAMPLED_PIXELS = 1 << 16
+RARE = 0.1
+"""A share of the pixels."""
 MEDIAN_DEVIATION = 0.6745
 DEEPEST = 3.5
 """Standard deviations of the read noise. A reading further below zero is no chance."""
@@ -81,6 +85,17 @@ class Frame:
         )
         rounding = 0 if self.weight is None else 4 * float(np.finfo(self.values.dtype).eps)
         return dataclasses.replace(pattern, counts=are_whole(pattern.recorded(), rounding))
+
+    def noise(self) -> Noise:
+        """Estimate the noise from the middle of the frame, once, for all that looks for faults."""
+        window = window_shape(self.values.shape, SAMPLED_PIXELS)
+        values, measured = (recentred(each, window) for each in (self.values, self.measured))
+        if not 1e-100 < float(values.max()) < 1e100:
+            return Noise("nothing", 0.0)  # A run refuses such a frame.
+        if np.mean(values == 0) < RARE:
+            # Among lit pixels, a patch of zeros may be a beamstop, whose edge would pass for noise.
+            measured &= ~scipy.ndimage.binary_opening(values == 0, np.ones((2,) * values.ndim))
+        return estimate_noise(Frame(values, measured, None, self.photon).pattern(), real=False)
 
     def read_noise(self) -> float:
         """The readings below zero are one half of the noise of the pixels with no photon."""

@@ -9,7 +9,14 @@ from regap.detector.frame import Frame
 from regap.detector.grid import Grid, first_pixel, nearest
 from regap.detector.masking import outlined
 from regap.detector.remarks import Remarks
-from regap.detector.screening import SHADOW, Suspects, screen_mates, screen_pairs, screen_streaks
+from regap.detector.screening import (
+    SHADOW,
+    STREAK,
+    Suspects,
+    screen_mates,
+    screen_pairs,
+    screen_streaks,
+)
 from regap.detector.symmetry import CELLS
 from regap.errors import InputError
 from regap.imaging.pixels import overlap, window_shape
@@ -47,6 +54,9 @@ def locate(
         origin.trust(suspects.trusted(frame.values, frame.measured))
         about = origin.most_symmetric() if judge else about
     real = _judge(frame, suspects, about, grid, real, remarks) if judge else maybe_real
+    if not real:
+        # The mates of a complex object's pattern differ in ridges too.
+        suspects.forget([STREAK])
     if judge and real and not remarks.asymmetry:
         screen_pairs(suspects, frame.values, frame.measured, about, kept)
     return origin.place(grid, real, remarks), real

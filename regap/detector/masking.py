@@ -6,6 +6,7 @@ import scipy
 from regap.arrays import Array, Shape, shape_text
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
+from regap.detector.saturation import find_ceiling
 from regap.errors import InputError
 from regap.imaging.pixels import cut
 from regap.imaging.support import draw
@@ -147,7 +148,8 @@ def _saturated(recording: Recording, options: Preparation, remarks: Remarks) -> 
                 f"{recording.name} holds only 0 and 255, as a support or a mask does, and no "
                 "intensities. Give it as --support or --mask, and name the pattern."
             )
-        if np.count_nonzero(top) > 3 + np.count_nonzero((values >= 250) & ~top):
+        ceiling = find_ceiling(values, np.ones(values.shape, bool), 1)
+        if ceiling and ceiling.level == 255:
             remarks.warnings.append(
                 f"The 8-bit image is clipped: took {pixels(int(top.sum()))} of 255 as saturated."
             )
@@ -168,22 +170,6 @@ def _question_polarity(
     ):
         raise InputError(message)
     remarks.warnings.append(message)
-
-
-def clipping(raw: Array, measured: Array) -> list[str]:
-    """A warning if many pixels share the highest reading, and few come close to it."""
-    top = raw.max(where=measured, initial=0)
-    count = int(np.count_nonzero((raw == top) & measured))
-    # Symmetry alone repeats a value up to 2ⁿ·n! times; small counts repeat by chance.
-    if count <= (2, 8, 48)[raw.ndim - 1] or (top < 30 and top == int(top) and top != 1):
-        return []
-    below = int(np.count_nonzero((raw < top) & (raw >= 0.95 * float(top)) & measured))
-    if count <= below or not ((raw > 0) & (raw < top)).any():
-        return []
-    return [
-        f"The peak looks clipped: {pixels(count)} hold the highest value. "
-        f"If the detector saturated, give --saturation {float(top):.9g} or less."
-    ]
 
 
 def outlined(options: Preparation, shape: Shape, origin: Array, remarks: Remarks) -> Array:

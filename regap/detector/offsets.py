@@ -4,6 +4,7 @@ They show as changes from one line to the next that are faster than any oversamp
 that distant pixels share. Each is then read from the pixels that saw no photon.
 """
 
+import dataclasses
 import itertools
 import math
 
@@ -12,7 +13,9 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from regap.arrays import SIGMA_OVER_MEDIAN, Array, number_text
+from regap.detector.frame import Frame
 from regap.detector.remarks import Remarks
+from regap.instrument.photons import photon_size
 
 TAPS = 9
 """Of the filter that passes only the fastest changes."""
@@ -32,15 +35,20 @@ PANEL_CHUNKS, BLOCK = 12, 7
 """A panel's edge is looked at in so many chunks, and in blocks of so many lines on either side."""
 STEP = 4
 """The change at an edge, over that between any other blocks."""
+WHITE = 0.65
+"""Two negative readings of pure noise differ by 0.77 of their size, in the median."""
+RESOLVED = 5
+"""From so many standard deviations a photon, rounding miscounts about one reading in 100."""
 
 
-def remove_offsets(values: Array, measured: Array, choice: str, remarks: Remarks) -> None:
-    """In place, in each frame. `choice` is auto, rows or columns.
+def remove_offsets(values: Array, measured: Array, choice: str, remarks: Remarks) -> bool:
+    """Subtract the offsets in place, in each frame, and tell whether there were any.
 
-    What auto finds is kept only if it removes the evidence for it.
+    `choice` is auto, rows or columns. What auto finds stays only if it removes its own evidence.
     """
     if values.ndim == 1 or (choice == "auto" and _are_counts(values, measured)):
-        return
+        return False
+    said = len(remarks.notes)
     for name, axis in (("rows", -1), ("columns", -2)):
         lines, known = values.swapaxes(axis, -1), measured.swapaxes(axis, -1)
         coherence, parts = _coherence(lines, known) if choice in ("auto", name) else (0, 1)
@@ -54,9 +62,24 @@ def remove_offsets(values: Array, measured: Array, choice: str, remarks: Remarks
         if count := sum(map(len, edges)):
             offsets = _of_panels(values, measured, edges)
             is_gone = sum(map(len, _panel_edges(values - offsets, measured))) < count
-            if is_gone and _are_level(values, measured, edges, offsets):
+            if is_gone and _leaves_read_noise(values - offsets, measured):
                 panels = math.prod(len(each) + 1 for each in edges)
                 _subtract(values, measured, offsets, f"{panels} panels", remarks)
+    return len(remarks.notes) > said
+
+
+def count_photons(frame: Frame, remarks: Remarks) -> Frame:
+    """Give the frame with its photon's size, and rounded to that if this loses nothing."""
+    read = frame.read_noise()
+    if not read or (photon := photon_size(frame.values, read)) is None:
+        return frame
+    note = f"The histogram shows photons of {photon:.4g} units, under a read noise of "
+    note += number_text(read)
+    if frame.weight is None and photon >= RESOLVED * read:
+        frame.values[...] = np.rint(frame.values / photon).clip(0) * photon
+        note += ". Rounded the readings to whole photons"
+    remarks.notes.append(f"{note}; --common-mode none turns this off.")
+    return dataclasses.replace(frame, photon=photon)
 
 
 def _are_counts(values: Array, measured: Array) -> bool:
@@ -148,14 +171,18 @@ def _of_panels(values: Array, measured: Array, edges: list[list[int]]) -> Array:
     return offsets
 
 
-def _are_level(values: Array, measured: Array, edges: list[list[int]], offsets: Array) -> bool:
-    """An offset is the same all over its panel, whereas the floor of a pattern is not."""
-    ends = ([0, *each, n] for each, n in zip(edges, values.shape, strict=True))
-    halved = [
-        sorted({*at[1:-1], *((a + b) // 2 for a, b in itertools.pairwise(at))}) for at in ends
-    ]
-    uneven = np.median(abs(_of_panels(values, measured, halved) - offsets))
-    return bool(offsets.std() > STEP * uneven)
+def _leaves_read_noise(values: Array, measured: Array) -> bool:
+    """Tell whether the readings below zero differ from their neighbours as much as from zero.
+
+    Read noise does. What is left where a pattern's own floor was taken off is far smoother.
+    """
+    below = (values < 0) & measured
+    ratios = []
+    for lines, used in ((values, below), (values.T, below.T)):
+        if np.count_nonzero(pairs := used[1:] & used[:-1]) < SHORTEST:
+            return False
+        ratios.append(np.median(abs(lines[1:] - lines[:-1])[pairs]) / np.median(-lines[1:][pairs]))
+    return bool(min(ratios) > WHITE)
 
 
 def _dark_levels(rows: Array) -> Array:

@@ -1,6 +1,7 @@
 """The steps from a recording to a Pattern: mask, correct, centre, crop, bin."""
 
 import dataclasses
+from collections.abc import Collection
 
 import numpy as np
 
@@ -12,16 +13,18 @@ from regap.detector.frame import DEEPEST, Frame
 from regap.detector.geometry import object_pixel
 from regap.detector.grid import Grid, layout, point_text
 from regap.detector.locating import locate
-from regap.detector.masking import clipping, grown, measured_pixels
-from regap.detector.offsets import remove_offsets
-from regap.detector.quanta import counted
+from regap.detector.masking import grown, measured_pixels
+from regap.detector.offsets import count_photons, remove_offsets
+from regap.detector.readout import streak_axis
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
-from regap.detector.response import streak_axis
+from regap.detector.saturation import warn_of_clipping
 from regap.errors import InputError
-from regap.imaging.pattern import Pattern
+from regap.imaging.pattern import UNDERSAMPLED, Pattern
 from regap.imaging.pixels import overlap
 from regap.settings import Preparation
+
+OFFSETS = "the removal of offsets"
 
 
 def prepare(
@@ -36,12 +39,14 @@ def prepare(
     auto_mask: bool = False,
     keep_weight: bool = False,
     keep_offset: bool = False,
+    without: Collection[str] = (),
 ) -> Pattern:
     """`real` says that the pattern obeys Friedel's law; None leaves that to the pixels.
 
     `auto_mask` masks what no model explains, and tests whether the object is real. `keep_weight`
     keeps the flat and the monitor as the pattern's weight. `keep_offset` keeps a fractional centre
-    as its offset, in place of resampling.
+    as its offset, in place of resampling. The pattern's `corrections` that are named in `without`
+    are not made.
     """
     remarks = Remarks(list(recording.notes))
     recording = _as_readings(recording, {"mask": mask, "dark": dark, "flat": flat}, remarks)
@@ -50,16 +55,19 @@ def prepare(
     pixel_size = object_pixel(recording, options, shape, bins, remarks)
 
     measured, saturated = measured_pixels(recording, mask, options, remarks)
-    clipped = clipping(recording.values, measured)
+    clipped = warn_of_clipping(recording.values, measured)
     values, weight = corrected(recording, measured, dark, flat, monitor, options, remarks)
     frame = Frame(values, measured, weight if keep_weight else None)
     _require_signal(name, frame, "Check the file, --mask, --saturation and --dark.")
-    if options.common_mode != "none" and (auto_mask or options.common_mode != "auto"):
+    if options.common_mode in ("rows", "columns"):
         remove_offsets(values, measured, options.common_mode, remarks)
+    may_guess = options.common_mode == "auto" and auto_mask and OFFSETS not in without
+    if may_guess and remove_offsets(values, measured, "auto", remarks):
+        remarks.corrections.append(OFFSETS)
     read = frame.read_noise()
     zero = values < DEEPEST * read if read else recording.values == 0
     if auto_mask and options.common_mode != "none":
-        frame = counted(frame, remarks)
+        frame = count_photons(frame, remarks)
     corner = np.array(recording.first or [0] * len(shape))
     raw = [np.arange(n) + start for n, start in zip(raw_shape, corner, strict=True)]
     unwrapped = centering.origin_in_corners(recording, values, measured, options.center, remarks)
@@ -67,8 +75,12 @@ def prepare(
         frame, zero, raw = frame.unwrapped(), np.fft.fftshift(zero), [*map(np.fft.fftshift, raw)]
     del values, measured, weight
 
-    suspects = screening.screen(frame.values, frame.measured, zero, is_noisy=bool(read))
+    suspects = screening.screen(
+        frame.values, frame.measured, zero, frame.noise(), is_noisy=bool(read)
+    )
     del zero
+    suspects.ignored = tuple(kind for name in without for kind in screening.MASKS.get(name, ()))
+    suspects.forget(suspects.ignored)
     origin = centering.Origin(recording, frame.values, options.center, unwrapped)
     placement, real = locate(frame, suspects, origin, options, grid, real, auto_mask, remarks)
     del origin
@@ -78,10 +90,11 @@ def prepare(
         suspects.clear()  # They are all that there is, as in the pattern of a constant.
     if clipped and not masking:
         suspects.labels[suspects.labels == screening.BENT] = 0
-    remarks.warnings += [] if masking and suspects.knee else clipped
+    remarks.warnings += [] if masking and suspects.ceiling else clipped
     kept = overlap(placement.first, np.multiply(shape, bins)) if options.given_crop else None
     findings.report(suspects, kept, raw, masking, remarks)
     if masking:
+        remarks.corrections += suspects.masks_that_matter(frame.values, kept or ())
         frame.hide(suspects.labels > 0)
     if options.grow_mask:
         frame.hide(grown(~frame.measured, options.grow_mask))
@@ -93,7 +106,7 @@ def prepare(
 
     pattern = _lay_out(frame, placement, grid, keep_offset, name, remarks)
     if diagnosis.is_undersampled(pristine or pattern):
-        remarks.diagnose(diagnosis.UNDERSAMPLED)
+        remarks.diagnose(UNDERSAMPLED)
     may_fit_streak = masking and keep_offset and options.common_mode != "none"
     if (streak := streak_axis(pattern, unit) if may_fit_streak else None) is not None:
         remarks.notes.append(
@@ -111,6 +124,7 @@ def prepare(
         streak=streak,
         asymmetry=remarks.asymmetry,
         diagnosis=remarks.diagnosis,
+        corrections=tuple(remarks.corrections),
         pixel_size=pixel_size,
         saturated=saturated,
         notes=tuple(remarks.notes),

@@ -12,6 +12,8 @@ class Remarks:
     diagnosis: str | None = None
     asymmetry: str | None = None
     """As a `Pattern` has it."""
+    corrections: list[str] = field(default_factory=list)
+    """As a `Pattern` has them."""
 
     def diagnose(self, warning: str) -> None:
         """Warn of something that may well make the run fail. The last such warning counts."""

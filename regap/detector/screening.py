@@ -1,22 +1,30 @@
 """Finding the pixels that no model explains, and saying what they are."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array, Window
-from regap.detector import spots, zeros
+from regap.detector import darkness, spots
 from regap.detector.grid import nearest
-from regap.detector.response import knee
+from regap.detector.saturation import Ceiling, find_ceiling
 from regap.detector.streaks import streaks
 from regap.detector.wires import wires
-from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import faint_level, mates, overlap, recentred, window_shape
-from regap.instrument.redundancy import white_noise
+from regap.imaging.pixels import faint_level, mates, overlap
+from regap.imaging.support import bounding_box
+from regap.instrument.noise import Noise
 
 FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, BENT, STREAK = range(1, 9)
+MASKS = {
+    "the mask of dark pixels": (FRAMES, ZEROS, SHADOW),
+    "the mask of saturated pixels": (BENT,),
+    "the mask of stray light": (HOT, ALIEN, UNLIKE, STREAK),
+}
+"""The kinds of fault that stand or fall together, under the names that a note gives them."""
+HARMLESS = 0.01
+"""A mask that hides less than this share of the pixels and of the light cannot change the image."""
 STREAK_REACH = 256
 """Pixels from the origin."""
 SHOWS_A_PATTERN = 20
@@ -31,10 +39,42 @@ class Suspects:
     """What a photon reads, or the noise of a dark pixel if that is more."""
     peaks: list[Array]
     """Of the aliens."""
-    knee: float | None = None
-    """The reading from which the response bends."""
+    ceiling: Ceiling | None = None
     is_noisy: bool = False
     """Whether the detector has read noise, and so is no photon counter."""
+    noise: Noise | None = None
+    ignored: tuple[int, ...] = ()
+    """The kinds of fault that are to be taken as readings."""
+
+    def forget(self, kinds: Sequence[int]) -> None:
+        """Take the pixels of these kinds for readings after all."""
+        for kind in kinds:
+            self.labels[self.labels == kind] = 0
+        if ALIEN in kinds:
+            self.peaks.clear()
+        if BENT in kinds:
+            self.ceiling = None
+
+    def masks_that_matter(self, values: Array, kept: Window) -> list[str]:
+        """Name the masks that hide enough of the part that is kept to change the image.
+
+        The light that a mask hides is judged from the pixels along its rim.
+        """
+        labels, values, names = self.labels[kept], values[kept], []
+        light = float(values.sum(dtype=float, where=labels == 0))
+        for name, kinds in MASKS.items():
+            if not (hidden := np.isin(labels, kinds)).any():
+                continue
+            box = tuple(
+                slice(max(span.start - 1, 0), span.stop + 1) for span in bounding_box(hidden)
+            )
+            rim = scipy.ndimage.binary_dilation(hidden[box]) & (labels[box] == 0)
+            covered = (
+                np.count_nonzero(hidden) * values[box][rim].sum(dtype=float) / max(rim.sum(), 1)
+            )
+            if hidden.mean() > HARMLESS or covered > HARMLESS * light:
+                names.append(name)
+        return names
 
     def clear(self) -> None:
         self.labels[...] = 0
@@ -48,13 +88,17 @@ class Suspects:
         return trusted if trusted.any() else measured
 
 
-def screen(values: Array, measured: Array, zero: Array, is_noisy: bool = False) -> Suspects:
-    """What shows without a centre. `zero` is where the raw reading was 0, or read noise."""
-    unit = _noise_unit(values, measured)
+def screen(
+    values: Array, measured: Array, zero: Array, noise: Noise, is_noisy: bool = False
+) -> Suspects:
+    """Find what shows without a centre. `zero` is where the raw reading was 0, or read noise."""
+    unit = max(
+        noise.photon, noise.read, noise.step, faint_level(values, 0), 1e-20 * float(values.max())
+    )
     labels = np.zeros(values.shape, np.uint8)
-    nodal = zeros.has_nodal_planes(values)
+    nodal = darkness.has_nodal_planes(values)
     if values.ndim == 3:
-        lost = zeros.empty_planes(values, measured, 0, unit, nodal)
+        lost = darkness.in_planes(values, measured, 0, unit, nodal)
         # A frame behind an attenuator is faint too, but it still shows the pattern.
         lost[lost] = (values[lost] > spots.LEAST_EXCESS * unit).sum((1, 2)) < SHOWS_A_PATTERN
         labels[lost] = FRAMES
@@ -68,20 +112,20 @@ def screen(values: Array, measured: Array, zero: Array, is_noisy: bool = False) 
         fixed[spots.hot_pixels(dim, known, unit) & known] = HOT
         labels[~lost] = fixed
         known = measured & (labels == 0)
-        if (found := zeros.patches(values, known, zero & known, unit)) is not None:
-            labels[found] = ZEROS
-            known &= ~found
+        found = darkness.false_darkness(values, known, zero, unit, nodal)
+        labels[found] = ZEROS
+        known &= ~found
         labels[spots.hot_pixels(values, known, unit) & known] = HOT
     else:
         labels = _of_frame(values, measured, zero, unit, nodal)
     labels *= measured
-    level = knee(values, measured & (labels == 0), unit) if values.ndim == 2 else None
-    if level:
-        bent = values >= level
+    ceiling = find_ceiling(values, measured & (labels == 0), unit)
+    if ceiling:
+        bent = values >= ceiling.knee
         # A line between them and a beamstop is half shadowed.
         enclosed = scipy.ndimage.binary_closing(bent | ~measured) & measured
         labels[bent | enclosed & scipy.ndimage.binary_dilation(bent)] = BENT
-    return Suspects(labels, unit, [], level, is_noisy)
+    return Suspects(labels, unit, [], ceiling, is_noisy, noise)
 
 
 def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:
@@ -91,26 +135,14 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
     zero = zero & measured
     if zero.any():
         for axis in range(2) if values.ndim == 2 else ():
-            lines = zeros.empty_planes(values * ~zero, measured, axis, unit, nodal)
+            lines = darkness.in_planes(values * ~zero, measured, axis, unit, nodal)
             false |= np.expand_dims(lines & (zero | ~measured).all(1 - axis), 1 - axis)
-        if (found := zeros.patches(values, measured & ~false, zero & ~false, unit)) is not None:
-            false |= found
         if values.ndim == 2:
-            false |= zeros.blank_areas(values, measured & ~false, zero & ~false, unit)
-        if not nodal:
-            false |= zeros.thin_lines(values, measured & ~false, zero, unit)
-            false |= wires(false, zero, measured) if values.ndim == 2 else False
+            false |= darkness.blank_areas(values, measured & ~false, zero & ~false, unit)
+        false |= darkness.false_darkness(values, measured & ~false, zero, unit, nodal)
+        if values.ndim == 2 and not nodal:
+            false |= wires(false, zero, measured)
     return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
-
-
-def _noise_unit(values: Array, measured: Array) -> float:
-    """The faintest reading, or the white noise of the darkest pixels if that is more."""
-    least, window = faint_level(values, 0), window_shape(values.shape, 1 << 16)
-    middle = Pattern(recentred(values, window).clip(0), recentred(measured, window), ())
-    if middle.intensity.any() and (white := white_noise(middle)):
-        darkest = math.sqrt(white.gains[0]) * math.sqrt(min(white.gains[0], white.means[0]))
-        least = max(least, float(white.gains.min()), darkest)
-    return max(least, 1e-20 * float(values.max()))
 
 
 def screen_mates(
@@ -126,12 +158,13 @@ def screen_mates(
         if paired.sum() > 1:
             paired |= ~mates(measured, center)[hot]
         labels[hot] = HOT * ~paired
-    hidden = zeros.shadow(values, measured & (labels != FRAMES), center, suspects.unit)
+    hidden = darkness.shadow(values, measured & (labels != FRAMES), center, suspects.unit)
     if hidden is not None:
         labels[hidden] = SHADOW
     for peak, index in spots.aliens(values, measured, labels == 0, center, suspects.unit):
         labels[tuple(index)] = ALIEN
         suspects.peaks.append(peak + first)
+    suspects.forget(suspects.ignored)
 
 
 def screen_streaks(
@@ -144,7 +177,8 @@ def screen_streaks(
     labels, center = suspects.labels[near], center - [span.start for span in near]
     found = streaks(values[near], measured[near] & (labels == 0), center, suspects.unit)
     labels[found] = STREAK
-    return bool(found.any())
+    suspects.forget(suspects.ignored)
+    return bool((labels == STREAK).any())
 
 
 def screen_pairs(
@@ -163,3 +197,4 @@ def screen_pairs(
         dead[dead] = scipy.ndimage.uniform_filter(values[kept], 3)[dead] > least
         labels[(brighter | darker) & ~mates(dead, center)] = UNLIKE
         labels[dead] = ZEROS
+        suspects.forget(suspects.ignored)

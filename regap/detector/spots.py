@@ -65,7 +65,8 @@ def aliens(
         scipy.ndimage.maximum_filter1d(limit, 5, axis, output=limit)
     smooth *= smooth > limit
     del limit
-    inner = np.pad(measured[(slice(1, -1),) * values.ndim], 1)
+    inner, within = np.zeros_like(measured), (slice(1, -1),) * values.ndim
+    inner[within] = measured[within]
     smooth *= mates(inner, center) & inner
     found = []
     for _ in range(MOST_SPOTS):

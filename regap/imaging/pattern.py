@@ -1,11 +1,22 @@
 """A diffraction pattern that is ready to be solved."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from regap.arrays import Array, Shape
+from regap.arrays import Array, Shape, other_axes
+
+PADDED = 1.5
+"""A frame with so many times the pixels of its measured part has been padded."""
+UNDERSAMPLED = (
+    "The oversampling looks too small: even the bright pixels are unlike their neighbours. "
+    "The object spans over half of the grid on every axis, so the pattern may not determine it. "
+    "Use less --bin, or measure at a greater distance or with smaller pixels."
+)
+"""The `diagnosis` of a pattern whose speckles are finer than its pixels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +59,7 @@ class Pattern:
     """All that those two were derived from, as JSON."""
     coarse_step: str | None = None
     """A warning that the frames may lie too far apart, which the image has yet to bear out."""
-    bins: Shape | None = None
+    bins: tuple[float, ...] | None = None
     """On a working grid: how many pixels of the prepared one each of its own sums."""
     signed: Array | None = None
     """`intensity` with the readings below zero, where read noise gave some."""
@@ -62,6 +73,8 @@ class Pattern:
     """The axis along which the read-out has smeared the light."""
     asymmetry: str | None = None
     """Why Friedel mates differ beyond noise, if they do; see `source_of`."""
+    corrections: tuple[str, ...] = ()
+    """Those of regap's own corrections of the frame that would change the image if wrong."""
 
     @property
     def readings(self) -> Array:
@@ -76,6 +89,21 @@ class Pattern:
     @property
     def shape(self) -> Shape:
         return self.intensity.shape
+
+    @cached_property
+    def unpadded(self) -> Shape:
+        """The least box about the origin that holds every measured pixel, if that is far smaller
+        than the grid. Otherwise it is the grid's own shape."""
+        lengths = []
+        for axis, n in enumerate(self.shape):
+            used = np.flatnonzero(self.measured.any(other_axes(self.measured, axis)))
+            lengths.append(min(2 * int(max(n // 2 - used[0], used[-1] + 1 - n // 2)), n))
+        return tuple(lengths) if PADDED * math.prod(lengths) <= self.measured.size else self.shape
+
+    @property
+    def shows_origin(self) -> bool:
+        """Whether the middle pixel was measured, and is not behind a beamstop."""
+        return bool(self.measured[tuple(n // 2 for n in self.shape)])
 
     def is_same(self, other: "Pattern") -> bool:
         """Whether both give the solver the same numbers."""

@@ -1,5 +1,7 @@
 """Parts of a pattern: slabs, samples, boxes, and the Friedel mates of their pixels."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -11,6 +13,8 @@ SLAB = 1 << 17
 """Pixels."""
 SLAB_REACHES = 3
 """The least thickness of a slab over that of its margins, which are worked on twice."""
+CORNER = 1 / 6
+"""The share of each axis that counts as a corner."""
 SPECK = 0.05
 """The share of the largest island under which another is noise, and no second particle."""
 
@@ -48,6 +52,14 @@ def cut(array: Array, first: Array, shape: Sequence[int] | Array) -> Array:
 def recentred(array: Array, shape: Shape) -> Array:
     """Cut or padded with zeros to `shape`, about pixel n // 2."""
     return cut(array, np.array(array.shape) // 2 - np.array(shape) // 2, shape)
+
+
+def block_edges(pixels: int, blocks: int) -> Array:
+    """Give the edges of equal blocks on an axis, on which pixel i reaches from i to i + 1.
+
+    The origin lies in the middle of block `blocks // 2`, so an outer edge may be off the axis.
+    """
+    return pixels // 2 + 0.5 + (np.arange(blocks + 1) - blocks // 2 - 0.5) * (pixels / blocks)
 
 
 def window_shape(shape: Shape, pixels: int) -> Shape:
@@ -114,3 +126,26 @@ def line_floors(values: Array, measured: Array, axis: int, band: tuple[float, fl
     known = measured.take(used, axis)
     ordered = np.sort(np.where(known, values.take(used, axis), np.nan), axis)
     return np.take_along_axis(ordered, known.sum(axis, keepdims=True) // 10, axis).astype(float)
+
+
+def are_whole(values: Array, tolerance: float = 0) -> bool:
+    """Whether every value is a whole number, to within a relative tolerance."""
+    parts = (values[part] for part in slabs(values))
+    return all((np.abs(part - np.rint(part)) <= tolerance * np.abs(part)).all() for part in parts)
+
+
+def corner_levels(intensity: Array, known: Array) -> tuple[float, float]:
+    """Give the usual level of the corners, and the part of it that their speckles make up.
+
+    In speckles, the covariance of neighbours is nearly the square of the mean.
+    """
+    widths, means, covariances = [max(2, int(CORNER * n)) for n in known.shape], [], []
+    for corner in itertools.product(*((slice(w), slice(-w, None)) for w in widths)):
+        if (measured := known[corner]).any():
+            values = intensity[corner].astype(float)
+            means.append(values[measured].mean())
+            lines = (((values - means[-1]) * measured).swapaxes(0, k) for k in range(values.ndim))
+            covariances += [np.sum(line[1:] * line[:-1]) / measured.sum() for line in lines]
+    if not means:
+        return 0.0, 0.0
+    return float(np.median(means)), math.sqrt(max(np.mean(covariances), 0))

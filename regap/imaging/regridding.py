@@ -5,7 +5,7 @@ The middles of both grids are the same place. `field` is the new field of view o
 
 import numpy as np
 
-from regap.arrays import Array, Shape, along_each_axis, norm
+from regap.arrays import Array, Shape, along_each_axis
 from regap.imaging.support import SupportSet
 
 FADING = (0.5, 0.9)
@@ -14,6 +14,8 @@ UNFADED = (1.0, 1.0)
 RINGING = 4
 """Pixels beyond the support's box."""
 RESTORING_STEPS = 60
+SHIFTS = np.arange(-6, 6) / 12
+"""Parts of a pixel."""
 Field = Array | float
 
 
@@ -45,6 +47,7 @@ def carried(
     onto: SupportSet,
     field: Field = 1.0,
     fading: tuple[float, float] = FADING,
+    shift: Field = 0.0,
 ) -> Array:
     """The object with the same Fourier coefficients on another support's grid, projected on that.
 
@@ -52,10 +55,11 @@ def carried(
     opposite edges of the detector, and a fit would keep their phases. In a wider field, the
     intensity of each coefficient is shared among those that take its place.
     """
-    if onto.grid == support.grid and np.all(field == 1):
+    if onto.grid == support.grid and np.all(field == 1) and not np.any(shift):
         return onto.project(support.embed(point)[onto.window]).astype(point.dtype)
     kernels, fields = [], np.broadcast_to(field, point.ndim)
     for axis, line in enumerate(places(support.grid, onto.grid, field)):
+        line = line + np.broadcast_to(shift, point.ndim)[axis]
         n, wider, span = support.grid[axis], fields[axis], support.window[axis]
         zoom, period = onto.grid[axis] / (wider * n), n * max(wider, 1)
         band = min(zoom, 1) * period / 2
@@ -89,11 +93,25 @@ def extrapolated(support: SupportSet, point: Array, onto: SupportSet, field: Fie
     return last
 
 
-def departure(old: tuple[SupportSet, Array], new: tuple[SupportSet, Array], field: Field) -> float:
-    """The relative distance of an object from what it was on a coarser grid, as that sees it."""
-    box = _around(old[0], RINGING)
-    was, now = old[0].embed(old[1])[box.window], carried(*new, box, 1 / field, UNFADED)
-    return norm(now - was) / (norm(was) or 1)
+def sampled_sharply(support: SupportSet, point: Array, grid: Shape) -> tuple[SupportSet, Array]:
+    """Give the object on coarser pixels, moved by the part of a pixel at which it rings least.
+
+    A pattern does not tell where its object lies. If the object's edges can follow the coarser
+    pixels at all, they do so only in one place.
+    """
+    box = _around(carried_support(support, grid), RINGING)
+    shift = np.zeros(point.ndim)
+    for axis, (fine, coarse) in enumerate(zip(support.grid, grid, strict=True)):
+        trials = np.tile(shift, (len(SHIFTS), 1))
+        trials[:, axis] = SHIFTS * fine / coarse
+        sizes = [np.abs(carried(support, point, box, shift=each)).sum() for each in trials]
+        shift = trials[np.argmin(sizes)]
+    moved_by = np.rint(shift).astype(int)
+    inside = support.mask()
+    onto = carried_support(
+        support.redrawn(inside | np.roll(inside, -moved_by, range(point.ndim))), grid
+    )
+    return onto, carried(support, point, onto, shift=shift)
 
 
 def _around(support: SupportSet, margin: int) -> SupportSet:

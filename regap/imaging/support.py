@@ -62,6 +62,10 @@ class SupportSet:
         corner = tuple(span.start for span in window)
         return SupportSet(mask, self.kind, grid or self.grid, corner).lit(self.light)
 
+    def of_kind(self, kind: str) -> "SupportSet":
+        """Give the same support for another kind of object, with no known light."""
+        return SupportSet(self.inside, kind, self.grid, tuple(span.start for span in self.window))
+
     @property
     def is_freely_complex(self) -> bool:
         return self.kind == "complex" and self.light is None

@@ -16,7 +16,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import cut, recentred
 from regap.imaging.resampling import resample
 from regap.imaging.spectrum import spectrum_of
-from regap.instrument.terms import TERMS, Term
+from regap.instrument.terms import TERMS, Blur, Term
 from regap.instrument.terms.term import Regridding
 
 
@@ -39,7 +39,8 @@ class Model:
 
     def regridded(self, old: Pattern, new: Pattern) -> "Model":
         """From the first grid of a pattern, which is its own, to the second."""
-        known = Model.of(new)
+        # The blur of its blocks belongs to the new grid. Any other term may have been dropped.
+        known = Model.of(new).keeping(lambda term: isinstance(term, Blur))
         change = Regridding(old, new, self.unit**2, known.unit**2)
         return known.with_terms(*filter(None, (term.regridded(change) for term in self.terms)))
 

@@ -13,6 +13,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import sample
 from regap.instrument.asymmetry import asymmetry
 from regap.instrument.counting import counting_level
+from regap.instrument.photons import photon_value
 from regap.instrument.redundancy import (
     LARGEST_RELATIVE,
     WhiteNoise,
@@ -24,7 +25,7 @@ from regap.instrument.redundancy import (
     unresolved,
 )
 from regap.instrument.splitting import beta_split, binomial_split, first_half, normal_split
-from regap.instrument.variance_law import Law, fit_law, photon_value
+from regap.instrument.variance_law import Law, fit_law
 
 MATES = "the differences between Friedel pairs, which the data show to be noise"
 FINEST_NOISE = 1e-6
@@ -47,12 +48,14 @@ class Noise:
     pedestal: float = 0.0
     """Read noise and a pedestal cannot be told apart, so at most one of them is not 0."""
     relative: float = 0.0
+    step: float = 0.0
+    """What the readings were rounded to, if that is far more than one photon, as in a picture."""
 
     def variance(self, mean: Array, weight: Array | None = None) -> Array:
         """Of a pixel of the intensity; `weight` is the pattern's."""
         if weight is not None:
             return self.variance(mean * weight) / weight**2
-        shot = self.photon * np.maximum(mean - self.pedestal, 0)
+        shot = self.photon * np.maximum(mean - self.pedestal, min(self.pedestal, self.photon / 4))
         return self.read**2 + shot + (self.relative * mean) ** 2
 
     def level(self, pattern: Pattern, divergence: Divergence, model_error: float = 0.0) -> float:
@@ -72,6 +75,20 @@ class Noise:
     def halved(self) -> "Noise":
         """The noise of each pattern that `split` gives."""
         return self.scaled(2)
+
+    def binned(self, pixels: float) -> "Noise":
+        """Give the noise of the sums of so many pixels each."""
+        root = math.sqrt(pixels)
+        return dataclasses.replace(
+            self,
+            read=root * self.read,
+            pedestal=pixels * self.pedestal,
+            relative=self.relative / root,
+        )
+
+    def at_least(self, photon: float) -> "Noise":
+        """Give this noise, or more if one photon reads less than `photon`."""
+        return dataclasses.replace(self, photon=max(self.photon, photon))
 
     def scaled(self, factor: float) -> "Noise":
         """The noise with `factor` times the variance."""
@@ -148,6 +165,8 @@ def estimate_noise(pattern: Pattern, real: bool) -> Noise:
     if not noise.counted and noise.relative < 2 * FINEST_NOISE:
         source = noise.source if noise.photon or noise.read else "rounding alone"
         noise = dataclasses.replace(noise, source=source, relative=2 * FINEST_NOISE)
+    if photon and noise.photon < photon / 2 and pattern.signed is None:
+        noise = dataclasses.replace(noise, step=photon)
     return noise
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array
-from regap.imaging.pattern import Pattern
 from regap.instrument.redundancy import WhiteNoise
 
 BAND_ERROR = 0.1
@@ -91,32 +90,3 @@ def _fitted(bands: _Bands, given: Array, free: Array, lowest: float) -> Array:
         terms[0] = max(terms[0], -abs(terms[1]) * max(lowest + 2.5 * abs(terms[1]), 0))
         predicted = np.maximum(_design(bands, terms[0]) @ terms, bands.gains / 10)
     return terms
-
-
-def photon_value(pattern: Pattern) -> float | None:
-    """What one photon reads, if the values show it: as a common factor, or as a lowest cluster."""
-    if pattern.photon:
-        return pattern.photon
-    values = pattern.recorded().ravel()[:: 1 + 2 * (pattern.intensity.size >> 20)]
-    lit: Array = np.sort(values[values > 0].astype(float))
-    if not lit.size:
-        return 1.0 if pattern.counts else None
-    if pattern.counts and lit[-1] < 2**53:
-        common = float(np.gcd.reduce(np.rint(lit).astype(np.int64)))
-        if common > 1 or round(lit[0]) == 1:
-            return common
-    levels = np.unique(lit[: max(2, lit.size // 2)])
-    step = np.diff(levels, prepend=0).min()
-    multiples = levels[:200] / step
-    if len(levels) < lit.size / 4 and abs(multiples - np.rint(multiples)).max() < 0.02:
-        return float(levels[0] / np.rint(multiples[0]))
-    # After a flat field, sparse counts still keep clear of zero.
-    lowest = lit[lit < 1.6 * lit[lit.size // 50]]
-    if (
-        lit.size < 0.9 * values.size
-        and lowest.size > lit.size / 8
-        and lit[0] > np.median(lowest) / 4
-    ):
-        return float(np.median(lowest))
-    # Large floats are all whole.
-    return 1.0 if pattern.counts and lit[0] < 2**23 else None

@@ -12,7 +12,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.terms import Spectrum
 from regap.result import Result
 from regap.runs.reading.light import read_illumination, read_spectrum
-from regap.runs.start import FirstSupport
+from regap.search.problem import FirstSupport
 from regap.settings import Method
 
 DARK = 1e-3

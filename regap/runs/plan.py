@@ -8,31 +8,28 @@ from typing import Any
 import numpy as np
 
 from regap import limits
-from regap.arrays import object_dtype
 from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
-from regap.feasibility.steps import StepRule
 from regap.imaging import friedel
-from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
-from regap.instrument.noise import Noise, estimate_noise
+from regap.instrument.noise import estimate_noise
 from regap.instrument.terms import TERMS
-from regap.runs.ladder import Ladder, ladder_for
+from regap.result import Result
 from regap.runs.lighting import light_of, under_light, with_known_light, with_light
 from regap.runs.provenance import checksums
-from regap.runs.reading.inputs import FULL_RUN_BYTES, RUN_BYTES
+from regap.runs.reading.inputs import FULL_RUN_BYTES, PREPARATION_BYTES, RUN_BYTES
 from regap.runs.reading.preparing import prepare_input
 from regap.runs.review import review
 from regap.runs.start import (
-    FirstSupport,
-    Start,
     asked_kind,
     earlier_result,
     first_support,
     given_start,
     resumed,
 )
+from regap.search.ladder import Ladder, choose_ladder
+from regap.search.problem import FirstSupport, Problem, Start
 from regap.settings import Method, Settings
 from regap.settings.notation import Recipe
 
@@ -43,93 +40,13 @@ FEWEST_ITERATIONS = 2500
 PEAK_RANGE = (1e-50, 1e50)
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    pattern: Pattern
-    settings: Settings
-    """With `shrinkwrap` and `max_iterations` resolved."""
-    kind: str
-    """Of the numbers that the object has. Under known light they are complex."""
-    first: FirstSupport
-    start: Start | None
-    """None for a random or flat one."""
-    noise: Noise | None
-    noise_alone: float | None
-    """The divergence that `noise` explains."""
-    allowed: float | None
-    """The same with `--model-error`."""
-    floor: float
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan(Problem):
+    """A problem, with where its arrays came from and what there is to say about them."""
+
     inputs: dict[str, dict[str, str]]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    ladder: Ladder | None = None
-    light: Light | None = None
-    is_second: bool = False
-    """Whether another run went before it."""
-
-    @property
-    def object_kind(self) -> str:
-        return self.light.kind if self.light else self.kind
-
-    @property
-    def open_kind(self) -> str | None:
-        """Why another kind of object may be tried after this one; see `source_of`."""
-        is_open = self.method.object == "auto" and self.method.checks and not self.start
-        is_open = is_open and not self.is_second
-        return ("optics" if self.light else self.pattern.asymmetry) if is_open else None
-
-    @property
-    def has_two_kinds(self) -> bool:
-        """Whether another may follow. A counter that shows a phase rules a real object out."""
-        is_ruled_out = self.open_kind == "object" and self.object_kind == "complex"
-        return self.open_kind is not None and not is_ruled_out
-
-    @property
-    def method(self) -> Method:
-        return self.settings.method
-
-    @property
-    def epsilon(self) -> float:
-        given = self.method.epsilon
-        return float(self.allowed or 0.0) if isinstance(given, str) else given
-
-    @property
-    def noise_level(self) -> float | None:
-        return self.noise_alone if self.method.epsilon == "auto" else None
-
-    @property
-    def rule(self) -> StepRule:
-        return StepRule(self.method.step, self.epsilon, self.method.diagnostics)
-
-    @property
-    def may_search(self) -> bool:
-        """Whether `--search auto` applies. It cannot help a given ε that is out of reach."""
-        reachable = self.method.step in ("extrapolated", 1) and self.epsilon > self.floor
-        return self.method.search == "auto" and (self.method.epsilon == "auto" or reachable)
-
-    @property
-    def support(self) -> SupportSet | None:
-        return self.first.support
-
-    @property
-    def is_real(self) -> bool:
-        return self.kind != "complex"
-
-    @property
-    def dtype(self) -> np.dtype:
-        """Of the object."""
-        return object_dtype(self.method.precision, self.is_real)
-
-    @property
-    def optional_terms(self) -> tuple[str, ...]:
-        """Those that the model may hold, if they earn their place."""
-        method, ndim = self.method, len(self.pattern.shape)
-        return tuple(
-            name
-            for name, term in (TERMS.items() if method.model == method.epsilon == "auto" else ())
-            if not (term.obstacle(ndim) or (term.mixes and method.step == "exact"))
-            and (self.object_kind not in ("complex", "phase") or not term.shifts)
-        )
 
     def all_warnings(self) -> tuple[str, ...]:
         """Before the run. One that tries the instrument's terms may yet lower the floor."""
@@ -159,21 +76,50 @@ def make_plans(intensity: Any, settings: Settings, methods: Sequence[Method]) ->
         # Only auto brings a noise level, and terms that the exact step may bar.
         key = method.epsilon == "auto", method.epsilon == "auto" and method.step == "exact"
         if key not in prepared:
-            new = _prepared(intensity, replace(settings, method=method), warnings)
+            new = _with_plainer_frames(intensity, replace(settings, method=method), warnings)
             same = (each.pattern for each in prepared.values() if each.pattern.is_same(new.pattern))
             prepared[key] = replace(new, pattern=next(same, new.pattern))
         own = replace(prepared[key].method, epsilon=method.epsilon, step=method.step)
-        plans.append(replace(prepared[key], settings=replace(settings, method=own)))
+        chosen = replace(settings, method=own)
+        plainer = tuple(replace(each, settings=chosen) for each in prepared[key].plainer)
+        plans.append(replace(prepared[key], settings=chosen, plainer=plainer))
     return plans
 
 
-def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
+def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
+    """Prepare the frame with all its corrections, as it was recorded, and without each of them.
+
+    A result that is given as the start has made its choice among these already.
+    """
+    earlier = earlier_result(settings.method)
+    plan = _prepared(intensity, settings, warnings, earlier, ())
+    names = plan.pattern.corrections
+    choices = dict.fromkeys([names, *((name,) for name in names)]) if names else {}
+    needed = (len(choices) * PREPARATION_BYTES + FULL_RUN_BYTES) * plan.pattern.intensity.size
+    if not (choices and plan.wants_image and plan.may_search and limits.fits_in_memory(needed)):
+        return plan
+    plainer = [_prepared(intensity, settings, warnings, earlier, without) for without in choices]
+    for each in (plan, *plainer):
+        if earlier is not None and each.pattern.is_same(earlier._pattern):
+            return each
+    # With the same grids, all are scored on the same pixels.
+    return replace(plan, plainer=tuple(replace(each, ladder=plan.ladder) for each in plainer))
+
+
+def _prepared(
+    intensity: Any,
+    settings: Settings,
+    warnings: list[str],
+    earlier: Result | None,
+    without: tuple[str, ...],
+) -> Plan:
     method = settings.method
-    earlier = earlier_result(method)
     method = with_known_light(method, earlier)
     asked_object = asked_kind(method, earlier)
     is_lit = asked_object == "phase" or method.illumination is not None
-    pattern, kind = prepare_input(intensity, settings, "complex" if is_lit else asked_object)
+    pattern, kind = prepare_input(
+        intensity, settings, "complex" if is_lit else asked_object, without
+    )
     real, notes = kind != "complex", list(pattern.notes)
     if len(pattern.shape) == 3 and not settings.geometry.is_bragg:
         notes.insert(0, "The three axes are taken as a volume. For separate frames, give --frame.")
@@ -213,37 +159,55 @@ def _prepared(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
     # Under a flat field, an offset or a gain, the two pixels of a Friedel pair need not be equal.
     symmetric = real and pattern.weight is None and not (pattern.offset or asked)
     plan = Plan(
-        pattern,
-        replace(settings, method=method),
-        kind,
-        first,
-        start,
-        noise,
-        level,
-        allowed,
-        friedel.floor(pattern, divergence, symmetric),
-        checksums(intensity, settings),
-        tuple(notes),
-        (*pattern.warnings, *_doubts(pattern, first.support), *warnings),
+        pattern=pattern,
+        settings=replace(settings, method=method),
+        kind=kind,
+        first=first,
+        start=start,
+        noise=noise,
+        noise_alone=level,
+        allowed=allowed,
+        floor=friedel.floor(pattern, divergence, symmetric),
         light=light,
+        without=without,
+        inputs=checksums(intensity, settings),
+        notes=tuple(notes),
+        warnings=(*pattern.warnings, *_doubts(pattern, first.support), *warnings),
     )
     if earlier is not None and earlier.intensity.shape == pattern.shape:
         start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})
     searches = method.epsilon == method.search == "auto" and not is_lit
-    ladder = ladder_for(pattern, noise, first, start) if searches and noise else None
-    method = replace(method, max_iterations=_budget(method, pattern, ladder, plan.has_two_kinds))
+    ladder = None
+    if searches and noise:
+        ladder = choose_ladder(pattern, noise, first.support, _given_supports(first, start))
+    if ladder and start:
+        # A start has its outline already, and would lose its detail on a draft.
+        ladder = ladder._replace(searched=ladder.searched[-1:])
+    method = replace(method, max_iterations=_budget(method, pattern, ladder))
     return replace(plan, settings=replace(settings, method=method), start=start, ladder=ladder)
 
 
-def _budget(method: Method, pattern: Pattern, ladder: Ladder | None, has_two_kinds: bool) -> int:
+def _given_supports(first: FirstSupport, start: Start | None) -> list[SupportSet | None]:
+    """List the supports that must stay where they are. None is that of a start with no outline."""
+    supports: list[SupportSet | None] = [first.support] if first.support else []
+    if start:
+        supports.append(start.support or start.outline or first.support)
+    if start and start.check:
+        supports += [support for support, _ in start.check.halves]
+    return supports
+
+
+def _budget(method: Method, pattern: Pattern, ladder: Ladder | None) -> int:
     if method.max_iterations is not None:
         return method.max_iterations
-    pixels = math.prod(ladder.rungs[ladder.bright].shape if ladder else pattern.shape)
-    usual = max(PIXEL_ITERATIONS / pixels, FEWEST_ITERATIONS)
-    # A draft may take half.
-    usual = min(usual * (2 if ladder and ladder.bright else 1), ITERATIONS)
+    pixels = math.prod(ladder.searched[-1] if ladder else pattern.shape)
+    usual = int(np.clip(PIXEL_ITERATIONS / pixels, FEWEST_ITERATIONS, ITERATIONS))
+    if method.epsilon == method.search == "auto":
+        # It may have several hypotheses to try, which a draft makes cheap.
+        has_draft = ladder is not None and len(ladder.searched) > 1
+        return usual + (ITERATIONS if has_draft or usual == ITERATIONS else FEWEST_ITERATIONS)
     own = method.search if isinstance(method.search, Recipe) else ()
-    return int(usual) * (1 + has_two_kinds) + sum(stage.steps for stage in own)
+    return usual + sum(stage.steps for stage in own)
 
 
 def _doubts(pattern: Pattern, support: SupportSet | None) -> list[str]:

@@ -1,11 +1,10 @@
 """What the options give to begin from: a support, an object, or all that a result holds."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, Shape, shape_text
+from regap.arrays import Shape, shape_text
 from regap.errors import InputError
 from regap.feasibility.divergences import KL
 from regap.imaging.pattern import Pattern
@@ -15,43 +14,13 @@ from regap.instrument.model import Model
 from regap.instrument.readings import Readings
 from regap.io.reading import is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
-from regap.result import Result, StoredCheck, is_loose
+from regap.result import Result
 from regap.runs.reading.inputs import load_on_grid, load_recording
+from regap.search.problem import FirstSupport, Start
 from regap.settings import Method
 from regap.settings.notation import Outline
 
 BRIGHTEST_START = 1e6
-
-
-class FirstSupport(NamedTuple):
-    support: SupportSet | None
-    """None to take it from the autocorrelation."""
-    shrinkwrap: bool
-    bounded: bool = False
-    """Whether shrink-wrap must stay inside it."""
-    is_fitted: bool = False
-    """Whether an earlier run cut it to fit its own object."""
-
-
-class Start(NamedTuple):
-    values: Array
-    """On the whole grid of the model."""
-    support: SupportSet | None = None
-    """Its own, if that is not the first."""
-    outline: SupportSet | None = None
-    """Where an array is not zero, if that can serve as the first support."""
-    model: Model | None = None
-    check: StoredCheck | None = None
-    is_settled: bool = False
-    """Whether a whole search of this very pattern, under this model, ended with it."""
-    is_final: bool = False
-    """Whether it also fits, so that more rounds of its check have nothing to find."""
-    is_loose: bool = False
-    """Whether it is known to fit far worse than noise would."""
-    is_released: bool = False
-    """Whether its halves were found as another kind of object, and are to be taken further."""
-    is_found: bool = False
-    """Whether they agreed then, so that a long search for another object would be in vain."""
 
 
 def earlier_result(method: Method) -> Result | None:
@@ -153,7 +122,6 @@ def resumed(
     if earlier._fitted and terms & set(earlier.model):
         starts = _with_terms(start, earlier, terms) + ([] if is_same else [start])
         start = min(starts, key=lambda each: _divergence(each, pattern))
-    start = start._replace(is_loose=is_loose(earlier.misfit, earlier.misfit_bright))
     assert start.model is not None
 
     bound = _bound(earlier)
@@ -164,13 +132,13 @@ def resumed(
     is_same &= bool(first.support) == bool(bound)
     if not (is_same and method.search == method.epsilon == "auto"):
         return start
-    is_over = earlier.status not in ("interrupted", "budget") and earlier.uniqueness != "unchecked"
-    is_settled = earlier._check.is_complete if earlier._check else is_over
+    is_over = earlier.status not in ("interrupted", "budget")
+    is_finished = earlier._check.is_complete if earlier._check else is_over
+    is_finished &= earlier.uniqueness == "confirmed"
     aims = ("epsilon", "search", "divergence", "model_error")
-    is_settled &= all(earlier.options.get(name) == getattr(method, name) for name in aims)
-    is_settled &= set(start.model.names) == set(earlier.model) >= set(method.asked_terms)
-    check, is_final = earlier._check if method.checks else None, earlier.status == "interior"
-    return start._replace(check=check, is_settled=is_settled, is_final=is_settled and is_final)
+    is_finished &= all(earlier.options.get(name) == getattr(method, name) for name in aims)
+    is_finished &= set(start.model.names) == set(earlier.model) >= set(method.asked_terms)
+    return start._replace(check=earlier._check if method.checks else None, is_finished=is_finished)
 
 
 def _with_terms(plain: Start, earlier: Result, terms: set[str]) -> list[Start]:

@@ -5,7 +5,7 @@ trial.
 """
 
 import dataclasses
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
@@ -16,10 +16,14 @@ from regap.instrument.fitting import Fit
 from regap.instrument.model import Model
 from regap.instrument.proposals import expected_gains
 from regap.instrument.terms import TERMS, Term
-from regap.search.state import TrialHistory
-from regap.search.trials import Trials
+from regap.search.findings import NEARLY_RIGHT, Findings, Halves
+from regap.search.objects import rescore
+from regap.search.session import Session
+from regap.search.workspace import Workspace
 
 REFIT_STEPS = 30
+MOST_TURNS = 4
+"""How often the instrument and the objects are fitted in turn, before any new round."""
 GLANCE_STEPS = 5
 """In so many steps an object takes up most of what it can of a term that was dropped."""
 REFIT_SHARE = 0.2
@@ -38,64 +42,117 @@ LOOSE = 0.9
 """A support is worth tightening if the object needs less than this share of it."""
 
 
-@dataclass
 class Calibration:
-    """Serves one action. `tried` are the terms that must earn their place; `asked` need not."""
+    """Fits the instrument between the rounds of one search. It remembers what it tried in vain."""
 
-    trials: Trials
-    tried: tuple[str, ...]
-    asked: tuple[str, ...]
-    history: TrialHistory
+    def __init__(self, workspace: Workspace, session: Session, polishes: bool = True) -> None:
+        self.workspace, self.session, self.polishes = workspace, session, polishes
+        self.tried, self.asked = workspace.tried, workspace.asked
+        self._last_seen = (math.inf, 0, False)
+        self._failed: dict[str, float] = {}
+        """For each term that failed, the expected gain that earns it another trial."""
+        self._guessed: set[str] = set()
 
-    def improved(self, first: Fit, unrivalled: bool, tightens: bool) -> Fit | None:
-        """The object under a better model; None if there is none."""
-        trials, fit = self.trials, first
-        now = trials.misfit(fit), fit.support.size, unrivalled
-        if np.allclose(self.history.last, now, rtol=UNCHANGED, atol=0):
+    def improve(self, found: Findings, is_stuck: bool) -> Findings:
+        """Fit the instrument to the leading object, and carry the others over to the new model.
+
+        If the search `is_stuck` and the fit finds nothing, a term may be guessed from the pattern.
+        """
+        if not (self.tried or self.asked) or self.session.log.interrupted:
+            return found
+        halves, leader = found.halves, found.leader
+        self.trials = self.workspace.trials(found.model, self.session)
+        fit = self.trials.fit(found.model, leader.support, leader.point)
+        unrivalled = not halves or halves.agree or (halves.alike and is_stuck)
+        # Finer pixels make a wrong object harder to leave, but a complex one can hide its need.
+        is_near = halves is not None and halves.apart < NEARLY_RIGHT
+        may_refine = unrivalled or (is_near and leader.support.is_freely_complex)
+        if improved := self._improved(fit, unrivalled):
+            found = self._with_fit(found, improved)
+        elif is_stuck and not leader.fits and (model := self._guess(fit, may_refine)):
+            found = found._replace(model=model)
+        else:
+            return found
+        return rescore(self.workspace, found, self.session, self.polishes)
+
+    def improve_fully(self, found: Findings, is_stuck: bool) -> Findings:
+        """Fit the instrument and the objects in turn, for as long as the terms change."""
+        for _ in range(MOST_TURNS):
+            before, found = found, self.improve(found, is_stuck)
+            if found is before or (found.model.names == before.model.names and not is_stuck):
+                break
+        return found
+
+    def conclude(self, found: Findings) -> Findings:
+        """Drop the terms that the last object can do without, and fit the others with it."""
+        is_free = self.workspace.problem.optional_terms or self.asked
+        if not (is_free and found.model.terms) or self.session.log.remaining <= 0:
+            return found
+        self.trials = self.workspace.trials(found.model, self.session)
+        first = self.trials.fit(found.model, found.best.support, found.best.point)
+        fit = self._pruned(first)
+        if fit.model.names == first.model.names and not fit.model.has_parameters:
+            return found
+        fit = self._tightened(self._refitted(fit))
+        is_new = fit.model.names != first.model.names or fit.support is not first.support
+        return rescore(self.workspace, self._with_fit(found, fit), self.session, polish=is_new)
+
+    def _with_fit(self, found: Findings, fit: Fit) -> Findings:
+        """Take the fit's model, and its object in the place of the leader that it began from."""
+        leader = found.leader
+        region = self.workspace.region if leader is found.best else self.workspace.check_region
+        support, point = region.confined(fit.support, fit.point)
+        new = leader._replace(support=support, point=point)
+        if leader is found.best or found.halves is None:
+            return found._replace(model=fit.model, best=new)
+        halves = tuple(new if each is leader else each for each in found.halves.found)
+        return found._replace(model=fit.model, halves=Halves(halves))
+
+    def _improved(self, first: Fit, unrivalled: bool) -> Fit | None:
+        """Give the object under a better model, or None if there is none."""
+        fit = first
+        now = self.trials.misfit(fit), fit.support.size, unrivalled
+        if np.allclose(self._last_seen, now, rtol=UNCHANGED, atol=0):
             return None
-        self.history = self.history._replace(last=now)
+        self._last_seen = now
         for name in self.asked:
-            fit = fit if name in fit.model.names else self._with(fit, _neutral(name, fit))
-        refitted = fit = self._refitted(fit)
+            if name not in fit.model.names:
+                fit = self._with(fit, _neutral(name, fit))
+        # The blur of a binned grid is known, and may not stand in for one that is not allowed.
+        may_refit = not all(TERMS[name].refines for name in (*self.tried, *self.asked))
+        refitted = fit = self._refitted(fit) if may_refit else fit
         # Some terms improve any poor fit, so they wait until the object and the rest stand.
         sure = unrivalled and not self._outdates(first, fit)
         while better := self._extended(fit, sure):
-            refines, fit, sure = better.model.grid != fit.model.grid, better, False
+            refines = better.model.grid != fit.model.grid
+            fit, sure = better, False
             if refines:
                 break  # The object has to settle on its new grid first.
-        fit = fit if fit is refitted else self._refitted(fit)
-        fit = self._tightened(fit) if tightens or fit is not refitted else fit
+        if fit is not refitted and may_refit:
+            fit = self._refitted(fit)
+        fit = self._tightened(fit)
         unmoved = fit is refitted and not self._outdates(first, fit)
         return None if unmoved and fit.model.names == first.model.names else fit
 
-    def guessed(self, fit: Fit, is_last: bool) -> Model | None:
-        """If the fit stays poor, take a term as the pattern alone suggests it. Each gets one go.
-
-        Finer pixels are a last resort, and only a complex object can hide its need of them.
-        """
+    def _guess(self, fit: Fit, may_refine: bool) -> Model | None:
+        """If the fit stays poor, take a term as the pattern alone suggests it. Each gets one go."""
         trials, model = self.trials, fit.model
-        may_refine = is_last and fit.support.is_freely_complex and model.grid == model.shape
+        if not trials.affordable or trials.misfit(fit) <= POOR:
+            return None
+        may_refine = may_refine and model.grid == model.shape
         is_smeared = any(
-            t.smears and (t.is_given or t.shows_in(trials.pattern)) for t in model.terms
+            term.smears and (term.is_given or term.shows_in(trials.pattern)) for term in model.terms
         )
-        for name in (*self.tried, *self.asked) if trials.misfit(fit) > POOR else ():
-            if is_smeared and TERMS[name].mixes:
+        for name in (*self.tried, *self.asked):
+            is_barred = (is_smeared and TERMS[name].mixes) or (TERMS[name].refines > may_refine)
+            if is_barred or name in self._guessed:
                 continue
-            if name not in self.history.guessed and (may_refine or not TERMS[name].refines):
-                self.history = self.history._replace(guessed=(*self.history.guessed, name))
-                evened = model.keeping(lambda term: term.scales).without(name)
-                term = model.term(name) or _neutral(name, fit)
-                pattern = evened.corrected(trials.pattern)
-                if guess := term.guessed(pattern, trials.noise, model.unit):
-                    return model.with_terms(guess)
+            self._guessed.add(name)
+            evened = model.keeping(lambda term: term.scales).without(name)
+            term = model.term(name) or _neutral(name, fit)
+            if guess := term.guessed(evened.corrected(trials.pattern), trials.noise, model.unit):
+                return model.with_terms(guess)
         return None
-
-    def settled(self, fit: Fit) -> Fit:
-        """For the last object: drop the terms that it can do without, and fit the others."""
-        pruned = self._pruned(fit)
-        # The trials leave a fit to only some of the pixels, which nothing else would mend.
-        is_same = pruned.model.names == fit.model.names and not fit.model.has_parameters
-        return fit if is_same else self._tightened(self._refitted(pruned))
 
     def _outdates(self, first: Fit, fit: Fit) -> bool:
         """An object from half of the counts gains half a photon for each value by itself."""
@@ -117,15 +174,15 @@ class Calibration:
             # A slight excess is the usual mark of a wrong object, and these would cover for it.
             expected = {t: g for t, g in expected.items() if not t.mixes or g > EVIDENT * most}
         for term in sorted(expected, key=expected.__getitem__, reverse=True):
-            failed = self.history.failed
-            if expected[term] > least * failed.get(term.name, WORTH_A_TRIAL) and trials.affordable:
+            needed = least * self._failed.get(term.name, WORTH_A_TRIAL)
+            if expected[term] > needed and trials.affordable:
                 trial, *first = trials.held_out_fits(self._with(fit, term), *[fit] * (not plain))
                 plain = plain or first[0]
                 if trials.cross_validates(plain, trial):
-                    self.history = self.history._replace(failed={})
+                    self._failed.clear()
                     return trial
                 again = SECOND_CHANCE * expected[term] / least if least else np.inf
-                self.history = self.history._replace(failed={**failed, term.name: again})
+                self._failed[term.name] = again
         return None
 
     def _tightened(self, fit: Fit) -> Fit:

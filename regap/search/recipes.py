@@ -2,10 +2,13 @@
 
 from typing import Literal, NamedTuple
 
+from regap.imaging.support import SupportSet
 from regap.search.refinement import Prior
 from regap.settings.notation import Recipe, recipe
 
 USUAL_BETA = 0.9
+OUTLINE_LEVEL = 0.15
+"""The share of its typical value at which an object's outline is drawn."""
 
 
 class Strategy(NamedTuple):
@@ -13,7 +16,7 @@ class Strategy(NamedTuple):
 
     support: Literal["first", "best"]
     """The one that the run began with, or that of the best candidate so far."""
-    start: Literal["random", "best"]
+    start: Literal["random", "best", "solid", "curved", "flattened"]
     recipe: Recipe
     level: tuple[float, float] = (0.3, 0.035)
     """As a share of the object's typical value."""
@@ -24,6 +27,8 @@ class Strategy(NamedTuple):
     """Whether the support is held fixed, and the modulus under its median."""
     outline: float | None = None
     """A level at which shrink-wrap draws the object's filled outline, and then holds it fixed."""
+    curvatures: tuple[float, ...] = ()
+    """The phases at the object's rim, in radians, among which a curved start is chosen."""
     is_local: bool = False
     """Whether the iterate stays near the support. That is fast, but finds no other object."""
 
@@ -44,12 +49,28 @@ LOOSE = Strategy("best", "random", SHAKING, level=(0.04, 0.012))
 SHAKE = Strategy("best", "best", SHAKING, level=(0.08, 0.025))
 SQUEEZE = Strategy("best", "best", ROAMING, level=(0.35, 0.05), pooled=True)
 
+# Behind a beamstop, a random start lacks the hidden light, and may end as a hollow ring.
+SOLID = Strategy("first", "solid", SHAKING, level=(0.15, 0.035))
+
 # Without a sign to hold it, a complex object spreads over any support that is not tight.
-OUTLINE = Strategy("best", "random", SHAKING, outline=0.15)
+OUTLINE = Strategy("best", "random", SHAKING, outline=OUTLINE_LEVEL)
 FLAT = Strategy("best", "best", SHAKING, capped=True, outline=0.35)
 
 SHARPEN = SHAKE._replace(recipe=recipe("raar:40:0.93,raar:20:0.75"), is_local=True)
 EVEN = Strategy("best", "best", recipe("raar:60:0.95,raar:20:0.7"), capped=True, is_local=True)
+
+# Behind a lens, or by its own refraction, a centrosymmetric object has many partial twins. Only a
+# start with a curved phase leads to the smooth one. Both halves get the same such start, so a round
+# from random ones follows.
+CURVED = SHARPEN._replace(start="curved", curvatures=(0.5, 1.0, 1.5))
+STRONGLY_CURVED = CURVED._replace(curvatures=(2.2, 3.0))
+FOR_TWINS = (CURVED, STRONGLY_CURVED, OUTLINE)
+
+# An object that is nearly right has ripples where its phases went wrong in some fringes.
+EDGES = Strategy("best", "flattened", Recipe(), is_local=True)
+
+AVERAGING = (RESEED, SHAKE, LOOSE) * 3
+"""The restarts whose outcomes are averaged, where the data leave room for more than one fit."""
 
 POLISH = (Prior(3, 0.5, 0.05), Prior(1, 0, 0))
 """The prior of each round of widening, refining and trimming a support."""
@@ -58,19 +79,22 @@ SMOOTHING = Prior(0, 1, 0.2)
 
 
 class Schedule(NamedTuple):
+    """The strategies that the rounds of a search take in turn."""
+
     exploring: tuple[Strategy, ...]
-    """In turn, while the object is in doubt."""
+    """Those for an object that is still in doubt."""
     improving: tuple[Strategy, ...]
-    """In turn, once it has been found twice."""
-    averaging: tuple[Strategy, ...]
-    """At the end, on all the counts, if the halves differ by more than noise must make them."""
-    patience: int
-    brief_patience: int
-    """Rounds without progress that end the search: while the object is in doubt, and after."""
+    """Those for one that has been found twice."""
     effort: float
     """The share of each recipe's steps that is taken, at first."""
     lag: float
     """A half whose score is this many times the other's borrows its support."""
+
+    def in_turn(self, rounds: int, is_found: bool) -> Strategy:
+        """Give the strategy that follows so many rounds."""
+        if is_found:
+            return self.improving[(rounds - 1) % len(self.improving)]
+        return self.exploring[rounds % len(self.exploring)]
 
 
 def pooled(strategy: Strategy) -> Strategy:
@@ -80,18 +104,12 @@ def pooled(strategy: Strategy) -> Strategy:
 PLANE = Schedule(
     (FRESH, RESEED, FIRM, SQUEEZE, pooled(FRESH), pooled(RESEED), pooled(FIRM)),
     (RESEED, SHAKE, OUTLINE, FRESH),
-    (RESEED, SHAKE, LOOSE) * 3,
-    patience=12,
-    brief_patience=4,
     effort=1.0,
     lag=1.05,
 )
 VOLUME = Schedule(
     (FEEDBACK, RESEED, FRESH, pooled(RESEED), pooled(FEEDBACK)),
     (RESEED, FEEDBACK),
-    (RESEED, RESEED),
-    patience=6,
-    brief_patience=1,
     effort=0.5,
     lag=1.015,
 )
@@ -105,13 +123,9 @@ COMPLEX_PLANE = PLANE._replace(
 COMPLEX_VOLUME = VOLUME._replace(improving=(RESEED, FLAT, OUTLINE, FEEDBACK))
 
 
-def schedule(ndim: int, is_freely_complex: bool) -> Schedule:
-    if is_freely_complex:
-        return COMPLEX_VOLUME if ndim == 3 else COMPLEX_PLANE
-    return VOLUME if ndim == 3 else PLANE
-
-
-def near_what_was_found(schedule: Schedule) -> Schedule:
-    """For an object whose phase has been released: its outline is known, and is kept."""
-    brief = (schedule.brief_patience + 1) // 2
-    return schedule._replace(exploring=(RESEED, OUTLINE), improving=(OUTLINE,), patience=brief)
+def schedule(support: SupportSet) -> Schedule:
+    """Give the schedule for the kind of object that lives on this support."""
+    is_volume = len(support.grid) == 3
+    if support.is_freely_complex:
+        return COMPLEX_VOLUME if is_volume else COMPLEX_PLANE
+    return VOLUME if is_volume else PLANE

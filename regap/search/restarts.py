@@ -5,23 +5,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from regap.arrays import Array, norm
 from regap.feasibility.log import Log, Row
 from regap.imaging.algorithms import Course
 from regap.imaging.start import random_start
-from regap.imaging.support import SupportSet
+from regap.imaging.support import SupportSet, typical
 from regap.instrument.modelled import Modulus
 from regap.search import recipes
-from regap.search.actions import Restart
 from regap.search.candidate import Candidate, Scoring, better
 from regap.search.recipes import Strategy
 from regap.search.refinement import SIGNIFICANT, Prior, refine
-from regap.search.region import Region
-from regap.search.shrinkwrap import ShrinkWrap
-from regap.search.twins import ceiling
+from regap.search.shrinkwrap import Region, ShrinkWrap
+from regap.search.twins import ceiling, curved_wave
 from regap.settings.notation import Recipe
 
 WRAP_EVERY = 5
@@ -30,6 +30,13 @@ WRAP_FROM = 20
 LOGGED_EVERY = 30
 """Steps. A recipe's iterates lie outside C, so a divergence costs a step of its own."""
 REFINING_STEPS = 30
+CURVED_STEPS = 6
+"""Steps of error reduction, after which curved starts are compared."""
+SOLID_SIZES = np.geomspace(0.3, 1, 16)
+"""The widths of solid starts, as shares of the first support's."""
+EDGE = 0.1
+"""A step of this share of the object's typical value is an edge, and no ripple."""
+STRONGEST_PRIOR, RELAXATION, FLATTENING_STEPS = 1000, (1, 1 / 3, 1 / 9, 1 / 27), 35
 NEARBY = 6
 """Pixels around the support's box, beyond which the iterate of a local strategy is 0."""
 USUAL_WIDTH, MOST_EFFORT = 52, 4
@@ -38,9 +45,23 @@ RECIPE_SHARE = 0.7
 """Of the budget that is left, so that a short run still ends with refinement."""
 
 
+class Restart(NamedTuple):
+    """One try, which depends on no other."""
+
+    strategy: Strategy
+    origin: Candidate | None
+    """It gives the support, and the start unless that is random. None for the first support."""
+    half: int | None = None
+    """Which half of the counts it is for; None for all of them."""
+    effort: float | None = None
+    """The factor on the recipe's steps; None to take them exactly."""
+    seed: tuple[int, ...] = ()
+    polish: bool = True
+
+
 @dataclass
 class Solver:
-    """Serves one action. Each stage stops short when the log's budget runs out."""
+    """Restarts and refines objects on one pattern, for as long as the log's budget lasts."""
 
     modulus: Modulus
     score: Scoring
@@ -56,7 +77,7 @@ class Solver:
     def __post_init__(self) -> None:
         first, shrinkwrap, bounded = self.region
         self.wrap = ShrinkWrap(first, bounded) if shrinkwrap else None
-        self.effort = recipes.schedule(len(first.grid), first.is_freely_complex).effort
+        self.effort = recipes.schedule(first).effort
 
     @property
     def remaining(self) -> int:
@@ -68,10 +89,16 @@ class Solver:
         support, rng = origin.support if origin else self.region.first, np.random.default_rng(seed)
         if origin and strategy.outline and self.wrap:
             support = self.wrap.outline(support, origin.point, strategy.outline)
-        if origin is None or strategy.start == "random":
+        if strategy.start == "solid":
+            support, point = self._solid_start()
+        elif origin is None or strategy.start == "random":
             point = random_start(support, self.modulus.pattern, self.modulus.dtype, rng)
         else:
             point = origin.point if support is origin.support else origin.point_on(support)
+        if strategy.start == "curved":
+            support, point = self._curved_start(support, point, strategy.curvatures)
+        if strategy.start == "flattened":
+            support, point, *_ = self._flattened(Candidate(support, point))
         if strategy.capped and point.any():
             support = support.capped(ceiling(point))
         if effort is not None:
@@ -161,6 +188,58 @@ class Solver:
         gap = self.modulus.gap(candidate.point)
         rounding = self.modulus.rounding * norm(candidate.point)
         return max(gap, rounding) / math.sqrt(self.score.measured)
+
+    def _curved_start(
+        self, support: SupportSet, point: Array, curvatures: tuple[float, ...]
+    ) -> tuple[SupportSet, Array]:
+        """Give the curved wave on the object's outline that fits best after a few steps."""
+        outlines = [support]
+        if self.wrap:
+            outline = self.wrap.outline(support, point, recipes.OUTLINE_LEVEL)
+            outlines = [outline, self.wrap.dilated(outline, 2)]
+        starts = []
+        for outline, radians in itertools.product(outlines, curvatures):
+            wave = curved_wave(outline, radians)
+            wave = (wave * (norm(point) / norm(wave))).astype(point.dtype)
+            room = self.wrap.dilated(outline) if self.wrap else outline
+            wave = Candidate(outline, wave).point_on(room)
+            for _ in range(min(CURVED_STEPS, self.remaining)):
+                target, gap = self.modulus.project(wave)
+                wave = np.array(room.project(target))
+                self.log.add(Row("er", self.log.divergence, gap, step=1.0))
+            starts.append(self.assess(room, wave))
+        best = better(*starts)
+        return best.support, best.point
+
+    def _solid_start(self) -> tuple[SupportSet, Array]:
+        """Give the even ellipsoid within the first support whose size fits the pattern best."""
+        first, starts = self.region.first, []
+        pattern = self.modulus.pattern
+        light = math.sqrt(float(pattern.intensity.sum(dtype=float)))
+        for share in SOLID_SIZES:
+            lines = np.ix_(*(np.linspace(-1, 1, n) / share for n in first.inside.shape))
+            body = first.project(np.clip(1 - sum(line**2 for line in lines), 0, 1) ** 0.25 + 1e-6)
+            seen = abs(scipy.fft.fftn(body, first.grid)) * scipy.fft.ifftshift(pattern.measured)
+            body = (body * (light / norm(seen))).astype(self.modulus.dtype)
+            starts.append(self.assess(first, body))
+        best = min(starts, key=lambda each: each.divergence)
+        if self.wrap is None:
+            return first, best.point
+        room = self.wrap.dilated(self.wrap.outline(first, best.point, recipes.OUTLINE_LEVEL), 3)
+        return room, best.point_on(room)
+
+    def _flattened(self, candidate: Candidate) -> Candidate:
+        """Refine the object under a strong preference for flat parts, which is then relaxed.
+
+        At first a ripple of `EDGE` costs about as much as the data would charge for it.
+        """
+        support = self.wrap.dilated(candidate.support) if self.wrap else candidate.support
+        candidate = self.assess(support, candidate.point_on(support))
+        signal_to_noise = typical(candidate.point) / (self.noise(candidate) or math.inf)
+        weight = min((EDGE * signal_to_noise) ** 2, STRONGEST_PRIOR)
+        for share in RELAXATION:
+            candidate = self.refine(candidate, FLATTENING_STEPS, Prior(0, share * weight, EDGE))
+        return candidate
 
     def _scaled(self, recipe: Recipe, effort: float) -> Recipe:
         width = self.region.first.size ** (1 / len(self.region.first.grid))

@@ -1,12 +1,14 @@
 """Fitting the support to the object as it takes shape."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape, Window, other_axes
 from regap.imaging.convolution import gaussian
+from regap.imaging.regridding import carried, carried_support
 from regap.imaging.support import SupportSet, typical
 
 MARGIN = 4
@@ -18,6 +20,26 @@ LARGEST_GROWTH = 1.3
 WALL = 2
 """Half the width in pixels of the widest gap that an outline closes."""
 VOLUME_POWER = 2 / 3
+
+
+class Region(NamedTuple):
+    """Where a search may look for the object."""
+
+    first: SupportSet
+    shrinkwrap: bool
+    bounded: bool
+    """Whether every support must lie inside the first."""
+
+    def confined(self, support: SupportSet, point: Array) -> tuple[SupportSet, Array]:
+        """Put an object back on a support that the user allows."""
+        if self.shrinkwrap and not self.bounded:
+            return support, point
+        allowed = carried_support(self.first, support.grid)
+        if self.shrinkwrap and (common := allowed.mask() & support.mask()).any():
+            if common.sum() == support.size:
+                return support, point
+            allowed = support.redrawn(common)
+        return allowed, carried(support, point, allowed)
 
 
 class ShrinkWrap:

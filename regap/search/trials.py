@@ -12,17 +12,16 @@ import scipy
 from regap.arrays import Array, inner, norm
 from regap.feasibility.divergences import KL
 from regap.feasibility.log import Log, Row
-from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import mates
 from regap.imaging.regridding import moved
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitting import Fit
 from regap.instrument.model import Model
-from regap.instrument.noise import Noise
 from regap.instrument.readings import Readings
+from regap.search.grids import Measurement
 from regap.search.refinement import refine_jointly
-from regap.search.sharing import Map, side_by_side
+from regap.search.session import Session
 
 PHASE = "calibrate"
 TRIAL_STEPS = 20
@@ -37,26 +36,20 @@ HELD_OUT = 0.1
 
 
 class Trials:
-    def __init__(
-        self,
-        pattern: Pattern,
-        noise: Noise,
-        level: float,
-        unit: float,
-        log: Log,
-        threads: int,
-        map: Map,
-    ) -> None:
-        """`level` is the `kl` divergence that the noise explains."""
-        self.pattern, self.noise, self.unit, self.log = pattern, noise, unit, log
-        self.readings, self.threads, self.map = Readings(pattern, unit), threads, map
-        self._level, self._measured = level / unit**2, np.count_nonzero(pattern.measured)
+    """Fits of an object and its instrument to one pattern, and the tests that compare them."""
+
+    def __init__(self, data: Measurement, unit: float, session: Session, threads: int) -> None:
+        assert data.noise is not None
+        self.pattern, self.noise, self.unit = data.pattern, data.noise, unit
+        self.session, self.threads = session, threads
+        self.readings = Readings(data.pattern, unit)
+        self._level, self._measured = data.level(KL) / unit**2, data.pixels
         self._chosen: tuple[Bright, Readings] | None = None
 
     @property
     def affordable(self) -> bool:
         """Whether the budget holds a fit with the term, one without, and one of the winner."""
-        return self.log.remaining >= 3 * TRIAL_STEPS
+        return self.session.log.remaining >= 3 * TRIAL_STEPS
 
     def fit(self, model: Model, support: SupportSet, point: Array) -> Fit:
         return Fit(model, *moved(support, point, model.grid), self.readings, self.threads)
@@ -101,7 +94,8 @@ class Trials:
 
     def refined(self, fits: Sequence[Fit], steps: int) -> list[Fit]:
         shared = [dataclasses.replace(fit, threads=-(-self.threads // len(fits))) for fit in fits]
-        found = side_by_side(self.map, self.log, partial(_refined, steps), shared)
+        pixels = self.pattern.intensity.size
+        found = self.session.side_by_side(partial(_refined, steps), shared, pixels)
         return [dataclasses.replace(f, readings=self.readings, threads=self.threads) for f in found]
 
     def least_gains(self, fit: Fit) -> list[float]:

@@ -9,11 +9,15 @@ import scipy
 
 from regap.arrays import Array
 from regap.imaging.alignment import twin_distance
-from regap.imaging.support import typical
+from regap.imaging.support import SupportSet, typical
 from regap.search.candidate import AS_GOOD, Candidate, better
 
 NEAR_TWIN = 0.7
 """The distance from its twin under which an object has partial twins that a search can end in."""
+SOFT_EDGE = 0.7
+"""Pixels by which the edge of a curved start is blurred."""
+EVENER = 0.9
+"""A density is clearly more even if its ripple is smaller by this factor."""
 
 
 def is_near_twin(candidate: Candidate) -> bool:
@@ -26,15 +30,26 @@ def are_rivals(first: Candidate, second: Candidate) -> bool:
     return all(max(pair) < AS_GOOD * min(pair) for pair in pairs)
 
 
-def preferred(first: Candidate, second: Candidate) -> Candidate:
-    """The better fit or, where the data cannot tell, the more even density."""
-    return min(first, second, key=ripple) if are_rivals(first, second) else better(first, second)
+def preferred(usual: Candidate, other: Candidate) -> Candidate:
+    """Give the better fit. Where the data cannot tell, the `other` must be clearly more even."""
+    if not are_rivals(usual, other):
+        return better(usual, other)
+    return other if ripple(other) + 0.005 < EVENER * ripple(usual) else usual
 
 
 def ceiling(point: Array) -> float:
     """The median modulus of the object's body."""
     modulus = np.abs(point)
     return float(np.median(modulus[modulus >= typical(point) / 2]))
+
+
+def curved_wave(support: SupportSet, radians: float) -> Array:
+    """Give an even object on the support whose phase grows as r², to about `radians` at its rim."""
+    density = scipy.ndimage.gaussian_filter(support.taper, SOFT_EDGE, mode="constant")
+    places = np.indices(density.shape)
+    squared = sum((each - np.average(each, weights=density)) ** 2 for each in places)
+    mean = np.average(squared, weights=density) or 1
+    return support.project(density * np.exp(1j * radians * squared / (2 * mean)))
 
 
 def ripple(candidate: Candidate) -> float:

@@ -1,25 +1,25 @@
-"""The data that actions work on, and the sets that are built from them."""
+"""A problem on one grid: where the object may lie, and the sets that its data define."""
 
 import threading
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from regap.feasibility.divergences import KL, Divergence
+from regap.arrays import Shape
+from regap.feasibility.divergences import EUCLIDEAN, KL, Divergence
 from regap.feasibility.log import Log
-from regap.feasibility.loop import Convergence
-from regap.feasibility.steps import StepRule
 from regap.imaging.pattern import Pattern
 from regap.imaging.regridding import carried_support
 from regap.instrument.model import Model
 from regap.instrument.modelled import Modulus, modulus_set
-from regap.instrument.noise import Noise
 from regap.search.candidate import Scoring
-from regap.search.region import Region
+from regap.search.grids import Measurement
+from regap.search.problem import Problem
 from regap.search.restarts import Solver
-from regap.search.sharing import Map
+from regap.search.session import Session
+from regap.search.shrinkwrap import Region
 from regap.search.trials import Trials
 
 EXPECTED_STEPS = 3000
@@ -34,97 +34,115 @@ class _Built(NamedTuple):
     threads: int
     modulus: Modulus
 
-    def serves(self, model: Model, threads: int) -> bool:
-        return self.model is model and self.threads == threads
-
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
     """It only remembers what it has built, so no result depends on what it was asked before."""
 
-    pattern: Pattern
-    noise: Noise | None
-    rule: StepRule
-    convergence: Convergence
-    divergence: Divergence
-    """That of ε, and of the paper's iteration."""
-    noise_level: float
-    """The part of ε that is noise; 0 if ε was given."""
-    ranking: Divergence
-    level: float
-    """What the search aims for, as a `ranking`."""
-    model_error: float
+    problem: Problem
+    data: Measurement
     region: Region
+    """Where the object for all the counts may lie."""
     check_region: Region
-    split: int
-    """The seed that shares the counts between the halves."""
-    tried: tuple[str, ...]
-    asked: tuple[str, ...]
-    """The terms that must earn their place, and those that need not."""
-    stops_inside: bool
-    """Whether the first object that fits will do."""
-    beta: float | None
-    precision: str
+    """Where those of the halves may."""
+    seed: tuple[int, int]
+    """The user's seed, and the number of the start."""
     threads: int
+    tried: tuple[str, ...] = ()
+    """The terms that may be fitted, if they earn their place."""
+    asked: tuple[str, ...] = ()
+    """The terms that are fitted in any case."""
+    stops_inside: bool = False
+    """Whether the first object that fits will do."""
+    in_halves: bool = False
+    """Whether the search is for one object from each half of the counts, or for one from all."""
     _sets: dict[int | str, _Built] = field(default_factory=dict, init=False)
 
+    @property
+    def pattern(self) -> Pattern:
+        return self.data.pattern
+
+    @property
+    def pixels(self) -> int:
+        return self.pattern.intensity.size
+
+    @cached_property
+    def ranking(self) -> Divergence:
+        """The divergence that the search lowers. A few bright pixels make up `euclidean`, so that
+        one cannot rank images."""
+        own = self.problem.divergence
+        return KL if own is EUCLIDEAN and self.problem.wants_image else own
+
+    @cached_property
+    def level(self) -> float:
+        """The value of `ranking` that the search aims for."""
+        if not self.problem.wants_image:
+            return self.problem.epsilon
+        return self.data.level(self.ranking, self.problem.method.model_error)
+
+    @cached_property
+    def split(self) -> int:
+        """The seed that shares the counts between the halves."""
+        start = self.problem.start
+        if start and start.check:
+            return start.check.split
+        return int(np.random.SeedSequence(self.seed).generate_state(1)[0])
+
     def solver(self, model: Model, half: int | None, log: Log, is_alone: bool = False) -> Solver:
+        """Give what restarts and refines objects, on one half of the counts or on all."""
         region = self.region if half is None else self.check_region
-        region = region._replace(first=carried_support(region.first, model.grid))
-        damping = 1.0 if model.grid == model.shape else MARGIN_DAMPING
-        options = log, self.beta, damping, self.ranking is self.divergence
-        return Solver(self.modulus(model, half, is_alone), self.scoring(half), region, *options)
+        return Solver(
+            self.modulus(model, half, is_alone),
+            self.scoring(half),
+            region._replace(first=carried_support(region.first, model.grid)),
+            log,
+            self.problem.method.beta,
+            damping=1.0 if model.grid == model.shape else MARGIN_DAMPING,
+            logs_divergence=self.ranking is self.problem.divergence,
+        )
 
     def scoring(self, half: int | None) -> Scoring:
+        """Give what ranks the objects of one half, or those of all the counts.
+
+        Call it for a half before threads are started, so that they do not each split the counts.
+        """
         region = self.region if half is None else self.check_region
         usual = region.first.share * (FILLED if region.shrinkwrap else 1)
         if half is None:
-            return Scoring(self.level, self._measured, usual, by_divergence=self.stops_inside)
-        return Scoring(self.halves[half][1], self._measured, usual)
+            return Scoring(self.level, self.data.pixels, usual, by_divergence=self.stops_inside)
+        level = self._counts(half).level(self.ranking, self.problem.method.model_error)
+        return Scoring(level, self.data.pixels, usual)
 
     def modulus(self, model: Model, half: int | None = None, is_alone: bool = False) -> Modulus:
-        """A set holds buffers. A half's has one user at a time; any other is one thread's own.
+        """Give M_ε for the search. The halves share the threads, unless one `is_alone`.
 
-        The halves share the threads, unless one `is_alone`.
+        A set holds buffers. A half's has one user at a time; any other is one thread's own.
         """
         threads = self.threads if half is None or is_alone else (self.threads + 1) // 2
         key = threading.get_ident() if half is None else f"half {half}"
         return self._set(key, model, half, self.ranking, EXPECTED_STEPS, threads)
 
     def proving_set(self, model: Model, is_long: bool) -> Modulus:
-        """For the paper's iteration. Only a run that has searched is known to be long."""
-        if is_long and self.ranking is self.divergence:
+        """Give M_ε for the paper's iteration. Only a run that has searched is known to be long."""
+        divergence = self.problem.divergence
+        if is_long and self.ranking is divergence:
             return self.modulus(model)
-        return self._set(
-            "proof", model, None, self.divergence, EXPECTED_STEPS * is_long, self.threads
-        )
+        steps = EXPECTED_STEPS if is_long else 0
+        return self._set("proof", model, None, divergence, steps, self.threads)
 
-    def trials(self, model: Model, log: Log, map: Map = map) -> Trials:
-        assert self.noise is not None
-        return Trials(self.pattern, self.noise, self._kl_level, model.unit, log, self.threads, map)
+    def trials(self, model: Model, session: Session) -> Trials:
+        return Trials(self.data, model.unit, session, self.threads)
 
-    @cached_property
-    def halves(self) -> list[tuple[Pattern, float]]:
-        """Two independent measurements, each with its level."""
-        assert self.noise is not None
-        halves = self.noise.split(self.pattern, np.random.default_rng(self.split))
-        noise = self.noise.halved()
-        return [(half, noise.level(half, self.ranking, self.model_error)) for half in halves]
-
-    def split_counts(self) -> None:
-        """Once, before the threads that would each do it."""
-        self.scoring(0)
-
-    @property
-    def lasting_split(self) -> int | None:
-        """`split`, if a later run could go on with the halves, as they share the image's region."""
-        return self.split if self.check_region is self.region else None
+    def field_of_view(self) -> Shape:
+        """Give the box of the prepared pattern's pixels that this grid covers."""
+        return tuple(np.rint(np.multiply(self.pattern.shape, self.pattern.bins or 1)).astype(int))
 
     def release(self) -> None:
-        """Free what only the search needs, which would add to the verdict's memory."""
-        vars(self).pop("halves", None)
-        for key in self._sets.keys() - {threading.get_ident(), "proof"}:
-            del self._sets[key]
+        """Free the buffers of the sets, which would add to the memory of what follows."""
+        self._sets.clear()
+
+    def _counts(self, half: int | None) -> Measurement:
+        return self.data if half is None else self.data.halves(self.split)[half]
 
     def _set(
         self,
@@ -135,23 +153,11 @@ class Workspace:
         steps: int,
         threads: int,
     ) -> Modulus:
-        if key in self._sets and not self._sets[key].serves(model, threads):
-            del self._sets[key]
-        if key not in self._sets:
-            pattern = self.pattern if half is None else self.halves[half][0]
-            options = self.region.first.kind != "complex", self.precision, threads, steps
-            modulus = modulus_set(model, pattern, divergence, *options)
-            self._sets[key] = _Built(model, threads, modulus)
-        return self._sets[key].modulus
-
-    @cached_property
-    def _measured(self) -> int:
-        return int(np.count_nonzero(self.pattern.measured))
-
-    @cached_property
-    def _kl_level(self) -> float:
-        assert self.noise is not None
-        return self.noise.level(self.pattern, KL)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_sets": {}}
+        built = self._sets.pop(key, None)
+        if built is None or built.model is not model or built.threads != threads:
+            del built
+            options = self.problem.is_real, self.problem.method.precision, threads, steps
+            modulus = modulus_set(model, self._counts(half).pattern, divergence, *options)
+            built = _Built(model, threads, modulus)
+        self._sets[key] = built
+        return built.modulus

@@ -47,6 +47,7 @@ def unexplained(
     residual, due = np.empty(pattern.shape, np.float32), 0.0
     for part in map(itemgetter, slabs(residual)):
         b, e = (part(each).astype(float) for each in (pattern.readings, expected))
+        b = np.where((b == 0) & (e < noise.step), e, b)
         weight = pattern.weights(part)
         dark = max(noise.photon, noise.read, 1e-15 * unit) / 2
         scale = part(pattern.measured) / (
@@ -62,6 +63,18 @@ def unexplained(
     total = max(squares - due * (1 - share), 0)
     smooth = np.clip(_shared(residual) - odd + RINGING * share * squares, 0, total)
     return Unexplained(total / photons, smooth / photons, np.clip(odd, 0, total) / photons)
+
+
+def rounded_away(pattern: Pattern, noise: Noise) -> float:
+    """Give the relative error from the light that a picture has lost by rounding it to zero.
+
+    Beyond its bright middle a pattern falls as a power of the radius, and the number N of the
+    pixels above a level t grows about as t^(−2/3). The pixels under half a step then hold
+    N (1 − √(N / all pixels)) steps of light, for the N that were not rounded to zero.
+    """
+    lit = np.count_nonzero(pattern.intensity)
+    lost = noise.step * lit * (1 - math.sqrt(lit / np.count_nonzero(pattern.measured)))
+    return math.sqrt(lost / (lost + float(pattern.intensity.sum(dtype=float))))
 
 
 def model_part(left: Unexplained, share: float, filling: float) -> float:
@@ -83,7 +96,7 @@ def error_bound(estimate: float, from_model: float, ambiguity: float) -> float:
     No aligned image is over 1 wrong.
     """
     error = math.hypot(estimate, from_model)
-    return max(min(max(COVERAGE * error, math.hypot(ambiguity, error)), 1.0), estimate)
+    return min(max(COVERAGE * error, math.hypot(ambiguity, error)), 1.0)
 
 
 def _shared(residual: Array) -> float:

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, norm
+from regap.arrays import Array, Shape, norm
 from regap.imaging.alignment import align, align_cut, disagreement, on_one_grid
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
 from regap.result import ShellCorrelation
 from regap.search.candidate import ALIKE, distance
-from regap.search.state import Findings
+from regap.search.findings import Findings
 from regap.verdict import bound, resolution
 from regap.verdict.decision import Comparison
+from regap.verdict.hidden import hidden_error
 from regap.verdict.resolution import Shells
 from regap.verdict.uncertainty import uncertainty
 
@@ -41,7 +42,7 @@ class Check(NamedTuple):
     uncertainty: tuple[SupportSet, Array]
 
 
-def compared(found: Findings, estimate: float, rounds: int, exhausted: bool) -> Comparison:
+def compared(found: Findings, estimate: float, seen: Shape) -> Comparison:
     """The largest distance among the halves and the image.
 
     An image that they had no part in must lie as near their mean as they do. But halves that both
@@ -50,13 +51,13 @@ def compared(found: Findings, estimate: float, rounds: int, exhausted: bool) -> 
     assert found.halves is not None
     halves = found.halves
     rival_fits = all(each.fits for each in halves.found) or halves.lead < COMPARABLE
-    thorough = not exhausted or rounds >= THOROUGH_ROUNDS
+    thorough = not found.is_cut_short or found.rounds >= THOROUGH_ROUNDS
     if found.is_given and all(each.score > COMPARABLE * found.best.score for each in halves.found):
         rival_fits = thorough = False
     apart = 2 * estimate
     if not found.is_given:
         pairs = (halves.found, *((found.best, half) for half in halves.found))
-        apart = min(apart, max(distance(a, b, found.model.shape) for a, b in pairs))
+        apart = min(apart, max(distance(a, b, seen) for a, b in pairs))
     return Comparison(apart, halves.from_noise, rival_fits, thorough)
 
 
@@ -66,30 +67,35 @@ def check(
     expected: Array,
     noise: Noise,
     is_loose: bool,
-    prepared: Pattern | None = None,
+    seen: Shape | None = None,
+    knows_the_support: bool = False,
 ) -> Check:
     """`expected` is the best object's pattern, and `is_loose` says that it is far from noise.
 
-    `pattern` is on a working grid, and lengths are given in the pixels of the `prepared` one.
+    The halves have `seen` only this box of the pattern, if it is given.
 
     Each half has twice the variance of the whole, so their distance is twice its error. An image
     that is further than that from their mean is at least as wrong as it is far.
     """
     assert found.halves is not None
-    prepared = prepared or pattern
     best, halves = found.best, found.halves.found
-    band = np.divide(pattern.shape, best.support.grid)
+    detector = np.divide(pattern.shape, best.support.grid)
+    band = np.divide(seen or pattern.shape, best.support.grid)
     first, second = on_one_grid(halves[0].point, halves[1].point)
     second = align(second, first)
     mean = (first + second) / 2
     image = align_cut(best.point, mean)
 
     apart = max(disagreement(first, second, band) / 2, disagreement(best.point, mean, band))
-    estimate = apart
-    if min(band) < 1:
-        seen = norm(on_one_grid(best.point, best.point, band)[0]) / (norm(best.point) or 1)
-        estimate = math.hypot(apart, FOLDED * math.sqrt(max(1 - seen**2, 0)))
-    limit = bound_of(found, estimate, pattern, expected, noise, is_loose)
+    beyond_detector = _share_beyond(best.point, np.divide(pattern.unpadded, best.support.grid))
+    beyond_halves = _share_beyond(best.point, band)
+    estimate = math.hypot(apart, FOLDED * math.sqrt(beyond_detector))
+    hidden = hidden_error(pattern, expected, best.support, knows_the_support)
+    limit = bound_of(found, math.hypot(estimate, hidden), pattern, expected, noise, is_loose)
+    unchecked = math.sqrt(max(beyond_halves - beyond_detector, 0))
+    limit = math.hypot(limit, bound.rounded_away(pattern, noise))
+    estimate = min(math.hypot(estimate, unchecked), 1.0)
+    limit = min(math.hypot(limit, unchecked), 1.0)
     rest = math.sqrt(max((limit / bound.COVERAGE) ** 2 - estimate**2, 0))
     least = BEYOND_CHANCE if is_loose and 2 * apart > ALIKE else 0.0
 
@@ -101,7 +107,7 @@ def check(
         A tight support carries detail far beyond the photons, and the halves agree on it. That
         holds only if the model does. Otherwise the counts themselves must bear it out.
         """
-        shells = Shells.of(first.shape, voxel * band[:, None], tuple(band), direction)
+        shells = Shells.of(first.shape, voxel * detector[:, None], tuple(band), direction)
         frequency, halved, threshold = resolution.shell_correlation(first, second, shells)
         own = resolution.shell_correlation(image, mean, shells).correlation
         threshold = threshold.clip(least)
@@ -114,24 +120,23 @@ def check(
         curve = ShellCorrelation(frequency, halved, threshold)
         return max(filter(None, periods), default=None), curve, prtf
 
-    field = pattern.field_of(prepared)
-    pixel = np.diag(np.divide(prepared.shape, pattern.shape) / field)
+    pixel = np.eye(len(pattern.shape))
     pixels, curve, prtf = period(pixel)
     metres = xyz = None
     if (voxel := resolution.voxel_of(pattern)) is not None:
         metres = period(voxel)[0]
         if pattern.voxel_vectors is not None:
             xyz = tuple(period(voxel, direction)[0] or math.nan for direction in range(3))
-    where = uncertainty(best, halves, estimate, rest, prepared.shape, field)
+    where = uncertainty(best, halves, estimate, rest, pattern.shape)
     return Check(estimate, limit, pixels, metres, xyz, curve, prtf, where)
 
 
-def widened(checked: Check, beyond: float, least: float) -> Check:
-    """With an error that is known to lie `beyond` the working grid, and a `least` bound."""
-    estimate, bound = (max(min(math.hypot(each, beyond), 1), each) for each in checked[:2])
-    bound, (box, values) = max(bound, least), checked.uncertainty
-    where = box, values * (bound / (checked.error_bound or 1))
-    return checked._replace(error_estimate=estimate, error_bound=bound, uncertainty=where)
+def _share_beyond(point: Array, band: Array) -> float:
+    """Give the share of an object's squared norm that lies beyond this share of the frequencies."""
+    if min(band) >= 1:
+        return 0.0
+    within = norm(on_one_grid(point, point, band)[0]) / (norm(point) or 1)
+    return max(1 - within**2, 0)
 
 
 def bound_of(

@@ -9,8 +9,8 @@ from benchmarks.cases import designs, make_case
 from benchmarks.physics import Scene
 from benchmarks.specimens import FAMILIES, PHASES, specimen
 from regap.detector.offsets import remove_offsets
-from regap.detector.quanta import photon_size
 from regap.detector.remarks import Remarks
+from regap.instrument.photons import photon_size
 from regap.runs.plan import make_plan
 from regap.settings import Settings
 from tests.detector.patterns import judged

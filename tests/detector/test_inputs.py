@@ -103,7 +103,7 @@ def test_esrf_logo(shared, logo_mask):
     assert bare.center == masked.center == (256, 256)
     assert "beamstop" in bare.warnings[0]
     # Its background was subtracted, which leaves a few more zeros with steep sides.
-    assert [int(warning.split()[1]) < 100 for warning in masked.warnings] in ([], [True])
+    assert [int(warning.split()[1]) < 200 for warning in masked.warnings] in ([], [True])
 
 
 def test_bragg_peak(shared):

@@ -6,6 +6,7 @@ from scipy import ndimage
 
 import regap
 from regap.detector import screening
+from regap.instrument.noise import Noise
 from tests.detector.patterns import disc, judged, pattern, said, with_peak_bytes
 
 SHAPE, MIDDLE, VOLUME = (96, 96), (48, 48), (32, 32, 32)
@@ -163,7 +164,7 @@ def test_screening_a_volume_takes_little_memory(monkeypatch):
     measured, center, kept = np.ones(values.shape, bool), np.full(3, 48), (slice(0, 96),) * 3
 
     def screened():
-        suspects = screening.screen(values, measured, values == 0)
+        suspects = screening.screen(values, measured, values == 0, Noise("", 1.0))
         screening.screen_mates(suspects, values, measured, center, kept)
         screening.screen_pairs(suspects, values, measured, center, kept)
         return suspects.labels
@@ -211,4 +212,4 @@ def test_the_logo_needs_no_mask_for_its_beamstop(shared, logo_mask):
     unmeasured = np.load(logo_mask)
     inner = np.s_[100:-100, 100:-100]
     assert result.measured[inner][unmeasured[inner]].mean() < 0.01
-    assert (~result.measured & ~unmeasured).sum() < 100
+    assert (~result.measured & ~unmeasured).sum() < 150

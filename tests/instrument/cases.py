@@ -11,18 +11,20 @@ from regap.instrument.terms import TERMS
 
 def summed(x, shape, terms):
     """The expected pattern from the stored terms, by direct sums. `x` may be cut to any box."""
-    margin = terms.get("margin", np.zeros(len(shape))).astype(int)
+    margin = terms.get("margin", np.zeros(len(shape)))
+    grid = np.rint(shape + 2 * margin).astype(int)
     z = 0
     for wavelength, weight in terms.get("spectrum", [(1, 1)]):
         field = x.astype(complex)
-        for n, extra, shift in zip(shape, margin, terms.get("offset", 0 * margin), strict=True):
-            k = (np.arange(-extra, n + extra) - n // 2) / wavelength - shift
+        for n, shift in zip(grid, terms.get("offset", 0 * margin), strict=True):
+            k = (np.arange(n) - n // 2) / wavelength - shift
             waves = np.exp(-2j * np.pi * np.outer(np.arange(len(field)), k) / len(k))
             field = np.tensordot(field, waves, (0, 0))
         z = z + weight * abs(field) ** 2 / wavelength ** len(shape)
     if "blur" in terms:
         z = scipy.ndimage.convolve(z, terms["blur"], mode="wrap")
-    z = z[tuple(slice(extra, extra + n) for n, extra in zip(shape, margin, strict=True))]
+    first = grid // 2 - np.array(shape) // 2
+    z = z[tuple(map(slice, first, first + shape))]
     z = (z + terms.get("background", 0) + terms.get("streak", 0)) * terms.get("gain", 1)
     return z * terms["frames"][:, None, None] if "frames" in terms else z
 

@@ -11,11 +11,11 @@ from regap.imaging.simulation import simulate_pattern
 from regap.imaging.support import SupportSet
 from regap.runs.plan import make_plan
 from regap.runs.solving import many
-from regap.runs.solving.judging import Run
 from regap.runs.solving.reconstruct import reconstruct
 from regap.runs.solving.solve import solve_start
 from regap.runs.solving.starts import Starts
 from regap.settings import Settings
+from regap.verdict.judging import Run
 from tests.runs.commands import assert_same
 
 

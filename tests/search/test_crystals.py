@@ -57,8 +57,10 @@ def test_the_noise_level_of_sparse_counts_is_that_of_the_truth(divergence):
     assert counting_level(counts, counts >= 0, divergence) == pytest.approx(true, rel=0.02)
 
 
-def test_a_dim_crystal_s_filled_minima_earn_a_term_despite_a_slight_misfit():
-    soft = scipy.ndimage.gaussian_filter(ellipsoid(56, even=1.5), 0.6)
-    counts = np.random.default_rng(0).poisson(scipy.ndimage.gaussian_filter(mean_of(soft, 5e5), 1))
-    result = regap.reconstruct(counts, max_iterations=1200, **OPTIONS)
-    assert result.misfit < 1.3 and {"blur", "background"} & set(result.model)
+@pytest.mark.parametrize(("even", "photons", "blur"), [(1.5, 2e7, 0.6), (0.5, 2e7, 0.4)])
+def test_a_blur_that_fills_the_minima_is_not_taken_for_strain(even, photons, blur):
+    truth = ellipsoid(40, even)
+    mean = scipy.ndimage.gaussian_filter(mean_of(truth, photons), blur)
+    result = regap.reconstruct(np.random.default_rng(0).poisson(mean), **OPTIONS)
+    assert result.model == ["blur"]
+    assert error(result.object, truth) < min(0.04, result.error_bound)

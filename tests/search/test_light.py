@@ -185,5 +185,5 @@ def test_a_weak_phase_on_a_camera_is_released():
     rng, mean = np.random.default_rng(0), np.fft.fftshift(abs(np.fft.fftn(truth)) ** 2)
     result = regap.reconstruct(rng.poisson(mean) + rng.normal(0, 3, mean.shape), center="middle")
     assert (result.object_kind, result.trust) == ("complex", "trusted")
-    assert "Kept the complex object" in result.notes[-1] and error(result.object, truth) < 0.02
+    assert "Kept a complex object" in result.notes[-1] and error(result.object, truth) < 0.02
     assert len(result.residuals["phase"]) == result.iterations + 1

@@ -1,8 +1,6 @@
-"""A run that begins from a result goes on from all that it holds, and a run is its state alone."""
+"""A run that begins from a result goes on from all that it holds."""
 
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -10,17 +8,16 @@ import pytest
 import regap
 from benchmarks.answers import image_of
 from benchmarks.cases import error
-from regap.feasibility.log import Log
 from regap.runs.plan import make_plan
-from regap.runs.solving.solve import initial, solve
-from regap.search.driver import drive
+from regap.runs.solving.solve import solve
+from regap.search import session
 from regap.settings import Settings
 from tests import oracle
 
 FAULTS = {
     "none": {"photons": 1e7, "seed": 2},
     "blur": {"photons": 3e7, "blur": 0.4, "seed": 1},
-    "margin": {"finer": 3, "seed": 2},
+    "margin": {"photons": 2e7, "finer": 3, "seed": 2},
 }
 
 
@@ -127,17 +124,12 @@ def test_a_given_support_still_bounds_a_run_that_is_resumed_twice(resumed):
         assert result.options["shrinkwrap"] and not (result.support & ~bound).any()
 
 
-def test_the_result_is_the_same_whatever_runs_the_restarts():
-    options = {"max_iterations": 2500, "object": "complex", "precision": "double"}
-    plan = make_plan(made().intensity[23], Settings.from_options(options))
-
-    def driven(map):
-        log = Log(0)
-        return drive(*initial(plan, 0), log, map).findings.best.point, len(log.rows)
-
-    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, get_context("spawn")) as others:
-        for pool in (threads, others):
-            np.testing.assert_equal(driven(pool.map), driven(map))
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_result_is_the_same_whichever_threads_run_the_restarts(monkeypatch, fault):
+    monkeypatch.setattr(session, "THREADED_PIXELS", 0)
+    threaded = regap.reconstruct(made(fault).intensity, threads=3)
+    np.testing.assert_array_equal(threaded.object, solved(fault).object)
+    assert threaded.iterations == solved(fault).iterations
 
 
 def test_the_log_of_a_search_has_a_divergence_for_each_iterate():

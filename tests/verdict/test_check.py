@@ -11,7 +11,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.search.candidate import Candidate
-from regap.search.state import Findings, Halves
+from regap.search.findings import Findings, Halves
 from regap.verdict.check import check
 from tests import oracle
 

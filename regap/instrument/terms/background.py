@@ -9,6 +9,7 @@ import scipy
 
 from regap.arrays import Array, Shape, along_each_axis, percent_text
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import corner_levels
 from regap.imaging.support import SupportSet
 from regap.instrument.terms.term import Regridding, Term
 
@@ -19,6 +20,8 @@ SPLINES = {1: 7, 2: 9, 3: 7}
 """How many splines lie along each axis, by the number of axes."""
 CROWDING = 4.0
 """The splines are about this many times narrower at the origin, where a halo peaks."""
+PEDESTAL = 3
+"""An even floor is so many times as bright as a photon, the read noise and its own speckles."""
 SPECKLE = 5
 """Pixels, among which there is a minimum."""
 
@@ -34,6 +37,12 @@ class Background(Term):
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
         return cls(np.zeros([_splines(n, len(shape)).shape[1] for n in shape]), shape)
+
+    @classmethod
+    def is_evident(cls, pattern: Pattern, noise: "Noise") -> bool:
+        """Tell whether the corners are evenly lit, as by a camera's pedestal."""
+        level, speckles = corner_levels(pattern.intensity, pattern.measured)
+        return level > PEDESTAL * max(noise.photon, noise.read, speckles)
 
     def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
         """A surface through the minima between the speckles, unless most of them are dark."""

@@ -55,6 +55,11 @@ class Blur(Term):
         speckle = round(max(np.divide(support.grid, support.inside.shape)))
         return cls(np.zeros((len(shape), min(np.clip(speckle, *REACH), min(shape) // 2))))
 
+    @classmethod
+    def is_evident(cls, pattern: Pattern, noise: "Noise") -> bool:
+        """Tell whether even the deepest minima are filled, which a phase could mimic in part."""
+        return not pattern.real and math.hypot(*widths_from_minima(pattern, noise)) >= LEAST_GUESS
+
     def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
         widths = widths_from_minima(pattern, noise)
         is_news = math.hypot(*widths) >= max(LEAST_GUESS, WIDER * math.hypot(*self.widths))
@@ -201,9 +206,16 @@ def _boxes(taps: Array) -> Array:
 
 
 def _of_blocks(pattern: Pattern) -> Array:
-    """The variance of a block's pixels about its middle, in blocks. See `on_blocks`."""
-    bins = np.array(pattern.bins or (1,) * len(pattern.shape))
-    return (1 + np.where(bins % 2, -1, 2) / bins**2) / 12
+    """Give the variance of a block's pixels about its middle on each axis, in blocks squared.
+
+    For k pixels that is (k² − 1) / 12 pixels squared. An edge that cuts off the share f of a pixel
+    adds f (1 − f).
+    """
+    variances = []
+    for count, k in zip(pattern.shape, pattern.bins or (1,) * len(pattern.shape), strict=True):
+        cut = (0.5 + (np.arange(count) - count // 2 - 0.5) * k) % 1
+        variances.append(((k**2 - 1) / 12 + np.mean(cut * (1 - cut))) / k**2)
+    return np.array(variances)
 
 
 def _along(z: Array, taps: Array, axis: int) -> Array:

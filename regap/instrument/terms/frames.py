@@ -20,6 +20,8 @@ LIT, FEW_PIXELS = 10, 20
 """A jump is judged on at least so many pixels, of so many photons."""
 LEAST_JUMP = 0.3
 """In the logarithm of the beam."""
+ATTENUATED = math.log(3)
+"""The steep fringes of a crystal seldom make a larger jump than this."""
 WILDER = 1.5
 """A shorter object that needs a beam this much less steady has only had its edges sharpened."""
 
@@ -29,16 +31,14 @@ class Frames(Scale):
     order = 4
     shared = (1, 2)
 
+    @classmethod
+    def is_evident(cls, pattern: Pattern, noise: "Noise") -> bool:
+        """Tell whether the beam flickers, or jumps as it does where an attenuator goes in."""
+        return super().is_evident(pattern, noise) or abs(_jumps(pattern, noise)).max() > ATTENUATED
+
     def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
-        """A beam that is steady but for jumps, which all pixels make together."""
-        least = LIT * max(noise.photon, noise.read)
-        slopes = np.zeros(len(pattern.intensity) - 1)
-        for index, (before, after) in enumerate(itertools.pairwise(pattern.intensity)):
-            lit = (before > least) & (after > least)
-            if np.count_nonzero(lit) >= FEW_PIXELS:
-                slopes[index] = np.median(np.log(after[lit] / before[lit]))
-        jumps = slopes - scipy.ndimage.median_filter(slopes, 5, mode="nearest")
-        beam = np.append(0, np.cumsum(jumps * (abs(jumps) > LEAST_JUMP)))
+        """Give a beam that is steady but for its jumps, if it makes any."""
+        beam = np.append(0, np.cumsum(_jumps(pattern, noise)))
         return self.varied(beam - np.median(beam)) if beam.any() else None
 
     def refocused(self, point: Array, grid: Shape) -> tuple[Self, Array] | None:
@@ -73,3 +73,15 @@ class Frames(Scale):
             f"The fit scaled the frames by {percent_text(self.spread(z))} rms. A varying beam "
             "calls for that, but so do uneven steps or a drift; a --monitor would tell."
         )
+
+
+def _jumps(pattern: Pattern, noise: "Noise") -> Array:
+    """Give the step in the beam's logarithm after each frame, where all pixels jump together."""
+    least = LIT * max(noise.photon, noise.read)
+    slopes = np.zeros(len(pattern.intensity) - 1)
+    for index, (before, after) in enumerate(itertools.pairwise(pattern.intensity)):
+        lit = (before > least) & (after > least)
+        if np.count_nonzero(lit) >= FEW_PIXELS:
+            slopes[index] = np.median(np.log(after[lit] / before[lit]))
+    jumps = slopes - scipy.ndimage.median_filter(slopes, 5, mode="nearest")
+    return jumps * (abs(jumps) > LEAST_JUMP)

@@ -41,7 +41,7 @@ class Margin(Term):
     def _around(cls, shape: Shape) -> Self:
         widening = WIDENING[len(shape)]
         halves = (scipy.fft.next_fast_len(round(widening * n / 2), real=True) for n in shape)
-        grid = tuple(2 * half + n % 2 for half, n in zip(halves, shape, strict=True))
+        grid = tuple(2 * half for half in halves)
         return cls(np.zeros(0), shape, grid)
 
     def shows_in(self, pattern: Pattern) -> bool:

@@ -3,17 +3,26 @@
 import dataclasses
 import math
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
+from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
+from regap.instrument.redundancy import white_noise
 from regap.instrument.terms.term import Regridding, Term
+
+if TYPE_CHECKING:
+    from regap.instrument.noise import Noise
 
 EXTREME = 12.0
 """The logarithm of the largest factor, which keeps a wild step of a fit finite."""
+EVIDENT, BEYOND_COUNTING = 0.03, 4
+"""Factors that differ by this share are evident, if that is so many times the counts' variance."""
+MOSTLY = 0.9
+"""The share of its pixels that a sum needs."""
 ENVELOPE = 1 / 16
 """Of an axis. Factors that change more slowly only sharpen or soften the object's edges."""
 
@@ -36,6 +45,17 @@ class Scale(Term):
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
         return cls(np.zeros([1 if axis in cls.shared else n for axis, n in enumerate(shape)]))
+
+    @classmethod
+    def is_evident(cls, pattern: Pattern, noise: "Noise") -> bool:
+        """Tell whether the sums that share a factor change faster than any object's pattern can."""
+        sums = pattern.intensity.sum(cls.shared, dtype=float)
+        known = pattern.measured.sum(cls.shared)
+        white = white_noise(Pattern(sums, known >= MOSTLY * known.max(), ()))
+        if white is None:
+            return False
+        beyond_counting = white.gains[-1] - BEYOND_COUNTING * noise.photon
+        return bool(beyond_counting > EVIDENT**2 * white.crests[-1])
 
     def regridded(self, change: Regridding) -> Self:
         """Beyond the old grid, the factor is 1."""

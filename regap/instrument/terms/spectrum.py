@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import scipy
@@ -17,6 +17,9 @@ from regap.instrument.terms.background import Background
 from regap.instrument.terms.blur import Blur
 from regap.instrument.terms.term import Regridding, Term
 
+if TYPE_CHECKING:
+    from regap.instrument.noise import Noise
+
 BELL = np.linspace(-2.5, 2.5, 101)
 """Where a fitted spectrum is sampled, in the standard deviations of its uncut Gaussian."""
 WIDEST = 0.25
@@ -27,9 +30,9 @@ DECONVOLUTION_STEPS = 40
 SMOOTHING = 0.75
 """Pixels."""
 SAMPLED_PIXELS = 1 << 18
-DRAWN_OUT, HINTED = 0.45, 0.95
+DRAWN_OUT, EVIDENT, HINTED = 0.45, 0.8, 0.95
 """The mean square of a pattern's slope along the radius, over that across it. The flares of sharp
-facets can bring it under the second."""
+facets can bring it under the last."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -62,6 +65,11 @@ class Spectrum(Term):
     def known(cls, pattern: Pattern, unit: float) -> Self | None:
         table = pattern.spectrum
         return None if table is None else cls(_variance(table), pattern.shape, given=table)
+
+    @classmethod
+    def is_evident(cls, pattern: Pattern, noise: "Noise") -> bool:
+        """Tell whether the outer speckles are drawn out along the radius."""
+        return is_drawn_out(pattern, EVIDENT)
 
     def shows_in(self, pattern: Pattern) -> bool:
         return is_drawn_out(pattern, HINTED)

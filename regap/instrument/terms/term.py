@@ -87,6 +87,11 @@ class Term:
         """As the options or the preparation have it, before any fit."""
         return None
 
+    @classmethod
+    def is_evident(cls, pattern: "Pattern", noise: "Noise") -> bool:
+        """Tell whether the pattern shows it without any object, so that it is tried at once."""
+        return False
+
     @property
     def is_given(self) -> bool:
         """Whether the user measured it, so that it need not earn its place."""

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array
-from regap.detector.diagnosis import UNDERSAMPLED, least_widths
+from regap.detector.diagnosis import least_widths
 from regap.detector.recording import Recording
-from regap.detector.survey import small_grid
 from regap.errors import InputError
 from regap.imaging.autocorrelation import autocorrelation_support
-from regap.imaging.pattern import Pattern
+from regap.imaging.pattern import UNDERSAMPLED, Pattern
 from regap.imaging.pixels import without_specks
 from regap.imaging.support import bounding_box
 from regap.io.reading import Role, describe, is_result, parse_source
@@ -25,6 +24,7 @@ from regap.runs.reading.inputs import Source, load_raw, load_recording
 from regap.runs.reading.preparing import in_raw_pixels
 from regap.runs.reading.recordings import as_array
 from regap.runs.scans import rocking
+from regap.search.survey import small_grid
 from regap.settings import Preparation, Settings
 
 Facts = dict[str, Any]
@@ -189,7 +189,7 @@ def _grids(plan: Plan) -> Facts:
     crop = bins = None
     if "auto" not in (options.crop, options.bin):
         crop, bins = in_raw_pixels(small_grid(plan.pattern, plan.noise), options)
-    shapes = [rung.shape for rung in plan.ladder.rungs] if plan.ladder else shapes
+    shapes = list(plan.ladder.searched) if plan.ladder else shapes
     return {"auto_crop": crop, "auto_bin": bins, "working_grids": shapes}
 
 

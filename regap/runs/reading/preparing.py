@@ -1,25 +1,28 @@
 """From what a caller names to a Pattern, and the kind of object that it calls for."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from regap.arrays import Shape
 from regap.detector.prepare import prepare
-from regap.detector.survey import small_grid
 from regap.imaging.pattern import Pattern
 from regap.instrument.noise import estimate_noise
 from regap.runs.reading.inputs import Source, load_inputs
 from regap.runs.scans.rocking import read_curve
+from regap.search.survey import small_grid
 from regap.settings import Preparation, Settings
 
 
-def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pattern, str]:
-    """The prepared pattern, and `kind` with "auto" resolved."""
-    pattern, own_kind = _prepared(intensity, settings, kind)
+def prepare_input(
+    intensity: Source, settings: Settings, kind: str, without: Collection[str] = ()
+) -> tuple[Pattern, str]:
+    """Give the prepared pattern `without` some corrections, and `kind` with "auto" resolved."""
     options = settings.preparation
     if "auto" not in (options.crop, options.bin):
-        return pattern, own_kind
+        return _prepared(intensity, settings, kind, without)
+    pattern, own_kind = _prepared(intensity, settings, kind, ())
     noise = estimate_noise(pattern, own_kind != "complex")
     crop, bins = in_raw_pixels(small_grid(pattern, noise, options.bin == "auto"), options)
     chosen = {
@@ -29,7 +32,7 @@ def prepare_input(intensity: Source, settings: Settings, kind: str) -> tuple[Pat
     }
     del pattern
     settings = replace(settings, preparation=replace(options, **chosen))  # type: ignore[arg-type]
-    pattern, own_kind = _prepared(intensity, settings, kind)
+    pattern, own_kind = _prepared(intensity, settings, kind, without)
     words = " ".join(f"--{name} {','.join(map(str, each))}" for name, each in chosen.items())
     return replace(pattern, notes=(*pattern.notes, f"Chose {words}.")), own_kind
 
@@ -40,7 +43,9 @@ def in_raw_pixels(grid: tuple[Shape, Shape], options: Preparation) -> tuple[Shap
     return tuple(crop), tuple(bins)
 
 
-def _prepared(intensity: Source, settings: Settings, kind: str) -> tuple[Pattern, str]:
+def _prepared(
+    intensity: Source, settings: Settings, kind: str, without: Collection[str]
+) -> tuple[Pattern, str]:
     if kind == "auto" and settings.geometry.is_bragg:
         kind = "complex"
     curve = read_curve(intensity, settings)
@@ -63,6 +68,7 @@ def _prepared(intensity: Source, settings: Settings, kind: str) -> tuple[Pattern
         auto_mask=automatic,
         keep_weight=modelled or asked,
         keep_offset=modelled or (asked and "offset" in method.model),
+        without=without,
     )
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"

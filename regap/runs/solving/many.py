@@ -14,9 +14,9 @@ from regap.result import Result
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
 from regap.runs.plan import Plan
-from regap.runs.solving.judging import Run
 from regap.runs.solving.solve import shares_trajectory, solve_start, solve_together
 from regap.runs.solving.starts import Starts
+from regap.verdict.judging import Run
 
 
 class Task(NamedTuple):
@@ -49,7 +49,9 @@ def solve_all(
                 if isinstance(outcome, Failure):
                     gathered[entry].fail(start, outcome.message)
                 else:
-                    gathered[entry].add(start, _with_pattern(outcome[entry], plans[entry].pattern))
+                    gathered[entry].add(
+                        start, _with_pattern(outcome[entry], None, plans[entry].pattern)
+                    )
             if watcher is not None and (best := gathered[entries[0]].best):
                 watcher(Progress("searching", best.misfit, 0, partial(getattr, best, "object")))
     return _results(plans, gathered)
@@ -68,17 +70,23 @@ def _runs(plans: Sequence[Plan]) -> list[Task]:
 def _solve_run(
     plans: Sequence[Plan], run: Task, threads: int, observer: Observer
 ) -> dict[int, Run]:
-    """Each entry's run. Its result lacks the pattern, which the caller has."""
+    """Each entry's run. Its result lacks the plan's pattern, which the caller has."""
     own = [plans[entry] for entry in run.entries]
     if len(own) > 1:
         found = dict(solve_together(own, threads, observer))
     else:
         found = {0: solve_start(own[0], run.start, threads, observer)}
-    return {run.entries[index]: _with_pattern(each, None) for index, each in found.items()}
+    return {
+        run.entries[index]: _with_pattern(each, own[index].pattern, None)
+        for index, each in found.items()
+    }
 
 
-def _with_pattern(run: Run, pattern: Any) -> Run:
-    return run._replace(result=dataclasses.replace(run.result, _pattern=pattern))
+def _with_pattern(run: Run, old: Any, new: Any) -> Run:
+    """Exchange the result's pattern if it is the `old` one. A run may have kept another frame."""
+    if run.result._pattern is not old:
+        return run
+    return run._replace(result=dataclasses.replace(run.result, _pattern=new))
 
 
 def _results(plans: Sequence[Plan], gathered: Sequence[Starts]) -> list[Result]:

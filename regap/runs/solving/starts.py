@@ -11,10 +11,10 @@ from regap.feasibility.stopping import Ending
 from regap.instrument.model import Model
 from regap.result import FITTING, Ensemble, Result
 from regap.runs.plan import Plan
-from regap.runs.solving.judging import Run, judged
 from regap.verdict.bound import error_bound
 from regap.verdict.decision import Comparison, Evidence
 from regap.verdict.ensemble import PhaseAverage, distance_of
+from regap.verdict.judging import Run, judged
 from regap.verdict.resolution import voxel_of
 
 GOOD_WITHIN = 1.5
@@ -138,7 +138,7 @@ class Starts:
         correlations: dict[int, float],
         ranked_by: str,
     ) -> Ensemble:
-        pattern, metres = self._problem.pattern, None
+        pattern, metres = best._pattern, None
         expected = (
             best._fitted.expected if best._fitted else Model.of(pattern).expected(best._point)
         )

@@ -4,9 +4,8 @@ import numpy as np
 
 from regap.advice import Advice
 from regap.arrays import Array, Shape
-from regap.detector.diagnosis import UNDERSAMPLED
 from regap.imaging.autocorrelation import is_wider
-from regap.imaging.pattern import Pattern
+from regap.imaging.pattern import UNDERSAMPLED, Pattern
 from regap.imaging.support import typical
 from regap.instrument.fitting import Fit
 from regap.instrument.proposals import share_at_the_rim
@@ -14,9 +13,9 @@ from regap.instrument.readings import Readings
 from regap.instrument.residual import diagnose
 from regap.instrument.terms.frames import Frames
 from regap.instrument.terms.spectrum import is_drawn_out
-from regap.runs.plan import Plan
 from regap.search.candidate import ALIKE
-from regap.search.state import Findings
+from regap.search.findings import Findings
+from regap.search.problem import Problem
 from regap.settings.notation import Outline
 
 CUT_OFF = 0.15
@@ -30,16 +29,16 @@ FREE, WIDEN = ("--support", "auto"), "Try --support auto."
 
 
 def diagnosis_of(
-    plan: Plan, found: Findings, expected: Array, bound: float | None
+    problem: Problem, found: Findings, expected: Array, bound: float | None
 ) -> Advice | None:
     """None if noise explains the residual. What regap has tried by itself is not advised.
 
     `bound` is that of the error, if the image was found twice.
     """
-    assert plan.noise is not None
-    pattern, method = plan.pattern, plan.method
+    assert problem.noise is not None
+    pattern, method = problem.pattern, problem.method
     # A camera's uneven response passes for a phase, so a real object that was found twice stands.
-    is_tried = plan.is_second or (plan.open_kind and found.halves)
+    is_tried = method.object == method.search == "auto" and not problem.start
     doubts_the_kind = not is_tried and (
         bound is None or (method.object != "auto" and bound > ALIKE)
     )
@@ -47,12 +46,12 @@ def diagnosis_of(
         return Advice(UNDERSAMPLED)
     if pattern.diagnosis and doubts_the_kind:
         return Advice(pattern.diagnosis, COMPLEX)
-    if (cause := diagnose(pattern, expected, plan.noise, plan.is_real)) is None:
+    if (cause := diagnose(pattern, expected, problem.noise, problem.is_real)) is None:
         return None
     if pattern.spectrum is None and not found.model.smears and is_drawn_out(pattern):
         return Advice(BANDWIDTH)
-    given = plan.first.support if plan.first.bounded else None
-    if given and method.search != "none" and _is_cut_off(plan, found):
+    given = problem.first.support if problem.first.bounded else None
+    if given and method.search != "none" and _is_cut_off(problem, found):
         wider = ("--support", _wider(method.support, pattern.shape))
         text = f"The object would fit far better just outside the support. Try {' '.join(wider)}."
         return Advice(text, wider)
@@ -63,9 +62,9 @@ def diagnosis_of(
     if cause.name in ("term", "frames", "speckle") and method.model != "auto":
         return Advice(f"{cause.text} Try --model auto, which fits the instrument.", AUTO_MODEL)
     if cause.name == "rim":
-        wider = ("--grow-mask", str(plan.settings.preparation.grow_mask + 1))
+        wider = ("--grow-mask", str(problem.settings.preparation.grow_mask + 1))
         return Advice(f"{cause.text} Try {' '.join(wider)}.", wider)
-    if cause.name == "saturation" and _is_as_recorded(plan):
+    if cause.name == "saturation" and _is_as_recorded(problem):
         level = f"{cause.level:.6g}"
         return Advice(f"{cause.text} Try --saturation {level}.", ("--saturation", level))
     return Advice(f"{cause.text} {cause.remedy}")
@@ -89,15 +88,15 @@ def _wider(support: object, grid: Shape) -> str:
     return str(Outline(support.kind, widths))
 
 
-def _is_cut_off(plan: Plan, found: Findings) -> bool:
-    fit = Fit(found.model, *found.best[:2], Readings(plan.pattern, found.model.unit))
+def _is_cut_off(problem: Problem, found: Findings) -> bool:
+    fit = Fit(found.model, *found.best[:2], Readings(problem.pattern, found.model.unit))
     return share_at_the_rim(fit) > CUT_OFF
 
 
-def _is_as_recorded(plan: Plan) -> bool:
+def _is_as_recorded(problem: Problem) -> bool:
     """Whether a level of the prepared pattern is that of the file."""
-    options = plan.settings.preparation
-    changes = options.dark, options.gain, options.bin, plan.pattern.weight
+    options = problem.settings.preparation
+    changes = options.dark, options.gain, options.bin, problem.pattern.weight
     return (
         all(each is None for each in changes) and options.frame != "sum" and not options.amplitude
     )

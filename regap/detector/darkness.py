@@ -1,7 +1,10 @@
-"""Zeros that are no readings: lost frames, gaps, beamstops and dead pixels.
+"""Dark pixels that are no readings: lost frames, gaps, beamstops, wires and dead pixels.
 
-A true zero is a minimum of a smooth pattern, so its surroundings fade into it. Values are in units
-of a photon, or of the noise where that is larger.
+A true dark pixel lies in a minimum of a smooth pattern, so its surroundings fade into it.
+`false_darkness` predicts each dark pixel from its lit neighbours, and judges each connected
+region by the light that it lacks. Where single pixels hold too little for that, the same question
+is put to the sums over whole planes, and over the rim of a blank area. Values are in units of a
+photon, or of the noise where that is larger.
 """
 
 import itertools
@@ -49,7 +52,18 @@ def has_nodal_planes(values: Array) -> bool:
     return True
 
 
-def empty_planes(values: Array, measured: Array, axis: int, unit: float, nodal: bool) -> Array:
+def false_darkness(values: Array, measured: Array, dark: Array, unit: float, nodal: bool) -> Array:
+    """Give the dark pixels in which their neighbours predict light.
+
+    If the pattern is `nodal`, as that of a box is, a dark line one pixel wide may well be true.
+    """
+    false = _wide_regions(values, measured, dark & measured, unit)
+    if not nodal and values.ndim < 3:
+        false |= _thin_regions(values, measured & ~false, dark, unit)
+    return false
+
+
+def in_planes(values: Array, measured: Array, axis: int, unit: float, nodal: bool) -> Array:
     """Which rows, columns or frames along `axis` were not recorded. If `nodal`, no single one."""
     others = other_axes(values, axis)
     known = measured.any(others)
@@ -67,13 +81,44 @@ def empty_planes(values: Array, measured: Array, axis: int, unit: float, nodal: 
     taps = (np.flatnonzero(single)[:, None] + TAPS) % len(total)
     weights, _ = filling_weights((known & ~false)[taps])
     sides = total[taps][:, abs(TAPS) == 1].min(axis=1)
-    # A row has a second chance in `thin_lines`.
+    # A row has a second chance in `false_darkness`.
     least = sides * (LEAST_FILL if values.ndim == 3 else 2 * LEAST_FILL)
     false[single] &= ((weights * total[taps]).sum(axis=1) > least) & (not nodal)
     return false
 
 
-def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array | None:
+def blank_areas(values: Array, measured: Array, zero: Array, unit: float) -> Array:
+    """Large areas of a frame with no photon, at whose edge a faint pattern stops abruptly."""
+    blank = ~_widest(~zero, BLANK // 2)
+    if not blank.any():
+        return blank
+    labels, count = scipy.ndimage.label(_widest(blank, BLANK // 2))
+    near = _widest(labels, 2)
+    far = _widest(near, 3)
+    means = []
+    for band, inner in ((near, labels), (far, near)):
+        used = measured & (band > 0) & (inner == 0)
+        sizes = np.bincount(band[used], minlength=count + 1)
+        means.append(np.bincount(band[used], values[used] / unit, count + 1) / sizes.clip(30))
+    # Read noise can hide a faint pattern in each pixel, but not in their mean.
+    areas, sums = (np.bincount(labels.ravel(), each) for each in (None, values.ravel() / unit))
+    is_blank = (areas >= BLANK**2) & (sums < NODAL * means[0] * areas)
+    return (is_blank & (means[0] > 1.2) & (means[0] > 0.6 * means[1]))[labels]
+
+
+def _widest(values: Array, reach: int) -> Array:
+    """The maximum within `reach` pixels on each axis, several times as fast as SciPy's filter."""
+    for axis in range(values.ndim):
+        lines = values.swapaxes(0, axis)
+        most = lines.copy("K")
+        for step in range(1, reach + 1):
+            np.maximum(most[step:], lines[:-step], out=most[step:])
+            np.maximum(most[:-step], lines[step:], out=most[:-step])
+        values = most.swapaxes(0, axis)
+    return values
+
+
+def _wide_regions(values: Array, measured: Array, zero: Array, unit: float) -> Array:
     """Patches of zeros, two pixels wide or more, with a rim that does not fade into them."""
     steep = np.zeros(values.shape, bool)
     for part in slabs(values) if values.ndim == 3 else [slice(None)]:
@@ -87,13 +132,13 @@ def patches(values: Array, measured: Array, zero: Array, unit: float) -> Array |
     paired = steep.take(at[:, None] + steps, mode="clip").any(axis=1) | (values.ndim == 1)
     steep.flat[at[~paired]] = False
     if not paired.any():
-        return None
+        return steep
     box = _around(steep, 16)
     block = np.ones((1, 2, 2) if values.ndim == 3 else (2,) * values.ndim, bool)
     thick = scipy.ndimage.binary_opening(zero[box], block)
     around = measured[box] & ~thick
     if not (thick & steep[box]).any() or not around.any():
-        return None
+        return np.zeros(values.shape, bool)
     del steep
 
     def is_lit(values: Array, around: Array) -> Array:
@@ -139,37 +184,6 @@ def _at_nearest(flags: Array, known: Array) -> Array:
     return key == 0
 
 
-def blank_areas(values: Array, measured: Array, zero: Array, unit: float) -> Array:
-    """Large areas of a frame with no photon, at whose edge a faint pattern stops abruptly."""
-    blank = ~_widest(~zero, BLANK // 2)
-    if not blank.any():
-        return blank
-    labels, count = scipy.ndimage.label(_widest(blank, BLANK // 2))
-    near = _widest(labels, 2)
-    far = _widest(near, 3)
-    means = []
-    for band, inner in ((near, labels), (far, near)):
-        used = measured & (band > 0) & (inner == 0)
-        sizes = np.bincount(band[used], minlength=count + 1)
-        means.append(np.bincount(band[used], values[used] / unit, count + 1) / sizes.clip(30))
-    # Read noise can hide a faint pattern in each pixel, but not in their mean.
-    areas, sums = (np.bincount(labels.ravel(), each) for each in (None, values.ravel() / unit))
-    is_blank = (areas >= BLANK**2) & (sums < NODAL * means[0] * areas)
-    return (is_blank & (means[0] > 1.2) & (means[0] > 0.6 * means[1]))[labels]
-
-
-def _widest(values: Array, reach: int) -> Array:
-    """The maximum within `reach` pixels on each axis, several times as fast as SciPy's filter."""
-    for axis in range(values.ndim):
-        lines = values.swapaxes(0, axis)
-        most = lines.copy("K")
-        for step in range(1, reach + 1):
-            np.maximum(most[step:], lines[:-step], out=most[step:])
-            np.maximum(most[:-step], lines[step:], out=most[:-step])
-        values = most.swapaxes(0, axis)
-    return values
-
-
 def _around(mask: Array, margin: int) -> Window:
     """Its bounding box with a margin; all of the grid if it is empty."""
     box = bounding_box(mask if mask.any() else ~mask)
@@ -184,9 +198,7 @@ def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array 
     floor = 3 * max(float(np.median(values[middle][measured[middle]])), unit)
     if values.max() < DEEP_SHADOW * floor:
         return None
-    found = patches(values, measured, measured & (values < 2 * floor), floor)
-    if found is None:
-        return None
+    found = _wide_regions(values, measured, measured & (values < 2 * floor), floor)
     central = np.zeros_like(found)
     central[middle] = found[middle]
     found = scipy.ndimage.binary_propagation(central, mask=found)
@@ -195,7 +207,7 @@ def shadow(values: Array, measured: Array, center: Array, unit: float) -> Array 
     return scipy.ndimage.binary_dilation(found) & measured if lit else None
 
 
-def thin_lines(values: Array, measured: Array, zero: Array, unit: float) -> Array:
+def _thin_regions(values: Array, measured: Array, zero: Array, unit: float) -> Array:
     """Dead pixels and lines of a frame, where interpolating across them gives far more than 0."""
     false, box = np.zeros(values.shape, bool), _around(values > DIM * unit, TAPS.max() + 3)
     values, measured = values[box], measured[box]
@@ -241,5 +253,6 @@ def _roughness(lines: Array, known: Array) -> float:
     lit = np.flatnonzero(known & (lines > DIM))
     at = np.unravel_index(lit[:: 1 + lit.size // 2000], lines.shape)
     filled, variance, error = _interpolated(lines, known, at)
-    excess = abs(filled - lines[at]) - np.sqrt(variance + lines[at])
+    # Noise alone stays under 1.3 standard deviations in four pixels of five.
+    excess = abs(filled - lines[at]) - 1.3 * np.sqrt(variance + lines[at])
     return max(SIGNIFICANT, 6 * float(np.quantile(excess / (error + 1e-30), 0.8)))

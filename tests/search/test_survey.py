@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import regap
-from regap.detector.survey import Survey, on_blocks
 from regap.imaging.pattern import Pattern
 from regap.instrument.noise import Noise
+from regap.search.survey import Survey, binned, cropped
 from tests import oracle
 
 COUNTS = Noise("", 1.0, True)
@@ -26,28 +26,27 @@ def blob(grid, photons, width=20):
     return mean * photons / mean.sum()
 
 
-def survey_of(intensity, bins=(1, 1)):
-    return Survey(pattern_of(intensity), COUNTS, bins, np.array([20, 20]))
+def survey_of(intensity):
+    return Survey(pattern_of(intensity), COUNTS, np.array([20, 20]))
 
 
 def test_odd_blocks_are_plain_sums_about_the_origin():
-    values = np.random.default_rng(0).random((31, 40))
-    blocks = on_blocks(pattern_of(values), (6, 4), (3, 5))
-    right = values[5:23, 8:28].reshape(6, 3, 4, 5).sum((1, 3))
-    np.testing.assert_allclose(blocks.intensity, right)
+    values = np.random.default_rng(0).random((27, 35))
+    blocks = binned(pattern_of(values), (9, 7))
+    np.testing.assert_allclose(blocks.intensity, values.reshape(9, 3, 7, 5).sum((1, 3)))
     assert blocks.measured.all() and blocks.weight is None
+    np.testing.assert_array_equal(cropped(blocks, (4, 3)).intensity, blocks.intensity[2:6, 2:5])
 
 
-@pytest.mark.parametrize("bins", [(2, 2), (4, 3)])
-def test_even_blocks_are_centred_too_and_hold_independent_counts(bins):
-    mean = blob(256, 1e6)
-    smooth = on_blocks(pattern_of(mean), (40, 40), bins).intensity
-    np.testing.assert_allclose(smooth[1:, 1:], smooth[:0:-1, :0:-1], 1e-9)
+@pytest.mark.parametrize(("grid", "shape"), [(256, (128, 64)), (256, (60, 90)), (255, (64, 80))])
+def test_blocks_of_any_width_are_centred_and_hold_independent_counts(grid, shape):
+    smooth = binned(pattern_of(blob(grid, 1e6)), shape).intensity[1:, 1:]
+    np.testing.assert_allclose(smooth, smooth[::-1, ::-1], atol=1e-9 * smooth.max())
 
-    counts = np.random.default_rng(0).poisson(3, (256, 256))
-    sums = on_blocks(pattern_of(counts, counts=True), (60, 60), bins).intensity
+    counts = np.random.default_rng(0).poisson(3, (grid, grid))
+    sums = binned(pattern_of(counts, counts=True), shape).intensity[1:, 1:]
     assert (sums == sums.round()).all()
-    assert sums.mean() == pytest.approx(3 * np.prod(bins), 0.02)
+    assert sums.mean() == pytest.approx(3 * grid**2 / np.prod(shape), 0.02)
     assert sums.var() == pytest.approx(sums.mean(), 0.08)
     assert abs(np.corrcoef(sums[1:].ravel(), sums[:-1].ravel())[0, 1]) < 0.05
 
@@ -55,18 +54,15 @@ def test_even_blocks_are_centred_too_and_hold_independent_counts(bins):
 def test_a_dead_pixel_costs_a_block_weight_and_a_gap_costs_all_of_it():
     pattern = pattern_of(np.full((45, 45), 2.0))
     pattern.measured[22, 22] = pattern.measured[:, 10] = False
-    blocks = on_blocks(
-        dataclasses.replace(pattern, intensity=2.0 * pattern.measured), (8, 8), (5, 5)
-    )
+    blocks = binned(dataclasses.replace(pattern, intensity=2.0 * pattern.measured), (9, 9))
     assert blocks.intensity[4, 4] == pytest.approx(50) and blocks.weight[4, 4] == 24 / 25
-    assert blocks.measured.sum() == 56 and not blocks.measured[:, 2].any()
+    assert blocks.measured.sum() == 72 and not blocks.measured[:, 2].any()
 
 
-def test_the_loss_is_the_light_outside_the_box():
-    counts = np.random.default_rng(0).poisson(blob(100, 1e6))
-    assert survey_of(counts).loss((32, 40)) == pytest.approx(
-        1 - counts[34:66, 30:70].sum() / counts.sum(), 0.05
-    )
+def test_the_bright_box_holds_nearly_all_the_light():
+    counts = np.random.default_rng(0).poisson(blob(200, 1e5))
+    box = cropped(pattern_of(counts), survey_of(counts).bright)
+    assert box.intensity.size < 0.6 * counts.size and box.intensity.sum() > 0.98 * counts.sum()
 
 
 def test_neither_empty_pixels_nor_an_even_floor_count_as_signal():
@@ -75,10 +71,10 @@ def test_neither_empty_pixels_nor_an_even_floor_count_as_signal():
     plain = survey_of(counts)
     assert max(plain.bright) < 200
     wide = np.pad(counts, 256)
-    padded = Survey(pattern_of(wide), COUNTS, (1, 1), np.array([60, 60]))
+    padded = Survey(pattern_of(wide), COUNTS, np.array([60, 60]))
     assert padded.bright == plain.bright and max(padded.whole) <= 256
     floor = rng.poisson(0.02, wide.shape)
-    lifted = Survey(pattern_of(wide + floor), COUNTS, (1, 1), np.array([60, 60]))
+    lifted = Survey(pattern_of(wide + floor), COUNTS, np.array([60, 60]))
     assert floor.sum() > 0.05 * counts.sum() and np.prod(lifted.bright) < wide.size / 3
 
 

@@ -1,14 +1,12 @@
-"""The size of one photon, where the histogram of a camera's readings has a peak for each."""
+"""What one photon reads, as the histogram of the readings shows it."""
 
-import dataclasses
 import math
 
 import numpy as np
 
-from regap.arrays import Array, number_text
-from regap.detector.corrections import are_whole
-from regap.detector.frame import Frame
-from regap.detector.remarks import Remarks
+from regap.arrays import Array
+from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import are_whole
 
 SAMPLED_PIXELS = 1 << 18
 SMALLEST, LARGEST = 3.5, 200
@@ -18,22 +16,35 @@ COARSEST = 4.5
 PEAKS = 3.5
 """The first so many show the comb best, since each is broader than the last."""
 LEAST_CONTRAST, SIGNIFICANT = 0.2, 6
-RESOLVED = 5
-"""From so many standard deviations a photon, rounding miscounts about one reading in 100."""
 
 
-def counted(frame: Frame, remarks: Remarks) -> Frame:
-    """With the photon's size, and with the readings rounded to it if that loses nothing."""
-    read = frame.read_noise()
-    if not read or (photon := photon_size(frame.values, read)) is None:
-        return frame
-    note = f"The histogram shows photons of {photon:.4g} units, under a read noise of "
-    note += number_text(read)
-    if frame.weight is None and photon >= RESOLVED * read:
-        frame.values[...] = np.rint(frame.values / photon).clip(0) * photon
-        note += ". Rounded the readings to whole photons"
-    remarks.notes.append(f"{note}; --common-mode none turns this off.")
-    return dataclasses.replace(frame, photon=photon)
+def photon_value(pattern: Pattern) -> float | None:
+    """What one photon reads, if the values show it: as a common factor, or as a lowest cluster."""
+    if pattern.photon:
+        return pattern.photon
+    values = pattern.recorded().ravel()[:: 1 + 2 * (pattern.intensity.size >> 20)]
+    lit: Array = np.sort(values[values > 0].astype(float))
+    if not lit.size:
+        return 1.0 if pattern.counts else None
+    if pattern.counts and lit[-1] < 2**53:
+        common = float(np.gcd.reduce(np.rint(lit).astype(np.int64)))
+        if common > 1 or round(lit[0]) == 1:
+            return common
+    levels = np.unique(lit[: max(2, lit.size // 2)])
+    step = np.diff(levels, prepend=0).min()
+    multiples = levels[:200] / step
+    if len(levels) < lit.size / 4 and abs(multiples - np.rint(multiples)).max() < 0.02:
+        return float(levels[0] / np.rint(multiples[0]))
+    # After a flat field, sparse counts still keep clear of zero.
+    lowest = lit[lit < 1.6 * lit[lit.size // 50]]
+    if (
+        lit.size < 0.9 * values.size
+        and lowest.size > lit.size / 8
+        and lit[0] > np.median(lowest) / 4
+    ):
+        return float(np.median(lowest))
+    # Large floats are all whole.
+    return 1.0 if pattern.counts and lit[0] < 2**23 else None
 
 
 def photon_size(values: Array, read: float) -> float | None:

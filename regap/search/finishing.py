@@ -1,0 +1,112 @@
+"""From the objects of a search to one image, which is fitted to the detector's own pixels."""
+
+import math
+from collections.abc import Sequence
+
+from regap.imaging.alignment import align_cut, aligned_mean
+from regap.result import LARGE_MISFIT
+from regap.search import recipes
+from regap.search.calibration import Calibration
+from regap.search.candidate import AS_GOOD, Candidate, better, distance
+from regap.search.findings import Findings
+from regap.search.objects import report, run_restarts
+from regap.search.restarts import Restart, Solver
+from regap.search.rounds import SHORTEST_RESTART, take_round
+from regap.search.session import Session
+from regap.search.twins import is_near_twin
+from regap.search.workspace import Workspace
+
+AVERAGING_STREAM = 3
+"""It keeps the seeds of the averaged fits apart from those of the rounds."""
+FINAL_STEPS = 200
+"""The iterations that the rounds leave for the steps of this module."""
+
+
+def resolve_twins(workspace: Workspace, found: Findings, session: Session) -> Findings:
+    """Restart each half with a ceiling on its modulus, which leads out of a partial twin."""
+    halves = found.halves
+    if halves is None or session.log.remaining < 2 * SHORTEST_RESTART:
+        return found
+    if is_near_twin(found.leader):
+        return take_round(workspace, found, recipes.EVEN, session)
+    is_open = halves.alike and not halves.within_noise and found.leader.misfit < LARGE_MISFIT
+    if is_open and found.leader.support.is_freely_complex:
+        return take_round(workspace, found, recipes.FLAT, session)
+    return found
+
+
+def combine(workspace: Workspace, found: Findings, session: Session) -> Findings:
+    """Fit the mean of the halves to all the counts, and the better half if it is clearly so.
+
+    The user's own start stays if it fits and lies amid the halves, or if nothing is much better.
+    """
+    if found.halves is None:
+        return found
+    report(workspace, found, session, "refining", FINAL_STEPS)
+    workspace.release()
+    whole = workspace.solver(found.model, None, session.log)
+    halves, best = found.halves.found, found.best
+    if workspace.check_region is not workspace.region:
+        halves = tuple(Candidate(best.support, align_cut(h.point, best.point)) for h in halves)
+    ranked = sorted((whole.assess(h.support, h.point) for h in halves), key=lambda h: h.score)
+    starts = []
+    if found.halves.alike:
+        starts.append(_mean(whole, ranked))
+    if not found.halves.alike or found.halves.lead > AS_GOOD:
+        starts.append(ranked[0])
+
+    if found.is_given:
+        best = whole.assess(best.support, best.point)
+        if best.fits and distance(best, starts[0], found.model.shape) <= found.halves.apart / 2:
+            return found._replace(best=best)
+    new = better(*map(whole.polish, starts))
+    if found.is_given and best.score < AS_GOOD * new.score:
+        return found._replace(best=best)
+    return found._replace(best=new, is_given=False)
+
+
+def settle(workspace: Workspace, found: Findings, session: Session) -> Findings:
+    """Fit the best object for the last time, and drop the terms that it can do without."""
+    report(workspace, found, session, "refining", FINAL_STEPS)
+    whole = workspace.solver(found.model, None, session.log)
+    best, last = whole.assess(found.best.support, found.best.point), math.inf
+    # Without noise, the descent goes on gaining for long.
+    while not best.fits and best.divergence < last / 2:
+        last = best.divergence
+        best = better(best, whole.polish(best))
+    found = Calibration(workspace, session).conclude(found._replace(best=best, halves=None))
+    whole = workspace.solver(found.model, None, session.log)
+    return found._replace(best=whole.smoothed(found.best))
+
+
+def average(workspace: Workspace, found: Findings, session: Session) -> Findings:
+    """Give the mean of several fits, since each settles at random what the data leave open.
+
+    The mean is not refined, which would make it one of the fits again.
+    """
+    strategies = recipes.AVERAGING[: session.log.remaining // (2 * SHORTEST_RESTART)]
+    if not strategies:
+        return found
+    report(workspace, found, session, "averaging", len(strategies) * 3 * SHORTEST_RESTART)
+    restarts = [
+        Restart(strategy, found.best, None, 1, (*workspace.seed, AVERAGING_STREAM, number))
+        for number, strategy in enumerate(strategies)
+    ]
+    best, *others = sorted(
+        [found.best, *run_restarts(workspace, found.model, restarts, session)],
+        key=lambda each: each.score,
+    )
+    good = [each for each in others if each.score < AS_GOOD * best.score]
+    if good:
+        mean = _mean(workspace.solver(found.model, None, session.log), [best, *good])
+        if mean.fits or mean.divergence < AS_GOOD * best.divergence:
+            best = mean
+    return found._replace(best=best)
+
+
+def _mean(whole: Solver, objects: Sequence[Candidate]) -> Candidate:
+    """Give the mean of these objects, each aligned to the first."""
+    first, *others = objects
+    support = whole.wrap.dilated(first.support) if whole.wrap else first.support
+    mean = aligned_mean(first.point_on(support), *(each.point for each in others))
+    return whole.assess(support, mean)

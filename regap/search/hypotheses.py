@@ -1,0 +1,248 @@
+"""The order in which regap tries its guesses. Each must beat those that assume less."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from regap.arrays import number_text
+from regap.instrument.terms import Margin
+from regap.result import LARGE_MISFIT
+from regap.search import recipes
+from regap.search.problem import Problem
+from regap.search.rounds import Effort
+from regap.search.solution import BRIEF, Hypothesis, Solution, best_of, charged_scores
+
+THOROUGH = BRIEF._replace(alike=4, unlike=5)
+"""The effort for the best hypothesis if it is not settled, and for another first support."""
+PATIENT = BRIEF._replace(alike=4, unlike=8)
+"""The effort for halves that still disagree after every rival has been tried."""
+SHORT = Effort(alike=2, unlike=2)
+"""The same for a volume, which settles sooner, and for a poor fit."""
+RIVAL = Effort(alike=0, unlike=2, once=recipes.FOR_TWINS)
+"""The effort for a hypothesis that goes on from the objects of another."""
+GLANCE = Effort(alike=0, unlike=0, once=(recipes.SOLID,))
+"""The effort for a frame without its corrections, and for a simpler form of a known object."""
+FLATTENING = Effort(alike=0, unlike=0, once=(recipes.EDGES,))
+"""The effort for a real object that goes on from the modulus of a complex one."""
+HOPELESS = 0.3
+"""A fit that misses the moduli by this much beyond their noise is no image of anything."""
+PROMISING = 1.5
+"""The other kind of object gets terms too, unless its score is this many times the first's."""
+MOSTLY_ODD = 0.7
+"""An uneven response leaves at least this share of its misfit between Friedel mates."""
+REFUTED = 3
+"""A frame whose plain score is this many times another's gets no further hypotheses."""
+
+
+def hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+    """Give the plain hypothesis, and then others for as long as none explains the data.
+
+    The caller adds the solution of each to `solutions` before it asks for the next. A *frame* is
+    the problem with some of its corrections: first as it was recorded, and last with them all.
+    """
+    frames = (*problem.plainer, problem)
+    for frame in frames:
+        yield from _first_look(frame, BRIEF if frame is problem else GLANCE, solutions)
+        if solutions[-1].score.is_noise:
+            break
+    scores = charged_scores(solutions)
+    pairs = zip(solutions, scores, strict=True)
+    unrefuted = {each.hypothesis.frame for each, score in pairs if score <= REFUTED * min(scores)}
+
+    leading = best_of(solutions).hypothesis.frame
+    yield from _for_one_frame(leading, solutions)
+    for frame in frames:
+        if frame is not leading and (frame in unrefuted or not best_of(solutions).is_found):
+            yield from _as_for_the_best(frame, frames, solutions)
+
+
+def _first_look(
+    frame: Problem, effort: Effort, solutions: Sequence[Solution]
+) -> Iterator[Hypothesis]:
+    """Give the plain hypothesis, and then one with the terms that the pattern shows by itself.
+
+    A run from a stored result goes on with that result's terms.
+    """
+    if frame.start is not None:
+        stored = frame.start.model.names if frame.start.model else []
+        terms = tuple(name for name in frame.optional_terms if name in stored)
+        yield Hypothesis(frame, frame.object_kind, terms, effort=effort)
+    elif frame.evident_terms:
+        yield Hypothesis(frame, frame.object_kind, effort=GLANCE)
+        plain = solutions[-1]
+        yield Hypothesis(frame, frame.object_kind, frame.evident_terms, effort=effort, parent=plain)
+    else:
+        yield Hypothesis(frame, frame.object_kind, effort=effort)
+
+
+def _as_for_the_best(
+    frame: Problem, frames: Sequence[Problem], solutions: Sequence[Solution]
+) -> Iterator[Hypothesis]:
+    """Give another frame the kind of object and the terms that the best one needed."""
+    best = best_of(solutions)
+    is_plainer = frames.index(frame) < frames.index(best.hypothesis.frame)
+    if best.score.is_noise and not is_plainer:
+        return
+    kind = best.hypothesis.kind
+    terms = best.kept_of(frame.of_kind(kind).optional_terms)
+    if best.is_found and kind == frame.object_kind and not terms:
+        return  # That was the first look.
+    yield Hypothesis(frame, kind, terms)
+    if best_of(solutions) is solutions[-1]:
+        yield from _for_one_frame(frame, solutions)
+
+
+def beyond_the_draft(best: Solution) -> Hypothesis:
+    """Give what takes the best draft to the finer grids, whose pixels may show further terms."""
+    terms = best.hypothesis.frame.of_kind(best.hypothesis.kind).optional_terms
+    return replace(best.hypothesis, terms=terms, effort=Effort(alike=0, unlike=1), parent=best)
+
+
+def _for_one_frame(frame: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+    """Give the rivals of the plain hypothesis, and then search on under the best of them."""
+    yield from _rivals(_best(solutions, frame), solutions)
+    best = _best(solutions, frame)
+    is_volume = len(frame.pattern.shape) == 3
+    if best.is_settled or (frame.has_draft and best.is_nearly_found):
+        return
+    if is_volume and best.is_found and best.score.is_noise:
+        return  # A volume has so many data for each unknown that it has few false minima.
+    if best.is_found:
+        # Where the model is wrong, more rounds only find other ways to make up for that.
+        is_short = is_volume or best.score.misfit > LARGE_MISFIT
+        effort = SHORT if is_short else THOROUGH
+        yield replace(best.hypothesis, effort=effort, parent=best)
+        return
+    for hypothesis in _further_searches(frame, solutions):
+        yield hypothesis
+        if solutions[-1].is_found:
+            yield from _rivals(solutions[-1], solutions)
+        best = _best(solutions, frame)
+        if best.is_found or best.score.missed > HOPELESS:
+            return
+
+
+def _further_searches(frame: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+    """Give the ways to go on with halves that disagree: for longer, or from other first supports.
+
+    A wrong object fits better as a complex one, though a real one is far easier to find. So the
+    first kind is searched further, also where the other leads.
+    """
+    kinds = dict.fromkeys([frame.object_kind, _best(solutions, frame).hypothesis.kind])
+    for kind in kinds:
+        parent = _best(solutions, frame, kind)
+        if not parent.is_found:
+            yield replace(parent.hypothesis, effort=PATIENT, parent=parent)
+    if frame.first.support is not None or frame.start is not None:
+        return
+    outlines = ("disc", "wide box") if frame.pattern.shows_origin else ("small disc", "disc")
+    for outline, kind in itertools.product(outlines, kinds):
+        best = _best(solutions, frame, kind)
+        terms = best.kept_of(best.hypothesis.terms)
+        yield Hypothesis(frame, kind, terms, outline, THOROUGH._replace(first=recipes.FEEDBACK))
+
+
+def _rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+    """Give the hypotheses that may explain what `base` leaves, the least assuming first.
+
+    Finer pixels assume nothing of the object or of the instrument. The other terms come last,
+    since they can mimic an object's phase.
+    """
+    frame, kind, first = base.hypothesis.frame, base.hypothesis.kind, len(solutions)
+
+    def best(kind: str | None = None) -> Solution:
+        return _best([base, *solutions[first:]], frame, kind)
+
+    finer = _finer_pixels(frame)
+    is_explained = base.score.is_noise and base.image.found.best.fits
+    if finer and base.is_nearly_found and not is_explained:
+        yield Hypothesis(frame, kind, (*base.hypothesis.terms, *finer), effort=RIVAL, parent=base)
+
+    kinds = [kind]
+    leader = best()
+    if not leader.score.is_noise and (other := _other_kind(frame, leader)):
+        terms = leader.kept_of((*base.kept_of(frame.evident_terms), *finer))
+        yield Hypothesis(frame, other, terms, effort=RIVAL, parent=leader)
+        old, new = charged_scores([leader, best(other)])
+        if new < PROMISING * old and best(other).has_an_outline:
+            kinds.append(other)
+            if set(finer) - set(terms) and not best().score.is_noise:
+                yield Hypothesis(frame, other, (*terms, *finer), effort=RIVAL, parent=best(other))
+
+    for each in kinds:
+        terms = frame.of_kind(each).optional_terms
+        if terms and not best().score.is_noise:
+            yield Hypothesis(frame, each, terms, effort=RIVAL, parent=best(each))
+
+    # A guess may have won only because its search was luckier. So the plainer hypotheses get
+    # another go, from its object: first the detector's own pixels, and then a real object.
+    winner = best()
+    is_good = winner.is_found and winner.score.misfit < LARGE_MISFIT
+    if is_good and winner.kept_of(finer) and len(frame.pattern.shape) < 3:
+        coarser = winner.kept_of([name for name in frame.optional_terms if name not in finer])
+        yield Hypothesis(frame, winner.hypothesis.kind, coarser, effort=GLANCE, parent=winner)
+    winner = best()
+    if winner.hypothesis.kind == "complex" and kind != "complex" and not frame.pattern.asymmetry:
+        yield Hypothesis(frame, kind, winner.hypothesis.terms, effort=FLATTENING, parent=winner)
+        real = best(kind)
+        if real.score.deviance < REFUTED * winner.score.deviance and not real.score.is_noise:
+            terms = real.hypothesis.terms or finer
+            yield replace(real.hypothesis, terms=terms, effort=THOROUGH, parent=real)
+
+
+def _finer_pixels(frame: Problem) -> tuple[str, ...]:
+    """Name the term for finer pixels, if the pattern may go on beyond the first grid."""
+    if Margin.name in frame.optional_terms and frame.reaches_the_edge:
+        return (Margin.name,)
+    return ()
+
+
+def _best(solutions: Sequence[Solution], frame: Problem, kind: str | None = None) -> Solution:
+    """Give the best solution of this frame, and of this kind of object if one is named."""
+    own = (each for each in solutions if each.hypothesis.frame is frame)
+    return best_of([each for each in own if kind in (None, each.hypothesis.kind)])
+
+
+def _other_kind(frame: Problem, best: Solution) -> str | None:
+    """Name the other kind of object that the data allow, if the user has left the kind open."""
+    is_open = frame.method.object == "auto" and not frame.settings.geometry.is_bragg
+    if not is_open or (frame.start is not None and frame.start.check is None):
+        return None
+    if best.hypothesis.kind != "complex":
+        # A complex object would take up a camera's uneven response, and be the worse for it.
+        is_the_cameras = frame.pattern.asymmetry == "camera" and best.score.odd > MOSTLY_ODD
+        return None if is_the_cameras and best.is_found else "complex"
+    # A photon counter has no lenses or uneven pixels, so there an asymmetry proves a phase.
+    may_be_real = frame.pattern.asymmetry != "object" and frame.object_kind == "complex"
+    return "nonnegative" if may_be_real and not best.is_found else None
+
+
+def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
+    """Say which frame and which kind of object were kept, and why, where there was a choice."""
+    notes, own = [], best.hypothesis
+    frames = [each for each in solutions if each.hypothesis.frame is not own.frame]
+    if own.frame.without:
+        notes.append(
+            f"Left out {' and '.join(own.frame.without)}, since the image accounts as well for "
+            "the frame as it was recorded."
+        )
+    elif frames:
+        notes.append(
+            f"Kept {' and '.join(own.frame.pattern.corrections)}: {_compare(best, best_of(frames))}"
+        )
+    same_frame = (each for each in solutions if each.hypothesis.frame is own.frame)
+    kinds = [each for each in same_frame if each.hypothesis.kind != own.kind]
+    if kinds:
+        other = best_of(kinds)
+        notes.append(
+            f"Kept a {own.kind} object, and not a {other.hypothesis.kind} one: "
+            f"{_compare(best, other)} --object overrides that."
+        )
+    return notes
+
+
+def _compare(kept: Solution, other: Solution) -> str:
+    ratio = other.score.deviance / (kept.score.deviance or 1e-300)
+    if ratio > 1.05:
+        return f"the other choice left {number_text(ratio)} times the misfit."
+    return "the two fit about equally well, and this one leaves less open."

@@ -1,0 +1,175 @@
+"""What the solver is given: a prepared pattern, its noise, and what the user's options ask for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from regap.arrays import Array, object_dtype
+from regap.feasibility.divergences import DIVERGENCES, Divergence
+from regap.feasibility.steps import StepRule
+from regap.imaging import friedel
+from regap.imaging.light import Light
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from regap.instrument.model import Model
+from regap.instrument.noise import Noise
+from regap.instrument.terms import TERMS
+from regap.result import StoredCheck
+from regap.search.ladder import Ladder
+from regap.settings import Method, Settings
+
+
+class FirstSupport(NamedTuple):
+    """The support that a search begins with, and what it may do to it."""
+
+    support: SupportSet | None
+    """None to take it from the autocorrelation."""
+    shrinkwrap: bool
+    bounded: bool = False
+    """Whether shrink-wrap must stay inside it."""
+    is_fitted: bool = False
+    """Whether an earlier run cut it to fit its own object."""
+
+
+class Start(NamedTuple):
+    """An object that the user gave to begin from, and all else that its result file holds."""
+
+    values: Array
+    """The object, on the whole grid of the model."""
+    support: SupportSet | None = None
+    """Its own support, if that is not the first one."""
+    outline: SupportSet | None = None
+    """Where an array is not zero, if that can serve as the first support."""
+    model: Model | None = None
+    check: StoredCheck | None = None
+    is_finished: bool = False
+    """Whether a whole search of this very pattern, with the same options, confirmed it."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """One pattern to be solved. Its inputs have been read, and its options checked."""
+
+    pattern: Pattern
+    settings: Settings
+    """The options, with `shrinkwrap` and `max_iterations` resolved."""
+    kind: str
+    """The kind of the numbers that the object has. Under known light they are complex."""
+    first: FirstSupport
+    start: Start | None
+    """None for a random or a flat one."""
+    noise: Noise | None
+    """None for the paper's iteration alone, which does not need it."""
+    noise_alone: float | None
+    """The divergence that `noise` explains."""
+    allowed: float | None
+    """The divergence that `noise` and `--model-error` explain together."""
+    floor: float
+    ladder: Ladder | None = None
+    """None if the prepared grid is the only one."""
+    light: Light | None = None
+    without: tuple[str, ...] = ()
+    """The corrections of the frame that regap found, and that this pattern lacks."""
+    plainer: tuple["Problem", ...] = ()
+    """The same problem without some or all of the pattern's `corrections`, the plainest first."""
+
+    @property
+    def method(self) -> Method:
+        return self.settings.method
+
+    @property
+    def divergence(self) -> Divergence:
+        """The divergence that ε limits."""
+        return DIVERGENCES[self.method.divergence]
+
+    @property
+    def object_kind(self) -> str:
+        """The kind that `--object` names. Under known light it is that of the transmission."""
+        return self.light.kind if self.light else self.kind
+
+    @property
+    def wants_image(self) -> bool:
+        """Whether the user asks for the best image, and not for the first point that fits."""
+        return self.method.epsilon == "auto"
+
+    @property
+    def epsilon(self) -> float:
+        given = self.method.epsilon
+        return float(self.allowed or 0.0) if isinstance(given, str) else given
+
+    @property
+    def noise_level(self) -> float | None:
+        """The part of ε that is noise, or None if ε was given."""
+        return self.noise_alone if self.wants_image else None
+
+    @property
+    def rule(self) -> StepRule:
+        return StepRule(self.method.step, self.epsilon, self.method.diagnostics)
+
+    @property
+    def may_search(self) -> bool:
+        """Whether `--search auto` applies. It cannot help a given ε that is out of reach."""
+        reachable = self.method.step in ("extrapolated", 1) and self.epsilon > self.floor
+        return self.method.search == "auto" and (self.wants_image or reachable)
+
+    @property
+    def support(self) -> SupportSet | None:
+        return self.first.support
+
+    @property
+    def is_real(self) -> bool:
+        return self.kind != "complex"
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the object's numbers."""
+        return object_dtype(self.method.precision, self.is_real)
+
+    @property
+    def has_draft(self) -> bool:
+        """Whether the search begins on a grid that holds only the object's outline."""
+        return self.ladder is not None and len(self.ladder.searched) > 1
+
+    @property
+    def reaches_the_edge(self) -> bool:
+        """Whether the first grid reaches the detector's edge, beyond which there may be light."""
+        ladder = self.ladder
+        if ladder is None:
+            return True
+        return bool(
+            np.any(np.greater_equal(ladder.covered(ladder.searched[0]), self.pattern.unpadded))
+        )
+
+    @property
+    def optional_terms(self) -> tuple[str, ...]:
+        """The terms that the model may hold, if they earn their place."""
+        if not (self.wants_image and self.method.model == "auto"):
+            return ()
+        names = []
+        for name, term in TERMS.items():
+            is_barred = term.mixes and self.method.step == "exact"
+            # A complex object takes up an offset by itself, as a tilt of its phase.
+            is_needless = term.shifts and self.object_kind in ("complex", "phase")
+            if not (term.obstacle(len(self.pattern.shape)) or is_barred or is_needless):
+                names.append(name)
+        return tuple(names)
+
+    @cached_property
+    def evident_terms(self) -> tuple[str, ...]:
+        """The optional terms that the pattern shows without any object."""
+        assert self.noise is not None
+        return tuple(
+            n for n in self.optional_terms if TERMS[n].is_evident(self.pattern, self.noise)
+        )
+
+    def of_kind(self, kind: str) -> Self:
+        """Give the same problem for another kind of object."""
+        if kind == self.object_kind:
+            return self
+        given = self.first.support
+        first = self.first._replace(support=given and given.of_kind(kind))
+        is_symmetric = kind != "complex" and self.pattern.weight is None
+        floor = friedel.floor(self.pattern, self.divergence, is_symmetric)
+        return replace(self, kind=kind, light=None, first=first, floor=floor)

@@ -1,0 +1,197 @@
+"""A hypothesis, its solution, and how several solutions are compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.imaging.regridding import moved
+from regap.instrument.model import ramp
+from regap.result import LARGE_MISFIT
+from regap.search import recipes
+from regap.search.candidate import Candidate, distance
+from regap.search.findings import NEARLY_RIGHT, Findings
+from regap.search.grids import Measurement
+from regap.search.problem import Problem
+from regap.search.rounds import Effort
+from regap.search.scoring import Score
+from regap.search.twins import is_near_twin
+from regap.search.workspace import Workspace
+
+BRIEF = Effort(alike=1, unlike=3, once=(recipes.SOLID, *recipes.FOR_TWINS, recipes.EDGES))
+"""The effort of a first look at a hypothesis."""
+UNRELATED = 0.7
+"""Two objects on one support are about this far apart by chance."""
+CLOSE = 0.02
+"""Halves that explain the data and are this close leave too little for more rounds to gain."""
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """All that regap assumes without being told, and where the search for its object begins."""
+
+    frame: Problem
+    """The problem with some or all of the frame's corrections."""
+    kind: str
+    """The kind of object, as `--object` names it."""
+    terms: tuple[str, ...] = ()
+    """The terms of the instrument that may be fitted, if they earn their place."""
+    outline: str = "box"
+    """The shape of the first support, unless the user gave one."""
+    effort: Effort = BRIEF
+    parent: "Solution | None" = None
+    """The solution of the same frame whose objects it goes on from. None for the run's start."""
+
+    def only_adds_terms_on(self, data: Measurement) -> bool:
+        """Tell whether, on this grid, it equals its parent unless a new term earns its place."""
+        if self.parent is None or self.parent.search.workspace.data is not data:
+            return False
+        old = self.parent.hypothesis
+        return old.kind == self.kind and set(self.terms) > set(old.terms) and self.effort.alike == 0
+
+
+class OnGrid(NamedTuple):
+    """Findings, with the workspace of the grid that they lie on."""
+
+    workspace: Workspace
+    found: Findings
+
+
+class Solution(NamedTuple):
+    """The outcome of one hypothesis."""
+
+    hypothesis: Hypothesis
+    search: OnGrid
+    """The search as it ended. Its halves are the check, and other hypotheses go on from them."""
+    image: OnGrid
+    """The image and its model, fitted to the unbinned pixels."""
+    score: Score
+
+    def kept_of(self, terms: Sequence[str]) -> tuple[str, ...]:
+        """Give those of these terms that the image's model holds."""
+        return tuple(name for name in terms if name in self.image.found.model.names)
+
+    @property
+    def apart(self) -> float:
+        """The distance between the two halves, which is 0 in a run without them."""
+        halves = self.search.found.halves
+        return halves.apart if halves else 0.0
+
+    @property
+    def is_found(self) -> bool:
+        """Whether the two halves show the same object. Without halves, whether it fits."""
+        halves = self.search.found.halves
+        return halves.alike if halves else self.score.is_noise
+
+    @property
+    def is_nearly_found(self) -> bool:
+        """Whether the halves share enough for a finer grid to go on from."""
+        halves = self.search.found.halves
+        return halves.apart < NEARLY_RIGHT if halves else self.score.is_noise
+
+    @property
+    def has_an_outline(self) -> bool:
+        """Whether the halves have anything in common that more freedom could build on."""
+        return self.apart < UNRELATED
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the data are explained, and yet leave room for fits that differ by more than
+        noise. The mean of a crystal's partial twins would lose its strain, so those do not count.
+        """
+        found, halves = self.image.found, self.search.found.halves
+        if halves is None or halves.within_noise or found.is_given or found.model.smears:
+            return False
+        return self.score.is_noise and not is_near_twin(found.best)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether more rounds have nothing to find."""
+        halves = self.search.found.halves
+        if halves is None:
+            return self.score.is_noise
+        fits = self.score.is_noise and self.image.found.best.fits
+        return halves.within_noise or (fits and halves.apart < CLOSE)
+
+
+def charged_scores(solutions: Sequence[Solution]) -> list[float]:
+    """Give the score of each solution, with the charge for what it fits and for what it masks."""
+    sizes = [_size(each) for each in solutions]
+    recorded = max(each.score.measured for each in solutions)
+    pairs = zip(solutions, sizes, strict=True)
+    return [each.score.charged(size / min(sizes), recorded) for each, size in pairs]
+
+
+def _size(solution: Solution) -> float:
+    """Count the object's free values.
+
+    Finer pixels are noisier, so more of them are trimmed away. In a poor fit that is no merit, and
+    the object counts as no smaller than it was on the detector's own grid.
+    """
+    values, parent = solution.score.values, solution.hypothesis.parent
+    is_finer = solution.image.found.model.grid != solution.image.found.model.shape
+    if parent is None or parent.hypothesis.kind != solution.hypothesis.kind:
+        return values
+    if is_finer and solution.score.misfit > LARGE_MISFIT:
+        return max(values, _size(parent))
+    return values
+
+
+def best_of(solutions: Sequence[Solution]) -> Solution:
+    """Give the solution with the lowest charged score, or what a further search has made of it.
+
+    A complex object always fits a little better than a real one. So it is no candidate where a
+    real one explains the same frame.
+    """
+    explained = {
+        each.hypothesis.frame
+        for each in solutions
+        if each.hypothesis.kind != "complex" and each.score.is_noise and each.is_found
+    }
+    solutions = [
+        each
+        for each in solutions
+        if each.hypothesis.kind != "complex" or each.hypothesis.frame not in explained
+    ]
+    scores = charged_scores(solutions)
+    lowest = min(scores)
+    best = solutions[scores.index(lowest)]
+    for each, score in zip(solutions, scores, strict=True):
+        old, new = best.hypothesis, each.hypothesis
+        goes_on = new.parent is best and (new.kind, new.terms) == (old.kind, old.terms)
+        if goes_on and each.apart < best.apart and score < lowest + best.score.tolerance():
+            best = each
+    return best
+
+
+def rivals_of(best: Solution, solutions: Sequence[Solution]) -> list[Solution]:
+    """Give the solutions that assume something else, were found twice, and fit about as well."""
+    scores = charged_scores([best, *solutions])
+    limit = scores[0] + best.score.tolerance()
+    return [
+        each
+        for each, score in zip(solutions, scores[1:], strict=True)
+        if score < limit and each.is_found and assumptions(each) != assumptions(best)
+    ]
+
+
+def assumptions(solution: Solution) -> tuple[tuple[str, ...], str, list[str]]:
+    """Give the corrections that it does without, its kind of object, and the terms that it kept."""
+    hypothesis = solution.hypothesis
+    return hypothesis.frame.without, hypothesis.kind, solution.image.found.model.names
+
+
+def distance_between(first: Solution, second: Solution) -> float:
+    """Give the aligned relative distance of two images, each tilted to the same origin."""
+    grid, shape = first.image.found.model.grid, first.image.workspace.pattern.shape
+    objects = []
+    for workspace, found in (first.image, second.image):
+        pattern = workspace.pattern
+        support, point = moved(found.best.support, found.best.point, grid)
+        middle = (
+            np.subtract(pattern.center, pattern.offset or 0) - first.image.workspace.pattern.center
+        )
+        tilt = ramp(point.shape, grid, middle + found.model.offset, np.dtype(complex))
+        objects.append(Candidate(support, point * tilt))
+    return distance(objects[0], objects[1], shape)

@@ -1,0 +1,99 @@
+"""The default run: fit each hypothesis, and keep the one that accounts best for the pixels."""
+
+from regap.search.calibration import Calibration
+from regap.search.finishing import FINAL_STEPS, combine, resolve_twins, settle
+from regap.search.grids import Measurement, Stage
+from regap.search.hypotheses import beyond_the_draft, explain_choice, hypotheses
+from regap.search.initial import initial_findings, open_workspace
+from regap.search.multigrid import Multigrid
+from regap.search.objects import rescore
+from regap.search.paper import LEAST_FOR_A_CHECK, Answer, keep_for_the_proof, prove
+from regap.search.problem import Problem
+from regap.search.rounds import SHORTEST_RESTART, find_twice
+from regap.search.scoring import Score
+from regap.search.session import Session
+from regap.search.solution import Hypothesis, OnGrid, Solution, best_of, distance_between, rivals_of
+
+AFTER_A_DRAFT = 4000
+"""The iterations that a draft leaves for the finer grids, or half of the budget if that is less."""
+
+
+def solve(problem: Problem, number: int, session: Session) -> Answer:
+    """Find the best image for the start of this number, and test whether it is interior."""
+    if problem.start and problem.start.is_finished:
+        return _take_as_it_is(problem, number, session)
+    multigrid = Multigrid(problem, number, session, _can_check(problem, session.log.remaining))
+    with session.keeping_back(keep_for_the_proof(session.log.remaining)):
+        solutions, is_cut_short = _fit_hypotheses(problem, multigrid)
+        best = best_of(solutions)
+        doubts = [distance_between(best, rival) for rival in rivals_of(best, solutions)]
+        notes = explain_choice(best, solutions)
+        _, *finer = multigrid.grids(best.hypothesis.frame).stages
+        # Beyond a draft, a spectrum has wiped out the fringes.
+        if finer and not best.image.found.model.smears:
+            best = fit(beyond_the_draft(best), finer[0], multigrid)
+    workspace, found = multigrid.extend(best)
+    found = found._replace(
+        ambiguity=max([found.ambiguity, *doubts]), is_cut_short=found.is_cut_short or is_cut_short
+    )
+    answer = prove(workspace, found, session, has_searched=True)
+    return answer._replace(seen=best.search.workspace.field_of_view(), notes=tuple(notes))
+
+
+def fit(hypothesis: Hypothesis, stage: Stage, multigrid: Multigrid) -> Solution:
+    """Find the object of one hypothesis twice, and fit it to the detector's own pixels."""
+    session, parent = multigrid.session, hypothesis.parent
+    with session.keeping_back(FINAL_STEPS if multigrid.in_halves else 0):
+        workspace, found = multigrid.begin(hypothesis, stage.searched[0])
+        for data in stage.searched:
+            if data is not workspace.data:
+                workspace, found = multigrid.refine_on(data, hypothesis, OnGrid(workspace, found))
+            calibration = Calibration(workspace, session)
+            if found.has_an_object and data is stage.searched[-1]:
+                only_adds_terms = hypothesis.only_adds_terms_on(data)
+                before, found = found, calibration.improve_fully(found, is_stuck=only_adds_terms)
+                if parent and only_adds_terms and found is before:
+                    return parent._replace(hypothesis=hypothesis)  # No term has earned its place.
+            found = find_twice(workspace, found, hypothesis.effort, calibration)
+        found = resolve_twins(workspace, found, session)
+    search = OnGrid(workspace, combine(workspace, found, session))
+
+    image = OnGrid(workspace, search.found._replace(halves=None))
+    if stage.unbinned is not workspace.data:
+        image = multigrid.refine_on(stage.unbinned, hypothesis, image)
+    image = OnGrid(image.workspace, settle(*image, session))
+    image.workspace.release()
+    score = Score.of(stage.unbinned, image.found, multigrid.noise, session.threads)
+    return Solution(hypothesis, search, image, score)
+
+
+def _fit_hypotheses(problem: Problem, multigrid: Multigrid) -> tuple[list[Solution], bool]:
+    """Give the solution of each hypothesis, and whether the budget ended before they did."""
+    session = multigrid.session
+    solutions: list[Solution] = []
+    for_finer_grids = min(session.log.remaining // 2, AFTER_A_DRAFT) if problem.has_draft else 0
+    with session.keeping_back(for_finer_grids):
+        for hypothesis in hypotheses(problem, solutions):
+            if solutions and session.log.remaining < FINAL_STEPS + SHORTEST_RESTART:
+                return solutions, True
+            stage = multigrid.grids(hypothesis.frame).stages[0]
+            solutions.append(fit(hypothesis, stage, multigrid))
+    return solutions, False
+
+
+def _can_check(problem: Problem, budget: int) -> bool:
+    """Tell whether the object is sought in each half of the counts, and not once in all of them."""
+    has_halves = problem.start is not None and problem.start.check is not None
+    is_affordable = budget - keep_for_the_proof(budget) >= LEAST_FOR_A_CHECK
+    return problem.method.checks and (has_halves or is_affordable)
+
+
+def _take_as_it_is(problem: Problem, number: int, session: Session) -> Answer:
+    """Judge a finished result again, without a step."""
+    data = Measurement(problem.pattern, problem.noise)
+    workspace = open_workspace(problem, data, number, session.threads)
+    found = rescore(workspace, initial_findings(workspace), session, polish=False)
+    answer = prove(workspace, found, session, has_searched=True)
+    if problem.ladder is None:
+        return answer
+    return answer._replace(seen=problem.ladder.covered(problem.ladder.searched[-1]))
