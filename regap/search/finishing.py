@@ -9,7 +9,7 @@ from regap.search import recipes
 from regap.search.calibration import Calibration
 from regap.search.candidate import AS_GOOD, Candidate, better, distance
 from regap.search.findings import Findings
-from regap.search.objects import report, run_restarts
+from regap.search.objects import report, run_restarts, with_searched
 from regap.search.restarts import Restart, Solver
 from regap.search.rounds import SHORTEST_RESTART, take_round
 from regap.search.session import Session
@@ -33,6 +33,16 @@ def resolve_twins(workspace: Workspace, found: Findings, session: Session) -> Fi
     if is_open and found.leader.support.is_freely_complex:
         return take_round(workspace, found, recipes.FLAT, session)
     return found
+
+
+def fit_hidden_modes(workspace: Workspace, found: Findings, session: Session) -> Findings:
+    """Fit what a beamstop hides in each of the searched objects."""
+    if workspace.pattern.shows_origin or workspace.problem.light:
+        return found
+    halves = (0, 1) if found.halves else (None,)
+    solvers = (workspace.solver(found.model, half, session.log) for half in halves)
+    pairs = zip(solvers, found.searched, strict=True)
+    return with_searched(workspace, found, [each.with_hidden_modes(own) for each, own in pairs])
 
 
 def combine(workspace: Workspace, found: Findings, session: Session) -> Findings:
@@ -69,12 +79,14 @@ def settle(workspace: Workspace, found: Findings, session: Session) -> Findings:
     """Fit the best object for the last time, and drop the terms that it can do without."""
     report(workspace, found, session, "refining", FINAL_STEPS)
     whole = workspace.solver(found.model, None, session.log)
-    best, last = whole.assess(found.best.support, found.best.point), math.inf
+    best = whole.assess(found.best.support, found.best.point)
     # Without noise, the descent goes on gaining for long.
+    last = math.inf if best.misfit > LARGE_MISFIT else 0.0
     while not best.fits and best.divergence < last / 2:
         last = best.divergence
         best = better(best, whole.polish(best))
     found = Calibration(workspace, session).conclude(found._replace(best=best, halves=None))
+    found = fit_hidden_modes(workspace, found, session)
     whole = workspace.solver(found.model, None, session.log)
     return found._replace(best=whole.smoothed(found.best))
 

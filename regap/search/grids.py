@@ -94,7 +94,10 @@ class Grids:
         unbinned = dict.fromkeys(tuple(map(min, box, pattern.unpadded)) for box in ladder.unbinned)
         bright, *self.faint = map(of_pixels, unbinned)
         self.stages = [Stage([first], bright)]
-        if finer:
+        if pattern.spectrum is not None:
+            # A spectrum's cost grows as the pixels squared, so only the best fit gets them all.
+            self.stages = [Stage([first], first), Stage([first], bright)]
+        elif finer:
             under_the_draft = of_pixels(ladder.covered(ladder.searched[0]))
             self.stages = [Stage([first], under_the_draft, is_draft=True), Stage(finer, bright)]
 

@@ -11,6 +11,7 @@ from regap.search import recipes
 from regap.search.problem import Problem
 from regap.search.rounds import Effort
 from regap.search.solution import BRIEF, Hypothesis, Solution, best_of, charged_scores
+from regap.search.twins import is_near_twin
 
 THOROUGH = BRIEF._replace(alike=4, unlike=5)
 """The effort for the best hypothesis if it is not settled, and for another first support."""
@@ -28,8 +29,9 @@ HOPELESS = 0.3
 """A fit that misses the moduli by this much beyond their noise is no image of anything."""
 PROMISING = 1.5
 """The other kind of object gets terms too, unless its score is this many times the first's."""
-MOSTLY_ODD = 0.7
-"""An uneven response leaves at least this share of its misfit between Friedel mates."""
+MOSTLY_ODD, MOST_UNEVEN = 0.7, 0.06
+"""An uneven response leaves at least this share of its misfit between Friedel mates, and misses the
+moduli by less than this."""
 REFUTED = 3
 """A frame whose plain score is this many times another's gets no further hypotheses."""
 
@@ -69,10 +71,15 @@ def _first_look(
         yield Hypothesis(frame, frame.object_kind, terms, effort=effort)
     elif frame.evident_terms:
         yield Hypothesis(frame, frame.object_kind, effort=GLANCE)
-        plain = solutions[-1]
+        plain, effort = solutions[-1], _for_terms(frame, effort)
         yield Hypothesis(frame, frame.object_kind, frame.evident_terms, effort=effort, parent=plain)
     else:
         yield Hypothesis(frame, frame.object_kind, effort=effort)
+
+
+def _for_terms(frame: Problem, effort: Effort) -> Effort:
+    """Give the effort for a hypothesis that adds terms. In a draft, twins wait for the best one."""
+    return RIVAL._replace(once=()) if frame.has_draft else effort
 
 
 def _as_for_the_best(
@@ -95,13 +102,17 @@ def _as_for_the_best(
 def beyond_the_draft(best: Solution) -> Hypothesis:
     """Give what takes the best draft to the finer grids, whose pixels may show further terms."""
     terms = best.hypothesis.frame.of_kind(best.hypothesis.kind).optional_terms
-    return replace(best.hypothesis, terms=terms, effort=Effort(alike=0, unlike=1), parent=best)
+    effort = Effort(alike=0, unlike=0 if best.is_found else 1)
+    return replace(best.hypothesis, terms=terms, effort=effort, parent=best)
 
 
 def _for_one_frame(frame: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
     """Give the rivals of the plain hypothesis, and then search on under the best of them."""
     yield from _rivals(_best(solutions, frame), solutions)
     best = _best(solutions, frame)
+    if frame.has_draft and not best.hypothesis.effort.once and is_near_twin(best.image.found.best):
+        yield replace(best.hypothesis, effort=RIVAL, parent=best)
+        best = _best(solutions, frame)
     is_volume = len(frame.pattern.shape) == 3
     if best.is_settled or (frame.has_draft and best.is_nearly_found):
         return
@@ -172,7 +183,7 @@ def _rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesi
     for each in kinds:
         terms = frame.of_kind(each).optional_terms
         if terms and not best().score.is_noise:
-            yield Hypothesis(frame, each, terms, effort=RIVAL, parent=best(each))
+            yield Hypothesis(frame, each, terms, effort=_for_terms(frame, RIVAL), parent=best(each))
 
     # A guess may have won only because its search was luckier. So the plainer hypotheses get
     # another go, from its object: first the detector's own pixels, and then a real object.
@@ -210,7 +221,8 @@ def _other_kind(frame: Problem, best: Solution) -> str | None:
         return None
     if best.hypothesis.kind != "complex":
         # A complex object would take up a camera's uneven response, and be the worse for it.
-        is_the_cameras = frame.pattern.asymmetry == "camera" and best.score.odd > MOSTLY_ODD
+        is_like_a_response = best.score.odd > MOSTLY_ODD and best.score.missed < MOST_UNEVEN
+        is_the_cameras = frame.pattern.asymmetry == "camera" and is_like_a_response
         return None if is_the_cameras and best.is_found else "complex"
     # A photon counter has no lenses or uneven pixels, so there an asymmetry proves a phase.
     may_be_real = frame.pattern.asymmetry != "object" and frame.object_kind == "complex"

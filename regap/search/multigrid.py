@@ -19,6 +19,7 @@ from regap.search.problem import Problem
 from regap.search.restarts import Restart
 from regap.search.session import Session
 from regap.search.solution import Hypothesis, OnGrid, Solution
+from regap.search.twins import is_near_twin
 from regap.search.workspace import Workspace
 
 WIDER = 1.1
@@ -71,7 +72,10 @@ class Multigrid:
         """Carry the findings to a grid with more pixels, and fit them to those."""
         workspace = self._workspace(hypothesis, data)
         found = self._carry(old, workspace, FADING)
-        if np.any(np.divide(workspace.field_of_view(), old.workspace.field_of_view()) > WIDER):
+        growth = np.divide(workspace.field_of_view(), old.workspace.field_of_view())
+        # On the last grid of its search, a near twin is restarted anyway, by `resolve_twins`.
+        is_last = data is self.grids(hypothesis.frame).stages[-1].searched[-1]
+        if growth.max() > WIDER and not (is_last and is_near_twin(found.best)):
             return OnGrid(workspace, self._sharpen(workspace, found))
         return OnGrid(workspace, rescore(workspace, found, self.session, polish=True))
 

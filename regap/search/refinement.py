@@ -70,6 +70,31 @@ def refine(
         yield box * noise
 
 
+def refine_with_modes(
+    modulus: Likelihood, support: SupportSet, point: Array, noise: float, modes: Array
+) -> Iterator[Array]:
+    """Do as `refine` does, with a further unknown for each of these `modes`.
+
+    The descent hardly moves along a direction that the data hardly feel. Each mode is such a
+    direction, and is as long as its standard error in units of `noise`.
+    """
+    if not (photon := 4 * math.prod(support.grid) * noise**2):
+        return
+    rows = modes.reshape(len(modes), -1).astype(point.dtype)
+
+    def combined(box: Array, amounts: Array) -> Array:
+        return (box + (amounts.astype(rows.dtype) @ rows).reshape(box.shape)) * noise
+
+    def objective(box: Array, amounts: Array) -> tuple[float, Array, Array]:
+        value, gradient = modulus.likelihood(combined(box, amounts), photon / 2)
+        gradient = gradient * (noise / photon)
+        return value / photon, gradient, (rows.conj() @ gradient.ravel()).real
+
+    none, unbounded = np.zeros(len(rows), np.float32), np.full(len(rows), -np.inf, np.float32)
+    for box, amounts in _descend(objective, support, point / noise, none, unbounded):
+        yield combined(box, amounts)
+
+
 def refine_jointly(fit: Fit) -> Iterator[Fit]:
     """The same for an object and the terms of its model together."""
     offset, dispersion = fit.scatter

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -13,13 +13,15 @@ import scipy
 from regap.arrays import Array, norm
 from regap.feasibility.log import Log, Row
 from regap.imaging.algorithms import Course
+from regap.imaging.hidden import hidden_modes
 from regap.imaging.start import random_start
 from regap.imaging.support import SupportSet, typical
 from regap.instrument.modelled import Modulus
+from regap.result import LARGE_MISFIT
 from regap.search import recipes
 from regap.search.candidate import Candidate, Scoring, better
 from regap.search.recipes import Strategy
-from regap.search.refinement import SIGNIFICANT, Prior, refine
+from regap.search.refinement import SIGNIFICANT, Prior, refine, refine_with_modes
 from regap.search.shrinkwrap import Region, ShrinkWrap
 from regap.search.twins import ceiling, curved_wave
 from regap.settings.notation import Recipe
@@ -30,6 +32,9 @@ WRAP_FROM = 20
 LOGGED_EVERY = 30
 """Steps. A recipe's iterates lie outside C, so a divergence costs a step of its own."""
 REFINING_STEPS = 30
+STIFF, LEAST_SEEN, HIDDEN_STEPS = 0.99, 1e-6, 60
+"""A mode of which more than the first share is hidden gets an unknown of its own. One of which
+less than the second is seen counts as seen by that much."""
 CURVED_STEPS = 6
 """Steps of error reduction, after which curved starts are compared."""
 SOLID_SIZES = np.geomspace(0.3, 1, 16)
@@ -154,6 +159,27 @@ class Solver:
             candidate = self.assess(trimmed, found.point_on(trimmed))
         return self.refine(candidate, steps)
 
+    def with_hidden_modes(self, candidate: Candidate) -> Candidate:
+        """Fit the modes that a beamstop hides, which the recipes leave too faint.
+
+        That can have opened holes in the support, so those are closed first. In a poor fit the
+        modes would only magnify what the model lacks.
+        """
+        if candidate.misfit > LARGE_MISFIT:
+            return candidate
+        support = candidate.support
+        if self.wrap:
+            support = self.wrap.outline(support, support.inside.astype(np.float32), 0.5)
+        found = hidden_modes(self.modulus.pattern.measured, support, STIFF)
+        if not found or self.remaining <= 0:
+            return candidate
+        modes = np.array([mode / math.sqrt(max(1 - share, LEAST_SEEN)) for share, mode in found])
+        parts = (modes, 1j * modes) if support.kind == "complex" else (modes.real, modes.imag)
+        point, noise = candidate.point_on(support), self.noise(candidate)
+        descent = refine_with_modes(self.modulus, support, point, noise, np.concatenate(parts))
+        filled = self._descend(descent, support, point, HIDDEN_STEPS)
+        return better(candidate, self.refine(filled, REFINING_STEPS))
+
     def smoothed(self, candidate: Candidate) -> Candidate:
         """A fit to sparse counts puts speckles where single photons fell, which `kl` counts against
         it. Damping them lowers the divergence, and keeps the intensity."""
@@ -164,6 +190,11 @@ class Solver:
             return candidate
         support, point = candidate[:2]
         descent = refine(self.modulus, support, point, self.noise(candidate), prior)
+        return self._descend(descent, support, point, steps)
+
+    def _descend(
+        self, descent: Iterator[Array], support: SupportSet, point: Array, steps: int
+    ) -> Candidate:
         for following in itertools.islice(descent, steps):
             self.log.add(Row("refine", self.log.divergence, change=norm(following - point)))
             point = following

@@ -68,7 +68,9 @@ def find_twice(
         steps = len(log.rows) - spent
         if _has_gained(before, found):
             idle = 0
-        elif not strategy.is_local:
+        elif strategy.is_local:
+            continue  # The objects are as they were, so the instrument has nothing new to learn.
+        else:
             idle += 1
 
         before, found = found, calibration.improve(found, is_stuck=idle > 0)

@@ -1,7 +1,7 @@
 """The default run: fit each hypothesis, and keep the one that accounts best for the pixels."""
 
 from regap.search.calibration import Calibration
-from regap.search.finishing import FINAL_STEPS, combine, resolve_twins, settle
+from regap.search.finishing import FINAL_STEPS, combine, fit_hidden_modes, resolve_twins, settle
 from regap.search.grids import Measurement, Stage
 from regap.search.hypotheses import beyond_the_draft, explain_choice, hypotheses
 from regap.search.initial import initial_findings, open_workspace
@@ -30,7 +30,7 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
         notes = explain_choice(best, solutions)
         _, *finer = multigrid.grids(best.hypothesis.frame).stages
         # Beyond a draft, a spectrum has wiped out the fringes.
-        if finer and not best.image.found.model.smears:
+        if finer and not (problem.has_draft and best.image.found.model.smears):
             best = fit(beyond_the_draft(best), finer[0], multigrid)
     workspace, found = multigrid.extend(best)
     found = found._replace(
@@ -52,10 +52,11 @@ def fit(hypothesis: Hypothesis, stage: Stage, multigrid: Multigrid) -> Solution:
             if found.has_an_object and data is stage.searched[-1]:
                 only_adds_terms = hypothesis.only_adds_terms_on(data)
                 before, found = found, calibration.improve_fully(found, is_stuck=only_adds_terms)
-                if parent and only_adds_terms and found is before:
+                is_idle = only_adds_terms and found is before
+                if parent and is_idle and parent.image.workspace.data is stage.unbinned:
                     return parent._replace(hypothesis=hypothesis)  # No term has earned its place.
             found = find_twice(workspace, found, hypothesis.effort, calibration)
-        found = resolve_twins(workspace, found, session)
+        found = fit_hidden_modes(workspace, resolve_twins(workspace, found, session), session)
     search = OnGrid(workspace, combine(workspace, found, session))
 
     image = OnGrid(workspace, search.found._replace(halves=None))

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array
+from regap.imaging.hidden import hidden_shares
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import mates, slabs
+from regap.imaging.support import SupportSet
 from regap.instrument.brightness import likely_mean
 from regap.instrument.noise import Noise
 
@@ -22,6 +24,10 @@ HIDDEN = 3.5
 """The error that a smooth fault causes, over the residual that it leaves."""
 FILLED = 3.0
 """The same under a blur or a background of the wrong form; see `model_part`."""
+SLACK = 2
+"""Pixels by which a support that regap found may be too tight."""
+MOSTLY_SEEN = 0.5
+"""A mode with a smaller eigenvalue is mostly measured, so its error shows in the halves."""
 RINGING = 0.5
 """Fitting a share s of white noise correlates neighbouring residuals by about −s times this."""
 
@@ -63,6 +69,21 @@ def unexplained(
     total = max(squares - due * (1 - share), 0)
     smooth = np.clip(_shared(residual) - odd + RINGING * share * squares, 0, total)
     return Unexplained(total / photons, smooth / photons, np.clip(odd, 0, total) / photons)
+
+
+def hidden_error(pattern: Pattern, expected: Array, support: SupportSet, is_given: bool) -> float:
+    """Give the relative standard error of an image from the modes that a beamstop hides.
+
+    Both halves settle such a mode on much the same support, so their distance does not show it all.
+    """
+    if pattern.measured.all():
+        return 0.0
+    slack = 0 if is_given else round(SLACK * support.grid[0] / pattern.shape[0])
+    shares = hidden_shares(pattern.measured, support, slack)
+    shares = shares[shares > MOSTLY_SEEN].clip(max=1 - 1e-12)
+    residual = (np.sqrt(expected) - np.sqrt(pattern.intensity))[pattern.measured]
+    variance = np.mean(np.square(residual), dtype=float) / expected.sum(dtype=float)
+    return math.sqrt(variance * np.sum(shares / (1 - shares)))
 
 
 def rounded_away(pattern: Pattern, noise: Noise) -> float:

@@ -15,7 +15,6 @@ from regap.search.candidate import ALIKE, distance
 from regap.search.findings import Findings
 from regap.verdict import bound, resolution
 from regap.verdict.decision import Comparison
-from regap.verdict.hidden import hidden_error
 from regap.verdict.resolution import Shells
 from regap.verdict.uncertainty import uncertainty
 
@@ -90,7 +89,7 @@ def check(
     beyond_detector = _share_beyond(best.point, np.divide(pattern.unpadded, best.support.grid))
     beyond_halves = _share_beyond(best.point, band)
     estimate = math.hypot(apart, FOLDED * math.sqrt(beyond_detector))
-    hidden = hidden_error(pattern, expected, best.support, knows_the_support)
+    hidden = bound.hidden_error(pattern, expected, best.support, knows_the_support)
     limit = bound_of(found, math.hypot(estimate, hidden), pattern, expected, noise, is_loose)
     unchecked = math.sqrt(max(beyond_halves - beyond_detector, 0))
     limit = math.hypot(limit, bound.rounded_away(pattern, noise))
