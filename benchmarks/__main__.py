@@ -10,7 +10,7 @@ PARTS = (
     *("resuming", "waiting", "iterations", "processes", "throughput"),
 )
 ON_REQUEST = ("ablate",)
-"""These take an hour."""
+"""These take hours."""
 
 if __name__ == "__main__":
     # One core for every program, unless a comparison asks for more.

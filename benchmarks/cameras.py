@@ -123,6 +123,43 @@ def pupil(scene):
     return Shot(counts(scene._replace(object=field), photons=1e6), options, field)
 
 
+def panel_offsets(scene):
+    readings, size = read_out(scene, counts(scene, photons=1e6))
+    levels = scene.rng.permutation([-4, -1, 2, 5]).reshape(2, 2) * size
+    return Shot(readings + np.kron(levels, np.ones(np.array(scene.grid) // 2)))
+
+
+def false_pixels(scene):
+    """Some are hot, and some are dead."""
+    own, chance = counts(scene, photons=1e8), scene.rng.random(scene.grid)
+    return Shot(np.where(chance < 0.001, own.max() // 5, own) * (chance < 0.99))
+
+
+def alien(scene):
+    """The spot of another grain."""
+    (y, x), mean = scene.places, scene.mean()
+    row, column = scene.rng.uniform(15, 30, 2)
+    spot = 0.02 * mean.max() * np.exp(-((y - row) ** 2 + (x + column) ** 2) / 5)
+    return Shot(counts(scene, mean + spot))
+
+
+def leaky_beamstop(scene):
+    behind = np.hypot(*scene.places) < scene.rng.uniform(2.5, 3.5)
+    return Shot(np.where(behind, scene.rng.poisson(30, scene.grid), counts(scene, photons=1e8)))
+
+
+def slit_flare(scene):
+    (y, x), mean = scene.places, scene.mean()
+    flare = 0.05 * mean.max() * (abs(y - 0.3 * x) < 0.8) * (x > 4) / (1 + abs(x) / 4)
+    return Shot(read_out(scene, counts(scene, mean + flare))[0])
+
+
+def empty_module(scene):
+    """A whole corner of a faint frame is stored as zeros."""
+    y, x = scene.places
+    return Shot(counts(scene, photons=1e6) * ~((y > 8) & (x < -8)))
+
+
 class Row(NamedTuple):
     shoot: Callable[[Scene], Shot]
     goal: float = 0.03
@@ -142,20 +179,32 @@ SPOILED = (
     Row(spectrum, sign="spectrum"),
     Row(curved_beam),
     Row(pupil, 0.05),
+    Row(panel_offsets, 0.08, "offsets of"),
+    Row(false_pixels, sign="Masked"),
+    Row(alien, sign="alien"),
+    Row(leaky_beamstop, sign="Masked"),
+    Row(slit_flare, 0.05, "Masked"),
+    Row(empty_module, 0.08, "Masked"),
 )
 
 
-def run(row: Row, seed: int) -> tuple[float, bool, bool, bool, bool, bool, float, float]:
+def make(row: Row, seed: int) -> tuple[np.ndarray, np.ndarray, dict]:
+    """Give the truth, the readings and the options."""
     rng = np.random.default_rng(seed)
     grid = (int(rng.choice([96, 112, 128])),) * 2
     drawn = specimen(seed, grid, grid[0] // 3, FAMILIES[seed % len(FAMILIES)])
     readings, options, truth = row.shoot(Scene(drawn, 1, grid, rng))
+    return drawn if truth is None else truth, readings, dict(options)
+
+
+def run(row: Row, seed: int) -> tuple[float, bool, bool, bool, bool, bool, float, float]:
+    truth, readings, options = make(row, seed)
     seconds = []
     for more in [{}, UNAIDED, {}] if row in CLEAN else [{}]:
         began = time.process_time()
-        result = solved(readings, dict(options) | more)
+        result = solved(readings, options | more)
         seconds.append(time.process_time() - began)
-    miss = error(image_of(result), drawn if truth is None else truth)
+    miss = error(image_of(result), truth)
     said = " ".join([*result.notes, *result.model])
     is_left_alone = not result.model and not any(word in said for word in CORRECTIONS)
     is_named = is_left_alone if row in CLEAN else row.sign in said

@@ -227,7 +227,7 @@ def _errors(result: Result) -> str:
     line = f"The two halves of the counts put the error at {percent_text(estimate)}."
     if result._check and result._check.ambiguity > estimate:
         apart = percent_text(result._check.ambiguity)
-        line += f" A partial twin, {apart} away, fits as well; the more even density was taken."
+        line += f" Another object, {apart} away, fits about as well."
     return f"{line} The bound also allows for what the fit leaves unexplained."
 
 
