@@ -29,9 +29,6 @@ HOPELESS = 0.3
 """A fit that misses the moduli by this much beyond their noise is no image of anything."""
 PROMISING = 1.5
 """The other kind of object gets terms too, unless its score is this many times the first's."""
-MOSTLY_ODD, MOST_UNEVEN = 0.7, 0.06
-"""An uneven response leaves at least this share of its misfit between Friedel mates, and misses the
-moduli by less than this."""
 REFUTED = 3
 """A frame whose plain score is this many times another's gets no further hypotheses."""
 
@@ -220,10 +217,7 @@ def _other_kind(frame: Problem, best: Solution) -> str | None:
     if not is_open or (frame.start is not None and frame.start.check is None):
         return None
     if best.hypothesis.kind != "complex":
-        # A complex object would take up a camera's uneven response, and be the worse for it.
-        is_like_a_response = best.score.odd > MOSTLY_ODD and best.score.missed < MOST_UNEVEN
-        is_the_cameras = frame.pattern.asymmetry == "camera" and is_like_a_response
-        return None if is_the_cameras and best.is_found else "complex"
+        return "complex"
     # A photon counter has no lenses or uneven pixels, so there an asymmetry proves a phase.
     may_be_real = frame.pattern.asymmetry != "object" and frame.object_kind == "complex"
     return "nonnegative" if may_be_real and not best.is_found else None

@@ -23,6 +23,10 @@ BRIEF = Effort(alike=1, unlike=3, once=(recipes.SOLID, *recipes.FOR_TWINS, recip
 """The effort of a first look at a hypothesis."""
 UNRELATED = 0.7
 """Two objects on one support are about this far apart by chance."""
+MOSTLY_ODD = 0.7
+"""An uneven response leaves at least this share of its misfit between Friedel mates."""
+TAKEN_UP = 0.1
+"""An image that takes up a camera's uneven response changes by less than this."""
 CLOSE = 0.02
 """Halves that explain the data and are this close leave too little for more rounds to gain."""
 
@@ -139,21 +143,8 @@ def _size(solution: Solution) -> float:
 
 
 def best_of(solutions: Sequence[Solution]) -> Solution:
-    """Give the solution with the lowest charged score, or what a further search has made of it.
-
-    A complex object always fits a little better than a real one. So it is no candidate where a
-    real one explains the same frame.
-    """
-    explained = {
-        each.hypothesis.frame
-        for each in solutions
-        if each.hypothesis.kind != "complex" and each.score.is_noise and each.is_found
-    }
-    solutions = [
-        each
-        for each in solutions
-        if each.hypothesis.kind != "complex" or each.hypothesis.frame not in explained
-    ]
+    """Give the solution with the lowest charged score, or what a further search has made of it."""
+    solutions = [each for each in solutions if not _has_needless_phase(each, solutions)]
     scores = charged_scores(solutions)
     lowest = min(scores)
     best = solutions[scores.index(lowest)]
@@ -163,6 +154,26 @@ def best_of(solutions: Sequence[Solution]) -> Solution:
         if goes_on and each.apart < best.apart and score < lowest + best.score.tolerance():
             best = each
     return best
+
+
+def _has_needless_phase(solution: Solution, solutions: Sequence[Solution]) -> bool:
+    """Tell whether this is a complex object that a real one of the same frame rules out.
+
+    A complex object always fits a little better, so it is no candidate where a real one explains
+    the data. It would also take up a camera's uneven response, and be the worse for that. So where
+    the camera may be to blame for the real object's misfit, the two images must clearly differ.
+    """
+    if solution.hypothesis.kind != "complex":
+        return False
+    frame = solution.hypothesis.frame
+    for real in solutions:
+        if real.hypothesis.frame is frame and real.hypothesis.kind != "complex" and real.is_found:
+            if real.score.is_noise:
+                return True
+            is_uneven = frame.pattern.asymmetry == "camera" and real.score.odd > MOSTLY_ODD
+            if is_uneven and distance_between(real, solution) < TAKEN_UP:
+                return True
+    return False
 
 
 def rivals_of(best: Solution, solutions: Sequence[Solution]) -> list[Solution]:
