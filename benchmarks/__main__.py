@@ -6,8 +6,8 @@ import os
 import platform
 
 PARTS = (
-    *("variety", "solving", "faults", "cameras", "crystals", "bounds", "twins", "advice", "seeds"),
-    *("resuming", "waiting", "iterations", "processes", "throughput"),
+    *("variety", "solving", "faults", "cameras", "crystals", "bounds", "smoothing", "twins"),
+    *("advice", "seeds", "resuming", "waiting", "iterations", "processes", "throughput"),
 )
 ON_REQUEST = ("ablate",)
 """These take hours."""

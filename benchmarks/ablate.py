@@ -65,7 +65,6 @@ STAGES = {
     "detector.darkness.in_planes": lambda values, _, axis, *__: np.zeros(values.shape[axis], bool),
     "detector.darkness.has_nodal_planes": nothing,
     "detector.darkness.shadow": nothing,
-    "detector.screening.wires": no_pixel,
     "detector.screening.streaks": no_pixel,
     "detector.screening.find_ceiling": nothing,
     "detector.spots.hot_pixels": no_pixel,

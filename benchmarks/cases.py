@@ -105,6 +105,12 @@ def as_seen(image: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
     return fft.ifftn(fft.ifftshift(fft.fftshift(fft.fftn(image))[middle]))
 
 
+def smoothed(image: np.ndarray, period: float) -> np.ndarray:
+    """`image` with the contrast halved at this period in pixels, by a Gaussian."""
+    squares = sum(each**2 for each in np.ix_(*map(fft.fftfreq, image.shape)))
+    return fft.ifftn(fft.fftn(image) * 0.5 ** (squares * period**2))
+
+
 def error(found: np.ndarray, truth: np.ndarray) -> float:
     """The relative L2 distance after the best shift, twin and complex factor."""
     own, goal = (fft.fftn(each.astype(complex)) / np.linalg.norm(each) for each in (found, truth))

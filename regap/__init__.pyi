@@ -471,6 +471,8 @@ def save_report(
     overwrite: bool = False,
     truth: Source | None = None,
     mean: bool = False,
+    smooth: str | float | None = None,
+    profile: str | Sequence[float] | None = None,
 ) -> None:
     """Write a page or a figure about results, or export their objects.
 
@@ -488,6 +490,12 @@ def save_report(
         The true object, to compare with.
     mean : bool, default False
         Export the mean of several starts, not the best one.
+    smooth : str or float, optional
+        The period of a smoothing: "auto" for that of the verdict, "none", a number of pixels, or
+        a length such as "60nm". The default is "auto" for pictures, and "none" for exports.
+    profile : str or sequence of float, optional
+        The line of a 2-D image's profile: "auto", or the row and column of its start and of its
+        end. A `path` that ends in .csv gets its values and their errors.
 
     Raises
     ------
@@ -626,6 +634,7 @@ def strain(
     plot: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     voxel: float | str | None = None,
+    smooth: str | float | None = "auto",
     threshold: float | str | None = 0.5,
     zero: str | float | None = None,
     twin: bool | None = False,
@@ -667,6 +676,9 @@ def strain(
     ----------------
     voxel
         The edge of the cubic voxels, such as 5nm. Default: the finest spacing of the result.
+    smooth
+        Smooth the crystal: auto, to the period of its verdict; none; or to a number of voxels
+        or a length such as 60nm. A series takes the longest period of its scans.
     threshold
         The density at the crystal's surface, as a share of its typical density.
     zero

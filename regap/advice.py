@@ -61,10 +61,13 @@ def next_step(result: Result) -> Advice:
         ),
         (loose, Advice("No cause of the misfit is known. The report shows the residual.")),
         (
-            not confirmed and not given["shrinkwrap"],
+            not confirmed and not given["shrinkwrap"] and result.object_kind != "phase",
             _use("--shrinkwrap", "leaves the object less room"),
         ),
-        (not confirmed, _next("record more photons, or give the object's outline as --support")),
+        (
+            not confirmed and given["support"] == "auto",
+            _next("record more photons, or give the object's outline as --support"),
+        ),
         (result.warnings, _next("mend what the warnings name")),
         (True, _next("record more photons")),
     ]

@@ -15,6 +15,7 @@ from regap.io.claims import claimed
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.source import parse_source
+from regap.report.content import Content
 from regap.report.kinds import PAGES
 from regap.report.overview import write_overview
 from regap.report.preview import previewed
@@ -366,6 +367,8 @@ def save_report(
     overwrite: bool = False,
     truth: Source | None = None,
     mean: bool = False,
+    smooth: str | float | None = None,
+    profile: str | Sequence[float] | None = None,
 ) -> None:
     """Write a page or a figure about results, or export their objects.
 
@@ -383,6 +386,12 @@ def save_report(
         The true object, to compare with.
     mean : bool, default False
         Export the mean of several starts, not the best one.
+    smooth : str or float, optional
+        The period of a smoothing: "auto" for that of the verdict, "none", a number of pixels, or
+        a length such as "60nm". The default is "auto" for pictures, and "none" for exports.
+    profile : str or sequence of float, optional
+        The line of a 2-D image's profile: "auto", or the row and column of its start and of its
+        end. A `path` that ends in .csv gets its values and their errors.
 
     Raises
     ------
@@ -402,10 +411,12 @@ def save_report(
     >>> np.load("object.npy").shape
     (32, 32)
     """
+    content = Content.pick({"mean": mean, "smooth": smooth, "profile": profile})
     if isinstance(results, str | os.PathLike):
-        if not Path(results).is_dir() or truth is not None or mean:
+        is_for_one = truth is not None or mean or profile or content.smooth not in (None, "auto")
+        if not Path(results).is_dir() or is_for_one:
             raise InputError(
-                f"{results} must be a batch's folder, and takes no truth or mean. "
+                f"{results} must be a batch's folder, and takes no truth, smooth, profile or mean. "
                 "For a result file, give regap.load(name)."
             )
         if Path(path).suffix.lower() not in PAGES:
@@ -417,7 +428,7 @@ def save_report(
     known = [parse_source(truth).path] if isinstance(truth, str | os.PathLike) else []
     with claimed(Path(path), [*_input_files(listed), *known], overwrite) as claim:
         truths = () if truth is None else compare(listed, truth, mean)
-        write_report(listed, claim.destination(), truths, mean)
+        write_report(listed, claim.destination(), truths, content)
 
 
 def _warn(message: str) -> None:

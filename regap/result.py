@@ -2,18 +2,24 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from regap.arrays import Array
 from regap.imaging.light import transmission
 from regap.imaging.pattern import Pattern
+from regap.imaging.smoothing import mean_pixel, smoothed
 from regap.imaging.support import SupportSet
+
+if TYPE_CHECKING:
+    from regap.instrument.noise import Noise
 
 FITTING = ("interior", "boundary", "underdetermined")
 LARGE_MISFIT = 1.5
 """Above this the model is wrong. Both halves share its fault, so their distance understates it."""
 GRADES = ((0.1, "trusted"), (0.25, "use with care"), (math.inf, "rough"))
 """For an image that was found twice, by the bound on its error."""
+HOPELESS = 0.5
+"""An image is not trusted unless some smoothing brings its bound under this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,34 @@ class ShellCorrelation(NamedTuple):
     """The resolution lies where the correlation first falls under this."""
 
 
+class Resolutions(NamedTuple):
+    """The full periods that each of the field's two criteria gives by itself; None if unknown."""
+
+    fsc_pixels: float | None
+    """Where the halves' Fourier shell correlation falls under the half-bit threshold."""
+    prtf_pixels: float | None
+    """Where the phase retrieval transfer function falls to 0.5."""
+    fsc_metres: float | None = None
+    prtf_metres: float | None = None
+
+
+class ErrorCurve(NamedTuple):
+    """An image's relative L2 error, against the period to which it and the truth are smoothed."""
+
+    period: Array
+    """In mean pixels, from 0 for no smoothing."""
+    estimate: Array
+    bound: Array
+    statistical: Array
+    """The part of the bound that shows between the two halves of the counts."""
+    systematic: Array
+    """The part that both halves share. The two add in quadrature."""
+    confirmed: Array
+    """Whether the smoothed halves agree."""
+    coarsest: float
+    """The longest period that may earn a grade, which is a quarter of the object's width."""
+
+
 class StoredCheck(NamedTuple):
     """What a later run needs to go on with the check by halves."""
 
@@ -64,8 +98,9 @@ class StoredCheck(NamedTuple):
     """Whether the result's object stems from a start, in which the halves had no part."""
     is_complete: bool
     """Whether a larger budget would have changed nothing."""
-    ambiguity: float = 0.0
-    """The distance between two objects that fitted as well as each other."""
+    ambiguity: Array | float = 0.0
+    """The distance between two objects that fitted as well as each other; or, as an array, that
+    distance without smoothing and then at ever longer periods."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +179,14 @@ class Result:
     """At the frequencies of `_shells`."""
     _uncertainty: tuple[SupportSet, Array] | None = None
     """A box, and `data_error` in it."""
+    _curve: ErrorCurve | None = None
+    _resolutions: Resolutions | None = None
+    _noise: "Noise | None" = None
+    """The noise that the verdict rests on."""
+    size_pixels: tuple[float, ...] | None = None
+    """Of a 2-D image that has a grade: the width of the smoothed image along each axis."""
+    size_error_pixels: tuple[float, ...] | None = None
+    """Its standard error."""
 
     @property
     def trust(self) -> str:
@@ -156,11 +199,72 @@ class Result:
         if self.uniqueness != "confirmed":
             return "unchecked" if fits or self.epsilon == 0 else "not trusted"
         if self.error_bound is not None:
-            return next(grade for most, grade in GRADES if self.error_bound <= most)
+            curve = self._curve
+            lowest = curve.bound[curve.period <= curve.coarsest].min() if curve else 0
+            is_hopeless = self.error_bound >= 1 or lowest >= HOPELESS
+            return "not trusted" if is_hopeless else _grade(self.error_bound)
         # A file from before the bound keeps the grade that it was given.
         if (self.error_estimate or 0) > GRADES[0][0]:
             return "rough"
         return "trusted" if fits and not is_loose(self.misfit) else "use with care"
+
+    @property
+    def smooth_trust(self) -> str:
+        """The best grade that the image has at any period up to a quarter of its width."""
+        return self._trust_at(self._best_period)
+
+    @property
+    def smooth_bound(self) -> float | None:
+        """The bound on the error of the image that `smoothed()` gives."""
+        if self._curve is None:
+            return self.error_bound
+        return float(self._curve.bound[self._best_period])
+
+    @property
+    def smooth_period_pixels(self) -> float | None:
+        """The finest period that has `smooth_trust`. It is 0 if smoothing gains no grade."""
+        if self._curve is None:
+            return None if self.error_bound is None else 0.0
+        return float(self._curve.period[self._best_period])
+
+    @property
+    def smooth_period(self) -> float | None:
+        """The same in metres, where the geometry is known."""
+        pixels, pixel = self.smooth_period_pixels, mean_pixel(self._pattern)
+        return None if pixels is None or pixel is None else pixels * pixel
+
+    def smoothed(self, period: float | None = None) -> Array:
+        """Give the image smoothed to a `period` in pixels, and shaped as `object`.
+
+        By default this is the image that `smooth_trust` and `smooth_bound` are about.
+        """
+        box, values = self._smoothed((self.smooth_period_pixels or 0) if period is None else period)
+        return box.embed(values)
+
+    def _smoothed(self, period: float) -> tuple[SupportSet, Array]:
+        """Give a box and the smoothed image in it, from the finer object if there is one."""
+        support, point = self._support, self._point
+        finer = self._fitted.object if self._fitted else None
+        if finer is not None and finer.any():
+            support = SupportSet(finer != 0, support.kind)
+            point = finer[support.window]
+        return smoothed(support, point, self._pattern, period)
+
+    def _trust_at(self, index: int) -> str:
+        """Give the grade of the image at the period of this index in its curve."""
+        if self._curve is None or index == 0 or self.status == "interrupted":
+            return self.trust
+        limit = float(self._curve.bound[index])
+        return _grade(limit) if self._curve.confirmed[index] and limit < HOPELESS else "not trusted"
+
+    @property
+    def _best_period(self) -> int:
+        """The index in the curve of the finest period that has the best grade."""
+        if self._curve is None:
+            return 0
+        allowed = int((self._curve.period <= self._curve.coarsest).sum())
+        grades = [self._trust_at(index) for index in range(allowed)]
+        return next((grades.index(grade) for _, grade in GRADES if grade in grades), 0)
 
     @property
     def data_error(self) -> Array | None:
@@ -220,7 +324,7 @@ class Result:
         names = "status iterations epsilon divergence floor radius rate noise_level seconds "
         names += "uniqueness error_estimate resolution_pixels resolution misfit model_error "
         names += "model object_kind diagnosis backend error_bound trust misfit_bright "
-        names += "suggested_options"
+        names += "suggested_options smooth_trust smooth_bound smooth_period_pixels smooth_period"
         summary = {name: getattr(self, name) for name in names.split()}
         summary |= {
             "step": self.options["step"],
@@ -229,6 +333,9 @@ class Result:
             "support_pixels": self._support.size,
             "pixel_size": self.pixel_size,
         }
+        if self.size_pixels is not None:
+            summary["size_pixels"] = self.size_pixels
+            summary["size_error_pixels"] = self.size_error_pixels
         if self.ensemble is not None:
             summary["starts"] = len(self.ensemble.statuses)
             summary["good_starts"] = int(self.ensemble.used.sum())
@@ -243,6 +350,10 @@ class Result:
             f"Result(status={self.status!r}, iterations={self.iterations}, "
             f"divergence={self.divergence:.6g}, epsilon={self.epsilon:.6g})"
         )
+
+
+def _grade(bound: float) -> str:
+    return next(grade for most, grade in GRADES if bound <= most)
 
 
 def is_loose(*misfits: float | None) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from regap.advice import next_step
 from regap.arrays import number_text, percent_text
 from regap.imaging.unwrapping import unwrapped_phase
-from regap.result import FITTING, Result, is_loose
+from regap.result import FITTING, HOPELESS, Result, is_loose
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
 FOR_SCRIPTS = "For scripts and readers of the paper"
@@ -21,11 +21,17 @@ class Trust(NamedTuple):
     """A word or two, for a badge or a table."""
     tone: Literal["good", "doubtful", "bad"]
     opening: str
+    down_to: str = ""
+    """The opening for an image that has this grade only when smoothed to the period `{}`."""
 
 
-TRUSTED = Trust("trusted", "good", "The image can be trusted")
-ROUGH = Trust("rough", "doubtful", "The image is only rough")
-WITH_CARE = Trust("use with care", "doubtful", "Use this image with care")
+TRUSTED = Trust(
+    "trusted", "good", "The image can be trusted", "Down to {} this image can be trusted"
+)
+ROUGH = Trust("rough", "doubtful", "The image is only rough", "Down to {} this image is rough")
+WITH_CARE = Trust(
+    "use with care", "doubtful", "Use this image with care", "Down to {}, use this image with care"
+)
 UNCHECKED = Trust("unchecked", "doubtful", "The image is unchecked")
 UNFINISHED = Trust("unfinished", "doubtful", "The image is unfinished")
 UNTRUSTED = Trust("not trusted", "bad", "Do not trust this image")
@@ -33,8 +39,13 @@ BEST_FIRST = (TRUSTED, WITH_CARE, ROUGH, UNCHECKED, UNFINISHED, UNTRUSTED)
 LEVELS = {each.label: each for each in BEST_FIRST}
 
 
+def unit_for(metres: float) -> tuple[float, str]:
+    """Give the unit in which to write this length: its size in metres, and its symbol."""
+    return next((each for each in UNITS if metres >= each[0]), UNITS[-1])
+
+
 def length_text(metres: float) -> str:
-    size, unit = next((each for each in UNITS if metres >= each[0]), UNITS[-1])
+    size, unit = unit_for(metres)
     return f"{metres / size:.3g} {unit}"
 
 
@@ -56,29 +67,44 @@ def after_a_run(result: Result, file: str) -> list[str]:
 
 
 def _for_people(result: Result) -> list[str]:
-    return [*plain_words(result), *wavefront(result), *fitted_terms(result)]
+    return [*plain_words(result), *measures(result), *fitted_terms(result)]
 
 
 def plain_words(result: Result) -> list[str]:
     """Whether to trust the image, and how wrong it may be; why, and how sharp; what to try next."""
-    opening, reason = LEVELS[result.trust].opening, _reason(result)
-    if _is_bounded(result):
-        first = f"{opening}: its error is {error_text(result)}."
-        reason = f"{reason[0].upper()}{reason[1:]}. "
+    level, reason = LEVELS[result.smooth_trust], _reason(result)
+    bound = bound_text(result.smooth_bound, result.smooth_trust)
+    if not bound:
+        return [f"{level.opening}: {reason}.", _accuracy(result), next_step(result).text]
+    claim = f"nine times in ten its error is {bound}"
+    if period := period_text(result.smooth_period_pixels, result.smooth_period):
+        first = f"{level.down_to.format(period)}: {claim}. Finer detail is not reliable."
     else:
-        first, reason = f"{opening}: {reason}.", ""
-    return [first, reason + _accuracy(result), next_step(result).text]
+        first = f"{level.opening}: {claim}."
+    if period and result.uniqueness == "contested":
+        reason = f"independent runs differ only in that detail. It {_fit(result)}"
+    second = f"{reason[0].upper()}{reason[1:]}. {_accuracy(result)}"
+    return [first, second, next_step(result).text]
+
+
+def period_text(pixels: float | None, metres: float | None) -> str:
+    """Write a period of smoothing, as a length if that is known. It is empty for none."""
+    if not pixels:
+        return ""
+    return length_text(metres) if metres else f"{pixels:.3g} pixels"
 
 
 def _reason(result: Result) -> str:
     """The first row that applies."""
     fits, contested, fit = result.status in FITTING, result.uniqueness == "contested", _fit(result)
     link = "and" if fit == "fits the data" else "though"
+    is_hopeless = result.uniqueness == "confirmed" and result.smooth_trust == "not trusted"
     rows = [
         (result.status == "interrupted", "the run was interrupted"),
         (contested and fits, "a clearly different one fits the data as well"),
         (contested, f"it {fit}, and independent runs gave clearly different ones"),
         (result.status == "underdetermined", "the data leave too much of it open"),
+        (is_hopeless, f"however it is smoothed, its error may be over {HOPELESS:.0%}"),
         (result.uniqueness == "confirmed", f"independent runs found it again, {link} it {fit}"),
         (fits, f"it {fit}, but a different one may fit as well"),
         (result.epsilon == 0, "epsilon 0 sets no test that it can pass"),
@@ -101,17 +127,21 @@ def _fit(result: Result) -> str:
 
 def error_text(result: Result) -> str:
     """The bound where it holds, and else the estimate. Empty if there is neither."""
-    return bound_text(result.error_bound, result.trust) or _estimate(result)
+    bound = bound_text(result.smooth_bound, result.smooth_trust)
+    period = period_text(result.smooth_period_pixels, result.smooth_period)
+    if bound and period:
+        return f"{bound} down to {period}"
+    return bound or _estimate(result)
 
 
 def bound_text(bound: float | None, trust: str) -> str:
     """Empty unless the image was found twice, and so has a bound that holds."""
     holds = LEVELS[trust] in (TRUSTED, WITH_CARE, ROUGH)
-    return f"at most {_rounded_up(bound)}" if holds and bound is not None else ""
+    return f"under {_rounded_up(bound)}" if holds and bound is not None else ""
 
 
 def _is_bounded(result: Result) -> bool:
-    return bool(bound_text(result.error_bound, result.trust))
+    return bool(bound_text(result.smooth_bound, result.smooth_trust))
 
 
 def _estimate(result: Result) -> str:
@@ -145,14 +175,58 @@ def _accuracy(result: Result) -> str:
         sharpness = f"at best {sharpness}"
     elif 0 < (result.resolution_pixels or 0) < GRID_LIMIT:
         sharpness += f", the limit of the {'crop' if result.options.get('crop') else 'detector'}"
+    if stricter := stricter_criterion(result):
+        sharpness += f", set by {stricter}"
     line = f"Its resolution is {sharpness or 'unknown'}."
     if result.resolution_xyz and np.isfinite(result.resolution_xyz).all():
         line += f" Along x, y and z that is {', '.join(map(length_text, result.resolution_xyz))}."
-    return line if _is_bounded(result) else f"Its error is {error or 'unknown'}. {line}"
+    if not _is_bounded(result):
+        return f"Its error is {error or 'unknown'}. {line}"
+    if result.smooth_period_pixels and (raw := bound_text(result.error_bound, result.trust)):
+        return f"Without smoothing, its error is {raw}. {line}"
+    return line
 
 
-def wavefront(result: Result) -> list[str]:
-    """Of a phase object."""
+def stricter_criterion(result: Result) -> str:
+    """Name what set the resolution, if that was not the halves' FSC at the half-bit threshold."""
+    pixels, own, shells = result.resolution_pixels, result._resolutions, result._shells
+    if not (pixels and own and shells) or pixels <= 1.02 * (own.fsc_pixels or pixels):
+        return ""
+    if pixels == own.prtf_pixels:
+        return "the PRTF, since the fit is well above the noise"
+    if result.ensemble:
+        return "the agreement of the starts and of the halves"
+    if shells.threshold.min() >= 0.9:
+        return f"a correlation of {shells.threshold.min():.2g}, since its halves differ clearly"
+    return "its correlation with its halves"
+
+
+def measures(result: Result) -> list[str]:
+    """Give a line each for a 2-D object's size and a phase object's rms, where they apply."""
+    return [*_size(result), *_wavefront(result)]
+
+
+def with_error(value: float, error: float | None, unit: str, figures: int = 3) -> str:
+    """Write a value to the second figure of its error."""
+    if not error:
+        return f"{value:.{figures}g}{unit}"
+    decimals = max(1 - math.floor(math.log10(error)), 0)
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}{unit}"
+
+
+def _size(result: Result) -> list[str]:
+    if result.size_pixels is None or result.size_error_pixels is None:
+        return []
+    sizes, unit = np.array([result.size_pixels, result.size_error_pixels]), "pixels"
+    if result._pattern.voxel is not None:
+        sizes *= np.diag(result._pattern.voxel)
+        metres, unit = unit_for(sizes.max())
+        sizes /= metres
+    high, wide = (with_error(size, error, "") for size, error in sizes.T)
+    return [f"The object is {high} {unit} high and {wide} {unit} wide, at half its typical value."]
+
+
+def _wavefront(result: Result) -> list[str]:
     if result.object_kind != "phase":
         return []
     rms = np.nanstd(unwrapped_phase(result._transmission, result.support))
@@ -224,10 +298,9 @@ def _errors(result: Result) -> str:
     estimate = result.error_estimate or 0
     if not _is_bounded(result):
         return ""
-    line = f"The two halves of the counts put the error at {percent_text(estimate)}."
-    if result._check and result._check.ambiguity > estimate:
-        apart = percent_text(result._check.ambiguity)
-        line += f" Another object, {apart} away, fits about as well."
+    line = f"The two halves of the counts put the raw image's error at {percent_text(estimate)}."
+    if result._check and (apart := np.ravel(result._check.ambiguity)[0]) > estimate:
+        line += f" Another object, {percent_text(apart)} away, fits about as well."
     return f"{line} The bound also allows for what the fit leaves unexplained."
 
 

@@ -24,11 +24,13 @@ from regap.runs.outputs import make_folder, results_folder
 from regap.runs.scans.correcting import corrected
 from regap.runs.scans.naming import number_in
 from regap.settings.geometry import Resampling
+from regap.verdict.smooth_image import SmoothImage
 
 TABLE, PLOT = "series.csv", "series.png"
 COLUMNS = (
     *("row", "scan", "input", "trust", "volume", "volume_error", "d_spacing", "d_spacing_error"),
     *("strain_rms", "strain_error", "strain_mean", "strain_std", "result", "output", "warnings"),
+    *("smooth_trust", "smooth_period"),
 )
 RELATIVE = (
     "Without --direct-beam the first scan's spacing is taken as nominal. The others are measured "
@@ -44,6 +46,8 @@ class Member(NamedTuple):
 class _Scan(NamedTuple):
     path: Path
     facts: dict[str, Any]
+    period: float
+    """That of its verdict, in metres."""
 
 
 def crystals_of_folder(folder: Path, options: Mapping[str, Any]) -> list[Member]:
@@ -89,7 +93,8 @@ def _scans(folder: Path) -> list[_Scan]:
         names = [result.inputs.get(role, {}).get("name", "") for role in ("scan", "pattern")]
         numbers = (number_in(parse_source(name)) for name in names if name)
         facts = {"scan": next((int(each) for each in numbers if each), None), "input": names[1]}
-        scans.append(_Scan(path, facts | {"result": str(path), "trust": result.trust}))
+        facts |= {"result": str(path), "trust": result.trust, "smooth_trust": result.smooth_trust}
+        scans.append(_Scan(path, facts, result.smooth_period or 0.0))
     if not scans:
         raise InputError(f"The folder {folder} holds no results. Give one that regap batch wrote.")
     if len({each.facts["scan"] for each in scans} - {None}) < len(scans):
@@ -106,6 +111,10 @@ def _specimens(
 ) -> tuple[list[Specimen], list[NotesAndWarnings], tuple[float, ...] | None]:
     """And the first one's centre, where that stands in for an unknown direct beam."""
     specimens, remarks, beam = [], [], None
+    smooth = Resampling.pick(options).smooth
+    if smooth == "auto":
+        # Figures can be compared from scan to scan only at one resolution.
+        smooth = f"{max(scan.period for scan in scans)}m"
     for number, scan in enumerate(scans):
         try:
             result = corrected(read_results(scan.path, 1)[0], options)
@@ -115,7 +124,7 @@ def _specimens(
                 beam = tuple(setup.origin[1:])
             if setup and not setup.direct_beam and beam:
                 result = corrected(result, {"direct_beam": beam})
-            specimens.append(Specimen.of(result))
+            specimens.append(Specimen.of(SmoothImage.of(result, smooth)))
         except InputError as error:
             name = os.fspath(scan.path)
             raise InputError(f"{name}: {error} Or move that result out of the folder.") from None

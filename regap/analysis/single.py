@@ -20,6 +20,7 @@ from regap.result import Result
 from regap.runs.scans.correcting import corrected
 from regap.settings import Geometry
 from regap.settings.geometry import Look, Resampling
+from regap.verdict.smooth_image import SmoothImage
 
 NotesAndWarnings = tuple[tuple[str, ...], tuple[str, ...]]
 WRITERS = {".vti": crystal_vti} | dict.fromkeys((".h5", ".hdf5", ".nxs"), nexus_bytes)
@@ -57,7 +58,8 @@ def crystal_of_one(source: Result | Source, options: Mapping[str, Any]) -> Cryst
         file = None if output is None else outputs.claim(Path(output))
         plot = outputs.figure(options.get("plot"))
         result = corrected(_read(source), options)
-        (specimen,) = the_right_way_round([Specimen.of(result)], resampling)
+        image = SmoothImage.of(result, resampling.smooth)
+        (specimen,) = the_right_way_round([Specimen.of(image)], resampling)
         crystal = with_remarks(specimen.crystal(resampling), *remarks_of(result))
         if file:
             write_atomically(file.destination(), WRITERS[file.path.suffix.lower()](crystal))

@@ -14,7 +14,7 @@ from regap.runs.batch.running import run_batch
 from regap.runs.outputs import results_folder
 from regap.runs.review import review
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
-from regap.wording import BEST_FIRST, bound_text
+from regap.wording import BEST_FIRST, bound_text, period_text
 
 MOST_SHOWN = 10
 
@@ -85,20 +85,28 @@ def _name(summary: dict[str, Any]) -> str:
 
 
 def _ranked(summaries: list[dict[str, Any]]) -> list[str]:
-    """The best images, by their trust and then their bound."""
+    """List the best images: by their grade, then by the period that earns it, then by the bound."""
     order = [level.label for level in BEST_FIRST]
-    images = [each for each in summaries if each["trust"]]
-    images.sort(key=lambda each: (order.index(each["trust"]), each["error_bound"] or 1))
+
+    def rank(image: dict[str, Any]) -> tuple[int, float, float]:
+        grade = order.index(image["smooth_trust"])
+        return grade, image["smooth_period_pixels"] or 0, image["smooth_bound"] or 1
+
+    images = sorted((each for each in summaries if each["smooth_trust"]), key=rank)
     lines = []
     for each in images[:MOST_SHOWN]:
-        bound = bound_text(each["error_bound"], each["trust"])
-        lines.append(f"{each['trust']:15}{bound:15}{_name(each)}")
+        bound = bound_text(each["smooth_bound"], each["smooth_trust"])
+        line = f"{each['smooth_trust']:15}{bound:15}{_name(each)}"
+        if period := period_text(each["smooth_period_pixels"], each["smooth_period"]):
+            line += f", down to {period}"
+        lines.append(line)
     return lines + [f"and {len(images) - MOST_SHOWN} more."] * (len(images) > MOST_SHOWN)
 
 
 def _tally(summaries: list[dict[str, Any]], settings: Settings) -> str:
     counts = Counter(each["status"] for each in summaries)
-    line = f"Images: {_listed(Counter(each['trust'] or each['status'] for each in summaries))}."
+    grades = Counter(each["smooth_trust"] or each["status"] for each in summaries)
+    line = f"Images: {_listed(grades)}."
     if settings.method.epsilon != "auto":
         line += f" Statuses: {_listed(counts)}."
     if skipped := sum(each["skipped"] for each in summaries):

@@ -23,38 +23,50 @@ def misses(summary: Summary, given_epsilon: str | float, output: Output) -> bool
 
 
 def shortfall(summary: Summary, output: Output) -> str | None:
-    """Why a result does not meet `--max-error`, if it does not."""
-    if output.max_error is None:
+    """Say why a result does not meet `--max-error` or `--max-bound`, if it does not."""
+    if not _demands(output):
         return None
     uniqueness, estimate = summary.get("uniqueness") or "unchecked", summary.get("error_estimate")
     if uniqueness != "confirmed":
         return f"the image is {'unchecked' if uniqueness == 'unchecked' else 'not trusted'}"
     if estimate is None:
         return "the image has no error estimate"
-    if estimate >= output.max_error:
-        return f"the estimated error is {100 * estimate:.3g}%"
-    bound = summary.get("error_bound") or 0
-    if summary["status"] not in FITTING and bound >= output.max_error:
-        return f"the image does not fit, and its error may be {100 * bound:.3g}%"
+    bound = summary.get("error_bound")
+    if output.max_bound is not None:
+        if bound is None:
+            return "the image has no bound on its error"
+        if bound >= output.max_bound:
+            return f"the bound on the error is {100 * bound:.3g}%"
+    if output.max_error is not None:
+        if estimate >= output.max_error:
+            return f"the estimated error is {100 * estimate:.3g}%"
+        if summary["status"] not in FITTING and bound and bound >= output.max_error:
+            return f"the image does not fit, and its error may be {100 * bound:.3g}%"
     return None
 
 
 def shortfalls(summaries: list[dict[str, Any]], output: Output) -> list[str]:
-    """A warning that explains the exit code, if any result does not meet `--max-error`."""
+    """Give a warning that explains the exit code, if any result falls short."""
     reasons = [reason for each in summaries if (reason := shortfall(each, output))]
-    if not reasons or output.max_error is None:
+    if not reasons:
         return []
-    asked = f"--max-error {100 * output.max_error:.3g}%"
+    asked = " with ".join(f"{flag} {100 * most:.3g}%" for flag, most in _demands(output).items())
     if len(summaries) == 1:
         return [f"{asked} is not met: {reasons[0]}."]
     return [f"{asked} is not met by {len(reasons)} of the {len(summaries)} results."]
 
 
 def foreseen_shortfall(checks: bool, output: Output) -> list[str]:
-    """A warning before the work, if no result of it could meet `--max-error`."""
-    if checks or output.max_error is None:
+    """Give a warning before the work, if no result of it could meet the user's demands."""
+    if checks:
         return []
-    return ["--max-error cannot be met, since these options leave the check off. Add --check."]
+    reason = "since these options leave the check off. Add --check."
+    return [f"{flag} cannot be met, {reason}" for flag in _demands(output)]
+
+
+def _demands(output: Output) -> dict[str, float]:
+    flags = {"--max-error": output.max_error, "--max-bound": output.max_bound}
+    return {flag: most for flag, most in flags.items() if most is not None}
 
 
 def leave(interruption: Interruption, *, failed: bool = False, missed: bool = False) -> NoReturn:

@@ -33,15 +33,19 @@ class Output(OptionGroup):
         False, values.flag, "", "Exit 3 unless the object fits the data to within --epsilon.")
     max_error: float | None = option(
         None, values.share, "SHARE",
-        "Exit 3 unless the image was found twice and its estimated error is under this, as in 5%. "
-        "If it does not fit, the bound on its error must be.")
+        "Exit 3 unless the image was found twice and its error_estimate, the likely error, is "
+        "under this, as in 5%. If it does not fit, its error_bound must be too.")
+    max_bound: float | None = option(
+        None, values.share, "SHARE",
+        "Exit 3 unless the image was found twice and its error_bound, which the error stays under "
+        "nine times in ten, is under this. Both are about the image without smoothing.")
     json: bool = option(False, values.flag, "", "Print only JSON on stdout.")
     quiet: bool = option(False, values.flag, "", "Print only warnings and errors.")
 
 
 # fmt: on
 
-OF_SOLVING = ("preview", "strict", "max_error")
+OF_SOLVING = ("preview", "strict", "max_error", "max_bound")
 INTENSITY = Option(values.texts, "FILE", "", names_file=True)
 CONFIG_HELP = "A TOML file of these options. The command line wins; paths are relative to the file."
 

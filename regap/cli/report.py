@@ -1,7 +1,6 @@
 """`regap report`."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +12,15 @@ from regap.errors import InputError
 from regap.io.claims import claimed
 from regap.io.result_reading import entry_number, read_results
 from regap.io.source import Source, parse_source
+from regap.report.content import Content
 from regap.report.facts import true_errors
-from regap.report.kinds import EXPORTS, FIGURES, PAGES, check_suffix
+from regap.report.kinds import PAGES, REPORTS, check_suffix
 from regap.report.overview import write_overview
 from regap.report.writing import write_report
-from regap.runs.inspecting.options import Known
 from regap.runs.inspecting.truth import compare
-from regap.settings import values
-from regap.settings.declaration import option
 
 Answer = tuple[list[dict[str, Any]], list[str]]
 """What to print with --json, and without."""
-
-# fmt: off
-
-
-@dataclass(frozen=True, eq=False)
-class Content(Known):
-    """What to show"""
-
-    mean: bool = option(
-        False, values.flag, "", "Export the mean of the starts instead of the best one.")
-
-
-# fmt: on
 
 
 @command(
@@ -47,14 +31,15 @@ def report(**given: Any) -> None:
     """Draw a result or a whole batch, or export an object.
 
     The output's suffix says what to write: .html a self-contained page; .png, .svg or .pdf the
-    summary figure; .tif, .npy or .vti the object. RESULT may name one entry of a sweep, or the
-    folder of a batch.
+    summary figure; .tif, .npy or .vti the object; .csv a --profile. RESULT may name one entry of a
+    sweep, or the folder of a batch.
 
     \b
     Examples:
       regap report result.h5 -o result.html
       regap report result.h5 --truth truth.npy -o result.pdf
-      regap report sweep.h5::/entry_3 -o object.tif
+      regap report result.h5 --smooth none -o raw.png
+      regap report sweep.h5::/entry_3 --smooth auto -o object.tif
       regap report results/ -o overview.html
     """
     options = gather(given)
@@ -68,12 +53,14 @@ def report(**given: Any) -> None:
             f"{options['result']} is not an entry. Give {source.path} or {source.path}::/entry_1."
         )
     is_batch = entry is None and os.path.isdir(source.path)  # noqa: PTH112 (never raises)
-    if is_batch and (path.suffix.lower() not in PAGES or truth or content.mean):
+    is_for_one = truth or content.mean or content.profile or content.smooth not in (None, "auto")
+    if is_batch and (path.suffix.lower() not in PAGES or is_for_one):
         raise InputError(
             f"{source.path} is a folder, which gives one overview: name an .html with -o. "
-            "For a figure, an export, --truth or --mean, give one of its results."
+            "For a figure, an export, --truth, --smooth, --profile or --mean, "
+            "give one of its results."
         )
-    check_suffix(path, PAGES + FIGURES + EXPORTS)
+    check_suffix(path, REPORTS)
     inputs = [source.path, *([parse_source(truth).path] if truth else [])]
     with claimed(path, [] if is_batch else inputs, output.overwrite) as claim:
         path = claim.destination()
@@ -94,7 +81,7 @@ def _report(source: Source, content: Content, path: Path) -> Answer:
     summaries, truths = [result.summary() for result in results], []
     if content.truth is not None:
         truths = compare(results, content.truth, content.mean)
-    write_report(results, path, truths, content.mean)
+    write_report(results, path, truths, content)
     for summary, comparison in zip(summaries, truths, strict=False):
         summary["error"] = comparison.error
     return summaries, true_errors(truths)

@@ -42,6 +42,8 @@ class Crystal:
     d_spacing_error: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    smooth_period: float = 0.0
+    """The period in metres to which the crystal was smoothed, or 0."""
 
     @cached_property
     def displacement(self) -> Array:
@@ -102,7 +104,7 @@ class Crystal:
         """The scalars, as JSON can hold them."""
         strain = self.strain[self.inside].astype(float)
         names = "volume size diameters voxel threshold d_spacing zero strain_offset strain_rms "
-        names += "volume_error size_error d_spacing_error"
+        names += "volume_error size_error d_spacing_error smooth_period"
         return {name: getattr(self, name) for name in names.split()} | {
             "strain_mean": float(strain.mean()),
             "strain_std": float(strain.std()),

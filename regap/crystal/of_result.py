@@ -16,10 +16,10 @@ from regap.crystal.setup import Setup
 from regap.crystal.strain import Resampled, typical_density
 from regap.errors import InputError
 from regap.imaging.alignment import align_cut
-from regap.imaging.regridding import moved
-from regap.result import Result
+from regap.imaging.smoothing import mean_pixel
 from regap.settings.geometry import Resampling
-from regap.verdict.bound import COVERAGE
+from regap.verdict.smooth_image import SmoothImage
+from regap.wording import length_text
 
 CLEARLY_LESS = 0.8
 AXES = ("rocking step", "detector's rows", "detector's columns")
@@ -35,6 +35,10 @@ SPACING = (
     "Give --direct-beam for the true one.",
     "The lattice spacing is the crystal's mean. Its error takes the energy, the angles, the "
     "distance and the direct beam as exact.",
+)
+SMOOTHED = (
+    "The crystal is smoothed to a period of {}, and the errors are those of the smoothed crystal. "
+    "--smooth none gives the raw one."
 )
 TWIN = (
     "The pattern cannot tell this crystal from its twin, which is inverted through the middle "
@@ -55,11 +59,14 @@ class Specimen:
     zero: str
     """Unless one is asked for."""
     warnings: tuple[str, ...]
+    period: float
+    """The period in metres to which the objects were smoothed, or 0."""
 
     @classmethod
-    def of(cls, result: Result, values: Array | None = None) -> "Specimen":
-        """`values` replace the result's own object."""
-        pattern, values = result._pattern, result.object if values is None else values
+    def of(cls, image: SmoothImage) -> "Specimen":
+        """Take the crystal, its halves and its errors from a result's image at one period."""
+        result, values = image.result, image.whole()
+        pattern = result._pattern
         if pattern.voxel_vectors is None or pattern.bragg_vector is None:
             raise InputError(
                 "This result has no Bragg geometry, so its voxels have no size and its phase is "
@@ -67,22 +74,18 @@ class Specimen:
             )
         if not (np.isfinite(values).all() and values.any()):
             raise InputError("This result's object is all zero or not finite. Reconstruct it.")
-        objects, estimate = [cut_out(values).astype(complex)], result.error_estimate
-        if result._check and estimate is not None:
-            halves = (
-                moved(*half, pattern.shape)[1].astype(complex) for half in result._check.halves
-            )
-            objects += [align_cut(half, objects[0]) for half in halves]
-        standard = (result.error_bound or 0) / COVERAGE
+        objects = [cut_out(values).astype(complex)]
+        objects += [align_cut(half.astype(complex), objects[0]) for half in image.halves]
         return cls(
             tuple(each / typical_density(abs(each)) for each in objects),
             pattern.voxel_vectors,
             pattern.bragg_vector,
             Setup.of(pattern),
-            math.sqrt(max(standard**2 - (estimate or 0) ** 2, 0)),
+            image.standard_errors[1],
             # A centre that regap found says nothing of the lattice; one that the user gave may.
             "mean" if result.options["center"] == "auto" else "center",
-            tuple(_doubts(result, values)),
+            tuple(_doubts(image, values)),
+            image.period * (mean_pixel(pattern) or 0),
         )
 
     def twin(self) -> "Specimen":
@@ -118,6 +121,8 @@ class Specimen:
         mean = np.nanmean(crystal.strain)
         notes = [ZERO[crystal.zero].format(offset=crystal.strain_offset, mean=mean)]
         notes += [SPACING[is_absolute], TWIN]
+        if self.period:
+            notes.append(SMOOTHED.format(length_text(self.period)))
         if options.refraction:
             notes.append(
                 "The refraction differs for the twin. Corrected, this crystal's strain varies by "
@@ -126,7 +131,9 @@ class Specimen:
                 "gives the other."
             )
         warnings = (*self.warnings, *_of_the_strain(crystal, is_absolute))
-        return dataclasses.replace(crystal, notes=tuple(notes), warnings=warnings)
+        return dataclasses.replace(
+            crystal, smooth_period=self.period, notes=tuple(notes), warnings=warnings
+        )
 
 
 def the_right_way_round(specimens: Sequence[Specimen], options: Resampling) -> Sequence[Specimen]:
@@ -138,8 +145,8 @@ def the_right_way_round(specimens: Sequence[Specimen], options: Resampling) -> S
     return twins if other < CLEARLY_LESS * own else specimens
 
 
-def crystal_from(result: Result, values: Array | None = None) -> Crystal:
-    return Specimen.of(result, values).crystal(Resampling())
+def crystal_from(image: SmoothImage) -> Crystal:
+    return Specimen.of(image).crystal(Resampling())
 
 
 def _of_the_strain(crystal: Crystal, is_absolute: bool) -> list[str]:
@@ -161,11 +168,11 @@ def _of_the_strain(crystal: Crystal, is_absolute: bool) -> list[str]:
     return doubts
 
 
-def _doubts(result: Result, values: Array) -> list[str]:
-    doubts = []
-    if result.trust != "trusted":
+def _doubts(image: SmoothImage, values: Array) -> list[str]:
+    result, doubts = image.result, []
+    if image.trust != "trusted":
         doubts.append(
-            f'The verdict on the reconstruction is "{result.trust}". Read it, with regap inspect, '
+            f'The verdict on the reconstruction is "{image.trust}". Read it, with regap inspect, '
             "before you rely on this strain."
         )
     if result._support.kind != "complex":

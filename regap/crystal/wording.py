@@ -1,19 +1,9 @@
 """A crystal's figures in words, for the terminal and the report alike."""
 
-import math
-
 from regap.crystal.crystal import Crystal
-from regap.wording import length_text
+from regap.wording import length_text, with_error
 
 FACET_HEADINGS = ("Facet", "Normal (x, y, z)", "Area, nm²", "Angle to Q", "Strain")
-
-
-def with_error(value: float, error: float | None, unit: str, figures: int = 3) -> str:
-    """To the second figure of the error."""
-    if not error:
-        return f"{value:.{figures}g}{unit}"
-    decimals = max(1 - math.floor(math.log10(error)), 0)
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}{unit}"
 
 
 def main_figures(crystal: Crystal) -> dict[str, str]:

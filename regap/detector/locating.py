@@ -81,10 +81,13 @@ def _judge(
         return True
     remarks.asymmetry = source = diagnosis.source_of(pattern, excess)
     if real is None and diagnosis.calls_for_complex(source, excess):
-        remarks.notes.append(diagnosis.taken_as_complex(excess))
+        remarks.first_kind = diagnosis.taken_as_complex(excess)
+        remarks.notes.append(remarks.first_kind)
         return False
     if real is None or source == "camera":
         remarks.notes.append(diagnosis.taken_as_real(source, excess))
+        if source != "camera":
+            remarks.first_kind = remarks.notes[-1]
     else:
         remarks.diagnose(diagnosis.not_real(excess))
     return True

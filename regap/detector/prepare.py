@@ -123,6 +123,7 @@ def prepare(
         pristine=pristine,
         streak=streak,
         asymmetry=remarks.asymmetry,
+        first_kind=remarks.first_kind,
         diagnosis=remarks.diagnosis,
         corrections=tuple(remarks.corrections),
         pixel_size=pixel_size,

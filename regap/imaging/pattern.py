@@ -75,6 +75,8 @@ class Pattern:
     """Why Friedel mates differ beyond noise, if they do; see `source_of`."""
     corrections: tuple[str, ...] = ()
     """Those of regap's own corrections of the frame that would change the image if wrong."""
+    first_kind: str | None = None
+    """That one of the notes which says what kind of object a search begins with."""
 
     @property
     def readings(self) -> Array:
@@ -99,6 +101,15 @@ class Pattern:
             used = np.flatnonzero(self.measured.any(other_axes(self.measured, axis)))
             lengths.append(min(2 * int(max(n // 2 - used[0], used[-1] + 1 - n // 2)), n))
         return tuple(lengths) if PADDED * math.prod(lengths) <= self.measured.size else self.shape
+
+    @property
+    def voxel(self) -> Array | None:
+        """One step along each of the object's axes, as rows in metres, if all are known."""
+        if self.voxel_vectors is not None:
+            return self.voxel_vectors
+        if self.pixel_size is None or not np.isfinite(self.pixel_size).all():
+            return None
+        return np.diag(self.pixel_size)
 
     @property
     def shows_origin(self) -> bool:

@@ -82,7 +82,7 @@ def extrapolated(support: SupportSet, point: Array, onto: SupportSet, field: Fie
     Interpolation alone rings beyond the support, and cutting that off changes them. So they are
     restored in turn with the cut, after Gerchberg, with Nesterov's momentum.
     """
-    coarse, fine = _around(support, RINGING), _around(onto, 0)
+    coarse, fine = box_around(support, RINGING), box_around(onto, 0)
     goal = support.embed(point)[coarse.window]
     last = ahead = carried(coarse, goal, onto, field, UNFADED)
     are_finer = np.any(onto.grid > np.multiply(support.grid, field))
@@ -99,7 +99,7 @@ def sampled_sharply(support: SupportSet, point: Array, grid: Shape) -> tuple[Sup
     A pattern does not tell where its object lies. If the object's edges can follow the coarser
     pixels at all, they do so only in one place.
     """
-    box = _around(carried_support(support, grid), RINGING)
+    box = box_around(carried_support(support, grid), RINGING)
     shift = np.zeros(point.ndim)
     for axis, (fine, coarse) in enumerate(zip(support.grid, grid, strict=True)):
         trials = np.tile(shift, (len(SHIFTS), 1))
@@ -114,8 +114,8 @@ def sampled_sharply(support: SupportSet, point: Array, grid: Shape) -> tuple[Sup
     return onto, carried(support, point, onto, shift=shift)
 
 
-def _around(support: SupportSet, margin: int) -> SupportSet:
-    """A box whose pixels may have either sign."""
+def box_around(support: SupportSet, margin: int) -> SupportSet:
+    """Give the support's box, widened by `margin` pixels, whose pixels may have either sign."""
     window, kind = support.surroundings(margin), "complex" if support.kind == "complex" else "real"
     whole = np.ones([span.stop - span.start for span in window], bool)
     return SupportSet(whole, kind, support.grid, tuple(span.start for span in window))

@@ -22,17 +22,14 @@ WINDOW = 1 << 20
 OPPOSED = -0.15
 """The correlation between Friedel mates under which the residual is odd."""
 UNKNOWN = "No cause is known."
-LARGER_PHOTON = (
-    "If one photon does not read 1, give its reading with --gain. That is one number for all "
-    "pixels, unlike any fitted gains."
-)
 
 
 class Cause(NamedTuple):
     name: str
     text: str
     """The evidence."""
-    remedy: str = UNKNOWN
+    meaning: str = UNKNOWN
+    """What the evidence points to."""
     level: float = 0.0
     """Of a saturation."""
 
@@ -80,12 +77,12 @@ def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> Cau
             "gains",
             "The residual differs from pixel to pixel and grows with the intensity, as under "
             "uneven gains.",
-            "Give a flat field with --flat.",
         )
     times = number_text(1 + excess / due)
     text = f"The residual looks like noise, but with {times} times the variance that was assumed."
     ones, twos = (np.count_nonzero(sample(pattern.intensity) == n) for n in (1, 2))
-    return Cause("noise", text, UNKNOWN if noise.counted and ones > twos else LARGER_PHOTON)
+    knows_the_photon = pattern.photon or (noise.counted and ones > twos)
+    return Cause("noise" if knows_the_photon else "photon", text)
 
 
 def _scores(
@@ -115,15 +112,15 @@ def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> Cause | 
     where = f"Half of the misfit lies in {needed} of the pixels, the worst at {place}"
     if np.mean(~seen.all(0) & (b < e)) > MOST:
         text = f"{where}. They border the mask and are dim, as if half shadowed."
-        return Cause("rim", text, "Try --grow-mask 1.")
+        return Cause("rim", text)
     if np.mean(dim := (b > 0.1 * pattern.intensity.max()) & (b < 0.9 * e)) > MOST:
         above = pattern.intensity >= (level := b[dim].min())
         if np.mean(pattern.intensity[above] < expected[above]) > MOST:
             text = f"{where}. They are bright, but less so than the fit."
-            return Cause("saturation", text, "Try --saturation.", float(level))
+            return Cause("saturation", text, level=float(level))
     # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.
     if np.mean((b > 2 * near.max(0)) | (b < near.min(0) / 2)) > MOST:
-        return Cause("pixels", f"{where} of the prepared pattern.", "Mask them with --mask.")
+        return Cause("pixels", f"{where} of the prepared pattern.")
     return None
 
 
@@ -138,7 +135,7 @@ def _in_few_frames(shares: Array) -> Cause | None:
         return None
     listed = ", ".join(map(str, odd))
     text = f"Most of the misfit lies in these frames of the prepared pattern: {listed}."
-    return Cause("frames", text, "Give the beam's strength with --monitor, or mask them.")
+    return Cause("frames", text)
 
 
 def _whiteness(residual: Array, surplus: Array, due: Array, seen: Array) -> float:

@@ -8,19 +8,8 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array
-from regap.errors import InputError
-from regap.result import Result
 
 IMAGEJ_UNITS = ((1e-3, "mm"), (1e-6, "um"), (1e-9, "nm"))
-
-
-def object_of(result: Result, mean: bool) -> Array:
-    """The result's object, or the mean of its starts."""
-    if not mean:
-        return result.object
-    if result.ensemble is None:
-        raise InputError("This result has one start, so no mean. Reconstruct with --starts 8.")
-    return result.ensemble.mean
 
 
 def npy_bytes(objects: Sequence[Array]) -> memoryview:

@@ -17,19 +17,30 @@ from regap.errors import InputError
 from regap.feasibility.log import Row
 from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
+from regap.imaging.periods import RIVAL_PERIODS
 from regap.imaging.support import SupportSet
+from regap.instrument.noise import Noise
 from regap.io.result_writing import (
     AS_JSON,
     BELIEF,
     BOUNDS,
     COUNTS,
     FORMAT,
+    SIZES,
     VERDICT,
     VERDICT_IF_KNOWN,
 )
 from regap.io.source import Source
 from regap.limits import check_size
-from regap.result import Ensemble, FittedModel, Result, ShellCorrelation, StoredCheck
+from regap.result import (
+    Ensemble,
+    ErrorCurve,
+    FittedModel,
+    Resolutions,
+    Result,
+    ShellCorrelation,
+    StoredCheck,
+)
 
 WORDS = "suggested_options"
 REMEDY = "Give a file that regap reconstruct, sweep or batch wrote."
@@ -110,6 +121,10 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         suggested_options=[*map(str, _value(verdict[WORDS]))] if WORDS in verdict else [],
         _prtf=_prtf(entry["shell_correlation"]) if "shell_correlation/prtf" in entry else None,
         _uncertainty=_uncertainty(image["data_error"], grid) if "data_error" in image else None,
+        _curve=_curve(entry["error_curve"]) if "error_curve" in entry else None,
+        _resolutions=_resolutions(entry),
+        _noise=_noise(entry["noise"]) if "noise" in entry else None,
+        **{name: _numbers(verdict, name) for name in SIZES},
     )
 
 
@@ -123,6 +138,8 @@ def _check(group: h5py.Group, kind: str) -> StoredCheck:
     halves = [(s, s.project(group[f"data_{n}"][s.window])) for n, s in enumerate(supports, 1)]
     split, rounds, *flags = (int(group[name][()]) for name in COUNTS)
     ambiguity = float(_optional(group, "ambiguity") or 0)
+    if "ambiguity_curve" in group:
+        ambiguity = group["ambiguity_curve"][()].reshape(RIVAL_PERIODS.shape)
     return StoredCheck(tuple(halves), split, rounds, bool(flags[0]), bool(flags[1]), ambiguity)
 
 
@@ -182,6 +199,25 @@ def _shells(curve: h5py.Group) -> ShellCorrelation:
     if any(np.shape(column) != (len(shells.frequency),) for column in shells):
         raise ValueError("the columns of its shell correlation differ in length")
     return shells
+
+
+def _curve(group: h5py.Group) -> ErrorCurve:
+    curve = ErrorCurve(*(_value(group[name]) for name in ErrorCurve._fields))
+    if any(np.shape(column) != (len(curve.period),) for column in curve[:-1]):
+        raise ValueError("the columns of its error curve differ in length")
+    if not (curve.period[0] == 0 <= curve.coarsest and np.isfinite(curve.period).all()):
+        raise ValueError("the periods of its error curve do not begin at 0")
+    return curve
+
+
+def _resolutions(entry: h5py.Group) -> Resolutions | None:
+    if "shell_correlation/fsc_pixels" not in entry:
+        return None
+    return Resolutions(*(_if_known(entry["shell_correlation"][n]) for n in Resolutions._fields))
+
+
+def _noise(group: h5py.Group) -> Noise:
+    return Noise(**{field.name: _value(group[field.name]) for field in fields(Noise)})
 
 
 def _prtf(curve: h5py.Group) -> Array:

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ import h5py
 import numpy as np
 
 from regap.imaging.pattern import Pattern
+from regap.imaging.periods import RIVAL_PERIODS
 from regap.io.atomic import write_atomically
 from regap.io.result_members import as_signal, as_target, fill, sparse, subgroup, windowed, xyz
-from regap.result import Ensemble, FittedModel, Result, StoredCheck
+from regap.result import Ensemble, ErrorCurve, FittedModel, Result, StoredCheck
 from regap.version import __version__
 
 FORMAT = 2
@@ -33,6 +34,9 @@ BELIEF = (
 """The first files of format 1 lack these."""
 BOUNDS = ("error_bound", "misfit_bright")
 """Earlier files of both formats lack these."""
+SMOOTH = ("smooth_trust", "smooth_bound", "smooth_period_pixels", "smooth_period")
+"""These follow from the error curve, and are stored for other programs."""
+SIZES = ("size_pixels", "size_error_pixels")
 COUNTS = ("split", "rounds", "is_given", "is_complete")
 BRAGG = ("voxel_vectors", "bragg_vector")
 AS_JSON = ("options", "inputs", "notes", "warnings")
@@ -83,7 +87,8 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     log = subgroup(entry, "residuals", "NXdata", signal="divergence", SILX_style=LOGARITHMIC)
     fill(log, result.residuals)
     verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN + BELIEF}
-    verdict |= {name: getattr(result, name) for name in (*BOUNDS, "trust")}
+    verdict |= {name: getattr(result, name) for name in (*BOUNDS, "trust", *SMOOTH)}
+    verdict |= _known({name: getattr(result, name) for name in SIZES})
     verdict["suggested_options"] = np.array(result.suggested_options, "S")
     verdict |= {"model": np.array(result.model, "S"), "object_kind": result.object_kind}
     verdict |= _known({"diagnosis": result.diagnosis, "resolution_xyz": result.resolution_xyz})
@@ -92,6 +97,12 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
         curve = subgroup(entry, "shell_correlation", "NXdata", signal="correlation")
         curve.attrs.update(axes="frequency", auxiliary_signals="threshold")
         fill(curve, result._shells._asdict() | _known({"prtf": result._prtf}))
+        if result._resolutions is not None:
+            fill(curve, result._resolutions._asdict())
+    if result._curve is not None:
+        _smoothed(entry, result, result._curve)
+    if result._noise is not None:
+        fill(subgroup(entry, "noise", "NXparameters"), asdict(result._noise))
     if result._uncertainty is not None:
         windowed(image, "data_error", *result._uncertainty)
     if result._fitted is not None:
@@ -119,6 +130,14 @@ def _pattern(entry: h5py.Group, pattern: Pattern) -> h5py.Group:
     return image
 
 
+def _smoothed(entry: h5py.Group, result: Result, curve: ErrorCurve) -> None:
+    image = _image(entry, "image_3", "real", result._pattern)
+    as_signal(windowed(image, "data", *result._smoothed(result.smooth_period_pixels or 0)))
+    group = subgroup(entry, "error_curve", "NXdata", signal="bound", axes="period")
+    group.attrs["auxiliary_signals"] = ["estimate", "statistical", "systematic"]
+    fill(group, curve._asdict())
+
+
 def _model(entry: h5py.Group, fitted: FittedModel) -> None:
     model = subgroup(entry, "model", "NXdata", signal="expected", SILX_style=LOGARITHMIC)
     as_signal(model.create_dataset("expected", data=fitted.expected))
@@ -130,16 +149,17 @@ def _model(entry: h5py.Group, fitted: FittedModel) -> None:
 
 def _check(entry: h5py.Group, check: StoredCheck) -> None:
     group = subgroup(entry, "halves", "NXcollection")
-    fill(
-        group, {name: int(getattr(check, name)) for name in COUNTS} | {"ambiguity": check.ambiguity}
-    )
+    fill(group, {name: int(getattr(check, name)) for name in COUNTS})
+    ambiguity = np.broadcast_to(check.ambiguity, RIVAL_PERIODS.shape)
+    fill(group, {"ambiguity": ambiguity[0], "ambiguity_curve": ambiguity})
     for number, (support, point) in enumerate(check.halves, 1):
         windowed(group, f"data_{number}", support, point, compression=1)
         windowed(group, f"support_{number}", support, support.inside.astype("u1"), compression=1)
 
 
 def _ensemble(entry: h5py.Group, ensemble: Ensemble, pattern: Pattern) -> None:
-    image = _image(entry, "image_3", "real", pattern)
+    # CXI numbers an entry's images without a gap.
+    image = _image(entry, "image_4" if "image_3" in entry else "image_3", "real", pattern)
     mean = as_signal(image.create_dataset("data", data=ensemble.mean))
     starts = subgroup(entry, "starts", "NXparameters")
     starts["mean"] = h5py.SoftLink(as_target(mean).name)

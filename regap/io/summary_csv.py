@@ -16,6 +16,7 @@ COLUMNS = (
     *("resolution", "seconds", "output", "warnings", "error"),
     *("uniqueness", "error_estimate", "misfit", "model_error", "model", "object_kind", "trust"),
     *("error_bound", "misfit_bright", "suggested_options"),
+    *("smooth_trust", "smooth_bound", "smooth_period_pixels", "smooth_period"),
 )
 PLAIN_PATH = re.compile(r"(?s)\.{0,2}[/\\]|[A-Za-z]:[/\\]|[^\W\d].*\.[^\W\d]")
 """Begins as a path does, or with a letter and has an extension: no formula, number or date."""

@@ -13,7 +13,7 @@ from regap.crystal.of_result import crystal_from
 from regap.errors import InputError
 from regap.imaging.pixels import continued
 from regap.limits import check_size
-from regap.result import Result
+from regap.verdict.smooth_image import SmoothImage
 
 
 def crystal_vti(crystal: Crystal) -> bytes:
@@ -28,15 +28,16 @@ def crystal_vti(crystal: Crystal) -> bytes:
     return _image_data(fields, [crystal.voxel] * 3, [axis[0] for axis in crystal.axes])
 
 
-def object_vti(result: Result, values: Array) -> bytes:
-    """`values` lie on the result's grid. Skewed voxels are resampled, as `regap strain` does."""
+def object_vti(image: SmoothImage) -> bytes:
+    """Give a volume for ParaView. Skewed voxels are resampled, as `regap strain` does."""
+    result, values = image.result, image.whole()
     if values.ndim != 3:
         raise InputError(
             f"A .vti file holds a volume, and this object is {shape_text(values.shape)}. "
             "Export it as .tif or .npy."
         )
     if result._pattern.voxel_vectors is not None:
-        return crystal_vti(crystal_from(result, values))
+        return crystal_vti(crystal_from(image))
     check_size("The export", values.shape, 64)
     fields = {"density": values}
     if np.iscomplexobj(values):

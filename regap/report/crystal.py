@@ -19,8 +19,8 @@ from regap.errors import InputError
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import IMAGE, INK, MUTED, Panel, Section, compose, encode, label
 from regap.report.scales import colour_bar, scale_bar
-from regap.result import Result
 from regap.settings.geometry import Look
+from regap.verdict.smooth_image import SmoothImage
 
 NANOMETRE = 1e-9
 STRAIN_UNIT, STRAIN_NAME = 1e-4, "strain (10⁻⁴)"
@@ -41,10 +41,10 @@ class Field(NamedTuple):
     ink: str = INK
 
 
-def crystal_sections(result: Result) -> list[Section]:
+def crystal_sections(image: SmoothImage) -> list[Section]:
     """Empty for a result without a Bragg geometry, or with no crystal to show."""
     try:
-        crystal = crystal_from(result)
+        crystal = crystal_from(image)
     except InputError:
         return []
     facts = [f"{name}: {text}." for name, text in figures(crystal).items()]
@@ -52,10 +52,10 @@ def crystal_sections(result: Result) -> list[Section]:
     return [Section("Crystal", caption, _panels(crystal, Look()), IMAGE, 4)]
 
 
-def shape_and_strain(result: Result) -> list[Panel]:
+def shape_and_strain(image: SmoothImage) -> list[Panel]:
     """The rows of the density and of the strain; none where `crystal_sections` has none."""
     return [
-        panel for own in crystal_sections(result) for panel in (*own.panels[:4], *own.panels[8:])
+        panel for own in crystal_sections(image) for panel in (*own.panels[:4], *own.panels[8:])
     ]
 
 

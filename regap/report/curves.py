@@ -10,9 +10,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from regap.arrays import Array
 from regap.report.layout import FAINT, INK, MUTED, label
+from regap.report.profile import Profile
 from regap.report.scales import legend, log_ticks, number_text
-from regap.result import Ensemble, Result, ShellCorrelation
-from regap.wording import resolution_text
+from regap.result import Ensemble, ErrorCurve, Result, ShellCorrelation
+from regap.wording import resolution_text, unit_for
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c8c8c")
@@ -104,6 +105,38 @@ def shell_correlation(result: Result, shells: ShellCorrelation, axes: Axes) -> N
         axes.axvline(1 / result.resolution_pixels, color=PALETTE[1], linestyle="--", label=text)
     shell_axes(shells, axes)
     legend(axes)
+
+
+def error_curve(result: Result, curve: ErrorCurve, axes: Axes) -> None:
+    """Draw the bound and its two parts against the period of a smoothing."""
+    shown = curve.period <= max(1.5 * curve.coarsest, 4)
+    lines = (
+        ("bound", curve.bound, INK),
+        ("statistical", curve.statistical, PALETTE[0]),
+        ("systematic", curve.systematic, PALETTE[2]),
+    )
+    for name, values, colour in lines:
+        axes.plot(curve.period[shown], 100 * values[shown], color=colour, label=name)
+    chosen = result.smooth_period_pixels or 0, 100 * (result.smooth_bound or 0)
+    axes.plot(*chosen, "o", color=PALETTE[1], label=result.smooth_trust, clip_on=False)
+    axes.set(xlim=(0, None), ylim=(0, 1.4 * axes.get_ylim()[1]))
+    plain_axes(axes)
+    label(axes, "Bound on the error, %", "smoothed to a period of, pixels")
+    legend(axes)
+
+
+def profile(line: Profile, axes: Axes) -> None:
+    """Draw a line profile within its band of one standard error."""
+    distance, unit = line.distance_pixels, "pixels"
+    if np.isfinite(length := line.distance_metres[-1]):
+        metres, unit = unit_for(length)
+        distance = line.distance_metres / metres
+    band = line.value - line.error, line.value + line.error
+    axes.fill_between(distance, *band, color=PALETTE[0], alpha=0.25, linewidth=0)
+    axes.plot(distance, line.value, color=PALETTE[0], linewidth=1.3)
+    plain_axes(axes)
+    start, end = (f"({line.row[k]:g}, {line.column[k]:g})" for k in (0, -1))
+    label(axes, "Profile, ± one standard error", f"{unit} from {start} to {end}")
 
 
 def prtf_axes(axes: Axes) -> None:

@@ -11,9 +11,9 @@ from regap.wording import (
     error_text,
     fitted_terms,
     length_text,
+    measures,
     plain_words,
     resolution_text,
-    wavefront,
 )
 
 
@@ -25,9 +25,9 @@ def title(results: Sequence[Result]) -> str:
 def verdict(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> list[str]:
     if len(results) == 1:
         opening, accuracy, advice = plain_words(results[0])
-        return [opening, accuracy, *wavefront(results[0]), *true_errors(truths), advice]
+        return [opening, accuracy, *measures(results[0]), *true_errors(truths), advice]
     return [
-        f"A sweep of {len(results)} entries: {_tally(each.trust for each in results)}.",
+        f"A sweep of {len(results)} entries: {_tally(each.smooth_trust for each in results)}.",
         f"By status: {_tally(result.status for result in results)}.",
         *true_errors(truths),
     ]

@@ -8,6 +8,8 @@ from regap.errors import InputError
 PAGES = (".html",)
 FIGURES = (".png", ".svg", ".pdf")
 EXPORTS = (".tif", ".tiff", ".npy", ".vti")
+TABLES = (".csv",)
+REPORTS = PAGES + FIGURES + EXPORTS + TABLES
 
 
 def check_suffix(path: Path, known: Sequence[str]) -> str:

@@ -3,7 +3,7 @@
 from regap.arrays import percent_text, shape_text
 from regap.result import FITTING, Result
 from regap.version import __version__
-from regap.wording import bound_text, resolution_text
+from regap.wording import bound_text, resolution_text, stricter_criterion
 
 REFERENCES = {
     "Chapman et al., 2006": "J. Opt. Soc. Am. A 23, 1179. doi:10.1364/JOSAA.23.001179",
@@ -66,17 +66,52 @@ def _fit(result: Result) -> str:
 def _check(result: Result) -> list[str]:
     if result.uniqueness == "unchecked":
         return ["The image was not checked against an independent reconstruction."]
-    if not (bound := bound_text(result.error_bound, result.trust)):
+    bound = bound_text(result.smooth_bound, result.smooth_trust)
+    if not bound:
         return [f"Independent reconstructions do not bound its error, and it is {result.trust}."]
-    sharpness = resolution_text(result.resolution_pixels, result.resolution)
     return [
         "The counts were split at random into two halves, which were reconstructed from separate "
-        "starts. From their difference and the residual of the fit, the image's relative L2 error "
-        f"is {bound}; this bound is calibrated on simulations to hold in nine cases of ten.",
-        f"The resolution is {sharpness}, from the halves' Fourier shell correlation at the "
-        "half-bit threshold (van Heel and Schatz, 2005), and for a poor fit from the phase "
-        "retrieval transfer function (Chapman et al., 2006)." * bool(sharpness),
+        "starts under one model of the instrument.",
+        *_resolution(result),
+        _smoothing(result),
+        f"The image's relative L2 error, after alignment, is {bound}. This bound is computed from "
+        "the difference between the halves and from the residual of the fit, and is calibrated on "
+        "simulations to hold in nine cases of ten. It assumes that the geometry is right, and that "
+        "any fault of the measurement leaves a trace in the residual.",
     ]
+
+
+def _resolution(result: Result) -> list[str]:
+    sharpness, own = (
+        resolution_text(result.resolution_pixels, result.resolution),
+        result._resolutions,
+    )
+    if not sharpness:
+        return []
+    fsc = "Fourier shell correlation (FSC)"
+    half_bit = "half-bit threshold (van Heel and Schatz, 2005)"
+    if own is None:
+        return [f"The resolution is {sharpness}, or finer, by their {fsc} at the {half_bit}."]
+    by_fsc = resolution_text(own.fsc_pixels, own.fsc_metres)
+    by_prtf = resolution_text(own.prtf_pixels, own.prtf_metres)
+    sentences = [
+        f"Their {fsc} stays above the {half_bit} down to a full period of {by_fsc}.",
+        "The phase retrieval transfer function (PRTF; Chapman et al., 2006), estimated from that "
+        f"correlation and the residual, stays above 0.5 down to {by_prtf}.",
+    ]
+    if stricter := stricter_criterion(result):
+        return [*sentences, f"The quoted resolution of {sharpness} is set by {stricter}."]
+    return [*sentences, "The quoted resolution is that of the FSC."]
+
+
+def _smoothing(result: Result) -> str:
+    if not result.smooth_period_pixels:
+        return "The image was not smoothed."
+    period = resolution_text(result.smooth_period_pixels, result.smooth_period)
+    return (
+        f"The image was smoothed with a Gaussian that halves the contrast at a period of {period}, "
+        "and its error refers to the true object smoothed alike."
+    )
 
 
 def _listed(items: list[str]) -> str:

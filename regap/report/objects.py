@@ -11,13 +11,16 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from regap.arrays import Array, Window, other_axes
+from regap.imaging.smoothing import mean_pixel
 from regap.imaging.support import SupportSet, bounding_box, typical
 from regap.imaging.unwrapping import unwrapped_phase
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import INK, Panel, label
-from regap.report.planes import OUTLINE, Plane, around, outline, planes, show
+from regap.report.planes import OUTLINE, Plane, around, is_intricate, outline, planes, show
 from regap.report.scales import colour_bar, scale_bar
 from regap.result import Result
+from regap.verdict.smooth_image import SmoothImage
+from regap.wording import period_text
 
 PHASE_SHOWN_FROM = 0.1
 """The share of the largest modulus under which a phase is mostly noise."""
@@ -40,6 +43,8 @@ class View:
     kind: str
     pixel: tuple[float, ...]
     """In metres on each axis of the plane; NaN where unknown."""
+    aspect: float = 1.0
+    """A pixel's height over its width, where `pixel` is unknown."""
 
     @property
     def peak(self) -> float:
@@ -79,7 +84,28 @@ def views(
 def result_views(values: Array, result: Result, among: Sequence[Result]) -> list[View]:
     """In a window that holds the objects of all of `among`."""
     window = around([_extent(each) for each in among], values.shape)
-    return views(values, result._support, window, result.pixel_size)
+    return _true_to_shape(views(values, result._support, window, result.pixel_size), result)
+
+
+def _true_to_shape(shown: list[View], result: Result) -> list[View]:
+    """Without a geometry, take the detector's pixels as square.
+
+    The object's pixel is then the shorter along the axis on which the detector is longer.
+    """
+    shape = result.intensity.shape
+    if result.pixel_size or len(shape) != 2:
+        return shown
+    bins = result.options.get("bin")
+    rows, columns = np.multiply(shape, bins if isinstance(bins, list | tuple) else 1)
+    return [replace(view, aspect=columns / rows) for view in shown]
+
+
+def subject_of(image: SmoothImage) -> str:
+    """Give the title of an image's panels."""
+    if image.period == 0:
+        return "Object"
+    pixel = mean_pixel(image.result._pattern)
+    return f"Smoothed to {period_text(image.period, pixel and pixel * image.period)}"
 
 
 def _extent(result: Result) -> Window:
@@ -100,16 +126,17 @@ def difference_panels(result: Result, image: Array, truth: Array) -> list[Panel]
     shown = views(
         truth.copy(), support, around([support.window, body], truth.shape), result.pixel_size
     )
+    shown = _true_to_shape(shown, result)
     difference = np.abs(image - truth)
     apart = [replace(v, values=difference[v.plane.at].copy(), kind="nonnegative") for v in shown]
     return object_panels(shown, "Truth") + object_panels(apart, "Difference")
 
 
-def uncertainty_panels(result: Result, shown: list[View]) -> list[Panel]:
+def uncertainty_panels(image: SmoothImage, shown: list[View]) -> list[Panel]:
     """On the planes of the object's views, as a share of its typical value."""
-    if (error := result.data_error) is None:
+    if (error := image.error()) is None:
         return []
-    error *= 100 / (typical(result._point) or 1)
+    error *= 100 / (typical(image.values) or 1)
     maps = [replace(v, values=error[v.plane.at].copy(), kind="uncertainty") for v in shown]
     return object_panels(maps, "Uncertainty, %")
 
@@ -166,6 +193,8 @@ def _panel(view: View, part: str, peak: float, title: str, axes: Axes) -> None:
         return label(axes, title, "pixel")
     if math.isnan(view.pixel[0]) and not math.isnan(view.pixel[1]):
         names[0] += " (not to scale)"
+    if view.aspect != 1:
+        names[1] += " (to scale for square detector pixels)"
     label(axes, view.plane.title(title), names[1], names[0])
     bar = colour_bar(axes, axes.images[0])
     if part == "phase":
@@ -182,13 +211,16 @@ def _draw(axes: Axes, view: View, part: str, peak: float) -> None:
         values, limits, colours = view.values.real, (-peak, peak), colormaps["RdBu_r"]
     elif view.kind == "uncertainty":
         colours = colormaps["magma"]
+    elif view.kind == "nonnegative":
+        values = view.values.real  # A smoothed image may ring below zero.
     if values.ndim == 1:
         _line(axes, view, values, limits)
     else:
         aspect = view.pixel[0] / view.pixel[1]
-        aspect = 1.0 if math.isnan(aspect) else aspect
+        aspect = view.aspect if math.isnan(aspect) else aspect
         show(axes, view.plane, values, aspect, cmap=colours, vmin=limits[0], vmax=limits[1])
-        outline(axes, view.plane, view.inside)
+        if view.kind == "uncertainty" or not is_intricate(view.inside):
+            outline(axes, view.plane, view.inside)
     if not math.isnan(view.pixel[-1]):
         on_white = values.ndim == 1 or view.kind == "real"
         scale_bar(axes, view.pixel[-1], INK if on_white else "white")

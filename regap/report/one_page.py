@@ -12,28 +12,41 @@ from regap.report.objects import (
     light_panels,
     object_panels,
     result_views,
+    subject_of,
     uncertainty_panels,
 )
+from regap.report.profile import Line, Profile
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
+from regap.verdict.smooth_image import SmoothImage
 
 SMALL = 4
 """Panels in the last row, at least."""
 
 
-def one_page(result: Result, truths: Sequence[Comparison] = ()) -> list[Section]:
-    shown, fit = result_views(result.object, result, [result]), fit_of(result)
+def one_page(
+    result: Result,
+    truths: Sequence[Comparison] = (),
+    smooth: str | float = "auto",
+    line: Line | None = None,
+) -> list[Section]:
+    image = SmoothImage.of(result, smooth)
+    shown, fit = result_views(image.whole(), result, [result]), fit_of(result)
     planes = len(shown)
-    crystal = shape_and_strain(result)
-    pictures = crystal or light_panels(result) or object_panels(shown, "Object")
+    crystal = shape_and_strain(image)
+    pictures = crystal or light_panels(result) or object_panels(shown, subject_of(image))
     # Of a volume, the last row has only the planes across the first axis.
-    small = uncertainty_panels(result, shown)[:1]
+    small = uncertainty_panels(image, shown)[:1]
     if len(pictures) == 1:
         pictures, small = pictures + small, []
     for each in truths:
         small += difference_panels(result, each.image, each.truth)[-planes:][:1]
     small += patterns.measured_and_fitted(result._pattern, fit.expected)[::planes]
     spare: list[Panel] = residual_panels(result, fit)[:1]
+    if line is not None:
+        spare.insert(0, partial(curves.profile, Profile.of(image, line)))
+    if result._curve is not None and result.smooth_period_pixels:
+        spare.append(partial(curves.error_curve, result, result._curve))
     if result._shells is not None:
         spare.append(partial(curves.shell_correlation, result, result._shells))
     spare.append(partial(curves.divergence, result))

@@ -11,6 +11,7 @@ from regap.io.summary_reading import read_summary
 from regap.report.thumbnails import thumbnail
 from regap.result import Result
 from regap.runs.batch.listing import RESULT_NAME, SUMMARY
+from regap.verdict.smooth_image import SmoothImage
 from regap.wording import (
     BEST_FIRST,
     LEVELS,
@@ -86,11 +87,11 @@ def _rows(path: Path, line: Mapping[str, str]) -> list[Row]:
 
 
 def _row(result: Result, file: str, line: Mapping[str, str]) -> Row:
-    frame, level = result.options.get("frame"), LEVELS[result.trust]
+    frame, level = result.options.get("frame"), LEVELS[result.smooth_trust]
     sharpness = resolution_text(result.resolution_pixels, result.resolution)
     values = {
         "Frame": _frame("" if frame is None else str(frame)),
-        "Error": (error_text(result), result.error_bound or result.error_estimate),
+        "Error": (error_text(result), result.smooth_bound or result.error_estimate),
         "Resolution": (sharpness, result.resolution_pixels),
         "Misfit": ("" if result.misfit is None else f"{result.misfit:.3g}", result.misfit),
         "Status": ("" if result.options["epsilon"] == "auto" else result.status, None),
@@ -100,7 +101,8 @@ def _row(result: Result, file: str, line: Mapping[str, str]) -> Row:
     opening, _, advice = plain_words(result)
     remarks = () if level is TRUSTED and not result.diagnosis else (opening, advice)
     name = line.get("input") or result.inputs.get("pattern", {}).get("name", "")
-    return Row(name, file, level, values, remarks, result.warnings, thumbnail(result._point))
+    picture = thumbnail(SmoothImage.of(result).whole()[result._support.window])
+    return Row(name, file, level, values, remarks, result.warnings, picture)
 
 
 def _without_result(line: Mapping[str, str], level: Trust, why: str) -> Row:

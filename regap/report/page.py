@@ -8,6 +8,7 @@ from regap.report import facts
 from regap.report.layout import Section, compose, encode
 from regap.report.markup import badge, box, document, image, paragraphs, terms
 from regap.report.methods import methods
+from regap.report.profile import Line
 from regap.report.sections import report_sections
 from regap.report.sweep_sections import closest_fit
 from regap.result import Result
@@ -21,7 +22,12 @@ TERMS = (
 )
 
 
-def page(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> str:
+def page(
+    results: Sequence[Result],
+    truths: Sequence[Comparison] = (),
+    smooth: str | float = "auto",
+    line: Line | None = None,
+) -> str:
     first, is_sweep = results[0], len(results) > 1
     inputs = {
         role: f"{given['name']}, SHA-256 {given['sha256']}" for role, given in first.inputs.items()
@@ -30,7 +36,7 @@ def page(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> str:
     body = [
         _verdict(results, truths),
         _entries(results, truths) if is_sweep else "",
-        *map(_picture, report_sections(results, truths)),
+        *map(_picture, report_sections(results, truths, smooth, line)),
         _picture(closest_fit(results)) if is_sweep else "",
         "" if is_sweep else box("Run", terms(facts.figures(first)) + _details(first)),
         box("Data", terms(facts.data(first)) + paragraphs(notes) + terms(inputs)),
@@ -41,7 +47,7 @@ def page(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> str:
 
 
 def _verdict(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
-    levels = dict.fromkeys(LEVELS[result.trust] for result in results)
+    levels = dict.fromkeys(LEVELS[result.smooth_trust] for result in results)
     content = [
         paragraphs(facts.verdict(results, () if results[1:] else truths), "lead"),
         paragraphs(facts.warnings(results), "warning"),
@@ -74,7 +80,8 @@ def _entries(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
     lines = ["".join(f"<th>{name}</th>" for name in ("Entry", "Verdict", *names))]
     sentences = []
     for number, (result, row) in enumerate(zip(results, rows, strict=True), 1):
-        cells = (str(number), badge(LEVELS[result.trust]), *(escape(row[name]) for name in names))
+        level = LEVELS[result.smooth_trust]
+        cells = (str(number), badge(level), *(escape(row[name]) for name in names))
         lines.append("".join(f"<td>{cell}</td>" for cell in cells))
         sentences.append(f"Entry {number}: {' '.join(describe(result))}")
     return box(

@@ -12,6 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from regap.arrays import Array, Shape, Window
 
 OUTLINE = "#f5a623"
+INTRICATE = 1.5
+"""An outline that is this many times as long as the picture's frame would hide what it holds."""
 
 
 class Plane(NamedTuple):
@@ -65,6 +67,12 @@ def show(axes: Axes, plane: Plane, values: Array, aspect: float = 1.0, **style: 
         interpolation_stage="rgba",
         **style,
     )
+
+
+def is_intricate(inside: Array) -> bool:
+    """Tell whether the outline of these pixels is too long to be drawn over an image."""
+    length = sum(np.count_nonzero(np.diff(inside, axis=axis)) for axis in (0, 1))
+    return bool(length > INTRICATE * 2 * sum(inside.shape))
 
 
 def outline(axes: Axes, plane: Plane, inside: Array) -> None:

@@ -19,22 +19,34 @@ from regap.report.objects import (
     light_panels,
     object_panels,
     result_views,
+    subject_of,
     uncertainty_panels,
     views,
 )
 from regap.report.planes import around
+from regap.report.profile import Line, Profile
 from regap.report.sweep_sections import sweep_sections
 from regap.report.terms import term_panels
 from regap.result import Ensemble, Result
 from regap.runs.inspecting.truth import Comparison
+from regap.verdict.smooth_image import SmoothImage
 from regap.wording import fitted_terms
 
-OBJECT = "The orange outline is the support. Axes count the pixels of the stored array."
+OBJECT = "An orange outline is the support. Axes count the pixels of the stored array."
 SHELLS = (
     "The Fourier shell correlation compares the images from two halves of the counts, from coarse "
     "detail to fine. The resolution is the period at which it falls under the threshold. The "
     "PRTF (phase retrieval transfer function) also asks how closely the fit follows the counts. If "
     "the fit is well above the noise, the resolution ends where the PRTF falls to 0.5."
+)
+ERROR_CURVE = (
+    "Smoothing takes away the finest detail, and the error that lies in it. The statistical part "
+    "of the bound shows between the two halves of the counts, and falls with more photons. The "
+    "systematic part is what both halves share. The dot marks the period of the verdict."
+)
+PROFILE = (
+    "The profile is the modulus over its typical value. regap report --profile takes another line, "
+    "and writes its numbers to a .csv."
 )
 UNCERTAINTY = "The uncertainty is each pixel's standard error, over the object's typical value."
 RANKINGS = {
@@ -45,13 +57,20 @@ RANKINGS = {
 DIAGNOSTICS = {"step": "step λ", "gamma": "γ", "condition_a": "ratio of condition (a)"}
 
 
-def report_sections(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> list[Section]:
+def report_sections(
+    results: Sequence[Result],
+    truths: Sequence[Comparison] = (),
+    smooth: str | float = "auto",
+    line: Line | None = None,
+) -> list[Section]:
     if len(results) > 1:
-        return sweep_sections(results)
+        return sweep_sections(results, smooth)
     (result,), fit = results, fit_of(results[0])
+    image = SmoothImage.of(result, smooth)
     return [
-        *crystal_sections(result),
-        *_object_and_fit(result, fit),
+        *crystal_sections(image),
+        *_object_and_fit(image, fit),
+        *_error_and_profile(image, line),
         *(_truth(result, comparison) for comparison in truths),
         *_instrument(result),
         *(_starts(result, result.ensemble) if result.ensemble else []),
@@ -77,11 +96,11 @@ def array_section(values: Array, subject: str) -> Section:
     return Section(subject, "", panels, IMAGE, 3)
 
 
-def _object_and_fit(result: Result, fit: Fit) -> list[Section]:
-    pattern = result._pattern
-    shown = result_views(result.object, result, [result])
-    pictures = [*light_panels(result), *object_panels(shown, "Object")]
-    doubts = uncertainty_panels(result, shown)
+def _object_and_fit(image: SmoothImage, fit: Fit) -> list[Section]:
+    result, pattern = image.result, image.result._pattern
+    shown = result_views(image.whole(), result, [result])
+    pictures = [*light_panels(result), *object_panels(shown, subject_of(image))]
+    doubts = uncertainty_panels(image, shown)
     compared = patterns.measured_and_fitted(pattern, fit.expected)
     residuals = residual_panels(result, fit)
     plots: list[Panel] = [partial(patterns.radial_means, pattern, fit.expected)]
@@ -107,6 +126,18 @@ def _object_and_fit(result: Result, fit: Fit) -> list[Section]:
         _curves("Checks", checks, plots),
         Section("Pattern", through_origin, compared + residuals, IMAGE, 3),
     ]
+
+
+def _error_and_profile(image: SmoothImage, line: Line | None) -> list[Section]:
+    result, captions = image.result, []
+    panels: list[Panel] = []
+    if result._curve is not None:
+        panels.append(partial(curves.error_curve, result, result._curve))
+        captions.append(ERROR_CURVE)
+    if line is not None or result.size_pixels is not None:
+        panels.append(partial(curves.profile, Profile.of(image, line)))
+        captions.append(PROFILE)
+    return [_curves("Error", " ".join(captions), panels)] if panels else []
 
 
 def _truth(result: Result, comparison: Comparison) -> Section:

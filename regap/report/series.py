@@ -35,7 +35,7 @@ def _curve(rows: Summaries, title: str, name: str, error: str, unit: float, axes
     places = np.array([each["scan"] if is_numbered else n for n, each in enumerate(rows, 1)])
     values, errors = (np.array([row[key] for row in rows], float) * unit for key in (name, error))
     axes.errorbar(places, values, errors, color=PALETTE[0], marker="o", linewidth=1, capsize=3)
-    doubted = [each["trust"] in ("not trusted", "unchecked", "unfinished") for each in rows]
+    doubted = [each["smooth_trust"] in ("not trusted", "unchecked", "unfinished") for each in rows]
     axes.plot(places[doubted], values[doubted], "o", color=PALETTE[0], mfc="white", zorder=3)
     plain_axes(axes)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

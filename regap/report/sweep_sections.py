@@ -9,10 +9,12 @@ from regap.report.fit import RESIDUAL, fit_of, residual_panels
 from regap.report.layout import CURVE, IMAGE, TILE, Panel, Section
 from regap.report.objects import PHASE, result_views, tile
 from regap.result import Result
+from regap.verdict.smooth_image import SmoothImage
 
 
-def sweep_sections(results: Sequence[Result]) -> list[Section]:
-    shown = [result_views(result.object, result, results)[0] for result in results]
+def sweep_sections(results: Sequence[Result], smooth: str | float = "auto") -> list[Section]:
+    images = (SmoothImage.of(result, smooth) for result in results)
+    shown = [result_views(image.whole(), image.result, results)[0] for image in images]
     peak = max(view.peak for view in shown)
     rows = math.ceil(len(results) / (6 if len(results) <= 18 else 10))
     columns = max(math.ceil(len(results) / rows), 4)

@@ -6,12 +6,15 @@ from pathlib import Path
 
 from regap.errors import InputError
 from regap.io.atomic import check_output, write_atomically
-from regap.io.export import npy_bytes, object_of, tiff_bytes
+from regap.io.export import npy_bytes, tiff_bytes
 from regap.limits import check_size
 from regap.report import facts
-from regap.report.kinds import EXPORTS, FIGURES, PAGES, check_suffix
+from regap.report.content import Content
+from regap.report.kinds import EXPORTS, PAGES, REPORTS, TABLES, check_suffix
+from regap.report.profile import Line, Profile, default_line
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
+from regap.verdict.smooth_image import SmoothImage
 from regap.wording import FOR_SCRIPTS, paper_numbers
 
 MOST_WARNINGS = 3
@@ -21,49 +24,83 @@ def write_report(
     results: Sequence[Result],
     path: str | os.PathLike[str],
     truths: Sequence[Comparison] = (),
-    mean: bool = False,
+    content: Content | None = None,
 ) -> None:
     """Write a page, a figure or the objects, as the suffix says, over any file of that name.
 
-    `truths` has one comparison for each result, or none. `mean` exports the mean of the starts.
+    `truths` has one comparison for each result, or none.
     """
-    path = Path(path)
-    suffix = check_suffix(path, PAGES + FIGURES + EXPORTS)
+    path, content = Path(path), content or Content()
+    suffix = check_suffix(path, REPORTS)
     if len({(result.intensity.shape, result.object_kind) for result in results}) != 1:
         raise InputError("A report needs one result, or several of one shape and kind of object.")
-    if mean and suffix not in EXPORTS:
+    _refuse_what_does_not_apply(content, suffix, len(results))
+    check_output(path, [], overwrite=True)
+    if suffix in EXPORTS:
+        written = _export(results, suffix, content)
+    elif suffix in TABLES:
+        image = SmoothImage.of(results[0], _or(content.smooth, "auto"))
+        written = Profile.of(image, content.line).table()
+    else:
+        written = _drawn(results, suffix, truths, content)
+    write_atomically(path, written)
+
+
+def _or(smooth: str | float | None, default: str) -> str | float:
+    return default if smooth is None else smooth
+
+
+def _refuse_what_does_not_apply(content: Content, suffix: str, count: int) -> None:
+    if content.mean and suffix not in EXPORTS:
         raise InputError(
             "--mean chooses what an export holds, and a report shows the mean unasked. "
             f"Leave it out, or end the name in one of {', '.join(EXPORTS)}."
         )
-    check_output(path, [], overwrite=True)
-    content = (
-        _export(results, suffix, mean) if suffix in EXPORTS else _drawn(results, suffix, truths)
-    )
-    write_atomically(path, content)
+    if content.mean and content.smooth not in (None, "none"):
+        raise InputError("--smooth applies to the best start, and not to the --mean. Give one.")
+    if content.profile is None and suffix in TABLES:
+        raise InputError("A .csv holds a line profile. Give --profile auto, or the line's ends.")
+    if content.profile is not None and (suffix in EXPORTS or count > 1):
+        raise InputError(
+            "--profile goes into the page, the figure or the .csv of one result. Leave it out, or "
+            "give such a name. For a sweep, name an entry, as in sweep.h5::/entry_1."
+        )
 
 
-def _export(results: Sequence[Result], suffix: str, mean: bool) -> bytes | memoryview:
+def _export(results: Sequence[Result], suffix: str, content: Content) -> bytes | memoryview:
     check_size("The export", (len(results), *results[0].intensity.shape), 32)
-    objects = [object_of(result, mean) for result in results]
+    if content.mean:
+        images = [SmoothImage.of_mean(result) for result in results]
+    else:
+        images = [SmoothImage.of(result, _or(content.smooth, "none")) for result in results]
     if suffix == ".vti":
         from regap.io.vti import object_vti
 
         if len(results) > 1:
             raise InputError("A .vti holds one object. Name an entry, as in sweep.h5::/entry_1.")
-        return object_vti(results[0], objects[0])
+        return object_vti(images[0])
+    objects = [image.whole() for image in images]
     return npy_bytes(objects) if suffix == ".npy" else tiff_bytes(objects, results[0].pixel_size)
 
 
-def _drawn(results: Sequence[Result], suffix: str, truths: Sequence[Comparison]) -> bytes:
+def _drawn(
+    results: Sequence[Result], suffix: str, truths: Sequence[Comparison], content: Content
+) -> bytes:
     from regap.report.layout import compose, encode
     from regap.report.one_page import one_page
     from regap.report.page import page
     from regap.report.sweep_sections import sweep_sections
 
+    smooth = _or(content.smooth, "auto")
+    line: Line | None = content.line
+    if content.profile == "auto":
+        line = default_line(SmoothImage.of(results[0], smooth))
     if suffix in PAGES:
-        return page(results, truths).encode(errors="backslashreplace")
-    sections = sweep_sections(results) if results[1:] else one_page(results[0], truths)
+        return page(results, truths, smooth, line).encode(errors="backslashreplace")
+    if results[1:]:
+        sections = sweep_sections(results, smooth)
+    else:
+        sections = one_page(results[0], truths, smooth, line)
     warnings = [f"Warning: {each}" for each in facts.warnings(results)]
     if more := warnings[MOST_WARNINGS:]:
         warnings[MOST_WARNINGS:] = [f"regap inspect lists {len(more)} more."]

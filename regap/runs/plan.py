@@ -205,7 +205,9 @@ def _budget(method: Method, pattern: Pattern, ladder: Ladder | None) -> int:
     if method.epsilon == method.search == "auto":
         # It may have several hypotheses to try, which a draft makes cheap.
         has_draft = ladder is not None and len(ladder.searched) > 1
-        return usual + (ITERATIONS if has_draft or usual == ITERATIONS else FEWEST_ITERATIONS)
+        if has_draft or usual == ITERATIONS:
+            return usual + ITERATIONS
+        return usual + max(usual // 2, FEWEST_ITERATIONS)
     own = method.search if isinstance(method.search, Recipe) else ()
     return usual + sum(stage.steps for stage in own)
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from regap.arrays import Array
 from regap.instrument.model import Model
 from regap.search.candidate import ALIKE, Candidate, better
 
@@ -58,8 +59,9 @@ class Findings(NamedTuple):
     """How many rounds of restarts have led here. Each round has its own random numbers."""
     is_cut_short: bool = False
     """Whether the budget ended the rounds, and not the search's own rule."""
-    ambiguity: float = 0.0
-    """The distance between two objects that fitted the same counts as well as each other."""
+    ambiguity: Array | float = 0.0
+    """The distance between two objects that fitted the same counts as well as each other. An array
+    gives it for each of the `RIVAL_PERIODS`."""
 
     @property
     def has_an_object(self) -> bool:

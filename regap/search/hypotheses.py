@@ -99,7 +99,7 @@ def _as_for_the_best(
 def beyond_the_draft(best: Solution) -> Hypothesis:
     """Give what takes the best draft to the finer grids, whose pixels may show further terms."""
     terms = best.hypothesis.frame.of_kind(best.hypothesis.kind).optional_terms
-    effort = Effort(alike=0, unlike=0 if best.is_found else 1)
+    effort = Effort(alike=0, unlike=0 if best.is_found else 1, lost=1)
     return replace(best.hypothesis, terms=terms, effort=effort, parent=best)
 
 
@@ -236,9 +236,7 @@ def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
         notes.append(
             f"Kept {' and '.join(own.frame.pattern.corrections)}: {_compare(best, best_of(frames))}"
         )
-    same_frame = (each for each in solutions if each.hypothesis.frame is own.frame)
-    kinds = [each for each in same_frame if each.hypothesis.kind != own.kind]
-    if kinds:
+    if kinds := of_other_kinds(best, solutions):
         other = best_of(kinds)
         notes.append(
             f"Kept a {own.kind} object, and not a {other.hypothesis.kind} one: "
@@ -247,8 +245,16 @@ def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
     return notes
 
 
+def of_other_kinds(best: Solution, solutions: Sequence[Solution]) -> list[Solution]:
+    """Give the solutions of the best one's frame that have another kind of object."""
+    same_frame = (each for each in solutions if each.hypothesis.frame is best.hypothesis.frame)
+    return [each for each in same_frame if each.hypothesis.kind != best.hypothesis.kind]
+
+
 def _compare(kept: Solution, other: Solution) -> str:
     ratio = other.score.deviance / (kept.score.deviance or 1e-300)
     if ratio > 1.05:
         return f"the other choice left {number_text(ratio)} times the misfit."
+    if ratio < 0.95:
+        return "the other choice fits better, but no more than its freedom explains."
     return "the two fit about equally well, and this one leaves less open."

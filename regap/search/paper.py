@@ -49,6 +49,8 @@ class Answer(NamedTuple):
     seen: Shape | None = None
     """The box of the pattern that the halves were fitted to, if that is not all of it."""
     notes: tuple[str, ...] = ()
+    has_compared_kinds: bool = False
+    """Whether the notes say which kind of object was kept."""
 
 
 def follow_the_paper(problem: Problem, number: int, session: Session) -> Answer:

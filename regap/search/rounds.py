@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from regap.search import recipes
 from regap.search.calibration import Calibration
-from regap.search.candidate import AS_GOOD, Candidate, better, distance
+from regap.search.candidate import AS_GOOD, Candidate, better
 from regap.search.findings import BEHIND, NEARLY_RIGHT, Findings
 from regap.search.objects import report, run_restarts, with_searched
 from regap.search.recipes import Strategy
@@ -37,6 +39,8 @@ class Effort(NamedTuple):
     """Strategies that each get one round, as soon as the findings call for them."""
     first: Strategy | None = None
     """The strategy that finds the first two halves, if not the usual one."""
+    lost: int = 0
+    """The least value of `unlike` for halves that do not even share an outline."""
 
 
 def find_twice(
@@ -125,7 +129,7 @@ def _keep_better(
     for old, new in pairs:
         kept.append(preferred(new, old) if strategy.start == "curved" else preferred(old, new))
         if are_rivals(old, new) and kept[-1].score < BEHIND * leading:
-            ambiguity = max(ambiguity, distance(old, new, found.model.shape))
+            ambiguity = np.maximum(ambiguity, workspace.distances(old, new))
     return with_searched(workspace, found._replace(ambiguity=ambiguity), kept)
 
 
@@ -165,6 +169,8 @@ def _rounds_left(workspace: Workspace, found: Findings, idle: int, effort: Effor
     if halves:
         if halves.within_noise and (fits or idle > 0):
             return 0
+        if halves.apart > NEARLY_RIGHT:
+            return max(effort.unlike, effort.lost) - idle
         is_behind = found.leader.fits and not halves.agree
         return (effort.alike if halves.alike and not is_behind else effort.unlike) - idle
     if workspace.in_halves:

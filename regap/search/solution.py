@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regap.arrays import Array
 from regap.imaging.regridding import moved
 from regap.instrument.model import ramp
 from regap.result import LARGE_MISFIT
 from regap.search import recipes
-from regap.search.candidate import Candidate, distance
+from regap.search.candidate import Candidate
 from regap.search.findings import NEARLY_RIGHT, Findings
 from regap.search.grids import Measurement
 from regap.search.problem import Problem
@@ -171,7 +172,7 @@ def _has_needless_phase(solution: Solution, solutions: Sequence[Solution]) -> bo
             if real.score.is_noise:
                 return True
             is_uneven = frame.pattern.asymmetry == "camera" and real.score.odd > MOSTLY_ODD
-            if is_uneven and distance_between(real, solution) < TAKEN_UP:
+            if is_uneven and distances_between(real, solution)[0] < TAKEN_UP:
                 return True
     return False
 
@@ -193,9 +194,9 @@ def assumptions(solution: Solution) -> tuple[tuple[str, ...], str, list[str]]:
     return hypothesis.frame.without, hypothesis.kind, solution.image.found.model.names
 
 
-def distance_between(first: Solution, second: Solution) -> float:
-    """Give the aligned relative distance of two images, each tilted to the same origin."""
-    grid, shape = first.image.found.model.grid, first.image.workspace.pattern.shape
+def distances_between(first: Solution, second: Solution) -> Array:
+    """Give the distance of two images at each period, when both are tilted to the same origin."""
+    grid = first.image.found.model.grid
     objects = []
     for workspace, found in (first.image, second.image):
         pattern = workspace.pattern
@@ -205,4 +206,4 @@ def distance_between(first: Solution, second: Solution) -> float:
         )
         tilt = ramp(point.shape, grid, middle + found.model.offset, np.dtype(complex))
         objects.append(Candidate(support, point * tilt))
-    return distance(objects[0], objects[1], shape)
+    return first.image.workspace.distances(objects[0], objects[1])

@@ -1,9 +1,13 @@
 """The default run: fit each hypothesis, and keep the one that accounts best for the pixels."""
 
+from functools import reduce
+
+import numpy as np
+
 from regap.search.calibration import Calibration
 from regap.search.finishing import FINAL_STEPS, combine, fit_hidden_modes, resolve_twins, settle
 from regap.search.grids import Measurement, Stage
-from regap.search.hypotheses import beyond_the_draft, explain_choice, hypotheses
+from regap.search.hypotheses import beyond_the_draft, explain_choice, hypotheses, of_other_kinds
 from regap.search.initial import initial_findings, open_workspace
 from regap.search.multigrid import Multigrid
 from regap.search.objects import rescore
@@ -12,7 +16,14 @@ from regap.search.problem import Problem
 from regap.search.rounds import SHORTEST_RESTART, find_twice
 from regap.search.scoring import Score
 from regap.search.session import Session
-from regap.search.solution import Hypothesis, OnGrid, Solution, best_of, distance_between, rivals_of
+from regap.search.solution import (
+    Hypothesis,
+    OnGrid,
+    Solution,
+    best_of,
+    distances_between,
+    rivals_of,
+)
 
 AFTER_A_DRAFT = 4000
 """The iterations that a draft leaves for the finer grids, or half of the budget if that is less."""
@@ -26,18 +37,24 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
     with session.keeping_back(keep_for_the_proof(session.log.remaining)):
         solutions, is_cut_short = _fit_hypotheses(problem, multigrid)
         best = best_of(solutions)
-        doubts = [distance_between(best, rival) for rival in rivals_of(best, solutions)]
+        rivals = rivals_of(best, solutions)
+        doubts = [distances_between(best, rival) for rival in rivals]
+        if rivals and not best.is_found:
+            best = best_of(rivals)  # It fits about as well, and was found twice.
         notes = explain_choice(best, solutions)
         _, *finer = multigrid.grids(best.hypothesis.frame).stages
         # Beyond a draft, a spectrum has wiped out the fringes.
         if finer and not (problem.has_draft and best.image.found.model.smears):
             best = fit(beyond_the_draft(best), finer[0], multigrid)
     workspace, found = multigrid.extend(best)
-    found = found._replace(
-        ambiguity=max([found.ambiguity, *doubts]), is_cut_short=found.is_cut_short or is_cut_short
-    )
+    ambiguity = reduce(np.maximum, doubts, found.ambiguity)
+    found = found._replace(ambiguity=ambiguity, is_cut_short=found.is_cut_short or is_cut_short)
     answer = prove(workspace, found, session, has_searched=True)
-    return answer._replace(seen=best.search.workspace.field_of_view(), notes=tuple(notes))
+    return answer._replace(
+        seen=best.search.workspace.field_of_view(),
+        notes=tuple(notes),
+        has_compared_kinds=bool(of_other_kinds(best, solutions)),
+    )
 
 
 def fit(hypothesis: Hypothesis, stage: Stage, multigrid: Multigrid) -> Solution:

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Shape
+from regap.arrays import Array, Shape
 from regap.feasibility.divergences import EUCLIDEAN, KL, Divergence
 from regap.feasibility.log import Log
 from regap.imaging.pattern import Pattern
+from regap.imaging.periods import RIVAL_PERIODS, distances
 from regap.imaging.regridding import carried_support
+from regap.imaging.smoothing import pixel_steps
 from regap.instrument.model import Model
 from regap.instrument.modelled import Modulus, modulus_set
-from regap.search.candidate import Scoring
+from regap.search.candidate import Candidate, Scoring
 from regap.search.grids import Measurement
 from regap.search.problem import Problem
 from regap.search.restarts import Solver
@@ -136,6 +138,13 @@ class Workspace:
     def field_of_view(self) -> Shape:
         """Give the box of the prepared pattern's pixels that this grid covers."""
         return tuple(np.rint(np.multiply(self.pattern.shape, self.pattern.bins or 1)).astype(int))
+
+    def distances(self, first: Candidate, second: Candidate) -> Array:
+        """Give the aligned distance between two objects of this grid, at each `RIVAL_PERIODS`."""
+        prepared, band = self.problem.pattern, np.divide(self.pattern.shape, first.support.grid)
+        coarser = band * prepared.shape / self.field_of_view()
+        steps = pixel_steps(prepared) * coarser[:, None]
+        return distances(first.point, second.point, band, steps, RIVAL_PERIODS)
 
     def release(self) -> None:
         """Free the buffers of the sets, which would add to the memory of what follows."""

@@ -137,6 +137,19 @@ def length(value: Any) -> float:
     return size * METRES[unit]
 
 
+def _period(value: Any) -> float | str:
+    """Give a number as pixels, and a length as text in metres, such as "6e-08m"."""
+    try:
+        if isinstance(value, str) and value.strip()[-1:].isalpha():
+            return f"{length(value)!r}m"
+        return number(lambda pixels: pixels >= 0, "")(value)
+    except ValueError:
+        raise ValueError("a number of pixels, or a length with a unit such as 60nm") from None
+
+
+smoothing = word("auto", "none", otherwise=_period)
+
+
 def energy(value: Any) -> float:
     """In eV, of either sign."""
     size, unit = _quantity(value)

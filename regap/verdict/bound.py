@@ -13,6 +13,7 @@ import numpy as np
 from regap.arrays import Array
 from regap.imaging.hidden import hidden_shares
 from regap.imaging.pattern import Pattern
+from regap.imaging.periods import Sums
 from regap.imaging.pixels import mates, slabs
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import likely_mean
@@ -33,24 +34,24 @@ RINGING = 0.5
 
 
 class Unexplained(NamedTuple):
-    """Squared residuals of the moduli, beyond those of noise, as shares of Σ b."""
+    """Squared residuals of the moduli, beyond those of noise, as shares of Σ b for each period."""
 
-    total: float
-    smooth: float
+    total: Array
+    smooth: Array
     """The part that neighbouring pixels share, and that the object could have followed."""
-    odd: float
+    odd: Array
     """The part that differs between Friedel mates, which a real object cannot follow."""
 
 
 def unexplained(
-    pattern: Pattern, expected: Array, noise: Noise, share: float, real: bool
+    pattern: Pattern, expected: Array, noise: Noise, share: float, real: bool, sums: Sums
 ) -> Unexplained:
     """From u = (b − expected) / 2√expected ≈ √b − √expected, by Σ u² and by Σ u · its neighbour.
 
     These are sums, so empty pixels add nothing. `share` is the object's values for each pixel.
     """
     unit = float(pattern.intensity.max())
-    residual, due = np.empty(pattern.shape, np.float32), 0.0
+    residual, due = np.empty((2, *pattern.shape), np.float32)
     for part in map(itemgetter, slabs(residual)):
         b, e = (part(each).astype(float) for each in (pattern.readings, expected))
         b = np.where((b == 0) & (e < noise.step), e, b)
@@ -60,14 +61,17 @@ def unexplained(
             4 * unit * (likely_mean(b.clip(0), e, noise, weight) + dark)
         )
         part(residual)[...] = (b - e) * np.sqrt(scale)
-        due += float(np.sum(noise.variance(e, weight) * scale))
-    photons = float(pattern.intensity.sum(dtype=float)) / unit
-    squares, odd = _sum_of_products(residual, residual), 0.0
+        part(due)[...] = noise.variance(e, weight) * scale
+    photons = sums(pattern.intensity) / unit
+    squares = sums(np.square(residual))
+    odd = np.zeros_like(squares)
     if real:
         paired = pattern.measured & mates(pattern.measured)
-        odd = _shared((residual - mates(residual)) * paired) / 4
-    total = max(squares - due * (1 - share), 0)
-    smooth = np.clip(_shared(residual) - odd + RINGING * share * squares, 0, total)
+        odd = sums(_times_neighbours((residual - mates(residual)) * paired)) / 4
+    # A noise that is too high for the faint pixels must not hide the misfit of the bright ones. No
+    # smoothing adds to a sum, so each is at least that of any longer period.
+    total = np.maximum.accumulate((squares - sums(due) * (1 - share)).clip(0)[::-1])[::-1]
+    smooth = np.clip(sums(_times_neighbours(residual)) - odd + RINGING * share * squares, 0, total)
     return Unexplained(total / photons, smooth / photons, np.clip(odd, 0, total) / photons)
 
 
@@ -86,19 +90,22 @@ def hidden_error(pattern: Pattern, expected: Array, support: SupportSet, is_give
     return math.sqrt(variance * np.sum(shares / (1 - shares)))
 
 
-def rounded_away(pattern: Pattern, noise: Noise) -> float:
+def rounded_away(pattern: Pattern, noise: Noise, sums: Sums) -> Array | float:
     """Give the relative error from the light that a picture has lost by rounding it to zero.
 
     Beyond its bright middle a pattern falls as a power of the radius, and the number N of the
     pixels above a level t grows about as t^(−2/3). The pixels under half a step then hold
-    N (1 − √(N / all pixels)) steps of light, for the N that were not rounded to zero.
+    N (1 − √(N / all pixels)) steps of light, for the N that were not rounded to zero. They lie
+    further out than those N, so a smoothing weakens them at least as much.
     """
-    lit = np.count_nonzero(pattern.intensity)
-    lost = noise.step * lit * (1 - math.sqrt(lit / np.count_nonzero(pattern.measured)))
-    return math.sqrt(lost / (lost + float(pattern.intensity.sum(dtype=float))))
+    if not noise.step:
+        return 0.0
+    lit = pattern.intensity > 0
+    lost = noise.step * sums(lit) * (1 - math.sqrt(lit.sum() / pattern.measured.sum()))
+    return np.sqrt(lost / (lost + sums(pattern.intensity)))
 
 
-def model_part(left: Unexplained, share: float, filling: float) -> float:
+def model_part(left: Unexplained, share: float, filling: Array | float) -> Array:
     """The standard error from what is unexplained.
 
     Of a white residual the object has taken up `share`, and its phases are as wrong as its moduli.
@@ -107,24 +114,19 @@ def model_part(left: Unexplained, share: float, filling: float) -> float:
     `filling` is the relative change of the moduli by terms that fill the minima and leave a misfit.
     The depth of a minimum steers the phases around it, and goes as the root of such a term's error.
     """
-    in_minima = FILLED**2 * filling * math.sqrt(left.smooth)
-    return math.sqrt(2 * (share * left.total + left.odd) + HIDDEN**2 * left.smooth + in_minima)
+    in_minima = FILLED**2 * filling * np.sqrt(left.smooth)
+    return np.sqrt(2 * (share * left.total + left.odd) + HIDDEN**2 * left.smooth + in_minima)
 
 
-def error_bound(estimate: float, from_model: float, ambiguity: float) -> float:
-    """COVERAGE standard errors, or one beyond a rival that is `ambiguity` away if that is more.
-
-    No aligned image is over 1 wrong.
-    """
-    error = math.hypot(estimate, from_model)
-    return min(max(COVERAGE * error, math.hypot(ambiguity, error)), 1.0)
+def beyond(estimate: float, limit: float) -> float:
+    """Give the standard error that a bound holds beyond the `estimate` of the halves."""
+    return math.sqrt(max((limit / COVERAGE) ** 2 - estimate**2, 0))
 
 
-def _shared(residual: Array) -> float:
-    lines = (residual.swapaxes(0, axis) for axis in range(residual.ndim))
-    return sum(_sum_of_products(line[1:], line[:-1]) for line in lines) / residual.ndim
-
-
-def _sum_of_products(first: Array, second: Array) -> float:
-    axes = range(first.ndim)
-    return float(np.einsum(first, axes, second, axes, [], dtype=float))
+def _times_neighbours(residual: Array) -> Array:
+    """Give each pixel's product with the next one, as the mean over the axes."""
+    products = np.zeros_like(residual)
+    for axis in range(residual.ndim):
+        lines = residual.swapaxes(0, axis)
+        products.swapaxes(0, axis)[1:] += lines[1:] * lines[:-1]
+    return products / residual.ndim

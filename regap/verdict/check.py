@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, Shape, norm
-from regap.imaging.alignment import align, align_cut, disagreement, on_one_grid
+from regap.arrays import Array, Shape
+from regap.imaging.alignment import align, align_cut, on_one_grid
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
-from regap.result import ShellCorrelation
-from regap.search.candidate import ALIKE, distance
+from regap.result import ErrorCurve, Resolutions, ShellCorrelation
+from regap.search.candidate import distance
 from regap.search.findings import Findings
 from regap.verdict import bound, resolution
+from regap.verdict.curve import error_curve
 from regap.verdict.decision import Comparison
 from regap.verdict.resolution import Shells
 from regap.verdict.uncertainty import uncertainty
@@ -24,8 +25,6 @@ correlate by far more than noise does."""
 COMPARABLE = 1.2
 """Scores within this factor fit about as well."""
 THOROUGH_ROUNDS = 4
-FOLDED = 0.05
-"""A margin ends too, so this share of an object's norm beyond the detector comes back as error."""
 
 
 class Check(NamedTuple):
@@ -38,7 +37,19 @@ class Check(NamedTuple):
     resolution_xyz: tuple[float, ...] | None
     shells: ShellCorrelation
     prtf: Array
+    curve: ErrorCurve
+    resolutions: Resolutions
     uncertainty: tuple[SupportSet, Array]
+
+
+class _Sharpness(NamedTuple):
+    """The resolution in one unit of length and one direction, and the curves that it comes from."""
+
+    period: float | None
+    by_fsc: float | None
+    by_prtf: float | None
+    shells: ShellCorrelation
+    prtf: Array
 
 
 def compared(found: Findings, estimate: float, seen: Shape) -> Comparison:
@@ -72,9 +83,6 @@ def check(
     """`expected` is the best object's pattern, and `is_loose` says that it is far from noise.
 
     The halves have `seen` only this box of the pattern, if it is given.
-
-    Each half has twice the variance of the whole, so their distance is twice its error. An image
-    that is further than that from their mean is at least as wrong as it is far.
     """
     assert found.halves is not None
     best, halves = found.best, found.halves.found
@@ -85,73 +93,53 @@ def check(
     mean = (first + second) / 2
     image = align_cut(best.point, mean)
 
-    apart = max(disagreement(first, second, band) / 2, disagreement(best.point, mean, band))
-    beyond_detector = _share_beyond(best.point, np.divide(pattern.unpadded, best.support.grid))
-    beyond_halves = _share_beyond(best.point, band)
-    estimate = math.hypot(apart, FOLDED * math.sqrt(beyond_detector))
-    hidden = bound.hidden_error(pattern, expected, best.support, knows_the_support)
-    limit = bound_of(found, math.hypot(estimate, hidden), pattern, expected, noise, is_loose)
-    unchecked = math.sqrt(max(beyond_halves - beyond_detector, 0))
-    limit = math.hypot(limit, bound.rounded_away(pattern, noise))
-    estimate = min(math.hypot(estimate, unchecked), 1.0)
-    limit = min(math.hypot(limit, unchecked), 1.0)
-    rest = math.sqrt(max((limit / bound.COVERAGE) ** 2 - estimate**2, 0))
-    least = BEYOND_CHANCE if is_loose and 2 * apart > ALIKE else 0.0
+    errors = error_curve(
+        found, pattern, expected, noise, is_loose, seen or pattern.shape, knows_the_support
+    )
+    estimate, limit = float(errors.estimate[0]), float(errors.bound[0])
+    least = BEYOND_CHANCE if is_loose and not errors.confirmed[0] else 0.0
 
-    def period(
-        voxel: Array, direction: int | None = None
-    ) -> tuple[float | None, ShellCorrelation, Array]:
-        """Where the halves cease to agree, or the image to match them; and the FSC and the PRTF.
+    def along(voxel: Array, direction: int | None = None) -> _Sharpness:
+        """Find where the halves cease to agree, or the image to match them.
 
         A tight support carries detail far beyond the photons, and the halves agree on it. That
         holds only if the model does. Otherwise the counts themselves must bear it out.
         """
         shells = Shells.of(first.shape, voxel * detector[:, None], tuple(band), direction)
-        frequency, halved, threshold = resolution.shell_correlation(first, second, shells)
+        frequency, halved, half_bit = resolution.shell_correlation(first, second, shells)
         own = resolution.shell_correlation(image, mean, shells).correlation
-        threshold = threshold.clip(least)
-        margins = [halved - threshold, own - threshold]
+        threshold = half_bit.clip(least)
         prtf = np.sqrt(halved.clip(0))
-        if is_loose or voxel is pixel:
+        if is_loose or direction is None:
             prtf *= resolution.explained(expected, pattern, frequency, voxel, direction)
-            margins += [prtf - resolution.LEAST_EXPLAINED] * is_loose
-        periods = (resolution.full_period(frequency, each) for each in margins)
+        by_fsc = resolution.full_period(frequency, halved - half_bit)
+        by_prtf = resolution.full_period(frequency, prtf - resolution.LEAST_EXPLAINED)
+        periods = [resolution.full_period(frequency, each - threshold) for each in (halved, own)]
+        if is_loose:
+            periods.append(by_prtf)
+        coarsest = max(filter(None, periods), default=None)
         curve = ShellCorrelation(frequency, halved, threshold)
-        return max(filter(None, periods), default=None), curve, prtf
+        return _Sharpness(coarsest, by_fsc, by_prtf, curve, prtf)
 
-    pixel = np.eye(len(pattern.shape))
-    pixels, curve, prtf = period(pixel)
-    metres = xyz = None
-    if (voxel := resolution.voxel_of(pattern)) is not None:
-        metres = period(voxel)[0]
+    pixels = along(np.eye(len(pattern.shape)))
+    criteria = Resolutions(pixels.by_fsc, pixels.by_prtf)
+    in_metres = xyz = None
+    if (voxel := pattern.voxel) is not None:
+        metres = along(voxel)
+        in_metres = metres.period
+        criteria = criteria._replace(fsc_metres=metres.by_fsc, prtf_metres=metres.by_prtf)
         if pattern.voxel_vectors is not None:
-            xyz = tuple(period(voxel, direction)[0] or math.nan for direction in range(3))
-    where = uncertainty(best, halves, estimate, rest, pattern.shape)
-    return Check(estimate, limit, pixels, metres, xyz, curve, prtf, where)
-
-
-def _share_beyond(point: Array, band: Array) -> float:
-    """Give the share of an object's squared norm that lies beyond this share of the frequencies."""
-    if min(band) >= 1:
-        return 0.0
-    within = norm(on_one_grid(point, point, band)[0]) / (norm(point) or 1)
-    return max(1 - within**2, 0)
-
-
-def bound_of(
-    found: Findings,
-    estimate: float,
-    pattern: Pattern,
-    expected: Array,
-    noise: Noise,
-    is_loose: bool,
-) -> float:
-    model, (support, point), filling = found.model, found.best[:2], 0.0
-    share = min(support.values / math.prod(support.grid), 1)
-    left = bound.unexplained(pattern, expected, noise, share, support.kind != "complex")
-    if is_loose and any(term.mixes for term in model.terms):
-        sharp = model.keeping(lambda term: not term.mixes).expected(point)
-        moduli = np.sqrt(expected) * pattern.measured
-        filling = norm(moduli - np.sqrt(sharp) * pattern.measured) / (norm(moduli) or 1)
-    ambiguity = math.hypot(found.ambiguity, sum(term.mimicry(expected) for term in model.terms))
-    return bound.error_bound(estimate, bound.model_part(left, share, filling), ambiguity)
+            xyz = tuple(along(voxel, direction).period or math.nan for direction in range(3))
+    where = uncertainty(best, halves, estimate, bound.beyond(estimate, limit), pattern.shape)
+    return Check(
+        error_estimate=estimate,
+        error_bound=limit,
+        resolution_pixels=pixels.period,
+        resolution=in_metres,
+        resolution_xyz=xyz,
+        shells=pixels.shells,
+        prtf=pixels.prtf,
+        curve=errors,
+        resolutions=criteria,
+        uncertainty=where,
+    )

@@ -38,6 +38,10 @@ class Evidence(NamedTuple):
     demands_uniqueness: bool = False
     """Whether the user asked for the object, and not only for a point of M_ε."""
 
+    @property
+    def has_too_few_pixels(self) -> bool:
+        return self.redundancy < PIXELS_FOR_EACH_UNKNOWN
+
 
 class Verdict(NamedTuple):
     status: str
@@ -47,7 +51,7 @@ class Verdict(NamedTuple):
 
 def decide(evidence: Evidence) -> Verdict:
     """The first row of each table that holds."""
-    ending, divergence, epsilon, radius, redundancy, comparison, demands_uniqueness = evidence
+    ending, divergence, epsilon, radius, _, comparison, demands_uniqueness = evidence
     uniqueness = _first(
         (comparison is None, "unchecked"),
         (comparison and comparison.agrees, "confirmed"),
@@ -56,7 +60,7 @@ def decide(evidence: Evidence) -> Verdict:
     )
     status = _first(
         (ending is Ending.INTERRUPTED, "interrupted"),
-        (radius and redundancy < PIXELS_FOR_EACH_UNKNOWN, "underdetermined"),
+        (radius and evidence.has_too_few_pixels, "underdetermined"),
         (radius and demands_uniqueness and uniqueness == "contested", "underdetermined"),
         (radius, "interior"),
         (ending is Ending.BUDGET, "budget"),

@@ -26,6 +26,23 @@ BANDWIDTH = (
 )
 COMPLEX, AUTO_MODEL = ("--object", "complex"), ("--model", "auto")
 FREE, WIDEN = ("--support", "auto"), "Try --support auto."
+WRONG_OUTLINE = (
+    "A phase object fills its outline, so check the outline's size and place, and that it is not "
+    "mirrored."
+)
+REMEDIES = {
+    "gains": ("flat", "Give a flat field with --flat.", "The flat field does not remove them."),
+    "pixels": ("mask", "Mask them with --mask.", "Add them to the mask."),
+    "frames": ("monitor", "Give the beam's strength with --monitor, or mask them.", "Mask them."),
+    "saturation": ("saturation", "Try --saturation.", "The detector may saturate sooner."),
+    "photon": (
+        "gain",
+        "If one photon does not read 1, give its reading with --gain. That is one number for all "
+        "pixels, unlike any fitted gains.",
+        "One photon may read more than was given.",
+    ),
+}
+"""For a cause: the option that mends it, what to say, and what to say if that option was given."""
 
 
 def diagnosis_of(
@@ -51,11 +68,15 @@ def diagnosis_of(
     if pattern.spectrum is None and not found.model.smears and is_drawn_out(pattern):
         return Advice(BANDWIDTH)
     given = problem.first.support if problem.first.bounded else None
-    if given and method.search != "none" and _is_cut_off(problem, found):
+    is_cut_off = given and method.search != "none" and _is_cut_off(problem, found)
+    is_too_small = given and bound is None and is_wider(pattern, given)
+    if problem.object_kind == "phase" and (is_cut_off or is_too_small):
+        return Advice(f"The pattern does not suit this support. {WRONG_OUTLINE}")
+    if is_cut_off:
         wider = ("--support", _wider(method.support, pattern.shape))
         text = f"The object would fit far better just outside the support. Try {' '.join(wider)}."
         return Advice(text, wider)
-    if given and bound is None and is_wider(pattern, given):
+    if is_too_small:
         return Advice("The pattern's fringes are too fine for this support. " + WIDEN, FREE)
     if cause.name == "phase" and doubts_the_kind:
         return Advice(f"{cause.text} If the centre is right, try --object complex.", COMPLEX)
@@ -67,7 +88,11 @@ def diagnosis_of(
     if cause.name == "saturation" and _is_as_recorded(problem):
         level = f"{cause.level:.6g}"
         return Advice(f"{cause.text} Try --saturation {level}.", ("--saturation", level))
-    return Advice(f"{cause.text} {cause.remedy}")
+    if cause.name not in REMEDIES:
+        return Advice(f"{cause.text} {cause.meaning}")
+    option, remedy, if_given = REMEDIES[cause.name]
+    is_given = problem.settings.record().get(option) is not None
+    return Advice(f"{cause.text} {if_given if is_given else remedy}")
 
 
 def undersampling(pattern: Pattern, found: Findings, is_found: bool) -> list[str]:

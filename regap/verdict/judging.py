@@ -15,14 +15,16 @@ from regap.imaging.regridding import carried, carried_support, sampled_sharply
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
-from regap.result import Result, StoredCheck, is_loose
+from regap.result import GRADES, Result, StoredCheck, is_loose
 from regap.search.candidate import Candidate
 from regap.search.paper import Answer
 from regap.search.problem import Problem
 from regap.verdict.blank import NO_OBJECT, shows_an_object
 from regap.verdict.check import Check, check, compared
+from regap.verdict.curve import contested
 from regap.verdict.decision import Comparison, Evidence, decide
 from regap.verdict.diagnosing import diagnosis_of, undersampling
+from regap.verdict.smooth_image import SmoothImage
 
 STRICTLY = 1.001
 """The object fits only if ε is a little above its divergence."""
@@ -70,7 +72,7 @@ def judge(problem: Problem, answer: Answer, log: Log) -> Run:
             if is_blank := not shows_an_object(found, pattern, noise):
                 # A background fits as well, and is as unlike the image as anything can be.
                 comparison = Comparison(1.0, 0.0, rival_fits=True, thorough=True)
-                checked = checked._replace(error_bound=1.0)
+                checked = checked._replace(error_bound=1.0, curve=contested(checked.curve, 1.0))
 
     if log.interrupted and (answer.has_searched or not answer.iterations):
         # Even a point inside M_ε is not the one that the whole search would have given.
@@ -113,6 +115,7 @@ def judge(problem: Problem, answer: Answer, log: Log) -> Run:
         diagnosis=diagnosis and diagnosis.text,
         suggested_options=list(diagnosis.options) if diagnosis else [],
         backend=modulus.backend,
+        _noise=noise,
         _pattern=pattern,
         _support=support,
         _point=image,
@@ -133,7 +136,26 @@ def judged(result: Result, evidence: Evidence) -> Result:
     verdict = decide(evidence)
     dropped = _measures(None) if verdict.uniqueness == "unchecked" else {}
     result = dataclasses.replace(result, **verdict._asdict(), **dropped)
+    if curve := result._curve:
+        # What noise excuses in the halves, it excuses in the smoothed ones too.
+        confirmed = curve.confirmed | (verdict.uniqueness == "confirmed")
+        if verdict.status == "underdetermined" and evidence.has_too_few_pixels:
+            confirmed[:] = False
+        result = dataclasses.replace(result, _curve=curve._replace(confirmed=confirmed))
+    result = _with_size(result)
     return dataclasses.replace(result, suggested_options=list(next_step(result).options))
+
+
+def _with_size(result: Result) -> Result:
+    """Measure a 2-D image that has earned a grade, and no other."""
+    size = error = None
+    if (
+        result.intensity.ndim == 2
+        and result._check
+        and result.smooth_trust in dict(GRADES).values()
+    ):
+        size, error = (tuple(each.tolist()) for each in SmoothImage.of(result).size())
+    return dataclasses.replace(result, size_pixels=size, size_error_pixels=error)
 
 
 def _stored_check(answer: Answer, is_complete: bool) -> StoredCheck | None:
@@ -161,7 +183,7 @@ def _on_the_patterns_grid(best: Candidate, problem: Problem) -> tuple[SupportSet
 
 def _measures(checked: Check | None, size: float = 0.0) -> dict[str, Any]:
     """`size` is the image's norm."""
-    names = (*Check._fields[:5], "_shells", "_prtf", "_uncertainty")
+    names = (*Check._fields[:5], "_shells", "_prtf", "_curve", "_resolutions", "_uncertainty")
     if checked is None:
         return dict.fromkeys(names)
     box, relative = checked.uncertainty

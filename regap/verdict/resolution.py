@@ -109,11 +109,3 @@ def full_period(frequency: Array, margin: Array) -> float | None:
         return float(1 / frequency[0 if falls.size else -1])
     pair = [falls[0], falls[0] - 1]
     return float(1 / np.interp(0, margin[pair], frequency[pair]))
-
-
-def voxel_of(pattern: Pattern) -> Array | None:
-    """The steps along the object's axes in metres, if all are known."""
-    if pattern.voxel_vectors is not None:
-        return pattern.voxel_vectors
-    known = pattern.pixel_size is not None and np.isfinite(pattern.pixel_size).all()
-    return np.diag(pattern.pixel_size) if known and pattern.pixel_size else None

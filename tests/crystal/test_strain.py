@@ -13,6 +13,7 @@ from regap.report.crystal import crystal_fields, crystal_sections, view_basis
 from regap.report.layout import compose
 from regap.report.sections import report_sections
 from regap.settings.geometry import Look
+from regap.verdict.smooth_image import SmoothImage
 from tests.crystal.examples import BY_HAND, peak, result_of
 
 HALF_EDGES = np.array([220e-9, 160e-9, 110e-9])
@@ -166,7 +167,7 @@ def test_a_volume_without_geometry_has_its_last_axis_as_x(tmp_path):
     np.testing.assert_allclose(arrays["density"], plain.object[z, y, x], 1e-6)
     with pytest.raises(regap.InputError, match="no Bragg geometry"):
         regap.strain(plain)
-    assert crystal_sections(plain) == []
+    assert crystal_sections(SmoothImage.of(plain)) == []
 
 
 @pytest.mark.parametrize(

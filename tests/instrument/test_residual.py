@@ -37,14 +37,14 @@ def bright_border(mean, rng):
     ("shape", "spoil", "words"),
     [
         ((64, 64), lambda mean, rng: mean, None),
-        ((64, 64), hot, "--mask"),
-        ((64, 64), lambda mean, rng: np.minimum(mean, mean.max() / 2), "--saturation"),
+        ((64, 64), hot, "pixels: "),
+        ((64, 64), lambda mean, rng: np.minimum(mean, mean.max() / 2), "saturation: "),
         ((24, 32, 32), dim_frame, "frames of the prepared pattern: 7."),
         ((64, 64), lambda mean, rng: mean_of(mean.shape, phase=0.5), "changes sign"),
         ((64, 64), bright_border, "edge"),
         ((64, 64), lambda mean, rng: scipy.ndimage.gaussian_filter(mean, 0.4), "minima"),
         ((64, 64), lambda mean, rng: mean_of(mean.shape, seed=1), "speckles. No cause is known"),
-        ((64, 64), lambda mean, rng: mean * rng.normal(1, 0.05, mean.shape), "--flat"),
+        ((64, 64), lambda mean, rng: mean * rng.normal(1, 0.05, mean.shape), "gains: "),
         ((64, 64), lambda mean, rng: 3 * rng.poisson(mean / 3), "looks like noise"),
     ],
 )
@@ -52,7 +52,9 @@ def test_the_residual_is_described(shape, spoil, words):
     rng, mean = np.random.default_rng(1), mean_of(shape)
     pattern = Pattern(rng.poisson(spoil(mean.copy(), rng)) * 1.0, np.ones(shape, bool), shape)
     said = diagnose(pattern, mean, Noise("", 1.0, True), real=True)
-    assert said is None if words is None else words in f"{said.text} {said.remedy}", said
+    assert said is None if words is None else words in f"{said.name}: {said.text} {said.meaning}", (
+        said
+    )
 
 
 def test_a_half_shadowed_rim_is_no_saturation():
@@ -69,7 +71,7 @@ def test_a_large_pattern_is_described_in_little_memory(monkeypatch):
     counts = 3.0 * np.random.default_rng(0).poisson(mean / 3)
     pattern = Pattern(counts, np.ones(mean.shape, bool), ())
     said, peak = with_peak_bytes(diagnose, pattern, mean, Noise("", 1.0, True), True)
-    assert said.name == "noise" and peak < 9 * mean.size
+    assert said.name == "photon" and peak < 9 * mean.size
 
 
 @pytest.mark.parametrize(("photons", "size", "stray"), [(1e8, 3, 0), (1e5, 1, 0.3)])
@@ -78,4 +80,4 @@ def test_a_photon_that_is_seen_to_read_1_gets_no_other_size(photons, size, stray
     counts = size * rng.poisson(mean / size + stray) * 1.0
     pattern = Pattern(counts, np.ones(mean.shape, bool), ())
     said = diagnose(pattern, mean, Noise("", 1.0, True), real=True)
-    assert said.name == "noise" and ("--gain" in said.remedy) == (size > 1)
+    assert said.name == ("photon" if size > 1 else "noise")

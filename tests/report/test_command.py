@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import tifffile
 
+from regap.imaging.support import SupportSet
 from regap.io.result_writing import write_results
 from regap.io.vti import object_vti
 from regap.runs.inspecting.truth import compare
+from regap.verdict.smooth_image import SmoothImage
 from tests.report.examples import (
     GEOMETRY,
     KINDS,
@@ -79,7 +81,8 @@ def test_the_mean_and_a_volume_are_exported(folder):
     run("report", "starts.h5", "-o", "best.vti")
     run("report", "starts.h5", "--mean", "-o", "mean.vti")
     for name, values in (("best.vti", result.object), ("mean.vti", result.ensemble.mean)):
-        assert (folder / name).read_bytes() == object_vti(result, values)
+        whole = SupportSet(np.ones(values.shape, bool), "complex")
+        assert (folder / name).read_bytes() == object_vti(SmoothImage(result, 0, whole, values))
 
 
 def test_the_true_error_leaves_out_shift_twin_and_factor(folder):

@@ -70,6 +70,6 @@ def test_the_methods_say_what_this_run_did_and_cite_it():
     assert "not checked" in text and "Fourier shell" not in text
     checked = dataclasses.replace(plain, uniqueness="confirmed", error_bound=0.031)
     text, more = methods(dataclasses.replace(checked, resolution_pixels=3))
-    assert "error is at most 3.1%" in text and "3 pixels" in text
+    assert "is under 3.1%" in text and "3 pixels" in text
     assert {*more} > {*references} and all("doi:10." in each for each in more)
-    assert "at most" not in methods(dataclasses.replace(checked, uniqueness="contested"))[0]
+    assert "is under" not in methods(dataclasses.replace(checked, uniqueness="contested"))[0]

@@ -33,7 +33,7 @@ def outcome(options=None, **changes):
 def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
     lines = describe(outcome())
     assert lines[:3] == [
-        "The image can be trusted: its error is at most 5.1%.",
+        "The image can be trusted: nine times in ten its error is under 5.1%.",
         "Independent runs found it again, and it fits the data. "
         "Its resolution is 3.1 pixels (258 nm).",
         "Nothing needs changing.",
@@ -70,7 +70,7 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
         (UNCHECKED, {"epsilon": 900}, "is unchecked", "--epsilon auto"),
         (UNCHECKED, {"search": "none"}, "is unchecked", "--check"),
         (POOR, {}, "can be trusted", "Nothing needs changing"),
-        (UNSURE, {}, "with care: its error is at most 20%", "No cause"),
+        (UNSURE, {}, "care: nine times in ten its error is under 20%", "No cause"),
         (UNSURE | {"status": "budget"}, {}, "with care", "No cause"),
         (UNSURE | {"diagnosis": "Rings. Mask them."}, {}, "with care", "Rings. Mask them."),
         (UNCHECKED | SHORT, {}, "Do not trust", "--max-iterations 10000"),
@@ -105,7 +105,7 @@ def test_a_confirmed_image_is_graded_by_its_bound_whatever_its_fit(bound, grade)
 )
 def test_a_result_from_before_the_bound_keeps_its_grade(changes, grade):
     old = outcome(**changes | {"error_bound": None, "misfit_bright": None})
-    assert old.trust == grade and "at most" not in " ".join(plain_words(old))
+    assert old.trust == grade and "nine times" not in " ".join(plain_words(old))
 
 
 def test_only_a_confirmed_image_with_a_small_bound_reads_as_success():
@@ -114,7 +114,7 @@ def test_only_a_confirmed_image_with_a_small_bound_reads_as_success():
         good = result.status not in ("underdetermined", "interrupted")
         good = good and result.error_estimate == 0.021
         assert (result.trust == "trusted") == ("can be trusted" in opening) == good
-        assert ("at most" in opening) == (result.trust in ("trusted", "use with care", "rough"))
+        assert ("nine times" in opening) == (result.trust in ("trusted", "use with care", "rough"))
         assert "at best" in accuracy or result.uniqueness != "contested"
         assert "error" in opening + accuracy and "resolution" in accuracy
         assert any(line.startswith(f"{result.status} after") for line in rest)

@@ -16,6 +16,7 @@ from regap.cli.exits import shortfall
 from regap.cli.options import Output
 from regap.imaging.alignment import align
 from regap.imaging.pattern import Pattern
+from regap.imaging.periods import sums_over_pattern
 from regap.instrument.brightness import Bright
 from regap.instrument.noise import Noise
 from regap.verdict.bound import COVERAGE, unexplained
@@ -35,7 +36,9 @@ def mean(photons=1e7):
 
 def left(spoiled, real=False, padding=0):
     counts = np.pad(np.random.default_rng(0).poisson(spoiled), padding)
-    return np.sqrt(unexplained(pattern_of(counts), np.pad(mean(), padding), COUNTS, 0.0, real))
+    sums = sums_over_pattern(counts.shape, np.eye(2), np.zeros(1))
+    parts = unexplained(pattern_of(counts), np.pad(mean(), padding), COUNTS, 0.0, real, sums)
+    return np.sqrt(parts)[:, 0]
 
 
 def test_the_residual_is_split_by_its_texture_and_its_symmetry():

@@ -71,7 +71,7 @@ class Frames(Scale):
     def describe(self, z: Array) -> str:
         return (
             f"The fit scaled the frames by {percent_text(self.spread(z))} rms. A varying beam "
-            "calls for that, but so do uneven steps or a drift; a --monitor would tell."
+            "calls for that, but so do uneven steps or a drift."
         )
 
 

@@ -34,7 +34,7 @@ KEYS = (
     *("status", "iterations", "epsilon", "divergence", "floor", "radius", "center", "seconds"),
     *("output", "error", "uniqueness", "error_estimate", "resolution_pixels", "resolution"),
     *("misfit", "model_error", "model", "object_kind", "trust", "error_bound", "misfit_bright"),
-    "suggested_options",
+    *("suggested_options", "smooth_trust", "smooth_bound", "smooth_period_pixels", "smooth_period"),
 )
 """Every summary has these, even that of an input that failed."""
 

@@ -10,9 +10,9 @@ from regap.arrays import Array, Shape, norm, shape_text
 from regap.errors import InputError
 from regap.imaging.alignment import align
 from regap.imaging.pixels import recentred
-from regap.io.export import object_of
 from regap.result import Result
 from regap.runs.reading.inputs import Source, load_recording
+from regap.verdict.smooth_image import SmoothImage
 
 
 class Comparison(NamedTuple):
@@ -37,8 +37,10 @@ def compare(results: Sequence[Result], source: Source, mean: bool = False) -> li
 
 def _image(result: Result, mean: bool) -> Array:
     """An object on a finer grid is taken with the frequencies that the detector saw."""
-    if mean or result._fitted is None or result._fitted.object is None:
-        return object_of(result, mean)
+    if mean:
+        return SmoothImage.of_mean(result).whole()
+    if result._fitted is None or result._fitted.object is None:
+        return result.object
     spectrum = scipy.fft.fftshift(scipy.fft.fftn(result._fitted.object))
     return scipy.fft.ifftn(scipy.fft.ifftshift(recentred(spectrum, result.intensity.shape)))
 

@@ -48,6 +48,8 @@ def solve_start(
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
     kept = cast(Plan, answer.workspace.problem)
+    if answer.has_compared_kinds:
+        kept = replace(kept, notes=tuple(n for n in kept.notes if n != kept.pattern.first_kind))
     return _with_its_plan(judge(kept, answer, log), kept, began)
 
 

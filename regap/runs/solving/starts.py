@@ -11,11 +11,11 @@ from regap.feasibility.stopping import Ending
 from regap.instrument.model import Model
 from regap.result import FITTING, Ensemble, Result
 from regap.runs.plan import Plan
-from regap.verdict.bound import error_bound
+from regap.verdict.bound import COVERAGE
+from regap.verdict.curve import contested
 from regap.verdict.decision import Comparison, Evidence
 from regap.verdict.ensemble import PhaseAverage, distance_of
 from regap.verdict.judging import Run, judged
-from regap.verdict.resolution import voxel_of
 
 GOOD_WITHIN = 1.5
 """A good start's score, less the floor, is at most this many times the best's."""
@@ -93,8 +93,14 @@ class Starts:
             # Its own halves would confirm it to a run that went on from it.
             assert evidence.comparison is not None
             error = max(evidence.comparison.distance / 2, best.error_estimate or 0)
-            bound = max(error_bound(error, 0, 0), best.error_bound or 0)
-            best = dataclasses.replace(best, _check=None, error_estimate=error, error_bound=bound)
+            bound = max(min(COVERAGE * error, 1.0), best.error_bound or 0)
+            best = dataclasses.replace(
+                best,
+                error_estimate=error,
+                error_bound=bound,
+                _check=None,
+                _curve=best._curve and contested(best._curve, bound),
+            )
         best = judged(best, evidence)
         ensemble = self._ensemble(number, best, average, correlations, ranked_by)
         return dataclasses.replace(
@@ -143,7 +149,7 @@ class Starts:
             best._fitted.expected if best._fitted else Model.of(pattern).expected(best._point)
         )
         frequency, prtf, pixels = average.transfer(pattern, expected)
-        if (voxel := voxel_of(pattern)) is not None:
+        if (voxel := pattern.voxel) is not None:
             metres = average.transfer(pattern, expected, voxel).period
         return Ensemble(
             mean=average.mean(),

@@ -1,0 +1,81 @@
+"""The modulus of a 2-D image along a line, with its standard error."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array
+from regap.errors import InputError
+from regap.imaging.extent import EDGE, extent
+from regap.imaging.support import bounding_box, typical
+from regap.verdict.smooth_image import SmoothImage
+
+Line = Sequence[float]
+"""The row and column of a line's start, and those of its end, in pixels of the stored array."""
+
+BEYOND = 0.2
+"""The default line goes on for this share of the object's length at either end."""
+
+
+class Profile(NamedTuple):
+    """A row for each step of about one pixel. The values are shares of the typical modulus."""
+
+    row: Array
+    column: Array
+    distance_pixels: Array
+    distance_metres: Array
+    """NaN where the geometry is not known."""
+    value: Array
+    error: Array
+    """NaN for an image that is unchecked."""
+
+    @classmethod
+    def of(cls, image: SmoothImage, line: Line | None = None) -> Self:
+        """Give the profile along this line, or along the default one."""
+        modulus, error = np.abs(image.whole()), image.error()
+        if modulus.ndim != 2:
+            raise InputError("--profile needs a 2-D image. Leave it out, or export the object.")
+        ends = np.reshape(line or default_line(image), (2, 2))
+        if (ends < 0).any() or (ends > np.subtract(modulus.shape, 1)).any():
+            rows, columns = modulus.shape
+            raise InputError(
+                f"--profile leaves the image. Give rows from 0 to {rows - 1}, and columns from 0 "
+                f"to {columns - 1}."
+            )
+        span = ends[1] - ends[0]
+        shares = np.linspace(0, 1, math.ceil(np.linalg.norm(span)) + 1)
+        places = ends[0][:, None] + span[:, None] * shares
+        metres = np.linalg.norm(span * (image.result.pixel_size or math.nan))
+        unit = typical(modulus) or 1
+
+        def along(values: Array) -> Array:
+            return scipy.ndimage.map_coordinates(values, places, float, order=1) / unit
+
+        errors = np.full(len(shares), np.nan) if error is None else along(error)
+        distances = shares * np.linalg.norm(span), shares * metres
+        return cls(places[0], places[1], *distances, along(modulus), errors)
+
+    def table(self) -> bytes:
+        """Give the profile as a CSV file, with an empty cell for what is not known."""
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(self._fields)
+        for row in np.transpose(self):
+            writer.writerow("" if math.isnan(each) else f"{each:.6g}" for each in row)
+        return text.getvalue().encode()
+
+
+def default_line(image: SmoothImage) -> Line:
+    """Give the line through the middle of the object, along its longer axis."""
+    modulus = np.abs(image.whole())
+    box = bounding_box(modulus >= EDGE * typical(modulus))
+    ends = np.array([[(span.start + span.stop) // 2 for span in box]] * 2)
+    axis = int(extent(modulus).argmax())
+    room = math.ceil(BEYOND * (box[axis].stop - box[axis].start)) + 1
+    ends[:, axis] = box[axis].start - room, box[axis].stop - 1 + room
+    return ends.clip(0, np.subtract(modulus.shape, 1)).ravel().tolist()

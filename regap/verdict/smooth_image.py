@@ -1,0 +1,132 @@
+"""A result's image smoothed to one period, with what is known of its error there."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from regap.arrays import Array, norm
+from regap.errors import InputError
+from regap.imaging.alignment import align_cut
+from regap.imaging.extent import EDGE, extent
+from regap.imaging.regridding import moved
+from regap.imaging.smoothing import mean_pixel, smoothed
+from regap.imaging.support import SupportSet
+from regap.result import Result
+from regap.search.candidate import Candidate
+from regap.verdict.bound import beyond
+from regap.verdict.uncertainty import uncertainty
+
+BETWEEN_PIXELS = 0.25
+"""The standard error in pixels of a width that is interpolated between them."""
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothImage:
+    """The image that a picture, an export or a crystal is made from."""
+
+    result: Result
+    period: float
+    """In mean pixels; 0 for no smoothing."""
+    box: SupportSet
+    """The part of the grid that `values` fill."""
+    values: Array
+
+    @classmethod
+    def of(cls, result: Result, smooth: str | float = "auto") -> Self:
+        """Give the image that `--smooth` names: auto, none, a number of pixels, or "6e-08m"."""
+        if smooth == "none" or (smooth == "auto" and result._curve is None):
+            return cls(result, 0.0, result._support, result._point)
+        period = _in_pixels(result, smooth)
+        if period > max(result.intensity.shape):
+            raise InputError(
+                f"--smooth asks for a period of {period:.3g} pixels, which is more than the whole "
+                "grid. Give a shorter one. A number without a unit counts pixels."
+            )
+        return cls(result, period, *result._smoothed(period))
+
+    @classmethod
+    def of_mean(cls, result: Result) -> Self:
+        """Give the mean of a result's starts, without smoothing."""
+        if result.ensemble is None:
+            raise InputError("This result has one start, so no mean. Reconstruct with --starts 8.")
+        mean = result.ensemble.mean
+        return cls(result, 0.0, SupportSet(np.ones(mean.shape, bool), "complex"), mean)
+
+    def whole(self) -> Array:
+        """Give the image on the whole grid."""
+        return self.box.embed(self.values)
+
+    @property
+    def trust(self) -> str:
+        """The grade that the image has at this period."""
+        curve = self.result._curve
+        if curve is None or self.period == 0:
+            return self.result.trust
+        # A period between two of the curve's takes the grade of the finer one.
+        longest = min(self.period, curve.coarsest) * (1 + 1e-9)
+        return self.result._trust_at(int(np.searchsorted(curve.period, longest, "right")) - 1)
+
+    @property
+    def standard_errors(self) -> tuple[float, float]:
+        """The relative error that shows in the halves, and the one that they share."""
+        curve = self.result._curve
+        estimate, limit = self.result.error_estimate or 0.0, self.result.error_bound or 0.0
+        if curve is not None:
+            estimate = float(np.interp(self.period, curve.period, curve.estimate))
+            limit = float(np.interp(self.period, curve.period, curve.bound))
+        return estimate, beyond(estimate, limit)
+
+    @cached_property
+    def halves(self) -> tuple[Array, ...]:
+        """The images from the two halves of the counts, smoothed alike and aligned to `values`.
+
+        There are none if the result is unchecked.
+        """
+        check, pattern = self.result._check, self.result._pattern
+        if check is None or self.result.error_estimate is None:
+            return ()
+        if self.period == 0:
+            images = (moved(*half, pattern.shape)[1] for half in check.halves)
+        else:
+            images = (smoothed(*half, pattern, self.period)[1] for half in check.halves)
+        return tuple(align_cut(image, self.values) for image in images)
+
+    def error(self) -> Array | None:
+        """Give the standard error of each pixel of the whole grid, or None if it is not known."""
+        if self.period == 0:
+            return self.result.data_error
+        if not self.halves:
+            return None
+        image, *halves = (Candidate(self.box, each) for each in (self.values, *self.halves))
+        box, relative = uncertainty(image, halves, *self.standard_errors, self.box.grid)
+        return box.embed(relative * norm(self.values))
+
+    def size(self) -> tuple[Array, Array]:
+        """Give the width in pixels along each axis, and its standard error. It needs the halves.
+
+        An error that the halves share could raise or lower the image at its edge by as much.
+        """
+        first, second = (extent(half) for half in self.halves)
+        shift = min(math.hypot(*self.standard_errors), EDGE / 2)
+        wider, narrower = (extent(self.values, EDGE + sign * shift) for sign in (-1, 1))
+        variance = ((first - second) / 2) ** 2 + ((wider - narrower) / 2) ** 2 + BETWEEN_PIXELS**2
+        return extent(self.values), np.sqrt(variance)
+
+
+def _in_pixels(result: Result, smooth: str | float) -> float:
+    if smooth == "auto":
+        return result.smooth_period_pixels or 0.0
+    if not isinstance(smooth, str):
+        return smooth
+    if (metres := float(smooth.removesuffix("m"))) == 0:
+        return 0.0
+    pixel = mean_pixel(result._pattern)
+    if pixel is None:
+        raise InputError(
+            "--smooth is a length, but this result has no geometry, so its pixels have no size. "
+            "Give a number of pixels."
+        )
+    return metres / pixel
