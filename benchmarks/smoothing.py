@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks import bounds, cases, physics
 from benchmarks.answers import image_of
 from benchmarks.cases import error, smoothed
-from benchmarks.solving import UNAIDED, share
+from benchmarks.solving import share
 from regap.imaging.alignment import align
 from regap.imaging.extent import extent
 from regap.verdict.smooth_image import SmoothImage
@@ -20,7 +20,7 @@ from regap.verdict.smooth_image import SmoothImage
 BRIGHT = list(bounds.designs(30_000, physics.HELD_OUT, {2: 128, 3: 48}, 2))
 DIM = list(cases.designs(31_000, 60, photons=(1e5, 2e5, 4e5), settings=("none", "loose")))
 DIM += cases.designs(
-    32_000, 18, ("crystal", "lobed"), (1e5, 2e5, 4e5), phases=("gentle",), grid=(48,) * 3, **UNAIDED
+    32_000, 18, ("crystal", "lobed"), ("none",), (1e5, 2e5, 4e5), ("gentle",), grid=(48,) * 3
 )
 RIGHT = 1.5
 """A dim image is right if its error is within this factor of the limit that its noise sets."""
