@@ -56,7 +56,7 @@ def next_step(result: Result) -> Advice:
             _next("run it again with --check, which tests the image and bounds its error"),
         ),
         (
-            not confirmed and result.intensity.ndim == 1,
+            result.intensity.ndim == 1,
             _next("record a 2-D pattern, since a line rarely fixes its object"),
         ),
         (loose, Advice("No cause of the misfit is known. The report shows the residual.")),

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from regap.arrays import Array
+from regap.errors import InputError
 from regap.imaging.light import transmission
 from regap.imaging.pattern import Pattern
 from regap.imaging.smoothing import mean_pixel, smoothed
@@ -18,6 +20,8 @@ LARGE_MISFIT = 1.5
 """Above this the model is wrong. Both halves share its fault, so their distance understates it."""
 GRADES = ((0.1, "trusted"), (0.25, "use with care"), (math.inf, "rough"))
 """For an image that was found twice, by the bound on its error."""
+SHORTEST_PERIOD = 0.5
+"""Pixels. A shorter period changes nothing, and is most likely a length in metres."""
 HOPELESS = 0.5
 """An image is not trusted unless some smoothing brings its bound under this."""
 
@@ -243,6 +247,13 @@ class Result:
 
     def _smoothed(self, period: float) -> tuple[SupportSet, Array]:
         """Give a box and the smoothed image in it, from the finer object if there is one."""
+        longest = max(self._pattern.shape)
+        if not (isinstance(period, Real) and (period == 0 or SHORTEST_PERIOD <= period <= longest)):
+            shown = f"{period:.3g}" if isinstance(period, float) else repr(period)
+            raise InputError(
+                f"Cannot smooth to a period of {shown} pixels. Give 0 for no smoothing, or from "
+                f"{SHORTEST_PERIOD} to {longest}. A number without a unit counts pixels."
+            )
         support, point = self._support, self._point
         finer = self._fitted.object if self._fitted else None
         if finer is not None and finer.any():

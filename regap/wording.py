@@ -28,7 +28,7 @@ class Trust(NamedTuple):
 TRUSTED = Trust(
     "trusted", "good", "The image can be trusted", "Down to {} this image can be trusted"
 )
-ROUGH = Trust("rough", "doubtful", "The image is only rough", "Down to {} this image is rough")
+ROUGH = Trust("rough", "doubtful", "The image is only rough", "Even at {} this image is only rough")
 WITH_CARE = Trust(
     "use with care", "doubtful", "Use this image with care", "Down to {}, use this image with care"
 )
@@ -82,7 +82,7 @@ def plain_words(result: Result) -> list[str]:
     else:
         first = f"{level.opening}: {claim}."
     if period and result.uniqueness == "contested":
-        reason = f"independent runs differ only in that detail. It {_fit(result)}"
+        reason = f"the image {_fit(result)}, and independent runs differ only in finer detail"
     second = f"{reason[0].upper()}{reason[1:]}. {_accuracy(result)}"
     return [first, second, next_step(result).text]
 
@@ -106,7 +106,7 @@ def _reason(result: Result) -> str:
         (result.status == "underdetermined", "the data leave too much of it open"),
         (is_hopeless, f"however it is smoothed, its error may be over {HOPELESS:.0%}"),
         (result.uniqueness == "confirmed", f"independent runs found it again, {link} it {fit}"),
-        (fits, f"it {fit}, but a different one may fit as well"),
+        (fits, f"it {fit}, {'but' if link == 'and' else 'and'} a different one may fit as well"),
         (result.epsilon == 0, "epsilon 0 sets no test that it can pass"),
         (True, f"it {fit}, and it is unchecked"),
     ]
@@ -148,7 +148,7 @@ def _estimate(result: Result) -> str:
     if result.error_estimate is None:
         return ""
     understated = is_loose(result.misfit) or result.uniqueness == "contested"
-    return f"{'at least' if understated else 'about'} {percent_text(result.error_estimate)}"
+    return f"{'probably over' if understated else 'about'} {percent_text(result.error_estimate)}"
 
 
 def _rounded_up(share: float) -> str:
@@ -182,9 +182,11 @@ def _accuracy(result: Result) -> str:
         line += f" Along x, y and z that is {', '.join(map(length_text, result.resolution_xyz))}."
     if not _is_bounded(result):
         return f"Its error is {error or 'unknown'}. {line}"
-    if result.smooth_period_pixels and (raw := bound_text(result.error_bound, result.trust)):
+    if not result.smooth_period_pixels:
+        return line
+    if raw := bound_text(result.error_bound, result.trust):
         return f"Without smoothing, its error is {raw}. {line}"
-    return line
+    return f"Without smoothing, it is not to be trusted. {line}"
 
 
 def stricter_criterion(result: Result) -> str:
@@ -195,10 +197,10 @@ def stricter_criterion(result: Result) -> str:
     if pixels == own.prtf_pixels:
         return "the PRTF, since the fit is well above the noise"
     if result.ensemble:
-        return "the agreement of the starts and of the halves"
+        return "how well the starts and the independent runs agree"
     if shells.threshold.min() >= 0.9:
-        return f"a correlation of {shells.threshold.min():.2g}, since its halves differ clearly"
-    return "its correlation with its halves"
+        return f"a stricter threshold of {shells.threshold.min():.2g} for runs that differ clearly"
+    return "how well the final image matches the independent runs"
 
 
 def measures(result: Result) -> list[str]:
@@ -223,7 +225,7 @@ def _size(result: Result) -> list[str]:
         metres, unit = unit_for(sizes.max())
         sizes /= metres
     high, wide = (with_error(size, error, "") for size, error in sizes.T)
-    return [f"The object is {high} {unit} high and {wide} {unit} wide, at half its typical value."]
+    return [f"The object is {high} {unit} high and {wide} {unit} wide."]
 
 
 def _wavefront(result: Result) -> list[str]:

@@ -36,7 +36,7 @@ def shortfall(summary: Summary, output: Output) -> str | None:
         if bound is None:
             return "the image has no bound on its error"
         if bound >= output.max_bound:
-            return f"the bound on the error is {100 * bound:.3g}%"
+            return f"without smoothing, the bound on the error is {100 * bound:.3g}%"
     if output.max_error is not None:
         if estimate >= output.max_error:
             return f"the estimated error is {100 * estimate:.3g}%"
@@ -53,7 +53,7 @@ def shortfalls(summaries: list[dict[str, Any]], output: Output) -> list[str]:
     asked = " with ".join(f"{flag} {100 * most:.3g}%" for flag, most in _demands(output).items())
     if len(summaries) == 1:
         return [f"{asked} is not met: {reasons[0]}."]
-    return [f"{asked} is not met by {len(reasons)} of the {len(summaries)} results."]
+    return [f"{asked} is not met by {len(reasons)} of the {len(summaries)} unsmoothed images."]
 
 
 def foreseen_shortfall(checks: bool, output: Output) -> list[str]:

@@ -83,5 +83,5 @@ def _report(source: Source, content: Content, path: Path) -> Answer:
         truths = compare(results, content.truth, content.mean)
     write_report(results, path, truths, content)
     for summary, comparison in zip(summaries, truths, strict=False):
-        summary["error"] = comparison.error
+        summary |= comparison.summary()
     return summaries, true_errors(truths)

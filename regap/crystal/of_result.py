@@ -16,6 +16,7 @@ from regap.crystal.setup import Setup
 from regap.crystal.strain import Resampled, typical_density
 from regap.errors import InputError
 from regap.imaging.alignment import align_cut
+from regap.imaging.periods import FINEST
 from regap.imaging.smoothing import mean_pixel
 from regap.settings.geometry import Resampling
 from regap.verdict.smooth_image import SmoothImage
@@ -84,7 +85,7 @@ class Specimen:
             image.standard_errors[1],
             # A centre that regap found says nothing of the lattice; one that the user gave may.
             "mean" if result.options["center"] == "auto" else "center",
-            tuple(_doubts(image, values)),
+            tuple(_doubts(image)),
             image.period * (mean_pixel(pattern) or 0),
         )
 
@@ -168,7 +169,7 @@ def _of_the_strain(crystal: Crystal, is_absolute: bool) -> list[str]:
     return doubts
 
 
-def _doubts(image: SmoothImage, values: Array) -> list[str]:
+def _doubts(image: SmoothImage) -> list[str]:
     result, doubts = image.result, []
     if image.trust != "trusted":
         doubts.append(
@@ -177,9 +178,14 @@ def _doubts(image: SmoothImage, values: Array) -> list[str]:
         )
     if result._support.kind != "complex":
         doubts.append("The object was made real, so it shows no strain. Use --object complex.")
-    modulus = np.abs(values)
+    if result._curve and image.period > max(result._curve.coarsest, FINEST):
+        doubts.append(
+            "The period of the smoothing is over a quarter of the crystal's width, so the size and "
+            "the shape are largely those of the blur. Give a shorter --smooth."
+        )
+    modulus = np.abs(result.object)
     body = cut_out(modulus >= typical_density(modulus) / 2)
-    for name, width, length in zip(AXES, body.shape, values.shape, strict=True):
+    for name, width, length in zip(AXES, body.shape, modulus.shape, strict=True):
         if (oversampling := length / (width - 2 * MARGIN)) < 2:
             doubts.append(
                 f"The crystal is undersampled along the {name}: its oversampling there is "

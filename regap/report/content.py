@@ -16,7 +16,7 @@ def _line(value: Any) -> tuple[float, ...]:
     except (TypeError, ValueError):
         ends = ()
     if len(ends) != 4 or ends[:2] == ends[2:]:
-        raise ValueError("the row and column of a line's start and of its end, as in 40,10,40,90")
+        raise ValueError("the row and column of two different pixels, as in 40,10,40,90")
     return ends
 
 

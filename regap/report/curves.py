@@ -117,11 +117,12 @@ def error_curve(result: Result, curve: ErrorCurve, axes: Axes) -> None:
     )
     for name, values, colour in lines:
         axes.plot(curve.period[shown], 100 * values[shown], color=colour, label=name)
+    axes.axvline(curve.coarsest, color=MUTED, linestyle=":", linewidth=1.1)
     chosen = result.smooth_period_pixels or 0, 100 * (result.smooth_bound or 0)
     axes.plot(*chosen, "o", color=PALETTE[1], label=result.smooth_trust, clip_on=False)
     axes.set(xlim=(0, None), ylim=(0, 1.4 * axes.get_ylim()[1]))
     plain_axes(axes)
-    label(axes, "Bound on the error, %", "smoothed to a period of, pixels")
+    label(axes, "Bound on the error, %", "period of the smoothing, in pixels")
     legend(axes)
 
 
@@ -136,7 +137,8 @@ def profile(line: Profile, axes: Axes) -> None:
     axes.plot(distance, line.value, color=PALETTE[0], linewidth=1.3)
     plain_axes(axes)
     start, end = (f"({line.row[k]:g}, {line.column[k]:g})" for k in (0, -1))
-    label(axes, "Profile, ± one standard error", f"{unit} from {start} to {end}")
+    title = "Profile, ± one standard error" if np.isfinite(line.error).any() else "Profile"
+    label(axes, title, f"{unit} from {start} to {end}")
 
 
 def prtf_axes(axes: Axes) -> None:

@@ -44,12 +44,28 @@ def small_print(results: Sequence[Result]) -> list[str]:
     return [" ".join(lines)] if not results[1:] and (lines := fitted_terms(results[0])) else []
 
 
+def smoothing(results: Sequence[Result], smooth: str | float) -> list[str]:
+    """Say in one line how the pictures are smoothed, unless the verdict has said it."""
+    if smooth == "auto" and len(results) == 1:
+        return []
+    is_any_smoothed = any(result.smooth_period_pixels for result in results)
+    if smooth == "auto":
+        return ["Each image is smoothed to the period of its verdict."] * is_any_smoothed
+    if smooth in ("none", 0):
+        return ["The pictures show the image without smoothing."] * is_any_smoothed
+    period = length_text(float(smooth[:-1])) if isinstance(smooth, str) else f"{smooth:g} pixels"
+    return [f"The pictures are smoothed to {period}."]
+
+
 def _tally(words: Iterable[str]) -> str:
     return ", ".join(f"{count} {word}" for word, count in Counter(words).most_common())
 
 
 def true_errors(truths: Sequence[Comparison]) -> list[str]:
     """One line, or none without a truth."""
+    if len(truths) == 1 and (smooth := truths[0].smooth_error) is not None:
+        own, raw = percent_text(smooth), percent_text(truths[0].error)
+        return [f"Against the truth, its error is {own}, or {raw} without smoothing."]
     errors = ", ".join(percent_text(comparison.error) for comparison in truths)
     subject = "the entries' errors are" if truths[1:] else "its error is"
     return [f"Against the truth, {subject} {errors}."] if truths else []

@@ -34,7 +34,7 @@ def page(
     }
     notes = dict.fromkeys(note for result in results for note in result.notes)
     body = [
-        _verdict(results, truths),
+        _verdict(results, truths, smooth),
         _entries(results, truths) if is_sweep else "",
         *map(_picture, report_sections(results, truths, smooth, line)),
         _picture(closest_fit(results)) if is_sweep else "",
@@ -46,10 +46,11 @@ def page(
     return document(facts.title(results), "".join(body))
 
 
-def _verdict(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
+def _verdict(results: Sequence[Result], truths: Sequence[Comparison], smooth: str | float) -> str:
     levels = dict.fromkeys(LEVELS[result.smooth_trust] for result in results)
     content = [
         paragraphs(facts.verdict(results, () if results[1:] else truths), "lead"),
+        paragraphs(facts.smoothing(results, smooth), "lead"),
         paragraphs(facts.warnings(results), "warning"),
         paragraphs(facts.small_print(results), "numbers"),
     ]

@@ -13,6 +13,7 @@ from regap.arrays import Array
 from regap.errors import InputError
 from regap.imaging.extent import EDGE, extent
 from regap.imaging.support import bounding_box, typical
+from regap.result import Result
 from regap.verdict.smooth_image import SmoothImage
 
 Line = Sequence[float]
@@ -40,7 +41,7 @@ class Profile(NamedTuple):
         modulus, error = np.abs(image.whole()), image.error()
         if modulus.ndim != 2:
             raise InputError("--profile needs a 2-D image. Leave it out, or export the object.")
-        ends = np.reshape(line or default_line(image), (2, 2))
+        ends = np.reshape(line or default_line(image.result), (2, 2))
         if (ends < 0).any() or (ends > np.subtract(modulus.shape, 1)).any():
             rows, columns = modulus.shape
             raise InputError(
@@ -70,9 +71,9 @@ class Profile(NamedTuple):
         return text.getvalue().encode()
 
 
-def default_line(image: SmoothImage) -> Line:
+def default_line(result: Result) -> Line:
     """Give the line through the middle of the object, along its longer axis."""
-    modulus = np.abs(image.whole())
+    modulus = np.abs(result.smoothed())
     box = bounding_box(modulus >= EDGE * typical(modulus))
     ends = np.array([[(span.start + span.stop) // 2 for span in box]] * 2)
     axis = int(extent(modulus).argmax())

@@ -42,7 +42,8 @@ SHELLS = (
 ERROR_CURVE = (
     "Smoothing takes away the finest detail, and the error that lies in it. The statistical part "
     "of the bound shows between the two halves of the counts, and falls with more photons. The "
-    "systematic part is what both halves share. The dot marks the period of the verdict."
+    "systematic part is what both halves share. The dot marks the verdict. Periods beyond the "
+    "dotted line, at a quarter of the object's width, earn no grade."
 )
 PROFILE = (
     "The profile is the modulus over its typical value. regap report --profile takes another line, "
@@ -143,6 +144,8 @@ def _error_and_profile(image: SmoothImage, line: Line | None) -> list[Section]:
 def _truth(result: Result, comparison: Comparison) -> Section:
     panels = difference_panels(result, comparison.image, comparison.truth)
     caption = "The true object, moved and scaled onto the result, and how far the two differ."
+    if comparison.smooth_error is not None:
+        caption += " Neither is smoothed here."
     return Section("Truth", caption, panels, IMAGE, 3)
 
 

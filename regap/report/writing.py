@@ -57,7 +57,7 @@ def _refuse_what_does_not_apply(content: Content, suffix: str, count: int) -> No
             f"Leave it out, or end the name in one of {', '.join(EXPORTS)}."
         )
     if content.mean and content.smooth not in (None, "none"):
-        raise InputError("--smooth applies to the best start, and not to the --mean. Give one.")
+        raise InputError("--smooth cannot act on the --mean of the starts. Leave one of them out.")
     if content.profile is None and suffix in TABLES:
         raise InputError("A .csv holds a line profile. Give --profile auto, or the line's ends.")
     if content.profile is not None and (suffix in EXPORTS or count > 1):
@@ -94,7 +94,7 @@ def _drawn(
     smooth = _or(content.smooth, "auto")
     line: Line | None = content.line
     if content.profile == "auto":
-        line = default_line(SmoothImage.of(results[0], smooth))
+        line = default_line(results[0])
     if suffix in PAGES:
         return page(results, truths, smooth, line).encode(errors="backslashreplace")
     if results[1:]:
@@ -106,5 +106,6 @@ def _drawn(
         warnings[MOST_WARNINGS:] = [f"regap inspect lists {len(more)} more."]
     small_print = warnings + facts.small_print(results)
     small_print += [] if results[1:] else [f"{FOR_SCRIPTS}: {paper_numbers(results[0])[0]}"]
-    words = facts.title(results), facts.verdict(results, truths), small_print
+    verdict = facts.verdict(results, truths) + facts.smoothing(results, smooth)
+    words = facts.title(results), verdict, small_print
     return encode(compose(sections, *words), suffix[1:])

@@ -140,8 +140,8 @@ class Resampling(OptionGroup):
         "The edge of the cubic voxels, such as 5nm. Default: the finest spacing of the result.")
     smooth: str | float = option(
         "auto", values.smoothing, "PERIOD",
-        "Smooth the crystal: auto, to the period of its verdict; none; or to a number of voxels or "
-        "a length such as 60nm. A series takes the longest period of its scans.")
+        "Smooth the crystal: auto, to the period of its verdict; none; or to a length such as "
+        "60nm, or a number of the result's pixels. A series takes the longest period of its scans.")
     threshold: float = option(
         0.5, values.fraction, "NUMBER",
         "The density at the crystal's surface, as a share of its typical density.")

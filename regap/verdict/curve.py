@@ -47,7 +47,10 @@ def error_curve(
     support, point = found.best.support, found.best.point
     steps = pixel_steps(pattern) * np.divide(pattern.shape, support.grid)[:, None]
     width = mean_width(point, steps)
-    periods = periods_up_to(width, COARSEST * width)
+    # The many objects that share a line's pattern differ in their broad features too, and both
+    # halves may settle on the same wrong one. So no smoothing earns a line a better grade.
+    coarsest = COARSEST * width if point.ndim > 1 else 0.0
+    periods = periods_up_to(width, coarsest)
     sums = sums_over_pattern(pattern.shape, pixel_steps(pattern), periods)
     light = sums(expected)
 
@@ -80,7 +83,7 @@ def error_curve(
         statistical=statistical.clip(max=1),
         systematic=np.sqrt(np.maximum(limit**2 - statistical**2, 0)).clip(max=1),
         confirmed=2 * apart < ALIKE,
-        coarsest=COARSEST * width,
+        coarsest=coarsest,
     )
 
 

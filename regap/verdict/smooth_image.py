@@ -40,11 +40,6 @@ class SmoothImage:
         if smooth == "none" or (smooth == "auto" and result._curve is None):
             return cls(result, 0.0, result._support, result._point)
         period = _in_pixels(result, smooth)
-        if period > max(result.intensity.shape):
-            raise InputError(
-                f"--smooth asks for a period of {period:.3g} pixels, which is more than the whole "
-                "grid. Give a shorter one. A number without a unit counts pixels."
-            )
         return cls(result, period, *result._smoothed(period))
 
     @classmethod

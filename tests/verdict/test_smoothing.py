@@ -101,6 +101,27 @@ def test_no_smoothing_rescues_a_frame_without_an_object():
     assert result.size_pixels is None
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_no_smoothing_earns_a_line_a_better_grade(seed):
+    result = regap.reconstruct(regap.simulate(shape=(96,), photons=1e5, seed=seed).intensity)
+    assert result.smooth_period_pixels == 0 and result.smooth_trust == result.trust != "trusted"
+
+
+@pytest.mark.parametrize("period", ["auto", -1, np.nan, np.inf])
+def test_python_refuses_a_period_that_is_no_number_of_pixels(period):
+    with pytest.raises(regap.InputError, match="Cannot smooth"):
+        dim()[0].smoothed(period)
+
+
+def test_the_true_error_is_also_given_at_the_period_of_the_verdict(tmp_path):
+    result, truth = dim()
+    regap.save(result, tmp_path / "result.h5")
+    said = regap.inspect(tmp_path / "result.h5", truth=truth)
+    expected = error(result.smoothed(), smoothed(truth, result.smooth_period_pixels))
+    assert said["smooth_error"] == pytest.approx(expected, rel=0.03)
+    assert said["error"] > 1.2 * said["smooth_error"]
+
+
 def test_the_file_holds_the_curve_and_the_smoothed_image(tmp_path):
     result, path = dim()[0], tmp_path / "result.h5"
     regap.save(result, path)
@@ -178,7 +199,8 @@ def test_the_size_and_the_profile_lie_within_their_errors(tmp_path):
     [
         ("a.png", {"smooth": "fast"}, "a number of pixels, or a length"),
         ("a.png", {"smooth": -2}, "a number of pixels, or a length"),
-        ("a.png", {"smooth": "1mm"}, "more than the whole grid"),
+        ("a.png", {"smooth": "1mm"}, "Cannot smooth to a period of 8e.03 pixels"),
+        ("a.png", {"smooth": 60e-6}, "A number without a unit counts pixels"),
         ("a.csv", {}, "Give --profile"),
         ("a.csv", {"profile": "3,4,5"}, "row and column"),
         ("a.csv", {"profile": "3,4,5,99"}, "leaves the image"),

@@ -36,4 +36,4 @@ def with_errors(inspection: Inspection, truth: Source | None) -> Inspection:
             "Give the file that `regap reconstruct` wrote."
         )
     pairs = zip(inspection.facts, compare(inspection.results, truth), strict=True)
-    return dataclasses.replace(inspection, facts=[f | {"error": c.error} for f, c in pairs])
+    return dataclasses.replace(inspection, facts=[f | c.summary() for f, c in pairs])

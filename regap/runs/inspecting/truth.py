@@ -10,6 +10,8 @@ from regap.arrays import Array, Shape, norm, shape_text
 from regap.errors import InputError
 from regap.imaging.alignment import align
 from regap.imaging.pixels import recentred
+from regap.imaging.smoothing import smoothed
+from regap.imaging.support import SupportSet
 from regap.result import Result
 from regap.runs.reading.inputs import Source, load_recording
 from regap.verdict.smooth_image import SmoothImage
@@ -22,6 +24,13 @@ class Comparison(NamedTuple):
     """The x that was compared."""
     truth: Array
     """Moved and scaled onto it."""
+    smooth_error: float | None = None
+    """The error at the period of the verdict, if that is not 0."""
+
+    def summary(self) -> dict[str, float]:
+        """Give the errors under their names in the JSON."""
+        smooth = self.error if self.smooth_error is None else self.smooth_error
+        return {"error": self.error, "smooth_error": smooth}
 
 
 def compare(results: Sequence[Result], source: Source, mean: bool = False) -> list[Comparison]:
@@ -32,7 +41,15 @@ def compare(results: Sequence[Result], source: Source, mean: bool = False) -> li
         raise InputError(f"The truth ({name}) is all zero, or holds NaN. Give the true object.")
     values = values.astype(np.result_type(values, np.float32))
     values /= np.abs(values).max()
-    return [_compare(_image(each, mean), _on_grid(values, each, name)) for each in results]
+    comparisons = []
+    for result in results:
+        found = _compare(_image(result, mean), _on_grid(values, result, name))
+        if result.smooth_period_pixels and not mean:
+            whole = SupportSet(np.ones(found.truth.shape, bool), "complex")
+            _, truth = smoothed(whole, found.truth, result._pattern, result.smooth_period_pixels)
+            found = found._replace(smooth_error=_compare(result.smoothed(), truth).error)
+        comparisons.append(found)
+    return comparisons
 
 
 def _image(result: Result, mean: bool) -> Array:
