@@ -73,9 +73,8 @@ class Multigrid:
         workspace = self._workspace(hypothesis, data)
         found = self._carry(old, workspace, FADING)
         growth = np.divide(workspace.field_of_view(), old.workspace.field_of_view())
-        # On the last grid of its search, a near twin is restarted anyway, by `resolve_twins`.
-        is_last = data is self.grids(hypothesis.frame).stages[-1].searched[-1]
-        if growth.max() > WIDER and not (is_last and is_near_twin(found.best)):
+        # Left free, the halves of a near twin would drift apart. `resolve_twins` restarts them.
+        if growth.max() > WIDER and not (found.halves and is_near_twin(found.best)):
             return OnGrid(workspace, self._sharpen(workspace, found))
         return OnGrid(workspace, rescore(workspace, found, self.session, polish=True))
 

@@ -72,8 +72,12 @@ def fit(hypothesis: Hypothesis, stage: Stage, multigrid: Multigrid) -> Solution:
                 is_idle = only_adds_terms and found is before
                 if parent and is_idle and parent.image.workspace.data is stage.unbinned:
                     return parent._replace(hypothesis=hypothesis)  # No term has earned its place.
+            elif found.has_an_object:
+                # The terms know nothing yet of the pixels that this grid has added.
+                found = calibration.improve(found, is_stuck=False)
             found = find_twice(workspace, found, hypothesis.effort, calibration)
-        found = fit_hidden_modes(workspace, resolve_twins(workspace, found, session), session)
+            found = resolve_twins(workspace, found, session)
+        found = fit_hidden_modes(workspace, found, session)
     search = OnGrid(workspace, combine(workspace, found, session))
 
     image = OnGrid(workspace, search.found._replace(halves=None))
