@@ -20,6 +20,7 @@ from benchmarks.cases import error, error_with_any_centre, smoothed
 DATA = Path(__file__).parents[2] / "shared" / "data"
 SEEDS = 5
 LOGO = "esrf-logo/logo5mu_20sec.edf"
+ANNULUS = DATA / "hawk-ring/annulus.npy"
 WHITE = "white-light/Example_whitelight_experiment.npz"
 SETS = {
     "cup": ("coffee-cup/intensity.tif", {}),
@@ -66,8 +67,8 @@ def run(name: str, seed: int) -> Outcome:
     result = solved(DATA / file, options | {"seed": seed})
     curve, period, ring_error = result._curve, result.smooth_period_pixels, None
     at = curve.bound[curve.period <= curve.coarsest].argmin()
-    if name == "ring":
-        annulus = smoothed(np.load(DATA / "hawk-ring/annulus.npy"), period)
+    if name == "ring" and ANNULUS.exists():
+        annulus = smoothed(np.load(ANNULUS), period)
         ring_error = error_with_any_centre(result.smoothed(), annulus)
     return Outcome(
         *(image_of(result), result.error_bound, result.misfit, result.misfit_bright),
