@@ -65,6 +65,7 @@ STAGES = {
     "detector.darkness.in_planes": lambda values, _, axis, *__: np.zeros(values.shape[axis], bool),
     "detector.darkness.has_nodal_planes": nothing,
     "detector.darkness.shadow": nothing,
+    "detector.screening.wires": no_pixel,
     "detector.screening.streaks": no_pixel,
     "detector.screening.find_ceiling": nothing,
     "detector.spots.hot_pixels": no_pixel,
@@ -96,6 +97,7 @@ class Ablation(NamedTuple):
 class Outcome(NamedTuple):
     error: float
     iterations: int
+    is_interior: bool
     is_trusted: bool
     is_misled: bool
     prepared: int
@@ -205,26 +207,29 @@ def solved(case, base: Outcome | None = None, name: str | None = None, seed: int
     miss = error_with_any_centre(image_of(result), truth)
     is_usable = result.trust in ("trusted", "use with care")
     is_misled = is_usable and miss > 1.5 * result.error_bound + 0.005
-    return Outcome(miss, result.iterations, result.trust == "trusted", is_misled, prepared)
+    verdict = result.status == "interior", result.trust == "trusted", is_misled
+    return Outcome(miss, result.iterations, *verdict, prepared)
 
 
 def show(title: str, before: list[Outcome], after: list[Outcome]) -> None:
     pairs = [(old, new) for old, new in zip(before, after, strict=True) if old != new]
     ratios = np.array([new.error / old.error for old, new in pairs] or [1.0])
     steps = sum(each.iterations for each in after) / sum(each.iterations for each in before)
+    interior = sum(new.is_interior - old.is_interior for old, new in pairs)
     trusted = sum(new.is_trusted - old.is_trusted for old, new in pairs)
     misled = sum(new.is_misled - old.is_misled for old, new in pairs)
     worse, better = np.sum(ratios > CHANGED), np.sum(ratios < 1 / CHANGED)
     counts = f"{len(pairs):4}/{len(before):<4}{worse:5}{better:7}"
-    print(f"{title:56}{counts}{ratios.max():8.1f}{steps:7.2f}{trusted:+8}{misled:+7}", flush=True)
+    verdicts = f"{interior:+9}{trusted:+8}{misled:+7}"
+    print(f"{title:56}{counts}{ratios.max():8.1f}{steps:7.2f}{verdicts}", flush=True)
 
 
 def main(words: tuple[str, ...] = ("",)) -> None:
     chosen = {name: each for name, each in ablations().items() if any(w in name for w in words)}
     cases = list(dict.fromkeys(c for e in chosen.values() for c in CASES_OF_PACKAGE[e.package]))
     print(f"Cases that changed, and whose error did by a factor of {CHANGED}; the largest ratio")
-    print("of errors, and that of all iterations; how many more are trusted, and misled.")
-    print(f"{'':56}  changed worse better largest steps trusted misled")
+    print("of errors, and that of all iterations; how many more are interior, trusted, misled.")
+    print(f"{'':56}  changed worse better largest steps interior trusted misled")
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         base = dict(zip(cases, pool.map(solved, cases), strict=True))
         show("another seed", list(base.values()), list(pool.map(partial(solved, seed=1), cases)))

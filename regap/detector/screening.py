@@ -11,6 +11,7 @@ from regap.detector import darkness, spots
 from regap.detector.grid import nearest
 from regap.detector.saturation import Ceiling, find_ceiling
 from regap.detector.streaks import streaks
+from regap.detector.wires import wires
 from regap.imaging.pixels import faint_level, mates, overlap
 from regap.imaging.support import bounding_box
 from regap.instrument.noise import Noise
@@ -139,6 +140,8 @@ def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: b
         if values.ndim == 2:
             false |= darkness.blank_areas(values, measured & ~false, zero & ~false, unit)
         false |= darkness.false_darkness(values, measured & ~false, zero, unit, nodal)
+        if values.ndim == 2 and not nodal:
+            false |= wires(false, zero, measured)
     return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
 
 

@@ -105,12 +105,11 @@ def test_a_hole_of_read_noise_is_masked(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_shadow_of_a_wire_is_masked_where_it_hides_light(seed):
-    counts, unshaded = (regap.simulate(wire=width, seed=seed).intensity for width in (1.5, 0))
+def test_the_whole_shadow_of_a_wire_is_masked(seed):
+    counts = regap.simulate(wire=1.5, seed=seed).intensity
     shadow = regap.simulate(wire=1.5, seed=seed, photons=1e15).intensity == 0
     hidden = ~planned(counts).pattern.measured
-    assert unshaded[shadow & hidden].sum() > 0.97 * unshaded[shadow].sum()
-    assert hidden[~shadow].sum() < 0.1 * shadow.sum()
+    assert hidden[shadow].mean() > 0.97 and hidden[~shadow].sum() < 0.1 * shadow.sum()
 
 
 @pytest.mark.parametrize(("seed", "knee"), [(0, 0.02), (1, 0.01), (2, 0.05)])
