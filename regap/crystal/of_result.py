@@ -62,6 +62,8 @@ class Specimen:
     warnings: tuple[str, ...]
     period: float
     """The period in metres to which the objects were smoothed, or 0."""
+    unsmoothed: "Specimen | None" = None
+    """The same without smoothing, if there was any."""
 
     @classmethod
     def of(cls, image: SmoothImage) -> "Specimen":
@@ -87,10 +89,13 @@ class Specimen:
             "mean" if result.options["center"] == "auto" else "center",
             tuple(_doubts(image)),
             image.period * (mean_pixel(pattern) or 0),
+            cls.of(SmoothImage.of(result, "none")) if image.period else None,
         )
 
     def twin(self) -> "Specimen":
-        return dataclasses.replace(self, objects=tuple(np.flip(o).conj() for o in self.objects))
+        objects = tuple(np.flip(each).conj() for each in self.objects)
+        unsmoothed = self.unsmoothed and self.unsmoothed.twin()
+        return dataclasses.replace(self, objects=objects, unsmoothed=unsmoothed)
 
     def grid(self, options: Resampling) -> OrthogonalGrid:
         inside = abs(self.objects[0]) >= options.threshold
@@ -119,6 +124,13 @@ class Specimen:
         crystal = whole.crystal(options.zero or self.zero, is_absolute)
         if halves:
             crystal = with_errors(crystal, whole, halves, self.from_model, is_absolute)
+        if own.unsmoothed and crystal.d_spacing_error:
+            # Smoothing favours the middle of the pattern, which pulls the mean spacing towards it.
+            sharp = own.unsmoothed.resampled(options)[0].crystal(
+                options.zero or self.zero, is_absolute
+            )
+            error = math.hypot(crystal.d_spacing_error, crystal.d_spacing - sharp.d_spacing)
+            crystal = dataclasses.replace(crystal, d_spacing_error=error)
         mean = np.nanmean(crystal.strain)
         notes = [ZERO[crystal.zero].format(offset=crystal.strain_offset, mean=mean)]
         notes += [SPACING[is_absolute], TWIN]
