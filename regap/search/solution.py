@@ -132,11 +132,14 @@ def _size(solution: Solution) -> float:
     """Count the object's free values.
 
     Finer pixels are noisier, so more of them are trimmed away. In a poor fit that is no merit, and
-    the object counts as no smaller than it was on the detector's own grid.
+    the object counts as no smaller than it was on the detector's own grid. A volume loses a whole
+    shell of ringing voxels, though, so there the saving counts if the fit has also improved.
     """
     values, parent = solution.score.values, solution.hypothesis.parent
     is_finer = solution.image.found.model.grid != solution.image.found.model.shape
     if parent is None or parent.hypothesis.kind != solution.hypothesis.kind:
+        return values
+    if len(solution.image.found.model.grid) == 3 and solution.score.excess < parent.score.excess:
         return values
     if is_finer and solution.score.misfit > LARGE_MISFIT:
         return max(values, _size(parent))
