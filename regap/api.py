@@ -413,8 +413,7 @@ def save_report(
     """
     content = Content.pick({"mean": mean, "smooth": smooth, "profile": profile})
     if isinstance(results, str | os.PathLike):
-        is_for_one = truth is not None or mean or profile or content.smooth not in (None, "auto")
-        if not Path(results).is_dir() or is_for_one:
+        if not Path(results).is_dir() or truth is not None or content.needs_one_result:
             raise InputError(
                 f"{results} must be a batch's folder, and takes no truth, smooth, profile or mean. "
                 "For a result file, give regap.load(name)."

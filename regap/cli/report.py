@@ -53,8 +53,7 @@ def report(**given: Any) -> None:
             f"{options['result']} is not an entry. Give {source.path} or {source.path}::/entry_1."
         )
     is_batch = entry is None and os.path.isdir(source.path)  # noqa: PTH112 (never raises)
-    is_for_one = truth or content.mean or content.profile or content.smooth not in (None, "auto")
-    if is_batch and (path.suffix.lower() not in PAGES or is_for_one):
+    if is_batch and (path.suffix.lower() not in PAGES or truth or content.needs_one_result):
         raise InputError(
             f"{source.path} is a folder, which gives one overview: name an .html with -o. "
             "For a figure, an export, --truth, --smooth, --profile or --mean, "

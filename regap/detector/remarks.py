@@ -11,9 +11,9 @@ class Remarks:
     """What looks wrong."""
     diagnosis: str | None = None
     asymmetry: str | None = None
-    first_kind: str | None = None
-    """That one of the notes which says what kind of object a search begins with."""
     """As a `Pattern` has it."""
+    first_kind: str | None = None
+    """The note that says what kind of object a search begins with."""
     corrections: list[str] = field(default_factory=list)
     """As a `Pattern` has them."""
 

@@ -42,7 +42,6 @@ class Suspects:
     ceiling: Ceiling | None = None
     is_noisy: bool = False
     """Whether the detector has read noise, and so is no photon counter."""
-    noise: Noise | None = None
     ignored: tuple[int, ...] = ()
     """The kinds of fault that are to be taken as readings."""
 
@@ -125,7 +124,7 @@ def screen(
         # A line between them and a beamstop is half shadowed.
         enclosed = scipy.ndimage.binary_closing(bent | ~measured) & measured
         labels[bent | enclosed & scipy.ndimage.binary_dilation(bent)] = BENT
-    return Suspects(labels, unit, [], ceiling, is_noisy, noise)
+    return Suspects(labels, unit, [], ceiling, is_noisy)
 
 
 def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:

@@ -14,7 +14,9 @@ def extent(image: Array, level: float = EDGE) -> Array:
     modulus = np.pad(np.abs(image).astype(float), 1)
     threshold = min(level * typical(modulus), modulus.max())
     widths = np.zeros(image.ndim)
-    for axis in range(image.ndim if threshold else 0):
+    if threshold == 0:
+        return widths
+    for axis in range(image.ndim):
         outline = modulus.max(axis=other_axes(modulus, axis))
         inside = np.flatnonzero(outline >= threshold)
         first, last = inside[0], inside[-1]

@@ -76,7 +76,7 @@ class Pattern:
     corrections: tuple[str, ...] = ()
     """Those of regap's own corrections of the frame that would change the image if wrong."""
     first_kind: str | None = None
-    """That one of the notes which says what kind of object a search begins with."""
+    """The note that says what kind of object a search begins with."""
 
     @property
     def readings(self) -> Array:

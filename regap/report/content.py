@@ -39,6 +39,11 @@ class Content(Known):
         False, values.flag, "", "Export the mean of the starts instead of the best one.")
 
     @property
+    def needs_one_result(self) -> bool:
+        """Whether it asks for a mean, a profile or a smoothing, which a batch's overview lacks."""
+        return self.mean or self.profile is not None or self.smooth not in (None, "auto")
+
+    @property
     def line(self) -> tuple[float, ...] | None:
         """The ends of the profile, if the user gave them."""
         return self.profile if isinstance(self.profile, tuple) else None

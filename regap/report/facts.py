@@ -48,11 +48,12 @@ def smoothing(results: Sequence[Result], smooth: str | float) -> list[str]:
     """Say in one line how the pictures are smoothed, unless the verdict has said it."""
     if smooth == "auto" and len(results) == 1:
         return []
-    is_any_smoothed = any(result.smooth_period_pixels for result in results)
+    if smooth in ("auto", "none", 0) and not any(each.smooth_period_pixels for each in results):
+        return []
     if smooth == "auto":
-        return ["Each image is smoothed to the period of its verdict."] * is_any_smoothed
+        return ["Each image is smoothed to the period of its verdict."]
     if smooth in ("none", 0):
-        return ["The pictures show the image without smoothing."] * is_any_smoothed
+        return ["The pictures show the image without smoothing."]
     period = length_text(float(smooth[:-1])) if isinstance(smooth, str) else f"{smooth:g} pixels"
     return [f"The pictures are smoothed to {period}."]
 

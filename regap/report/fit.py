@@ -43,11 +43,10 @@ def fit_of(result: Result) -> Fit:
     pattern, fitted = result._pattern, result._fitted
     whole = fitted.expected if fitted else Model.of(pattern).expected(result._point)
     noise = result._noise or estimate_noise(pattern, result._support.kind != "complex")
-    if result.misfit:
+    if result.misfit and result.options["divergence"] != "euclidean":
         # The verdict holds one sum against the noise level, so every pixel has a share in it.
         level = result.divergence / result.misfit
-        is_like_counts = result.options["divergence"] != "euclidean"
-        noise = noise.at_least(2 * level / pattern.measured.sum()) if is_like_counts else noise
+        noise = noise.at_least(2 * level / pattern.measured.sum())
     weight = np.broadcast_to(1 if pattern.weight is None else pattern.weight, pattern.shape)
     fit: tuple[list[Array], list[Array]] = [], []
     for plane in central_planes(pattern.shape):

@@ -82,10 +82,8 @@ def _check(result: Result) -> list[str]:
 
 
 def _resolution(result: Result) -> list[str]:
-    sharpness, own = (
-        resolution_text(result.resolution_pixels, result.resolution),
-        result._resolutions,
-    )
+    sharpness = resolution_text(result.resolution_pixels, result.resolution)
+    own = result._resolutions
     if not sharpness:
         return []
     fsc = "Fourier shell correlation (FSC)"

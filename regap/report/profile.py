@@ -38,7 +38,7 @@ class Profile(NamedTuple):
     @classmethod
     def of(cls, image: SmoothImage, line: Line | None = None) -> Self:
         """Give the profile along this line, or along the default one."""
-        modulus, error = np.abs(image.whole()), image.error()
+        modulus = np.abs(image.whole())
         if modulus.ndim != 2:
             raise InputError("--profile needs a 2-D image. Leave it out, or export the object.")
         ends = np.reshape(line or default_line(image.result), (2, 2))
@@ -57,6 +57,7 @@ class Profile(NamedTuple):
         def along(values: Array) -> Array:
             return scipy.ndimage.map_coordinates(values, places, float, order=1) / unit
 
+        error = image.error()
         errors = np.full(len(shares), np.nan) if error is None else along(error)
         distances = shares * np.linalg.norm(span), shares * metres
         return cls(places[0], places[1], *distances, along(modulus), errors)

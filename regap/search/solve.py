@@ -43,8 +43,9 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
             best = best_of(rivals)  # It fits about as well, and was found twice.
         notes = explain_choice(best, solutions)
         _, *finer = multigrid.grids(best.hypothesis.frame).stages
-        # Beyond a draft, a spectrum has wiped out the fringes.
-        if finer and not (problem.has_draft and best.image.found.model.smears):
+        # A spectrum washes out the fringes beyond the draft, so no search there could gain.
+        is_washed_out = problem.has_draft and best.image.found.model.smears
+        if finer and not is_washed_out:
             best = fit(beyond_the_draft(best), finer[0], multigrid)
     workspace, found = multigrid.extend(best)
     ambiguity = reduce(np.maximum, doubts, found.ambiguity)

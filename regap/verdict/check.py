@@ -117,9 +117,9 @@ def check(
         periods = [resolution.full_period(frequency, each - threshold) for each in (halved, own)]
         if is_loose:
             periods.append(by_prtf)
-        coarsest = max(filter(None, periods), default=None)
+        period = max(filter(None, periods), default=None)
         curve = ShellCorrelation(frequency, halved, threshold)
-        return _Sharpness(coarsest, by_fsc, by_prtf, curve, prtf)
+        return _Sharpness(period, by_fsc, by_prtf, curve, prtf)
 
     pixels = along(np.eye(len(pattern.shape)))
     criteria = Resolutions(pixels.by_fsc, pixels.by_prtf)
