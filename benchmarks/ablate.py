@@ -23,7 +23,7 @@ import regap
 from benchmarks import cameras, faults, variety
 from benchmarks.answers import image_of
 from benchmarks.cases import error_with_any_centre
-from regap.instrument.terms import background
+from regap.instrument.terms import TERMS
 from regap.runs.plan import make_plan
 from regap.search import recipes
 from regap.settings import Settings
@@ -41,7 +41,7 @@ FAULTS = [(name, 3000 + number) for number, name in enumerate(faults.ROWS)]
 CASES_OF_PACKAGE = {
     "regap.detector": DRAWS + FRAMES,
     "regap.instrument": DRAWS + FRAMES,
-    "regap.instrument.terms": FAULTS,
+    "regap.instrument.terms": FAULTS + FRAMES,
     "regap.search": DRAWS,
 }
 PREPARING = ("regap.detector", "regap.instrument")
@@ -92,6 +92,8 @@ STAGES = {
 class Ablation(NamedTuple):
     package: str
     patches: Callable[[], list]
+    terms: tuple[str, ...] = ()
+    """A number of a term is tried only on the cases that keep one of these."""
 
 
 class Outcome(NamedTuple):
@@ -102,6 +104,7 @@ class Outcome(NamedTuple):
     is_misled: bool
     prepared: int
     """A hash of all that the solver was given."""
+    terms: tuple[str, ...]
 
 
 def assigned(module) -> set[str]:
@@ -142,6 +145,16 @@ def halved(value):
     return (1 + value) / 2 if NEAR_ONE[0] <= value <= NEAR_ONE[1] and value != 1 else value / 2
 
 
+def terms_of(module) -> tuple[str, ...]:
+    """Name the terms that a module defines, or defines the base class of."""
+    defines = (
+        name
+        for name, term in TERMS.items()
+        if any(base.__module__ == module.__name__ for base in term.__mro__)
+    )
+    return tuple(defines)
+
+
 def numbers() -> Iterator[tuple[str, Ablation]]:
     for package in CASES_OF_PACKAGE:
         for found in pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}."):
@@ -150,7 +163,7 @@ def numbers() -> Iterator[tuple[str, Ablation]]:
                 if type(value := getattr(module, name)) in (int, float):
                     title = f"{found.name[6:]}.{name} {value:g} to {halved(value):g}"
                     patches = partial(with_number, module, name, halved(value))
-                    yield title, Ablation(package, patches)
+                    yield title, Ablation(package, patches, terms_of(module))
 
 
 def stages() -> Iterator[tuple[str, Ablation]]:
@@ -180,12 +193,21 @@ def made(case) -> tuple[np.ndarray, np.ndarray, dict]:
     return cameras.make(rows[name], seed)
 
 
+def forget_tables():
+    """Clear the instrument's caches, which may hold what was computed from another number."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("regap.instrument"):
+            for each in vars(module).values():
+                if hasattr(each, "cache_clear"):
+                    each.cache_clear()
+
+
 @contextmanager
 def ablated(name: str | None):
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
         for patch in ablations()[name].patches() if name else ():
             stack.enter_context(patch)
-        background._splines.cache_clear()
+        forget_tables()
         yield
 
 
@@ -208,13 +230,13 @@ def solved(case, base: Outcome | None = None, name: str | None = None, seed: int
     is_usable = result.trust in ("trusted", "use with care")
     is_misled = is_usable and miss > 1.5 * result.error_bound + 0.005
     verdict = result.status == "interior", result.trust == "trusted", is_misled
-    return Outcome(miss, result.iterations, *verdict, prepared)
+    return Outcome(miss, result.iterations, *verdict, prepared, tuple(result.model))
 
 
 def show(title: str, before: list[Outcome], after: list[Outcome]) -> None:
     pairs = [(old, new) for old, new in zip(before, after, strict=True) if old != new]
     ratios = np.array([new.error / old.error for old, new in pairs] or [1.0])
-    steps = sum(each.iterations for each in after) / sum(each.iterations for each in before)
+    steps = sum(e.iterations for e in after) / (sum(e.iterations for e in before) or 1)
     interior = sum(new.is_interior - old.is_interior for old, new in pairs)
     trusted = sum(new.is_trusted - old.is_trusted for old, new in pairs)
     misled = sum(new.is_misled - old.is_misled for old, new in pairs)
@@ -235,6 +257,8 @@ def main(words: tuple[str, ...] = ("",)) -> None:
         show("another seed", list(base.values()), list(pool.map(partial(solved, seed=1), cases)))
         for name, ablation in chosen.items():
             own = CASES_OF_PACKAGE[ablation.package]
+            if ablation.terms:
+                own = [case for case in own if set(ablation.terms) & set(base[case].terms)]
             before = [base[case] for case in own]
             show(name, before, list(pool.map(partial(solved, name=name), own, before)))
 
