@@ -28,16 +28,12 @@ DIM = 3
 """Photons in a pixel beside which a zero may well be true."""
 NODE = 2.2
 """The amplitude, in roots of photons, that the rim of a true node can seem to leave in it."""
-FADING = 0.2
-"""The contrast of the two pixels next to a patch at which the pattern fades into it."""
 SIGNIFICANT = 5
 """Standard deviations."""
 BLANK = 9
 """The least width in pixels of a blank area."""
 DEEP_SHADOW = 300
 """How many times the peak outshines a beamstop's shadow."""
-LEAST_FILL = 0.25
-"""A false zero's interpolated value is at least this share of its neighbours'."""
 
 
 def has_nodal_planes(values: Array) -> bool:
@@ -80,10 +76,8 @@ def in_planes(values: Array, measured: Array, axis: int, unit: float, nodal: boo
 
     taps = (np.flatnonzero(single)[:, None] + TAPS) % len(total)
     weights, _ = filling_weights((known & ~false)[taps])
-    sides = total[taps][:, abs(TAPS) == 1].min(axis=1)
-    # A row has a second chance in `false_darkness`.
-    least = sides * (LEAST_FILL if values.ndim == 3 else 2 * LEAST_FILL)
-    false[single] &= ((weights * total[taps]).sum(axis=1) > least) & (not nodal)
+    # Across a true minimum, interpolation leaves no light.
+    false[single] &= ((weights * total[taps]).sum(axis=1) > 0) & (not nodal)
     return false
 
 
@@ -149,7 +143,7 @@ def _wide_regions(values: Array, measured: Array, zero: Array, unit: float) -> A
     # Where a gap runs on into the true zeros of the outskirts, it ends with its lit rim.
     thick &= _at_nearest(by_slabs(is_lit, values[box], around, reach=2), around)
     labels, count = scipy.ndimage.label(thick)
-    edges, amplitudes, falls = np.zeros((3, count + 1))
+    edges, amplitudes = np.zeros((2, count + 1))
     for axis in range(values.ndim):
         for step in (1, -1):
             own, known, lines = (a.swapaxes(axis, 0)[::step] for a in (labels, around, values[box]))
@@ -159,15 +153,12 @@ def _wide_regions(values: Array, measured: Array, zero: Array, unit: float) -> A
             # The amplitude, extrapolated to the zero. A true node leaves only noise.
             reach = (2 * first - second).clip(first / 3, first).clip(max=10)
             edges += np.bincount(own[:-2][edge], minlength=count + 1)
-            fall = (second - first) / (second + first + 1)
-            falls += np.bincount(own[:-2][edge], fall, count + 1)
             amplitudes += np.bincount(own[:-2][edge], reach, count + 1)
     false = np.zeros(values.shape, bool)
     # Subtracting too much background leaves many patches, none of which stands out.
     usual = np.median(amplitudes[1:] / edges[1:].clip(1)) if count > 30 else 0
     least = np.clip(2 * usual, NODE, 2 * NODE)
-    abrupt = falls < FADING * edges + np.sqrt(edges)
-    false[box] = (abrupt & (amplitudes > least * edges + 6 * np.sqrt(edges)))[labels]
+    false[box] = (amplitudes > least * edges + 6 * np.sqrt(edges))[labels]
     return false
 
 
@@ -227,11 +218,10 @@ def _thin_regions(values: Array, measured: Array, zero: Array, unit: float) -> A
             continue
         runs, count = scipy.ndimage.label(suspect, [[0, 1, 0]] * 3)
         filled, variance, error = _interpolated(lines, known, np.nonzero(suspect))
-        filled, variance, error, rim = (
-            np.bincount(runs[suspect], each, count + 1)
-            for each in (filled, variance, error, sides[suspect])
+        filled, variance, error = (
+            np.bincount(runs[suspect], each, count + 1) for each in (filled, variance, error)
         )
-        found = (filled > SIGNIFICANT * np.sqrt(variance)) & (filled > LEAST_FILL * rim)
+        found = filled > SIGNIFICANT * np.sqrt(variance)
         if found.any():
             found &= filled > SIGNIFICANT * np.sqrt(variance) + _roughness(lines, known) * error
             out |= found[runs]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from regap.arrays import Array, Shape
+from regap.arrays import SIGMA_OVER_MEDIAN, Array, Shape
 from regap.detector.grid import Grid, binned, block_sums
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import are_whole, cut, overlap, recentred, slabs, window_shape
@@ -16,7 +16,6 @@ from regap.instrument.noise import Noise, estimate_noise
 SAMPLED_PIXELS = 1 << 16
 RARE = 0.1
 """A share of the pixels."""
-MEDIAN_DEVIATION = 0.6745
 DEEPEST = 3.5
 """Standard deviations of the read noise. A reading further below zero is no chance."""
 
@@ -102,7 +101,7 @@ class Frame:
         below = self.values[self.values < 0].astype(float)
         if below.size < 30:
             return 0.0
-        usual = -float(np.median(below)) / MEDIAN_DEVIATION
+        usual = -SIGMA_OVER_MEDIAN * float(np.median(below))
         below = below[below > -DEEPEST * usual]
         if not are_whole(below):
             return float(usual * np.sqrt(np.mean((below / usual) ** 2)))

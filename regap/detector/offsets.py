@@ -24,7 +24,8 @@ CHUNKS, PARTS = 24, (1, 2, 3, 4, 6, 8)
 SHORTEST = 32
 """Pixels in a line, and lines in a frame."""
 SAMPLED_LINES = 512
-LEAST_COHERENCE, SIGNIFICANT = 0.05, 5
+SIGNIFICANT = 5
+"""Standard deviations."""
 ALIKE = 0.75
 """Chunks share their offset if they correlate this share as well as near ones do."""
 DARKEST = (0.03, 0.1)
@@ -124,7 +125,7 @@ def _coherence(lines: Array, known: Array) -> tuple[float, int]:
     # The filter leaves about one independent line in four.
     chance = SIGNIFICANT / math.sqrt(max(within(parts).size, 1) * len(sums) / 4)
     coherence = float(within(parts).sum()) / max(within(parts).size, 1)
-    return (coherence, parts) if coherence > max(LEAST_COHERENCE, chance) else (0.0, 1)
+    return (coherence, parts) if coherence > chance else (0.0, 1)
 
 
 def _of_lines(lines: Array, known: Array, parts: int) -> Array:

@@ -15,8 +15,6 @@ ALIEN = 10
 """An alien is this many times as bright as its surroundings, and as those of its Friedel mate."""
 WIDEST_ALIEN = 14
 """The radius in pixels."""
-LARGEST_ALIEN = 0.03
-"""As a share of the pattern."""
 REACH = 2 * WIDEST_ALIEN + 2
 MOST_SPOTS = 20
 UNLIKE = 8
@@ -80,8 +78,7 @@ def aliens(
         radius = _extent(photons(values[near], known, unit)[known], shells[known])
         around = shells <= 2 * (radius or 3) + 2
         pixels = np.argwhere(known & (shells <= radius)) + corner
-        small = len(pixels) < LARGEST_ALIEN * values.size
-        if radius and small and _falls_steeply(odd[around], shells[around]):
+        if radius and _falls_steeply(odd[around], shells[around]):
             found.append((peak, pixels.T))
             odd[around] = 0
         else:
@@ -139,5 +136,4 @@ def unlike_mates(values: Array, trusted: Array, center: Array, unit: float) -> A
         odd[part] &= excess > UNLIKE
         doubtful[part] = excess > UNLIKE / 3
     del own, other, a, b
-    odd = scipy.ndimage.binary_propagation(odd, mask=doubtful)
-    return odd if odd.mean() < LARGEST_ALIEN else np.zeros_like(odd)
+    return scipy.ndimage.binary_propagation(odd, mask=doubtful)

@@ -158,3 +158,8 @@ def test_minus_one_is_a_reading_in_read_noise_and_a_marker_on_a_counter():
         marked = counts.copy()
         marked[where] = marker
         np.testing.assert_array_equal(judged(marked)[0].measured, marked >= 0)
+
+
+def test_what_resampling_leaves_of_a_very_bright_pattern_is_no_asymmetry():
+    counts = regap.simulate(photons=1e13, offset=(0.3, 0.45)).intensity
+    assert not any("Friedel" in note for note in regap.inspect(counts)["notes"])
