@@ -4,11 +4,13 @@ from functools import reduce
 
 import numpy as np
 
+from regap.arrays import Array
 from regap.search.calibration import Calibration
 from regap.search.finishing import FINAL_STEPS, combine, fit_hidden_modes, resolve_twins, settle
 from regap.search.grids import Measurement, Stage
 from regap.search.hypotheses import beyond_the_draft, explain_choice, hypotheses, of_other_kinds
 from regap.search.initial import initial_findings, open_workspace
+from regap.search.mirror import distances_to_mirror_image
 from regap.search.multigrid import Multigrid
 from regap.search.objects import rescore
 from regap.search.paper import LEAST_FOR_A_CHECK, Answer, keep_for_the_proof, prove
@@ -38,7 +40,7 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
         solutions, is_cut_short = _fit_hypotheses(problem, multigrid)
         best = best_of(solutions)
         rivals = rivals_of(best, solutions)
-        doubts = [distances_between(best, rival) for rival in rivals]
+        doubts: list[Array | float] = [distances_between(best, rival) for rival in rivals]
         if rivals and not best.is_found:
             best = best_of(rivals)  # It fits about as well, and was found twice.
         notes = explain_choice(best, solutions)
@@ -47,6 +49,7 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
         is_washed_out = problem.has_draft and best.image.found.model.smears
         if finer and not is_washed_out:
             best = fit(beyond_the_draft(best), finer[0], multigrid)
+    doubts.append(distances_to_mirror_image(best))
     workspace, found = multigrid.extend(best)
     ambiguity = reduce(np.maximum, doubts, found.ambiguity)
     found = found._replace(ambiguity=ambiguity, is_cut_short=found.is_cut_short or is_cut_short)

@@ -130,3 +130,13 @@ def test_a_frame_with_no_object_is_not_trusted(frame):
     result = regap.reconstruct(frame(np.random.default_rng(0)))
     assert result.trust == "not trusted"
     assert "no fringes or speckles" in result.diagnosis
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("curvature", [0, 0.006])
+def test_a_rectangle_is_trusted_only_if_it_is_the_one_object_with_its_pattern(curvature, seed):
+    rows, columns = np.ogrid[-9:10, -10:11]
+    body = np.exp(1j * curvature * (rows**2 + columns**2))
+    result = regap.reconstruct(counts(body, (80, 80), 4e7, seed), object="nonnegative", threads=1)
+    assert (result.trust == "trusted") == (curvature == 0)
+    assert true_error(result, body) < 1.25 * result.error_bound
