@@ -7,7 +7,7 @@ import platform
 
 PARTS = (
     *("variety", "solving", "faults", "cameras", "crystals", "bounds", "smoothing", "twins"),
-    *("advice", "seeds", "resuming", "waiting", "iterations", "processes", "throughput"),
+    *("pupils", "advice", "seeds", "resuming", "waiting", "iterations", "processes", "throughput"),
 )
 ON_REQUEST = ("ablate",)
 """These take hours."""

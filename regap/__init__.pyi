@@ -78,6 +78,11 @@ def batch(
     wavelength: float | str | None = None,
     distance: float | str | None = None,
     pixel_size: float | str | Sequence[float | str] | ArrayLike | None = None,
+    propagation: str | None = "auto",
+    repeat: ArrayLike | Sequence[str | ArrayLike] | FileName | None = None,
+    defocus: float | str | Sequence[float | str] | ArrayLike | None = None,
+    aperture: float | str | None = None,
+    index: float | str | None = None,
     beamline: FileName | None = None,
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
@@ -156,6 +161,11 @@ def inspect(
     wavelength: float | str | None = None,
     distance: float | str | None = None,
     pixel_size: float | str | Sequence[float | str] | ArrayLike | None = None,
+    propagation: str | None = "auto",
+    repeat: ArrayLike | Sequence[str | ArrayLike] | FileName | None = None,
+    defocus: float | str | Sequence[float | str] | ArrayLike | None = None,
+    aperture: float | str | None = None,
+    index: float | str | None = None,
     beamline: FileName | None = None,
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
@@ -266,6 +276,11 @@ def reconstruct(
     wavelength: float | str | None = None,
     distance: float | str | None = None,
     pixel_size: float | str | Sequence[float | str] | ArrayLike | None = None,
+    propagation: str | None = "auto",
+    repeat: ArrayLike | Sequence[str | ArrayLike] | FileName | None = None,
+    defocus: float | str | Sequence[float | str] | ArrayLike | None = None,
+    aperture: float | str | None = None,
+    index: float | str | None = None,
     beamline: FileName | None = None,
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
@@ -308,11 +323,11 @@ def reconstruct(
         The object's values: nonnegative, real, complex, or phase for a constant modulus on the
         support. auto goes by the pattern's symmetry, and by the check.
     illumination
-        The complex field that lights the object, on the prepared grid. --object is then about
-        the object's transmission.
+        The complex field that lights the object, on the prepared grid; or one for each frame of
+        a stack. --object is then about the object's transmission.
     spectrum
         The light's spectrum: two columns, wavelength in any unit and weight; or two arrays, as
-        in FILE::wavelengths,weights.
+        in FILE::wavelengths,weights. A header may name energy or wavenumber instead.
     model
         What to fit of the instrument: auto, coherent (nothing), or some of gain, frames, blur,
         background, margin, offset, spectrum, streak, with commas. The term gain is a factor for
@@ -389,7 +404,19 @@ def reconstruct(
     distance
         From the object to the detector.
     pixel_size
-        The detector's pixel, such as 55um.
+        The detector's pixel, such as 55um. For a focal series, that over the magnification.
+    propagation
+        How the light reached the detector: far, as also behind a lens; or fresnel, through free
+        space from nearby. auto tries both, where the three lengths make them differ.
+    repeat
+        A further measurement of the same pattern, to align and add. Give it as often as needed.
+    defocus
+        For a focal series: each frame's distance from the focus, as a list or as
+        START:STOP:COUNT, such as -2um:2um:5.
+    aperture
+        The numerical aperture of the lens. The object is then its pupil.
+    index
+        The index of refraction about the focus, such as 1.518 in oil. Default: 1.
     beamline
         The diffractometer: 34idc, id01, p10, nanomax, sixs, cristal, bm02, i16, or a TOML file
         that describes yours. Only 34idc has been checked on measured data.
@@ -546,6 +573,14 @@ def simulate(
     wire: float | str | None = 0,
     bandwidth: float | str | None = 0,
     curvature: float | str | None = 0,
+    exposures: float | str | Sequence[float | str] | ArrayLike | None = None,
+    repeats: int | str | None = 0,
+    wavelength: float | str | None = None,
+    pixel_size: float | str | None = None,
+    distance: float | str | None = None,
+    aperture: float | str | None = None,
+    defocus: float | str | Sequence[float | str] | ArrayLike | None = None,
+    aberration: float | str | None = 0.5,
 ) -> Simulation:
     """Make a pattern with photon noise, with its support and its true object.
 
@@ -608,6 +643,23 @@ def simulate(
         The light's relative rms bandwidth, such as 0.04. It is written to spectrum.txt.
     curvature
         Light the object with a Gaussian beam that has this phase at its rim: illumination.npy.
+    exposures
+        Record frames of these relative lengths, such as 1,16,256, on a camera that ends at
+        4095.
+    repeats
+        Also write so many further measurements: repeat_1.tif and so on.
+    wavelength
+        For a focal series, or with --distance.
+    pixel_size
+        The detector's pixel, or a focal series' at the focus.
+    distance
+        Put a flat detector at this distance, with its near field and its wide angles.
+    aperture
+        Make the object the pupil of a lens in air with this numerical aperture: zernike.txt.
+    defocus
+        The planes of its focal series, such as -2um:2um:5.
+    aberration
+        The rms of that pupil's phase.
 
     Returns
     -------
@@ -712,7 +764,7 @@ def strain(
     distance
         From the object to the detector.
     pixel_size
-        The detector's pixel, such as 55um.
+        The detector's pixel, such as 55um. For a focal series, that over the magnification.
 
     Raises
     ------
@@ -778,6 +830,11 @@ def sweep(
     wavelength: float | str | None = None,
     distance: float | str | None = None,
     pixel_size: float | str | Sequence[float | str] | ArrayLike | None = None,
+    propagation: str | None = "auto",
+    repeat: ArrayLike | Sequence[str | ArrayLike] | FileName | None = None,
+    defocus: float | str | Sequence[float | str] | ArrayLike | None = None,
+    aperture: float | str | None = None,
+    index: float | str | None = None,
     beamline: FileName | None = None,
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from regap.arrays import Array
 from regap.errors import InputError
 from regap.imaging.light import transmission
+from regap.imaging.mirroring import phase_rms
 from regap.imaging.pattern import Pattern
 from regap.imaging.smoothing import mean_pixel, smoothed
 from regap.imaging.support import SupportSet
@@ -88,6 +89,19 @@ class ErrorCurve(NamedTuple):
     """Whether the smoothed halves agree."""
     coarsest: float
     """The longest period that may earn a grade, which is a quarter of the object's width."""
+
+
+class Wavefront(NamedTuple):
+    """A pupil's phase, in radians."""
+
+    zernike: Array
+    """The rms of each polynomial, from Noll's first. NaN if the pupil has too few pixels for it."""
+    zernike_error: Array
+    """Their standard errors."""
+    rms: float
+    """That of `phase`."""
+    phase: Array
+    """On the support's box: unwrapped, without piston and tilt, and NaN where the pupil is dark."""
 
 
 class StoredCheck(NamedTuple):
@@ -191,6 +205,7 @@ class Result:
     """Of a 2-D image that has a grade: the width of the smoothed image along each axis."""
     size_error_pixels: tuple[float, ...] | None = None
     """Its standard error."""
+    _wavefront: Wavefront | None = None
 
     @property
     def trust(self) -> str:
@@ -247,7 +262,7 @@ class Result:
 
     def _smoothed(self, period: float) -> tuple[SupportSet, Array]:
         """Give a box and the smoothed image in it, from the finer object if there is one."""
-        longest = max(self._pattern.shape)
+        longest = max(self._support.grid)
         if not (isinstance(period, Real) and (period == 0 or SHORTEST_PERIOD <= period <= longest)):
             shown = f"{period:.3g}" if isinstance(period, float) else repr(period)
             raise InputError(
@@ -259,7 +274,7 @@ class Result:
         if finer is not None and finer.any():
             support = SupportSet(finer != 0, support.kind)
             point = finer[support.window]
-        return smoothed(support, point, self._pattern, period)
+        return smoothed(support, point, self._frame, period)
 
     def _trust_at(self, index: int) -> str:
         """Give the grade of the image at the period of this index in its curve."""
@@ -276,6 +291,35 @@ class Result:
         allowed = int((self._curve.period <= self._curve.coarsest).sum())
         grades = [self._trust_at(index) for index in range(allowed)]
         return next((grades.index(grade) for _, grade in GRADES if grade in grades), 0)
+
+    @property
+    def zernike(self) -> tuple[float, ...] | None:
+        """A pupil's Zernike coefficients in radians rms, in Noll's order from the piston."""
+        return tuple(self._wavefront.zernike.tolist()) if self._wavefront else None
+
+    @property
+    def zernike_error(self) -> tuple[float, ...] | None:
+        """Their standard errors."""
+        return tuple(self._wavefront.zernike_error.tolist()) if self._wavefront else None
+
+    @property
+    def phase_rms(self) -> float | None:
+        """The rms of a pupil's or a phase object's phase in radians, without piston and tilt."""
+        if self._wavefront is not None:
+            return self._wavefront.rms
+        if self.object_kind != "phase":
+            return None
+        return phase_rms(self._support, self._transmission[self._support.window])
+
+    @property
+    def _is_stack(self) -> bool:
+        """Whether the pattern is a stack of planes, all of which show the one 2-D object."""
+        return self.intensity.ndim > self._point.ndim
+
+    @property
+    def _frame(self) -> Pattern:
+        """A pattern on the object's own grid. Of a stack, that is the middle plane."""
+        return self._pattern.planes(len(self.intensity) // 2) if self._is_stack else self._pattern
 
     @property
     def data_error(self) -> Array | None:
@@ -299,7 +343,7 @@ class Result:
 
     @property
     def _transmission(self) -> Array:
-        field = self._pattern.illumination
+        field = self._frame.illumination
         return self.object if field is None else transmission(self.object, field)
 
     @property
@@ -347,6 +391,9 @@ class Result:
         if self.size_pixels is not None:
             summary["size_pixels"] = self.size_pixels
             summary["size_error_pixels"] = self.size_error_pixels
+        for name in ("zernike", "zernike_error", "phase_rms"):
+            if (value := getattr(self, name)) is not None:
+                summary[name] = value
         if self.ensemble is not None:
             summary["starts"] = len(self.ensemble.statuses)
             summary["good_starts"] = int(self.ensemble.used.sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from regap.advice import next_step
 from regap.arrays import number_text, percent_text
-from regap.imaging.unwrapping import unwrapped_phase
+from regap.imaging.zernike import FIRST_ABERRATION, name_of
 from regap.result import FITTING, HOPELESS, Result, is_loose
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
@@ -204,7 +204,7 @@ def stricter_criterion(result: Result) -> str:
 
 
 def measures(result: Result) -> list[str]:
-    """Give a line each for a 2-D object's size and a phase object's rms, where they apply."""
+    """Give a line each for a 2-D object's size and a pupil's phase, where they apply."""
     return [*_size(result), *_wavefront(result)]
 
 
@@ -229,10 +229,15 @@ def _size(result: Result) -> list[str]:
 
 
 def _wavefront(result: Result) -> list[str]:
-    if result.object_kind != "phase":
+    if (rms := result.phase_rms) is None:
         return []
-    rms = np.nanstd(unwrapped_phase(result._transmission, result.support))
-    return [f"Its phase varies by {rms:.3g} rad rms, unwrapped and without its tilt."]
+    lines = [f"Its phase varies by {rms:.3g} rad rms, unwrapped and without its tilt."]
+    if result._wavefront is not None:
+        amounts, errors = result._wavefront[:2]
+        largest = FIRST_ABERRATION + np.argsort(-np.nan_to_num(abs(amounts[FIRST_ABERRATION:])))[:4]
+        named = (f"{name_of(k + 1)} {with_error(amounts[k], errors[k], '')}" for k in largest)
+        lines.append(f"Its largest aberrations, in rad rms, are {', '.join(named)}.")
+    return lines
 
 
 def fitted_terms(result: Result) -> list[str]:

@@ -16,8 +16,8 @@ from tests import signatures
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("feasibility", "imaging", "instrument", "search", "verdict", "detector", "crystal"),
-    *("io", "runs", "report", "analysis", "cli"),
+    *("feasibility", "imaging", "instrument", "search", "verdict", "diversity", "detector"),
+    *("crystal", "io", "runs", "report", "analysis", "cli"),
 ]
 PUBLIC = [name for name in regap.__all__ if name not in ("Result", "__version__")]
 FUNCTIONS = [name for name in PUBLIC if inspect.isfunction(getattr(regap, name))]

@@ -116,7 +116,11 @@ def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> Gr
             text += f" Default: {','.join(map(str, listed))}."
         names = ["-o", name] if field.name == "output" else [name]
         made = GroupedOption(
-            names, metavar=declared.metavar, help=text, shell_complete=completer(declared)
+            names,
+            metavar=declared.metavar,
+            help=text,
+            multiple=declared.is_repeatable,
+            shell_complete=completer(declared),
         )
     else:
         # A flag that has no fixed default can be forced either way.

@@ -1,10 +1,12 @@
 """What a pattern tells of its object: whether it is real, and whether it is too large."""
 
 import numpy as np
+import scipy
 
 from regap.arrays import other_axes
 from regap.imaging.autocorrelation import object_widths
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import sample
 from regap.instrument.asymmetry import asymmetry, is_a_response
 from regap.instrument.noise import estimate_noise
 from regap.instrument.redundancy import (
@@ -25,6 +27,8 @@ ASYMMETRY_OF_OPTICS = 0.3
 UNRESOLVED = 0.45
 """The relative difference between bright neighbours that only too fine a speckle explains."""
 LARGEST_GAIN = 30
+BRIGHTEST_FRINGE = 6
+"""No fringe of a hologram is so many times as bright as its beam."""
 
 
 def excess_asymmetry(pattern: Pattern) -> float:
@@ -109,6 +113,27 @@ def is_undersampled(pattern: Pattern) -> bool:
         if np.mean((gains > UNRESOLVED**2 * means) & (gains > 20 * noise)) < 0.5:
             return False
     return True
+
+
+def fills_the_frame(pattern: Pattern) -> bool:
+    """Tell whether a frame is a beam with fringes on it.
+
+    A pedestal is as even, but no pattern on it reads less than it does. Speckles have dark minima.
+    """
+    if len(pattern.shape) != 2:
+        return False
+    level = float(np.median(sample(pattern.intensity)[sample(pattern.measured)].tolist() or 0))
+    if not level or pattern.intensity.max() > BRIGHTEST_FRINGE * level:
+        return False
+    smooth = scipy.ndimage.uniform_filter(pattern.intensity, 3, float)
+    known = smooth[scipy.ndimage.binary_erosion(pattern.measured, np.ones((3, 3)))]
+    if not known.size:
+        return False
+    darkest, dark, brightest = np.quantile(known, (0.002, 0.1, 0.998))
+    # Noise alone lowers the darkest mean of nine pixels by about twice this scatter.
+    scatter = float(np.median(abs(pattern.intensity - smooth)[pattern.measured]))
+    has_troughs = level - darkest > max((brightest - level) / 3, 5 * scatter)
+    return bool(has_troughs and dark > level / 2)
 
 
 def least_widths(pattern: Pattern) -> list[int]:

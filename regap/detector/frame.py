@@ -33,10 +33,10 @@ class Frame:
         self.measured[pixels] = False
         self.values[pixels] = 0
 
-    def unwrapped(self) -> "Frame":
-        """With the corners moved to the middle."""
-        weight = None if self.weight is None else np.fft.fftshift(self.weight)
-        values, measured = map(np.fft.fftshift, (self.values, self.measured))
+    def unwrapped(self, axes: Shape | None = None) -> "Frame":
+        """Give the frame with its corners moved to the middle, along these axes or along all."""
+        weight = None if self.weight is None else np.fft.fftshift(self.weight, axes)
+        values, measured = (np.fft.fftshift(each, axes) for each in (self.values, self.measured))
         return Frame(values, measured, weight, self.photon)
 
     def resample(self, first: Array, extent: Shape, offsets: Array) -> None:

@@ -7,6 +7,7 @@ from regap.arrays import Shape
 from regap.detector.grid import per_axis
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks
+from regap.imaging.pattern import Lengths
 from regap.settings import Preparation
 
 LARGEST = {
@@ -40,6 +41,13 @@ def object_pixel(
         wavelength * distance / (length * factor * pixel)
         for length, factor, pixel in zip(shape, bins, pitch, strict=True)
     )
+
+
+def lengths_of(recording: Recording, options: Preparation) -> Lengths | None:
+    """Give the wavelength and the distance, from the options or else from the file."""
+    wavelength = options.wavelength or recording.wavelength
+    distance = options.distance or recording.distance
+    return Lengths(wavelength, distance) if wavelength and distance else None
 
 
 def lost_units(lengths: Mapping[str, float | None]) -> list[str]:

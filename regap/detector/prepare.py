@@ -10,7 +10,7 @@ from regap.detector import centering, diagnosis, findings, screening
 from regap.detector.centering import Placement
 from regap.detector.corrections import corrected
 from regap.detector.frame import DEEPEST, Frame
-from regap.detector.geometry import object_pixel
+from regap.detector.geometry import lengths_of, object_pixel
 from regap.detector.grid import Grid, layout, point_text
 from regap.detector.locating import locate
 from regap.detector.masking import grown, measured_pixels
@@ -20,7 +20,7 @@ from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.detector.saturation import warn_of_clipping
 from regap.errors import InputError
-from regap.imaging.pattern import UNDERSAMPLED, Pattern
+from regap.imaging.pattern import HOLOGRAM, UNDERSAMPLED, Pattern
 from regap.imaging.pixels import overlap
 from regap.settings import Preparation
 
@@ -49,7 +49,7 @@ def prepare(
     are not made.
     """
     remarks = Remarks(list(recording.notes))
-    recording = _as_readings(recording, {"mask": mask, "dark": dark, "flat": flat}, remarks)
+    recording = as_readings(recording, {"mask": mask, "dark": dark, "flat": flat}, remarks)
     name, raw_shape = recording.name, recording.values.shape
     shape, bins = grid = layout(name, raw_shape, options)
     pixel_size = object_pixel(recording, options, shape, bins, remarks)
@@ -58,7 +58,7 @@ def prepare(
     clipped = warn_of_clipping(recording.values, measured)
     values, weight = corrected(recording, measured, dark, flat, monitor, options, remarks)
     frame = Frame(values, measured, weight if keep_weight else None)
-    _require_signal(name, frame, "Check the file, --mask, --saturation and --dark.")
+    require_signal(name, frame, "Check the file, --mask, --saturation and --dark.")
     if options.common_mode in ("rows", "columns"):
         remove_offsets(values, measured, options.common_mode, remarks)
     may_guess = options.common_mode == "auto" and auto_mask and OFFSETS not in without
@@ -107,12 +107,11 @@ def prepare(
     pattern = _lay_out(frame, placement, grid, keep_offset, name, remarks)
     if diagnosis.is_undersampled(pristine or pattern):
         remarks.diagnose(UNDERSAMPLED)
+    if auto_mask and diagnosis.fills_the_frame(pattern):
+        remarks.diagnose(HOLOGRAM)
     may_fit_streak = masking and keep_offset and options.common_mode != "none"
-    if (streak := streak_axis(pattern, unit) if may_fit_streak else None) is not None:
-        remarks.notes.append(
-            f"Found a streak along the {('columns', 'rows')[streak]}, as from light that fell "
-            "during the read-out, and fitted it; --mask none turns this off."
-        )
+    # It is only a suspicion, so nothing is said unless the fit keeps the term.
+    streak = streak_axis(pattern, unit) if may_fit_streak else None
     if not real:
         remarks.warnings += diagnosis.cut_short(pattern)
     center = placement.center - unwrapped * (np.array(raw_shape) // 2) + corner
@@ -127,13 +126,14 @@ def prepare(
         diagnosis=remarks.diagnosis,
         corrections=tuple(remarks.corrections),
         pixel_size=pixel_size,
+        lengths=lengths_of(recording, options) if pixel_size else None,
         saturated=saturated,
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
 
 
-def _as_readings(
+def as_readings(
     recording: Recording, others: dict[str, Recording | None], remarks: Remarks
 ) -> Recording:
     """The recording with values of a type that comparisons cannot overflow."""
@@ -152,7 +152,7 @@ def _as_readings(
     return dataclasses.replace(recording, values=values)
 
 
-def _require_signal(subject: str, frame: Frame, remedy: str) -> None:
+def require_signal(subject: str, frame: Frame, remedy: str) -> None:
     if not frame.measured.any():
         raise InputError(f"{subject} has no measured pixel. {remedy}")
     if frame.values.max() <= 0:
@@ -176,7 +176,7 @@ def _lay_out(
             "which alters the noise."
         )
     frame = frame.cut(where.first, shape, bins, copy=False)
-    _require_signal(f"The prepared grid of {name}", frame, "Check --center, --crop and --bin.")
+    require_signal(f"The prepared grid of {name}", frame, "Check --center, --crop and --bin.")
     if max(bins) > 1 and frame.measured.mean() < 0.5 * before:
         remarks.warnings.append(
             f"Only {frame.measured.mean():.0%} of the binned pixels are measured, because one "

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,20 @@ UNDERSAMPLED = (
     "Use less --bin, or measure at a greater distance or with smaller pixels."
 )
 """The `diagnosis` of a pattern whose speckles are finer than its pixels."""
+HOLOGRAM = (
+    "Light fills the whole frame, with fringes on both sides of its level, as in an in-line "
+    "hologram. That is outside regap's model, which needs an isolated object with dark "
+    "surroundings. Put a pinhole just before the sample, or use a program for holography."
+)
+"""The `diagnosis` of a frame that the direct beam fills."""
+
+
+class Lengths(NamedTuple):
+    """In metres."""
+
+    wavelength: float
+    distance: float
+    """From the object to the detector."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +92,12 @@ class Pattern:
     """Those of regap's own corrections of the frame that would change the image if wrong."""
     first_kind: str | None = None
     """The note that says what kind of object a search begins with."""
+    halves: "tuple[Pattern, Pattern] | None" = None
+    """In a sum of repeats: two sets of them, each scaled to the full intensity."""
+    lengths: Lengths | None = None
+    """Where `pixel_size` is known, the lengths that gave it."""
+    is_resampled_in_q: bool = False
+    """Whether the pixels of a flat detector at wide angles were resampled onto an even grid."""
 
     @property
     def readings(self) -> Array:
@@ -120,6 +141,17 @@ class Pattern:
         """Whether both give the solver the same numbers."""
         names = ("intensity", "measured", "center", "weight", "offset", "illumination")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    def planes(self, chosen: int | slice | Array) -> "Pattern":
+        """Give one plane of a stack as a 2-D pattern, or some of them as a stack."""
+        return replace(
+            self,
+            intensity=self.intensity[chosen],
+            measured=self.measured[chosen],
+            signed=None if self.signed is None else self.signed[chosen],
+            weight=self.weights(lambda whole: whole[chosen]),
+            illumination=None,
+        )
 
     def field_of(self, other: "Pattern") -> Array:
         """The object's field of view on another grid of this pattern, over that on this one."""

@@ -33,6 +33,10 @@ class Simulation:
     """A crystal's SPEC file."""
     crystal: Mapping[str, Any] | None = None
     """Its `beamline`, `pixel_size` and `direct_beam`; its `volume`, `d_spacing`, `strain_rms`."""
+    repeats: tuple[Array, ...] = ()
+    """Further measurements of the same object."""
+    zernike: Array | None = None
+    """A pupil's coefficients in radians rms, from Noll's first."""
 
 
 def simulate_pattern(

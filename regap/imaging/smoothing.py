@@ -23,7 +23,7 @@ def mean_pixel(pattern: Pattern) -> float | None:
     """Give the edge of the mean pixel in metres, or None if the geometry is not known."""
     if pattern.voxel is None:
         return None
-    return float(abs(np.linalg.det(pattern.voxel)) ** (1 / len(pattern.shape)))
+    return float(abs(np.linalg.det(pattern.voxel)) ** (1 / len(pattern.voxel)))
 
 
 def pixel_steps(pattern: Pattern) -> Array:

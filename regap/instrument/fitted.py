@@ -15,7 +15,7 @@ def fitted_model(
     model: Model, pattern: Pattern, support: SupportSet, point: Array, degree: int = 2
 ) -> FittedModel | None:
     """None for a perfect instrument. `degree` is the divergence's."""
-    if not model.terms and pattern.weight is None:
+    if not model.terms and pattern.weight is None and model.fields is None:
         return None
     prediction = Prediction(model, point.astype(np.result_type(point, float)))
     lines = [term.describe(z) for term, z in prediction.inputs()]

@@ -15,7 +15,7 @@ from regap.imaging.backends import LONG
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import cut, recentred
 from regap.imaging.resampling import resample
-from regap.imaging.spectrum import spectrum_of
+from regap.imaging.spectrum import Spectrum, StackSpectrum, spectrum_of
 from regap.instrument.terms import TERMS, Blur, Term
 from regap.instrument.terms.term import Regridding
 
@@ -29,6 +29,9 @@ class Model:
     unit: float
     """A power of two near the largest modulus. Terms see intensities divided by its square."""
     terms: tuple[Term, ...] = ()
+    fields: Array | None = None
+    """Where the pattern is a stack of planes of one 2-D object: the known field of each, on the
+    object's box. The mean of their squared moduli is 1."""
 
     @classmethod
     def of(cls, pattern: Pattern) -> "Model":
@@ -141,11 +144,16 @@ class Prediction:
         self.model = model
         # The same ramp that applies the offset puts the origin at n // 2, as the data have it.
         # With no offset on an even grid it is ±1, and a real object needs half the spectrum.
-        real = not (any(term.shifts for term in model.terms) or any(n % 2 for n in model.grid))
+        grid, origin = model.grid[-point.ndim :], model.origin[-point.ndim :]
+        real = not (any(term.shifts for term in model.terms) or any(n % 2 for n in grid))
         dtype = point.dtype if real else np.result_type(point, np.complex64)
-        self._ramp, self._unramp = _ramps(point.shape, model.grid, model.origin, dtype)
+        self._ramp, self._unramp = _ramps(point.shape, grid, origin, dtype)
         ramped = point * self._ramp
-        self._spectrum = spectrum_of(ramped, model.grid, model.unit, threads, expected_steps)
+        self._spectrum: Spectrum
+        if model.fields is None:
+            self._spectrum = spectrum_of(ramped, grid, model.unit, threads, expected_steps)
+        else:
+            self._spectrum = StackSpectrum(ramped, model.fields, model.grid, model.unit, threads)
         self._stages = [self._spectrum.intensity]
         for term in model.terms:
             self._stages.append(term.apply(self._stages[-1]))

@@ -46,18 +46,26 @@ class Stack:
         """Some frames: their numbers, their readings or else 0, where they lack one, and why."""
         count = max(BLOCK_PIXELS // math.prod(self.shape), 1)
         for first in range(0, self.count, count):
-            part = self._selection.narrowed(self._axis, first, count)
-            values, marked = load_with_mask(self._stored, part)
-            bad = _sentinels(values) if marked is None else _sentinels(values) | marked
-            if self.negatives_are_markers:
-                bad |= (values == -1) | (values == -2)
-            saturated = _saturated(values, self._level) & ~bad
-            bad |= saturated
-            values = np.where(bad, values.dtype.type(0), values)
-            if self._amplitude:
-                values = values * np.abs(values.astype(self.dtype))
-            values, bad, saturated = (a.reshape(-1, *self.shape) for a in (values, bad, saturated))
+            values, bad, saturated = self._read(first, count)
             yield slice(first, first + len(values)), values, bad, saturated
+
+    def frame(self, index: int) -> tuple[Array, Array]:
+        """Give one frame's readings or else 0, and where it lacks one."""
+        values, bad, _ = self._read(index, 1)
+        return values[0], bad[0]
+
+    def _read(self, first: int, count: int) -> list[Array]:
+        part = self._selection.narrowed(self._axis, first, count)
+        values, marked = load_with_mask(self._stored, part)
+        bad = _sentinels(values) if marked is None else _sentinels(values) | marked
+        if self.negatives_are_markers:
+            bad |= (values == -1) | (values == -2)
+        saturated = _saturated(values, self._level) & ~bad
+        bad |= saturated
+        values = np.where(bad, values.dtype.type(0), values)
+        if self._amplitude:
+            values = values * np.abs(values.astype(self.dtype))
+        return [each.reshape(-1, *self.shape) for each in (values, bad, saturated)]
 
 
 def _sentinels(values: Array) -> Array:

@@ -26,6 +26,7 @@ from regap.io.result_writing import (
     BOUNDS,
     COUNTS,
     FORMAT,
+    OF_A_PUPIL,
     SIZES,
     VERDICT,
     VERDICT_IF_KNOWN,
@@ -40,6 +41,7 @@ from regap.result import (
     Result,
     ShellCorrelation,
     StoredCheck,
+    Wavefront,
 )
 
 WORDS = "suggested_options"
@@ -87,15 +89,18 @@ def _opened(path: Path) -> h5py.File:
 
 def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
     image, source, verdict = entry["image_1"], entry["image_2"], entry["verdict"]
-    grid = image["data"].shape
-    check_size(entry.file.filename, grid, 24)
-    if any(each.shape != grid for each in (image["support"], source["data"], source["mask"])):
+    grid, shape = image["data"].shape, source["data"].shape
+    check_size(entry.file.filename, shape, 24)
+    is_stack = len(grid) == 2 and shape[1:] == grid
+    if (image["support"].shape, source["mask"].shape) != (grid, shape) or not (
+        is_stack or shape == grid
+    ):
         raise ValueError("its arrays differ in shape")
     if source not in patterns:
         patterns[source] = _pattern(source, image)
     options, inputs, notes, warnings = (json.loads(image["process_1"][n][()]) for n in AS_JSON)
     kind = _optional(verdict, "object_kind") or options["object"]
-    light, field = None, patterns[source].illumination
+    light, field = None, None if is_stack else patterns[source].illumination
     if kind == "phase" or (field is not None and kind != "complex"):
         kind, light = "complex", Light(kind, np.ones(grid, complex) if field is None else field)
     support = _support(image["support"], kind).lit(light)
@@ -115,7 +120,7 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         diagnosis=_optional(verdict, "diagnosis"),
         backend=_optional(image["process_1"], "backend"),
         _shells=_shells(entry["shell_correlation"]) if "shell_correlation" in entry else None,
-        _fitted=_model(entry, grid),
+        _fitted=_model(entry, shape),
         _bound=_support(image["given_support"], kind) if "given_support" in image else None,
         _check=_check(entry["halves"], kind) if "halves" in entry else None,
         suggested_options=[*map(str, _value(verdict[WORDS]))] if WORDS in verdict else [],
@@ -124,6 +129,7 @@ def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
         _curve=_curve(entry["error_curve"]) if "error_curve" in entry else None,
         _resolutions=_resolutions(entry),
         _noise=_noise(entry["noise"]) if "noise" in entry else None,
+        _wavefront=_wavefront(entry, support) if "wavefront" in entry else None,
         **{name: _numbers(verdict, name) for name in SIZES},
     )
 
@@ -214,6 +220,12 @@ def _resolutions(entry: h5py.Group) -> Resolutions | None:
     if "shell_correlation/fsc_pixels" not in entry:
         return None
     return Resolutions(*(_if_known(entry["shell_correlation"][n]) for n in Resolutions._fields))
+
+
+def _wavefront(entry: h5py.Group, support: SupportSet) -> Wavefront:
+    amounts, errors, rms = (entry["verdict"][name][()] for name in OF_A_PUPIL)
+    phase = entry["wavefront/phase"][()].reshape(support.inside.shape)
+    return Wavefront(amounts.ravel(), errors.reshape(amounts.size), float(rms), phase)
 
 
 def _noise(group: h5py.Group) -> Noise:

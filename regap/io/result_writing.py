@@ -37,6 +37,7 @@ BOUNDS = ("error_bound", "misfit_bright")
 SMOOTH = ("smooth_trust", "smooth_bound", "smooth_period_pixels", "smooth_period")
 """These follow from the error curve, and are stored for other programs."""
 SIZES = ("size_pixels", "size_error_pixels")
+OF_A_PUPIL = ("zernike", "zernike_error", "phase_rms")
 COUNTS = ("split", "rounds", "is_given", "is_complete")
 BRAGG = ("voxel_vectors", "bragg_vector")
 AS_JSON = ("options", "inputs", "notes", "warnings")
@@ -63,7 +64,7 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     title = f"{result.status}, epsilon {result.epsilon:.5g}, step {result.options['step']}"
     fill(entry, {"program_name": "regap", "title": title})
     support, pattern = result._support, result._pattern
-    image = _image(entry, "image_1", "real", pattern)
+    image = _image(entry, "image_1", "real", result._frame)
     fill(
         image, _known({name: getattr(pattern, name) for name in (*BRAGG, "illumination", "setup")})
     )
@@ -88,7 +89,7 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     fill(log, result.residuals)
     verdict = {name: getattr(result, name) for name in VERDICT + VERDICT_IF_KNOWN + BELIEF}
     verdict |= {name: getattr(result, name) for name in (*BOUNDS, "trust", *SMOOTH)}
-    verdict |= _known({name: getattr(result, name) for name in SIZES})
+    verdict |= _known({name: getattr(result, name) for name in (*SIZES, *OF_A_PUPIL)})
     verdict["suggested_options"] = np.array(result.suggested_options, "S")
     verdict |= {"model": np.array(result.model, "S"), "object_kind": result.object_kind}
     verdict |= _known({"diagnosis": result.diagnosis, "resolution_xyz": result.resolution_xyz})
@@ -101,6 +102,9 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
             fill(curve, result._resolutions._asdict())
     if result._curve is not None:
         _smoothed(entry, result, result._curve)
+    if result._wavefront is not None:
+        group = subgroup(entry, "wavefront", "NXdata", signal="phase")
+        group.create_dataset("phase", data=result._wavefront.phase).attrs["units"] = "rad"
     if result._noise is not None:
         fill(subgroup(entry, "noise", "NXparameters"), asdict(result._noise))
     if result._uncertainty is not None:
@@ -131,7 +135,7 @@ def _pattern(entry: h5py.Group, pattern: Pattern) -> h5py.Group:
 
 
 def _smoothed(entry: h5py.Group, result: Result, curve: ErrorCurve) -> None:
-    image = _image(entry, "image_3", "real", result._pattern)
+    image = _image(entry, "image_3", "real", result._frame)
     as_signal(windowed(image, "data", *result._smoothed(result.smooth_period_pixels or 0)))
     group = subgroup(entry, "error_curve", "NXdata", signal="bound", axes="period")
     group.attrs["auxiliary_signals"] = ["estimate", "statistical", "systematic"]

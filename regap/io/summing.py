@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regap.arrays import Array, shape_text
+from regap.arrays import Array, number_text, shape_text
 from regap.detector.remarks import pixels
+from regap.detector.saturation import find_ceiling
+from regap.io.exposures import UNEQUAL, Exposures, exposures_of
 from regap.io.frames import Stack
 from regap.io.selection import Selection
 from regap.io.stored import Refusal, Stored
@@ -16,8 +18,8 @@ FEW_PIXELS, FEW_SHARE = 16, 0.05
 """So few pixels, or so small a share of both pixels and signal, are not worth the whole counts."""
 NOISY_SHARE = 0.001
 """Read noise puts at least this share of a typical frame below zero, each time elsewhere."""
-FLASH = 2
-"""A frame that lacks readings, and is this many times as bright as usual elsewhere, is spoilt."""
+SHORTER = 0.8
+"""A frame is clearly shorter than another under this share of its strength."""
 
 
 class Sum(NamedTuple):
@@ -38,10 +40,16 @@ class _Tally:
         self.missed, self.below = np.zeros((2, *stack.shape), np.int32)
         self.saturated = np.zeros(stack.shape, bool)
         self.kept = np.ones(stack.count, bool)
+        self.sums = np.zeros(stack.count)
+        """Of each frame, above its lowest reading."""
         self.negatives, self.noise = np.zeros(stack.count, int), False
         for frames, values, bad, saturated in stack.blocks():
             self.kept[frames] = kept = ~_rows(bad).all(1)
             self.total += values.sum(0, stack.dtype)
+            lowest = _rows(values.real).min(1, where=~_rows(bad), initial=values.real.max())
+            self.sums[frames] = _rows(values.real).sum(1, float) - lowest * _rows(~bad).sum(
+                1, float
+            )
             self.missed += bad[kept].sum(0, np.int32)
             self.saturated |= saturated[kept].any(0)
             if values.dtype.kind == "i" and (lowest := values.min()) < 0:
@@ -62,6 +70,16 @@ def sum_frames(
         )
     stack = Stack(stored, selection, axis, saturation, amplitude)
     tally = _Tally(stack)
+    sums, notes = tally.sums[tally.kept], []
+    are_unequal = bool(sums.size and sums.max() > UNEQUAL * sums.min())
+    # The sum of unequal frames would hide that the longest is clipped.
+    if are_unequal and not (saturation or amplitude) and (level := _clipping(stack, tally)):
+        stack = Stack(stored, selection, axis, level, amplitude)
+        tally = _Tally(stack)
+        notes.append(
+            f"The longest frame is clipped: took readings from {level:.9g} up as saturated. "
+            "--saturation overrides that."
+        )
     gaps, stack.negatives_are_markers = _negative_markers(tally)
     if stack.negatives_are_markers:
         tally = _Tally(stack)
@@ -70,13 +88,18 @@ def sum_frames(
     partial = unmeasured & ~gaps & (tally.missed < kept.sum())
     signal = np.abs(total)
     matters = partial.mean() > FEW_SHARE or signal[partial].sum() > FEW_SHARE * signal.sum()
-    if partial.sum() > FEW_PIXELS and matters:
-        total, kept, exposure = _from_other_frames(stack, kept, ~unmeasured)
+    is_clipped = are_unequal and (partial & tally.saturated).any()
+    if is_clipped or (partial.sum() > FEW_PIXELS and matters):
+        exposures = exposures_of(stack, kept, total, ~unmeasured)
+        total, exposure = _from_other_frames(stack, exposures)
+        kept = exposures.strengths > 0
+        if are_unequal and np.ptp(lengths := exposures.strengths[kept]):
+            ratio = number_text(lengths.max() / lengths.min(), 3)
+            notes.append(f"The longest frame has {ratio} times the light of the shortest.")
         unmeasured = gaps | (exposure == 0)
         exposure[unmeasured] = 1
         exposure = exposure if (exposure < 1).any() else None
-    notes = _notes(kept, unmeasured, tally.saturated, exposure)
-    total = total if exposure is None else total / exposure
+    notes += _notes(kept, unmeasured, tally.saturated, exposure)
     if amplitude:  # the type tells later steps how much rounding to expect
         roots = np.sign(total) * np.sqrt(np.abs(total))
         total = roots.astype(np.float32) if stored.dtype == np.float32 else roots
@@ -107,33 +130,47 @@ def _in_lines(marked: Array, length: int) -> Array:
     return np.asarray(np.any([binary_opening(marked, np.ones(shape)) for shape in shapes], 0))
 
 
-def _from_other_frames(stack: Stack, kept: Array, sound: Array) -> tuple[Array, Array, Array]:
-    """The sum, the frames in it, and each pixel's share of the exposure: 0 if it cannot serve.
+def _clipping(stack: Stack, tally: _Tally) -> float | None:
+    """Give the level from which the longest of unequal frames is saturated, if it shows one."""
+    values, bad = stack.frame(int(tally.sums.argmax()))
+    ceiling = find_ceiling(values.real, ~bad, unit=float(values.dtype.kind in "iu"))
+    if ceiling is None:
+        return None
+    return ceiling.level if ceiling.is_sharp else ceiling.knee
 
-    A frame's exposure is its sum over the `sound` pixels, which have a reading in all frames.
-    """
-    strength, lacking = np.zeros((2, stack.count))
-    for frames, values, bad, _ in stack.blocks():
-        strength[frames], lacking[frames] = values.real[:, sound].sum(1, float), _rows(bad).sum(1)
-    usual = np.median(strength[kept])
-    is_flash = (lacking > np.median(lacking[kept]) + FEW_SHARE * sound.size) & (usual > 0)
-    kept = kept & ~(is_flash & (strength > FLASH * usual))
-    noise = 4 * np.sqrt(abs(usual)) + 0.01 * usual
-    if strength[kept].min() <= 0 or np.abs(strength[kept] - usual).max() < noise:
-        strength[:] = 1
-    total = np.zeros(stack.shape, stack.dtype)
-    missed = np.zeros(stack.shape)
-    for frames, values, bad, _ in stack.blocks():
-        used, weights = kept[frames], strength[frames][kept[frames]]
-        total += values[used].sum(0, stack.dtype)
-        missed += np.tensordot(weights, bad[used], 1)
-    exposure = 1 - missed / strength[kept].sum()
-    exposure[exposure < 1e-6] = 0
-    # Near the ceiling, the readings that escaped it are the low ones.
+
+def _from_other_frames(stack: Stack, exposures: Exposures) -> tuple[Array, Array]:
+    """Give the sum scaled to the full exposure, and each pixel's share of that, if any."""
+    strengths, pedestal = exposures
+    light, time, shortest_missed = _add(stack, exposures, np.full(stack.shape, np.inf))
+    # Where frames of one length saturate only now and then, the readings that escaped are the low
+    # ones. Only clearly shorter frames serve there.
     with np.errstate(divide="ignore", invalid="ignore"):
-        brightest = np.abs(total) / exposure * strength[kept].max() / strength[kept].sum()
-    exposure[(exposure < 1) & (brightest > stack.ceiling / 2)] = 0
-    return total, kept, exposure
+        is_near_ceiling = np.abs(light) / time * shortest_missed + pedestal > stack.ceiling / 2
+    limit = np.where(is_near_ceiling, SHORTER * shortest_missed, np.inf)
+    if np.isfinite(limit).any():
+        light, time, _ = _add(stack, exposures, limit)
+    share = time / strengths.sum()
+    share[share > 1 - 1e-9] = 1
+    total = np.divide(light, share, out=np.zeros_like(light), where=share > 0)
+    return total + pedestal * np.count_nonzero(strengths), share
+
+
+def _add(stack: Stack, exposures: Exposures, limit: Array) -> tuple[Array, Array, Array]:
+    """Add each pixel's light and time over the frames whose strength is under its `limit`.
+
+    The third array is the strength of the shortest frame in which the pixel lacks a reading.
+    """
+    light = np.zeros(stack.shape, np.result_type(stack.dtype, float))
+    time, shortest_missed = np.zeros(stack.shape), np.full(stack.shape, np.inf)
+    for frames, values, bad, _ in stack.blocks():
+        strengths = exposures.strengths[frames].reshape(-1, *[1] * limit.ndim)
+        used = ~bad & (strengths > 0) & (strengths < limit)
+        light += np.sum(values - np.float64(exposures.pedestal), axis=0, where=used)
+        time += np.sum(strengths * used, axis=0)
+        missed = np.where(bad & (strengths > 0), strengths, np.inf)
+        shortest_missed = np.minimum(shortest_missed, missed.min(axis=0))
+    return light, time, shortest_missed
 
 
 def _notes(kept: Array, unmeasured: Array, saturated: Array, exposure: Array | None) -> list[str]:

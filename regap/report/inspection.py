@@ -104,9 +104,9 @@ def _filled(facts: Facts) -> dict[str, str]:
 
 
 def _result_lines(inspection: Inspection) -> list[str]:
-    first = inspection.facts[0]
+    first, own = inspection.facts[0], inspection.results[0]
     rows = {role.capitalize(): given["name"] for role, given in first["inputs"].items()} | {
-        "Object": f"{shape_text(first['shape'])}, {inspection.results[0].object_kind}",
+        "Object": f"{shape_text(own.support.shape)}, {own.object_kind}",
         "Object pixel": pixel_text(first["pixel_size"] or [None]),
     }
     found = [f"{first['name']}: a regap result", *_table(rows)]

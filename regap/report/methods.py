@@ -12,6 +12,7 @@ REFERENCES = {
     "Luke, 2005": "Inverse Problems 21, 37. doi:10.1088/0266-5611/21/1/004",
     "Luke, 2012": "Nonlinear Analysis 75, 1531. doi:10.1016/j.na.2011.08.027",
     "Marchesini et al., 2003": "Phys. Rev. B 68, 140101. doi:10.1103/PhysRevB.68.140101",
+    "Noll, 1976": "J. Opt. Soc. Am. 66, 207. doi:10.1364/JOSA.66.000207",
     "van Heel and Schatz, 2005": "J. Struct. Biol. 151, 250. doi:10.1016/j.jsb.2005.05.009",
 }
 ALGORITHMS = {
@@ -44,6 +45,7 @@ def methods(result: Result) -> tuple[str, list[str]]:
     sentences = [
         f"The pattern ({shape_text(result.intensity.shape)} pixels{hidden}) was phased with regap "
         f"{__version__}, for a {KINDS.get(kind, kind)} object.",
+        _optics(result),
         f"The search used {_listed(used)}." if used else "",
         "The support was found by shrink-wrap (Marchesini et al., 2003)." * wrapped,
         f"The model of the measurement included {_listed(terms)}." if terms else "",
@@ -52,6 +54,23 @@ def methods(result: Result) -> tuple[str, list[str]]:
     ]
     text = " ".join(filter(None, sentences))
     return text, [f"{key}. {place}" for key, place in REFERENCES.items() if key in text]
+
+
+def _optics(result: Result) -> str:
+    if result._wavefront is not None:
+        return (
+            f"One pupil was fitted to all {len(result.intensity)} planes under a known defocus, "
+            "and its phase was expanded in Zernike polynomials (Noll, 1976)."
+        )
+    if result._is_stack:
+        return "One object was fitted to all frames under their known illuminations."
+    return ""
+
+
+def _halves(result: Result) -> str:
+    if any(note.startswith("The check compares") for note in result.notes):
+        return "The separate measurements were divided into two sets"
+    return "The counts were split at random into two halves"
 
 
 def _fit(result: Result) -> str:
@@ -70,8 +89,8 @@ def _check(result: Result) -> list[str]:
     if not bound:
         return [f"Independent reconstructions do not bound its error, and it is {result.trust}."]
     return [
-        "The counts were split at random into two halves, which were reconstructed from separate "
-        "starts under one model of the instrument.",
+        f"{_halves(result)}, which were reconstructed from separate starts under one model of the "
+        "instrument.",
         *_resolution(result),
         _smoothing(result),
         f"The image's relative L2 error, after alignment, is {bound}. This bound is computed from "

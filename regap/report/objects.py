@@ -92,7 +92,7 @@ def _true_to_shape(shown: list[View], result: Result) -> list[View]:
 
     The object's pixel is then the shorter along the axis on which the detector is longer.
     """
-    shape = result.intensity.shape
+    shape = result._support.grid
     if result.pixel_size or len(shape) != 2:
         return shown
     bins = result.options.get("bin")
@@ -103,7 +103,7 @@ def _true_to_shape(shown: list[View], result: Result) -> list[View]:
 def subject_of(image: SmoothImage) -> str:
     """Give the title of an image's panels."""
     if image.period == 0:
-        return "Object"
+        return "Pupil" if image.result._wavefront else "Object"
     pixel = mean_pixel(image.result._pattern)
     return f"Smoothed to {period_text(image.period, pixel and pixel * image.period)}"
 
@@ -143,7 +143,9 @@ def uncertainty_panels(image: SmoothImage, shown: list[View]) -> list[Panel]:
 
 def light_panels(result: Result) -> list[Panel]:
     """The transmission under a known illumination, and a phase object's unwrapped phase."""
-    if result._pattern.illumination is None and result.object_kind != "phase":
+    if result._wavefront is not None:
+        return _phase_panels(result, result._support.embed(result._wavefront.phase))
+    if result._frame.illumination is None and result.object_kind != "phase":
         return []
     values = result._transmission
     window = around([_extent(result)], values.shape)
@@ -151,9 +153,15 @@ def light_panels(result: Result) -> list[Panel]:
         own = SupportSet(result.support, result.object_kind)
         values = values if own.kind == "complex" else values.real
         return object_panels(views(values, own, window, result.pixel_size), "Transmission")
-    phase = unwrapped_phase(values, result.support)
+    return _phase_panels(result, unwrapped_phase(values, result.support))
+
+
+def _phase_panels(result: Result, phase: Array) -> list[Panel]:
+    window = around([_extent(result)], phase.shape)
     shown = views(phase, SupportSet(result.support, "real"), window, result.pixel_size)
-    return object_panels(shown, f"Unwrapped phase, {np.nanstd(phase):.3g} rad rms")
+    return object_panels(
+        _true_to_shape(shown, result), f"Unwrapped phase, {result.phase_rms:.3g} rad rms"
+    )
 
 
 def finer_panels(result: Result) -> list[Panel]:

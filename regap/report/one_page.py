@@ -16,6 +16,7 @@ from regap.report.objects import (
     uncertainty_panels,
 )
 from regap.report.profile import Line, Profile
+from regap.report.stack import stack_sections
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
 from regap.verdict.smooth_image import SmoothImage
@@ -31,6 +32,8 @@ def one_page(
     line: Line | None = None,
 ) -> list[Section]:
     image = SmoothImage.of(result, smooth)
+    if result._is_stack:
+        return stack_sections(image)
     shown, fit = result_views(image.whole(), result, [result]), fit_of(result)
     planes = len(shown)
     crystal = shape_and_strain(image)

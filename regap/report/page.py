@@ -1,9 +1,11 @@
 """The page of a result or a sweep. It has no script."""
 
+import math
 from collections.abc import Sequence
 from html import escape
 
 from regap.arrays import percent_text
+from regap.imaging.zernike import name_of
 from regap.report import facts
 from regap.report.layout import Section, compose, encode
 from regap.report.markup import badge, box, document, image, paragraphs, terms
@@ -13,12 +15,16 @@ from regap.report.sections import report_sections
 from regap.report.sweep_sections import closest_fit
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
-from regap.wording import FOR_SCRIPTS, LEVELS, describe, paper_numbers
+from regap.wording import FOR_SCRIPTS, LEVELS, describe, paper_numbers, with_error
 
 TERMS = (
     "The divergence is the distance between the fitted and the measured pattern, and epsilon is "
     "the most that counts as a fit. The status says whether the object fits, not whether it is "
     "right."
+)
+ZERNIKE = (
+    "The coefficients of Zernike's polynomials, with their standard errors. The angle runs from "
+    "the stored array's columns towards its rows. The tilt only places the spot in the frame."
 )
 
 
@@ -36,6 +42,7 @@ def page(
     body = [
         _verdict(results, truths, smooth),
         _entries(results, truths) if is_sweep else "",
+        "" if is_sweep else _aberrations(first),
         *map(_picture, report_sections(results, truths, smooth, line)),
         _picture(closest_fit(results)) if is_sweep else "",
         "" if is_sweep else box("Run", terms(facts.figures(first)) + _details(first)),
@@ -55,6 +62,19 @@ def _verdict(results: Sequence[Result], truths: Sequence[Comparison], smooth: st
         paragraphs(facts.small_print(results), "numbers"),
     ]
     return box(f"Verdict {' '.join(map(badge, levels))}", "".join(content))
+
+
+def _aberrations(result: Result) -> str:
+    """Give a pupil's Zernike coefficients as a table, or nothing for any other object."""
+    if result._wavefront is None:
+        return ""
+    rows = ["<th>Noll</th><th>Aberration</th><th>Radians rms</th>"]
+    for noll, (amount, error) in enumerate(zip(*result._wavefront[:2], strict=True), 1):
+        if noll > 1 and math.isfinite(amount):
+            cells = noll, name_of(noll), with_error(amount, error, "")
+            rows.append("".join(f"<td>{cell}</td>" for cell in cells))
+    table = f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+    return box("Aberrations", paragraphs([ZERNIKE], "caption") + table)
 
 
 def _details(result: Result) -> str:

@@ -42,6 +42,16 @@ def measured_and_fitted(pattern: Pattern, fitted: Sequence[Array]) -> list[Panel
     ]
 
 
+def plane_panels(pattern: Pattern, fitted: Array, title: str) -> tuple[Panel, Panel]:
+    """Give one plane of a stack and its fit, on one colour scale."""
+    (plane,) = central_planes(pattern.shape)
+    limits = _limits(pattern, [plane])
+    return (
+        partial(_panel, title, plane, _measured(pattern, plane), limits),
+        partial(_panel, "Fitted", plane, fitted, limits),
+    )
+
+
 def with_origin(pattern: Pattern, title: str, reach: int | None = None) -> list[Panel]:
     def draw(plane: Plane, axes: Axes) -> None:
         _panel(title, plane, _measured(pattern, plane), limits, axes)

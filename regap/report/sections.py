@@ -25,6 +25,7 @@ from regap.report.objects import (
 )
 from regap.report.planes import around
 from regap.report.profile import Line, Profile
+from regap.report.stack import stack_sections
 from regap.report.sweep_sections import sweep_sections
 from regap.report.terms import term_panels
 from regap.result import Ensemble, Result
@@ -66,11 +67,11 @@ def report_sections(
 ) -> list[Section]:
     if len(results) > 1:
         return sweep_sections(results, smooth)
-    (result,), fit = results, fit_of(results[0])
+    (result,) = results
     image = SmoothImage.of(result, smooth)
     return [
         *crystal_sections(image),
-        *_object_and_fit(image, fit),
+        *(stack_sections(image) if result._is_stack else _object_and_fit(image, fit_of(result))),
         *_error_and_profile(image, line),
         *(_truth(result, comparison) for comparison in truths),
         *_instrument(result),

@@ -8,6 +8,7 @@ from regap.report import comparison, patterns
 from regap.report.fit import RESIDUAL, fit_of, residual_panels
 from regap.report.layout import CURVE, IMAGE, TILE, Panel, Section
 from regap.report.objects import PHASE, result_views, tile
+from regap.report.stack import plane_section
 from regap.result import Result
 from regap.verdict.smooth_image import SmoothImage
 
@@ -25,7 +26,7 @@ def sweep_sections(results: Sequence[Result], smooth: str | float = "auto") -> l
         for number, result in enumerate(results, 1)
     ]
     caption = "All on one colour scale, with the support in orange."
-    if results[0].intensity.ndim == 3:
+    if results[0]._point.ndim == 3:
         caption += " Each is the slice across axis 0 through the centre of mass."
     sections = [
         Section(
@@ -64,6 +65,8 @@ def sweep_sections(results: Sequence[Result], smooth: str | float = "auto") -> l
 def closest_fit(results: Sequence[Result]) -> Section:
     """The pattern, beside its best fit."""
     result = min(results, key=lambda each: each.divergence)
+    if result._is_stack:
+        return plane_section(result)
     fit, name = fit_of(result), comparison.entry_name(result, results)
     panels = patterns.measured_and_fitted(result._pattern, fit.expected)
     caption = f"The closest fit is that of {name}. {patterns.CAPTION} {RESIDUAL}"

@@ -17,7 +17,7 @@ from regap.report.layout import INK, MUTED, Panel, label
 from regap.report.planes import Plane, show
 from regap.report.scales import colour_bar, legend
 from regap.result import Result
-from regap.runs.reading.light import CURVE
+from regap.runs.reading.spectrum import CURVE
 
 
 def term_panels(result: Result) -> list[Panel]:
@@ -64,8 +64,9 @@ def _blur(_: Result, kernel: Array, axes: Axes) -> None:
 
 
 def _background(result: Result, background: Array, axes: Axes) -> None:
-    pattern = result._pattern
-    whole = np.broadcast_to(background, pattern.shape)
+    pattern = result._frame
+    whole = background[len(background) // 2] if result._is_stack else background
+    whole = np.broadcast_to(whole, pattern.shape)
     cuts = [whole[plane.at] for plane in patterns.central_planes(pattern.shape)]
     patterns.radial_means(pattern, cuts, axes, "background")
     label(axes, "Background", axes.get_xlabel(), "radial mean of the intensity")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from regap.detector.remarks import Remarks
 from regap.errors import InputError
 from regap.imaging.alignment import twin_distance
 from regap.imaging.light import Light
@@ -11,7 +12,8 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.terms import Spectrum
 from regap.result import Result
-from regap.runs.reading.light import read_illumination, read_spectrum
+from regap.runs.reading.light import read_illumination
+from regap.runs.reading.spectrum import read_spectrum
 from regap.search.problem import FirstSupport
 from regap.settings import Method
 
@@ -19,6 +21,8 @@ DARK = 1e-3
 """The share of its largest modulus under which an illumination is taken to end."""
 SYMMETRIC = 0.15
 """The distance of a pupil from itself turned by 180°, under which the twin may fit too."""
+TWIN_IS_OPEN = "The sign of its even part, such as a defocus, is open."
+TWIN_IS_ROUGHER = "The twin has to undo the illumination's own phase, so the smoother is taken."
 
 
 def with_known_light(method: Method, earlier: Result | None) -> Method:
@@ -28,11 +32,17 @@ def with_known_light(method: Method, earlier: Result | None) -> Method:
     return replace(method, illumination=earlier._pattern.illumination)
 
 
-def with_light(pattern: Pattern, method: Method, notes: list[str]) -> Pattern:
+def with_light(
+    pattern: Pattern, method: Method, wavelength: float | None, notes: list[str]
+) -> Pattern:
+    """Give the pattern with the spectrum and the illumination that the user has named."""
     if method.spectrum is not None:
         if obstacle := Spectrum.obstacle(len(pattern.shape)):
             raise InputError(f"--spectrum {obstacle}")
-        pattern = replace(pattern, spectrum=read_spectrum(method.spectrum, notes))
+        remarks = Remarks(notes, list(pattern.warnings))
+        wavelength = wavelength or (pattern.lengths.wavelength if pattern.lengths else None)
+        spectrum = read_spectrum(method.spectrum, wavelength, remarks)
+        pattern = replace(pattern, spectrum=spectrum, warnings=tuple(remarks.warnings))
     if method.illumination is not None:
         field = read_illumination(method.illumination, pattern.shape, notes)
         pattern = replace(pattern, illumination=field)
@@ -68,8 +78,9 @@ def under_light(
         )
     support = (given or SupportSet(lit, "complex")).lit(light)
     if twin_distance(light.modulus[support.window] * support.inside) < SYMMETRIC:
+        is_flat = twin_distance(light.values[support.window] * support.inside) < SYMMETRIC
         notes.append(
             "The support looks the same when turned by 180°, so the data cannot tell the phase "
-            "φ(r) from its twin −φ(−r). The sign of its even part, such as a defocus, is open."
+            f"φ(r) from its twin −φ(−r). {TWIN_IS_OPEN if is_flat else TWIN_IS_ROUGHER}"
         )
     return FirstSupport(support, shrinkwrap=False, bounded=True)

@@ -1,13 +1,15 @@
 """From the user's inputs and settings to a plan that has been checked and can be solved."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from regap import limits
+from regap.arrays import number_text
 from regap.errors import InputError
 from regap.feasibility.divergences import DIVERGENCES
 from regap.imaging import friedel
@@ -17,10 +19,12 @@ from regap.instrument.noise import estimate_noise
 from regap.instrument.terms import TERMS
 from regap.result import Result
 from regap.runs.lighting import light_of, under_light, with_known_light, with_light
+from regap.runs.propagation import fresnel_phase, in_the_near_field, near_field_rival
 from regap.runs.provenance import checksums
 from regap.runs.reading.inputs import FULL_RUN_BYTES, PREPARATION_BYTES, RUN_BYTES
-from regap.runs.reading.preparing import prepare_input
+from regap.runs.reading.preparing import WIDE_ANGLES, prepare_input
 from regap.runs.review import review
+from regap.runs.stack_plan import is_stack_of_planes, stack_problem
 from regap.runs.start import (
     asked_kind,
     earlier_result,
@@ -91,12 +95,19 @@ def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]
 
     A result that is given as the start has made its choice among these already.
     """
+    if is_stack_of_planes(intensity, settings):
+        problem, notes, doubts = stack_problem(intensity, settings)
+        inputs = checksums(intensity, settings)
+        return Plan(**vars(problem), inputs=inputs, notes=(*notes,), warnings=(*doubts, *warnings))
     earlier = earlier_result(settings.method)
     plan = _prepared(intensity, settings, warnings, earlier, ())
+    if not (plan.wants_image and plan.may_search):
+        return plan
+    plan = _with_rivals(plan, partial(_prepared, intensity, settings, warnings, earlier), earlier)
     names = plan.pattern.corrections
     choices = dict.fromkeys([names, *((name,) for name in names)]) if names else {}
     needed = (len(choices) * PREPARATION_BYTES + FULL_RUN_BYTES) * plan.pattern.intensity.size
-    if not (choices and plan.wants_image and plan.may_search and limits.fits_in_memory(needed)):
+    if not (choices and limits.fits_in_memory(needed)):
         return plan
     plainer = [_prepared(intensity, settings, warnings, earlier, without) for without in choices]
     for each in (plan, *plainer):
@@ -104,6 +115,29 @@ def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]
             return each
     # With the same grids, all are scored on the same pixels.
     return replace(plan, plainer=tuple(replace(each, ladder=plan.ladder) for each in plainer))
+
+
+def _with_rivals(
+    plan: Plan, prepared: Callable[[tuple[str, ...]], Plan], earlier: Result | None
+) -> Plan:
+    """Add the other ways in which the light may have reached the detector."""
+    rivals = []
+    if phase := fresnel_phase(plan):
+        if near_field := near_field_rival(plan, phase):
+            rivals.append(near_field)
+        elif earlier is None:
+            note = (
+                f"Unless a lens lies before the detector, the near field adds {number_text(phase)} "
+                "rad to the phase at the object's rim. --propagation fresnel takes that off."
+            )
+            plan = replace(plan, notes=(*plan.notes, note))
+    if plan.pattern.is_resampled_in_q:
+        even = prepared((WIDE_ANGLES,))
+        if earlier is not None and even.pattern.is_same(earlier._pattern):
+            return replace(even, without=())
+        assumes = "the pixels as evenly spaced in q, as they are behind a lens"
+        rivals.append(replace(even, without=(), assumes=assumes))
+    return replace(plan, rivals=tuple(rivals))
 
 
 def _prepared(
@@ -116,14 +150,18 @@ def _prepared(
     method = settings.method
     method = with_known_light(method, earlier)
     asked_object = asked_kind(method, earlier)
-    is_lit = asked_object == "phase" or method.illumination is not None
+    is_near = settings.preparation.propagation == "fresnel"
+    is_lit = asked_object == "phase" or method.illumination is not None or is_near
     pattern, kind = prepare_input(
         intensity, settings, "complex" if is_lit else asked_object, without
     )
     real, notes = kind != "complex", list(pattern.notes)
     if len(pattern.shape) == 3 and not settings.geometry.is_bragg:
         notes.insert(0, "The three axes are taken as a volume. For separate frames, give --frame.")
-    pattern = with_light(pattern, method, notes)
+    pattern = with_light(pattern, method, settings.preparation.wavelength, notes)
+    # The illumination that a result brings holds its Fresnel phase already.
+    if is_near and method.illumination is settings.method.illumination:
+        pattern = in_the_near_field(pattern)
     light = light_of(pattern, asked_object) if is_lit else None
     if not PEAK_RANGE[0] < float(pattern.intensity.max()) < PEAK_RANGE[1]:
         raise InputError(

@@ -14,7 +14,7 @@ from regap.errors import InputError
 from regap.io.reading import Header, describe, parse_source
 from regap.io.scans import read_scan
 from regap.runs.reading.inputs import load_raw, load_recording, pattern_shape
-from regap.runs.reading.light import members_of
+from regap.runs.reading.spectrum import is_table, members_of
 from regap.runs.scans.naming import EACH, matched
 from regap.settings import Settings
 
@@ -44,10 +44,10 @@ def checksums(intensity: Any, settings: Settings, like: Inputs | None = None) ->
             found[role] = {"name": "array", "sha256": _array_checksum(source)}
         elif role == "scan":  # Its file grows during the beamtime, so only this scan counts.
             found[role] = {"name": source, "sha256": read_scan(source).checksum()}
-        elif role == "beamline":
+        elif _is_plain_text(source, role):
             found[role] = {"name": source, "sha256": _file_checksum(_files(source, role, settings))}
         else:
-            axis = settings.preparation.frames_along if role == "pattern" else None
+            axis = settings.preparation.frames_along if _role(role) == "pattern" else None
             header = describe(source, _role(role), settings.preparation.raw, axis)
             in_part = "of" in like.get(role, {}) if like else _is_small_part(header, role, settings)
             if in_part:
@@ -64,20 +64,25 @@ def _sources(intensity: Any, settings: Settings) -> dict[str, Any]:
         intensity, files["scan"] = matched(intensity, files["scan"])  # type: ignore[assignment]
     sources = {"pattern": os.fspath(intensity) if isinstance(intensity, os.PathLike) else intensity}
     for group in (settings.method, settings.preparation, settings.geometry):
-        for name, value in vars(group).items():
+        for name, _, value in group.values():
             if isinstance(array := getattr(value, "object", value), np.ndarray):  # or a result's
                 sources[name] = array
-    if "spectrum" in files:
+    if "spectrum" in files and not is_table(files["spectrum"]):
         files |= dict(zip(("spectrum", "weights"), members_of(files["spectrum"]), strict=False))
     return sources | files
 
 
+def _is_plain_text(source: str, role: str) -> bool:
+    """Tell whether an input is a text file that need not be a matrix of numbers."""
+    return role == "beamline" or (role == "spectrum" and is_table(source))
+
+
 def _role(name: str) -> Any:
-    return READ_AS.get(name, name)
+    return "pattern" if name.startswith("repeat_") else READ_AS.get(name, name)
 
 
 def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
-    if role not in ("beamline", "scan"):
+    if role != "scan" and not _is_plain_text(source, role):
         return describe(source, _role(role), settings.preparation.raw).files
     path = (named := parse_source(source)).path
     if named.member == EACH and os.path.isdir(path):  # noqa: PTH112 (never raises)
@@ -92,7 +97,7 @@ def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
 def _is_small_part(header: Header, role: str, settings: Settings) -> bool:
     """Whether the files are large, and most of their content is of no concern to this run."""
     shape = header.shape
-    if role == "pattern":
+    if _role(role) == "pattern":
         frame = settings.preparation.frame
         if frame == "each" or (frame is None and header.stack):  # the latter is a rocking curve
             return False
@@ -106,7 +111,7 @@ def _is_small_part(header: Header, role: str, settings: Settings) -> bool:
 
 def _values_checksum(source: str, role: str, settings: Settings) -> str:
     """Of the values, and of all that the file says about them."""
-    if role == "pattern":
+    if _role(role) == "pattern":
         recording = load_raw(source, settings.preparation)
     else:
         recording = load_recording(source, _role(role), raw=settings.preparation.raw)

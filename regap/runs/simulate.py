@@ -12,6 +12,13 @@ from regap.arrays import Array, Shape, shape_text
 from regap.crystal.example import BEAMLINE, example
 from regap.errors import InputError
 from regap.imaging.faults import Faults
+from regap.imaging.optics import Lens
+from regap.imaging.series_simulation import (
+    focal_series,
+    on_a_flat_detector,
+    with_exposures,
+    with_repeats,
+)
 from regap.imaging.simulation import Simulation, expose, simulate_pattern
 from regap.io.atomic import check_output, write_atomically
 from regap.io.beamline import read_beamline
@@ -93,12 +100,80 @@ class Experiment(OptionGroup):
     curvature: float = option(
         0, values.any_number, "RADIANS",
         "Light the object with a Gaussian beam that has this phase at its rim: illumination.npy.")
+    exposures: tuple[float, ...] | None = option(
+        None, values.several(values.positive), "LIST",
+        "Record frames of these relative lengths, such as 1,16,256, on a camera that ends at 4095.")
+    repeats: int = option(
+        0, whole(0, 100), "N", "Also write so many further measurements: repeat_1.tif and so on.")
+    wavelength: float | None = option(
+        None, values.wavelength, "LENGTH", "For a focal series, or with --distance.")
+    pixel_size: float | None = option(
+        None, values.length, "LENGTH", "The detector's pixel, or a focal series' at the focus.")
+    distance: float | None = option(
+        None, values.length, "LENGTH",
+        "Put a flat detector at this distance, with its near field and its wide angles.")
+    aperture: float | None = option(
+        None, values.number(lambda sine: 0 < sine < 1, "a number between 0 and 1"), "NUMBER",
+        "Make the object the pupil of a lens in air with this numerical aperture: zernike.txt.")
+    defocus: tuple[float, ...] | None = option(
+        None, values.distances, "LENGTHS", "The planes of its focal series, such as -2um:2um:5.")
+    aberration: float = option(
+        0.5, values.non_negative, "RADIANS", "The rms of that pupil's phase.")
 
 
 # fmt: on
 
 
 def simulate(experiment: Experiment) -> Simulation:
+    """Make the measurement, which may be one pattern or several."""
+    asked = [
+        flag_name(name)
+        for name in ("exposures", "repeats", "distance", "aperture")
+        if getattr(experiment, name)
+    ]
+    if experiment.defocus and not experiment.aperture:
+        raise InputError("--defocus makes a focal series, which needs --aperture. Give that too.")
+    if not asked:
+        return _one_pattern(experiment)
+    _refuse_conflicts(experiment, asked)
+    faults = replace(_faults(experiment), beamstop=experiment.beamstop, gap=experiment.gap)
+    rng = np.random.default_rng((experiment.seed, 1))
+    if experiment.exposures:
+        return with_exposures(_one_pattern(experiment), experiment.exposures, faults, rng)
+    if experiment.repeats:
+        return with_repeats(_one_pattern(experiment), experiment.repeats, faults, rng)
+    wavelength, pixel = experiment.wavelength, experiment.pixel_size
+    if not (wavelength and pixel):
+        raise InputError(f"{asked[0]} needs --wavelength and --pixel-size. Give both.")
+    if experiment.distance:
+        made = _one_pattern(experiment)
+        return on_a_flat_detector(made, wavelength, experiment.distance, pixel, faults, rng)
+    lens = Lens(wavelength, experiment.aperture or 0, 1.0, (pixel, pixel))
+    if not 1 < lens.oversampling < min(experiment.shape) / 4:
+        raise InputError(
+            "The pupil would be wider than the grid, or only a few pixels wide. Give a "
+            f"--pixel-size near {wavelength / (4 * lens.aperture):.3g}."
+        )
+    planes = experiment.defocus or (0.0,)
+    check_size("The simulation", (len(planes), *experiment.shape), BYTES_A_PIXEL)
+    return focal_series(
+        lens, planes, experiment.shape, experiment.aberration, experiment.photons, faults, rng
+    )
+
+
+def _refuse_conflicts(experiment: Experiment, asked: list[str]) -> None:
+    """Refuse what does not go with several patterns, or with a geometry."""
+    others = {
+        "--offset": any(experiment.offset),
+        "--bandwidth": experiment.bandwidth,
+    }
+    if conflicts := asked[1:] + [flag for flag, is_given in others.items() if is_given]:
+        raise InputError(f"{asked[0]} and {conflicts[0]} do not go together. Leave one out.")
+    if len(experiment.shape) != 2 and not experiment.repeats:
+        raise InputError(f"{asked[0]} makes frames. Give two lengths as --shape.")
+
+
+def _one_pattern(experiment: Experiment) -> Simulation:
     grid = experiment.shape
     widths = experiment.width or tuple(round(n * 44 / 128) for n in grid)
     widths = widths * len(grid) if len(widths) == 1 else widths
@@ -183,6 +258,11 @@ def write_simulation(simulation: Simulation, folder: Path, overwrite: bool) -> l
     if simulation.spectrum is not None:
         rows = (f"{ratio:.6f} {weight:.6g}\n" for ratio, weight in simulation.spectrum)
         contents[folder / "spectrum.txt"] = memoryview("".join(rows).encode())
+    for number, repeat in enumerate(simulation.repeats, 1):
+        contents[folder / f"repeat_{number}.tif"] = _tiff(repeat)
+    if simulation.zernike is not None:
+        rows = (f"{noll} {each:.6f}\n" for noll, each in enumerate(simulation.zernike + 0.0, 1))
+        contents[folder / "zernike.txt"] = memoryview("".join(rows).encode())
     if simulation.scan is not None:
         contents[folder / "scan.spec"] = memoryview(simulation.scan.encode())
         contents[folder / "crystal.json"] = memoryview(json.dumps(simulation.crystal).encode())

@@ -9,6 +9,7 @@ import numpy as np
 
 from regap.arrays import Shape
 from regap.feasibility.divergences import Divergence
+from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
 from regap.imaging.regridding import FADING, carried, carried_support
 from regap.imaging.support import SupportSet
@@ -41,10 +42,11 @@ class Measurement:
         return self._levels[key]
 
     def halves(self, seed: int) -> tuple["Measurement", ...]:
-        """Deal the photons out into two independent measurements."""
+        """Give two independent measurements: sets of repeats, or else the photons dealt out."""
         assert self.noise is not None
         if seed not in self._halves:
-            patterns = self.noise.split(self.pattern, np.random.default_rng(seed))
+            rng = np.random.default_rng(seed)
+            patterns = self.pattern.halves or self.noise.split(self.pattern, rng)
             self._halves[seed] = tuple(Measurement(each, self.noise.halved()) for each in patterns)
         return self._halves[seed]
 
@@ -114,9 +116,10 @@ def carry_object(
     old: Pattern,
     new: Pattern,
     grid: Shape,
+    light: Light | None,
     fading: tuple[float, float] = FADING,
 ) -> Candidate:
-    """Move an object likewise, so that it keeps its pattern. It loses its score."""
-    onto = carry_support(candidate.support, old, new, grid)
+    """Move an object likewise, under the new grid's light. It keeps its pattern, but no score."""
+    onto = carry_support(candidate.support, old, new, grid).lit(light)
     point = carried(candidate.support, candidate.point, onto, old.field_of(new), fading)
     return Candidate(onto, point)

@@ -44,6 +44,11 @@ def hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypo
         yield from _first_look(frame, BRIEF if frame is problem else GLANCE, solutions)
         if solutions[-1].score.is_noise:
             break
+    for rival in problem.rivals:
+        # A complex object fits under any propagation, so only a real one that fits ends the doubt.
+        best = best_of(solutions)
+        if not (best.score.is_noise and best.hypothesis.kind != "complex"):
+            yield from _first_look(rival, BRIEF, solutions)
     scores = charged_scores(solutions)
     pairs = zip(solutions, scores, strict=True)
     unrefuted = {each.hypothesis.frame for each, score in pairs if score <= REFUTED * min(scores)}
@@ -51,8 +56,14 @@ def hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypo
     leading = best_of(solutions).hypothesis.frame
     yield from _for_one_frame(leading, solutions)
     for frame in frames:
-        if frame is not leading and (frame in unrefuted or not best_of(solutions).is_found):
+        is_open = frame in unrefuted or not best_of(solutions).is_found
+        if frame is not leading and leading in frames and is_open:
             yield from _as_for_the_best(frame, frames, solutions)
+    # A rival of another propagation has its own kind of object, and so goes its own way.
+    for frame in (problem, *problem.rivals):
+        is_other = frame is not leading and (frame.assumes or leading.assumes)
+        if is_other and frame in unrefuted and not best_of(solutions).score.is_noise:
+            yield from _for_one_frame(frame, solutions)
 
 
 def _first_look(
@@ -226,8 +237,11 @@ def _other_kind(frame: Problem, best: Solution) -> str | None:
 def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
     """Say which frame and which kind of object were kept, and why, where there was a choice."""
     notes, own = [], best.hypothesis
-    frames = [each for each in solutions if each.hypothesis.frame is not own.frame]
-    if own.frame.without:
+    others = [each for each in solutions if each.hypothesis.frame is not own.frame]
+    frames = [each for each in others if each.hypothesis.frame.assumes == own.frame.assumes]
+    if own.frame.assumes:
+        notes.append(f"Took {own.frame.assumes}: {_compare(best, best_of(others))}")
+    elif own.frame.without:
         notes.append(
             f"Left out {' and '.join(own.frame.without)}, since the image accounts as well for "
             "the frame as it was recorded."

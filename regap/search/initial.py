@@ -69,7 +69,7 @@ def initial_findings(workspace: Workspace) -> Findings:
     def place(support: SupportSet, point: Array) -> Candidate:
         support = support.lit(problem.light)
         own = Candidate(support, support.project(point).astype(problem.dtype))
-        return carry_object(own, problem.pattern, pattern, model.grid)
+        return carry_object(own, problem.pattern, pattern, model.grid, problem.light)
 
     support = start.support or problem.first.support or start.outline
     support = support or carry_support(first, pattern, problem.pattern)

@@ -105,7 +105,8 @@ class Multigrid:
             found = found._replace(best=best)
         searched, halves = solution.search.workspace, solution.search.found.halves
         if halves:
-            ends = searched.pattern, workspace.pattern, found.model.grid, UNFADED
+            light = workspace.problem.light
+            ends = searched.pattern, workspace.pattern, found.model.grid, light, UNFADED
             # The verdict needs the scores that the halves had on their own counts.
             carried = (Candidate(*carry_object(h, *ends)[:2], *h[2:]) for h in halves.found)
             halves = halves._replace(found=tuple(carried))
@@ -121,7 +122,7 @@ class Multigrid:
             if key not in self._outlines:
                 self._outlines[key] = support_from_data(coarsest, frame.kind, hypothesis.outline)
             outline = carry_support(self._outlines[key], coarsest, data.pattern)
-        problem = frame.of_kind(hypothesis.kind)
+        problem = frame.of_kind(hypothesis.kind).lit_on(data.pattern)
         workspace = open_workspace(problem, data, self.number, self.session.threads, outline)
         tried, asked = hypothesis.terms, workspace.asked
         if np.all(np.less(workspace.field_of_view(), frame.pattern.unpadded)):
@@ -170,7 +171,7 @@ class Multigrid:
         model = model.regridded(before, new.pattern)
 
         def move(each: Candidate) -> Candidate:
-            return carry_object(each, before, new.pattern, model.grid, fading)
+            return carry_object(each, before, new.pattern, model.grid, new.problem.light, fading)
 
         halves = found.halves and found.halves._replace(found=tuple(map(move, found.halves.found)))
         return found._replace(model=model, best=move(found.best), halves=halves)

@@ -12,6 +12,7 @@ from regap.feasibility.steps import StepRule
 from regap.imaging import friedel
 from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
+from regap.imaging.pixels import recentred
 from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
@@ -31,6 +32,21 @@ class FirstSupport(NamedTuple):
     """Whether shrink-wrap must stay inside it."""
     is_fitted: bool = False
     """Whether an earlier run cut it to fit its own object."""
+
+
+class Diversity(NamedTuple):
+    """The known fields under which the planes of a stack see one transmission t.
+
+    The solver's object is x = t · `modulus`, which plane j sees as F(`fields`[j] · x). All three
+    arrays cover the support's box.
+    """
+
+    fields: Array
+    """The mean of their squared moduli over the planes is 1."""
+    modulus: Array
+    """The root of that mean for the fields as they were given."""
+    places: Array | None
+    """For a lens's pupil: where each pixel lies in it, as column + i · row."""
 
 
 class Start(NamedTuple):
@@ -70,10 +86,16 @@ class Problem:
     ladder: Ladder | None = None
     """None if the prepared grid is the only one."""
     light: Light | None = None
+    diversity: Diversity | None = None
+    """Where the pattern is a stack of planes, and not a volume."""
     without: tuple[str, ...] = ()
     """The corrections of the frame that regap found, and that this pattern lacks."""
     plainer: tuple["Problem", ...] = ()
     """The same problem without some or all of the pattern's `corrections`, the plainest first."""
+    rivals: tuple["Problem", ...] = ()
+    """The same problem for other ways in which the light may have reached the detector."""
+    assumes: str | None = None
+    """Of such a rival: that way, as a note would name it."""
 
     @property
     def method(self) -> Method:
@@ -162,6 +184,15 @@ class Problem:
         assert self.noise is not None
         return tuple(
             n for n in self.optional_terms if TERMS[n].is_evident(self.pattern, self.noise)
+        )
+
+    def lit_on(self, pattern: Pattern) -> Self:
+        """Give the problem with its light cut down to the field of view of this working grid."""
+        if self.light is None or pattern.bins is None:
+            return self
+        seen = np.rint(np.divide(self.pattern.shape, pattern.bins)).astype(int)
+        return replace(
+            self, light=Light(self.light.kind, recentred(self.light.values, tuple(seen)))
         )
 
     def of_kind(self, kind: str) -> Self:

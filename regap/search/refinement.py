@@ -16,7 +16,7 @@ from regap.arrays import Array, inner
 from regap.imaging.penalty import penalise
 from regap.imaging.support import SupportSet, typical
 from regap.instrument.fitting import Fit
-from regap.search.charts import chart_of
+from regap.search.charts import Chart, chart_of
 
 MEMORY = 5
 """Pairs of steps and changes of gradient that L-BFGS keeps."""
@@ -31,6 +31,7 @@ NO_TERMS = np.zeros(0, np.float32)
 Objective = Callable[[Array], tuple[float, Array]]
 JointObjective = Callable[[Array, Array], tuple[float, Array, Array]]
 """From an object and the terms' parameters to a value, and its gradient in each."""
+Charting = Callable[[SupportSet, Array], Chart]
 
 
 class Likelihood(Protocol):
@@ -66,7 +67,7 @@ def refine(
             value += penalise(box, gradient, prior.sparse, prior.even, floor)
         return value, gradient, NO_TERMS
 
-    for box, _ in _descend(objective, support, point / noise):
+    for box, _ in _descend(objective, chart_of(support, point / noise)):
         yield box * noise
 
 
@@ -91,12 +92,15 @@ def refine_with_modes(
         return value / photon, gradient, (rows.conj() @ gradient.ravel()).real
 
     none, unbounded = np.zeros(len(rows), np.float32), np.full(len(rows), -np.inf, np.float32)
-    for box, amounts in _descend(objective, support, point / noise, none, unbounded):
+    for box, amounts in _descend(objective, chart_of(support, point / noise), none, unbounded):
         yield combined(box, amounts)
 
 
-def refine_jointly(fit: Fit) -> Iterator[Fit]:
-    """The same for an object and the terms of its model together."""
+def refine_jointly(fit: Fit, charting: Charting = chart_of) -> Iterator[Fit]:
+    """The same for an object and the terms of its model together.
+
+    `charting` gives the object's unknowns, which are by default those of all its pixels.
+    """
     offset, dispersion = fit.scatter
     fit, (in_object, *informations) = fit.with_priors()
     terms, unit = fit.model.terms, fit.model.unit
@@ -118,20 +122,16 @@ def refine_jointly(fit: Fit) -> Iterator[Fit]:
         value += inner(pull, errors * scaled) / 2
         return value / dispersion, own, (_flat(others) + pull) * (errors / dispersion)
 
-    start = fit.point / (noise * unit), _flat([term.parameters for term in terms]) / errors
+    start = _flat([term.parameters for term in terms]) / errors
     lowest = np.repeat([term.lowest for term in terms], sizes)
-    return (unpacked(*each) for each in _descend(objective, fit.support, *start, lowest))
+    chart = charting(fit.support, fit.point / (noise * unit))
+    return (unpacked(*each) for each in _descend(objective, chart, start, lowest))
 
 
 def _descend(
-    objective: JointObjective,
-    support: SupportSet,
-    box: Array,
-    parameters: Array = NO_TERMS,
-    lowest: Array = NO_TERMS,
+    objective: JointObjective, chart: Chart, parameters: Array = NO_TERMS, lowest: Array = NO_TERMS
 ) -> Iterator[tuple[Array, Array]]:
     """With unknowns in units of their standard errors and a value in nats, the curvature is 1."""
-    chart = chart_of(support, box)
     count = (start := chart.start()).size
 
     def unpacked(x: Array) -> tuple[Array, Array]:

@@ -123,9 +123,13 @@ class Solution(NamedTuple):
 def charged_scores(solutions: Sequence[Solution]) -> list[float]:
     """Give the score of each solution, with the charge for what it fits and for what it masks."""
     sizes = [_size(each) for each in solutions]
-    recorded = max(each.score.measured for each in solutions)
-    pairs = zip(solutions, sizes, strict=True)
-    return [each.score.charged(size / min(sizes), recorded) for each, size in pairs]
+    # A pattern that was resampled has fewer pixels, but has masked none.
+    grids = [each.hypothesis.frame.pattern.is_resampled_in_q for each in solutions]
+    recorded = dict.fromkeys(grids, 0)
+    for each, grid in zip(solutions, grids, strict=True):
+        recorded[grid] = max(recorded[grid], each.score.measured)
+    rows = zip(solutions, sizes, grids, strict=True)
+    return [each.score.charged(size / min(sizes), recorded[grid]) for each, size, grid in rows]
 
 
 def _size(solution: Solution) -> float:
@@ -191,10 +195,10 @@ def rivals_of(best: Solution, solutions: Sequence[Solution]) -> list[Solution]:
     ]
 
 
-def assumptions(solution: Solution) -> tuple[tuple[str, ...], str, list[str]]:
-    """Give the corrections that it does without, its kind of object, and the terms that it kept."""
-    hypothesis = solution.hypothesis
-    return hypothesis.frame.without, hypothesis.kind, solution.image.found.model.names
+def assumptions(solution: Solution) -> tuple[object, ...]:
+    """Give what its frame lacks or assumes, its kind of object, and the terms that it kept."""
+    frame = solution.hypothesis.frame
+    return frame.without, frame.assumes, solution.hypothesis.kind, solution.image.found.model.names
 
 
 def distances_between(first: Solution, second: Solution) -> Array:

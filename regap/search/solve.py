@@ -5,7 +5,10 @@ from functools import reduce
 import numpy as np
 
 from regap.arrays import Array
+from regap.imaging.light import Light
+from regap.imaging.mirroring import smoother_twin
 from regap.search.calibration import Calibration
+from regap.search.findings import Findings
 from regap.search.finishing import FINAL_STEPS, combine, fit_hidden_modes, resolve_twins, settle
 from regap.search.grids import Measurement, Stage
 from regap.search.hypotheses import beyond_the_draft, explain_choice, hypotheses, of_other_kinds
@@ -26,6 +29,7 @@ from regap.search.solution import (
     distances_between,
     rivals_of,
 )
+from regap.search.workspace import Workspace
 
 AFTER_A_DRAFT = 4000
 """The iterations that a draft leaves for the finer grids, or half of the budget if that is less."""
@@ -53,11 +57,11 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
     workspace, found = multigrid.extend(best)
     ambiguity = reduce(np.maximum, doubts, found.ambiguity)
     found = found._replace(ambiguity=ambiguity, is_cut_short=found.is_cut_short or is_cut_short)
-    answer = prove(workspace, found, session, has_searched=True)
+    answer = prove(workspace, _with_the_smoother_twin(workspace, found), session, has_searched=True)
     return answer._replace(
         seen=best.search.workspace.field_of_view(),
         notes=tuple(notes),
-        has_compared_kinds=bool(of_other_kinds(best, solutions)),
+        has_compared_kinds=bool(of_other_kinds(best, solutions) or best.hypothesis.frame.light),
     )
 
 
@@ -105,6 +109,18 @@ def _fit_hypotheses(problem: Problem, multigrid: Multigrid) -> tuple[list[Soluti
             stage = multigrid.grids(hypothesis.frame).stages[0]
             solutions.append(fit(hypothesis, stage, multigrid))
     return solutions, False
+
+
+def _with_the_smoother_twin(workspace: Workspace, found: Findings) -> Findings:
+    """Of two transmissions that fit alike under a known illumination, give the smoother."""
+    field, (support, point, *_) = workspace.pattern.illumination, found.best
+    if field is None or support.grid != field.shape:
+        return found
+    direction = Light("complex", field).direction[support.window].astype(point.dtype)
+    own = point * direction.conj()
+    if (other := smoother_twin(support, own, direction)) is own:
+        return found
+    return found._replace(best=found.best._replace(point=other * direction))
 
 
 def _can_check(problem: Problem, budget: int) -> bool:

@@ -6,6 +6,7 @@ around the origin, with its pixels summed in blocks, often holds all that the pa
 
 import dataclasses
 import math
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -152,6 +153,8 @@ def cropped(pattern: Pattern, shape: Shape) -> Pattern:
         signed=None if signed is None else recentred(signed, shape),
         measured=recentred(pattern.measured, shape),
         weight=weight,
+        illumination=None,
+        halves=_of_halves(pattern, cropped, shape),
         pixel_size=sizes and tuple(np.multiply(sizes, zoom).tolist()),
         voxel_vectors=None if vectors is None else vectors * zoom[:, None],
     )
@@ -184,10 +187,20 @@ def binned(pattern: Pattern, shape: Shape) -> Pattern:
         signed=None if pattern.signed is None else intensity,
         measured=measured,
         weight=None if is_even else weight,
+        illumination=None,
+        halves=_of_halves(pattern, binned, shape),
         bins=tuple(bins.tolist()),
         offset=pattern.offset and tuple(np.divide(pattern.offset, bins).tolist()),
         read_noise=pattern.read_noise * math.sqrt(bins.prod()),
     )
+
+
+def _of_halves(
+    pattern: Pattern, regrid: Callable[[Pattern, Shape], Pattern], shape: Shape
+) -> tuple[Pattern, Pattern] | None:
+    if pattern.halves is None:
+        return None
+    return regrid(pattern.halves[0], shape), regrid(pattern.halves[1], shape)
 
 
 def _block_sums(values: Array, shape: Shape, are_counts: bool = False) -> Array:

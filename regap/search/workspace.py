@@ -93,13 +93,14 @@ class Workspace:
     def solver(self, model: Model, half: int | None, log: Log, is_alone: bool = False) -> Solver:
         """Give what restarts and refines objects, on one half of the counts or on all."""
         region = self.region if half is None else self.check_region
+        reaches_beyond = model.grid != model.shape or self.pattern.is_resampled_in_q
         return Solver(
             self.modulus(model, half, is_alone),
             self.scoring(half),
             region._replace(first=carried_support(region.first, model.grid)),
             log,
             self.problem.method.beta,
-            damping=1.0 if model.grid == model.shape else MARGIN_DAMPING,
+            damping=MARGIN_DAMPING if reaches_beyond else 1.0,
             logs_divergence=self.ranking is self.problem.divergence,
         )
 

@@ -3,7 +3,7 @@
 import dataclasses
 import difflib
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -26,6 +26,8 @@ class Option:
     names_file: bool = False
     words: tuple[str, ...] = ()
     """Values that are no file names."""
+    is_repeatable: bool = False
+    """Whether the command line may give it several times. Its value is then a tuple."""
 
     def is_file(self, value: object) -> bool:
         return self.names_file and isinstance(value, str) and value not in self.words
@@ -80,8 +82,16 @@ class OptionGroup:
 
     def files(self) -> dict[str, str]:
         """The options that name a file."""
-        named = ((name, each, getattr(self, name)) for name, each in self.declared().items())
-        return {name: value for name, each, value in named if each.is_file(value)}
+        return {name: value for name, each, value in self.values() if each.is_file(value)}
+
+    def values(self) -> Iterator[tuple[str, Option, Any]]:
+        """Give each value with its name and its option. Repeated ones are numbered from 1."""
+        for name, declared in self.declared().items():
+            value = getattr(self, name)
+            if declared.is_repeatable:
+                yield from ((f"{name}_{n}", declared, v) for n, v in enumerate(value or (), 1))
+            else:
+                yield name, declared, value
 
     def record(self) -> dict[str, Any]:
         """The values as JSON can hold them."""
@@ -95,4 +105,4 @@ def _plain(value: Any) -> Any:
         return "result"
     if isinstance(value, Outline | Recipe):
         return str(value)
-    return list(value) if isinstance(value, tuple) else value
+    return [_plain(each) for each in value] if isinstance(value, tuple) else value

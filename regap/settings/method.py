@@ -45,12 +45,13 @@ class Method(OptionGroup):
         "support. auto goes by the pattern's symmetry, and by the check.")
     illumination: str | Array | None = option(
         None, values.array_or_file, "FILE",
-        "The complex field that lights the object, on the prepared grid. --object is then about "
-        "the object's transmission.", names_file=True)
+        "The complex field that lights the object, on the prepared grid; or one for each frame of "
+        "a stack. --object is then about the object's transmission.", names_file=True)
     spectrum: str | Array | None = option(
         None, values.array_or_file, "FILE",
         "The light's spectrum: two columns, wavelength in any unit and weight; or two arrays, as "
-        "in FILE::wavelengths,weights.", names_file=True)
+        "in FILE::wavelengths,weights. A header may name energy or wavenumber instead.",
+        names_file=True)
     model: str | tuple[str, ...] = option(
         "auto", word("auto", "coherent", otherwise=_terms), "TERMS",
         "What to fit of the instrument: auto, coherent (nothing), or some of "

@@ -83,7 +83,26 @@ class Preparation(OptionGroup):
     distance: float | None = option(
         None, values.length, "LENGTH", "From the object to the detector.")
     pixel_size: tuple[float, ...] | None = option(
-        None, per_axis(values.length), "LENGTH", "The detector's pixel, such as 55um.")
+        None, per_axis(values.length), "LENGTH",
+        "The detector's pixel, such as 55um. For a focal series, that over the magnification.")
+    propagation: str = option(
+        "auto", word("auto", "far", "fresnel"), "KIND",
+        "How the light reached the detector: far, as also behind a lens; or fresnel, through "
+        "free space from nearby. auto tries both, where the three lengths make them differ.")
+    repeat: tuple[str | Array, ...] | None = option(
+        None, values.arrays_or_files, "FILE",
+        "A further measurement of the same pattern, to align and add. Give it as often as needed.",
+        names_file=True, is_repeatable=True)
+    defocus: tuple[float, ...] | None = option(
+        None, values.distances, "LENGTHS",
+        "For a focal series: each frame's distance from the focus, as a list or as "
+        "START:STOP:COUNT, such as -2um:2um:5.")
+    aperture: float | None = option(
+        None, values.positive, "NUMBER",
+        "The numerical aperture of the lens. The object is then its pupil.")
+    index: float | None = option(
+        None, values.number(lambda index: 1 <= index <= 4, "a number from 1 to 4"), "NUMBER",
+        "The index of refraction about the focus, such as 1.518 in oil. Default: 1.")
 
     @property
     def frames_along(self) -> int | Literal["stated"] | None:

@@ -122,6 +122,19 @@ def per_axis(item: Parser) -> Parser:
     return parse
 
 
+def several(item: Parser) -> Parser:
+    """Give one value or more: a sequence, or text with commas."""
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        items = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object))
+        try:
+            return tuple(item(each) for each in (items if len(items) else [None]))
+        except ValueError as error:
+            raise ValueError(f"{error}, or several with commas") from None
+
+    return parse
+
+
 def _quantity(value: Any) -> tuple[float, str]:
     if not isinstance(value, str):
         return _finite(value), "m"
@@ -135,6 +148,27 @@ def length(value: Any) -> float:
     if not (size > 0 and unit in METRES):
         raise ValueError("a length above 0, in metres or with a unit (m, cm, mm, um, nm, A, pm)")
     return size * METRES[unit]
+
+
+def signed_length(value: Any) -> float:
+    size, unit = _quantity(value)
+    if math.isnan(size) or unit not in METRES:
+        raise ValueError("a length, in metres or with a unit (m, cm, mm, um, nm)")
+    return size * METRES[unit]
+
+
+def distances(value: Any) -> tuple[float, ...]:
+    """Give lengths of either sign: one, a list, or START:STOP:COUNT with both ends included."""
+    try:
+        if isinstance(value, str) and value.count(":") == 2:
+            first, last, count = value.split(":")
+            ends = signed_length(first), signed_length(last)
+            return tuple(np.linspace(*ends, whole(1, 10_000)(count)).tolist())
+        return tuple(several(signed_length)(value))
+    except ValueError:
+        raise ValueError(
+            "lengths with their unit, as in 1.5um, or 0,1um,2um, or -2um:2um:5"
+        ) from None
 
 
 def _period(value: Any) -> float | str:
@@ -176,6 +210,11 @@ def array_or_file(value: Any) -> str | Array:
     if array.ndim == 0 or array.dtype.kind not in "biufc":
         raise ValueError("a file name or an array of numbers")
     return array
+
+
+def arrays_or_files(value: Any) -> tuple[str | Array, ...]:
+    """Give one array or file, or each of a list of them."""
+    return tuple(map(array_or_file, value if isinstance(value, list | tuple) else [value]))
 
 
 def is_result(value: Any) -> bool:

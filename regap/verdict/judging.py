@@ -11,6 +11,7 @@ from regap.arrays import Array, norm
 from regap.feasibility.log import Log, columns
 from regap.feasibility.rate import observed_rate
 from regap.feasibility.stopping import Ending, on_boundary
+from regap.imaging.pattern import HOLOGRAM
 from regap.imaging.regridding import carried, carried_support, sampled_sharply
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
@@ -69,7 +70,8 @@ def judge(problem: Problem, answer: Answer, log: Log) -> Run:
             loose, is_given = is_loose(misfit, bright), not problem.first.shrinkwrap
             checked = check(found, pattern, expected, noise, loose, answer.seen, is_given)
             comparison = compared(found, checked.error_estimate, answer.seen or pattern.shape)
-            if is_blank := not shows_an_object(found, pattern, noise):
+            is_blank = not shows_an_object(found, pattern, noise)
+            if is_blank or pattern.diagnosis == HOLOGRAM:
                 # A background fits as well, and is as unlike the image as anything can be.
                 comparison = Comparison(1.0, 0.0, rival_fits=True, thorough=True)
                 checked = checked._replace(error_bound=1.0, curve=contested(checked.curve, 1.0))
@@ -87,7 +89,9 @@ def judge(problem: Problem, answer: Answer, log: Log) -> Run:
 
     diagnosis, agrees = None, bool(comparison and comparison.agrees)
     is_unexplained = divergence > epsilon or is_loose(bright)
-    if is_blank:
+    if pattern.diagnosis == HOLOGRAM:
+        diagnosis = Advice(HOLOGRAM)
+    elif is_blank:
         diagnosis = Advice(NO_OBJECT)
     elif expected is not None and problem.wants_image and is_unexplained and not log.interrupted:
         bound = checked.error_bound if checked and agrees else None

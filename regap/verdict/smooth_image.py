@@ -80,7 +80,7 @@ class SmoothImage:
 
         There are none if the result is unchecked.
         """
-        check, pattern = self.result._check, self.result._pattern
+        check, pattern = self.result._check, self.result._frame
         if check is None or self.result.error_estimate is None:
             return ()
         if self.period == 0:

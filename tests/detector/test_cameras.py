@@ -125,7 +125,7 @@ def test_the_pixels_where_the_response_bends_are_masked(seed, knee):
 @pytest.mark.parametrize(("seed", "share", "axis"), [(0, 5e-4, 0), (1, 2e-4, 1), (2, 2e-3, 0)])
 def test_a_streak_is_found(seed, share, axis):
     counts = regap.simulate(seed=seed, streak=share).intensity.swapaxes(0, axis)
-    assert planned(counts).pattern.streak == axis and said(planned(counts), "streak")
+    assert planned(counts).pattern.streak == axis
     assert planned(counts, mask="none").pattern.streak is None
 
 

@@ -4,9 +4,12 @@ import csv
 import itertools
 import re
 from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from regap.arrays import Array
 from regap.io.encoding import text_encoding
 from regap.io.formats.text_numbers import MISSING, Row, is_number, values_of
 from regap.io.formats.text_tables import FEWEST_ROWS, MOST_COLUMNS, as_pattern, is_even
@@ -19,17 +22,50 @@ BYTES_PER_CHARACTER = 30
 """Memory that parsing takes, since every cell becomes a string."""
 
 
+class Table(NamedTuple):
+    """The columns of a text file that hold numbers."""
+
+    values: Array
+    names: list[str]
+    """What stands above each column, with its unit; empty if that is not clear."""
+    header: str
+    """The last lines above the numbers."""
+
+
+def read_table(path: Path) -> Table:
+    """Read a table of any shape, and leave out its columns of text."""
+    text = _text(path, path)
+    rows = _rows(text)
+    usual = rows[len(rows) // 2].cells
+    columns = [index for index, cell in enumerate(usual) if is_number(cell)]
+    if not columns:
+        raise Refusal("it holds no column of numbers.")
+
+    def cells(row: Row) -> list[str]:
+        return [row.cells[index] for index in columns if index < len(row.cells)]
+
+    data = [Row(row.line, cells(row)) for row in rows]
+    data = [
+        row for row in data if len(row.cells) == len(columns) and all(map(is_number, row.cells))
+    ]
+    above = [line for line in text.splitlines()[: data[0].line - 1] if line.strip()][-2:]
+    titles = "".join(above[-1:]).lstrip("#% ")
+    # Between blanks, a unit in brackets stays with its name.
+    words = re.split("[,;\t]", titles)
+    if len(words) == 1:
+        words = re.findall(r"[^\s(\[]+(?:\s*[(\[].*?[)\]])?", titles)
+    names = [words[index].strip(' "') for index in columns] if len(words) == len(usual) else []
+    return Table(values_of(data, []), names, " ".join(above))
+
+
+def _text(path: Path, content: Path) -> str:
+    check_size(f"{path} (text)", (content.stat().st_size,), BYTES_PER_CHARACTER, OTHER_FORMAT)
+    raw = content.read_bytes()
+    return raw.decode(text_encoding(raw[:4096]) or "utf-8", "replace")
+
+
 def open_array(request: Request) -> Stored:
-    stream = request.stream()
-    encoding = text_encoding(stream.read(4096)) or "utf-8"
-    check_size(
-        f"{request.path} (text)",
-        (request.content.stat().st_size,),
-        BYTES_PER_CHARACTER,
-        OTHER_FORMAT,
-    )
-    stream.seek(0)
-    text = stream.read().decode(encoding, "replace")
+    text = _text(request.path, request.content)
     notes: list[str] = []
     rows, names = _matrix(_rows(text), notes)
     lines = text.splitlines()

@@ -21,6 +21,7 @@ def check_folder(spec: str, header: Header, settings: Settings) -> None:
         preparation.frame is not None
         or source.region is not None
         or settings.geometry.is_bragg
+        or preparation.defocus is not None
         or any(isinstance(each, tuple) and len(each) == 3 for each in per_axis)
         or len(getattr(settings.method.support, "widths", ())) == 3
     )

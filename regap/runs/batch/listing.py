@@ -77,6 +77,10 @@ def plan_batch(
     protected: Sequence[Path] = (),
 ) -> Batch:
     """Refuses, before any work, whatever would be replaced unasked. `protected` are more inputs."""
+    if settings.preparation.repeat:
+        raise InputError(
+            "--repeat adds measurements to one pattern, and a batch has many. Use reconstruct."
+        )
     batch = Batch(folder, settings, read=input_files(None, settings))
     read = [*protected, *batch.read]
     changed: list[Item] = []

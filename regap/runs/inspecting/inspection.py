@@ -24,6 +24,7 @@ from regap.runs.reading.inputs import Source, load_raw, load_recording
 from regap.runs.reading.preparing import in_raw_pixels
 from regap.runs.reading.recordings import as_array
 from regap.runs.scans import rocking
+from regap.runs.stack_plan import is_stack_of_planes, load_planes
 from regap.search.survey import small_grid
 from regap.settings import Preparation, Settings
 
@@ -60,7 +61,8 @@ def inspect(source: Source, settings: Settings) -> Inspection:
     preparation = dataclasses.replace(settings.preparation, frame_axis=curve.preparation.frame_axis)
     role, facts = _header(volume, preparation)
     frame = preparation.frame
-    if facts.pop("stack") and frame is None:
+    has_planes = is_stack_of_planes(source, settings)
+    if facts.pop("stack") and frame is None and not has_planes:
         notes.append("This is a stack, described by its frame 0. A run needs --frame.")
     elif frame == "each":
         notes.append("Of the frames that a batch would take, this is frame 0.")
@@ -68,6 +70,8 @@ def inspect(source: Source, settings: Settings) -> Inspection:
     asked, preparation = preparation, dataclasses.replace(preparation, frame=frame)
     if role == "start":
         recording = load_recording(volume, role, frame, raw=preparation.raw)
+    elif has_planes:
+        recording = load_planes(volume, preparation).recording
     else:
         recording = load_raw(volume, preparation)
     facts |= _contents(recording, facts["stored_shape"], frame)
@@ -169,7 +173,7 @@ def _of_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
         "floor": plan.floor,
         "noise_level": plan.noise_level,
         "pixel_size": pattern.pixel_size,
-        **_oversampling(pattern.shape, widths, size),
+        **_oversampling(pattern.shape[-len(widths) :], widths, size),
         "oversampling_estimated": estimated,
         "undersampled": pattern.diagnosis == UNDERSAMPLED,
         **_grids(plan),
@@ -177,9 +181,8 @@ def _of_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
         "notes": [*notes, *plan.notes],
         "warnings": [*plan.warnings, *_doubts(plan, autocorrelation)],
     }
-    return Inspection(
-        "pattern", [strict_json({"kind": "pattern"} | facts)], pattern, autocorrelation
-    )
+    shown = pattern if plan.diversity is None else pattern.planes(pattern.shape[0] // 2)
+    return Inspection("pattern", [strict_json({"kind": "pattern"} | facts)], shown, autocorrelation)
 
 
 def _grids(plan: Plan) -> Facts:
@@ -187,7 +190,7 @@ def _grids(plan: Plan) -> Facts:
     assert plan.noise
     options, shapes = plan.settings.preparation, [plan.pattern.shape]
     crop = bins = None
-    if "auto" not in (options.crop, options.bin):
+    if "auto" not in (options.crop, options.bin) and plan.diversity is None:
         crop, bins = in_raw_pixels(small_grid(plan.pattern, plan.noise), options)
     shapes = list(plan.ladder.searched) if plan.ladder else shapes
     return {"auto_crop": crop, "auto_bin": bins, "working_grids": shapes}

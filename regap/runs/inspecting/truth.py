@@ -46,7 +46,7 @@ def compare(results: Sequence[Result], source: Source, mean: bool = False) -> li
         found = _compare(_image(result, mean), _on_grid(values, result, name))
         if result.smooth_period_pixels and not mean:
             whole = SupportSet(np.ones(found.truth.shape, bool), "complex")
-            _, truth = smoothed(whole, found.truth, result._pattern, result.smooth_period_pixels)
+            _, truth = smoothed(whole, found.truth, result._frame, result.smooth_period_pixels)
             found = found._replace(smooth_error=_compare(result.smoothed(), truth).error)
         comparisons.append(found)
     return comparisons
@@ -88,7 +88,7 @@ def _recentred(truth: Array, image: Array) -> Array:
 
 
 def _on_grid(truth: Array, result: Result, name: str) -> Array:
-    grid: Shape = result.intensity.shape
+    grid: Shape = result._support.grid
     if truth.ndim != len(grid) or np.greater(truth.shape, grid).any():
         raise InputError(
             f"The truth ({name}) is {shape_text(truth.shape)}, but the object is "

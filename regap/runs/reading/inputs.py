@@ -98,6 +98,11 @@ def pattern_shape(header: Header, options: Preparation) -> Shape:
     return _part(header.name, header.lengths, header.stack, options).read_shape
 
 
+def raw_shape(intensity: Source, options: Preparation) -> Shape:
+    """Give the shape of the whole pattern, without reading it."""
+    return _part_of(intensity, options).shape
+
+
 def _part_of(intensity: Source, options: Preparation) -> _Part:
     if isinstance(intensity, str | os.PathLike):
         header = describe(os.fspath(intensity), "pattern", options.raw, options.frames_along)

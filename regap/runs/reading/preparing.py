@@ -5,14 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from regap.arrays import Shape
+from regap.arrays import Array, Shape, number_text
 from regap.detector.prepare import prepare
+from regap.detector.wide_angles import NOTICEABLE, evenly_in_q, outer_shift
+from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.instrument.noise import estimate_noise
-from regap.runs.reading.inputs import Source, load_inputs
+from regap.runs.reading.frames import frames_of
+from regap.runs.reading.inputs import Inputs, Source, load_inputs
+from regap.runs.reading.repeats import with_repeats
 from regap.runs.scans.rocking import read_curve
 from regap.search.survey import small_grid
 from regap.settings import Preparation, Settings
+
+WIDE_ANGLES = "the resampling for wide angles"
 
 
 def prepare_input(
@@ -49,27 +55,63 @@ def _prepared(
     if kind == "auto" and settings.geometry.is_bragg:
         kind = "complex"
     curve = read_curve(intensity, settings)
-    recording, options, mask, dark, flat, _ = load_inputs(curve.source, curve.preparation)
-    monitor = curve.monitor
-    if monitor is not None and recording.first:
-        monitor = monitor[recording.first[0] :][: len(recording.values)]
     # With a number for ε, the pattern is prepared as the paper's unless a model is asked for.
     method = settings.method
     automatic, asked = method.epsilon == "auto", isinstance(method.model, tuple)
     modelled = automatic and method.model == "auto"
-    pattern = prepare(
-        recording,
-        options,
-        real=None if kind == "auto" else kind != "complex",
-        mask=mask,
-        dark=dark,
-        flat=flat,
-        monitor=monitor,
-        auto_mask=automatic,
-        keep_weight=modelled or asked,
-        keep_offset=modelled or (asked and "offset" in method.model),
-        without=without,
-    )
+    real = None if kind == "auto" else kind != "complex"
+
+    def prepared(inputs: Inputs, monitor: Array | None = None) -> Pattern:
+        recording, options, mask, dark, flat, _ = inputs
+        if monitor is not None and recording.first:
+            monitor = monitor[recording.first[0] :][: len(recording.values)]
+        return prepare(
+            recording,
+            options,
+            real=real,
+            mask=mask,
+            dark=dark,
+            flat=flat,
+            monitor=monitor,
+            auto_mask=automatic,
+            keep_weight=modelled or asked,
+            keep_offset=modelled or (asked and "offset" in method.model),
+            without=without,
+        )
+
+    inputs = load_inputs(curve.source, curve.preparation)
+    pattern = prepared(inputs, curve.monitor)
+    if repeats := _repeats(settings):
+        pattern = with_repeats(
+            pattern,
+            inputs.raw_shape,
+            repeats,
+            curve.preparation,
+            lambda source, options: prepared(load_inputs(source, options)),
+            keeps_weight=modelled or asked,
+        )
+        if curve.monitor is not None:
+            note = "--monitor and --scan describe the first measurement, and not its repeats."
+            pattern = replace(pattern, notes=(*pattern.notes, note))
+    if automatic and WIDE_ANGLES not in without and (shift := outer_shift(pattern)) > NOTICEABLE:
+        note = (
+            "Resampled the pattern onto an even grid in q: on a flat detector, its outer fringes "
+            f"lie {number_text(shift)} speckles off that."
+        )
+        pattern = replace(evenly_in_q(pattern), notes=(*pattern.notes, note))
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"
-    return curve.attach(pattern, recording), kind
+    return curve.attach(pattern, inputs.recording), kind
+
+
+def _repeats(settings: Settings) -> dict[str, Source]:
+    """Give each repeat under the name that messages use. Those of a rocking curve are volumes."""
+    options, geometry = settings.preparation, settings.geometry
+    is_curve = geometry.is_bragg or geometry.monitor is not None
+    repeats: dict[str, Source] = {}
+    for number, source in enumerate(options.repeat or (), 1):
+        name = source if isinstance(source, str) else f"number {number}"
+        if name in repeats:
+            raise InputError(f"--repeat {name} is given twice. Give each measurement once.")
+        repeats[name] = frames_of(source, options).source if is_curve else source
+    return repeats

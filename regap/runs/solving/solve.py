@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import cast
 
+from regap.diversity.judging import judge as judge_stack
+from regap.diversity.solve import solve as solve_stack
 from regap.errors import RunError
 from regap.feasibility.log import Log, Observer
 from regap.imaging.backends import prepare_for_a_search
@@ -38,19 +40,30 @@ def solve_start(
     """Run the start of this number. One that is `interrupted` beforehand gives its first point."""
     began = time.perf_counter()
     log = Log(plan.method.max_iterations or 0, observer, interrupted=interrupted)
-    is_default = plan.wants_image and plan.may_search
-    if is_default and threads > 1:
-        prepare_for_a_search(plan.pattern.shape)
-    solver = default.solve if is_default else paper.follow_the_paper
+    solver = _solve_one_pattern if plan.diversity is None else _solve_stack
     try:
         with ThreadPoolExecutor(max(threads - 1, 1)) as helpers:
-            answer = solver(plan, number, Session(log, threads, helpers, watcher))
+            run, kept = solver(plan, number, Session(log, threads, helpers, watcher))
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
+    return _with_its_plan(run, kept, began)
+
+
+def _solve_one_pattern(plan: Plan, number: int, session: Session) -> tuple[Run, Plan]:
+    """Give the run, and the plan of the frame that it kept."""
+    is_default = plan.wants_image and plan.may_search
+    if is_default and session.threads > 1:
+        prepare_for_a_search(plan.pattern.shape)
+    solver = default.solve if is_default else paper.follow_the_paper
+    answer = solver(plan, number, session)
     kept = cast(Plan, answer.workspace.problem)
     if answer.has_compared_kinds:
         kept = replace(kept, notes=tuple(n for n in kept.notes if n != kept.pattern.first_kind))
-    return _with_its_plan(judge(kept, answer, log), kept, began)
+    return judge(kept, answer, session.log), kept
+
+
+def _solve_stack(plan: Plan, number: int, session: Session) -> tuple[Run, Plan]:
+    return judge_stack(solve_stack(plan, number, session), session.log), plan
 
 
 def shares_trajectory(plan: Plan) -> bool:
@@ -58,7 +71,7 @@ def shares_trajectory(plan: Plan) -> bool:
     method = plan.method
     plain = method.search == "none" and not method.shrinkwrap and method.starts == 1
     plain = plain and not (method.check or method.diagnostics or method.asked_terms)
-    return plain and plan.rule.is_full and method.epsilon != "auto"
+    return plain and plan.rule.is_full and method.epsilon != "auto" and plan.diversity is None
 
 
 def solve_together(

@@ -1,0 +1,213 @@
+"""From the end of a stack's run to its evidence, its verdict and its Result."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from regap.arrays import Array, norm, percent_text
+from regap.diversity.finding import aligned
+from regap.diversity.solve import Answer
+from regap.diversity.stack import Stack
+from regap.diversity.terms import Floors
+from regap.diversity.wavefront import wavefront
+from regap.feasibility.log import Log, columns
+from regap.feasibility.rate import observed_rate
+from regap.feasibility.stopping import Ending
+from regap.imaging.alignment import on_one_grid
+from regap.imaging.extent import mean_width
+from regap.imaging.light import Light
+from regap.imaging.mirroring import is_twin_open
+from regap.imaging.periods import periods_up_to, squared_norms
+from regap.imaging.smoothing import pixel_steps
+from regap.imaging.support import SupportSet
+from regap.instrument.brightness import Bright
+from regap.instrument.fitted import fitted_model
+from regap.instrument.model import Model
+from regap.result import ErrorCurve, Result, is_loose
+from regap.search.candidate import ALIKE, Candidate
+from regap.search.problem import Problem
+from regap.verdict import resolution
+from regap.verdict.bound import COVERAGE, beyond
+from regap.verdict.curve import COARSEST
+from regap.verdict.decision import Comparison, Evidence
+from regap.verdict.judging import STRICTLY, Run, judged
+from regap.verdict.uncertainty import uncertainty
+
+HIDDEN = 1.5
+"""The object's standard error from a fault, over the misfit of the moduli that it leaves."""
+OPEN_TWIN = (
+    "One plane so near the focus cannot tell the phase φ(r) from its twin −φ(−r). The signs of "
+    "defocus, astigmatism and spherical aberration are open. A second plane would settle them."
+)
+
+
+def judge(answer: Answer, log: Log) -> Run:
+    """Judge the fit on all planes, and the object by its halves."""
+    problem, stack = answer.problem, answer.stack
+    pattern, noise = problem.pattern, problem.noise
+    assert noise is not None and problem.noise_alone is not None
+    ending, point, divergence, radius = answer.outcome.stop
+    model = answer.best.model if answer.best else stack.plain_model
+    recorded = stack.as_recorded(model)
+    fitted = fitted_model(recorded, pattern, stack.support, point, problem.divergence.degree)
+    assert fitted is not None
+    misfit = divergence / problem.noise_alone if problem.noise_alone else None
+    bright = Bright.of(pattern, fitted.expected, noise).misfit(fitted.expected)
+    missed = _missed(stack, model, fitted.expected - stack.pedestal)
+
+    support, image = _transmission(problem, stack, point)
+    halves = [] if log.interrupted else [aligned(stack, half, point) for half in answer.halves]
+    rival = point if answer.rival is None else aligned(stack, answer.rival, point)
+    systematic = math.hypot(HIDDEN * missed, norm(rival - point) / norm(point) / COVERAGE)
+    checked, comparison = {}, None
+    if halves:
+        checked = _check(problem, stack, point, halves, systematic, norm(image))
+        comparison = Comparison(2 * checked["error_estimate"], 0.0, False, not answer.is_cut_short)
+    if log.interrupted and (answer.best or not answer.outcome.iterations):
+        ending = Ending.INTERRUPTED
+    redundancy = np.count_nonzero(pattern.measured) / stack.support.size
+    evidence = Evidence(
+        ending, divergence, problem.epsilon, radius, redundancy, comparison, problem.wants_image
+    )
+
+    is_pupil, fields = stack.diversity.places is not None, stack.diversity.fields
+    is_open = len(fields) == 1 and is_twin_open(stack.support, point, fields[0])
+    is_unlike = comparison is not None and not comparison.agrees
+    rows = log.rows[: answer.outcome.iterations]
+    result = Result(
+        status="",
+        radius=None,
+        iterations=len(rows),
+        epsilon=problem.epsilon,
+        divergence=divergence,
+        floor=0.0,
+        rate=observed_rate(rows, 4 * float(np.finfo(point.dtype).eps) * norm(point)),
+        noise_level=problem.noise_level,
+        seconds=0.0,
+        residuals=columns([*rows, answer.outcome.last_row], problem.method.diagnostics),
+        options=problem.settings.record() | {"object": (support.light or support).kind},
+        inputs={},
+        notes=tuple(_notes(answer)),
+        warnings=(OPEN_TWIN,) if is_open else (),
+        misfit=misfit,
+        model_error=noise.model_error(pattern, problem.divergence, STRICTLY * divergence),
+        misfit_bright=bright,
+        diagnosis=_diagnosis(problem, missed, is_loose(misfit, bright), is_unlike),
+        backend="numpy",
+        _noise=noise,
+        _pattern=pattern,
+        _support=support,
+        _point=image,
+        _fitted=fitted,
+        _wavefront=wavefront(stack, model, point, halves, rival, HIDDEN * missed)
+        if is_pupil
+        else None,
+        **checked,
+    )
+    return Run(judged(result, evidence), evidence, divergence)
+
+
+def _transmission(problem: Problem, stack: Stack, point: Array) -> tuple[SupportSet, Array]:
+    """Give t, which is what all planes share, and its support."""
+    kind = problem.object_kind
+    values = point / np.where(stack.support.inside, stack.diversity.modulus, 1).astype(
+        point.real.dtype
+    )
+    if kind == "phase":
+        return stack.support.lit(Light(kind, np.ones(stack.support.grid))), values
+    return stack.support.of_kind(kind), values if kind == "complex" else values.real
+
+
+def _missed(stack: Stack, model: Model, expected: Array) -> float:
+    """Give the relative misfit of the moduli beyond their noise, where the object's light falls."""
+    pattern, noise = stack.data.pattern, stack.data.noise
+    assert noise is not None
+    background = model.term(Floors.name)
+    signal = expected - background.values(model.unit**2) if background else expected
+    signal = signal.clip(0) * pattern.measured
+    excess = (pattern.readings - expected) ** 2 - noise.variance(expected, pattern.weight)
+    raised = np.maximum(expected, (expected + pattern.intensity) / 2)
+    raised += max(noise.photon, noise.read, 1e-15 * expected.max()) / 2
+    return math.sqrt(max(np.sum(excess * signal / (4 * raised**2)) / (signal.sum() or 1), 0))
+
+
+def _check(
+    problem: Problem,
+    stack: Stack,
+    point: Array,
+    halves: list[Array],
+    systematic: float,
+    size: float,
+) -> dict[str, Any]:
+    """Give the fields of a Result that the halves decide. `size` is the norm of its object."""
+    modulus = np.where(stack.support.inside, stack.diversity.modulus, 1)
+    image, first, second = (each / modulus for each in (point, *halves))
+    steps = pixel_steps(problem.pattern.planes(0))
+    width = mean_width(image, steps)
+    periods = periods_up_to(width, COARSEST * width)
+    differences = ((first - second) / 2, image - (first + second) / 2)
+    images = [on_one_grid(each, each)[0] for each in (image, *differences)]
+    own, *apart = np.sqrt(squared_norms(images, steps, periods))
+    estimate = np.maximum(*apart) / own
+    limit = COVERAGE * np.hypot(estimate, systematic)
+    curve = ErrorCurve(
+        period=periods,
+        estimate=estimate.clip(max=1),
+        bound=limit.clip(max=1),
+        statistical=(COVERAGE * estimate).clip(max=1),
+        systematic=np.full(len(periods), min(COVERAGE * systematic, 1)),
+        confirmed=2 * estimate < ALIKE,
+        coarsest=COARSEST * width,
+    )
+    padded, other = on_one_grid(first, second)
+    shells = resolution.shell_correlation(padded, other, resolution.Shells.of(padded.shape))
+    whole, *parts = (Candidate(stack.support, each) for each in (image, first, second))
+    errors = float(curve.estimate[0]), beyond(curve.estimate[0], curve.bound[0])
+    box, relative = uncertainty(whole, parts, *errors, stack.support.grid)
+    period = resolution.full_period(shells.frequency, shells.correlation - shells.threshold)
+    pixel = problem.pattern.pixel_size
+    return {
+        "error_estimate": float(curve.estimate[0]),
+        "error_bound": float(curve.bound[0]),
+        "resolution_pixels": period,
+        "resolution": period * max(pixel) if period and pixel else None,
+        "_shells": shells,
+        "_curve": curve,
+        "_uncertainty": (box, relative * size),
+    }
+
+
+def _notes(answer: Answer) -> list[str]:
+    problem, notes = answer.problem, []
+    if problem.wants_image and problem.noise:
+        notes.append(
+            f"The noise level, {problem.noise_alone:.5g}, comes from {problem.noise.source}."
+        )
+    if answer.best and answer.stack.diversity.places is not None:
+        _, phase, amplitude = answer.best.freedom
+        if phase is None:
+            notes.append("Fitted each pixel of the pupil, since polynomials did not explain it.")
+        else:
+            notes.append(
+                f"Fitted the pupil's phase with polynomials up to the order {phase}, and its "
+                f"amplitude {f'up to the order {amplitude}' if amplitude else 'as even'}."
+            )
+    if answer.halves and answer.stack.has_separate_halves:
+        notes.append("The check compares the even planes with the odd ones.")
+    return notes
+
+
+def _diagnosis(problem: Problem, missed: float, is_loose: bool, is_unlike: bool) -> str | None:
+    """Name what to look at if the planes are not explained, or do not fix the object."""
+    assert problem.diversity is not None
+    has_lens = problem.settings.preparation.aperture is not None
+    if is_loose and problem.wants_image:
+        suspects = "--defocus, --aperture, --index and --pixel-size" if has_lens else "the fields"
+        return (
+            f"The fit misses the moduli by {percent_text(missed)} beyond their noise. Check "
+            f"{suspects}, and whether anything drifted between the frames."
+        )
+    if is_unlike:
+        return "Next: record more photons, or more planes that differ clearly from each other."
+    return None

@@ -1,0 +1,238 @@
+"""The solver for a stack: find the object twice, give it freedom until it fits, and prove it."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Array, norm
+from regap.diversity.finding import MOST_STEPS, Find, find_in_each
+from regap.diversity.noise import noise_of_residual
+from regap.diversity.stack import Estimate, Freedom, Stack
+from regap.diversity.terms import STACK_TERMS, Floors, Spread
+from regap.feasibility.log import Log
+from regap.feasibility.loop import Convergence, Outcome, alternate
+from regap.feasibility.stopping import Ending
+from regap.imaging.start import flat_start, random_start
+from regap.instrument.modelled import ModelledSet
+from regap.progress import Progress
+from regap.search.paper import CREEPING, LEAST_FOR_A_CHECK, keep_for_the_proof
+from regap.search.problem import Problem
+from regap.search.scoring import BEYOND_CHANCE
+from regap.search.session import Session
+
+PHASE_ORDERS, AMPLITUDE_ORDER = (6, 10), 4
+"""The highest radial orders of a pupil's phase, which are tried in turn; and of its amplitude."""
+TRIAL_STEPS = 20
+EARNS_ITS_PLACE = 2
+"""A freedom that still leaves a misfit must have lowered it by this factor."""
+
+
+class Answer(NamedTuple):
+    """How the run on a stack ended."""
+
+    problem: Problem
+    """With the noise that the verdict rests on."""
+    stack: Stack
+    best: Estimate | None
+    """The fit that the paper's iteration began at. None if the paper's iteration ran alone."""
+    halves: tuple[Array, ...]
+    """The object from each half, if the run was checked."""
+    outcome: Outcome
+    rival: Array | None = None
+    """A pupil with more polynomials, which fits better but did not earn its place."""
+    is_cut_short: bool = False
+
+
+def solve(problem: Problem, number: int, session: Session) -> Answer:
+    """Find the object of a stack of planes, for the start of this number."""
+    stack, log = Stack.of(problem), session.log
+    seed = int(np.random.SeedSequence((problem.method.seed, number)).generate_state(1)[0])
+    if not (problem.wants_image and problem.may_search):
+        outcome = _iterate(problem, stack, None, _first_point(problem, stack, seed), log)
+        is_stuck = outcome.stop.ending is Ending.CONVERGED and not outcome.stop.radius
+        if not (is_stuck and problem.may_search):
+            return Answer(problem, stack, None, (), outcome)
+
+    freedoms = _freedoms(problem)
+    with session.keeping_back(keep_for_the_proof(log.remaining)):
+        checks = problem.method.checks and log.remaining >= LEAST_FOR_A_CHECK
+        parts = stack.halves(seed) if checks else [stack]
+        finds = find_in_each(parts, freedoms[0], seed, session)
+        best = _fit_to_all(problem, stack, finds, freedoms[0], log)
+        if problem.wants_image and freedoms[0].phase_order is not None:
+            problem = _with_the_noise_that_is_left(problem, stack, best)
+            stack = Stack.of(problem)
+            best = stack.assess(*best[:3])
+        _report(stack, best, session)
+        best, rival = _choose_freedom(stack, best, finds, freedoms[1:], log)
+        best = _without_idle_terms(stack, best, problem.method.asked_terms)
+        _report(stack, best, session)
+        halves = _fit_halves(parts, finds, best, session) if checks else ()
+        point = _nearest_inside(problem, stack, best, log)
+        is_cut_short = log.remaining <= 0
+
+    # An object of greatest likelihood is only tested, since under `kl` the steps would dim it.
+    with session.keeping_back(max(log.remaining, 0) if problem.wants_image else 0):
+        outcome = _iterate(problem, stack, best, point, log)
+    if problem.wants_image and outcome.stop.ending is Ending.BUDGET and not is_cut_short:
+        outcome = outcome._replace(stop=outcome.stop._replace(ending=Ending.CONVERGED))
+    return Answer(problem, stack, best, halves, outcome, rival, is_cut_short)
+
+
+def _freedoms(problem: Problem) -> list[Freedom]:
+    """List what the fits may vary, from the least to the most."""
+    assert problem.diversity is not None
+    terms = problem.method.asked_terms
+    if problem.method.tries_terms:
+        terms = tuple(STACK_TERMS) if problem.pattern.shape[0] > 1 else (Spread.name, Floors.name)
+    if problem.diversity.places is None:
+        return [Freedom(terms)]
+    amplitude = 0 if problem.object_kind == "phase" else AMPLITUDE_ORDER
+    return [*(Freedom(terms, order, amplitude) for order in PHASE_ORDERS), Freedom(terms)]
+
+
+def _fit_to_all(
+    problem: Problem, stack: Stack, finds: Sequence[Find], freedom: Freedom, log: Log
+) -> Estimate:
+    """Fit the best of the objects that were found, or the user's start, to all the data."""
+    leader = min((each.estimate for each in finds), key=lambda each: each.score.misfit)
+    model, size = stack.first_model(freedom.terms)
+    if blur := leader.model.term(Spread.name):
+        weights = blur.parameters / blur.parameters.sum()
+        model = model.with_terms(dataclasses.replace(blur, parameters=weights, shape=model.shape))
+    points = [each.estimate.point for each in finds]
+    if problem.start is not None:
+        points.append(_first_point(problem, stack, 0))
+    return stack.fit_best(model, points, size, freedom, log, MOST_STEPS)
+
+
+def _with_the_noise_that_is_left(problem: Problem, stack: Stack, best: Estimate) -> Problem:
+    """Give the problem with the noise that a pupil's residual shows, unless that is of counts."""
+    pattern, noise = problem.pattern, problem.noise
+    assert noise is not None
+    if noise.counted:
+        return problem
+    expected = stack.as_recorded(best.model).expected(best.point, least=np.float32)
+    noise = noise_of_residual(pattern, expected, noise)
+    level = noise.level(pattern, problem.divergence)
+    allowed = noise.level(pattern, problem.divergence, problem.method.model_error)
+    return dataclasses.replace(problem, noise=noise, noise_alone=level, allowed=allowed)
+
+
+def _choose_freedom(
+    stack: Stack, best: Estimate, finds: Sequence[Find], freedoms: Sequence[Freedom], log: Log
+) -> tuple[Estimate, Array | None]:
+    """Try these freedoms in turn, while the fit leaves more than noise. Give the one that is kept,
+    and a smooth pupil that fits better but was not kept, if there is one.
+
+    Where the camera's model is wrong, any freedom takes up some of the misfit. So a freedom must
+    take up most of it.
+    """
+    rival = None
+    for freedom in freedoms:
+        if best.score.is_noise:
+            break
+        points = [best.point]
+        if freedom.phase_order is None:
+            points += [each.free for each in finds]
+        new = stack.fit_best(best.model, points, norm(best.point), freedom, log, TRIAL_STEPS)
+        # Akaike's criterion, in units of the noise that the new fit leaves.
+        gain = (best.score.deviance / new.score.deviance - 1) * new.score.lit
+        if gain < 2 * (stack.unknowns(freedom) - stack.unknowns(best.freedom)):
+            continue
+        if new.score.is_noise or EARNS_ITS_PLACE * new.score.excess < best.score.excess:
+            best, rival = stack.fit(new.model, new.point, freedom, log, MOST_STEPS), None
+        elif freedom.phase_order is not None:
+            rival = new.point
+    return best, rival
+
+
+def _without_idle_terms(stack: Stack, best: Estimate, asked: tuple[str, ...]) -> Estimate:
+    """Drop each term that has gained no more than its parameters would from noise alone."""
+    for term in best.model.terms:
+        model = best.model.without(term.name)
+        # A term also carries part of the object's scale.
+        light = best.model.without(Floors.name).expected(best.point, least=np.float32).sum()
+        scale = light / model.without(Floors.name).expected(best.point, least=np.float32).sum()
+        terms = tuple(name for name in best.freedom.terms if name != term.name)
+        plainer = stack.assess(model, best.point * scale**0.5, best.freedom._replace(terms=terms))
+        count = term.parameters.size
+        by_chance = count + BEYOND_CHANCE * np.sqrt(2 * count)
+        if term.name not in asked and plainer.score.deviance < best.score.deviance + by_chance:
+            best = plainer
+    return best
+
+
+def _fit_halves(
+    parts: Sequence[Stack], finds: Sequence[Find], best: Estimate, session: Session
+) -> tuple[Array, ...]:
+    """Fit each half's own object again, with the model and the freedom that the image has."""
+
+    def fit(job: tuple[Stack, Find], log: Log) -> Array:
+        part, found = job
+        model, freedom = part.share_of(best.model), best.freedom
+        points = [found.estimate.point]
+        if freedom.phase_order is None:
+            points.append(found.free)
+        return part.fit_best(model, points, norm(best.point), freedom, log, MOST_STEPS).point
+
+    jobs = list(zip(parts, finds, strict=True))
+    return tuple(session.side_by_side(fit, jobs, parts[0].data.pixels))
+
+
+def _nearest_inside(problem: Problem, stack: Stack, best: Estimate, log: Log) -> Array:
+    """Give the best object, or a nearby one that lies in M_ε if it has missed that by chance.
+
+    A few polynomials take up next to none of the noise, so they end on either side of the noise
+    level, as the true pupil does. A free pupil ends well under it, and the way there leads inside.
+    """
+    fattened = _fattened(problem, stack, best)
+    if best.freedom.phase_order is None or not best.score.is_noise:
+        return best.point
+    if fattened.certify(best.point, problem.epsilon).radius:
+        return best.point
+    free = stack.fit(best.model, best.point, Freedom(()), log, TRIAL_STEPS).point
+    free *= norm(best.point) / norm(free)
+    for share in (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1):
+        point = stack.support.project(best.point + share * (free - best.point))
+        if fattened.certify(point, problem.epsilon).radius:
+            return point
+    return best.point
+
+
+def _iterate(
+    problem: Problem, stack: Stack, best: Estimate | None, point: Array, log: Log
+) -> Outcome:
+    """Run the paper's iteration from this point, with the model held fixed."""
+    is_impatient = (problem.wants_image or problem.may_search) and problem.rule.is_full
+    convergence = Convergence(problem.method.tolerance, CREEPING if is_impatient else 0)
+    fattened = _fattened(problem, stack, best)
+    return alternate(point, stack.support, fattened, problem.rule, log, convergence)
+
+
+def _fattened(problem: Problem, stack: Stack, best: Estimate | None) -> ModelledSet:
+    """Give M_ε, in which the divergence is summed over the planes."""
+    assert problem.diversity is not None
+    model = dataclasses.replace(
+        stack.as_recorded(best.model) if best else stack.plain_model,
+        fields=problem.diversity.fields,
+    )
+    return ModelledSet(model, problem.pattern, problem.divergence, False, problem.method.precision)
+
+
+def _first_point(problem: Problem, stack: Stack, seed: int) -> Array:
+    support, pattern = stack.support, problem.pattern
+    if problem.start is not None:
+        values = problem.start.values[support.window] * stack.diversity.modulus
+        return support.project(values).astype(stack.dtype)
+    if problem.method.start == "flat":
+        return flat_start(support, pattern, stack.dtype)
+    return random_start(support, pattern, stack.dtype, np.random.default_rng(seed))
+
+
+def _report(stack: Stack, best: Estimate, session: Session) -> None:
+    if session.watcher is not None:
+        image = stack.support.embed(best.point)
+        session.watcher(Progress("refining", best.score.misfit, MOST_STEPS, lambda: image))

@@ -1,0 +1,223 @@
+"""Planes with their fields, and the fit of one object and one model to them."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from regap.arrays import Array, norm
+from regap.diversity.pupil import Polynomials, basis
+from regap.diversity.terms import STACK_TERMS, Exposures, Floors
+from regap.feasibility.log import Log, Row
+from regap.imaging.support import SupportSet
+from regap.imaging.zernike import count_up_to
+from regap.instrument.fitting import Fit
+from regap.instrument.model import Model, Prediction
+from regap.instrument.readings import Readings
+from regap.search.candidate import Candidate
+from regap.search.charts import chart_of
+from regap.search.findings import Findings
+from regap.search.grids import Measurement
+from regap.search.problem import Diversity, Problem
+from regap.search.refinement import Charting, refine_jointly
+from regap.search.scoring import Score
+
+SEPARATE_FROM = 6
+"""From so many planes on, every other one is a measurement that fixes the object by itself."""
+WORK, FEWEST_STEPS = 20_000_000, 35
+"""The pixels times the steps of one fit, and the steps that it gets in any case. On many pixels a
+further step would gain only what is far under the pupil's error."""
+DARKEST = 0.25
+"""At least this share of a frame holds little but its background."""
+
+
+class Freedom(NamedTuple):
+    """What a fit may vary."""
+
+    terms: tuple[str, ...]
+    phase_order: int | None = None
+    """The highest radial order of a pupil's phase. With None, every pixel is free."""
+    amplitude_order: int = 0
+    """The same for its amplitude, which is even at order 0."""
+
+
+class Estimate(NamedTuple):
+    """An object and a model, and how well they account for the planes."""
+
+    model: Model
+    point: Array
+    freedom: Freedom
+    score: Score
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """All the planes of a problem, some of them, or half of their counts."""
+
+    data: Measurement
+    planes: Array
+    """Their numbers among all planes."""
+    diversity: Diversity
+    support: SupportSet
+    unit: float
+    dtype: np.dtype
+    pedestal: float
+    """What was taken off the readings, so that their variance is in proportion to the rest."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        pattern, noise, support = problem.pattern, problem.noise, problem.support
+        assert problem.diversity and support and noise
+        unit, pedestal = Model.of(pattern).unit, 0.0
+        if noise.pedestal and problem.method.tries_terms and pattern.weight is None:
+            pedestal, noise = noise.pedestal, dataclasses.replace(noise, pedestal=0.0)
+            signed = (pattern.readings - pedestal) * pattern.measured
+            is_signed = signed.min() < 0
+            pattern = dataclasses.replace(
+                pattern,
+                intensity=signed.clip(0),
+                signed=signed if is_signed else None,
+                counts=False,
+            )
+        data, planes = Measurement(pattern, noise), np.arange(pattern.shape[0])
+        return cls(data, planes, problem.diversity, support, unit, problem.dtype, pedestal)
+
+    def as_recorded(self, model: Model) -> Model:
+        """Give the model of the problem's own readings, with the pedestal in its background."""
+        if not self.pedestal:
+            return model
+        floors = self.with_terms(model, (Floors.name,)).term(Floors.name)
+        assert floors is not None
+        return model.with_terms(floors.varied(floors.parameters + self.pedestal / self.unit**2))
+
+    @property
+    def has_separate_halves(self) -> bool:
+        return len(self.planes) >= SEPARATE_FROM
+
+    def halves(self, seed: int) -> list[Self]:
+        """Give the even and the odd planes, or else two halves of the counts of all."""
+        if self.has_separate_halves:
+            return [self.only(slice(first, None, 2)) for first in (0, 1)]
+        return [dataclasses.replace(self, data=half) for half in self.data.halves(seed)]
+
+    def only(self, chosen: slice | Array) -> Self:
+        """Give some of these planes."""
+        data = Measurement(self.data.pattern.planes(chosen), self.data.noise)
+        return dataclasses.replace(self, data=data, planes=self.planes[chosen])
+
+    @cached_property
+    def readings(self) -> Readings:
+        return Readings(self.data.pattern, self.unit, np.finfo(self.dtype).dtype.type)
+
+    @cached_property
+    def plain_model(self) -> Model:
+        """The model with no terms."""
+        fields = self.diversity.fields[self.planes].astype(self.dtype)
+        return Model(self.data.pattern.shape, self.unit, fields=fields)
+
+    @cached_property
+    def floors(self) -> Array:
+        """A guess at each plane's background, in the model's units: the mean of its dark blocks."""
+        levels = []
+        for values, known in zip(self.readings.intensity, self.data.pattern.measured, strict=True):
+            blocks = zip(_blocks(values), _blocks(known), strict=True)
+            means = [block[seen].mean() for block, seen in blocks if seen.any()]
+            levels.append(max(np.quantile(means, DARKEST), 0) if means else 0)
+        return np.array(levels, float)
+
+    def first_model(self, terms: tuple[str, ...]) -> tuple[Model, float]:
+        """Guess these terms from the planes alone, and the norm of the object under them."""
+        model, floors = self.with_terms(self.plain_model, terms), np.zeros(len(self.planes))
+        if background := model.term(Floors.name):
+            # Under fields that fill the grid, even the darkest blocks hold the object's light.
+            floors = self.floors * (self.diversity.places is not None)
+            model = model.with_terms(
+                background.varied(background.parameters + floors[:, None, None])
+            )
+        means = self.readings.intensity.mean(axis=(1, 2), dtype=float)
+        light = means - floors * self.data.pattern.measured.mean(axis=(1, 2))
+        light = light.clip(1e-3 * means.max())
+        if exposures := model.term(Exposures.name):
+            assert model.fields is not None
+            lit = np.mean(np.abs(model.fields[:, self.support.inside]) ** 2, axis=1)
+            model = model.with_terms(
+                exposures.varied(np.log(light / lit.clip(1e-6) / light.mean()))
+            )
+        return model, self.unit * float(np.sqrt(light.mean()))
+
+    def with_terms(self, model: Model, names: tuple[str, ...]) -> Model:
+        """Add those of the named terms that the model lacks, as a perfect camera has them."""
+        new = (STACK_TERMS[name] for name in names if name not in model.names)
+        return model.with_terms(*(term.neutral(model.shape, self.support) for term in new))
+
+    def share_of(self, model: Model) -> Model:
+        """Give the model of these planes from that of all."""
+        terms = []
+        for term in model.terms:
+            own = term.parameters[self.planes] if term.parameters.ndim == 3 else term.parameters
+            terms.append(dataclasses.replace(term, parameters=own, shape=self.data.pattern.shape))
+        return self.plain_model.with_terms(*terms)
+
+    def fit(self, model: Model, point: Array, freedom: Freedom, log: Log, steps: int) -> Estimate:
+        """Go on from this model and object to the greatest likelihood, in at most so many steps."""
+        model = self.with_terms(model, freedom.terms)
+        fit = Fit(model, self.support, point.astype(self.dtype), self.readings)
+        fits = refine_jointly(fit, self._charting(freedom))
+        affordable = max(WORK // self.readings.intensity.size, FEWEST_STEPS)
+        for fit in itertools.islice(fits, max(min(steps, affordable, log.remaining), 0)):  # noqa: B007
+            log.add(Row("refine", log.divergence))
+            if log.interrupted:
+                break
+        return self.assess(fit.model, fit.point, freedom)
+
+    def fit_best(
+        self,
+        model: Model,
+        points: Sequence[Array],
+        size: float,
+        freedom: Freedom,
+        log: Log,
+        steps: int,
+    ) -> Estimate:
+        """Do as `fit` does, from the likeliest of these objects. Each is scaled to this norm."""
+        offset = self.readings.least_offset + 1e-9
+
+        def misfit(point: Array) -> float:
+            return self.readings.likelihood(Prediction(model, point).expected, offset)[0]
+
+        scaled = [(point * (size / norm(point))).astype(self.dtype) for point in points]
+        return self.fit(model, min(scaled, key=misfit), freedom, log, steps)
+
+    def assess(self, model: Model, point: Array, freedom: Freedom) -> Estimate:
+        """Score this model and object as they are."""
+        assert self.data.noise is not None
+        score = Score.of(
+            self.data, Findings(model, Candidate(self.support, point)), self.data.noise
+        )
+        return Estimate(model, point, freedom, score)
+
+    def modes(self, order: int) -> Array:
+        """Give the pupil's polynomials up to this order, with a row for each of its pixels."""
+        assert self.diversity.places is not None
+        return basis(self.diversity.places, self.support.inside, order)
+
+    def unknowns(self, freedom: Freedom) -> int:
+        """Count the real numbers that this freedom gives the object."""
+        if freedom.phase_order is None:
+            return self.support.values
+        return count_up_to(freedom.phase_order) + count_up_to(freedom.amplitude_order)
+
+    def _charting(self, freedom: Freedom) -> Charting:
+        if freedom.phase_order is None:
+            return chart_of
+        phases = self.modes(freedom.phase_order)
+        return partial(Polynomials, phases, self.modes(freedom.amplitude_order))
+
+
+def _blocks(frame: Array) -> list[Array]:
+    """Cut a frame into eight by eight blocks."""
+    return [block for rows in np.array_split(frame, 8) for block in np.array_split(rows, 8, axis=1)]

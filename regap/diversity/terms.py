@@ -1,0 +1,135 @@
+"""What a camera adds to the planes of a stack: expected = scale · (kernel ∗ z) + background."""
+
+import functools
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy
+
+from regap.arrays import Array, Shape, percent_text
+from regap.imaging.support import SupportSet
+from regap.instrument.terms import Background
+from regap.instrument.terms.scale import Scale
+from regap.instrument.terms.term import Term
+
+WIDTHS = np.array([0, 0.5, 0.7, 1, 1.5, 2.5, 5, 10, 20])
+"""The standard deviations, in pixels, of the Gaussians that make up a blur."""
+HALO_FROM = 4
+"""Pixels. A wider Gaussian is described as a halo."""
+BACKGROUND_DEGREE = 3
+
+
+class Spread(Term):
+    """z ↦ Σ w_k G_k ∗ z in each plane, for Gaussians G_k of fixed widths and weights w_k ≥ 0.
+
+    The narrow ones stand for the size of the source and of a pixel, and the wide ones for scatter.
+    """
+
+    name = "blur"
+    order = 1
+    lowest = 0.0
+    mixes = True
+
+    @classmethod
+    def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        # A Gaussian that spans the frame could not be told from a background.
+        widths = WIDTHS[min(shape[1:]) >= 8 * WIDTHS]
+        return cls((widths == 0).astype(float), shape)
+
+    def apply(self, z: Array) -> Array:
+        return np.maximum(self.adjoint(z), 0)  # Rounding leaves negative values in dark pixels.
+
+    def adjoint(self, slope: Array) -> Array:
+        return self._convolved(scipy.fft.rfft2(slope), self._transfer)
+
+    def gradient(self, z: Array, slope: Array) -> Array:
+        cross = np.einsum("jrc,jrc->rc", scipy.fft.rfft2(z), scipy.fft.rfft2(slope).conj())
+        correlation = scipy.fft.irfft2(cross.astype(complex), self.shape[1:])
+        return np.einsum("krc,rc->k", self._gaussians, correlation)
+
+    def information(self, z: Array, precision: Array) -> Array:
+        spectrum = scipy.fft.rfft2(z)
+        parts = (self._convolved(spectrum, scipy.fft.rfft2(each).real) for each in self._gaussians)
+        return np.array([np.sum(precision * part**2, dtype=float) for part in parts])
+
+    def values(self, unit: float) -> Array:
+        """Give the kernel, with its peak at n // 2."""
+        return scipy.fft.fftshift(self._kernel)
+
+    def describe(self, z: Array) -> str:
+        widths = WIDTHS[: len(self.parameters)]
+        shares = self.parameters / self.parameters.sum()
+        core = shares * (widths < HALO_FROM)
+        blur = math.sqrt(core @ widths**2 / (core.sum() or 1))
+        line = f"The frames are blurred by {blur:.2f} pixels (rms along an axis)"
+        if (halo := 1 - core.sum()) < 0.001:
+            return f"{line}."
+        return f"{line}, and {percent_text(halo)} of the light lies in a halo."
+
+    def _convolved(self, spectrum: Array, transfer: Array) -> Array:
+        product = spectrum * transfer.astype(spectrum.real.dtype)
+        return scipy.fft.irfft2(product, self.shape[1:], overwrite_x=True)
+
+    @property
+    def _gaussians(self) -> Array:
+        return _gaussians(self.shape[1:], len(self.parameters))
+
+    @cached_property
+    def _kernel(self) -> Array:
+        return np.einsum("k,krc->rc", self.parameters, self._gaussians)
+
+    @cached_property
+    def _transfer(self) -> Array:
+        return scipy.fft.rfft2(self._kernel).real
+
+
+class Exposures(Scale):
+    """Each plane has its own scale. The object fixes every plane's sum, so this needs no prior."""
+
+    name = "frames"
+    order = 2
+    shared = (1, 2)
+    dim_share = 0.0
+
+    def with_prior(self, gradient: Array, information: Array, dispersion: float) -> Self:
+        return self
+
+    def describe(self, z: Array) -> str:
+        return f"The planes differ in brightness by {percent_text(self.spread(z))} rms."
+
+
+class Floors(Background):
+    """Each plane has its own smooth background, which is a non-negative cubic along each axis."""
+
+    @classmethod
+    def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        return cls(np.zeros((shape[0], BACKGROUND_DEGREE + 1, BACKGROUND_DEGREE + 1)), shape)
+
+    def surface(self, dtype: np.dtype) -> Array:
+        rows, columns = (_bernstein(n).astype(dtype) for n in self.shape[1:])
+        return rows @ self.parameters.astype(dtype) @ columns.T
+
+    def gradient(self, z: Array, slope: Array) -> Array:
+        rows, columns = (_bernstein(n).astype(slope.dtype) for n in self.shape[1:])
+        return (rows.T @ slope @ columns).astype(float)
+
+
+@functools.lru_cache(maxsize=2)
+def _gaussians(frame: Shape, count: int) -> Array:
+    """Give the first Gaussians about pixel 0 of a periodic frame, each with a sum of 1."""
+    rows, columns = (scipy.fft.fftfreq(n, 1 / n) for n in frame)
+    squares = rows[:, None] ** 2 + columns**2
+    kernels = np.exp(-squares / (2 * WIDTHS[:count, None, None].clip(1e-3) ** 2))
+    return kernels / kernels.sum(axis=(1, 2), keepdims=True)
+
+
+def _bernstein(n: int) -> Array:
+    """Give Bernstein's polynomials on so many pixels, as columns. Each row sums to 1."""
+    place, powers = np.linspace(0, 1, n)[:, None], np.arange(BACKGROUND_DEGREE + 1)
+    choices = scipy.special.comb(BACKGROUND_DEGREE, powers)
+    return choices * place**powers * (1 - place) ** (BACKGROUND_DEGREE - powers)
+
+
+STACK_TERMS: dict[str, type[Term]] = {term.name: term for term in (Spread, Exposures, Floors)}

@@ -1,0 +1,40 @@
+"""A lens's pupil on the grid of the frames that were recorded about its focus."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from regap.arrays import Array, Shape
+
+
+class Lens(NamedTuple):
+    """The optics of a focal series. Lengths are in metres."""
+
+    wavelength: float
+    """In vacuum."""
+    aperture: float
+    """The numerical aperture."""
+    refraction: float
+    """The index of refraction about the focus."""
+    pixel: tuple[float, ...]
+    """A frame's pixel in the focal space, along the rows and the columns."""
+
+    @property
+    def oversampling(self) -> float:
+        """The grid's width over the pupil's. From 2 on, the pixels resolve the intensity."""
+        return self.wavelength / (2 * self.aperture * max(self.pixel))
+
+    def places(self, shape: Shape) -> Array:
+        """Give each pixel's place in the pupil as column + i · row, which is 1 on the rim."""
+        rows, columns = (
+            (np.arange(n) - n // 2) / (n * pixel) * self.wavelength / self.aperture
+            for n, pixel in zip(shape, self.pixel, strict=True)
+        )
+        return columns + 1j * rows[:, None]
+
+    def defocus_fields(self, places: Array, distances: Sequence[float]) -> Array:
+        """Give exp(2πi z (√(n² − (λk)²) − n) / λ) at these places, for each distance z."""
+        across = np.minimum(np.abs(places), 1) * self.aperture
+        path = np.sqrt(self.refraction**2 - across**2) - self.refraction
+        return np.exp(2j * np.pi / self.wavelength * np.multiply.outer(distances, path))

@@ -1,0 +1,74 @@
+"""The other ways in which the light may have reached the detector, as rivals of a problem.
+
+The three lengths do not say whether a lens lies between the object and the detector. Behind one,
+the object carries no Fresnel phase, and the pixels are evenly spaced in q.
+"""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from regap.arrays import number_text
+from regap.errors import InputError
+from regap.imaging.fresnel import fresnel_field, has_fresnel_phase, phase_at_the_rim
+from regap.imaging.light import Light
+from regap.imaging.pattern import Pattern
+from regap.search.problem import Problem
+from regap.search.survey import widths_of
+
+NOTICEABLE = 0.1
+"""Radians across the object from which the near field is tried."""
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def in_the_near_field(pattern: Pattern) -> Pattern:
+    """Give the pattern with the Fresnel phase as part of its illumination."""
+    if not has_fresnel_phase(pattern):
+        raise InputError(
+            "--propagation fresnel needs a single frame, and --wavelength, --distance and "
+            "--pixel-size. Give all three, or leave it out."
+        )
+    known = 1 if pattern.illumination is None else pattern.illumination
+    return replace(pattern, illumination=known * fresnel_field(pattern))
+
+
+def fresnel_phase(problem: Problem) -> float:
+    """Give the phase at the object's rim if it may matter, and else 0."""
+    pattern = problem.pattern
+    if not has_fresnel_phase(pattern) or problem.settings.preparation.propagation != "auto":
+        return 0.0
+    if phase_at_the_rim(pattern, np.divide(pattern.shape, 2)) < NOTICEABLE:
+        return 0.0
+    phase = phase_at_the_rim(pattern, widths_of(pattern, problem.support))
+    return phase if phase >= NOTICEABLE else 0.0
+
+
+def near_field_rival(problem: AnyProblem, phase: float) -> AnyProblem | None:
+    """Give the problem of a real object that carries the Fresnel phase, of this size at its rim.
+
+    An object that is said to have a phase would take it up, so the data could not tell.
+    """
+    asked = problem.method.object
+    if asked in ("complex", "phase") or problem.start is not None:
+        return None
+    kind = "nonnegative" if asked == "auto" else asked
+    pattern = in_the_near_field(problem.pattern)
+    assert pattern.illumination is not None
+    light, given = Light(kind, pattern.illumination), problem.support
+    return replace(
+        problem,
+        pattern=pattern,
+        settings=replace(problem.settings, method=replace(problem.method, object=kind)),
+        kind="complex",
+        light=light,
+        first=problem.first._replace(support=given and given.of_kind("complex").lit(light)),
+        floor=0.0,
+        plainer=(),
+        rivals=(),
+        assumes=(
+            f"a {kind} object in the near field, which gives it a phase of {number_text(phase)} "
+            "rad at its rim"
+        ),
+    )

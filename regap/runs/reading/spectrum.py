@@ -1,0 +1,209 @@
+"""A spectrum, as a spectrometer saves it."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from regap.arrays import SIGMA_OVER_MEDIAN, Array, percent_text, shape_text
+from regap.detector.remarks import Remarks
+from regap.errors import InputError
+from regap.io.detection import family_of
+from regap.io.formats.text import Table, read_table
+from regap.io.guard import guarded
+from regap.io.source import parse_source
+from regap.runs.reading.recordings import Source, load_recording
+from regap.settings.values import PLANCK_TIMES_LIGHT_SPEED
+from regap.wording import length_text
+
+CURVE = 50
+"""Rows from which a table samples a continuous spectrum, and does not list lines."""
+WIDEST = 4
+"""The longest wavelength over the shortest."""
+FAINT = 1e-6
+"""The share of the light that a spectrum's far tails may hold without being modelled."""
+POOLED, SIGNIFICANT = 9, 5
+"""A line must stand out of the noise by so many standard errors, in the mean of so many rows."""
+DISAGREEING = 0.005
+"""The relative difference between the spectrum's mean and --wavelength that gets a warning."""
+FORM = "Give two columns, wavelength and weight, or two arrays as FILE::wavelengths,weights."
+LIGHT_SPEED = 299_792_458.0
+
+
+class Axis(NamedTuple):
+    """What a spectrum's positions are."""
+
+    quantity: str
+    metres: float | None = None
+    """The wavelength at the position 1, where the unit is known."""
+
+    def wavelengths(self, positions: Array) -> Array:
+        """Give the wavelengths, in metres if the unit is known."""
+        own = positions if self.quantity == "wavelength" else 1 / positions
+        return own * (self.metres or 1)
+
+
+AXES = {
+    r"\bnm\b|nanomet": Axis("wavelength", 1e-9),
+    r"\b[uµμ]m\b|micro(n|met)": Axis("wavelength", 1e-6),
+    r"å|angstr": Axis("wavelength", 1e-10),
+    r"\bkev\b": Axis("energy", PLANCK_TIMES_LIGHT_SPEED / 1e3),
+    r"\bev\b": Axis("energy", PLANCK_TIMES_LIGHT_SPEED),
+    r"cm\W{0,2}[-−⁻][1¹]|1/cm": Axis("wavenumber", 1e-2),
+    r"\bthz\b": Axis("frequency", LIGHT_SPEED / 1e12),
+    r"wave ?length|lambda|λ": Axis("wavelength"),
+    r"wave ?number": Axis("wavenumber"),
+    r"energ": Axis("energy"),
+    r"freq": Axis("frequency"),
+}
+"""By the words that name them. A unit says more than a name, and so comes first."""
+WEIGHTS = r"intens|count|weight|signal|power|flux|radiance|value|/ ?(nm|ev)|per "
+
+
+def members_of(spec: str) -> list[str]:
+    """Name the one or two arrays that a `--spectrum` names."""
+    source = parse_source(spec)
+    names = (source.member or "").split(",")
+    if len(names) == 2:
+        return [source.name(name.strip()) for name in names]
+    # Else a text file's column of positions would be left out, as for a 1-D pattern.
+    return [spec if source.region else f"{source.path}::{source.member or ''}[...]"]
+
+
+def is_table(spec: str) -> bool:
+    """Tell whether a `--spectrum` names a whole text file, whose header may say what it holds."""
+    source = parse_source(spec)
+    with guarded(str(source.path)):
+        return not (source.member or source.region) and family_of(source.path) == "text"
+
+
+def read_spectrum(source: Source, wavelength: float | None, remarks: Remarks) -> Array:
+    """Give rows of λ/λ₀, about the weighted mean λ₀, and of its share of the light.
+
+    `wavelength` is the one from which the object's pixel size was derived, if any.
+    """
+    name = source if isinstance(source, str) else "the array"
+    positions, weights, axis = _columns(_table(source, name), name, remarks)
+    is_curve = len(weights) >= CURVE
+    if is_curve:
+        weights = _without_noise(weights, remarks) * np.gradient(positions)
+    lit = (weights > 0) & (positions != 0)
+    if not lit.any():
+        raise InputError(f"The spectrum ({name}) has no weight above 0. {FORM}")
+    wavelengths = axis.wavelengths(positions[lit])
+    order = np.argsort(wavelengths)
+    wavelengths, weights = wavelengths[order], weights[lit][order] / weights[lit].sum()
+    below = np.cumsum(weights)
+    kept = (below > FAINT) & (below - weights < 1 - FAINT)
+    wavelengths, weights = wavelengths[kept], weights[kept] / weights[kept].sum()
+    shown = length_text if axis.metres else "{:.4g}".format
+    if not 0 < wavelengths[-1] < WIDEST * wavelengths[0]:
+        raise InputError(
+            f"The spectrum ({name}) runs from {shown(wavelengths[0])} to {shown(wavelengths[-1])}, "
+            f"but regap can model only a factor of {WIDEST}. Put the wavelengths first, and cut "
+            "off the tails that hold only noise."
+        )
+    mean = float(wavelengths @ weights)
+    width = percent_text(np.sqrt((wavelengths / mean - 1) ** 2 @ weights))
+    note = (
+        f"Took the spectrum as {'a curve' if is_curve else 'lines'} over {axis.quantity}, {width} "
+    )
+    note += "wide (rms). The object's pixels are those of its mean wavelength"
+    is_known = axis.metres or axis.quantity == "wavelength"
+    remarks.notes.append(f"{note}, {shown(mean)}." if is_known else f"{note}.")
+    if wavelength and is_known:
+        _compare(mean, wavelength, axis, remarks)
+    return np.column_stack([wavelengths / mean, weights])
+
+
+def _table(source: Source, name: str) -> Table:
+    """Give the values with a column for each quantity, and any words that name them."""
+    if isinstance(source, str) and is_table(source):
+        with guarded(name):
+            return read_table(parse_source(source).path)
+    sources = members_of(source) if isinstance(source, str) else [source]
+    arrays = [load_recording(each, "start").values for each in sources]
+    if len(arrays) == 2 and arrays[0].ndim == 1 and arrays[0].shape == arrays[1].shape:
+        return Table(np.transpose(arrays), [parse_source(str(s)).member or "" for s in sources], "")
+    if len(arrays) == 1 and arrays[0].ndim == 2 and 2 in arrays[0].shape:
+        return Table(arrays[0], [], "")
+    shapes = " and ".join(shape_text(each.shape) for each in arrays)
+    raise InputError(f"The spectrum ({name}) has {shapes} values. {FORM}")
+
+
+def _columns(table: Table, name: str, remarks: Remarks) -> tuple[Array, Array, Axis]:
+    """Give the positions in rising order, their weights, and what the positions are."""
+    values, names, header = table
+    if len(values) == 2 and values.shape[1] > 2 and not names:
+        values = values.T
+    if values.dtype.kind == "c" or not np.isfinite(values).all():
+        raise InputError(f"The spectrum ({name}) holds values that are not finite and real. {FORM}")
+    names = [each.lower().replace("_", " ") for each in names]
+    weighing = [k for k, each in enumerate(names) if re.search(WEIGHTS, each)]
+    placing = [k for k, each in enumerate(names) if k not in weighing and _axis(each)]
+    count = values.shape[1]
+    if count != 2 and not (placing and len(weighing) == 1):
+        raise InputError(
+            f"The spectrum ({name}) has {count} column{'s' * (count > 1)} of numbers. {FORM} "
+            "A slice picks them, as in FILE::[:,1:3]."
+        )
+    first = placing[0] if placing else 1 - weighing[0] if weighing else _positions(values)
+    second = weighing[0] if count > 2 else 1 - first
+    if (first, second) != (0, 1):
+        remarks.notes.append(
+            f"Took column {first + 1} of the spectrum as its positions, and column {second + 1} as "
+            "their weights."
+        )
+    axis = _axis(names[first] if names else header.lower()) or Axis("wavelength")
+    order = np.argsort(values[:, first])
+    return values[order, first].astype(float), values[order, second].astype(float), axis
+
+
+def _axis(words: str) -> Axis | None:
+    return next((axis for sign, axis in AXES.items() if re.search(sign, words)), None)
+
+
+def _positions(values: Array) -> int:
+    """Tell which of two nameless columns holds the positions.
+
+    Positions are positive, mostly in order, and span a smaller ratio than weights do.
+    """
+    steps = np.diff(values.astype(float), axis=0)
+    is_ordered = [(each > 0).all() or (each < 0).all() for each in steps.T]
+    is_narrow = (values.min(axis=0) > 0) & (values.max(axis=0) < WIDEST * values.min(axis=0))
+    if is_ordered[0] != is_ordered[1] and len(values) > 2:
+        return int(is_ordered[1] and values[:, 1].min() >= 0 and (is_narrow[1] or not is_narrow[0]))
+    return int(is_narrow[1] and not is_narrow[0])
+
+
+def _without_noise(weights: Array, remarks: Remarks) -> Array:
+    """Keep the stretches of a curve that stand out of its noise, down to where they sink into it.
+
+    Cutting off only the negative readings would turn the other half of the noise into light.
+    """
+    if weights.min() >= 0:
+        return weights
+    noise = -SIGMA_OVER_MEDIAN * float(np.median(weights[weights < 0]))
+    smooth = scipy.ndimage.uniform_filter1d(weights, POOLED)
+    peaks = (smooth > SIGNIFICANT * noise / POOLED**0.5) | (weights > 2 * SIGNIFICANT * noise)
+    lit = scipy.ndimage.binary_propagation(peaks, mask=peaks | (smooth > noise / POOLED**0.5))
+    remarks.notes.append(
+        f"The spectrum has a noise of {percent_text(noise / abs(weights).max())} of its peak about "
+        f"zero. Kept the {np.count_nonzero(lit)} of its {len(lit)} rows that stand out of that."
+    )
+    return weights.clip(0) * lit
+
+
+def _compare(mean: float, wavelength: float, axis: Axis, remarks: Remarks) -> None:
+    """Warn if the spectrum's mean is not the wavelength. Without a unit, only its digits count."""
+    if not axis.metres:
+        if abs(mean - 1) < DISAGREEING:
+            return  # The wavelengths are relative ones.
+        mean *= 10.0 ** round(np.log10(wavelength / mean))
+    if abs(wavelength / mean - 1) > DISAGREEING:
+        remarks.warnings.append(
+            f"The spectrum's mean is {length_text(mean)}, but --wavelength is "
+            f"{length_text(wavelength)}, so the object's lengths are "
+            f"{percent_text(abs(wavelength / mean - 1))} off. Give --wavelength {mean:.5g}."
+        )

@@ -1,0 +1,299 @@
+"""The problem of a stack whose planes show one object: a focal series, or several illuminations."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from regap import limits
+from regap.arrays import Array, Shape, shape_text
+from regap.detector.geometry import object_pixel
+from regap.detector.grid import layout, per_axis
+from regap.detector.recording import Recording
+from regap.detector.remarks import Remarks
+from regap.detector.stack import prepare_stack
+from regap.diversity.terms import STACK_TERMS
+from regap.errors import InputError
+from regap.imaging.light import Light
+from regap.imaging.optics import Lens
+from regap.imaging.pattern import Pattern
+from regap.imaging.support import SupportSet
+from regap.instrument.noise import Noise
+from regap.io.reading import describe
+from regap.result import Result
+from regap.runs.lighting import DARK
+from regap.runs.reading.frames import frames_of
+from regap.runs.reading.inputs import FULL_RUN_BYTES, Inputs, load_inputs
+from regap.runs.reading.light import read_illumination
+from regap.runs.reading.recordings import as_array, load_recording
+from regap.runs.start import first_support, given_start
+from regap.search.problem import Diversity, FirstSupport, Problem
+from regap.settings import Preparation, Settings
+from regap.settings.notation import Outline, Recipe
+from regap.wording import counted, length_text
+
+ITERATIONS = 30_000
+NARROWEST_PUPIL = 6
+"""Pixels."""
+FALLS_OFF = 0.25
+"""The usual frame of a volume has under this share of the light of its brightest."""
+
+
+def is_stack_of_planes(intensity: Any, settings: Settings) -> bool:
+    """Tell whether the input shows one 2-D object in several planes, or a pupil in one."""
+    options, method = settings.preparation, settings.method
+    if options.defocus is not None or options.aperture is not None:
+        return True
+    if method.illumination is None or settings.geometry.is_bragg or options.frame is not None:
+        return False
+    if len(_shape(method.illumination, "start", Preparation())) < 3:
+        return False
+    # A volume may be lit by a 3-D field too. Its support has three axes, and it has a peak.
+    if isinstance(method.support, Outline):
+        if len(method.support.widths) > 1:
+            return len(method.support.widths) == 2
+    elif not (isinstance(method.support, str) and method.support == "auto"):
+        return len(_shape(method.support, "support", Preparation())) == 2
+    if len(_shape(intensity, "pattern", options)) != 3:
+        return True
+    frames = load_recording(
+        frames_of(intensity, options).source,
+        "pattern",
+        raw=options.raw,
+        frame_axis=options.frame_axis,
+    )
+    sums = np.nan_to_num(frames.values, posinf=0).sum(axis=(1, 2), dtype=float)
+    return bool(np.median(sums) > FALLS_OFF * sums.max())
+
+
+def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str], list[str]]:
+    """Give the problem, with the notes and the warnings that there are about it."""
+    _refuse_what_needs_one_pattern(settings)
+    method, options = settings.method, settings.preparation
+    inputs = load_planes(intensity, options)
+    has_lens = options.defocus is not None or options.aperture is not None
+    lens = _lens(inputs.recording, inputs.options) if has_lens else None
+    pattern, noise = prepare_stack(
+        inputs.recording,
+        inputs.options,
+        {"mask": inputs.mask, "dark": inputs.dark, "flat": inputs.flat},
+        is_automatic=method.epsilon == "auto",
+        shows_a_spot=lens is not None and lens.oversampling > 1.5,
+    )
+    limits.check_size("This run", pattern.shape, FULL_RUN_BYTES)
+    remarks = Remarks(list(pattern.notes), list(pattern.warnings))
+    grid = pattern.shape[1:]
+    fields, places = np.ones(pattern.shape, np.float32), None
+    if method.illumination is not None:
+        fields = _illuminations(method.illumination, pattern.shape, remarks.notes)
+        pattern = replace(pattern, illumination=fields)
+    if lens is None:
+        bins = layout(inputs.recording.name, grid, replace(inputs.options, crop=None))[1]
+        size = object_pixel(inputs.recording, inputs.options, grid, bins, remarks)
+        pattern = replace(pattern, pixel_size=size)
+        remarks.notes.append(f"Took the {len(fields)} frames as one object under as many fields.")
+    else:
+        places = _pupil(lens, grid, remarks)
+        fields = fields * _defocus(lens, places, options.defocus, inputs.recording.name, pattern)
+        fields *= abs(places) < 1
+
+    kind = "complex" if method.object == "auto" else method.object
+    modulus = np.sqrt(np.mean(np.abs(fields) ** 2, axis=0))
+    support = _support(settings, modulus > DARK * modulus.max(), kind, remarks.notes)
+    light = None if kind == "complex" else Light(kind, modulus)
+    support = support.lit(light)
+    box = support.window
+    own = fields[(slice(None), *box)] / np.where(support.inside, modulus[box], np.inf)
+    diversity = Diversity(own, modulus[box] * support.inside, None)
+    if places is not None and kind in ("complex", "phase"):
+        diversity = diversity._replace(places=places[box])
+    budget = ITERATIONS if method.max_iterations is None else method.max_iterations
+    method = replace(method, shrinkwrap=False, max_iterations=budget)
+    problem = Problem(
+        pattern=pattern,
+        settings=replace(settings, method=method),
+        kind="complex",
+        first=FirstSupport(support, shrinkwrap=False, bounded=True),
+        start=_start(settings, pattern, support, remarks.notes),
+        floor=0.0,
+        light=light,
+        diversity=diversity,
+        noise=noise,
+        noise_alone=None,
+        allowed=None,
+    )
+    return _with_levels(problem, noise), remarks.notes, remarks.warnings
+
+
+def _refuse_what_needs_one_pattern(settings: Settings) -> None:
+    method, options = settings.method, settings.preparation
+    others = [name for name in method.asked_terms if name not in STACK_TERMS]
+    conflicts = {
+        "--shrinkwrap": method.shrinkwrap,
+        "--starts": method.starts > 1,
+        "--spectrum": method.spectrum is not None,
+        "--repeat": options.repeat,
+        "--propagation fresnel": options.propagation == "fresnel",
+        "--beamline": settings.geometry.is_bragg,
+        "--monitor": settings.geometry.monitor is not None,
+        "--common-mode": options.common_mode in ("rows", "columns"),
+        "--step exact with --epsilon auto": method.step == "exact" and method.tries_terms,
+        "--crop auto": options.crop == "auto",
+        "--bin auto": options.bin == "auto",
+        f"--search {method.search}": isinstance(method.search, Recipe),
+        f"--model {','.join(others)}": others,
+    }
+    for flag, is_given in conflicts.items():
+        if is_given:
+            raise InputError(
+                f"{flag} cannot act on a focal series or a stack of illuminations. Leave it out."
+            )
+
+
+def _shape(source: Any, role: Any, options: Preparation) -> Shape:
+    """Give the lengths of an input's axes, without those of 1."""
+    if isinstance(source, str | os.PathLike):
+        return describe(os.fspath(source), role, options.raw, options.frames_along).shape
+    return tuple(n for n in as_array(source, role, options.frame_axis).shape if n > 1)
+
+
+def load_planes(intensity: Any, options: Preparation) -> Inputs:
+    """Read the planes, and give options that count only the two axes of a plane."""
+    axes = len(_shape(intensity, "pattern", options))
+    if axes < 2:
+        raise InputError("--defocus and --aperture need frames, but the pattern has only one axis.")
+    if axes == 2 or options.frame is not None:
+        return load_inputs(intensity, options)
+    frames = frames_of(intensity, options)
+    count = len(frames.taken)
+    along_the_stack = {"center": count // 2, "crop": count, "bin": 1}
+    in_volume: dict[str, Any] = {"frame_axis": frames.axis}
+    for name, first in along_the_stack.items():
+        if isinstance(given := getattr(options, name), tuple):
+            in_volume[name] = (first, *per_axis(given[-2:], f"--{name}", frames.name, (0, 0)))
+    inputs = load_inputs(frames.source, replace(options, **in_volume))
+    given = {name: getattr(inputs.options, name) for name in along_the_stack}
+    in_plane: dict[str, Any] = {
+        name: each[1:] for name, each in given.items() if isinstance(each, tuple)
+    }
+    return inputs._replace(options=replace(inputs.options, **in_plane))
+
+
+def _lens(recording: Recording, options: Preparation) -> Lens:
+    wavelength = options.wavelength or recording.wavelength
+    needed = {
+        "--aperture": options.aperture,
+        "--wavelength": wavelength,
+        "--pixel-size": options.pixel_size,
+    }
+    if not (options.aperture and wavelength and options.pixel_size):
+        missing = " and ".join(flag for flag, value in needed.items() if not value)
+        raise InputError(
+            f"A focal series needs {missing}, as in --aperture 0.85 --wavelength 520nm "
+            "--pixel-size 130nm. That pixel is the camera's over the magnification."
+        )
+    index = options.index or 1.0
+    if options.aperture > index:
+        raise InputError(
+            f"--aperture {options.aperture:g} exceeds the index of refraction, {index:g}. "
+            "Give that of the immersion as --index, such as 1.33 for water or 1.518 for oil."
+        )
+    sizes = np.broadcast_to(options.pixel_size[-2:], 2) * (options.given_bins or 1)
+    lens = Lens(wavelength, options.aperture, index, tuple(sizes.tolist()))
+    if lens.oversampling <= 1:
+        raise InputError(
+            f"A pixel of {length_text(max(lens.pixel))} cannot sample --aperture {lens.aperture:g} "
+            f"at {length_text(wavelength)}: it must be under {_pixel_for(lens, 1)}, and had better "
+            f"be under {_pixel_for(lens, 2)}. Give the camera's pixel over the magnification."
+        )
+    return lens
+
+
+def _pixel_for(lens: Lens, oversampling: float) -> str:
+    return length_text(max(lens.pixel) * lens.oversampling / oversampling)
+
+
+def _pupil(lens: Lens, grid: Shape, remarks: Remarks) -> Array:
+    """Give the places in the pupil, and say how well the grid samples it."""
+    width = min(grid) / lens.oversampling
+    if width < NARROWEST_PUPIL:
+        raise InputError(
+            f"The pupil is only {width:.2g} pixels wide on frames of {shape_text(grid)}, which "
+            "then hold little more than the spot's core. Check the units of --pixel-size and "
+            "--wavelength, or give larger frames."
+        )
+    remarks.notes.append(
+        f"The object is the pupil, {width:.0f} pixels wide, and --pixel-size is taken as the pixel "
+        "in the focal space."
+    )
+    if lens.oversampling < 1.9:
+        remarks.warnings.append(
+            f"The pixels do not resolve the finest fringes, which needs {_pixel_for(lens, 2)} or "
+            "less. The pupil is then less well determined."
+        )
+    return lens.places(grid)
+
+
+def _defocus(
+    lens: Lens, places: Array, distances: tuple[float, ...] | None, name: str, pattern: Pattern
+) -> Array:
+    """Give each plane's field. Without --defocus, all planes lie in the focus."""
+    count = pattern.shape[0]
+    if distances is None and count > 1 and pattern.illumination is None:
+        raise InputError(
+            f"{name} has {count} frames. Give each one's distance from the focus, as in --defocus "
+            f"-2um:2um:{count}, or pick one with --frame."
+        )
+    distances = distances or (0.0,) * count
+    if len(distances) != count:
+        raise InputError(
+            f"--defocus has {counted(len(distances), 'value')}, but {name} has "
+            f"{counted(count, 'frame')}. Give one for each, or take a slice such as FILE::[0:5]."
+        )
+    # The rim's ray lies z · tan θ from the axis. Beyond the frame it would fold back into it.
+    slope = lens.aperture / np.sqrt(lens.refraction**2 - 0.8 * lens.aperture**2)
+    farthest, width = max(map(abs, distances)), min(np.multiply(places.shape, lens.pixel))
+    if farthest * slope > width:
+        raise InputError(
+            f"At a defocus of {length_text(farthest)}, the spot is far wider than the frames, "
+            f"which span {length_text(width)}. Give --defocus with its unit, as at the focus."
+        )
+    return lens.defocus_fields(places, distances)
+
+
+def _illuminations(source: Any, shape: Shape, notes: list[str]) -> Array:
+    """Give a field for each plane. A single one lights them all."""
+    own = _shape(source, "start", Preparation())
+    if len(own) == 3 and own[0] != shape[0]:
+        raise InputError(
+            f"The illumination has {own[0]} fields, but the pattern has "
+            f"{counted(shape[0], 'frame')}. Give one field for each frame."
+        )
+    return np.broadcast_to(read_illumination(source, shape[-len(own) :], notes), shape)
+
+
+def _support(settings: Settings, lit: Array, kind: str, notes: list[str]) -> SupportSet:
+    """Give the lit part of the user's support, or all that is lit."""
+    given = first_support(settings.method, None, lit.shape, "complex", notes).support
+    inside = lit if given is None else lit & given.mask()
+    if not inside.any():
+        raise InputError(
+            "No light falls on the support. Both lie on the grid of one frame, with its middle at "
+            "pixel n//2: move the support."
+        )
+    return SupportSet(inside, "complex")
+
+
+def _start(settings: Settings, pattern: Pattern, support: SupportSet, notes: list[str]) -> Any:
+    start = settings.method.start
+    method = replace(settings.method, start=start.object if isinstance(start, Result) else start)
+    return given_start(method, pattern.planes(0), support, "complex", notes)
+
+
+def _with_levels(problem: Problem, noise: Noise) -> Problem:
+    pattern, method = problem.pattern, problem.method
+    level = allowed = noise.level(pattern, problem.divergence)
+    if method.model_error:
+        allowed = noise.level(pattern, problem.divergence, method.model_error)
+    return replace(problem, noise_alone=level, allowed=allowed)
