@@ -47,8 +47,8 @@ def banner():
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for page in ("tutorial.md", "tutorial-bragg.md"):
+        for page in ("tutorial.md", "tutorial-bragg.md", "tutorial-wavefront.md"):
             list(follow(DOCS / page))
-        for name in ("frame", "result", "wrong", "crystal"):
+        for name in ("frame", "result", "wrong", "crystal", "pupil"):
             shutil.copy(f"{name}.png", DOCS / "tutorial" / f"{name}.png")
         (DOCS / "overview.png").write_bytes(banner())

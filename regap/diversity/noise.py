@@ -56,9 +56,8 @@ def noise_of_residual(pattern: Pattern, expected: Array, noise: Noise) -> Noise:
     fitted = _line(mean - faint, residual[used].astype(float) ** 2, np.ones(1), before)
     known = np.array([noise.variance(np.array(faint)), noise.photon])
     at_faint, photon = np.clip(fitted, known / KNOWN_WITHIN, known * KNOWN_WITHIN).tolist()
-    return _noise(
-        "the part of the residual that changes from pixel to pixel", faint, at_faint, photon
-    )
+    source = "the part of the residual that changes from pixel to pixel"
+    return _noise(source, faint, at_faint, photon)
 
 
 def _line(means: Array, variances: Array, samples: Array, predicted: Array) -> tuple[float, float]:

@@ -1,22 +1,24 @@
 """The solver for a stack: find the object twice, give it freedom until it fits, and prove it."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from regap.arrays import Array, norm
-from regap.diversity.finding import MOST_STEPS, Find, find_in_each
+from regap.diversity.finding import MOST_STEPS, Find, aligned_distance, find_in_each
 from regap.diversity.noise import noise_of_residual
 from regap.diversity.stack import Estimate, Freedom, Stack
-from regap.diversity.terms import STACK_TERMS, Floors, Spread
+from regap.diversity.terms import STACK_TERMS, Exposures, Floors, Spread
 from regap.feasibility.log import Log
 from regap.feasibility.loop import Convergence, Outcome, alternate
 from regap.feasibility.stopping import Ending
 from regap.imaging.start import flat_start, random_start
 from regap.instrument.modelled import ModelledSet
 from regap.progress import Progress
+from regap.search.candidate import ALIKE
 from regap.search.paper import CREEPING, LEAST_FOR_A_CHECK, keep_for_the_proof
 from regap.search.problem import Problem
 from regap.search.scoring import BEYOND_CHANCE
@@ -63,13 +65,18 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
         best = _fit_to_all(problem, stack, finds, freedoms[0], log)
         if problem.wants_image and freedoms[0].phase_order is not None:
             problem = _with_the_noise_that_is_left(problem, stack, best)
-            stack = Stack.of(problem)
+            assert problem.noise is not None
+            stack = stack.with_noise(problem.noise)
             best = stack.assess(*best[:3])
         _report(stack, best, session)
-        best, rival = _choose_freedom(stack, best, finds, freedoms[1:], log)
-        best = _without_idle_terms(stack, best, problem.method.asked_terms)
-        _report(stack, best, session)
-        halves = _fit_halves(parts, finds, best, session) if checks else ()
+        fits, rival = _with_more_freedom(stack, best, finds, freedoms[1:], log)
+        # Free pixels may have turned a halo into speckle, which the halves would not share.
+        for fit in reversed(fits):
+            best = _without_idle_terms(stack, _with_unit_terms(fit), problem.method.asked_terms)
+            _report(stack, best, session)
+            halves = _fit_halves(parts, finds, best, session) if checks else ()
+            if not halves or fit.score.is_noise or aligned_distance(stack, *halves) < ALIKE:
+                break
         point = _nearest_inside(problem, stack, best, log)
         is_cut_short = log.remaining <= 0
 
@@ -121,16 +128,16 @@ def _with_the_noise_that_is_left(problem: Problem, stack: Stack, best: Estimate)
     return dataclasses.replace(problem, noise=noise, noise_alone=level, allowed=allowed)
 
 
-def _choose_freedom(
+def _with_more_freedom(
     stack: Stack, best: Estimate, finds: Sequence[Find], freedoms: Sequence[Freedom], log: Log
-) -> tuple[Estimate, Array | None]:
-    """Try these freedoms in turn, while the fit leaves more than noise. Give the one that is kept,
-    and a smooth pupil that fits better but was not kept, if there is one.
+) -> tuple[list[Estimate], Array | None]:
+    """Try these freedoms in turn, while the fit leaves more than noise. Give the first fit and those
+    that have earned their place; and any smooth pupil that fits better but has not.
 
     Where the camera's model is wrong, any freedom takes up some of the misfit. So a freedom must
     take up most of it.
     """
-    rival = None
+    fits, rival = [best], None
     for freedom in freedoms:
         if best.score.is_noise:
             break
@@ -144,22 +151,32 @@ def _choose_freedom(
             continue
         if new.score.is_noise or EARNS_ITS_PLACE * new.score.excess < best.score.excess:
             best, rival = stack.fit(new.model, new.point, freedom, log, MOST_STEPS), None
+            fits.append(best)
         elif freedom.phase_order is not None:
             rival = new.point
-    return best, rival
+    return fits, rival
+
+
+def _with_unit_terms(best: Estimate) -> Estimate:
+    """Move the overall scale into the object, so that the blur's sum and the mean beam are 1."""
+    model, scale = best.model, 1.0
+    if blur := model.term(Spread.name):
+        scale *= blur.parameters.sum()
+        model = model.with_terms(blur.varied(blur.parameters / blur.parameters.sum()))
+    if exposures := model.term(Exposures.name):
+        mean = np.exp(exposures.parameters).mean()
+        scale *= mean
+        model = model.with_terms(exposures.varied(exposures.parameters - np.log(mean)))
+    return best._replace(model=model, point=best.point * math.sqrt(scale))
 
 
 def _without_idle_terms(stack: Stack, best: Estimate, asked: tuple[str, ...]) -> Estimate:
     """Drop each term that has gained no more than its parameters would from noise alone."""
     for term in best.model.terms:
-        model = best.model.without(term.name)
-        # A term also carries part of the object's scale.
-        light = best.model.without(Floors.name).expected(best.point, least=np.float32).sum()
-        scale = light / model.without(Floors.name).expected(best.point, least=np.float32).sum()
         terms = tuple(name for name in best.freedom.terms if name != term.name)
-        plainer = stack.assess(model, best.point * scale**0.5, best.freedom._replace(terms=terms))
-        count = term.parameters.size
-        by_chance = count + BEYOND_CHANCE * np.sqrt(2 * count)
+        model, freedom = best.model.without(term.name), best.freedom._replace(terms=terms)
+        plainer, count = stack.assess(model, best.point, freedom), term.parameters.size
+        by_chance = count + BEYOND_CHANCE * math.sqrt(2 * count)
         if term.name not in asked and plainer.score.deviance < best.score.deviance + by_chance:
             best = plainer
     return best

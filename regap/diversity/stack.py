@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -17,6 +18,7 @@ from regap.imaging.support import SupportSet
 from regap.imaging.zernike import count_up_to
 from regap.instrument.fitting import Fit
 from regap.instrument.model import Model, Prediction
+from regap.instrument.noise import Noise
 from regap.instrument.readings import Readings
 from regap.search.candidate import Candidate
 from regap.search.charts import chart_of
@@ -74,17 +76,24 @@ class Stack:
         assert problem.diversity and support and noise
         unit, pedestal = Model.of(pattern).unit, 0.0
         if noise.pedestal and problem.method.tries_terms and pattern.weight is None:
-            pedestal, noise = noise.pedestal, dataclasses.replace(noise, pedestal=0.0)
-            signed = (pattern.readings - pedestal) * pattern.measured
-            is_signed = signed.min() < 0
+            pedestal = noise.pedestal
+            lowered = (pattern.readings - pedestal) * pattern.measured
+            signed = lowered if lowered.min() < 0 else None
             pattern = dataclasses.replace(
-                pattern,
-                intensity=signed.clip(0),
-                signed=signed if is_signed else None,
-                counts=False,
+                pattern, intensity=lowered.clip(0), signed=signed, counts=False
             )
-        data, planes = Measurement(pattern, noise), np.arange(pattern.shape[0])
-        return cls(data, planes, problem.diversity, support, unit, problem.dtype, pedestal)
+        data, planes = Measurement(pattern, None), np.arange(pattern.shape[0])
+        return cls(
+            data, planes, problem.diversity, support, unit, problem.dtype, pedestal
+        ).with_noise(noise)
+
+    def with_noise(self, noise: Noise) -> Self:
+        """Give the stack with this noise of the readings as they were recorded."""
+        if self.pedestal:
+            constant = noise.read**2 + noise.photon * (self.pedestal - noise.pedestal)
+            read, left = math.sqrt(max(constant, 0)), max(-constant, 0) / (noise.photon or 1)
+            noise = dataclasses.replace(noise, read=read, pedestal=left)
+        return dataclasses.replace(self, data=Measurement(self.data.pattern, noise))
 
     def as_recorded(self, model: Model) -> Model:
         """Give the model of the problem's own readings, with the pedestal in its background."""

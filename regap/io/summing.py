@@ -18,6 +18,7 @@ FEW_PIXELS, FEW_SHARE = 16, 0.05
 """So few pixels, or so small a share of both pixels and signal, are not worth the whole counts."""
 NOISY_SHARE = 0.001
 """Read noise puts at least this share of a typical frame below zero, each time elsewhere."""
+TESTED_FRAMES = 8
 SHORTER = 0.8
 """A frame is clearly shorter than another under this share of its strength."""
 
@@ -77,7 +78,7 @@ def sum_frames(
         stack = Stack(stored, selection, axis, level, amplitude)
         tally = _Tally(stack)
         notes.append(
-            f"The longest frame is clipped: took readings from {level:.9g} up as saturated. "
+            f"The longer frames are clipped: took readings from {level:.9g} up as saturated. "
             "--saturation overrides that."
         )
     gaps, stack.negatives_are_markers = _negative_markers(tally)
@@ -131,12 +132,15 @@ def _in_lines(marked: Array, length: int) -> Array:
 
 
 def _clipping(stack: Stack, tally: _Tally) -> float | None:
-    """Give the level from which the longest of unequal frames is saturated, if it shows one."""
-    values, bad = stack.frame(int(tally.sums.argmax()))
-    ceiling = find_ceiling(values.real, ~bad, unit=float(values.dtype.kind in "iu"))
-    if ceiling is None:
-        return None
-    return ceiling.level if ceiling.is_sharp else ceiling.knee
+    """Give the level from which the longer of unequal frames are saturated, if they show one.
+
+    The very longest may be too flooded to show that its readings pile up.
+    """
+    for index in np.argsort(-tally.sums)[:TESTED_FRAMES]:
+        values, bad = stack.frame(int(index))
+        if ceiling := find_ceiling(values.real, ~bad, unit=float(values.dtype.kind in "iu")):
+            return ceiling.level if ceiling.is_sharp else ceiling.knee
+    return None
 
 
 def _from_other_frames(stack: Stack, exposures: Exposures) -> tuple[Array, Array]:

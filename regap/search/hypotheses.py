@@ -40,15 +40,7 @@ def hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypo
     the problem with some of its corrections: first as it was recorded, and last with them all.
     """
     frames = (*problem.plainer, problem)
-    for frame in frames:
-        yield from _first_look(frame, BRIEF if frame is problem else GLANCE, solutions)
-        if solutions[-1].score.is_noise:
-            break
-    for rival in problem.rivals:
-        # A complex object fits under any propagation, so only a real one that fits ends the doubt.
-        best = best_of(solutions)
-        if not (best.score.is_noise and best.hypothesis.kind != "complex"):
-            yield from _first_look(rival, BRIEF, solutions)
+    yield from _first_looks(problem, solutions)
     scores = charged_scores(solutions)
     pairs = zip(solutions, scores, strict=True)
     unrefuted = {each.hypothesis.frame for each, score in pairs if score <= REFUTED * min(scores)}
@@ -64,6 +56,21 @@ def hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypo
         is_other = frame is not leading and (frame.assumes or leading.assumes)
         if is_other and frame in unrefuted and not best_of(solutions).score.is_noise:
             yield from _for_one_frame(frame, solutions)
+
+
+def _first_looks(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+    """Give a first look at each frame and at each other propagation, until one explains the data.
+
+    A complex object fits under any propagation. So a real one in the near field assumes less, and
+    comes first where the pattern is too asymmetric for a real one in the far field.
+    """
+    is_complex = problem.object_kind == "complex"
+    before = [rival for rival in problem.rivals if is_complex and rival.object_kind != "complex"]
+    after = [rival for rival in problem.rivals if rival not in before]
+    for frame in (*before, *problem.plainer, problem, *after):
+        yield from _first_look(frame, GLANCE if frame in problem.plainer else BRIEF, solutions)
+        if solutions[-1].score.is_noise:
+            return
 
 
 def _first_look(
@@ -240,7 +247,8 @@ def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
     others = [each for each in solutions if each.hypothesis.frame is not own.frame]
     frames = [each for each in others if each.hypothesis.frame.assumes == own.frame.assumes]
     if own.frame.assumes:
-        notes.append(f"Took {own.frame.assumes}: {_compare(best, best_of(others))}")
+        reason = _compare(best, best_of(others)) if others else "that explains the data."
+        notes.append(f"Took {own.frame.assumes}: {reason}")
     elif own.frame.without:
         notes.append(
             f"Left out {' and '.join(own.frame.without)}, since the image accounts as well for "
