@@ -64,7 +64,8 @@ def evenly_in_q(pattern: Pattern) -> Pattern:
     noise = estimate_noise(pattern, real=False)
     floor = FAINT * max(noise.photon, noise.read, 1e-12 * values.max())
     depth = (values.clip(0) + floor) / (resampled(readings, 1).clip(0) + floor)
-    weight = cosines**3 * depth.clip(max=1) / _noise_gain(sources).prod(axis=0)
+    gains = _covariance(sources, 0)
+    weight = cosines**3 * depth.clip(max=1) / gains.prod(axis=0)
     if (known := pattern.weights(np.asarray)) is not None:
         weight *= resampled(known, 1)
     values /= cosines**3
@@ -80,6 +81,7 @@ def evenly_in_q(pattern: Pattern) -> Pattern:
         pristine=pattern.pristine or pattern,
         halves=halves,
         is_resampled_in_q=True,
+        noise_correlation=float(np.mean(_covariance(sources, 1) / gains, where=measured)),
     )
 
 
@@ -97,10 +99,9 @@ def _steps(pattern: Pattern) -> Array:
     ]
 
 
-def _noise_gain(places: Array) -> Array:
-    """Give the factor by which interpolating at these places changes white noise's variance."""
+def _covariance(places: Array, lag: int) -> Array:
+    """Give the covariance of unit white noise, interpolated at these places and `lag` pixels on."""
     fractions, impulse = np.linspace(0, 1, 33), np.eye(41)[20]
-    taps = scipy.ndimage.map_coordinates(
-        impulse, [np.add.outer(fractions, np.arange(40))], order=SPLINE
-    )
-    return np.interp(places % 1, fractions, np.sum(taps**2, axis=1))
+    grid = np.add.outer(fractions, np.arange(40))
+    taps = scipy.ndimage.map_coordinates(impulse, [grid], order=SPLINE)
+    return np.interp(places % 1, fractions, np.sum(taps * np.roll(taps, lag, axis=1), axis=1))

@@ -131,8 +131,8 @@ def _with_the_noise_that_is_left(problem: Problem, stack: Stack, best: Estimate)
 def _with_more_freedom(
     stack: Stack, best: Estimate, finds: Sequence[Find], freedoms: Sequence[Freedom], log: Log
 ) -> tuple[list[Estimate], Array | None]:
-    """Try these freedoms in turn, while the fit leaves more than noise. Give the first fit and those
-    that have earned their place; and any smooth pupil that fits better but has not.
+    """Try these freedoms in turn, while the fit leaves more than noise. Give the first fit and
+    those that have earned their place; and any smooth pupil that fits better but has not.
 
     Where the camera's model is wrong, any freedom takes up some of the misfit. So a freedom must
     take up most of it.

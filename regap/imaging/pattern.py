@@ -98,6 +98,8 @@ class Pattern:
     """Where `pixel_size` is known, the lengths that gave it."""
     is_resampled_in_q: bool = False
     """Whether the pixels of a flat detector at wide angles were resampled onto an even grid."""
+    noise_correlation: float = 0.0
+    """The correlation between neighbours that this resampling has given the noise."""
 
     @property
     def readings(self) -> Array:

@@ -97,8 +97,10 @@ def sampled_sharply(support: SupportSet, point: Array, grid: Shape) -> tuple[Sup
     """Give the object on coarser pixels, moved by the part of a pixel at which it rings least.
 
     A pattern does not tell where its object lies. If the object's edges can follow the coarser
-    pixels at all, they do so only in one place.
+    pixels at all, they do so only in one place. Known light does fix that place.
     """
+    if support.light:
+        return moved(support, point, grid)
     box = box_around(carried_support(support, grid), RINGING)
     shift = np.zeros(point.ndim)
     for axis, (fine, coarse) in enumerate(zip(support.grid, grid, strict=True)):

@@ -1,9 +1,8 @@
 """From the user's inputs and settings to a plan that has been checked and can be solved."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,14 @@ from regap.instrument.noise import estimate_noise
 from regap.instrument.terms import TERMS
 from regap.result import Result
 from regap.runs.lighting import light_of, under_light, with_known_light, with_light
-from regap.runs.propagation import fresnel_phase, in_the_near_field, near_field_rival
+from regap.runs.propagation import (
+    BEHIND_A_LENS,
+    HOLDS_THE_NEAR_FIELD,
+    fresnel_phase,
+    in_the_near_field,
+    is_near_the_middle,
+    near_field_rival,
+)
 from regap.runs.provenance import checksums
 from regap.runs.reading.inputs import FULL_RUN_BYTES, PREPARATION_BYTES, RUN_BYTES
 from regap.runs.reading.preparing import WIDE_ANGLES, prepare_input
@@ -103,7 +109,7 @@ def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]
     plan = _prepared(intensity, settings, warnings, earlier, ())
     if not (plan.wants_image and plan.may_search):
         return plan
-    plan = _with_rivals(plan, partial(_prepared, intensity, settings, warnings, earlier), earlier)
+    plan = _with_rivals(plan, intensity, settings, warnings, earlier)
     names = plan.pattern.corrections
     choices = dict.fromkeys([names, *((name,) for name in names)]) if names else {}
     needed = (len(choices) * PREPARATION_BYTES + FULL_RUN_BYTES) * plan.pattern.intensity.size
@@ -118,25 +124,32 @@ def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]
 
 
 def _with_rivals(
-    plan: Plan, prepared: Callable[[tuple[str, ...]], Plan], earlier: Result | None
+    plan: Plan, intensity: Any, settings: Settings, warnings: list[str], earlier: Result | None
 ) -> Plan:
     """Add the other ways in which the light may have reached the detector."""
     rivals = []
     if phase := fresnel_phase(plan):
-        if near_field := near_field_rival(plan, phase):
-            rivals.append(near_field)
+        if plan.method.object not in ("complex", "phase") and plan.start is None:
+            own = plan
+            if is_near_the_middle(plan):
+                centred = replace(
+                    settings, preparation=replace(settings.preparation, center="middle")
+                )
+                own = replace(
+                    _prepared(intensity, centred, warnings, earlier, ()),
+                    ladder=plan.ladder,
+                    settings=plan.settings,
+                )
+            rivals.append(near_field_rival(own, phase))
         elif earlier is None:
-            note = (
-                f"Unless a lens lies before the detector, the near field adds {number_text(phase)} "
-                "rad to the phase at the object's rim. --propagation fresnel takes that off."
+            plan = replace(
+                plan, notes=(*plan.notes, HOLDS_THE_NEAR_FIELD.format(number_text(phase)))
             )
-            plan = replace(plan, notes=(*plan.notes, note))
     if plan.pattern.is_resampled_in_q:
-        even = prepared((WIDE_ANGLES,))
+        even = _prepared(intensity, settings, warnings, earlier, (WIDE_ANGLES,))
         if earlier is not None and even.pattern.is_same(earlier._pattern):
             return replace(even, without=())
-        assumes = "the pixels as evenly spaced in q, as they are behind a lens"
-        rivals.append(replace(even, without=(), assumes=assumes))
+        rivals.append(replace(even, without=(), assumes=BEHIND_A_LENS))
     return replace(plan, rivals=tuple(rivals))
 
 

@@ -19,6 +19,14 @@ from regap.search.survey import widths_of
 
 NOTICEABLE = 0.1
 """Radians across the object from which the near field is tried."""
+OFF_CENTRE = 0.05
+"""A share of the frame."""
+HOLDS_THE_NEAR_FIELD = (
+    "Unless a lens lies before the detector, the near field adds {} rad to the phase at the "
+    "object's rim. --propagation fresnel takes that off."
+)
+"""The note for an object that is said to have a phase, and so could have this one by itself."""
+BEHIND_A_LENS = "the pixels as evenly spaced in q, as they are behind a lens"
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
@@ -45,16 +53,25 @@ def fresnel_phase(problem: Problem) -> float:
     return phase if phase >= NOTICEABLE else 0.0
 
 
-def near_field_rival(problem: AnyProblem, phase: float) -> AnyProblem | None:
-    """Give the problem of a real object that carries the Fresnel phase, of this size at its rim.
+def is_near_the_middle(problem: Problem) -> bool:
+    """Tell whether the origin was found a few pixels off the middle of an uncropped frame.
 
-    An object that is said to have a phase would take it up, so the data could not tell.
+    A Fresnel phase breaks the peak into speckles, so the middle is then the better guess.
     """
+    options, pattern = problem.settings.preparation, problem.pattern
+    if options.center != "auto" or options.crop or options.bin:
+        return False
+    distance = np.abs(np.subtract(pattern.center, np.array(pattern.shape) // 2))
+    return bool(distance.any() and (distance < OFF_CENTRE * np.array(pattern.shape)).all())
+
+
+def near_field_rival(problem: AnyProblem, phase: float) -> AnyProblem:
+    """Give the problem of a real object that carries the Fresnel phase, of this size at its rim."""
     asked = problem.method.object
-    if asked in ("complex", "phase") or problem.start is not None:
-        return None
     kind = "nonnegative" if asked == "auto" else asked
-    pattern = in_the_near_field(problem.pattern)
+    # Moving the object moves its pattern too, so the origin needs no fraction of a pixel.
+    center = tuple(np.subtract(problem.pattern.center, problem.pattern.offset or 0).tolist())
+    pattern = in_the_near_field(replace(problem.pattern, offset=None, center=center))
     assert pattern.illumination is not None
     light, given = Light(kind, pattern.illumination), problem.support
     return replace(

@@ -81,6 +81,7 @@ class Score(NamedTuple):
 
         squares, lit = _dot(residual, residual), max(float(variance.sum(dtype=float)), 1)
         shared, chance = _shared_by_neighbours(residual)
+        shared -= pattern.noise_correlation * lit
         bright = Bright.of(pattern, expected, noise)
         is_small = squares / lit < _limit(lit) and bright.misfit(expected) < _limit(
             bright.places.size

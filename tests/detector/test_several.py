@@ -37,7 +37,7 @@ def test_exposures_merge_by_their_share_of_the_light(lengths, pedestal, saturati
         band = (mean > low) & (mean < high)
         assert light[band].sum() / mean[band].sum() == pytest.approx(1, abs=0.015)
     assert total.exposure.min() == pytest.approx(lengths.count(1) / sum(lengths), rel=0.03)
-    assert any("4095" in note for note in total.notes) == (saturation is None)
+    assert any("are clipped" in note for note in total.notes) == (saturation is None)
 
 
 def test_unequal_counts_stay_counts():
