@@ -142,6 +142,8 @@ def inspect(
     truth: Source | None = None,
     support: ArrayLike | FileName | None = "auto",
     object: str | None = "auto",
+    illumination: ArrayLike | FileName | None = None,
+    spectrum: ArrayLike | FileName | None = None,
     divergence: str | None = "kl",
     center: str | float | Sequence[float | str] | ArrayLike | None = "auto",
     raw: str | None = None,

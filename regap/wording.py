@@ -232,7 +232,7 @@ def _wavefront(result: Result) -> list[str]:
     if (rms := result.phase_rms) is None:
         return []
     lines = [f"Its phase varies by {rms:.3g} rad rms, unwrapped and without its tilt."]
-    if result._wavefront is not None:
+    if result._wavefront is not None and result.smooth_trust != "not trusted":
         amounts, errors = result._wavefront[:2]
         largest = FIRST_ABERRATION + np.argsort(-np.nan_to_num(abs(amounts[FIRST_ABERRATION:])))[:4]
         named = (f"{name_of(k + 1)} {with_error(amounts[k], errors[k], '')}" for k in largest)

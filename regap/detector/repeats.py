@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -12,6 +13,7 @@ from regap.detector.frame import Frame
 from regap.detector.grid import argmax
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import recentred, window_shape
+from regap.imaging.resampling import resample
 from regap.instrument.noise import Noise
 
 COMPARED_PIXELS = 1 << 20
@@ -23,7 +25,10 @@ ENVELOPE = 3
 LIT = 2
 """Photons in a pixel of the fainter measurement from which it is compared."""
 UNLIKE = 0.12
-"""The `mismatch` from which two patterns are of different objects. Unrelated speckles give 0.4."""
+"""The `speckles` from which two patterns are of different objects. Unrelated ones give 0.4."""
+SHOWS = 0.2
+"""The share of the noise's variance from which a shift by part of a pixel is worth a resampling."""
+REFINEMENTS = 4
 SMALLEST_HALF = 0.25
 """The least share of the light with which a set of measurements can be one half of the check."""
 
@@ -60,34 +65,59 @@ def displacement(first: Pattern, other: Pattern, noise: Noise) -> Array:
     return peak - middle + np.clip(fractions, -0.5, 0.5)
 
 
-def mismatch(first: Pattern, other: Pattern, noises: tuple[Noise, Noise]) -> float:
-    """Give the mean squared difference of two aligned patterns' moduli, over their local mean.
+class Mismatch(NamedTuple):
+    """How two patterns differ that have been aligned to the nearest pixel."""
 
-    It leaves out noise and what is left of their displacement, and is 0 if too little is lit.
-    """
+    speckles: float
+    """The mean squared difference of the moduli over their local mean, beyond noise and `shift`."""
+    shift: Array
+    """About the fractions of a pixel by which the second still lies beyond the first."""
+    shift_shows: bool
+    """Whether that changes the pixels by a good part of their noise."""
+
+
+def mismatch(first: Pattern, other: Pattern, noises: tuple[Noise, Noise]) -> Mismatch:
+    """Compare the pixels that are lit in both patterns."""
     shape = window_shape(first.shape, COMPARED_PIXELS)
-    both = recentred(first.measured & other.measured, shape)
+    both, no_shift = recentred(first.measured & other.measured, shape), np.zeros(len(shape))
     own, others = (recentred(each.intensity, shape).astype(float) * both for each in (first, other))
     if not (own.any() and others.any()):
-        return math.inf
+        return Mismatch(math.inf, no_shift, False)
     ratio = others.sum() / own.sum()
     total, count = (
-        scipy.ndimage.gaussian_filter(a, ENVELOPE, output=float)
-        for a in (own + others / ratio, both)
+        scipy.ndimage.gaussian_filter(each, ENVELOPE, output=float)
+        for each in (own + others / ratio, both)
     )
     envelope = total / (2 * count.clip(1e-3)) + 1e-300
     variances = noises[0].variance(envelope), noises[1].variance(ratio * envelope) / ratio**2
     lit = scipy.ndimage.binary_erosion(both) & (envelope**2 > LIT * np.maximum(*variances))
     if not lit.any():
-        return 0.0
-    moduli = np.sqrt(own / envelope), np.sqrt(others / ratio / envelope)
-    mean = (moduli[0] + moduli[1]) / 2
-    slopes = np.reshape(np.gradient(mean), (mean.ndim, *shape))[:, lit].T
-    difference = (moduli[0] - moduli[1])[lit]
-    difference -= slopes @ np.linalg.lstsq(slopes, difference)[0]
+        return Mismatch(0.0, no_shift, False)
+    moduli = np.sqrt(own), np.sqrt(others / ratio)
+    slopes = np.reshape(np.gradient((moduli[0] + moduli[1]) / 2), (-1, *shape))[:, lit].T
+    difference, root = (moduli[0] - moduli[1])[lit], np.sqrt(envelope[lit])
+    shift = np.linalg.lstsq(slopes / root[:, None], difference / root)[0]
     # The root of a count varies by a quarter of a photon, and by up to 0.4 where counts are few.
-    from_noise = 0.35 * (variances[0] + variances[1])[lit] / envelope[lit] ** 2
-    return float(np.mean(difference**2 - from_noise))
+    from_noise = 0.35 * (variances[0] + variances[1])[lit] / envelope[lit]
+    speckles = np.mean(((difference - slopes @ shift) ** 2 - from_noise) / envelope[lit])
+    return Mismatch(float(speckles), shift, np.mean((slopes @ shift) ** 2 / from_noise) > SHOWS)
+
+
+def resampled_onto(
+    first: Pattern, other: Pattern, noises: tuple[Noise, Noise]
+) -> tuple[Pattern, Array]:
+    """Move the other pattern onto the first by fractions of a pixel, and give those too."""
+    moved, shift = other, np.zeros(len(first.shape))
+    for _ in range(REFINEMENTS):
+        # The slopes between pixels are too low, so each estimate goes too far.
+        shift = (shift + 0.75 * mismatch(first, moved, noises).shift).clip(-0.9, 0.9)
+        values, measured = other.readings.astype(float), other.measured.copy()
+        resample(values, measured, shift)
+        new = Frame(values * measured, measured, other.weight).pattern()
+        moved = dataclasses.replace(
+            other, intensity=new.intensity, signed=new.signed, measured=measured, counts=False
+        )
+    return moved, shift
 
 
 def summed(patterns: Sequence[Pattern], keeps_weight: bool) -> Pattern:

@@ -107,8 +107,9 @@ def _mask_false_pixels(frame: Frame, raw: Array, shows_a_spot: bool, remarks: Re
             )
     if shows_a_spot:
         hot = np.zeros(raw.shape, bool)
+        lowest = np.quantile(frame.values[frame.measured], 0.001)
         for found, values, known in zip(hot, frame.values, frame.measured, strict=True):
-            found[...] = hot_pixels((values - floor) * known, known, unit) & known
+            found[...] = hot_pixels((values - lowest) * known, known, unit) & known
         if hot.any():
             frame.hide(hot)
             remarks.notes.append(

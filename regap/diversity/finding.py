@@ -39,6 +39,10 @@ class Find(NamedTuple):
     """The object of a search, before it was reduced to polynomials."""
     free_deviance: float
 
+    def times(self, factor: Array) -> "Find":
+        """Give the find with its polynomial pupil multiplied by this."""
+        return self._replace(estimate=self.estimate._replace(point=self.estimate.point * factor))
+
     @property
     def fits(self) -> bool:
         """Whether it is so near the noise that it is no false minimum."""
@@ -84,7 +88,7 @@ def _restart(
     part: Stack, freedom: Freedom, number: int, rng: np.random.Generator, log: Log
 ) -> Find:
     """Search from a random object, and fit what that gives with this freedom."""
-    count, support, modulus = len(part.planes), part.support, part.diversity.modulus
+    count, support, modulus = len(part.planes), part.support, part.even_object
     few = part.only(np.unique(np.linspace(0, count - 1, SEARCHED_PLANES).round().astype(int)))
     if freedom.phase_order is None:
         start = support.project(
@@ -119,7 +123,7 @@ def _with_phase(part: Stack, phase: Array) -> Array:
     """Give the object of an even pupil that has this phase in its pixels."""
     point = np.zeros(part.support.inside.shape, part.dtype)
     point[part.support.inside] = np.exp(1j * phase)
-    return point * part.diversity.modulus
+    return (point * part.even_object).astype(part.dtype)
 
 
 def aligned(stack: Stack, point: Array, reference: Array) -> Array:

@@ -17,7 +17,7 @@ from regap.feasibility.stopping import Ending
 from regap.imaging.alignment import on_one_grid
 from regap.imaging.extent import mean_width
 from regap.imaging.light import Light
-from regap.imaging.mirroring import is_twin_open
+from regap.imaging.mirroring import is_twin_open, twin_under
 from regap.imaging.periods import periods_up_to, squared_norms
 from regap.imaging.smoothing import pixel_steps
 from regap.imaging.support import SupportSet
@@ -27,6 +27,7 @@ from regap.instrument.model import Model
 from regap.result import ErrorCurve, Result, is_loose
 from regap.search.candidate import ALIKE, Candidate
 from regap.search.problem import Problem
+from regap.search.scoring import NEGLIGIBLE
 from regap.verdict import resolution
 from regap.verdict.bound import COVERAGE, beyond
 from regap.verdict.curve import COARSEST
@@ -40,6 +41,12 @@ OPEN_TWIN = (
     "One plane so near the focus cannot tell the phase φ(r) from its twin −φ(−r). The signs of "
     "defocus, astigmatism and spherical aberration are open. A second plane would settle them."
 )
+TWO_PUPILS = (
+    "One plane fits two pupils equally well, and this is the smoother. It is the wrong one if the "
+    "lens's own defocus undoes over half of the given one. A second plane would settle that."
+)
+DARK_RIM = 0.5
+"""The outermost ring of a pupil is dark under this share of the intensity a little further in."""
 
 
 def judge(answer: Answer, log: Log) -> Run:
@@ -72,7 +79,9 @@ def judge(answer: Answer, log: Log) -> Run:
     )
 
     is_pupil, fields = stack.diversity.places is not None, stack.diversity.fields
-    is_open = len(fields) == 1 and is_twin_open(stack.support, point, fields[0])
+    warnings = _dark_rim(problem, stack, point) if is_pupil else []
+    if len(fields) == 1 and twin_under(stack.support, point, fields[0]) is not None:
+        warnings.append(OPEN_TWIN if is_twin_open(stack.support, point, fields[0]) else TWO_PUPILS)
     is_unlike = comparison is not None and not comparison.agrees
     rows = log.rows[: answer.outcome.iterations]
     result = Result(
@@ -89,7 +98,7 @@ def judge(answer: Answer, log: Log) -> Run:
         options=problem.settings.record() | {"object": (support.light or support).kind},
         inputs={},
         notes=tuple(_notes(answer)),
-        warnings=(OPEN_TWIN,) if is_open else (),
+        warnings=tuple(warnings),
         misfit=misfit,
         model_error=noise.model_error(pattern, problem.divergence, STRICTLY * divergence),
         misfit_bright=bright,
@@ -114,9 +123,10 @@ def _transmission(problem: Problem, stack: Stack, point: Array) -> tuple[Support
     values = point / np.where(stack.support.inside, stack.diversity.modulus, 1).astype(
         point.real.dtype
     )
+    support = stack.support.of_kind(kind)
     if kind == "phase":
-        return stack.support.lit(Light(kind, np.ones(stack.support.grid))), values
-    return stack.support.of_kind(kind), values if kind == "complex" else values.real
+        support = stack.support.lit(Light(kind, np.ones(stack.support.grid)))
+    return support, values if kind in ("complex", "phase") else values.real
 
 
 def _missed(stack: Stack, model: Model, expected: Array) -> float:
@@ -178,6 +188,21 @@ def _check(
     }
 
 
+def _dark_rim(problem: Problem, stack: Stack, point: Array) -> list[str]:
+    """Warn if the pupil's light ends short of the aperture that was given."""
+    assert stack.diversity.places is not None
+    radius, inside = np.abs(stack.diversity.places), stack.support.inside
+    rim, within = inside & (radius > 0.95) & (radius < 0.99), inside & (abs(radius - 0.8) < 0.06)
+    light = np.abs(point) ** 2
+    if not (rim.any() and within.any()) or light[rim].mean() > DARK_RIM * light[within].mean():
+        return []
+    aperture = problem.settings.preparation.aperture
+    return [
+        f"The pupil's rim is dark, so the true aperture may be under {aperture:g}. The "
+        "coefficients are those of the whole disc, and change with it: try a smaller --aperture."
+    ]
+
+
 def _notes(answer: Answer) -> list[str]:
     problem, notes = answer.problem, []
     if problem.wants_image and problem.noise:
@@ -202,8 +227,9 @@ def _diagnosis(problem: Problem, missed: float, is_loose: bool, is_unlike: bool)
     """Name what to look at if the planes are not explained, or do not fix the object."""
     assert problem.diversity is not None
     has_lens = problem.settings.preparation.aperture is not None
-    if is_loose and problem.wants_image:
-        suspects = "--defocus, --aperture, --index and --pixel-size" if has_lens else "the fields"
+    if is_loose and problem.wants_image and missed > NEGLIGIBLE:
+        optics = "--defocus, --aperture, --index, --pixel-size and any obscuration (--support)"
+        suspects = optics if has_lens else "the fields"
         return (
             f"The fit misses the moduli by {percent_text(missed)} beyond their noise. Check "
             f"{suspects}, and whether anything drifted between the frames."

@@ -63,6 +63,14 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
         parts = stack.halves(seed) if checks else [stack]
         finds = find_in_each(parts, freedoms[0], seed, session)
         best = _fit_to_all(problem, stack, finds, freedoms[0], log)
+        if stack.diversity.edges and not best.score.is_noise:
+            other = stack.with_the_other_edge()
+            ratio = other.diversity.edges[0] / stack.diversity.edges[0]
+            trial = other.fit(best.model, best.point * ratio, best.freedom, log, TRIAL_STEPS)
+            if trial.score.deviance < best.score.deviance:
+                stack, parts = other, [each.with_the_other_edge() for each in parts]
+                finds = [each.times(ratio) for each in finds]
+                best = stack.fit(trial.model, trial.point, best.freedom, log, MOST_STEPS)
         if problem.wants_image and freedoms[0].phase_order is not None:
             problem = _with_the_noise_that_is_left(problem, stack, best)
             assert problem.noise is not None

@@ -14,6 +14,7 @@ from regap.arrays import Array, norm
 from regap.diversity.pupil import Polynomials, basis
 from regap.diversity.terms import STACK_TERMS, Exposures, Floors
 from regap.feasibility.log import Log, Row
+from regap.imaging.light import Light
 from regap.imaging.support import SupportSet
 from regap.imaging.zernike import count_up_to
 from regap.instrument.fitting import Fit
@@ -94,6 +95,21 @@ class Stack:
             read, left = math.sqrt(max(constant, 0)), max(-constant, 0) / (noise.photon or 1)
             noise = dataclasses.replace(noise, read=read, pedestal=left)
         return dataclasses.replace(self, data=Measurement(self.data.pattern, noise))
+
+    @property
+    def even_object(self) -> Array:
+        """The object of a transmission of 1, on the support's box."""
+        modulus, edges = self.diversity.modulus, self.diversity.edges
+        return modulus * edges[0] if edges else modulus
+
+    def with_the_other_edge(self) -> Self:
+        """Give the stack of a pupil whose rim has the other of its two forms."""
+        diversity = self.diversity._replace(edges=self.diversity.edges[::-1])
+        other = dataclasses.replace(self, diversity=diversity)
+        if (light := self.support.light) is None:
+            return other
+        even = Light(light.kind, self.support.embed(other.even_object))
+        return dataclasses.replace(other, support=self.support.lit(even))
 
     def as_recorded(self, model: Model) -> Model:
         """Give the model of the problem's own readings, with the pedestal in its background."""

@@ -63,10 +63,10 @@ class Spread(Term):
         shares = self.parameters / self.parameters.sum()
         core = shares * (widths < HALO_FROM)
         blur = math.sqrt(core @ widths**2 / (core.sum() or 1))
-        line = f"The frames are blurred by {blur:.2f} pixels (rms along an axis)"
-        if (halo := 1 - core.sum()) < 0.001:
-            return f"{line}."
-        return f"{line}, and {percent_text(halo)} of the light lies in a halo."
+        return (
+            f"The blur has a core of {blur:.2f} pixels (rms along an axis), and a halo with "
+            f"{1 - core.sum():.1%} of the light."
+        )
 
     def _convolved(self, spectrum: Array, transfer: Array) -> Array:
         product = spectrum * transfer.astype(spectrum.real.dtype)
@@ -114,6 +114,11 @@ class Floors(Background):
     def gradient(self, z: Array, slope: Array) -> Array:
         rows, columns = (_bernstein(n).astype(slope.dtype) for n in self.shape[1:])
         return (rows.T @ slope @ columns).astype(float)
+
+    def describe(self, z: Array) -> str:
+        level = self.surface(z.dtype).sum(dtype=float)
+        share = percent_text(level / (level + z.sum(dtype=float)))
+        return f"The background, with any pedestal of the camera, held {share} of the readings."
 
 
 @functools.lru_cache(maxsize=2)

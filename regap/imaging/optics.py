@@ -33,6 +33,15 @@ class Lens(NamedTuple):
         )
         return columns + 1j * rows[:, None]
 
+    def edges(self, shape: Shape) -> tuple[Array, Array]:
+        """Give the pupil's amplitude with a stepped edge, and with a round one.
+
+        A simulation keeps or drops each whole pixel. A real rim cuts through pixels.
+        """
+        radius = np.abs(self.places(shape))
+        step = np.hypot(*np.gradient(radius)).clip(1e-9)
+        return (radius < 1).astype(float), np.clip(0.5 + (1 - radius) / step, 0, 1)
+
     def defocus_fields(self, places: Array, distances: Sequence[float]) -> Array:
         """Give exp(2πi z (√(n² − (λk)²) − n) / λ) at these places, for each distance z."""
         across = np.minimum(np.abs(places), 1) * self.aperture

@@ -18,7 +18,9 @@ FEW_PIXELS, FEW_SHARE = 16, 0.05
 """So few pixels, or so small a share of both pixels and signal, are not worth the whole counts."""
 NOISY_SHARE = 0.001
 """Read noise puts at least this share of a typical frame below zero, each time elsewhere."""
-TESTED_FRAMES = 8
+TESTED_FRAMES, SAMPLED_PIXELS = 8, 4096
+UNDER_THE_CEILING = 0.95
+"""Each pixel clips at a level of its own, once its dark level has been taken off."""
 SHORTER = 0.8
 """A frame is clearly shorter than another under this share of its strength."""
 
@@ -42,15 +44,14 @@ class _Tally:
         self.saturated = np.zeros(stack.shape, bool)
         self.kept = np.ones(stack.count, bool)
         self.sums = np.zeros(stack.count)
-        """Of each frame, above its lowest reading."""
+        """Of each frame, above its usual reading."""
         self.negatives, self.noise = np.zeros(stack.count, int), False
         for frames, values, bad, saturated in stack.blocks():
             self.kept[frames] = kept = ~_rows(bad).all(1)
             self.total += values.sum(0, stack.dtype)
-            lowest = _rows(values.real).min(1, where=~_rows(bad), initial=values.real.max())
-            self.sums[frames] = _rows(values.real).sum(1, float) - lowest * _rows(~bad).sum(
-                1, float
-            )
+            rows = _rows(values.real)
+            usual = np.median(rows[:, :: 1 + 2 * (rows.shape[1] // SAMPLED_PIXELS)], axis=1)
+            self.sums[frames] = rows.sum(1, float) - usual * _rows(~bad).sum(1, float)
             self.missed += bad[kept].sum(0, np.int32)
             self.saturated |= saturated[kept].any(0)
             if values.dtype.kind == "i" and (lowest := values.min()) < 0:
@@ -78,7 +79,7 @@ def sum_frames(
         stack = Stack(stored, selection, axis, level, amplitude)
         tally = _Tally(stack)
         notes.append(
-            f"The longer frames are clipped: took readings from {level:.9g} up as saturated. "
+            f"The longer frames are clipped: took readings from {level:.4g} up as saturated. "
             "--saturation overrides that."
         )
     gaps, stack.negatives_are_markers = _negative_markers(tally)
@@ -139,7 +140,7 @@ def _clipping(stack: Stack, tally: _Tally) -> float | None:
     for index in np.argsort(-tally.sums)[:TESTED_FRAMES]:
         values, bad = stack.frame(int(index))
         if ceiling := find_ceiling(values.real, ~bad, unit=float(values.dtype.kind in "iu")):
-            return ceiling.level if ceiling.is_sharp else ceiling.knee
+            return UNDER_THE_CEILING * ceiling.level if ceiling.is_sharp else ceiling.knee
     return None
 
 

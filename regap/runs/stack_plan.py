@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from regap import limits
 from regap.arrays import Array, Shape, shape_text
 from regap.detector.geometry import object_pixel
 from regap.detector.grid import layout, per_axis
 from regap.detector.recording import Recording
-from regap.detector.remarks import Remarks
+from regap.detector.remarks import Remarks, pixels
 from regap.detector.stack import prepare_stack
 from regap.diversity.terms import STACK_TERMS
 from regap.errors import InputError
@@ -36,6 +37,8 @@ from regap.wording import counted, length_text
 ITERATIONS = 30_000
 NARROWEST_PUPIL = 6
 """Pixels."""
+OUTSIDE = 1e-4
+"""The amplitude just beyond a stepped edge. It is not 0, so that those pixels keep their phase."""
 FALLS_OFF = 0.25
 """The usual frame of a volume has under this share of the light of its brightest."""
 
@@ -85,6 +88,7 @@ def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str
     remarks = Remarks(list(pattern.notes), list(pattern.warnings))
     grid = pattern.shape[1:]
     fields, places = np.ones(pattern.shape, np.float32), None
+    edges: tuple[Array, ...] = ()
     if method.illumination is not None:
         fields = _illuminations(method.illumination, pattern.shape, remarks.notes)
         pattern = replace(pattern, illumination=fields)
@@ -96,18 +100,26 @@ def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str
     else:
         places = _pupil(lens, grid, remarks)
         fields = fields * _defocus(lens, places, options.defocus, inputs.recording.name, pattern)
-        fields *= abs(places) < 1
+        edges = lens.edges(grid)
+        fields *= edges[1] > 0
 
     kind = "complex" if method.object == "auto" else method.object
     modulus = np.sqrt(np.mean(np.abs(fields) ** 2, axis=0))
     support = _support(settings, modulus > DARK * modulus.max(), kind, remarks.notes)
-    light = None if kind == "complex" else Light(kind, modulus)
+    edges = tuple(each.clip(OUTSIDE) for each in edges)
+    light = None if kind == "complex" else Light(kind, modulus * (edges[0] if edges else 1))
     support = support.lit(light)
     box = support.window
+    if lens is None and (
+        holes := np.count_nonzero(scipy.ndimage.binary_fill_holes(modulus > 0) & (modulus == 0))
+    ):
+        remarks.warnings.append(
+            f"No field lights {pixels(int(holes))} amid the others, so the object is 0 there."
+        )
     own = fields[(slice(None), *box)] / np.where(support.inside, modulus[box], np.inf)
     diversity = Diversity(own, modulus[box] * support.inside, None)
     if places is not None and kind in ("complex", "phase"):
-        diversity = diversity._replace(places=places[box])
+        diversity = diversity._replace(places=places[box], edges=tuple(each[box] for each in edges))
     budget = ITERATIONS if method.max_iterations is None else method.max_iterations
     method = replace(method, shrinkwrap=False, max_iterations=budget)
     problem = Problem(

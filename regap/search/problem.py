@@ -47,6 +47,8 @@ class Diversity(NamedTuple):
     """The root of that mean for the fields as they were given."""
     places: Array | None
     """For a lens's pupil: where each pixel lies in it, as column + i · row."""
+    edges: tuple[Array, ...] = ()
+    """For a lens's pupil: the forms that the amplitude may have at its rim. None is 0 anywhere."""
 
 
 class Start(NamedTuple):

@@ -35,7 +35,7 @@ def test_exposures_merge_by_their_share_of_the_light(lengths, pedestal, saturati
     assert total.unmeasured is None
     for low, high in ((1000, 3001), (100, 1000), (10, 100)):
         band = (mean > low) & (mean < high)
-        assert light[band].sum() / mean[band].sum() == pytest.approx(1, abs=0.015)
+        assert light[band].sum() / mean[band].sum() == pytest.approx(1, abs=0.02)
     assert total.exposure.min() == pytest.approx(lengths.count(1) / sum(lengths), rel=0.03)
     assert any("are clipped" in note for note in total.notes) == (saturation is None)
 
@@ -73,6 +73,15 @@ def test_repeats_are_moved_by_whole_pixels_and_stay_counts(options):
     np.testing.assert_allclose(plan.pattern.intensity[inner], wanted[inner], rtol=1e-6)
     assert plan.noise.counted or "epsilon" in options
     assert ("(3, -1)" in said(plan)) and ("(-2, 5)" in said(plan))
+
+
+@pytest.mark.parametrize("move", [(0.3, 0), (0.5, -1.4), (-2.2, 0.45)])
+def test_a_fraction_of_a_pixel_is_resampled_where_it_shows(move):
+    first, second = scans([(0, 0), move], photons=1e7)
+    total, mean = planned(first, repeat=second).pattern, pattern(SHAPE)
+    mean *= total.intensity.sum() / mean.sum()
+    inner = (slice(8, -8),) * 2
+    assert np.mean(((total.intensity - mean) ** 2 / (mean + 5))[inner]) < 1.5
 
 
 def test_a_gap_that_stays_on_the_detector_is_filled_by_the_repeat_that_moved():

@@ -116,7 +116,7 @@ def test_a_known_defocus_picks_the_right_twin(plane):
     pupil, per_metre = lens()
     data = frames(pupil, per_metre, [plane], 1e7)[0]
     result = solved(data, plane, object="phase")
-    assert off(result) < 0.02 and not result.warnings
+    assert off(result) < 0.02 and "this is the smoother" in said(result)
     light = abs(pupil) * np.exp(1j * plane * per_metre)
     for seed in range(3):
         lit = regap.reconstruct(data, illumination=light, object="phase", seed=seed, threads=1)
@@ -136,6 +136,19 @@ def test_a_pupil_that_is_no_polynomial_gets_all_its_pixels():
     result = solved(frames(pupil, per_metre, photons=2e6))
     assert ("each pixel of the pupil" in said(result)) and result.trust == "trusted"
     assert pupils.pupil_error(result.object, pupil) < result.error_bound
+
+
+@pytest.mark.parametrize("kind", ["auto", "phase"])
+def test_a_round_pupil_on_cropped_frames_is_explained_too(kind):
+    middle = (slice(None), slice(96, 160), slice(96, 160))
+    result = solved(frames(*lens((256, 256)), photons=1e5)[middle], object=kind)
+    assert result.trust == "trusted"
+    assert np.abs(result.zernike[11:]).max() < 0.006 and off(result) < 0.006
+
+
+def test_a_dark_rim_says_that_the_aperture_is_too_large(plain):
+    assert "rim is dark" in said(solved(frames(*lens(), photons=5e4), aperture=0.75))
+    assert not plain.warnings
 
 
 def test_wrong_optics_are_not_trusted_and_are_named():

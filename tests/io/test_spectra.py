@@ -19,6 +19,7 @@ FILES = {
     "a column of text": ("line\twavelength\tweight", "H\t{nm}\t{w}"),
     "text at the end": ("", "{nm},{w},ok"),
     "numbered rows": ("pixel,wavelength_nm,counts", "{k},{nm},{w}"),
+    "a remark": ("# Laser pulse energy: 5 uJ", "{nm} {w}"),
     "a header and a footer": ("Integration time: 10 ms\n>>>>>Begin<<<<<", "{nm}\t{w}"),
 }
 

@@ -29,7 +29,7 @@ class Table(NamedTuple):
     names: list[str]
     """What stands above each column, with its unit; empty if that is not clear."""
     header: str
-    """The last lines above the numbers."""
+    """The last lines above the numbers, unless they are remarks."""
 
 
 def read_table(path: Path) -> Table:
@@ -55,7 +55,11 @@ def read_table(path: Path) -> Table:
     if len(words) == 1:
         words = re.findall(r"[^\s(\[]+(?:\s*[(\[].*?[)\]])?", titles)
     names = [words[index].strip(' "') for index in columns] if len(words) == len(usual) else []
-    return Table(values_of(data, []), names, " ".join(above))
+    # A line such as "Pulse energy: 5 uJ" is a remark, and says nothing of the columns.
+    headings = [line for line in above if not re.search("[:=]", line) or "unit" in line.lower()]
+    return Table(
+        values_of(data, []), names if above[-1:] == headings[-1:] else [], " ".join(headings)
+    )
 
 
 def _text(path: Path, content: Path) -> str:

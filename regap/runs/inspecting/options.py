@@ -11,7 +11,13 @@ from regap.runs.reading.inputs import Source
 from regap.settings import Method, values
 from regap.settings.declaration import OptionGroup, option
 
-OF_THE_SOLVER = set(Method.declared()) - {"support", "object", "divergence"}
+OF_THE_SOLVER = set(Method.declared()) - {
+    "support",
+    "object",
+    "divergence",
+    "illumination",
+    "spectrum",
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from regap.arrays import Shape, percent_text, shape_text
-from regap.detector.grid import nearest, point_text
-from regap.detector.repeats import UNLIKE, displacement, mismatch, summed
+from regap.arrays import Array, Shape, percent_text, shape_text
+from regap.detector.grid import first_pixel, nearest, point_text
+from regap.detector.repeats import UNLIKE, displacement, mismatch, resampled_onto, summed
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.instrument.noise import estimate_noise
@@ -26,7 +26,7 @@ def with_repeats(
     keeps_weight: bool,
 ) -> Pattern:
     """Add the repeats, by their names, to the first pattern, whose raw frame had this `shape`."""
-    noise, patterns = estimate_noise(first, real=False), [first]
+    noise, patterns, as_counted = estimate_noise(first, real=False), [first], [first]
     notes, warnings, unlike = list(first.notes), list(first.warnings), []
     for name, source in repeats.items():
         if (own := raw_shape(source, options)) != shape:
@@ -36,18 +36,26 @@ def with_repeats(
             )
         repeat = prepare(source, options)
         # Whole pixels of the detector keep the counts as they are.
-        moved = displacement(first, repeat, noise) * (options.given_bins or 1)
-        shift = nearest(np.subtract(repeat.center, first.center) + moved)
+        bins = options.given_bins or 1
+        apart = _corner(repeat, bins) - _corner(first, bins)
+        shift = nearest(apart + displacement(first, repeat, noise) * bins)
         center = np.clip(first.center + shift, 0, np.subtract(shape, 1))
         if not np.array_equal(center, repeat.center):
             repeat = prepare(source, replace(options, center=tuple(map(float, center))))
         if np.array_equal(repeat.intensity, first.intensity):
             raise InputError(f"The repeat {name} is the pattern itself. Give another measurement.")
-        if mismatch(first, repeat, (noise, estimate_noise(repeat, real=False))) > UNLIKE:
+        noises = noise, estimate_noise(repeat, real=False)
+        difference = mismatch(first, repeat, noises)
+        if difference.speckles > UNLIKE:
             unlike.append(name)
             continue
+        as_counted.append(repeat)
+        if difference.shift_shows:
+            repeat, fractions = resampled_onto(first, repeat, noises)
+            shift = shift + fractions * bins
         patterns.append(repeat)
-        strength = repeat.intensity.sum(dtype=float) / first.intensity.sum(dtype=float)
+        both = first.measured & repeat.measured
+        strength = repeat.intensity[both].sum(dtype=float) / first.intensity[both].sum(dtype=float)
         notes.append(
             f"Added the repeat {name}, which lay {point_text(shift)} pixels from the pattern and "
             f"has {percent_text(strength)} of its light."
@@ -66,7 +74,17 @@ def with_repeats(
         for name in unlike
     ]
     total = summed(patterns, keeps_weight)
+    if patterns != as_counted:
+        # Resampling smooths the noise, which is judged from the sum by whole pixels instead.
+        total = replace(total, pristine=summed(as_counted, keeps_weight))
     if total.halves:
         notes.append("The check compares two sets of the separate measurements.")
     corrections = tuple(dict.fromkeys(name for each in patterns for name in each.corrections))
     return replace(total, corrections=corrections, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _corner(pattern: Pattern, bins: Shape | int) -> Array:
+    """Give the raw coordinate at which a grid begins. It is whole unless it was resampled."""
+    center = np.array(pattern.center)
+    start = first_pixel(center, pattern.shape, tuple(np.broadcast_to(bins, center.shape)))
+    return start if pattern.offset is None and (center % 1).any() else nearest(start)

@@ -205,5 +205,5 @@ def _compare(mean: float, wavelength: float, axis: Axis, remarks: Remarks) -> No
         remarks.warnings.append(
             f"The spectrum's mean is {length_text(mean)}, but --wavelength is "
             f"{length_text(wavelength)}, so the object's lengths are "
-            f"{percent_text(abs(wavelength / mean - 1))} off. Give --wavelength {mean:.5g}."
+            f"{percent_text(abs(wavelength / mean - 1))} off. Give --wavelength {mean * 1e9:.5g}nm."
         )
