@@ -74,7 +74,9 @@ def make(seed: int, fault: str | None = None) -> Series:
     index = float(rng.choice([1, 1, 1.33]))
     wavelength, aperture = 550e-9, index * rng.uniform(0.3, 0.85)
     pixel = wavelength / (2 * aperture * rng.uniform(2, 2.8))
-    rows, columns = (np.indices((side, side)) - side // 2) / (side * pixel)
+    # A real pupil is round, and the camera sees only the middle of its spot.
+    wide = side * (3 if seed % 2 else 1)
+    rows, columns = (np.indices((wide, wide)) - wide // 2) / (wide * pixel)
     frequency, angle = np.hypot(rows, columns), np.arctan2(rows, columns)
     radius = frequency * wavelength / aperture / (1.04 if fault == "aperture" else 1)
     amounts = rng.normal(size=len(NOLL)) / np.array([n - 1 for n, _ in NOLL]) ** 1.5
@@ -96,6 +98,11 @@ def make(seed: int, fault: str | None = None) -> Series:
     true = distances * (1.1 if fault == "step" else 1)
     fields = np.exp(1j * true[:, None, None] * axial_wavenumber(frequency, wavelength, index))
     mean = fft.fftshift(abs(fft.fft2(pupil * fields)) ** 2, (1, 2))
+    seen = slice(wide // 2 - side // 2, wide // 2 - side // 2 + side)
+    mean = mean[:, seen, seen]
+    if wide > side:
+        lines = (np.arange(side) - side // 2) * 3 + wide // 2
+        pupil = ndimage.uniform_filter(pupil, 3)[np.ix_(lines, lines)]
     if fault == "bandwidth":
         zooms = [(1, k, k) for k in (0.94, 0.97, 1, 1.03, 1.06)]
         middle = np.array([0, side // 2, side // 2])
@@ -114,6 +121,7 @@ def make(seed: int, fault: str | None = None) -> Series:
     options |= {"pixel_size": pixel, "defocus": distances}
     name = f"{count}x{side}², {rms:.1f} rad, {photons:.0e} photons, {camera}"
     name += "" if is_even else ", uneven"
+    name += ", round" if wide > side else ""
     return Series(name, frames, options, pupil, amounts)
 
 

@@ -39,9 +39,9 @@ class Find(NamedTuple):
     """The object of a search, before it was reduced to polynomials."""
     free_deviance: float
 
-    def times(self, factor: Array) -> "Find":
-        """Give the find with its polynomial pupil multiplied by this."""
-        return self._replace(estimate=self.estimate._replace(point=self.estimate.point * factor))
+    def at(self, point: Array) -> "Find":
+        """Give the find with this point in the place of its estimate's."""
+        return self._replace(estimate=self.estimate._replace(point=point))
 
     @property
     def fits(self) -> bool:

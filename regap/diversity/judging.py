@@ -37,6 +37,8 @@ from regap.verdict.uncertainty import uncertainty
 
 HIDDEN = 1.5
 """The object's standard error from a fault, over the misfit of the moduli that it leaves."""
+EDGE_ERROR = 0.25
+"""The relative error of a round pupil on pixels, times its radius in pixels."""
 OPEN_TWIN = (
     "One plane so near the focus cannot tell the phase φ(r) from its twin −φ(−r). The signs of "
     "defocus, astigmatism and spherical aberration are open. A second plane would settle them."
@@ -66,7 +68,8 @@ def judge(answer: Answer, log: Log) -> Run:
     support, image = _transmission(problem, stack, point)
     halves = [] if log.interrupted else [aligned(stack, half, point) for half in answer.halves]
     rival = point if answer.rival is None else aligned(stack, answer.rival, point)
-    systematic = math.hypot(HIDDEN * missed, norm(rival - point) / norm(point) / COVERAGE)
+    shared = math.hypot(HIDDEN * missed, _edge_error(stack))
+    systematic = math.hypot(shared, norm(rival - point) / norm(point) / COVERAGE)
     checked, comparison = {}, None
     if halves:
         checked = _check(problem, stack, point, halves, systematic, norm(image))
@@ -109,9 +112,7 @@ def judge(answer: Answer, log: Log) -> Run:
         _support=support,
         _point=image,
         _fitted=fitted,
-        _wavefront=wavefront(stack, model, point, halves, rival, HIDDEN * missed)
-        if is_pupil
-        else None,
+        _wavefront=wavefront(stack, model, point, halves, rival, shared) if is_pupil else None,
         **checked,
     )
     return Run(judged(result, evidence), evidence, divergence)
@@ -140,6 +141,14 @@ def _missed(stack: Stack, model: Model, expected: Array) -> float:
     raised = np.maximum(expected, (expected + pattern.intensity) / 2)
     raised += max(noise.photon, noise.read, 1e-15 * expected.max()) / 2
     return math.sqrt(max(np.sum(excess * signal / (4 * raised**2)) / (signal.sum() or 1), 0))
+
+
+def _edge_error(stack: Stack) -> float:
+    """Give the relative error with which the pixels render a round pupil; 0 for a stepped one."""
+    diversity = stack.diversity
+    if diversity.places is None or diversity.other_edge is not None:
+        return 0.0
+    return EDGE_ERROR / math.sqrt(stack.support.size / math.pi)
 
 
 def _check(

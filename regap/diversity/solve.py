@@ -1,7 +1,6 @@
 """The solver for a stack: find the object twice, give it freedom until it fits, and prove it."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,8 +9,16 @@ import numpy as np
 from regap.arrays import Array, norm
 from regap.diversity.finding import MOST_STEPS, Find, aligned_distance, find_in_each
 from regap.diversity.noise import noise_of_residual
+from regap.diversity.refining import (
+    TRIAL_STEPS,
+    fit_halves,
+    fit_other_edge,
+    with_more_freedom,
+    with_unit_terms,
+    without_idle_terms,
+)
 from regap.diversity.stack import Estimate, Freedom, Stack
-from regap.diversity.terms import STACK_TERMS, Exposures, Floors, Spread
+from regap.diversity.terms import STACK_TERMS, Floors, Spread
 from regap.feasibility.log import Log
 from regap.feasibility.loop import Convergence, Outcome, alternate
 from regap.feasibility.stopping import Ending
@@ -21,14 +28,10 @@ from regap.progress import Progress
 from regap.search.candidate import ALIKE
 from regap.search.paper import CREEPING, LEAST_FOR_A_CHECK, keep_for_the_proof
 from regap.search.problem import Problem
-from regap.search.scoring import BEYOND_CHANCE
 from regap.search.session import Session
 
 PHASE_ORDERS, AMPLITUDE_ORDER = (6, 10), 4
 """The highest radial orders of a pupil's phase, which are tried in turn; and of its amplitude."""
-TRIAL_STEPS = 20
-EARNS_ITS_PLACE = 2
-"""A freedom that still leaves a misfit must have lowered it by this factor."""
 
 
 class Answer(NamedTuple):
@@ -63,26 +66,22 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
         parts = stack.halves(seed) if checks else [stack]
         finds = find_in_each(parts, freedoms[0], seed, session)
         best = _fit_to_all(problem, stack, finds, freedoms[0], log)
-        if stack.diversity.edges and not best.score.is_noise:
-            other = stack.with_the_other_edge()
-            ratio = other.diversity.edges[0] / stack.diversity.edges[0]
-            trial = other.fit(best.model, best.point * ratio, best.freedom, log, TRIAL_STEPS)
-            if trial.score.deviance < best.score.deviance:
-                stack, parts = other, [each.with_the_other_edge() for each in parts]
-                finds = [each.times(ratio) for each in finds]
-                best = stack.fit(trial.model, trial.point, best.freedom, log, MOST_STEPS)
+        if stack.diversity.other_edge and (other := fit_other_edge(stack, best, log)):
+            rounded = stack.with_the_other_edge()
+            finds = [each.at(stack.on_the_edge_of(rounded, each.estimate)) for each in finds]
+            stack, parts, best = rounded, [each.with_the_other_edge() for each in parts], other
         if problem.wants_image and freedoms[0].phase_order is not None:
             problem = _with_the_noise_that_is_left(problem, stack, best)
             assert problem.noise is not None
             stack = stack.with_noise(problem.noise)
             best = stack.assess(*best[:3])
         _report(stack, best, session)
-        fits, rival = _with_more_freedom(stack, best, finds, freedoms[1:], log)
+        fits, rival = with_more_freedom(stack, best, finds, freedoms[1:], log)
         # Free pixels may have turned a halo into speckle, which the halves would not share.
         for fit in reversed(fits):
-            best = _without_idle_terms(stack, _with_unit_terms(fit), problem.method.asked_terms)
+            best = without_idle_terms(stack, with_unit_terms(fit), problem.method.asked_terms)
             _report(stack, best, session)
-            halves = _fit_halves(parts, finds, best, session) if checks else ()
+            halves = fit_halves(parts, finds, best, session) if checks else ()
             if not halves or fit.score.is_noise or aligned_distance(stack, *halves) < ALIKE:
                 break
         point = _nearest_inside(problem, stack, best, log)
@@ -136,77 +135,6 @@ def _with_the_noise_that_is_left(problem: Problem, stack: Stack, best: Estimate)
     return dataclasses.replace(problem, noise=noise, noise_alone=level, allowed=allowed)
 
 
-def _with_more_freedom(
-    stack: Stack, best: Estimate, finds: Sequence[Find], freedoms: Sequence[Freedom], log: Log
-) -> tuple[list[Estimate], Array | None]:
-    """Try these freedoms in turn, while the fit leaves more than noise. Give the first fit and
-    those that have earned their place; and any smooth pupil that fits better but has not.
-
-    Where the camera's model is wrong, any freedom takes up some of the misfit. So a freedom must
-    take up most of it.
-    """
-    fits, rival = [best], None
-    for freedom in freedoms:
-        if best.score.is_noise:
-            break
-        points = [best.point]
-        if freedom.phase_order is None:
-            points += [each.free for each in finds]
-        new = stack.fit_best(best.model, points, norm(best.point), freedom, log, TRIAL_STEPS)
-        # Akaike's criterion, in units of the noise that the new fit leaves.
-        gain = (best.score.deviance / new.score.deviance - 1) * new.score.lit
-        if gain < 2 * (stack.unknowns(freedom) - stack.unknowns(best.freedom)):
-            continue
-        if new.score.is_noise or EARNS_ITS_PLACE * new.score.excess < best.score.excess:
-            best, rival = stack.fit(new.model, new.point, freedom, log, MOST_STEPS), None
-            fits.append(best)
-        elif freedom.phase_order is not None:
-            rival = new.point
-    return fits, rival
-
-
-def _with_unit_terms(best: Estimate) -> Estimate:
-    """Move the overall scale into the object, so that the blur's sum and the mean beam are 1."""
-    model, scale = best.model, 1.0
-    if blur := model.term(Spread.name):
-        scale *= blur.parameters.sum()
-        model = model.with_terms(blur.varied(blur.parameters / blur.parameters.sum()))
-    if exposures := model.term(Exposures.name):
-        mean = np.exp(exposures.parameters).mean()
-        scale *= mean
-        model = model.with_terms(exposures.varied(exposures.parameters - np.log(mean)))
-    return best._replace(model=model, point=best.point * math.sqrt(scale))
-
-
-def _without_idle_terms(stack: Stack, best: Estimate, asked: tuple[str, ...]) -> Estimate:
-    """Drop each term that has gained no more than its parameters would from noise alone."""
-    for term in best.model.terms:
-        terms = tuple(name for name in best.freedom.terms if name != term.name)
-        model, freedom = best.model.without(term.name), best.freedom._replace(terms=terms)
-        plainer, count = stack.assess(model, best.point, freedom), term.parameters.size
-        by_chance = count + BEYOND_CHANCE * math.sqrt(2 * count)
-        if term.name not in asked and plainer.score.deviance < best.score.deviance + by_chance:
-            best = plainer
-    return best
-
-
-def _fit_halves(
-    parts: Sequence[Stack], finds: Sequence[Find], best: Estimate, session: Session
-) -> tuple[Array, ...]:
-    """Fit each half's own object again, with the model and the freedom that the image has."""
-
-    def fit(job: tuple[Stack, Find], log: Log) -> Array:
-        part, found = job
-        model, freedom = part.share_of(best.model), best.freedom
-        points = [found.estimate.point]
-        if freedom.phase_order is None:
-            points.append(found.free)
-        return part.fit_best(model, points, norm(best.point), freedom, log, MOST_STEPS).point
-
-    jobs = list(zip(parts, finds, strict=True))
-    return tuple(session.side_by_side(fit, jobs, parts[0].data.pixels))
-
-
 def _nearest_inside(problem: Problem, stack: Stack, best: Estimate, log: Log) -> Array:
     """Give the best object, or a nearby one that lies in M_ε if it has missed that by chance.
 
@@ -239,10 +167,9 @@ def _iterate(
 
 def _fattened(problem: Problem, stack: Stack, best: Estimate | None) -> ModelledSet:
     """Give M_ε, in which the divergence is summed over the planes."""
-    assert problem.diversity is not None
     model = dataclasses.replace(
         stack.as_recorded(best.model) if best else stack.plain_model,
-        fields=problem.diversity.fields,
+        fields=stack.diversity.fields,
     )
     return ModelledSet(model, problem.pattern, problem.divergence, False, problem.method.precision)
 

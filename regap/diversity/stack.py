@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from regap.arrays import Array, norm
-from regap.diversity.pupil import Polynomials, basis
+from regap.diversity.pupil import Polynomials, basis, polynomial_phase
 from regap.diversity.terms import STACK_TERMS, Exposures, Floors
 from regap.feasibility.log import Log, Row
 from regap.imaging.light import Light
@@ -99,17 +99,26 @@ class Stack:
     @property
     def even_object(self) -> Array:
         """The object of a transmission of 1, on the support's box."""
-        modulus, edges = self.diversity.modulus, self.diversity.edges
-        return modulus * edges[0] if edges else modulus
+        return self.diversity.modulus * self.diversity.amplitude
 
     def with_the_other_edge(self) -> Self:
-        """Give the stack of a pupil whose rim has the other of its two forms."""
-        diversity = self.diversity._replace(edges=self.diversity.edges[::-1])
-        other = dataclasses.replace(self, diversity=diversity)
+        """Give the stack of a pupil whose edge has the other of its two forms."""
+        assert self.diversity.other_edge is not None
+        other = dataclasses.replace(self, diversity=self.diversity.other_edge)
         if (light := self.support.light) is None:
             return other
         even = Light(light.kind, self.support.embed(other.even_object))
         return dataclasses.replace(other, support=self.support.lit(even))
+
+    def on_the_edge_of(self, other: Self, estimate: Estimate) -> Array:
+        """Give a polynomial pupil of this stack with the edge that the other has."""
+        inside, order = self.support.inside, estimate.freedom.phase_order
+        assert order is not None
+        modes = self.modes(order)
+        amounts = np.linalg.lstsq(modes, polynomial_phase(estimate.point, inside, modes))[0]
+        point = estimate.point * other.diversity.amplitude / self.diversity.amplitude
+        point[inside] *= np.exp(1j * (other.modes(order) - modes) @ amounts)
+        return point.astype(self.dtype)
 
     def as_recorded(self, model: Model) -> Model:
         """Give the model of the problem's own readings, with the pedestal in its background."""

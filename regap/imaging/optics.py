@@ -8,6 +8,14 @@ import numpy as np
 from regap.arrays import Array, Shape
 
 
+class Edge(NamedTuple):
+    """A pupil on the grid, with one form of its edge."""
+
+    places: Array
+    """As `Lens.places` has them."""
+    amplitude: Array
+
+
 class Lens(NamedTuple):
     """The optics of a focal series. Lengths are in metres."""
 
@@ -33,14 +41,18 @@ class Lens(NamedTuple):
         )
         return columns + 1j * rows[:, None]
 
-    def edges(self, shape: Shape) -> tuple[Array, Array]:
-        """Give the pupil's amplitude with a stepped edge, and with a round one.
+    def edges(self, shape: Shape) -> list[Edge]:
+        """Give the pupil with a stepped edge, and with a round one.
 
-        A simulation keeps or drops each whole pixel. A real rim cuts through pixels.
+        A simulation keeps or drops each whole pixel. A real rim cuts through pixels, and the light
+        of such a pixel comes from the middle of the part that lies inside.
         """
-        radius = np.abs(self.places(shape))
+        places = self.places(shape)
+        radius = np.abs(places).clip(1e-9)
         step = np.hypot(*np.gradient(radius)).clip(1e-9)
-        return (radius < 1).astype(float), np.clip(0.5 + (1 - radius) / step, 0, 1)
+        covered = np.clip(0.5 + (1 - radius) / step, 0, 1)
+        inwards = (1 - covered) * step / 2
+        return [Edge(places, 1.0 * (radius < 1)), Edge(places * (1 - inwards / radius), covered)]
 
     def defocus_fields(self, places: Array, distances: Sequence[float]) -> Array:
         """Give exp(2πi z (√(n² − (λk)²) − n) / λ) at these places, for each distance z."""

@@ -8,10 +8,9 @@ import numpy as np
 import scipy
 
 from regap import limits
-from regap.arrays import Array, Shape, shape_text
+from regap.arrays import Array, Shape
 from regap.detector.geometry import object_pixel
 from regap.detector.grid import layout, per_axis
-from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.detector.stack import prepare_stack
 from regap.diversity.terms import STACK_TERMS
@@ -26,17 +25,16 @@ from regap.result import Result
 from regap.runs.lighting import DARK
 from regap.runs.reading.frames import frames_of
 from regap.runs.reading.inputs import FULL_RUN_BYTES, Inputs, load_inputs
+from regap.runs.reading.lens import defocus_of, judge_sampling, lens_of
 from regap.runs.reading.light import read_illumination
 from regap.runs.reading.recordings import as_array, load_recording
 from regap.runs.start import first_support, given_start
 from regap.search.problem import Diversity, FirstSupport, Problem
 from regap.settings import Preparation, Settings
 from regap.settings.notation import Outline, Recipe
-from regap.wording import counted, length_text
+from regap.wording import counted
 
 ITERATIONS = 30_000
-NARROWEST_PUPIL = 6
-"""Pixels."""
 OUTSIDE = 1e-4
 """The amplitude just beyond a stepped edge. It is not 0, so that those pixels keep their phase."""
 FALLS_OFF = 0.25
@@ -76,7 +74,7 @@ def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str
     method, options = settings.method, settings.preparation
     inputs = load_planes(intensity, options)
     has_lens = options.defocus is not None or options.aperture is not None
-    lens = _lens(inputs.recording, inputs.options) if has_lens else None
+    lens = lens_of(inputs.recording, inputs.options) if has_lens else None
     pattern, noise = prepare_stack(
         inputs.recording,
         inputs.options,
@@ -87,39 +85,23 @@ def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str
     limits.check_size("This run", pattern.shape, FULL_RUN_BYTES)
     remarks = Remarks(list(pattern.notes), list(pattern.warnings))
     grid = pattern.shape[1:]
-    fields, places = np.ones(pattern.shape, np.float32), None
-    edges: tuple[Array, ...] = ()
+    lighting = np.ones(pattern.shape, np.float32)
     if method.illumination is not None:
-        fields = _illuminations(method.illumination, pattern.shape, remarks.notes)
-        pattern = replace(pattern, illumination=fields)
+        lighting = _illuminations(method.illumination, pattern.shape, remarks.notes)
+        pattern = replace(pattern, illumination=lighting)
+    kind = "complex" if method.object == "auto" else method.object
     if lens is None:
         bins = layout(inputs.recording.name, grid, replace(inputs.options, crop=None))[1]
         size = object_pixel(inputs.recording, inputs.options, grid, bins, remarks)
         pattern = replace(pattern, pixel_size=size)
-        remarks.notes.append(f"Took the {len(fields)} frames as one object under as many fields.")
+        support, diversity = _under_fields(settings, lighting, remarks)
     else:
-        places = _pupil(lens, grid, remarks)
-        fields = fields * _defocus(lens, places, options.defocus, inputs.recording.name, pattern)
-        edges = lens.edges(grid)
-        fields *= edges[1] > 0
-
-    kind = "complex" if method.object == "auto" else method.object
-    modulus = np.sqrt(np.mean(np.abs(fields) ** 2, axis=0))
-    support = _support(settings, modulus > DARK * modulus.max(), kind, remarks.notes)
-    edges = tuple(each.clip(OUTSIDE) for each in edges)
-    light = None if kind == "complex" else Light(kind, modulus * (edges[0] if edges else 1))
+        judge_sampling(lens, grid, remarks)
+        distances = defocus_of(lens, options.defocus, inputs.recording.name, pattern)
+        support, diversity = _under_defocus(settings, lighting, lens, distances, remarks)
+    even = support.embed(diversity.modulus * diversity.amplitude)
+    light = None if kind == "complex" else Light(kind, even)
     support = support.lit(light)
-    box = support.window
-    if lens is None and (
-        holes := np.count_nonzero(scipy.ndimage.binary_fill_holes(modulus > 0) & (modulus == 0))
-    ):
-        remarks.warnings.append(
-            f"No field lights {pixels(int(holes))} amid the others, so the object is 0 there."
-        )
-    own = fields[(slice(None), *box)] / np.where(support.inside, modulus[box], np.inf)
-    diversity = Diversity(own, modulus[box] * support.inside, None)
-    if places is not None and kind in ("complex", "phase"):
-        diversity = diversity._replace(places=places[box], edges=tuple(each[box] for each in edges))
     budget = ITERATIONS if method.max_iterations is None else method.max_iterations
     method = replace(method, shrinkwrap=False, max_iterations=budget)
     problem = Problem(
@@ -138,8 +120,49 @@ def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str
     return _with_levels(problem, noise), remarks.notes, remarks.warnings
 
 
+def _under_fields(
+    settings: Settings, fields: Array, remarks: Remarks
+) -> tuple[SupportSet, Diversity]:
+    """Give the support and the diversity of an object that these fields light."""
+    lit = _lit(fields)
+    remarks.notes.append(f"Took the {len(fields)} frames as one object under as many fields.")
+    if holes := int(np.count_nonzero(scipy.ndimage.binary_fill_holes(lit) & ~lit)):
+        remarks.warnings.append(f"No field lights {pixels(holes)}, so the object is 0 there.")
+    support = _support(settings, lit, remarks.notes)
+    return support, _diversity(fields, support)
+
+
+def _under_defocus(
+    settings: Settings, lighting: Array, lens: Lens, distances: tuple[float, ...], remarks: Remarks
+) -> tuple[SupportSet, Diversity]:
+    """Give the same for a lens's pupil, with both forms of its edge."""
+    edges = lens.edges(lighting.shape[1:])
+    support = _support(settings, _lit(lighting) & (edges[-1].amplitude > 0), remarks.notes)
+    stepped, rounded = (
+        _diversity(lighting * lens.defocus_fields(places, distances), support)._replace(
+            places=places[support.window], amplitude=amplitude[support.window].clip(OUTSIDE)
+        )
+        for places, amplitude in edges
+    )
+    return support, stepped._replace(other_edge=rounded)
+
+
+def _lit(fields: Array) -> Array:
+    power = np.mean(np.abs(fields) ** 2, axis=0)
+    return np.asarray(power > DARK**2 * power.max())
+
+
+def _diversity(fields: Array, support: SupportSet) -> Diversity:
+    own = fields[(slice(None), *support.window)]
+    modulus = np.sqrt(np.mean(np.abs(own) ** 2, axis=0))
+    return Diversity(
+        own / np.where(support.inside, modulus, np.inf), modulus * support.inside, None
+    )
+
+
 def _refuse_what_needs_one_pattern(settings: Settings) -> None:
     method, options = settings.method, settings.preparation
+    has_lens = options.defocus is not None or options.aperture is not None
     others = [name for name in method.asked_terms if name not in STACK_TERMS]
     conflicts = {
         "--shrinkwrap": method.shrinkwrap,
@@ -151,6 +174,7 @@ def _refuse_what_needs_one_pattern(settings: Settings) -> None:
         "--monitor": settings.geometry.monitor is not None,
         "--common-mode": options.common_mode in ("rows", "columns"),
         "--step exact with --epsilon auto": method.step == "exact" and method.tries_terms,
+        f"--object {method.object}": has_lens and method.object in ("real", "nonnegative"),
         "--crop auto": options.crop == "auto",
         "--bin auto": options.bin == "auto",
         f"--search {method.search}": isinstance(method.search, Recipe),
@@ -192,88 +216,6 @@ def load_planes(intensity: Any, options: Preparation) -> Inputs:
     return inputs._replace(options=replace(inputs.options, **in_plane))
 
 
-def _lens(recording: Recording, options: Preparation) -> Lens:
-    wavelength = options.wavelength or recording.wavelength
-    needed = {
-        "--aperture": options.aperture,
-        "--wavelength": wavelength,
-        "--pixel-size": options.pixel_size,
-    }
-    if not (options.aperture and wavelength and options.pixel_size):
-        missing = " and ".join(flag for flag, value in needed.items() if not value)
-        raise InputError(
-            f"A focal series needs {missing}, as in --aperture 0.85 --wavelength 520nm "
-            "--pixel-size 130nm. That pixel is the camera's over the magnification."
-        )
-    index = options.index or 1.0
-    if options.aperture > index:
-        raise InputError(
-            f"--aperture {options.aperture:g} exceeds the index of refraction, {index:g}. "
-            "Give that of the immersion as --index, such as 1.33 for water or 1.518 for oil."
-        )
-    sizes = np.broadcast_to(options.pixel_size[-2:], 2) * (options.given_bins or 1)
-    lens = Lens(wavelength, options.aperture, index, tuple(sizes.tolist()))
-    if lens.oversampling <= 1:
-        raise InputError(
-            f"A pixel of {length_text(max(lens.pixel))} cannot sample --aperture {lens.aperture:g} "
-            f"at {length_text(wavelength)}: it must be under {_pixel_for(lens, 1)}, and had better "
-            f"be under {_pixel_for(lens, 2)}. Give the camera's pixel over the magnification."
-        )
-    return lens
-
-
-def _pixel_for(lens: Lens, oversampling: float) -> str:
-    return length_text(max(lens.pixel) * lens.oversampling / oversampling)
-
-
-def _pupil(lens: Lens, grid: Shape, remarks: Remarks) -> Array:
-    """Give the places in the pupil, and say how well the grid samples it."""
-    width = min(grid) / lens.oversampling
-    if width < NARROWEST_PUPIL:
-        raise InputError(
-            f"The pupil is only {width:.2g} pixels wide on frames of {shape_text(grid)}, which "
-            "then hold little more than the spot's core. Check the units of --pixel-size and "
-            "--wavelength, or give larger frames."
-        )
-    remarks.notes.append(
-        f"The object is the pupil, {width:.0f} pixels wide, and --pixel-size is taken as the pixel "
-        "in the focal space."
-    )
-    if lens.oversampling < 1.9:
-        remarks.warnings.append(
-            f"The pixels do not resolve the finest fringes, which needs {_pixel_for(lens, 2)} or "
-            "less. The pupil is then less well determined."
-        )
-    return lens.places(grid)
-
-
-def _defocus(
-    lens: Lens, places: Array, distances: tuple[float, ...] | None, name: str, pattern: Pattern
-) -> Array:
-    """Give each plane's field. Without --defocus, all planes lie in the focus."""
-    count = pattern.shape[0]
-    if distances is None and count > 1 and pattern.illumination is None:
-        raise InputError(
-            f"{name} has {count} frames. Give each one's distance from the focus, as in --defocus "
-            f"-2um:2um:{count}, or pick one with --frame."
-        )
-    distances = distances or (0.0,) * count
-    if len(distances) != count:
-        raise InputError(
-            f"--defocus has {counted(len(distances), 'value')}, but {name} has "
-            f"{counted(count, 'frame')}. Give one for each, or take a slice such as FILE::[0:5]."
-        )
-    # The rim's ray lies z · tan θ from the axis. Beyond the frame it would fold back into it.
-    slope = lens.aperture / np.sqrt(lens.refraction**2 - 0.8 * lens.aperture**2)
-    farthest, width = max(map(abs, distances)), min(np.multiply(places.shape, lens.pixel))
-    if farthest * slope > width:
-        raise InputError(
-            f"At a defocus of {length_text(farthest)}, the spot is far wider than the frames, "
-            f"which span {length_text(width)}. Give --defocus with its unit, as at the focus."
-        )
-    return lens.defocus_fields(places, distances)
-
-
 def _illuminations(source: Any, shape: Shape, notes: list[str]) -> Array:
     """Give a field for each plane. A single one lights them all."""
     own = _shape(source, "start", Preparation())
@@ -285,7 +227,7 @@ def _illuminations(source: Any, shape: Shape, notes: list[str]) -> Array:
     return np.broadcast_to(read_illumination(source, shape[-len(own) :], notes), shape)
 
 
-def _support(settings: Settings, lit: Array, kind: str, notes: list[str]) -> SupportSet:
+def _support(settings: Settings, lit: Array, notes: list[str]) -> SupportSet:
     """Give the lit part of the user's support, or all that is lit."""
     given = first_support(settings.method, None, lit.shape, "complex", notes).support
     inside = lit if given is None else lit & given.mask()

@@ -37,7 +37,7 @@ class FirstSupport(NamedTuple):
 class Diversity(NamedTuple):
     """The known fields under which the planes of a stack see one transmission t.
 
-    The solver's object is x = t · `modulus`, which plane j sees as F(`fields`[j] · x). All three
+    The solver's object is x = t · `modulus`, which plane j sees as F(`fields`[j] · x). All
     arrays cover the support's box.
     """
 
@@ -47,8 +47,10 @@ class Diversity(NamedTuple):
     """The root of that mean for the fields as they were given."""
     places: Array | None
     """For a lens's pupil: where each pixel lies in it, as column + i · row."""
-    edges: tuple[Array, ...] = ()
-    """For a lens's pupil: the forms that the amplitude may have at its rim. None is 0 anywhere."""
+    amplitude: Array | float = 1.0
+    """That of an even pupil, which differs from 1 only at its edge."""
+    other_edge: "Diversity | None" = None
+    """The same for a pupil whose edge has another form."""
 
 
 class Start(NamedTuple):

@@ -8,11 +8,12 @@ import scipy
 
 import regap
 from benchmarks.cases import error
+from regap.detector.remarks import Remarks
 from regap.imaging.light import Light
 from regap.imaging.support import SupportSet
 from regap.imaging.unwrapping import unwrapped_phase
 from regap.report.sections import report_sections
-from regap.runs.reading.light import read_spectrum
+from regap.runs.reading.spectrum import read_spectrum
 from regap.search.charts import chart_of
 from regap.wording import describe
 
@@ -136,7 +137,6 @@ def test_a_phase_is_unwrapped_round_a_hole():
         ),
         ({"spectrum": np.ones((3, 3))}, "has 3x3 values. Give two columns"),
         ({"spectrum": [[600, 0], [610, 0], [620, 0]]}, "no weight"),
-        ({"spectrum": [[0.5, 600], [1, 610], [0.5, 620]]}, "weights first"),
         ({"spectrum": [[100, 1], [500, 1], [900, 1]]}, "only a factor of 4"),
         ({"spectrum": [[600, 1], [610, np.nan], [620, 1]]}, "not finite"),
         ({"spectrum": [[600, 1], [610, 1]], "model": "coherent"}, "rules out"),
@@ -155,7 +155,7 @@ def test_a_spectrum_is_read_in_each_form(tmp_path):
     table = np.column_stack([wavelengths * 1e-9, weights])[::-1]
     np.savetxt(tmp_path / "table.csv", table, delimiter=",", header="wavelength,power", comments="")
     for source in (f"{tmp_path}/both.npz::nm,power", f"{tmp_path}/table.csv", table.T):
-        ratios, shares = read_spectrum(source, []).T
+        ratios, shares = read_spectrum(source, None, Remarks()).T
         assert np.sqrt((ratios - 1) ** 2 @ shares) == pytest.approx(10 / 650, 1e-3)
 
 
