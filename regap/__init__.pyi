@@ -577,6 +577,7 @@ def simulate(
     curvature: float | str | None = 0,
     exposures: float | str | Sequence[float | str] | ArrayLike | None = None,
     repeats: int | str | None = 0,
+    masks: int | str | None = 0,
     wavelength: float | str | None = None,
     pixel_size: float | str | None = None,
     distance: float | str | None = None,
@@ -650,6 +651,8 @@ def simulate(
         4095.
     repeats
         Also write so many further measurements: repeat_1.tif and so on.
+    masks
+        Record a frame behind each of so many random phase masks: illumination.npy.
     wavelength
         For a focal series, or with --distance.
     pixel_size

@@ -48,6 +48,15 @@ def far_field(wave: Array) -> Array:
     return np.asarray(scipy.fft.fftshift(np.abs(scipy.fft.fftn(wave)) ** 2))
 
 
+def under_masks(
+    made: Simulation, count: int, faults: Faults, rng: np.random.Generator
+) -> Simulation:
+    """Record the truth behind so many masks of random phase."""
+    fields = np.exp(2j * np.pi * rng.random((count, *made.truth.shape)))
+    frames = [record(far_field(made.truth * field), faults, rng)[0] for field in fields]
+    return dataclasses.replace(made, intensity=np.array(frames), illumination=fields)
+
+
 def with_exposures(
     made: Simulation, lengths: Sequence[float], faults: Faults, rng: np.random.Generator
 ) -> Simulation:

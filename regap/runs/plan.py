@@ -92,8 +92,14 @@ def make_plans(intensity: Any, settings: Settings, methods: Sequence[Method]) ->
         own = replace(prepared[key].method, epsilon=method.epsilon, step=method.step)
         chosen = replace(settings, method=own)
         plainer = tuple(replace(each, settings=chosen) for each in prepared[key].plainer)
-        plans.append(replace(prepared[key], settings=chosen, plainer=plainer))
+        rivals = tuple(_with_step(each, method.step) for each in prepared[key].rivals)
+        plans.append(replace(prepared[key], settings=chosen, plainer=plainer, rivals=rivals))
     return plans
+
+
+def _with_step(problem: Problem, step: str | float) -> Problem:
+    method = replace(problem.method, step=step)
+    return replace(problem, settings=replace(problem.settings, method=method))
 
 
 def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
@@ -128,23 +134,18 @@ def _with_rivals(
 ) -> Plan:
     """Add the other ways in which the light may have reached the detector."""
     rivals = []
-    if phase := fresnel_phase(plan):
-        if plan.method.object not in ("complex", "phase") and plan.start is None:
-            own = plan
-            if is_near_the_middle(plan):
-                centred = replace(
-                    settings, preparation=replace(settings.preparation, center="middle")
-                )
-                own = replace(
-                    _prepared(intensity, centred, warnings, earlier, ()),
-                    ladder=plan.ladder,
-                    settings=plan.settings,
-                )
-            rivals.append(near_field_rival(own, phase))
-        elif earlier is None:
-            plan = replace(
-                plan, notes=(*plan.notes, HOLDS_THE_NEAR_FIELD.format(number_text(phase)))
-            )
+    phase = fresnel_phase(plan)
+    may_be_real = plan.method.object not in ("complex", "phase")
+    if phase and may_be_real and plan.start is None:
+        own = plan
+        if is_near_the_middle(plan):
+            options = replace(settings.preparation, center="middle")
+            own = _prepared(intensity, replace(settings, preparation=options), warnings, None, ())
+            own = replace(own, ladder=plan.ladder, settings=plan.settings)
+        rivals.append(near_field_rival(own, phase))
+    elif phase and earlier is None:
+        note = HOLDS_THE_NEAR_FIELD.format(number_text(phase))
+        plan = replace(plan, notes=(*plan.notes, note))
     if plan.pattern.is_resampled_in_q:
         even = _prepared(intensity, settings, warnings, earlier, (WIDE_ANGLES,))
         if earlier is not None and even.pattern.is_same(earlier._pattern):

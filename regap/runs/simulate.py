@@ -16,6 +16,7 @@ from regap.imaging.optics import Lens
 from regap.imaging.series_simulation import (
     focal_series,
     on_a_flat_detector,
+    under_masks,
     with_exposures,
     with_repeats,
 )
@@ -105,6 +106,9 @@ class Experiment(OptionGroup):
         "Record frames of these relative lengths, such as 1,16,256, on a camera that ends at 4095.")
     repeats: int = option(
         0, whole(0, 100), "N", "Also write so many further measurements: repeat_1.tif and so on.")
+    masks: int = option(
+        0, whole(0, 100), "N",
+        "Record a frame behind each of so many random phase masks: illumination.npy.")
     wavelength: float | None = option(
         None, values.wavelength, "LENGTH", "For a focal series, or with --distance.")
     pixel_size: float | None = option(
@@ -128,7 +132,7 @@ def simulate(experiment: Experiment) -> Simulation:
     """Make the measurement, which may be one pattern or several."""
     asked = [
         flag_name(name)
-        for name in ("exposures", "repeats", "distance", "aperture")
+        for name in ("exposures", "repeats", "masks", "distance", "aperture")
         if getattr(experiment, name)
     ]
     if experiment.defocus and not experiment.aperture:
@@ -142,6 +146,8 @@ def simulate(experiment: Experiment) -> Simulation:
         return with_exposures(_one_pattern(experiment), experiment.exposures, faults, rng)
     if experiment.repeats:
         return with_repeats(_one_pattern(experiment), experiment.repeats, faults, rng)
+    if experiment.masks:
+        return under_masks(_one_pattern(experiment), experiment.masks, faults, rng)
     wavelength, pixel = experiment.wavelength, experiment.pixel_size
     if not (wavelength and pixel):
         raise InputError(f"{asked[0]} needs --wavelength and --pixel-size. Give both.")
@@ -166,6 +172,7 @@ def _refuse_conflicts(experiment: Experiment, asked: list[str]) -> None:
     others = {
         "--offset": any(experiment.offset),
         "--bandwidth": experiment.bandwidth,
+        "--curvature": experiment.curvature and experiment.masks,
     }
     if conflicts := asked[1:] + [flag for flag, is_given in others.items() if is_given]:
         raise InputError(f"{asked[0]} and {conflicts[0]} do not go together. Leave one out.")
