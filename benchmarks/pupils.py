@@ -17,7 +17,7 @@ from scipy import fft, ndimage, special
 import regap
 from benchmarks.seeds import DATA
 
-FIRST_SEED, COUNT = 81_000, 40
+FIRST_SEED, COUNT = 82_000, 40
 FAULTS = ("step", "aperture", "bandwidth", "drift", "roughness")
 BEAD = DATA / "bead/psf_wl520nm_z300nm_x130nm_na0.85_n1.0.tif"
 BEAD_OPTICS = {"wavelength": 520e-9, "aperture": 0.85, "pixel_size": 130e-9}

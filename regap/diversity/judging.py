@@ -35,7 +35,7 @@ from regap.verdict.decision import Comparison, Evidence
 from regap.verdict.judging import STRICTLY, Run, judged
 from regap.verdict.uncertainty import uncertainty
 
-HIDDEN = 1.5
+HIDDEN = 2.2
 """The object's standard error from a fault, over the misfit of the moduli that it leaves."""
 EDGE_ERROR = 0.25
 """The relative error of a round pupil on pixels, times its radius in pixels."""

@@ -19,6 +19,7 @@ WIDTHS = np.array([0, 0.5, 0.7, 1, 1.5, 2.5, 5, 10, 20])
 HALO_FROM = 4
 """Pixels. A wider Gaussian is described as a halo."""
 BACKGROUND_DEGREE = 3
+SAMPLED_PLANES = 6
 
 
 class Spread(Term):
@@ -50,9 +51,12 @@ class Spread(Term):
         return np.einsum("krc,rc->k", self._gaussians, correlation)
 
     def information(self, z: Array, precision: Array) -> Array:
-        spectrum = scipy.fft.rfft2(z)
+        """It only scales the steps of a fit, so a few planes stand for all."""
+        stride = 1 + len(z) // SAMPLED_PLANES
+        spectrum, precision = scipy.fft.rfft2(z[::stride]), precision[::stride]
         parts = (self._convolved(spectrum, scipy.fft.rfft2(each).real) for each in self._gaussians)
-        return np.array([np.sum(precision * part**2, dtype=float) for part in parts])
+        sums = np.array([np.sum(precision * part**2, dtype=float) for part in parts])
+        return sums * (len(z) / len(precision))
 
     def values(self, unit: float) -> Array:
         """Give the kernel, with its peak at n // 2."""
