@@ -15,6 +15,7 @@ MARGIN = 2
 MOST_VOXELS = 256
 """Across the crystal, unless the user asks for a finer grid."""
 LARGEST_GRID = 512
+BYTES_PER_VOXEL = 180
 
 
 def cut_out(values: Array) -> Array:
@@ -58,7 +59,7 @@ class OrthogonalGrid:
                 f"--voxel {voxel:g} m gives a grid of {shape_text(shape)}, and the limit is "
                 f"{LARGEST_GRID}³ voxels. Give a larger one."
             )
-        check_size("The orthogonal grid", shape, 160)
+        check_size("The orthogonal grid", shape, BYTES_PER_VOXEL, "Give a larger --voxel.")
         return cls(voxel, shape, voxel_vectors, origin)
 
     def sample(self, values: Array, order: int = 1) -> Array:

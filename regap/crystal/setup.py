@@ -33,6 +33,8 @@ class Setup:
     origin: Sequence[float]
     """Where the object's zero frequency lies."""
     bins: Sequence[int]
+    corner: Sequence[int] = (0, 0)
+    """The row and the column of the file at which a slice began. Places count from there."""
 
     def q(self, place: Array) -> Array:
         """q = S(0) S(f)ᵀ k(f) (D(f) r̂ − ẑ), with the crystal as it stands at the middle, f = 0.
@@ -74,7 +76,11 @@ class Setup:
         return float(np.degrees(np.arcsin(min(abs(np.linalg.det(steps / lengths[:, None])), 1))))
 
     def as_json(self) -> str:
-        return json.dumps(dataclasses.asdict(self), default=lambda values: values.tolist())
+        fields = dataclasses.asdict(self)
+        if not any(self.corner):
+            # The first releases know no corner, and can read the rest.
+            del fields["corner"]
+        return json.dumps(fields, default=lambda values: values.tolist())
 
     @classmethod
     def of(cls, pattern: Pattern) -> "Setup | None":

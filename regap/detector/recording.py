@@ -19,6 +19,8 @@ class Recording:
     origin: Literal["corner", "centered"] | None = None
     center: tuple[float, ...] | None = None
     """The stated beam centre; the middle of the first pixel is 0."""
+    beam_center: tuple[float, ...] | None = None
+    """For a stack of frames, the row and the column of the stated beam centre."""
     amplitude: bool | None = None
     saturation: float | None = None
     wavelength: float | None = None

@@ -27,6 +27,13 @@ def align(image: Array, reference: Array) -> Array:
     return moved if np.iscomplexobj(image) else moved.real.copy()
 
 
+def shift_onto(image: Array, reference: Array) -> Array:
+    """Give the pixels along each axis by which `image` must move to lie best on `reference`."""
+    shift = _peak(scipy.fft.fftn(reference) * scipy.fft.fftn(image).conj())[1]
+    lengths = np.array(image.shape)
+    return (shift + lengths / 2) % lengths - lengths / 2
+
+
 def aligned_error(image: Array, reference: Array) -> float:
     """‖align(image) − reference‖ / ‖reference‖."""
     return norm(align(image, reference) - reference) / norm(reference)

@@ -254,6 +254,9 @@ def _stated(stored: Stored, part: Selection, saturation: float | None) -> dict[s
     whole = all(r == range(n) for r, n in zip(part.ranges, stored.shape, strict=True) if len(r) > 1)
     if not whole and stated.pop("origin", None) == "centered":
         stated.setdefault("center", tuple(float(length // 2) for length in stored.shape))
+    if len(part.shape) == 3 and len(on_detector := stated.get("center") or ()) == 2:
+        corner = (each.start for each in part.ranges[-2:])
+        stated["beam_center"] = tuple(a - b for a, b in zip(on_detector, corner, strict=True))
     stated["center"] = part.center(stated.get("center"))
     stated["pixel_size"] = part.pixel_size(stated.get("pixel_size"))
     return stated

@@ -15,7 +15,8 @@ from regap.io.scans.scan import Scan, check_number, choose
 from regap.io.scans.transformations import chains_of
 
 MOST_POINTS = 1 << 20
-DEVICE_FIELDS = ("energy", "wavelength", "distance", "x_pixel_size", "y_pixel_size")
+BEAM_FIELDS = ("energy", "wavelength")
+CAMERA_FIELDS = ("distance", "x_pixel_size", "y_pixel_size")
 SNAPSHOTS = ("snapshot", "snapshots/post_scan", "snapshots/pre_scan")
 MOTORS = ("measurement", "scan_data", "instrument/positioners", *SNAPSHOTS)
 """Of two values for one name, the later wins."""
@@ -43,7 +44,7 @@ def read(path: Path, wanted: str | None) -> Scan:
             beam = _numbers(entry.get("sample/beam"))
             stated = {name.removeprefix("incident_"): each for name, each in beam} | stated
         for name, dataset in stated.items():
-            if name in DEVICE_FIELDS and scan.find(name) is None:
+            if name in BEAM_FIELDS + CAMERA_FIELDS and scan.find(name) is None:
                 _record(scan, name, dataset)
         chains, circles = (None, {}) if is_numbered else chains_of(entry)
         for name, dataset in circles.items():
@@ -72,18 +73,26 @@ def _numbers(group: Any) -> Iterator[tuple[str, h5py.Dataset]]:
 
 
 def _device_fields(instrument: Any) -> dict[str, h5py.Dataset]:
-    """What the monochromator and the area detector state, unless two devices disagree."""
-    found: dict[str, list[h5py.Dataset]] = {}
+    """Give what the monochromator and the area detector state.
+
+    A scan does not say which of several detectors took the frames, so a value counts only if all
+    of them state it alike. Otherwise it is left to the header of the frames themselves.
+    """
+    cameras, beams = [], []
     for name in instrument if isinstance(instrument, h5py.Group) else ():
-        fields = {key.lower(): member for key, member in _numbers(instrument.get(name))}
+        members = _numbers(instrument.get(name))
+        fields = {key.lower(): member for key, member in members if member.size == 1}
         data = instrument.get(f"{name}/data")
-        is_camera = "x_pixel_size" in fields or getattr(data, "ndim", 0) == 3
-        if is_camera or name in ("monochromator", "beam"):
-            for key in DEVICE_FIELDS[2:] if is_camera else DEVICE_FIELDS[:2]:
-                if key in fields and fields[key].size == 1:
-                    found.setdefault(key, []).append(fields[key])
+        if "x_pixel_size" in fields or getattr(data, "ndim", 0) == 3:
+            cameras.append(fields)
+        elif name in ("monochromator", "beam"):
+            beams.append(fields)
+    stated = {key: [each[key] for each in beams if key in each] for key in BEAM_FIELDS}
+    for key in CAMERA_FIELDS:
+        if all(key in each for each in cameras):
+            stated[key] = [each[key] for each in cameras]
     return {
-        key: each[0]
-        for key, each in found.items()
-        if all(other[()] == each[0][()] for other in each)
+        key: values[0]
+        for key, values in stated.items()
+        if values and all(other[()] == values[0][()] for other in values)
     }

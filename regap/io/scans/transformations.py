@@ -27,10 +27,12 @@ def chains_of(entry: h5py.Group) -> tuple[Chains | None, dict[str, h5py.Dataset]
         slow, fast = (module[f"{each}_pixel_direction"] for each in ("slow", "fast"))
         sample = _chain(entry["sample"], entry["sample/depends_on"])
         detector = _chain(module, fast.attrs["depends_on"])
-        chains = Chains(_motions(sample), _motions(detector), _shift(slow), _shift(fast))
+        names = _names(sample + detector)
+        motions = _motions(sample, names), _motions(detector, names)
+        chains = Chains(*motions, _shift(slow), _shift(fast))
     except (LookupError, ValueError):
         return None, {}
-    return chains, {_name(each): each for each in sample + detector if _is_rotation(each)}
+    return chains, {names[each.name]: each for each in sample + detector if _is_rotation(each)}
 
 
 def _groups(parent: Any) -> list[h5py.Group]:
@@ -50,17 +52,17 @@ def _chain(group: h5py.Group, depends_on: Any) -> list[h5py.Dataset]:
     return chain
 
 
-def _motions(chain: list[h5py.Dataset]) -> list[Motion]:
+def _motions(chain: list[h5py.Dataset], names: dict[str, str]) -> list[Motion]:
     """An offset lies between a transformation and the one that carries it."""
     motions = []
     for node in chain:
         if np.any(offset := node.attrs.get("offset", 0)):
             unit = text(node.attrs.get("offset_units", node.attrs.get("units")))
-            motions.append(Motion(_name(node), False, _vector(offset) * METRES[unit]))
+            motions.append(Motion(names[node.name], False, _vector(offset) * METRES[unit]))
         if not _is_rotation(node):
-            motions.append(Motion(_name(node), False, _shift(node)))
+            motions.append(Motion(names[node.name], False, _shift(node)))
         elif length := np.linalg.norm(axis := _vector(node.attrs["vector"])):
-            motions.append(Motion(_name(node), True, axis / length))
+            motions.append(Motion(names[node.name], True, axis / length))
     return motions
 
 
@@ -77,5 +79,18 @@ def _is_rotation(node: h5py.Dataset) -> bool:
     return text(node.attrs.get("transformation_type")) == "rotation"
 
 
-def _name(node: h5py.Dataset) -> str:
-    return str(posixpath.basename(node.name))
+def _names(nodes: list[h5py.Dataset]) -> dict[str, str]:
+    """Give the name of the motor at each path.
+
+    That is the path's last part. But if two motors are called alike and stand differently, each
+    goes by its whole path within the entry.
+    """
+    names = {}
+    for node in nodes:
+        short = posixpath.basename(node.name)
+        namesakes = [each for each in nodes if posixpath.basename(each.name) == short]
+        if all(numbers(each) == numbers(node) for each in namesakes):
+            names[node.name] = short
+        else:
+            names[node.name] = node.name.split("/", 2)[-1]
+    return names

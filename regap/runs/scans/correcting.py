@@ -41,8 +41,10 @@ def corrected(result: Result, options: Mapping[str, Any]) -> Result:
         raise InputError(NEEDS_BEAMLINE)
     name = result.inputs.get("pattern", {}).get("name", "array")
     scan = read_scan(str(matched(name, geometry.scan)[1])) if geometry.scan else None
+    corner = (0, 0)
     if earlier:
         (first, stop, count), bins = earlier.frames, earlier.bins
+        corner = (earlier.corner[0], earlier.corner[1])
         stated = {"wavelength": earlier.wavelength, "distance": earlier.distance}
         header = Recording(pattern.intensity, pixel_size=tuple(earlier.pixel), **stated)  # type: ignore[arg-type]
     else:
@@ -50,7 +52,7 @@ def corrected(result: Result, options: Mapping[str, Any]) -> Result:
         points = max(map(len, scan.columns.values()), default=0) if scan else 0
         # The run kept no count of its frames. Without a scan, its centre stands for the middle.
         first, stop = 0, (count := points or round(2 * pattern.center[0] + 1))
-    frames = Frames(name, name, range(first, stop), count)
+    frames = Frames(name, name, range(first, stop), count, corner=corner)
     curve = curve_of(frames, scan, geometry, optics, earlier)
     setup = curve.setup(pattern, header, bins)
     lengths = {"--wavelength": setup.wavelength, "--distance": setup.distance}

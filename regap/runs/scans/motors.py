@@ -12,6 +12,7 @@ from regap.crystal.setup import Setup
 from regap.detector.remarks import Remarks
 from regap.errors import InputError
 from regap.io.scans.scan import Scan, listing
+from regap.runs.scans.evenness import STILL, even_fit, is_a_trend, moving_motors, unevenness
 from regap.settings import Geometry, values
 from regap.settings.geometry import ENERGY, motor_values
 
@@ -19,8 +20,6 @@ DEGREES = {"rad": math.degrees(1), "mrad": math.degrees(1e-3), "urad": math.degr
 LARGEST_ANGLE = 1e7
 JITTER, UNEVEN = 0.05, 0.25
 """Steps by which a point may lie off an even scan without a warning, and without a refusal."""
-STILL = 0.02
-"""A circle that travels under this share of the rocked one's way shows only its encoder's noise."""
 
 # A value with no stated unit has that of the first bound above it. At an X-ray beamline these
 # ranges do not overlap.
@@ -65,10 +64,13 @@ def angles_and_steps(
         angles = {motor: angle for motor, angle in own if motor} | angles
     if 0 in steps.values():
         raise InputError("--rocking has a step of zero. Give the degrees from frame to frame.")
+    standing = {**circles.usual, **angles}
+    moving = moving_motors(circles, standing, recorded)
     if scan and steps:
-        remarks.warnings += _contradictions(steps, _travelling(recorded), scan)
+        remarks.warnings += _contradictions(steps, moving, scan)
     elif scan:
-        steps = _scanned_steps(circles, recorded, scan, remarks)
+        steps = _scanned_steps(circles, moving, recorded, scan)
+        remarks.warnings += _uneven_steps(circles, standing, moving, scan)
     elif earlier and not steps:
         steps = _named("The result's scan", earlier.steps, circles)
     elif not steps:
@@ -98,7 +100,7 @@ def ignored_motors(circles: Diffractometer, scan: Scan) -> list[str]:
         is_circle, place = any(map(CIRCLE.fullmatch, spellings)), np.atleast_1d(value)
         if name in used or not (abs(place) < LARGEST_ANGLE).all():
             continue
-        if (is_circle or name in commanded) and _is_a_trend(place):
+        if (is_circle or name in commanded) and is_a_trend(place):
             found.append(f"{name}, which moves from {place[0]:g} to {place[-1]:g}")
         elif is_circle and round(place.mean(), 2):
             found.append(f"{name} at {place.mean():g}")
@@ -175,71 +177,55 @@ def _recorded(circles: Diffractometer, scan: Scan) -> dict[str, Array]:
                     "file, or give --angles and --rocking instead."
                 )
     scanned = {each: units for each, units in ENERGIES.items() if scan.find(each) in scan.columns}
-    if (stated := _stated(scan, scanned, Remarks())) and _is_a_trend(
-        own := scan.columns[stated[0]]
-    ):
+    if (stated := _stated(scan, scanned, Remarks())) and is_a_trend(own := scan.columns[stated[0]]):
         recorded[ENERGY] = own / own.mean() * values.PLANCK_TIMES_LIGHT_SPEED / stated[1]
     return recorded
 
 
-def _is_a_trend(points: Array) -> bool:
-    """Unlike the noise of a reading."""
-    step, off = _even_fit(points) if len(points) > 2 else (0, np.zeros(1))
-    return bool(abs(step) * len(points) > max(4 * off.max(), 1e-9 * abs(points).max()))
-
-
-def _travelling(recorded: Mapping[str, Array]) -> dict[str, Array]:
-    """A change of the energy by a share s moves q as far as a turn by s radians."""
-    ways = {m: np.ptp(np.degrees(v / v.mean()) if m == ENERGY else v) for m, v in recorded.items()}
-    return {m: recorded[m] for m, way in ways.items() if way > STILL * max(ways.values())}
-
-
-def _even_fit(angles: Array) -> tuple[float, Array]:
-    """The step of the closest even scan, and each point's distance from it."""
-    points = np.arange(len(angles)) - (len(angles) - 1) / 2
-    step = float(points @ (angles - angles.mean()) / (points @ points))
-    return step, np.abs(angles - angles.mean() - step * points)
-
-
 def _scanned_steps(
-    circles: Diffractometer, recorded: Mapping[str, Array], scan: Scan, remarks: Remarks
+    circles: Diffractometer, moving: Mapping[str, Array], recorded: Mapping[str, Array], scan: Scan
 ) -> dict[str, float]:
-    travelling = _travelling(recorded)
-    if not travelling and (
-        absent := [each for each in circles.motors if each not in {*recorded, *circles.usual}]
-    ):
+    """Give the step of each motor that the scan moves, and refuse a scan that moves none."""
+    if moving:
+        return {motor: even_fit(points)[0] for motor, points in moving.items()}
+    if absent := [each for each in circles.motors if each not in {*recorded, *circles.usual}]:
         raise InputError(
             f"{scan.name} ({scan.command}) has no motor {' or '.join(absent)}, and turns no other "
-            "circle of this --beamline. Check --beamline and the scan's number."
+            "circle of this --beamline. Check --beamline and the scan's number. If the file has "
+            "other names for them, give --angles and --rocking instead of --scan."
         )
-    if not travelling:
+    raise InputError(
+        f"{scan.name} ({scan.command}) is no rocking curve: the step is zero for each of "
+        f"{listing(circles.motors)}. Check the scan's number and --beamline, or give --rocking."
+    )
+
+
+def _uneven_steps(
+    circles: Diffractometer, angles: Mapping[str, float], moving: Mapping[str, Array], scan: Scan
+) -> list[str]:
+    """Warn of frames that lie unevenly in q, or refuse them. The most uneven motor is named."""
+    worst = unevenness(circles, angles, moving)
+    if worst <= JITTER:
+        return []
+    motor = max(moving, key=lambda name: unevenness(circles, angles, {name: moving[name]}))
+    taken, off, unit = np.diff(moving[motor]), even_fit(moving[motor])[1], _unit(motor)
+    fault = (
+        f"The steps of {motor} in {scan.name} are uneven: they run from {taken.min():.4g} to "
+        f"{taken.max():.4g}{unit}, and point {off.argmax()} lies {off.max():.2g}{unit} off an "
+        "even scan."
+    )
+    if worst > UNEVEN:
         raise InputError(
-            f"{scan.name} ({scan.command}) is no rocking curve: the step is zero for each of "
-            f"{listing(circles.motors)}. Check the scan's number and --beamline, or give --rocking."
+            f"{fault} Take frames that are even, as in FILE::[10:90], or give --rocking "
+            f"{motor}:STEP if the recorded angles are at fault."
         )
-    steps = {}
-    for motor, angles in travelling.items():
-        steps[motor], off = _even_fit(angles)
-        taken, unit = np.diff(angles), _unit(motor)
-        fault = (
-            f"The steps of {motor} in {scan.name} are uneven: they run from {taken.min():.4g} to "
-            f"{taken.max():.4g}{unit}, and point {off.argmax()} lies {off.max():.2g}{unit} off an "
-            "even scan."
-        )
-        if off.max() > UNEVEN * abs(steps[motor]):
-            raise InputError(
-                f"{fault} Take frames that are even, as in FILE::[10:90], or give --rocking "
-                f"{motor}:STEP if the recorded angles are at fault."
-            )
-        if off.max() > JITTER * abs(steps[motor]):
-            remarks.warnings.append(f"{fault} They are taken as even.")
-    return steps
+    return [f"{fault} They are taken as even."]
 
 
 def _contradictions(
-    steps: Mapping[str, float], travelling: Mapping[str, Array], scan: Scan
+    steps: Mapping[str, float], moving: Mapping[str, Array], scan: Scan
 ) -> list[str]:
-    scanned = {motor: _even_fit(angles)[0] for motor, angles in travelling.items()}
+    scanned = {motor: even_fit(angles)[0] for motor, angles in moving.items()}
     same = scanned.keys() == steps.keys()
     if same and all(math.isclose(scanned[m], steps[m], rel_tol=STILL) for m in steps):
         return []

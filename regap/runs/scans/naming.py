@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from regap.io.source import Source, exists, parse_source
 
 EACH = "each"
 OF_ONE_SCAN = (".fio", ".h5", ".hdf5", ".nxs")
+CALLED_A_SCAN = re.compile(r"(?i)(?<![a-z])(?:s|scan[_-]?)([0-9]+)")
+"""How names such as S12_pynx_64_1.npz and scan_0012_data_000001.h5 give their scan."""
 
 
 def matched(intensity: Any, scan: str | None) -> tuple[Any, str | None]:
@@ -29,6 +33,50 @@ def matched(intensity: Any, scan: str | None) -> tuple[Any, str | None]:
         return intensity, scan
     region = "[" + os.fspath(intensity).rpartition("[")[2] if pattern.region else ""
     return f"{pattern.path}::/{entry}{region}", scan
+
+
+def doubts_of_the_number(intensity: Any, scan: str | None) -> list[str]:
+    """Warn if `FILE::each` takes other digits than those that the input's name calls its scan."""
+    if not (_is_for_each(scan) and isinstance(intensity, str | os.PathLike)):
+        return []
+    pattern = parse_source(intensity)
+    called = CALLED_A_SCAN.search(pattern.path.name)
+    taken = number_in(pattern)
+    if called is None or taken is None or pattern.member or int(called[1]) == int(taken):
+        return []
+    return [
+        f"--scan FILE::{EACH} took scan {taken}, from the last digits of {pattern.path.name}. If "
+        f"it is scan {int(called[1])}, give --scan FILE::{int(called[1])}, or rename the file."
+    ]
+
+
+def sharing_a_scan(inputs: Iterable[str], scan: str | None) -> dict[str, str]:
+    """Give a refusal for each input to which `FILE::each` would give the scan of another file.
+
+    Slices and members of one file may share a scan, since the user has named them one by one.
+    """
+    if not _is_for_each(scan):
+        return {}
+    by_number: dict[int, dict[str, str]] = {}
+    for name in inputs:
+        with suppress(InputError):  # Such an input fails in its turn.
+            source = parse_source(name)
+            files = by_number.setdefault(int(_number_of(source)), {})
+            files[name] = os.path.realpath(source.path)
+    refusals = {}
+    for number, files in by_number.items():
+        if len(set(files.values())) > 1:
+            refusals |= dict.fromkeys(
+                files,
+                f"--scan FILE::{EACH} would give scan {number} to each of {listing(list(files), 4)}"
+                ", since it takes the last digits of a name. End each name in the number of its "
+                f"own scan. If they do share one, give --scan FILE::{number}.",
+            )
+    return refusals
+
+
+def _is_for_each(scan: str | None) -> bool:
+    return scan is not None and parse_source(scan).member == EACH
 
 
 def number_in(source: Source) -> str | None:

@@ -22,7 +22,7 @@ from regap.runs.reading.frames import Frames, frames_of, monitor_of, scan_of
 from regap.runs.reading.inputs import Source
 from regap.runs.scans import motors
 from regap.runs.scans.chains import mounting_of
-from regap.runs.scans.naming import matched
+from regap.runs.scans.naming import doubts_of_the_number, matched
 from regap.runs.scans.placing import placed, too_coarse
 from regap.settings import Geometry, Preparation, Settings
 from regap.settings.geometry import PRESETS
@@ -48,6 +48,7 @@ class Curve:
     direct_beam: tuple[float, ...] | None = None
     frames: tuple[int, ...] = ()
     remarks: Remarks = field(default_factory=Remarks)
+    corner: tuple[int, ...] = (0, 0)
 
     def attach(self, pattern: Pattern, recording: Recording) -> Pattern:
         """The prepared pattern, with its voxels and its Q."""
@@ -56,6 +57,9 @@ class Curve:
         bins = np.broadcast_to(self.preparation.given_bins or 1, 3).tolist()
         own = self.setup(pattern, recording, bins)
         pattern = placed(pattern, own, self.remarks)
+        if recording.beam_center is not None and self.direct_beam is None:
+            offer = _offer_of_a_direct_beam(recording)
+            pattern = dataclasses.replace(pattern, warnings=(*pattern.warnings, offer))
         is_coarse = is_undersampled(pattern.intensity, pattern.measured)
         return dataclasses.replace(pattern, coarse_step=too_coarse(own) if is_coarse else None)
 
@@ -67,7 +71,18 @@ class Curve:
         origin = center if (center % 1).any() else center + nearest(start) - start
         optics = _optics(self.preparation, stated)
         motion = self.circles, self.angles, self.steps
-        return Setup(*motion, *optics, self.direct_beam, self.frames, origin.tolist(), bins)
+        places = self.direct_beam, self.frames, origin.tolist()
+        return Setup(*motion, *optics, *places, bins, self.corner)
+
+
+def _offer_of_a_direct_beam(recording: Recording) -> str:
+    """Some files mean the direct beam by their beam centre, and others the middle of the peak."""
+    row, column = np.add(recording.beam_center or 0, (recording.first or (0, 0))[-2:])
+    return (
+        f"{recording.name} states a beam centre. If that is where the direct beam meets the "
+        f"detector with its circles at zero, give --direct-beam {row:g},{column:g}. Without it the "
+        "lattice spacing is only nominal."
+    )
 
 
 def read_curve(intensity: Source, settings: Settings) -> Curve:
@@ -81,10 +96,13 @@ def read_curve(intensity: Source, settings: Settings) -> Curve:
             "--frame makes one 2-D pattern, but --beamline and --monitor are for a volume of "
             "frames. Leave out one or the other."
         )
+    doubts = doubts_of_the_number(intensity, geometry.scan)
     intensity, scan = matched(intensity, geometry.scan)
     frames = frames_of(intensity, options)
     options = dataclasses.replace(options, frame_axis=frames.axis)
-    return curve_of(frames, read_scan(scan) if scan else None, geometry, options)
+    curve = curve_of(frames, read_scan(scan) if scan else None, geometry, options)
+    curve.remarks.warnings += doubts
+    return curve
 
 
 def curve_of(
@@ -127,7 +145,8 @@ def curve_of(
     options = _completed(options, scan, remarks) if scan else options
     beam = beam or (tuple(earlier.direct_beam) if earlier and earlier.direct_beam else None)
     taken = frames.taken.start, frames.taken.stop, frames.recorded
-    return Curve(frames.source, options, monitor, circles, angles, steps, beam, taken, remarks)
+    motion = circles, angles, steps
+    return Curve(frames.source, options, monitor, *motion, beam, taken, remarks, frames.corner)
 
 
 def facts(pattern: Pattern) -> dict[str, Any]:
