@@ -6,7 +6,8 @@ import os
 import platform
 
 PARTS = (
-    *("variety", "solving", "faults", "cameras", "crystals", "bounds", "smoothing", "twins"),
+    *("variety", "solving", "faults", "cameras", "crystals", "lattices", "bounds", "smoothing"),
+    "twins",
     *("pupils", "advice", "seeds", "resuming", "waiting", "iterations", "processes", "throughput"),
 )
 ON_REQUEST = ("ablate",)

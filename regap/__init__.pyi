@@ -11,6 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from regap.crystal.crystal import Crystal
+from regap.crystal.tensor import StrainTensor
 from regap.errors import InputError, RunError
 from regap.imaging.simulation import Simulation
 from regap.result import Result
@@ -40,6 +41,7 @@ def batch(
     output: FileName,
     *,
     overwrite: bool = False,
+    watch: bool = False,
     support: ArrayLike | FileName | None = "auto",
     shrinkwrap: bool | None = None,
     object: str | None = "auto",
@@ -106,6 +108,9 @@ def batch(
         The folder for the results. It is made if need be.
     overwrite : bool, default False
         Redo the results whose input or settings have changed.
+    watch : bool, default False
+        Go on with each new input that a quoted glob or a folder gains, until Ctrl-C. The
+        summary and overview.html are kept up to date.
 
     Returns
     -------
@@ -459,13 +464,18 @@ def reconstruct(
     ('interior', (32, 32))
     """
 
-def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False) -> None:
+def save(
+    results: Result | Sequence[Result] | Crystal | StrainTensor,
+    path: FileName,
+    *,
+    overwrite: bool = False,
+) -> None:
     """Write a result file, which is HDF5 in the CXI layout.
 
     Parameters
     ----------
-    results : Result or sequence of Result
-        Each becomes an entry of the file.
+    results : Result, sequence of Result, or what `strain` gives
+        Each result becomes an entry of the file. A crystal is written as `strain` writes it.
     path : path
         The file, such as result.h5. It is written whole or not at all.
     overwrite : bool, default False
@@ -494,7 +504,7 @@ def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool 
     """
 
 def save_report(
-    results: Result | Sequence[Result] | FileName,
+    results: Result | Sequence[Result] | Crystal | StrainTensor | FileName,
     path: FileName,
     *,
     overwrite: bool = False,
@@ -507,12 +517,12 @@ def save_report(
 
     Parameters
     ----------
-    results : Result, sequence of Result, or path
+    results : Result, sequence of Result, what `strain` gives, or path
         Several results are compared, as those of a sweep. A batch's folder gives its overview
-        page.
+        page. A crystal gives its page, its figure or its .vti.
     path : path
         Its suffix says what to write: a page (.html), a figure (.png, .svg, .pdf) or the object
-        (.tif, .npy, or .vti for a volume).
+        (.tif, .npy, .vti for a volume, or .cxi for cdiutils).
     overwrite : bool, default False
         Replace an existing file.
     truth : array_like or path, optional
@@ -685,10 +695,10 @@ def simulate(
     """
 
 def strain(
-    result: Result | str | os.PathLike[str],
-    output: str | os.PathLike[str] | None = None,
+    result: Result | FileName | Sequence[Result | FileName],
+    output: FileName | None = None,
     *,
-    plot: str | os.PathLike[str] | None = None,
+    plot: FileName | None = None,
     overwrite: bool = False,
     voxel: float | str | None = None,
     smooth: str | float | None = "auto",
@@ -696,8 +706,21 @@ def strain(
     zero: str | float | None = None,
     twin: bool | None = False,
     refraction: float | str | None = 0,
+    axes: str | None = None,
+    hkl: int | str | Sequence[int | str] | ArrayLike | None = None,
+    peaks: bool | None = False,
+    region: ArrayLike | Sequence[str | ArrayLike] | FileName | None = None,
+    surface_depth: float | str | None = None,
+    profile: str | float | Sequence[float | str] | ArrayLike | None = None,
+    minus: FileName | None = None,
     strain_range: float | str | Sequence[float | str] | ArrayLike | None = None,
     view: str | float | Sequence[float | str] | ArrayLike | None = "side",
+    panels: str | Sequence[str] | ArrayLike | None = None,
+    cuts: float | str | Sequence[float | str] | ArrayLike | None = None,
+    bare: bool | None = False,
+    made_by: str | None = None,
+    shape: int | str | Sequence[int | str] | ArrayLike | None = None,
+    bin: int | str | Sequence[int | str] | ArrayLike | None = None,
     beamline: FileName | None = None,
     scan: FileName | None = None,
     angles: str | Mapping[str, float] | None = None,
@@ -711,12 +734,13 @@ def strain(
 
     Parameters
     ----------
-    result : Result or path
+    result : Result, path, or a list of them
         A result with a Bragg geometry, or its file. ``FILE::/entry_2`` names one of a sweep.
-        A batch's folder gives a series.
+        The file may also be one of PyNX or cohere. A list or a batch's folder gives a series,
+        or with `peaks` the strain tensor.
     output : path, optional
-        Where to write the crystal too: .h5 for NeXus, or .vti for ParaView.
-        For a series, a folder.
+        Where to write the crystal too: .h5 for NeXus, .vti for ParaView, .html for a page, or
+        .csv for the `profile`. For a series or `peaks`, a folder.
     plot : path, optional
         Where to draw it, as .png, .svg or .pdf.
     overwrite : bool, default False
@@ -724,10 +748,11 @@ def strain(
 
     Returns
     -------
-    Crystal, or a list of them for a folder
+    Crystal, a list of them for a series, or a StrainTensor for `peaks`
         The arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x, their `axes`,
-        and `volume`, `size`, `voxel`, `d_spacing`, `strain_rms` and `facets` in SI units. A checked
-        result also gives `strain_error`, `volume_error`, `size_error` and `d_spacing_error`.
+        and `volume`, `size`, `voxel`, `d_spacing`, `strain_rms`, `facets`, `regions` and
+        `dislocations` in SI units. A checked result also gives `strain_error`, `volume_error`,
+        `size_error` and `d_spacing_error`. A StrainTensor has `displacement` and `strain_tensor`.
 
     Other Parameters
     ----------------
@@ -746,10 +771,44 @@ def strain(
         Give the twin: the inverted crystal, which fits equally well.
     refraction
         Take off the phase of the beam's path through a crystal of index 1 − DELTA.
+    axes
+        What x, y and z are: lab, with z along the beam; sample, with all circles at zero; or
+        crystal, the cubic axes, which needs --hkl. Default: lab, or sample with --peaks.
+    hkl
+        The reflection of a cubic crystal, such as 1,1,1. The facets then get Miller indices.
+    peaks
+        The results are three or more reflections of one crystal. Give its displacement vector
+        and its strain tensor.
+    region
+        Give the mean strain where this mask is not zero. It has the shape of the crystal's
+        arrays, and may be given several times.
+    surface_depth
+        How deep the region called surface reaches; the rest is the bulk. Default: as far as the
+        strain is blurred.
+    profile
+        Give density, displacement and strain along a line: q, x, y or z through the middle, or
+        two points such as 0,-200nm,0:0,200nm,0. An output that ends in .csv gets the table.
+    minus
+        Also give the change since this result of the same crystal, with its significance.
     strain_range
         The ends of the strain's colours; 5e-4 means -5e-4,5e-4. Default: all but 2% of it.
     view
         Where the surface is seen from: the side, with Q up; the tip of q, x, y or z; or x,y,z.
+    panels
+        The rows of the figure, of density, displacement, phase, strain, error, change, surface,
+        profile. The phase is drawn wrapped.
+    cuts
+        The point that the three cuts pass through, such as 0,50nm,0. Default: the middle.
+    bare
+        Leave out the figure's heading, caption and warnings.
+    made_by
+        pynx or cohere, where the file does not show it. Their axes and phases run opposite
+        ways.
+    shape
+        The frames, rows and columns of the pattern that was phased, if the object has been
+        cropped and its file does not state them.
+    bin
+        How many frames, rows and columns were summed into each pixel of that pattern.
     beamline
         The diffractometer: 34idc, id01, p10, nanomax, sixs, cristal, bm02, i16, or a TOML file
         that describes yours. Only 34idc has been checked on measured data.

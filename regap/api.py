@@ -2,45 +2,55 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from regap.analysis.strain import strain as strain
+from regap.crystal.crystal import Crystal
+from regap.crystal.tensor import StrainTensor
 from regap.errors import InputError
 from regap.imaging.simulation import Simulation
+from regap.io.atomic import write_atomically
 from regap.io.claims import claimed
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.source import parse_source
 from regap.report.content import Content
-from regap.report.kinds import PAGES
-from regap.report.overview import write_overview
+from regap.report.crystals import jobs
+from regap.report.crystals.files import OUTPUTS, check_name, content_of
+from regap.report.kinds import FIGURES, PAGES
+from regap.report.overview import OVERVIEW, keeping_current, write_overview
 from regap.report.preview import previewed
 from regap.report.writing import write_report
 from regap.result import Result
 from regap.runs import simulate as simulations
 from regap.runs.batch.listing import plan_batch
 from regap.runs.batch.running import run_batch
+from regap.runs.batch.watching import Watch, Watching
+from regap.runs.crystals.scans import Given
 from regap.runs.inspecting import inspection
 from regap.runs.inspecting.options import OF_THE_SOLVER, Known, with_errors
 from regap.runs.inspecting.truth import compare
+from regap.runs.interrupts import Interruption, handling
 from regap.runs.outputs import claimed_result, results_folder
 from regap.runs.plan import make_plan
 from regap.runs.provenance import input_files
 from regap.runs.reading.inputs import Source
 from regap.runs.review import review
+from regap.runs.scans.correcting import CORRECTABLE, OF_THE_RUN
 from regap.runs.solving import reconstruct as single
 from regap.runs.solving.many import solve_all
 from regap.runs.solving.sweep import Series, plan_series
 from regap.settings import Geometry, Method, Preparation, Settings
+from regap.settings.crystal import Foreign, Look, Measures, Reference, Resampling
 from regap.settings.declaration import refuse_unknown
 from regap.settings.groups import GROUPS
 from regap.settings.keywords import takes
 
 FileName = str | os.PathLike[str]
+OF_STRAIN = (Resampling, Measures, Reference, Look, Foreign)
 
 
 @takes(*GROUPS)
@@ -159,12 +169,13 @@ def sweep(
     return solve_all(plan_series(intensity, settings, series))
 
 
-@takes(*GROUPS)
+@takes(Watching, *GROUPS)
 def batch(
     inputs: FileName | Sequence[FileName],
     output: FileName,
     *,
     overwrite: bool = False,
+    watch: bool = False,
     **options: Any,
 ) -> list[dict[str, Any]]:
     """Reconstruct many files or frames, into a folder.
@@ -180,6 +191,8 @@ def batch(
         The folder for the results. It is made if need be.
     overwrite : bool, default False
         Redo the results whose input or settings have changed.
+    watch : bool, default False
+        {watch}
 
     Returns
     -------
@@ -219,7 +232,13 @@ def batch(
     settings = Settings.from_options(options)
     review(settings)
     folder = results_folder(output, _warn)
-    return run_batch(plan_batch(names, folder, settings, overwrite), "regap.batch")
+    if not Watching(watch).watch:
+        return run_batch(plan_batch(names, folder, settings, overwrite), "regap.batch")
+    update, interruption = keeping_current(folder, overwrite), Interruption()
+    places = [os.fspath(name) for name in names]
+    watcher = Watch(places, folder, settings, overwrite, "regap.batch", [folder / OVERVIEW])
+    with handling(interruption):
+        return watcher.run(lambda: interruption.number is not None, lambda _: update())
 
 
 @takes(Known, Method, Preparation, Geometry, without=OF_THE_SOLVER)
@@ -292,13 +311,92 @@ def simulate(**options: Any) -> Simulation:
     return simulations.simulate(simulations.Experiment.pick(options))
 
 
-def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool = False) -> None:
+@takes(*OF_STRAIN, Geometry, Preparation, without=OF_THE_RUN)
+def strain(
+    result: Result | FileName | Sequence[Result | FileName],
+    output: FileName | None = None,
+    *,
+    plot: FileName | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> Crystal | Any:
+    """Put a Bragg result on an orthogonal grid, with its displacement and strain.
+
+    Parameters
+    ----------
+    result : Result, path, or a list of them
+        A result with a Bragg geometry, or its file. ``FILE::/entry_2`` names one of a sweep.
+        The file may also be one of PyNX or cohere. A list or a batch's folder gives a series,
+        or with `peaks` the strain tensor.
+    output : path, optional
+        Where to write the crystal too: .h5 for NeXus, .vti for ParaView, .html for a page, or
+        .csv for the `profile`. For a series or `peaks`, a folder.
+    plot : path, optional
+        Where to draw it, as .png, .svg or .pdf.
+    overwrite : bool, default False
+        Replace an existing output.
+
+    Returns
+    -------
+    Crystal, a list of them for a series, or a StrainTensor for `peaks`
+        The arrays `density`, `phase`, `displacement` and `strain`, indexed z, y, x, their `axes`,
+        and `volume`, `size`, `voxel`, `d_spacing`, `strain_rms`, `facets`, `regions` and
+        `dislocations` in SI units. A checked result also gives `strain_error`, `volume_error`,
+        `size_error` and `d_spacing_error`. A StrainTensor has `displacement` and `strain_tensor`.
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    InputError
+        If the result cannot be read or has no Bragg geometry, an option is invalid, or `output`
+        exists, cannot be made or has another suffix.
+    RunError
+        If writing fails, as on a full disk.
+
+    Examples
+    --------
+    >>> import regap
+    >>> made = regap.simulate(shape=(16, 16, 16), object="complex")
+    >>> scan = dict(beamline="34idc", angles="delta=32,gamma=12", rocking="theta:0.01")
+    >>> optics = dict(wavelength="9keV", distance="50cm", pixel_size="55um")
+    >>> result = regap.reconstruct(
+    ...     made.intensity, made.support, max_iterations=100, **scan, **optics
+    ... )
+    >>> crystal = regap.strain(result, voxel="50nm")
+    >>> crystal.strain.ndim, f"{crystal.d_spacing:.3g} m"
+    (3, '2.36e-10 m')
+    """
+    refuse_unknown(
+        options, [*CORRECTABLE, *(name for each in OF_STRAIN for name in each.declared())]
+    )
+    options |= {"output": output, "plot": plot, "overwrite": overwrite}
+    several: jobs.Several
+    if isinstance(result, list | tuple) and result:
+        several = [_result_or_file(each) for each in result]
+    elif isinstance(result, str | os.PathLike) and os.path.isdir(result):  # noqa: PTH112
+        several = Path(result)
+    else:
+        return jobs.one_crystal(_result_or_file(result), options)
+    if Resampling.pick(options).peaks:
+        return jobs.several_peaks(several, options)
+    return [each.crystal for each in jobs.a_series(several, options)]
+
+
+def save(
+    results: Result | Sequence[Result] | Crystal | StrainTensor,
+    path: FileName,
+    *,
+    overwrite: bool = False,
+) -> None:
     """Write a result file, which is HDF5 in the CXI layout.
 
     Parameters
     ----------
-    results : Result or sequence of Result
-        Each becomes an entry of the file.
+    results : Result, sequence of Result, or what `strain` gives
+        Each result becomes an entry of the file. A crystal is written as `strain` writes it.
     path : path
         The file, such as result.h5. It is written whole or not at all.
     overwrite : bool, default False
@@ -325,6 +423,9 @@ def save(results: Result | Sequence[Result], path: FileName, *, overwrite: bool 
     >>> result = regap.reconstruct(made.intensity, made.support, max_iterations=50)
     >>> regap.save(result, "result.h5")
     """
+    if isinstance(results, Crystal | StrainTensor):
+        _write_crystal(results, Path(path), OUTPUTS, overwrite)
+        return
     listed = _listed(results)
     with claimed_result(path, _input_files(listed), overwrite, _warn) as claim:
         write_results(claim.destination(), listed, "regap.save")
@@ -361,7 +462,7 @@ def load(path: FileName) -> list[Result]:
 
 
 def save_report(
-    results: Result | Sequence[Result] | FileName,
+    results: Result | Sequence[Result] | Crystal | StrainTensor | FileName,
     path: FileName,
     *,
     overwrite: bool = False,
@@ -374,12 +475,12 @@ def save_report(
 
     Parameters
     ----------
-    results : Result, sequence of Result, or path
+    results : Result, sequence of Result, what `strain` gives, or path
         Several results are compared, as those of a sweep. A batch's folder gives its overview
-        page.
+        page. A crystal gives its page, its figure or its .vti.
     path : path
         Its suffix says what to write: a page (.html), a figure (.png, .svg, .pdf) or the object
-        (.tif, .npy, or .vti for a volume).
+        (.tif, .npy, .vti for a volume, or .cxi for cdiutils).
     overwrite : bool, default False
         Replace an existing file.
     truth : array_like or path, optional
@@ -412,6 +513,14 @@ def save_report(
     (32, 32)
     """
     content = Content.pick({"mean": mean, "smooth": smooth, "profile": profile})
+    if isinstance(results, Crystal | StrainTensor):
+        if truth is not None or content.needs_one_result:
+            raise InputError(
+                "A crystal takes no truth, smooth, profile or mean here. Give smooth and profile "
+                "to regap.strain."
+            )
+        _write_crystal(results, Path(path), OUTPUTS + FIGURES, overwrite)
+        return
     if isinstance(results, str | os.PathLike):
         if not Path(results).is_dir() or truth is not None or content.needs_one_result:
             raise InputError(
@@ -430,13 +539,31 @@ def save_report(
         write_report(listed, claim.destination(), truths, content)
 
 
+def _write_crystal(
+    crystal: Crystal | StrainTensor, path: Path, suffixes: tuple[str, ...], overwrite: bool
+) -> None:
+    check_name(path, suffixes, isinstance(crystal, Crystal) and crystal.profile is not None)
+    with claimed(path, [], overwrite) as claim:
+        write_atomically(claim.destination(), content_of(crystal, path, Look()))
+
+
+def _result_or_file(given: object) -> Given:
+    if isinstance(given, Result):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            "Give a Result, the name of a result file or of a batch's folder, or a list of results."
+        )
+    return parse_source(given)
+
+
 def _warn(message: str) -> None:
     # Past this function, the check of the name and the public function, to the caller's line.
     warnings.warn(message, stacklevel=4)
 
 
 def _listed(results: Result | Sequence[Result]) -> list[Result]:
-    listed = [results] if isinstance(results, Result) else list(results)
+    listed = list(results) if isinstance(results, Iterable) else [results]
     if not listed or not all(isinstance(result, Result) for result in listed):
         raise InputError("Give a Result, or a list of them that is not empty.")
     return listed

@@ -12,6 +12,7 @@ from regap.imaging.mirroring import phase_rms
 from regap.imaging.pattern import Pattern
 from regap.imaging.smoothing import mean_pixel, smoothed
 from regap.imaging.support import SupportSet
+from regap.notebook import Displayed
 
 if TYPE_CHECKING:
     from regap.instrument.noise import Noise
@@ -137,7 +138,7 @@ class FittedModel:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """An object, the verdict on it, and how it was reached."""
 
     status: str

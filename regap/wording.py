@@ -1,6 +1,7 @@
 """The verdict in plain words, for the terminal and the report alike."""
 
 import math
+import re
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -47,6 +48,11 @@ def unit_for(metres: float) -> tuple[float, str]:
 def length_text(metres: float) -> str:
     size, unit = unit_for(metres)
     return f"{metres / size:.3g} {unit}"
+
+
+def in_natural_order(name: str) -> str:
+    """Give a key by which scan9 is sorted before scan10."""
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name)
 
 
 def counted(count: int, noun: str) -> str:

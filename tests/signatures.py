@@ -91,6 +91,8 @@ def stub():
     classes = {each for each in found.values() if inspect.isclass(each)}
     returned = [typing.get_type_hints(each)["return"] for each in functions]
     classes |= {part for each in returned for part in (each, *typing.get_args(each))}
+    saved = typing.get_type_hints(regap.save)["results"]
+    classes |= set(filter(inspect.isclass, typing.get_args(saved)))
     classes = [each for each in classes if each.__module__.startswith("regap")]
     imports = [f"from {each.__module__} import {each.__name__}" for each in classes]
     imports = sorted([*imports, "from regap.version import __version__"])

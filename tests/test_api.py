@@ -17,7 +17,7 @@ from tests import signatures
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("feasibility", "imaging", "instrument", "search", "verdict", "diversity", "detector"),
-    *("crystal", "io", "runs", "report", "analysis", "cli"),
+    *("crystal", "io", "runs", "report", "cli"),
 ]
 PUBLIC = [name for name in regap.__all__ if name not in ("Result", "__version__")]
 FUNCTIONS = [name for name in PUBLIC if inspect.isfunction(getattr(regap, name))]

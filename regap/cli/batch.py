@@ -1,6 +1,9 @@
 """`regap batch`."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +12,11 @@ import click
 from regap.cli import console, exits
 from regap.cli.options import Output, command, config_files, gather, required
 from regap.cli.progress import Meter, showing
+from regap.io.source import parse_source
+from regap.report.overview import OVERVIEW, keeping_current
 from regap.runs.batch.listing import SUMMARY, plan_batch
 from regap.runs.batch.running import run_batch
+from regap.runs.batch.watching import Watch, Watching
 from regap.runs.outputs import results_folder
 from regap.runs.review import review
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
@@ -21,13 +27,14 @@ MOST_SHOWN = 10
 
 @command(
     Output,
+    Watching,
     Method,
     Preparation,
     Geometry,
     Resources,
     without=["plot", "preview"],
     writes="The folder for the results.",
-    first=("output", "mask", "dark", "frame", "support", "jobs"),
+    first=("output", "mask", "dark", "frame", "support", "jobs", "watch"),
 )
 @click.argument("intensity", nargs=-1)
 def batch(**given: Any) -> None:
@@ -42,19 +49,33 @@ def batch(**given: Any) -> None:
       regap batch night/*.tif --support box:40 -o results
       regap batch scan.h5 --frame each --mask beamstop.png -o results
       regap batch night/*.tif --scheduler tcp://node1:8786 -o results
+      regap batch 'night/*.tif' --watch -o results
     """
-    options = gather(given)
+    options = gather(given, Watching)
     output, settings = Output.pick(options), Settings.pick(options)
     inputs = options.get("intensity", ())
     inputs = [inputs] if isinstance(inputs, str) else inputs
     folder = results_folder(required(options, "output", "-o FOLDER"))
     warnings = review(settings)
-    plan = plan_batch(inputs, folder, settings, output.overwrite, config_files(options))
-    with console.interruptible() as interruption:
-        console.announce(plan.notes, warnings, output)
-        meter = Meter(interruption, len(plan.items), "patterns", done=len(plan.known))
-        with showing(meter, output.quiet):
-            summaries = run_batch(plan, console.command_line(), meter.observe)
+    with ExitStack() as stack:
+        if Watching.pick(options).watch:
+            update = keeping_current(folder, output.overwrite)
+            protected = [*config_files(options), folder / OVERVIEW]
+            watch = Watch(
+                inputs, folder, settings, output.overwrite, console.command_line(), protected
+            )
+            interruption = stack.enter_context(console.interruptible())
+            console.announce(_on_watching(inputs, folder), warnings, output)
+            summaries = watch.run(
+                lambda: interruption.number is not None, partial(_report, update, output)
+            )
+        else:
+            plan = plan_batch(inputs, folder, settings, output.overwrite, config_files(options))
+            interruption = stack.enter_context(console.interruptible())
+            console.announce(plan.notes, warnings, output)
+            meter = Meter(interruption, len(plan.items), "patterns", done=len(plan.known))
+            with showing(meter, output.quiet):
+                summaries = run_batch(plan, console.command_line(), meter.observe)
         console.announce((), exits.shortfalls(summaries, output), output)
         failed = [each for each in summaries if each["status"] == "failed"]
         _complain(failed, sum(bool(each.get("warnings")) for each in summaries), folder / SUMMARY)
@@ -65,6 +86,24 @@ def batch(**given: Any) -> None:
             click.echo(f"Wrote {folder / SUMMARY}.")
     missed = any(exits.misses(each, settings.method.epsilon, output) for each in summaries)
     exits.leave(interruption, failed=bool(failed), missed=missed)
+
+
+def _on_watching(places: Sequence[str], folder: Path) -> list[str]:
+    notes = [f"Watching for inputs until Ctrl-C. {folder / OVERVIEW} shows the results so far."]
+    if places and all(parse_source(each).path.is_file() for each in places):
+        notes.append("Only these files are watched. To get new ones too, put the glob in quotes.")
+    return notes
+
+
+def _report(update: Callable[[], None], output: Output, news: list[dict[str, Any]]) -> None:
+    """Bring a watch's page up to date, and say on stderr what has become of each input."""
+    update()
+    for each in () if output.quiet else news:
+        if each["status"] == "failed":
+            outcome = f"not solved, until it changes. {each['error']}"
+        else:
+            outcome = each["smooth_trust"] + (", as before" if each["skipped"] else "")
+        click.echo(f"{_name(each)}: {outcome}", err=True)
 
 
 def _complain(failed: list[dict[str, Any]], warned: int, summary: Path) -> None:
@@ -106,7 +145,7 @@ def _ranked(summaries: list[dict[str, Any]]) -> list[str]:
 def _tally(summaries: list[dict[str, Any]], settings: Settings) -> str:
     counts = Counter(each["status"] for each in summaries)
     grades = Counter(each["smooth_trust"] or each["status"] for each in summaries)
-    line = f"Images: {_listed(grades)}."
+    line = f"Images: {_listed(grades) or 'none'}."
     if settings.method.epsilon != "auto":
         line += f" Statuses: {_listed(counts)}."
     if skipped := sum(each["skipped"] for each in summaries):

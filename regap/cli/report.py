@@ -31,8 +31,8 @@ def report(**given: Any) -> None:
     """Draw a result or a whole batch, or export an object.
 
     The output's suffix says what to write: .html a self-contained page; .png, .svg or .pdf the
-    summary figure; .tif, .npy or .vti the object; .csv a --profile. RESULT may name one entry of a
-    sweep, or the folder of a batch.
+    summary figure; .tif, .npy or .vti the object; .cxi the object for cdiutils; .csv a --profile.
+    RESULT may name one entry of a sweep, or the folder of a batch.
 
     \b
     Examples:

@@ -1,20 +1,30 @@
 """A crystal on an orthogonal grid, and its figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from regap.arrays import Array
-from regap.crystal.facets import Facet, facets_of
-from regap.imaging.pixels import continued, without_specks
+from regap.crystal.change import Change
+from regap.crystal.dislocations import Dislocation
+from regap.crystal.facets import Facet
+from regap.crystal.grid import axes_of
+from regap.crystal.profile import LineProfile
+from regap.crystal.regions import Region
+from regap.crystal.uncertainty import FieldError, error_keys, rms
+from regap.imaging.pixels import without_specks
+from regap.notebook import Displayed
 
-FIELDS = ("density", "phase", "displacement", "strain", "strain_error")
+FIELDS = (
+    *("density", "phase", "displacement", "strain"),
+    *("strain_error", "strain_error_noise", "strain_error_systematic"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Crystal:
+class Crystal(Displayed):
     """Arrays on cubic voxels, indexed z, y, x. All but `density` are NaN outside the crystal."""
 
     density: Array
@@ -35,15 +45,47 @@ class Crystal:
     """What must be added to `strain` to refer it to the pattern's centre."""
     d_spacing: float
     """Of the lattice planes, in metres: their mean if the direct beam is known, else 2π / |Q|."""
-    strain_error: Array | None = None
-    """One standard error, as are the next three. All are None if the result is unchecked."""
+    _error: FieldError | None = None
+    """That of the strain. It is None if the result is unchecked, and so are all other errors."""
     volume_error: float | None = None
+    """One standard error, as are the next two."""
     size_error: tuple[float, ...] | None = None
     d_spacing_error: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     smooth_period: float = 0.0
     """The period in metres to which the crystal was smoothed, or 0."""
+    trust: str = "unchecked"
+    """The grade of the image at that period."""
+    frame: str = "lab"
+    """What the axes are: "lab", "sample" or "crystal"."""
+    hkl: tuple[int, ...] | None = None
+    """The reflection, if the user gave it."""
+    facets: list[Facet] = field(default_factory=list)
+    """The flat parts of the surface, largest first."""
+    regions: list[Region] = field(default_factory=list)
+    """The surface, the bulk, and the user's own."""
+    surface_depth: float = 0.0
+    """How deep the region "surface" reaches, in metres."""
+    dislocations: list[Dislocation] = field(default_factory=list)
+    profile: LineProfile | None = None
+    change: Change | None = None
+    """How it differs from the first scan of its series."""
+
+    @cached_property
+    def strain_error(self) -> Array | None:
+        """One standard error of each voxel's strain."""
+        return None if self._error is None else self._within(self._error.total)
+
+    @property
+    def strain_error_noise(self) -> Array | None:
+        """The part of `strain_error` that shows between the two halves of the counts."""
+        return None if self._error is None else self._within(self._error.noise)
+
+    @property
+    def strain_error_systematic(self) -> Array | None:
+        """The allowance for the resolution and the model. The two parts add in quadrature."""
+        return None if self._error is None else self._within(self._error.systematic)
 
     @cached_property
     def displacement(self) -> Array:
@@ -57,7 +99,7 @@ class Crystal:
     @property
     def axes(self) -> tuple[Array, ...]:
         """The voxels' z, y and x in metres, from the middle of the crystal."""
-        return tuple((np.arange(n) - n // 2) * self.voxel for n in self.density.shape)
+        return axes_of(self.density.shape, self.voxel)
 
     @property
     def volume(self) -> float:
@@ -76,20 +118,19 @@ class Crystal:
 
     @property
     def strain_rms(self) -> float:
-        return self._rms(self.strain)
-
-    @cached_property
-    def facets(self) -> list[Facet]:
-        """The flat parts of the surface, largest first."""
-        excess, strain = self.density - self.threshold, continued(self.strain, self.inside)
-        return facets_of(excess, strain, self.voxel, self.bragg_vector)
+        return rms(self.strain[self.inside])
 
     @property
     def _fields(self) -> dict[str, Array]:
-        return {name: each for name in FIELDS if (each := getattr(self, name)) is not None}
+        """The arrays that a file of the crystal holds."""
+        fields = {name: getattr(self, name) for name in FIELDS}
+        if self.change is not None:
+            fields["strain_change"] = self.change.strain
+            fields["strain_change_error"] = self.change.strain_error
+        return {name: values for name, values in fields.items() if values is not None}
 
-    def _rms(self, values: Array) -> float:
-        return float(np.sqrt(np.mean(values[self.inside] ** 2, dtype=float)))
+    def _within(self, values: Array) -> Array:
+        return np.where(self.inside, values, np.nan).astype(np.float32)
 
     @cached_property
     def _points(self) -> Array:
@@ -104,13 +145,19 @@ class Crystal:
         """The scalars, as JSON can hold them."""
         strain = self.strain[self.inside].astype(float)
         names = "volume size diameters voxel threshold d_spacing zero strain_offset strain_rms "
-        names += "volume_error size_error d_spacing_error smooth_period"
+        names += "volume_error size_error d_spacing_error smooth_period trust frame hkl "
+        names += "surface_depth"
+        profile = None if self.profile is None else self.profile._asdict()
         return {name: getattr(self, name) for name in names.split()} | {
             "strain_mean": float(strain.mean()),
             "strain_std": float(strain.std()),
             "strain_range": self.strain_range,
-            "strain_error": None if self.strain_error is None else self._rms(self.strain_error),
-            "facets": [facet._asdict() for facet in self.facets],
+            **error_keys(None if self._error is None else self._error.of_a_voxel()),
+            "facets": [facet.summary() for facet in self.facets],
+            "regions": [region.summary() for region in self.regions],
+            "dislocations": [line.summary() for line in self.dislocations],
+            "profile": profile and {name: each.tolist() for name, each in profile.items()},
+            "change": None if self.change is None else self.change.summary(),
             "shape": self.density.shape,
             "bragg_vector": self.bragg_vector.tolist(),
             "notes": self.notes,

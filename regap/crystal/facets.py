@@ -1,12 +1,13 @@
 """The flat parts of a crystal's surface, as peaks among its normals."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array
-from regap.imaging.pixels import without_specks
+from regap.crystal.uncertainty import Error, FieldError, error_keys
+from regap.imaging.pixels import continued, without_specks
 
 SMOOTHING = 0.035
 """Of the crystal's width, before the normals are taken."""
@@ -23,7 +24,7 @@ OFF_PLANE = 0.025
 SEEDS = 1500
 
 
-class Facet(NamedTuple):
+class _FourFigures(NamedTuple):
     normal: tuple[float, ...]
     """Outward, as x, y, z."""
     area: float
@@ -33,8 +34,38 @@ class Facet(NamedTuple):
     """Its mean."""
 
 
-def facets_of(excess: Array, strain: Array, voxel: float, bragg_vector: Array) -> list[Facet]:
-    """Of the surface on which `excess` is 0. The arrays are indexed z, y, x."""
+class Facet(_FourFigures):
+    """A flat part of the surface. Programs unpack its four figures, so the rest are attributes."""
+
+    hkl: tuple[int, ...] | None = None
+    """Its Miller indices, where they are known."""
+    _error: Error | None = None
+    _points: Array
+    """Points on it, as rows of x, y, z in metres."""
+
+    @property
+    def strain_error(self) -> float | None:
+        """One standard error of the mean strain; None if the result is unchecked."""
+        return None if self._error is None else self._error.total
+
+    def turned(self, turn: Array, hkl: tuple[int, ...] | None) -> "Facet":
+        """Give the facet in the axes into which the matrix `turn` leads, with these indices."""
+        facet = self._replace(normal=tuple((turn @ self.normal).tolist()))
+        facet.hkl, facet._error, facet._points = hkl, self._error, self._points @ turn.T
+        return facet
+
+    def summary(self) -> dict[str, Any]:
+        """Give the figures as JSON can hold them."""
+        return self._asdict() | error_keys(self._error) | {"hkl": self.hkl}
+
+
+def facets_of(
+    excess: Array, strain: Array, error: FieldError | None, voxel: float, bragg_vector: Array
+) -> list[Facet]:
+    """Find the facets of the surface on which `excess` is 0, largest first.
+
+    The arrays are indexed z, y, x, and `strain` is NaN outside the crystal.
+    """
     inside = without_specks(excess >= 0)
     width = np.cbrt(inside.sum() * 6 / np.pi)
     points = _crossings(excess, scipy.ndimage.binary_fill_holes(inside))
@@ -46,7 +77,10 @@ def facets_of(excess: Array, strain: Array, voxel: float, bragg_vector: Array) -
     slopes = (scipy.ndimage.gaussian_filter(excess, blur, order) for order in np.eye(3, dtype=int))
     normals = _unit(-np.transpose([at_points(each) for each in slopes]))
     # A plane of area A crosses A · |n_i| / voxel² of the links along axis i.
-    areas, strains = voxel**2 / abs(normals).sum(axis=1).clip(1), at_points(strain)
+    areas = voxel**2 / abs(normals).sum(axis=1).clip(1)
+    nearest_inside = continued(np.arange(excess.size).reshape(excess.shape), excess >= 0)
+    strains = at_points(strain.flat[nearest_inside])
+    voxels = nearest_inside[tuple(np.rint(points).astype(int).T)]
     peaks = _peaks(normals, areas, max(SMALLEST, RESOLVED * voxel**2 / areas.sum()))
     if not len(peaks):
         return []
@@ -58,7 +92,10 @@ def facets_of(excess: Array, strain: Array, voxel: float, bragg_vector: Array) -
         if own.any():
             cosine = np.clip(normal[::-1] @ _unit(bragg_vector), -1, 1)
             figures = areas[own].sum(), np.degrees(np.arccos(cosine)), strains[own].mean()
-            facets.append(Facet(tuple(normal[::-1].tolist()), *map(float, figures)))
+            facet = Facet(tuple(normal[::-1].tolist()), *map(float, figures))
+            facet._points = (points[own] - np.array(excess.shape) // 2)[:, ::-1] * voxel
+            facet._error = None if error is None else error.at_the_surface(voxels[own])
+            facets.append(facet)
     return sorted(facets, key=lambda facet: -facet.area)
 
 

@@ -1,5 +1,6 @@
 """From the skewed voxels of a reconstruction to an orthogonal grid in the laboratory frame."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -28,6 +29,11 @@ def cut_out(values: Array) -> Array:
         first = filled[(widest + 1) % len(filled)] if gaps[widest] > 1 else profile.argmin()
         values = values.take(first + np.arange(length - gaps[widest] + 1), axis, mode="wrap")
     return np.pad(values, MARGIN)
+
+
+def axes_of(shape: Shape, voxel: float) -> tuple[Array, ...]:
+    """Give the places of the voxels along z, y and x in metres, from the middle one."""
+    return tuple((np.arange(n) - n // 2) * voxel for n in shape)
 
 
 def default_voxel(inside: Array, voxel_vectors: Array) -> float:
@@ -61,6 +67,16 @@ class OrthogonalGrid:
             )
         check_size("The orthogonal grid", shape, BYTES_PER_VOXEL, "Give a larger --voxel.")
         return cls(voxel, shape, voxel_vectors, origin)
+
+    @property
+    def skewed(self) -> float:
+        """The rms length of the skewed voxels' edges, in voxels of this grid."""
+        return float(np.sqrt(np.mean(np.sum(self.voxel_vectors**2, axis=1)))) / self.voxel
+
+    def moved(self, shift: Array) -> "OrthogonalGrid":
+        """Give the grid on which the object appears moved by so many voxels along z, y and x."""
+        in_indices = self.voxel * shift[::-1] @ np.linalg.inv(self.voxel_vectors)
+        return dataclasses.replace(self, origin=self.origin - in_indices)
 
     def sample(self, values: Array, order: int = 1) -> Array:
         """Interpolate skewed `values` with a spline of this order."""

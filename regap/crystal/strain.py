@@ -35,10 +35,17 @@ class Resampled:
 
     @cached_property
     def strain(self) -> Array:
-        """−Q · ∇phase / |Q|², against the pattern's centre. ∇ is V⁻¹ times the steps."""
-        weights = self._to_strain @ np.linalg.inv(self.grid.voxel_vectors)
-        steps = [np.angle(self.grid.sample(local_links(self._level, axis))) for axis in range(3)]
-        return np.tensordot(weights, steps, 1) + weights @ self._slope
+        """Q̂ · ∇u, against the pattern's centre."""
+        return self.gradient() @ (self.bragg_vector / np.linalg.norm(self.bragg_vector))
+
+    def gradient(self) -> Array:
+        """Give ∇u for the displacement u = −phase / |Q|, with its x, y and z as the last axis.
+
+        ∇ is V⁻¹ times the steps from voxel to voxel, for the matrix V of their edges.
+        """
+        steps = [np.angle(self.grid.sample(local_links(self.level, axis))) for axis in range(3)]
+        per_step = np.linalg.inv(self.grid.voxel_vectors) / -np.linalg.norm(self.bragg_vector)
+        return (np.stack(steps, -1) + self._slope) @ per_step.T
 
     def crystal(self, zero: str | float, is_absolute: bool) -> Crystal:
         """`zero` is "mean", "center" or a spacing."""
@@ -71,16 +78,16 @@ class Resampled:
         return mean_slope(np.where(abs(self.values) >= self.threshold, self.values, 0))
 
     @cached_property
-    def _level(self) -> Array:
-        """Without the mean ramp, so that the steps in phase lie far from ±π."""
+    def level(self) -> Array:
+        """The object without its mean ramp, so that the steps in phase lie far from ±π."""
         ramp = np.tensordot(self._slope, np.indices(self.values.shape), 1)
         return self.values * np.exp(-1j * ramp)
 
     def _phase(self) -> Array:
         """The angle of the interpolated object, on the branch of the unwrapped phase nearby."""
         sample, modulus = self.grid.sample, abs(self.values)
-        wrapped = np.angle(sample(self._level))
-        nearby = sample(modulus * unwrapped(self._level)) / np.maximum(sample(modulus), 1e-30)
+        wrapped = np.angle(sample(self.level))
+        nearby = sample(modulus * unwrapped(self.level)) / np.maximum(sample(modulus), 1e-30)
         return wrapped + 2 * np.pi * np.round((nearby - wrapped) / (2 * np.pi))
 
 

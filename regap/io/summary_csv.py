@@ -2,11 +2,13 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from regap.arrays import Array
 from regap.io.atomic import write_atomically
 
 # A reader that keeps the byte-order mark spoils the first heading, so that one carries no data.
@@ -32,6 +34,16 @@ def write_summary(
         writer.writerow([row, *(_cell(name, summary.get(name)) for name in columns[1:])])
     # Without the mark, Excel assumes a legacy encoding.
     write_atomically(path, text.getvalue().encode("utf-8-sig", "backslashreplace"))
+
+
+def table_of_numbers(columns: Mapping[str, Array]) -> bytes:
+    """Give columns of numbers as a CSV file, with an empty cell for each NaN."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    for row in zip(*columns.values(), strict=True):
+        writer.writerow("" if math.isnan(each) else f"{each:.6g}" for each in row)
+    return text.getvalue().encode()
 
 
 def _cell(name: str, value: Any) -> Any:

@@ -7,7 +7,9 @@ from regap.errors import InputError
 
 PAGES = (".html",)
 FIGURES = (".png", ".svg", ".pdf")
-EXPORTS = (".tif", ".tiff", ".npy", ".vti")
+MODES = (".cxi", ".h5")
+"""The object in the layout of PyNX's modes, which cdiutils reads."""
+EXPORTS = (".tif", ".tiff", ".npy", ".vti", *MODES)
 TABLES = (".csv",)
 REPORTS = PAGES + FIGURES + EXPORTS + TABLES
 

@@ -45,6 +45,8 @@ class Section(NamedTuple):
     columns: int
     key: Sequence[Artist] = ()
     """One legend for all the panels, in a strip under them."""
+    numbers: str = ""
+    """HTML with tables that a page shows after the picture."""
 
     def axes_size(self) -> tuple[float, float]:
         width = (WIDTH - 2 * EDGE) / self.columns - self.cell.left - self.cell.right
@@ -56,6 +58,13 @@ class Section(NamedTuple):
     def height(self) -> float:
         strip = math.ceil(len(self.key) / KEY_COLUMNS) * LINE
         return math.ceil(len(self.panels) / self.columns) * self.row_height() + strip
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows by itself, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return encode(self, "png")
 
 
 def compose(
@@ -73,7 +82,7 @@ def compose(
     ]
     heading = (len(lines) + 2) * LINE if title else 0
     height = heading + sum(section.height() for section in sections) + EDGE
-    figure = Figure((WIDTH, height), DOTS_PER_INCH, facecolor="white")
+    figure = Sheet((WIDTH, height), DOTS_PER_INCH, facecolor="white")
     figure.set_layout_engine("none")
     FigureCanvasAgg(figure)
     if title:

@@ -2,13 +2,14 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from regap.version import __version__
 from regap.wording import Trust
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+FOOTER = "<footer>Drawn by regap"
 STYLE = """
 body { margin: 0; background: #f2f4f7; color: #1c2430; font: 15px/1.5 system-ui, sans-serif }
 main { max-width: 1280px; margin: auto; padding: 24px 20px; overflow-wrap: anywhere }
@@ -26,6 +27,7 @@ p { margin: 4px 0 } section > img { display: block; width: 100%; min-width: 720p
 dl { display: flex; flex-wrap: wrap; gap: 10px 36px; margin: 12px 0 4px } dd { margin: 0 }
 table { width: 100%; margin: 12px 0; border-collapse: collapse; overflow-wrap: normal }
 th, td { padding: 5px 14px 5px 0; border-bottom: 1px solid #e8ecf0; text-align: left }
+caption { text-align: left; font-weight: 600 }
 summary { cursor: pointer; color: #0072b2 }
 """
 
@@ -42,7 +44,7 @@ def document(title: str, body: str, style: str = "", script: str = "") -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         f"<title>{escape(title)} · regap</title><style>{STYLE}{style}</style></head>\n"
         f"<body><main><h1>{escape(title)}</h1>\n{body}"
-        f"<footer>Drawn by regap {__version__}</footer></main>{script}</body></html>\n"
+        f"{FOOTER} {__version__}</footer></main>{script}</body></html>\n"
     )
 
 
@@ -62,6 +64,15 @@ def image(png: bytes, description: str) -> str:
 
 def paragraphs(texts: Iterable[str], kind: str = "text") -> str:
     return "".join(f'<p class="{kind}">{escape(text)}</p>' for text in texts)
+
+
+def table(rows: Sequence[Sequence[str]], caption: str = "") -> str:
+    """Give a table of text, whose first row holds the headings."""
+    lines = [f"<caption>{escape(caption)}</caption>"] if caption else []
+    for number, row in enumerate(rows):
+        tag = "td" if number else "th"
+        lines.append(f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in row)}</tr>")
+    return f"<table>{''.join(lines)}</table>"
 
 
 def terms(named: Mapping[str, str]) -> str:

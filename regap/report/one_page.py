@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from regap.report import curves, patterns
-from regap.report.crystal import shape_and_strain
+from regap.report.crystals.sheets import shape_and_strain
 from regap.report.fit import fit_of, residual_panels
 from regap.report.layout import IMAGE, Panel, Section
 from regap.report.objects import (

@@ -1,14 +1,17 @@
 """One page for a whole batch: a row for each input, sorted by a click on a heading."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from html import escape
 from pathlib import Path
 
-from regap.io.atomic import write_atomically
-from regap.report.markup import badge, box, document, image, paragraphs
-from regap.report.overview_rows import HEADINGS, Row, Value, read_rows
+from regap.errors import InputError
+from regap.io.atomic import check_output, write_atomically
+from regap.report.markup import FOOTER, badge, box, document, image, paragraphs
+from regap.report.overview_rows import HEADINGS, Memo, Row, Value, read_rows
 
+OVERVIEW = "overview.html"
 STYLE = """
 section { overflow-x: visible } main { min-width: min-content; max-width: 1700px }
 th { position: sticky; top: 0; background: white; white-space: nowrap; padding: 0 }
@@ -55,11 +58,31 @@ CAPTION = (
 )
 
 
-def write_overview(folder: Path, path: Path) -> int:
-    """Gives the number of rows. One result at a time is held in memory."""
-    rows = list(read_rows(folder))
+def write_overview(folder: Path, path: Path, memo: Memo | None = None) -> int:
+    """Write the page, and give the number of its rows. One result at a time is held in memory."""
+    rows = list(read_rows(folder, memo))
     write_atomically(path, overview(folder.resolve().name, rows).encode(errors="backslashreplace"))
     return len(rows)
+
+
+def keeping_current(folder: Path, overwrite: bool) -> Callable[[], None]:
+    """Give a function that brings a watched folder's own page up to date.
+
+    A file of that name is replaced only if regap drew it, or with `overwrite`.
+    """
+    path = folder / OVERVIEW
+    if path.exists():
+        check_output(
+            path, [], overwrite or (path.is_file() and FOOTER.encode() in path.read_bytes())
+        )
+    memo: Memo = {}
+
+    def update() -> None:
+        # A folder has no page while it holds no input.
+        with suppress(InputError):
+            write_overview(folder, path, memo)
+
+    return update
 
 
 def overview(title: str, rows: Sequence[Row]) -> str:

@@ -43,8 +43,24 @@ class Row(NamedTuple):
         return (*BEST_FIRST, PENDING, FAILED).index(self.level)
 
 
-def read_rows(folder: Path) -> Iterator[Row]:
-    """In the summary's order; then results that it lacks, as it does while a batch runs."""
+Memo = dict[tuple[Path, int, str], list[Row]]
+"""The rows of results that were read before, by each file's path, its time and its input."""
+
+
+def read_rows(folder: Path, memo: Memo | None = None) -> Iterator[Row]:
+    """Give the rows in the summary's order, and then the results that it lacks as yet.
+
+    With a `memo`, a result is read only once, however often the page is written.
+    """
+
+    def rows_of(path: Path, line: Mapping[str, str]) -> list[Row]:
+        if memo is None or not path.exists():
+            return _rows(path, line)
+        key = path, path.stat().st_mtime_ns, line.get("input", "")
+        if key not in memo:
+            memo[key] = _rows(path, line)
+        return memo[key]
+
     listed = read_summary(folder / SUMMARY) if (folder / SUMMARY).is_file() else []
     # By name alone, as the folder may have moved, or come from another system.
     names = [PureWindowsPath(line["output"]).name for line in listed]
@@ -55,7 +71,7 @@ def read_rows(folder: Path) -> Iterator[Row]:
         if name not in present and _mark(name) in by_mark:
             names[number], listed[number] = by_mark[_mark(name)], listed[number] | {"input": ""}
     paths = [folder / name for name in sorted(present - {*names})]
-    others = [row for path in paths if is_result(path) for row in _rows(path, {})]
+    others = [row for path in paths if is_result(path) for row in rows_of(path, {})]
     if not listed and not others:
         raise InputError(
             f"The folder {folder} holds no results. Give the folder that regap batch wrote."
@@ -63,11 +79,13 @@ def read_rows(folder: Path) -> Iterator[Row]:
     done = {(row.input, row.values["Frame"][0]) for row in others}
     for line, name in zip(listed, names, strict=True):
         if name:
-            yield from _rows(folder / name, line)
+            yield from rows_of(folder / name, line)
         elif line["status"] == "failed":
             yield _without_result(line, FAILED, line["error"])
         elif (line["input"], line["frame"]) not in done:
-            yield _without_result(line, PENDING, "Run the same batch again to finish it.")
+            yield _without_result(
+                line, PENDING, "The batch has not come to it. If the batch has ended, run it again."
+            )
     yield from others
 
 

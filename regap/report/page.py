@@ -8,7 +8,7 @@ from regap.arrays import percent_text
 from regap.imaging.zernike import name_of
 from regap.report import facts
 from regap.report.layout import Section, compose, encode
-from regap.report.markup import badge, box, document, image, paragraphs, terms
+from regap.report.markup import badge, box, document, image, paragraphs, table, terms
 from regap.report.methods import methods
 from regap.report.profile import Line
 from regap.report.sections import report_sections
@@ -68,13 +68,11 @@ def _aberrations(result: Result) -> str:
     """Give a pupil's Zernike coefficients as a table, or nothing for any other object."""
     if result._wavefront is None:
         return ""
-    rows = ["<th>Noll</th><th>Aberration</th><th>Radians rms</th>"]
+    rows = [("Noll", "Aberration", "Radians rms")]
     for noll, (amount, error) in enumerate(zip(*result._wavefront[:2], strict=True), 1):
         if noll > 1 and math.isfinite(amount):
-            cells = noll, name_of(noll), with_error(amount, error, "")
-            rows.append("".join(f"<td>{cell}</td>" for cell in cells))
-    table = f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
-    return box("Aberrations", paragraphs([ZERNIKE], "caption") + table)
+            rows.append((str(noll), name_of(noll), with_error(amount, error, "")))
+    return box("Aberrations", paragraphs([ZERNIKE], "caption") + table(rows))
 
 
 def _details(result: Result) -> str:
@@ -90,7 +88,8 @@ def _methods(result: Result) -> str:
 
 def _picture(section: Section) -> str:
     picture = image(encode(compose([section]), "png"), section.title)
-    return box(escape(section.title), paragraphs([section.caption], "caption") + picture)
+    caption = paragraphs([section.caption], "caption")
+    return box(escape(section.title), caption + picture) + section.numbers
 
 
 def _entries(results: Sequence[Result], truths: Sequence[Comparison]) -> str:

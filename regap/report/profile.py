@@ -1,7 +1,5 @@
 """The modulus of a 2-D image along a line, with its standard error."""
 
-import csv
-import io
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -61,15 +59,6 @@ class Profile(NamedTuple):
         errors = np.full(len(shares), np.nan) if error is None else along(error)
         distances = shares * np.linalg.norm(span), shares * metres
         return cls(places[0], places[1], *distances, along(modulus), errors)
-
-    def table(self) -> bytes:
-        """Give the profile as a CSV file, with an empty cell for what is not known."""
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(self._fields)
-        for row in np.transpose(self):
-            writer.writerow("" if math.isnan(each) else f"{each:.6g}" for each in row)
-        return text.getvalue().encode()
 
 
 def default_line(result: Result) -> Line:

@@ -9,7 +9,7 @@ from regap.arrays import Array
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.report import curves, patterns
-from regap.report.crystal import crystal_sections
+from regap.report.crystals.sheets import crystal_sections
 from regap.report.fit import RESIDUAL, Fit, fit_of, residual_panels
 from regap.report.layout import CURVE, IMAGE, Panel, Section
 from regap.report.objects import (

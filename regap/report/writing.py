@@ -3,19 +3,24 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from regap.errors import InputError
 from regap.io.atomic import check_output, write_atomically
 from regap.io.export import npy_bytes, tiff_bytes
+from regap.io.summary_csv import table_of_numbers
 from regap.limits import check_size
 from regap.report import facts
 from regap.report.content import Content
-from regap.report.kinds import EXPORTS, PAGES, REPORTS, TABLES, check_suffix
+from regap.report.kinds import EXPORTS, MODES, PAGES, REPORTS, TABLES, check_suffix
 from regap.report.profile import Line, Profile, default_line
 from regap.result import Result
 from regap.runs.inspecting.truth import Comparison
 from regap.verdict.smooth_image import SmoothImage
 from regap.wording import FOR_SCRIPTS, paper_numbers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_WARNINGS = 3
 
@@ -40,7 +45,7 @@ def write_report(
         written = _export(results, suffix, content)
     elif suffix in TABLES:
         image = SmoothImage.of(results[0], _or(content.smooth, "auto"))
-        written = Profile.of(image, content.line).table()
+        written = table_of_numbers(Profile.of(image, content.line)._asdict())
     else:
         written = _drawn(results, suffix, truths, content)
     write_atomically(path, written)
@@ -73,12 +78,16 @@ def _export(results: Sequence[Result], suffix: str, content: Content) -> bytes |
         images = [SmoothImage.of_mean(result) for result in results]
     else:
         images = [SmoothImage.of(result, _or(content.smooth, "none")) for result in results]
+    if suffix in (".vti", *MODES) and len(results) > 1:
+        raise InputError(f"A {suffix} holds one object. Name an entry, as in sweep.h5::/entry_1.")
     if suffix == ".vti":
         from regap.io.vti import object_vti
 
-        if len(results) > 1:
-            raise InputError("A .vti holds one object. Name an entry, as in sweep.h5::/entry_1.")
         return object_vti(images[0])
+    if suffix in MODES:
+        from regap.io.foreign import modes_bytes
+
+        return modes_bytes(images[0].whole(), results[0].support)
     objects = [image.whole() for image in images]
     return npy_bytes(objects) if suffix == ".npy" else tiff_bytes(objects, results[0].pixel_size)
 
@@ -86,17 +95,28 @@ def _export(results: Sequence[Result], suffix: str, content: Content) -> bytes |
 def _drawn(
     results: Sequence[Result], suffix: str, truths: Sequence[Comparison], content: Content
 ) -> bytes:
-    from regap.report.layout import compose, encode
-    from regap.report.one_page import one_page
+    from regap.report.layout import encode
     from regap.report.page import page
+
+    if suffix in PAGES:
+        html = page(results, truths, _or(content.smooth, "auto"), _line(results[0], content))
+        return html.encode(errors="backslashreplace")
+    return encode(summary_figure(results, truths, content), suffix[1:])
+
+
+def _line(result: Result, content: Content) -> Line | None:
+    return default_line(result) if content.profile == "auto" else content.line
+
+
+def summary_figure(
+    results: Sequence[Result], truths: Sequence[Comparison], content: Content
+) -> "Figure":
+    """Draw the one page of `--plot`: the verdict, and under it the pictures."""
+    from regap.report.layout import compose
+    from regap.report.one_page import one_page
     from regap.report.sweep_sections import sweep_sections
 
-    smooth = _or(content.smooth, "auto")
-    line: Line | None = content.line
-    if content.profile == "auto":
-        line = default_line(results[0])
-    if suffix in PAGES:
-        return page(results, truths, smooth, line).encode(errors="backslashreplace")
+    smooth, line = _or(content.smooth, "auto"), _line(results[0], content)
     if results[1:]:
         sections = sweep_sections(results, smooth)
     else:
@@ -108,4 +128,4 @@ def _drawn(
     small_print += [] if results[1:] else [f"{FOR_SCRIPTS}: {paper_numbers(results[0])[0]}"]
     verdict = facts.verdict(results, truths) + facts.smoothing(results, smooth)
     words = facts.title(results), verdict, small_print
-    return encode(compose(sections, *words), suffix[1:])
+    return compose(sections, *words)

@@ -63,38 +63,6 @@ _angles = _by_motor("=", "degrees for each motor once, as in eta=16,phi=20,nu=8,
 _rocking = _by_motor(":", "a motor and its step for a frame, as in eta:0.01 or energy:2eV")
 
 
-def _numbers(counts: tuple[int, ...], expected: str) -> values.Parser:
-    def parse(value: Any) -> tuple[float, ...]:
-        try:
-            if len(found := values.per_axis(values.any_number)(value)) in counts:
-                return found
-        except ValueError:
-            pass
-        raise ValueError(expected)
-
-    return parse
-
-
-def _spacing(value: Any) -> float:
-    if not 1e-11 < (metres := values.length(value)) < 1e-7:
-        raise ValueError("a lattice spacing with its unit, such as 2.2655A")
-    return metres
-
-
-def _limits(value: Any) -> tuple[float, ...]:
-    expected = "a strain above 0, such as 5e-4, or a lower and a higher one"
-    found = _numbers((1, 2), expected)(value)
-    if (limits := found if found[1:] else (-found[0], found[0]))[0] >= limits[1]:
-        raise ValueError(expected)
-    return limits
-
-
-def _direction(value: Any) -> tuple[float, ...]:
-    if not any(found := _numbers((3,), "a direction as x,y,z, such as 1,1,0")(value)):
-        raise ValueError("a direction that is not zero")
-    return found
-
-
 # fmt: off
 
 
@@ -119,7 +87,7 @@ class Geometry(OptionGroup):
         "The motor that turns between frames, and its signed step in degrees, such as eta:0.01; "
         "or the energy's step, such as energy:2eV.")
     direct_beam: tuple[float, ...] | None = option(
-        None, _numbers((2,), "a row and a column, such as 256,243.5"), "ROW,COLUMN",
+        None, values.numbers((2,), "a row and a column, such as 256,243.5"), "ROW,COLUMN",
         "The raw pixel that the beam meets with the detector's circles at zero. Without it the "
         "lattice spacing is only nominal.")
     monitor: str | Array | None = field(default=None, metadata=_file_or_name(
@@ -129,40 +97,3 @@ class Geometry(OptionGroup):
     @property
     def is_bragg(self) -> bool:
         return any((self.beamline, self.angles, self.rocking, self.direct_beam))
-
-
-@dataclass(frozen=True, eq=False)
-class Resampling(OptionGroup):
-    """The crystal"""
-
-    voxel: float | None = option(
-        None, values.length, "LENGTH",
-        "The edge of the cubic voxels, such as 5nm. Default: the finest spacing of the result.")
-    smooth: str | float = option(
-        "auto", values.smoothing, "PERIOD",
-        "Smooth the crystal: auto, to the period of its verdict; none; or to a length such as "
-        "60nm, or a number of the result's pixels. A series takes the longest period of its scans.")
-    threshold: float = option(
-        0.5, values.fraction, "NUMBER",
-        "The density at the crystal's surface, as a share of its typical density.")
-    zero: str | float | None = option(
-        None, values.word("mean", "center", otherwise=_spacing), "WHERE",
-        "What has no strain: the crystal's mean lattice, that at the pattern's center, or a "
-        "spacing such as 2.2655A. Default: center if the run was given a --center, else mean.")
-    twin: bool = option(
-        False, values.flag, "", "Give the twin: the inverted crystal, which fits equally well.")
-    refraction: float = option(
-        0, values.number(lambda delta: 0 <= delta < 0.01, "a number from 0 to 0.01, such as 4e-5"),
-        "DELTA", "Take off the phase of the beam's path through a crystal of index 1 − DELTA.")
-
-
-@dataclass(frozen=True, eq=False)
-class Look(OptionGroup):
-    """The figure"""
-
-    strain_range: tuple[float, ...] | None = option(
-        None, _limits, "LOW,HIGH",
-        "The ends of the strain's colours; 5e-4 means -5e-4,5e-4. Default: all but 2% of it.")
-    view: str | tuple[float, ...] = option(
-        "side", values.word("side", "q", "x", "y", "z", otherwise=_direction), "FROM",
-        "Where the surface is seen from: the side, with Q up; the tip of q, x, y or z; or x,y,z.")

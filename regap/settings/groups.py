@@ -52,6 +52,12 @@ class Settings:
             Geometry.pick(options),
         )
 
+    def with_options(self, **changes: Any) -> Self:
+        """Give these settings with some options changed. None stands for an option's default."""
+        groups = vars(self).values()
+        given = {name: value for group in groups for name, value in vars(group).items()}
+        return self.pick(given | changes)
+
     def files(self) -> dict[str, str]:
         return self.method.files() | self.preparation.files() | self.geometry.files()
 

@@ -122,6 +122,21 @@ def per_axis(item: Parser) -> Parser:
     return parse
 
 
+def numbers(counts: tuple[int, ...], expected: str) -> Parser:
+    """Give a parser of as many numbers as one of `counts` says."""
+
+    def parse(value: Any) -> tuple[float, ...]:
+        try:
+            found = per_axis(any_number)(value)
+        except ValueError:
+            raise ValueError(expected) from None
+        if len(found) not in counts:
+            raise ValueError(expected)
+        return tuple(found)
+
+    return parse
+
+
 def several(item: Parser) -> Parser:
     """Give one value or more: a sequence, or text with commas."""
 

@@ -11,6 +11,7 @@ from regap.arrays import Array, norm
 from regap.errors import InputError
 from regap.imaging.alignment import align_cut
 from regap.imaging.extent import EDGE, extent
+from regap.imaging.pattern import Pattern
 from regap.imaging.regridding import moved
 from regap.imaging.smoothing import mean_pixel, smoothed
 from regap.imaging.support import SupportSet
@@ -39,7 +40,9 @@ class SmoothImage:
         """Give the image that `--smooth` names: auto, none, a number of pixels, or "6e-08m"."""
         if smooth == "none" or (smooth == "auto" and result._curve is None):
             return cls(result, 0.0, result._support, result._point)
-        period = _in_pixels(result, smooth)
+        if smooth == "auto":
+            smooth = result.smooth_period_pixels or 0.0
+        period = period_in_pixels(result._pattern, smooth)
         return cls(result, period, *result._smoothed(period))
 
     @classmethod
@@ -111,17 +114,16 @@ class SmoothImage:
         return extent(self.values), np.sqrt(variance)
 
 
-def _in_pixels(result: Result, smooth: str | float) -> float:
-    if smooth == "auto":
-        return result.smooth_period_pixels or 0.0
+def period_in_pixels(pattern: Pattern, smooth: str | float) -> float:
+    """Give the period that `--smooth` names, in mean pixels. A word names none, and gives 0."""
     if not isinstance(smooth, str):
         return smooth
-    if (metres := float(smooth.removesuffix("m"))) == 0:
+    if smooth in ("auto", "none"):
         return 0.0
-    pixel = mean_pixel(result._pattern)
+    pixel = mean_pixel(pattern)
     if pixel is None:
         raise InputError(
             "--smooth is a length, but this result has no geometry, so its pixels have no size. "
             "Give a number of pixels."
         )
-    return metres / pixel
+    return float(smooth.removesuffix("m")) / pixel

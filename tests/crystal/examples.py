@@ -5,6 +5,8 @@ import dataclasses
 import numpy as np
 
 import regap
+from benchmarks.reflections import Reflection
+from regap.result import StoredCheck
 
 OPTICS = {"wavelength": "9keV", "distance": "500mm", "pixel_size": "55um"}
 BY_HAND = {"beamline": "34idc", "angles": "delta=32,gamma=12", "rocking": "theta:0.01", **OPTICS}
@@ -46,3 +48,29 @@ def result_of(make, shape=(24, 40, 40), **options):
     index = np.moveaxis(np.indices(shape), 0, -1) - np.array(shape) // 2
     values = make(index @ result._pattern.voxel_vectors)
     return dataclasses.replace(result, _point=values.astype(np.complex64))
+
+
+def with_halves(result, noise=0.03, seed=0):
+    """The result with noise in it, as if it had been checked by two halves."""
+    rng, clean = np.random.default_rng(seed), result.object
+    halves = [
+        (clean * (1 + noise * (rng.normal(size=(*clean.shape, 2)) @ [1, 1j]))).astype(clean.dtype)
+        for _ in range(2)
+    ]
+    check = StoredCheck(tuple((result._support, each) for each in halves), 0, 1, False, True)
+    verdict = {"uniqueness": "confirmed", "error_estimate": noise, "error_bound": 1.5 * noise}
+    return dataclasses.replace(result, _point=sum(halves) / 2, _check=check, **verdict)
+
+
+def seen(lattice, hkl=(1, 1, 1), mount=0, is_twin=False, seed=0):
+    """A checked result of a lattice of `benchmarks.reflections`, without any phase retrieval."""
+    view, side = Reflection(lattice, hkl, mount), -1 if is_twin else 1
+
+    def make(points):
+        depth = lattice.distances * lattice.radius - side * points @ view.to_lab @ lattice.normals.T
+        density = np.clip(0.5 + depth.min(axis=-1) / 20e-9, 0, 1)
+        waves = np.zeros(density.shape, complex)
+        waves[density > 0] = np.exp(1j * side * view.phase(side * points[density > 0]))
+        return density * waves
+
+    return with_halves(result_of(make, (44, 44, 44), **view.options()), seed=seed)

@@ -4,11 +4,14 @@ import gzip
 import h5py
 import numpy as np
 import pytest
+from scipy.optimize import fsolve
 
 import regap
+from regap.io.beamline import read_beamline
 from regap.io.scans import read_scan
 from regap.runs.scans.rocking import read_curve
 from regap.settings import Settings
+from tests.crystal import oracle
 from tests.crystal.examples import BY_HAND, FRAMES, HEADER, peak, spec_scan
 
 THETA = 5 + 0.01 * np.arange(FRAMES)
@@ -258,3 +261,115 @@ def test_each_input_finds_its_own_scan(tmp_path):
         np.testing.assert_allclose(found, voxels(**BY_HAND), atol=1e-15)
         with pytest.raises(regap.InputError, match="has no digits"):
             voxels(tmp_path / "frames.npy", scan=scan)
+
+
+def test_each_warns_of_a_name_that_calls_its_scan_by_another_number(tmp_path):
+    (tmp_path / "a.spec").write_text(HEADER + spec_scan(1) + spec_scan(7))
+    for name, is_doubtful in (("S7_pynx_12_1.npy", True), ("gas3_scan_0007.npy", False)):
+        np.save(tmp_path / name, peak())
+        options = {"beamline": "34idc", "pixel_size": "55um", "scan": f"{tmp_path}/a.spec::each"}
+        warnings = regap.inspect(tmp_path / name, **options)["warnings"]
+        assert any("FILE::7" in each for each in warnings) == is_doubtful
+
+
+def test_each_never_gives_two_files_one_scan(tmp_path):
+    (tmp_path / "a.spec").write_text(HEADER + spec_scan(1) + spec_scan(7))
+    names = [tmp_path / f"{name}.npy" for name in ("a_000001", "b_000001", "c_000007")]
+    for name in names:
+        np.save(name, peak())
+    options = {"beamline": "34idc", "pixel_size": "55um", "scan": f"{tmp_path}/a.spec::each"}
+    options |= {"search": "none", "max_iterations": 1, "jobs": 1}
+    rows = regap.batch([*names, f"{names[2]}::[:,1:]"], tmp_path / "out", **options)
+    assert ["would give scan 1" in (row["error"] or "") for row in rows] == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    assert [row["status"] == "failed" for row in rows] == [True, True, False, False]
+
+
+def test_two_circles_of_one_name_keep_their_own_angles(tmp_path):
+    (x, y, z), module = np.eye(3), "instrument/camera/module/"
+    chain = {
+        "sample/yaw": (THETA, y, None),
+        "instrument/arm/yaw": (32.0, y, None),
+        "instrument/arm/pitch": (12.0, -x, "instrument/arm/yaw"),
+        module + "origin": (1.0, 500 * z + 0.055 * (7 * y - 8 * x), "instrument/arm/pitch"),
+        module + "slow_pixel_direction": (0.055, -y, module + "origin"),
+        module + "fast_pixel_direction": (0.055, x, module + "origin"),
+    }
+    with h5py.File(path := tmp_path / "1.nxs", "w") as file:
+        entry = file.create_group("entry")
+        for name, (value, vector, parent) in chain.items():
+            kind, unit = ("translation", "mm") if module in name else ("rotation", "deg")
+            entry[name], parent = np.atleast_1d(value), f"/entry/{parent}" if parent else "."
+            entry[name].attrs.update(
+                transformation_type=kind, units=unit, depends_on=parent, vector=vector
+            )
+        entry.update({"sample/depends_on": "/entry/sample/yaw", "sample/beam/incident_energy": 9})
+    (tmp_path / "own.toml").write_text('nexus_axes = ["x+", "y+", "z+"]')
+    found = voxels(beamline=tmp_path / "own.toml", scan=path, pixel_size=None)
+    np.testing.assert_allclose(found, voxels(**BY_HAND, direct_beam=(7, 8)), atol=1e-14)
+
+
+def bliss_with_two_cameras(path, **stated):
+    """The frames are those of "near". The other detector is 6.5 m away."""
+    with h5py.File(path, "w") as file:
+        file.create_group("1.1/instrument/positioners").update(
+            theta=THETA, delta=32, gamma=12, energy=9
+        )
+        for name, own in (("far", {"distance": (6.5, "m")}), ("near", stated)):
+            camera = file.create_group(f"1.1/instrument/{name}")
+            camera.attrs["NX_class"] = "NXdetector"
+            sizes = dict.fromkeys(("x_pixel_size", "y_pixel_size"), (55e-6, "m"))
+            for key, (value, unit) in (sizes | own).items():
+                camera[key] = value
+                camera[key].attrs["units"] = unit
+        camera["data"] = peak()
+    return f"{path}::/1.1/instrument/near/data", {"beamline": "34idc", "scan": f"{path}::1"}
+
+
+def test_the_distance_is_that_of_the_frames_own_detector(tmp_path):
+    frames, options = bliss_with_two_cameras(tmp_path / "a.h5", distance=(0.5, "m"))
+    assert regap.inspect(frames, **options)["distance"] == 0.5
+    frames, options = bliss_with_two_cameras(tmp_path / "b.h5")
+    with pytest.raises(regap.InputError, match="needs --distance"):
+        regap.inspect(frames, **options)
+
+
+def test_a_stated_beam_centre_is_offered_as_the_direct_beam(tmp_path):
+    centre = {"beam_center_y": (4.5, "pixel"), "beam_center_x": (9.5, "pixel")}
+    frames, options = bliss_with_two_cameras(tmp_path / "a.h5", distance=(0.5, "m"), **centre)
+
+    def warnings(name, **more):
+        return " ".join(regap.inspect(name, **options, **more)["warnings"])
+
+    assert "--direct-beam 4,9." in warnings(frames)
+    assert "--direct-beam 3,7." in warnings(f"{frames}[:,1:,2:]")
+    assert "--direct-beam" not in warnings(frames, direct_beam=(4, 9))
+
+
+def test_a_straight_line_in_q_is_even_though_a_circle_moves_on_a_curve(curve):
+    """The main circle turns almost about Q, and the minor one keeps the path straight."""
+    circles = oracle.INNER_CIRCLE
+    middle = {"eta": 17.2, "phi": 24, "nu": 6.5, "delta": 34.1}
+
+    def q(moved):
+        angles = middle | dict(zip(("eta", "phi", "delta"), moved, strict=True))
+        ray = oracle.turned(circles.detector, angles).apply([0, 0, 1]) - [0, 0, 1]
+        return oracle.turned(circles.sample, angles).inv().apply(ray)
+
+    start, step = np.array([17.2, 24, 34.1]), np.array([0.004, 0.12, 0])
+    along = (q(start + step) - q(start - step)) / 2
+    path = [fsolve(lambda a, n=n: q(a) - q(start) - n * along, start) for n in np.arange(12) - 5.5]
+    lines = ["#O0 nu  Energy  camdist", "#S 7 hklscan", "#P0 6.5 9 500", "#L eta  phi  delta"]
+    text = "\n".join([*lines, *(" ".join(f"{each:.8f}" for each in row) for row in path), ""])
+    found = curve(text, beamline="id01")
+    assert (found.steps["eta"], found.steps["phi"]) == pytest.approx((0.004, 0.12), 0.01)
+    assert not any("uneven" in each for each in found.remarks.warnings)
+
+
+@pytest.mark.parametrize("beamline", ["id01", "p10", "sixs"])
+def test_a_disputed_preset_says_so(beamline):
+    assert any("disagree" in each for each in read_beamline(beamline).warnings)

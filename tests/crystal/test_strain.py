@@ -9,10 +9,11 @@ from click.testing import CliRunner
 import regap
 from regap.cli.group import regap as command
 from regap.crystal.surface import surface_view
-from regap.report.crystal import crystal_fields, crystal_sections, view_basis
+from regap.report.crystals.figure import crystal_fields, view_basis
+from regap.report.crystals.sheets import crystal_sections
 from regap.report.layout import compose
 from regap.report.sections import report_sections
-from regap.settings.geometry import Look
+from regap.settings.crystal import Look
 from regap.verdict.smooth_image import SmoothImage
 from tests.crystal.examples import BY_HAND, peak, result_of
 
@@ -137,7 +138,7 @@ def read_vti(path):
 def test_vtk_finds_the_axes_the_right_way_round(saved, tmp_path, name):
     assert run(name, saved, "-o", tmp_path / "c.vti").exit_code == 0
     points, arrays = read_vti(tmp_path / "c.vti")
-    assert list(arrays) == ["density", "phase", "displacement", "strain"]
+    assert list(arrays) == ["density", "phase", "displacement", "strain", "facet", "dislocation"]
     inside = arrays["density"] >= 0.5
     assert points[inside].max(axis=0) == pytest.approx(HALF_EDGES, abs=25e-9)
     gradient = np.linalg.lstsq(points[inside], arrays["strain"][inside])[0]
@@ -197,7 +198,8 @@ def test_the_surface_shows_the_near_face(result):
 def test_the_report_opens_with_the_crystal(result):
     section, *_ = report_sections([result])
     assert section.title == "Crystal"
-    assert "µm³" in section.caption and "Zero strain" in section.caption
+    assert "µm³" in section.numbers and "Zero strain" in section.numbers
+    assert "<td>bulk</td>" in section.numbers
     *pictures, histogram = compose([section]).axes
     assert len(pictures) == 11 and "Histogram" in histogram.get_title("left")
     for axes in pictures:
@@ -211,7 +213,7 @@ def test_the_report_opens_with_the_crystal(result):
 
 def test_the_figure_follows_its_options(saved, tmp_path):
     crystal, look = regap.strain(saved), Look(strain_range="-1e-3,2e-3", view="0,3,4")
-    assert crystal_fields(crystal, look)[-1].colours.get_clim() == pytest.approx((-10, 20))
+    assert crystal_fields(crystal, look)["strain"].colours.get_clim() == pytest.approx((-10, 20))
     assert view_basis(crystal, look.view)[2] == pytest.approx([0, 0.6, 0.8])
     assert view_basis(crystal, "side")[1] == pytest.approx(ALONG, abs=1e-4)
     run("strain", saved, "--plot", tmp_path / "c.pdf", "--view", "q", "--strain-range", "1e-3")

@@ -14,20 +14,17 @@ from regap.errors import InputError
 from regap.io.atomic import check_output, write_atomically
 from regap.io.claims import Claim
 from regap.io.reading import Header, describe, is_result, parse_source
-from regap.io.result_reading import read_results
 from regap.io.source import exists
 from regap.io.summary_reading import has_additions, is_summary
-from regap.runs.batch.fingerprint import fingerprint
+from regap.runs.batch.finished import Found, examine
 from regap.runs.batch.folders import check_folder
 from regap.runs.outputs import make_folder
-from regap.runs.provenance import checksums, input_files
-from regap.runs.scans.naming import matched
+from regap.runs.provenance import input_files
+from regap.runs.scans.naming import matched, sharing_a_scan
 from regap.settings import Settings
 
 SUMMARY = "summary.csv"
 SUMMARY_NAME = re.compile(r"summary(-\d+)?\.csv")
-FINGERPRINT = "batch"
-"""The key in a result's `inputs` under which a batch recognises it."""
 RESULT_NAME = re.compile(r".*(-[0-9a-f]{10}(?:-\d{5,})?\.h5)")
 """Its group tells a result from the others of its folder."""
 KEYS = (
@@ -37,11 +34,6 @@ KEYS = (
     *("suggested_options", "smooth_trust", "smooth_bound", "smooth_period_pixels", "smooth_period"),
 )
 """Every summary has these, even that of an input that failed."""
-
-
-def with_options(settings: Settings, **changes: Any) -> Settings:
-    given = {name: each for group in vars(settings).values() for name, each in vars(group).items()}
-    return Settings.pick(given | changes)
 
 
 class Item(NamedTuple):
@@ -68,6 +60,15 @@ class Batch:
     read: list[Path] = field(default_factory=list)
     """The files of the options, and the first of each input that is still to do."""
 
+    def settings_of(self, item: Item) -> Settings:
+        """Give the settings with which this item is reconstructed."""
+        return self.settings.with_options(frame=item.frame)
+
+    def fail(self, items: Sequence[Item], message: str) -> None:
+        """Record an error for each of these items that is not finished already."""
+        for item in items:
+            self.known.setdefault(item, item.summary({"status": "failed", "error": message}))
+
 
 def plan_batch(
     inputs: Sequence[str | os.PathLike[str]],
@@ -75,36 +76,57 @@ def plan_batch(
     settings: Settings,
     overwrite: bool = False,
     protected: Sequence[Path] = (),
+    watched: Sequence[str] | None = None,
 ) -> Batch:
-    """Refuses, before any work, whatever would be replaced unasked. `protected` are more inputs."""
+    """List the work, and refuse before any of it whatever would be replaced unasked.
+
+    `protected` are further files that must not be replaced. `watched` are all the inputs of a
+    watch, of which `inputs` are those that are due. A watch follows its inputs as they change.
+    """
     if settings.preparation.repeat:
         raise InputError(
             "--repeat adds measurements to one pattern, and a batch has many. Use reconstruct."
         )
-    batch = Batch(folder, settings, read=input_files(None, settings))
-    read = [*protected, *batch.read]
-    changed: list[Item] = []
+    # A watch may begin before the file of the scans exists.
+    of_the_options = settings if watched is None else settings.with_options(scan=None)
+    batch = Batch(folder, settings, read=input_files(None, of_the_options))
+    read, named = [*protected, *batch.read], _named(inputs, batch)
+    confused = sharing_a_scan(watched or named.values(), settings.geometry.scan)
+    in_the_way: dict[Item, Found] = {}
     options = settings.preparation
-    for name, spec in _named(inputs, batch).items():
+    for name, spec in named.items():
         try:
             frames, _ = matched(spec, settings.geometry.scan)
             header = describe(frames, "pattern", options.raw, options.frames_along)
             items = list(_items(spec, name, header, batch))
         except (InputError, OSError) as error:
-            remedy = f" To take each file in it as a pattern, give {Path(spec) / '*'}."
-            message = str(error) + remedy * os.path.isdir(spec)  # noqa: PTH112 (never raises)
-            item = Item(spec, None, folder / f"{name}.h5")
-            batch.items.append(item)
-            batch.known[item] = item.summary({"status": "failed", "error": message})
+            message = str(error)
+            if os.path.isdir(spec):  # noqa: PTH112 (never raises)
+                message += f" To take each file in it as a pattern, give {Path(spec) / '*'}."
+            batch.items.append(Item(spec, None, folder / f"{name}.h5"))
+            batch.fail(batch.items[-1:], message)
             read += filter(exists, [Path(spec), Path(spec.partition("::")[0])])
             continue
         read += header.files
         batch.items += items
-        changed += [e for e in items if e.output.exists() and not _reconcile(e, batch)]
+        in_the_way |= _examined(items, batch)
+        if spec in confused:
+            batch.fail(items, confused[spec])
         if any(item not in batch.known for item in items):
-            check_folder(spec, header, settings)
+            try:
+                check_folder(spec, header, settings)
+            except InputError as error:
+                if watched is None:
+                    raise
+                batch.fail(items, str(error))
             batch.read += header.files[:1]
-    _check_outputs(batch, read, changed, overwrite)
+    _check_outputs(batch, read)
+    if watched is not None:
+        in_the_way = {item: found for item, found in in_the_way.items() if found is Found.FOREIGN}
+    if not overwrite:
+        _keep(in_the_way, batch)
+    make_folder(folder)
+    batch.notes += check_summary(folder, read, overwrite)
     return batch
 
 
@@ -119,7 +141,7 @@ def _named(inputs: Sequence[str | os.PathLike[str]], batch: Batch) -> dict[str, 
         except InputError:
             path, part = Path(spec), []  # It fails in its turn, and the rest go on.
         place = _relative(path, batch.folder)
-        if _is_own(path, place):
+        if is_own(path, batch.folder):
             own += 1
             continue
         # The name depends on this input alone, so that other inputs can come and go.
@@ -144,8 +166,9 @@ def _relative(path: Path, folder: Path) -> str:
         return whole
 
 
-def _is_own(path: Path, place: str) -> bool:
-    """Whether a glob has caught the output folder, or what an earlier run put in it."""
+def is_own(path: Path, folder: Path) -> bool:
+    """Tell whether a glob has caught the output folder, or what an earlier run put in it."""
+    place = _relative(path, folder)
     if SUMMARY_NAME.fullmatch(place):
         return is_summary(path)
     is_named_so = place == path.name and RESULT_NAME.fullmatch(place) is not None
@@ -163,48 +186,62 @@ def _items(spec: str, name: str, header: Header, batch: Batch) -> Iterator[Item]
         yield Item(spec, index, batch.folder / f"{name}-{index:05d}.h5")
 
 
-def _reconcile(item: Item, batch: Batch) -> bool:
-    """Note the item's result if it is finished. False if it may not be replaced unasked."""
-    try:
-        result = read_results(item.output)[0]
-    except (InputError, IndexError):
-        return False
-    stored = result.inputs.get(FINGERPRINT)
-    if stored is None or result.status == "interrupted":
-        return stored is not None
-    settings = with_options(batch.settings, frame=item.frame)
-    try:
-        digests = checksums(item.input, settings, like=result.inputs)
-    except (InputError, OSError) as error:
-        batch.known[item] = item.summary({"status": "failed", "error": str(error)})
-        return True
-    accepted = fingerprint(digests, settings), fingerprint(digests, settings, first_release=True)
-    if stored["sha256"] not in accepted:
-        return False
-    batch.known[item] = item.summary(result.summary(), skipped=True)
-    return True
+def _examined(items: Sequence[Item], batch: Batch) -> dict[Item, Found]:
+    """Note the finished results among these items. Give the files that the others would replace."""
+    in_the_way: dict[Item, Found] = {}
+    for item in items:
+        if not item.output.exists():
+            continue
+        try:
+            found, summary = examine(item.output, item.input, batch.settings_of(item))
+        except (InputError, OSError) as error:
+            batch.fail([item], str(error))
+            continue
+        if found is Found.FINISHED:
+            batch.known[item] = item.summary(summary, skipped=True)
+        elif found is not Found.UNFINISHED:
+            in_the_way[item] = found
+    return in_the_way
 
 
-def _check_outputs(batch: Batch, read: list[Path], changed: list[Item], overwrite: bool) -> None:
-    summary = batch.folder / SUMMARY
+def _keep(in_the_way: dict[Item, Found], batch: Batch) -> None:
+    """Refuse to replace these files. Inputs that have changed do not hold up new ones, though."""
+    due = [item for item in batch.items if item not in batch.known]
+    changed = [item for item in due if item in in_the_way]
+    if not changed:
+        return
+
+    def refusal(item: Item, more: str = "") -> str:
+        return (
+            f"{item.output} exists, but is not the result of {item.input} as it is now with these "
+            f"settings{more}. Choose another folder, or give --overwrite."
+        )
+
+    if Found.FOREIGN in in_the_way.values() or changed == due:
+        more = f", and {len(changed) - 1} more like it" if len(changed) > 1 else ""
+        raise InputError(refusal(changed[0], more))
+    for item in changed:
+        batch.fail([item], refusal(item))
+
+
+def _check_outputs(batch: Batch, read: list[Path]) -> None:
     outputs = [item.output for item in batch.items if item not in batch.known]
-    identities = {_identity(path) for path in read}
+    identities = {_identity(path) for path in read if exists(path)}
     for path in filter(Path.exists, outputs):
         if not path.is_file() or _identity(path) in identities:
             raise InputError(f"The result {path} would replace an input or a folder. Change -o.")
-    if changed and not overwrite:
-        more = f", and {len(changed) - 1} more like it" if len(changed) > 1 else ""
-        raise InputError(
-            f"{changed[0].output} exists, but is not the result of {changed[0].input} as it is "
-            f"now with these settings{more}. Choose another folder, or give --overwrite."
-        )
-    make_folder(batch.folder)
-    is_own = is_summary(summary)
-    check_output(summary, read, overwrite or is_own)
-    if is_own and has_additions(summary):
-        copy = Claim(summary, overwrite=False).destination()
-        write_atomically(copy, summary.read_bytes())
-        batch.notes.append(f"Columns were added to {summary}, so it is kept as {copy}.")
+
+
+def check_summary(folder: Path, read: Sequence[Path], overwrite: bool) -> list[str]:
+    """Refuse to replace a table that is no batch's. Keep a copy of one that the user added to."""
+    summary = folder / SUMMARY
+    is_a_batchs = is_summary(summary)
+    check_output(summary, read, overwrite or is_a_batchs)
+    if not (is_a_batchs and has_additions(summary)):
+        return []
+    copy = Claim(summary, overwrite=False).destination()
+    write_atomically(copy, summary.read_bytes())
+    return [f"Columns were added to {summary}, so it is kept as {copy}."]
 
 
 def _identity(path: Path) -> tuple[int, int]:

@@ -19,7 +19,8 @@ from regap.settings import Geometry, Preparation
 
 OPTICS = ("wavelength", "distance", "pixel_size")
 CORRECTABLE = ("beamline", "scan", "angles", "rocking", "direct_beam", *OPTICS)
-OF_THE_RUN = {*Geometry.declared(), *Preparation.declared()} - {*CORRECTABLE}
+OF_THE_RUN = {*Geometry.declared(), *Preparation.declared()} - {*CORRECTABLE, "bin"}
+"""The options that `regap strain` lacks. It has a --bin of its own, for other programs' results."""
 
 
 def corrected(result: Result, options: Mapping[str, Any]) -> Result:

@@ -70,7 +70,7 @@ def angles_and_steps(
         remarks.warnings += _contradictions(steps, moving, scan)
     elif scan:
         steps = _scanned_steps(circles, moving, recorded, scan)
-        remarks.warnings += _uneven_steps(circles, standing, moving, scan)
+        remarks.warnings += _uneven_steps(circles, standing, moving, recorded, scan)
     elif earlier and not steps:
         steps = _named("The result's scan", earlier.steps, circles)
     elif not steps:
@@ -201,10 +201,16 @@ def _scanned_steps(
 
 
 def _uneven_steps(
-    circles: Diffractometer, angles: Mapping[str, float], moving: Mapping[str, Array], scan: Scan
+    circles: Diffractometer,
+    angles: Mapping[str, float],
+    moving: Mapping[str, Array],
+    recorded: Mapping[str, Array],
+    scan: Scan,
 ) -> list[str]:
     """Warn of frames that lie unevenly in q, or refuse them. The most uneven motor is named."""
-    worst = unevenness(circles, angles, moving)
+    # A circle that hardly moves may show only its encoder's noise, or may keep the path straight.
+    every = {motor: points for motor, points in recorded.items() if len(points) > 1}
+    worst = min(unevenness(circles, angles, moving), unevenness(circles, angles, every))
     if worst <= JITTER:
         return []
     motor = max(moving, key=lambda name: unevenness(circles, angles, {name: moving[name]}))

@@ -63,7 +63,7 @@ def sharing_a_scan(inputs: Iterable[str], scan: str | None) -> dict[str, str]:
             source = parse_source(name)
             files = by_number.setdefault(int(_number_of(source)), {})
             files[name] = os.path.realpath(source.path)
-    refusals = {}
+    refusals: dict[str, str] = {}
     for number, files in by_number.items():
         if len(set(files.values())) > 1:
             refusals |= dict.fromkeys(

@@ -1,1 +1,0 @@
-"""From Bragg results to crystals, with their files and figures."""

@@ -1,0 +1,1 @@
+"""The figures, pages and files of crystals."""

@@ -1,0 +1,1 @@
+"""Reading the results that crystals are measured from."""
