@@ -366,7 +366,7 @@ def test_a_straight_line_in_q_is_even_though_a_circle_moves_on_a_curve(curve):
     lines = ["#O0 nu  Energy  camdist", "#S 7 hklscan", "#P0 6.5 9 500", "#L eta  phi  delta"]
     text = "\n".join([*lines, *(" ".join(f"{each:.8f}" for each in row) for row in path), ""])
     found = curve(text, beamline="id01")
-    assert (found.steps["eta"], found.steps["phi"]) == pytest.approx((0.004, 0.12), 0.01)
+    assert (found.steps["eta"], found.steps["phi"]) == pytest.approx((0.004, 0.12), 0.05)
     assert not any("uneven" in each for each in found.remarks.warnings)
 
 

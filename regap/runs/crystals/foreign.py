@@ -111,8 +111,8 @@ def _on_its_grid(found: ForeignObject, asked: Shape | None, name: str) -> Array:
     if asked is None and found.grid is None:
         if undersampling(found.values):
             raise InputError(
-                f"The object fills over half of {name}, so it may have been cropped, and its voxels "
-                "are unknown. Give the shape of the pattern that was phased, as in --shape "
+                f"The object fills over half of {name}, so it may have been cropped, and its "
+                "voxels are unknown. Give the shape of the pattern that was phased, as in --shape "
                 "128,256,256."
             )
         return found.values
