@@ -215,7 +215,13 @@ def prepared_hash(readings, options) -> int:
     plan = make_plan(readings, Settings.from_options(options))
     pattern = plan.pattern
     arrays = pattern.intensity.tobytes(), pattern.measured.tobytes()
-    choices = pattern.offset, pattern.streak, pattern.asymmetry, pattern.corrections, plan.kind
+    choices = (
+        pattern.offset,
+        pattern.streak,
+        pattern.remarks.asymmetry,
+        pattern.remarks.corrections,
+        plan.kind,
+    )
     return hash((*arrays, *choices, repr(plan.noise)))
 
 

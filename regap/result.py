@@ -368,12 +368,12 @@ class Result(Displayed):
     @property
     def pixel_size(self) -> tuple[float, ...] | None:
         """The object's pixel in metres, NaN on an axis that the geometry leaves open."""
-        return self._pattern.pixel_size
+        return self._pattern.geometry.pixel_size
 
     @property
     def voxel_vectors(self) -> Array | None:
         """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
-        return self._pattern.voxel_vectors
+        return self._pattern.geometry.voxel_vectors
 
     def summary(self) -> dict[str, Any]:
         """The scalars, as strict JSON can hold them."""

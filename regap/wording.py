@@ -226,8 +226,8 @@ def _size(result: Result) -> list[str]:
     if result.size_pixels is None or result.size_error_pixels is None:
         return []
     sizes, unit = np.array([result.size_pixels, result.size_error_pixels]), "pixels"
-    if result._pattern.voxel is not None:
-        sizes *= np.diag(result._pattern.voxel)
+    if result._pattern.geometry.voxel is not None:
+        sizes *= np.diag(result._pattern.geometry.voxel)
         metres, unit = unit_for(sizes.max())
         sizes /= metres
     high, wide = (with_error(size, error, "") for size, error in sizes.T)

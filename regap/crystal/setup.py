@@ -84,7 +84,7 @@ class Setup:
 
     @classmethod
     def of(cls, pattern: Pattern) -> "Setup | None":
-        return cls.from_json(pattern.setup) if pattern.setup else None
+        return cls.from_json(pattern.geometry.setup) if pattern.geometry.setup else None
 
     @classmethod
     def from_json(cls, text: str) -> "Setup":

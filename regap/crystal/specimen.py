@@ -50,15 +50,15 @@ class Specimen:
         """Take the crystal, its halves and its errors from a result's image at one period."""
         result, values = image.result, image.whole()
         pattern = result._pattern
-        if pattern.voxel_vectors is None or pattern.bragg_vector is None:
+        if pattern.geometry.voxel_vectors is None or pattern.geometry.bragg_vector is None:
             raise InputError(
                 "This result has no Bragg geometry, so its voxels have no size and its phase is "
                 "no displacement. Give --beamline and --scan, or --angles and --rocking."
             )
         specimen = cls(
             normalised(values, image.halves),
-            pattern.voxel_vectors,
-            pattern.bragg_vector,
+            pattern.geometry.voxel_vectors,
+            pattern.geometry.bragg_vector,
             Setup.of(pattern),
             trust=image.trust,
             from_model=image.standard_errors[1],

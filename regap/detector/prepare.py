@@ -20,7 +20,7 @@ from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.detector.saturation import warn_of_clipping
 from regap.errors import InputError
-from regap.imaging.pattern import HOLOGRAM, UNDERSAMPLED, Pattern
+from regap.imaging.pattern import HOLOGRAM, UNDERSAMPLED, Pattern, PatternGeometry
 from regap.imaging.pixels import overlap
 from regap.settings import Preparation
 
@@ -121,15 +121,10 @@ def prepare(
         real=real,
         pristine=pristine,
         streak=streak,
-        asymmetry=remarks.asymmetry,
-        first_kind=remarks.first_kind,
-        diagnosis=remarks.diagnosis,
-        corrections=tuple(remarks.corrections),
-        pixel_size=pixel_size,
-        lengths=lengths_of(recording, options) if pixel_size else None,
-        saturated=saturated,
-        notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        geometry=PatternGeometry(
+            pixel_size, lengths=lengths_of(recording, options) if pixel_size else None
+        ),
+        remarks=remarks.of_the_pattern(saturated),
     )
 
 

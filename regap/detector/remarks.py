@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from regap.imaging.pattern import PatternRemarks
+
 
 @dataclass
 class Remarks:
@@ -21,6 +23,18 @@ class Remarks:
         """Warn of something that may well make the run fail. The last such warning counts."""
         self.warnings.append(warning)
         self.diagnosis = warning
+
+    def of_the_pattern(self, saturated: int) -> PatternRemarks:
+        """Give the remarks as a pattern holds them, with the number of its saturated pixels."""
+        return PatternRemarks(
+            notes=tuple(self.notes),
+            warnings=tuple(self.warnings),
+            diagnosis=self.diagnosis,
+            saturated=saturated,
+            asymmetry=self.asymmetry,
+            corrections=tuple(self.corrections),
+            first_kind=self.first_kind,
+        )
 
 
 def pixels(count: int) -> str:

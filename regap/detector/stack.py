@@ -17,7 +17,7 @@ from regap.detector.remarks import Remarks, pixels
 from regap.detector.saturation import find_ceiling, warn_of_clipping
 from regap.detector.spots import hot_pixels
 from regap.diversity.noise import noise_of_frames
-from regap.imaging.pattern import Pattern
+from regap.imaging.pattern import Pattern, PatternRemarks
 from regap.instrument.noise import Noise
 from regap.settings import Preparation
 from regap.settings.notation import Outline
@@ -80,9 +80,7 @@ def prepare_stack(
         frame.pattern(),
         center=tuple(float(each) for each in center),
         real=False,
-        saturated=saturated,
-        notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        remarks=PatternRemarks(tuple(remarks.notes), tuple(remarks.warnings), saturated=saturated),
     )
     return pattern, noise
 

@@ -31,7 +31,7 @@ INTACT = 0.01
 
 def outer_shift(pattern: Pattern) -> float:
     """Give the share of a speckle by which the outer fringes lie off an even grid in q."""
-    if pattern.lengths is None or len(pattern.shape) != 2:
+    if pattern.geometry.lengths is None or len(pattern.shape) != 2:
         return 0.0
     places, steps = _places(pattern), _steps(pattern)
     radius = np.hypot(*places)
@@ -93,10 +93,11 @@ def _places(pattern: Pattern) -> Array:
 
 def _steps(pattern: Pattern) -> Array:
     """Give the angle of one pixel at the origin along each axis, in radians."""
-    assert pattern.lengths is not None and pattern.pixel_size is not None
-    return (pattern.lengths.wavelength / np.multiply(pattern.shape, pattern.pixel_size))[
-        :, None, None
-    ]
+    assert pattern.geometry.lengths is not None and pattern.geometry.pixel_size is not None
+    return (
+        pattern.geometry.lengths.wavelength
+        / np.multiply(pattern.shape, pattern.geometry.pixel_size)
+    )[:, None, None]
 
 
 def _covariance(places: Array, lag: int) -> Array:

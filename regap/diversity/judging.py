@@ -185,7 +185,7 @@ def _check(
     errors = float(curve.estimate[0]), beyond(curve.estimate[0], curve.bound[0])
     box, relative = uncertainty(whole, parts, *errors, stack.support.grid)
     period = resolution.full_period(shells.frequency, shells.correlation - shells.threshold)
-    pixel = problem.pattern.pixel_size
+    pixel = problem.pattern.geometry.pixel_size
     return {
         "error_estimate": float(curve.estimate[0]),
         "error_bound": float(curve.bound[0]),

@@ -1,10 +1,10 @@
 """A diffraction pattern that is ready to be solved."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,53 @@ class Lengths(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class PatternGeometry:
+    """What gives the object's pixels a size and a direction. Any part may be unknown."""
+
+    pixel_size: tuple[float, ...] | None = None
+    """The object's pixel on each axis in metres, NaN on an axis that the geometry leaves open."""
+    voxel_vectors: Array | None = None
+    """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
+    bragg_vector: Array | None = None
+    """The scattering vector Q at the origin, as x, y, z in radians per metre."""
+    setup: str | None = None
+    """All that those two were derived from, as JSON."""
+    lengths: Lengths | None = None
+    """Where `pixel_size` is known, the lengths that gave it."""
+
+    @property
+    def voxel(self) -> Array | None:
+        """One step along each of the object's axes, as rows in metres, if all are known."""
+        if self.voxel_vectors is not None:
+            return self.voxel_vectors
+        if self.pixel_size is None or not np.isfinite(self.pixel_size).all():
+            return None
+        return np.diag(self.pixel_size)
+
+
+@dataclass(frozen=True)
+class PatternRemarks:
+    """What the preparation of a pattern assumed and noticed. The solver fits none of it."""
+
+    notes: tuple[str, ...] = ()
+    """What was assumed about the data, a sentence each."""
+    warnings: tuple[str, ...] = ()
+    """What looks wrong, a sentence each."""
+    diagnosis: str | None = None
+    """That one of the warnings which would best explain a failure."""
+    saturated: int = 0
+    """How many raw pixels were dropped as saturated."""
+    coarse_step: str | None = None
+    """A warning that the frames may lie too far apart, which the image has yet to bear out."""
+    asymmetry: str | None = None
+    """Why Friedel mates differ beyond noise, if they do; see `source_of`."""
+    corrections: tuple[str, ...] = ()
+    """Those of regap's own corrections of the frame that would change the image if wrong."""
+    first_kind: str | None = None
+    """The note that says what kind of object a search begins with."""
+
+
+@dataclass(frozen=True, eq=False)
 class Pattern:
     """Intensity on the prepared grid, with the origin at pixel n // 2 of each axis."""
 
@@ -45,16 +92,6 @@ class Pattern:
     """Where the origin lay, in raw pixels."""
     counts: bool = False
     """Whether every recorded value is a whole number, as photon counts are."""
-    pixel_size: tuple[float, ...] | None = None
-    """The object's pixel on each axis in metres, NaN on an axis that the geometry leaves open."""
-    saturated: int = 0
-    """How many raw pixels were dropped as saturated."""
-    notes: tuple[str, ...] = ()
-    """What was assumed about the data, a sentence each."""
-    warnings: tuple[str, ...] = ()
-    """What looks wrong, a sentence each."""
-    diagnosis: str | None = None
-    """That one of the warnings which would best explain a failure."""
     weight: Array | None = None
     """The known response, flat field times monitor, by which `intensity` was divided; it
     broadcasts to the grid. `intensity * weight` has the statistics of what was recorded."""
@@ -66,14 +103,6 @@ class Pattern:
     """Where the noise can be judged, if not here: not resampled, and without suspect pixels."""
     read_noise: float = 0.0
     """As the readings below zero showed it, before they were raised to zero."""
-    voxel_vectors: Array | None = None
-    """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
-    bragg_vector: Array | None = None
-    """The scattering vector Q at the origin, as x, y, z in radians per metre."""
-    setup: str | None = None
-    """All that those two were derived from, as JSON."""
-    coarse_step: str | None = None
-    """A warning that the frames may lie too far apart, which the image has yet to bear out."""
     bins: tuple[float, ...] | None = None
     """On a working grid: how many pixels of the prepared one each of its own sums."""
     signed: Array | None = None
@@ -86,20 +115,14 @@ class Pattern:
     """The field that lights the object, on the object's grid."""
     streak: int | None = None
     """The axis along which the read-out has smeared the light."""
-    asymmetry: str | None = None
-    """Why Friedel mates differ beyond noise, if they do; see `source_of`."""
-    corrections: tuple[str, ...] = ()
-    """Those of regap's own corrections of the frame that would change the image if wrong."""
-    first_kind: str | None = None
-    """The note that says what kind of object a search begins with."""
     halves: "tuple[Pattern, Pattern] | None" = None
     """In a sum of repeats: two sets of them, each scaled to the full intensity."""
-    lengths: Lengths | None = None
-    """Where `pixel_size` is known, the lengths that gave it."""
     is_resampled_in_q: bool = False
     """Whether the pixels of a flat detector at wide angles were resampled onto an even grid."""
     noise_correlation: float = 0.0
     """The correlation between neighbours that this resampling has given the noise."""
+    geometry: PatternGeometry = field(default_factory=PatternGeometry)
+    remarks: PatternRemarks = field(default_factory=PatternRemarks)
 
     @property
     def readings(self) -> Array:
@@ -125,14 +148,19 @@ class Pattern:
             lengths.append(min(2 * int(max(n // 2 - used[0], used[-1] + 1 - n // 2)), n))
         return tuple(lengths) if PADDED * math.prod(lengths) <= self.measured.size else self.shape
 
-    @property
-    def voxel(self) -> Array | None:
-        """One step along each of the object's axes, as rows in metres, if all are known."""
-        if self.voxel_vectors is not None:
-            return self.voxel_vectors
-        if self.pixel_size is None or not np.isfinite(self.pixel_size).all():
-            return None
-        return np.diag(self.pixel_size)
+    def with_geometry(self, **changes: Any) -> "Pattern":
+        """Give the pattern with these fields of its geometry changed."""
+        return replace(self, geometry=replace(self.geometry, **changes))
+
+    def with_remarks(self, **changes: Any) -> "Pattern":
+        """Give the pattern with these fields of its remarks changed."""
+        return replace(self, remarks=replace(self.remarks, **changes))
+
+    def remarking(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> "Pattern":
+        """Give the pattern with further notes and warnings."""
+        return self.with_remarks(
+            notes=(*self.remarks.notes, *notes), warnings=(*self.remarks.warnings, *warnings)
+        )
 
     @property
     def shows_origin(self) -> bool:

@@ -21,16 +21,16 @@ RINGING = 8
 
 def mean_pixel(pattern: Pattern) -> float | None:
     """Give the edge of the mean pixel in metres, or None if the geometry is not known."""
-    if pattern.voxel is None:
+    if pattern.geometry.voxel is None:
         return None
-    return float(abs(np.linalg.det(pattern.voxel)) ** (1 / len(pattern.voxel)))
+    return float(abs(np.linalg.det(pattern.geometry.voxel)) ** (1 / len(pattern.geometry.voxel)))
 
 
 def pixel_steps(pattern: Pattern) -> Array:
     """Give one step along each of the object's axes, as rows in units of the mean pixel."""
-    if pattern.voxel is None:
+    if pattern.geometry.voxel is None:
         return np.eye(len(pattern.shape))
-    return pattern.voxel / mean_pixel(pattern)
+    return pattern.geometry.voxel / mean_pixel(pattern)
 
 
 def frequency_lengths(frequencies: Sequence[Array], steps: Array) -> Array:

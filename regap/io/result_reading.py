@@ -16,7 +16,7 @@ from regap.crystal.setup import Setup
 from regap.errors import InputError
 from regap.feasibility.log import Row
 from regap.imaging.light import Light
-from regap.imaging.pattern import Pattern
+from regap.imaging.pattern import Pattern, PatternGeometry, PatternRemarks
 from regap.imaging.periods import RIVAL_PERIODS
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
@@ -169,12 +169,14 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
         measured=source["mask"][()] == 0,
         center=tuple(source["raw_center"][()].tolist()),
         counts=bool(source["counts"][()]),
-        pixel_size=_numbers(image, "pixel_size"),
-        saturated=_value(source["saturated"]),
+        remarks=PatternRemarks(saturated=_value(source["saturated"])),
         weight=weight,
-        voxel_vectors=image["voxel_vectors"][()].reshape(3, 3) if is_bragg else None,
-        bragg_vector=image["bragg_vector"][()].reshape(3) if is_bragg else None,
-        setup=_setup(image),
+        geometry=PatternGeometry(
+            pixel_size=_numbers(image, "pixel_size"),
+            voxel_vectors=image["voxel_vectors"][()].reshape(3, 3) if is_bragg else None,
+            bragg_vector=image["bragg_vector"][()].reshape(3) if is_bragg else None,
+            setup=_setup(image),
+        ),
         offset=_numbers(source, "offset"),
         illumination=image["illumination"][()].reshape(intensity.shape) if is_lit else None,
     )

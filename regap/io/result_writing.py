@@ -66,7 +66,11 @@ def _entry(entry: h5py.Group, result: Result, command: str, written: dict[Any, A
     support, pattern = result._support, result._pattern
     image = _image(entry, "image_1", "real", result._frame)
     fill(
-        image, _known({name: getattr(pattern, name) for name in (*BRAGG, "illumination", "setup")})
+        image,
+        _known(
+            {name: getattr(pattern.geometry, name) for name in BRAGG}
+            | {"illumination": pattern.illumination, "setup": pattern.geometry.setup}
+        ),
     )
     data = as_signal(windowed(image, "data", support, result._point))
     subgroup(entry, "data_1", "NXdata", signal="data")["data"] = h5py.SoftLink(as_target(data).name)
@@ -129,7 +133,7 @@ def _pattern(entry: h5py.Group, pattern: Pattern) -> h5py.Group:
             mask[chunk] = ~pattern.measured[chunk] * np.uint32(CXI_INVALID)
     origin = xyz([n // 2 + 0.5 for n in pattern.shape])
     fill(image, {"image_center": origin, "raw_center": pattern.center})
-    fill(image, {"counts": int(pattern.counts), "saturated": pattern.saturated})
+    fill(image, {"counts": int(pattern.counts), "saturated": pattern.remarks.saturated})
     fill(image, _known({"weight": pattern.weight, "offset": pattern.offset}))
     return image
 
@@ -189,7 +193,7 @@ def _image(entry: h5py.Group, name: str, space: str, pattern: Pattern) -> h5py.G
     kind = "electron density" if space == "real" else "intensity"
     fill(image, {"data_space": space, "data_type": kind})
     fill(image, {"dimensionality": len(pattern.shape), "is_fft_shifted": 0})
-    if space == "real" and pattern.pixel_size is not None:
-        extent = np.multiply(pattern.pixel_size, pattern.shape)
-        fill(image, {"pixel_size": pattern.pixel_size, "image_size": xyz(list(extent))})
+    if space == "real" and pattern.geometry.pixel_size is not None:
+        extent = np.multiply(pattern.geometry.pixel_size, pattern.shape)
+        fill(image, {"pixel_size": pattern.geometry.pixel_size, "image_size": xyz(list(extent))})
     return image

@@ -62,7 +62,7 @@ def object_vti(image: SmoothImage) -> bytes:
             f"A .vti file holds a volume, and this object is {shape_text(values.shape)}. "
             "Export it as .tif or .npy."
         )
-    if result._pattern.voxel_vectors is not None:
+    if result._pattern.geometry.voxel_vectors is not None:
         return crystal_vti(crystal_from(image))
     check_size("The export", values.shape, 64)
     fields = {"density": values}

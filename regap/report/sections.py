@@ -120,7 +120,7 @@ def _object_and_fit(image: SmoothImage, fit: Fit) -> list[Section]:
             Section("Object", f"{caption} {patterns.CAPTION}", panels, IMAGE, columns),
             Section("Checks", f"{checks} {RESIDUAL}", plots + residuals, IMAGE, 3),
         ]
-    if pattern.voxel_vectors is not None:
+    if pattern.geometry.voxel_vectors is not None:
         caption += " Its axes are not at right angles, so these slices are not true to shape."
     through_origin = f"Slices through the origin. {patterns.CAPTION} {RESIDUAL}"
     return [

@@ -39,10 +39,12 @@ def with_light(
     if method.spectrum is not None:
         if obstacle := Spectrum.obstacle(len(pattern.shape)):
             raise InputError(f"--spectrum {obstacle}")
-        remarks = Remarks(notes, list(pattern.warnings))
-        wavelength = wavelength or (pattern.lengths.wavelength if pattern.lengths else None)
+        remarks = Remarks(notes)
+        wavelength = wavelength or (
+            pattern.geometry.lengths.wavelength if pattern.geometry.lengths else None
+        )
         spectrum = read_spectrum(method.spectrum, wavelength, remarks)
-        pattern = replace(pattern, spectrum=spectrum, warnings=tuple(remarks.warnings))
+        pattern = replace(pattern, spectrum=spectrum).remarking(warnings=remarks.warnings)
     if method.illumination is not None:
         field = read_illumination(method.illumination, pattern.shape, notes)
         pattern = replace(pattern, illumination=field)

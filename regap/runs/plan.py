@@ -65,7 +65,9 @@ class Plan(Problem):
 
     def floor_warning(self, epsilon: float, floor: float) -> list[str]:
         """Unless regap has itself weighed the asymmetry, and chosen the kind of object."""
-        if not 0 < epsilon < floor or (self.method.object == "auto" and self.pattern.asymmetry):
+        if not 0 < epsilon < floor or (
+            self.method.object == "auto" and self.pattern.remarks.asymmetry
+        ):
             return []
         return [
             f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}, so no real object can reach "
@@ -116,7 +118,7 @@ def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]
     if not (plan.wants_image and plan.may_search):
         return plan
     plan = _with_rivals(plan, intensity, settings, warnings, earlier)
-    names = plan.pattern.corrections
+    names = plan.pattern.remarks.corrections
     choices = dict.fromkeys([names, *((name,) for name in names)]) if names else {}
     needed = (len(choices) * PREPARATION_BYTES + FULL_RUN_BYTES) * plan.pattern.intensity.size
     if not (choices and limits.fits_in_memory(needed)):
@@ -169,7 +171,7 @@ def _prepared(
     pattern, kind = prepare_input(
         intensity, settings, "complex" if is_lit else asked_object, without
     )
-    real, notes = kind != "complex", list(pattern.notes)
+    real, notes = kind != "complex", list(pattern.remarks.notes)
     if len(pattern.shape) == 3 and not settings.geometry.is_bragg:
         notes.insert(0, "The three axes are taken as a volume. For separate frames, give --frame.")
     pattern = with_light(pattern, method, settings.preparation.wavelength, notes)
@@ -224,7 +226,7 @@ def _prepared(
         without=without,
         inputs=checksums(intensity, settings),
         notes=tuple(notes),
-        warnings=(*pattern.warnings, *_doubts(pattern, first.support), *warnings),
+        warnings=(*pattern.remarks.warnings, *_doubts(pattern, first.support), *warnings),
     )
     if earlier is not None and earlier.intensity.shape == pattern.shape:
         start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})

@@ -83,7 +83,7 @@ def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str
         shows_a_spot=lens is not None and lens.oversampling > 1.5,
     )
     limits.check_size("This run", pattern.shape, FULL_RUN_BYTES)
-    remarks = Remarks(list(pattern.notes), list(pattern.warnings))
+    remarks = Remarks(list(pattern.remarks.notes), list(pattern.remarks.warnings))
     grid = pattern.shape[1:]
     lighting = np.ones(pattern.shape, np.float32)
     if method.illumination is not None:
@@ -93,7 +93,7 @@ def stack_problem(intensity: Any, settings: Settings) -> tuple[Problem, list[str
     if lens is None:
         bins = layout(inputs.recording.name, grid, replace(inputs.options, crop=None))[1]
         size = object_pixel(inputs.recording, inputs.options, grid, bins, remarks)
-        pattern = replace(pattern, pixel_size=size)
+        pattern = pattern.with_geometry(pixel_size=size)
         support, diversity = _under_fields(settings, lighting, remarks)
     else:
         judge_sampling(lens, grid, remarks)

@@ -208,7 +208,11 @@ def _rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesi
         coarser = winner.kept_of([name for name in frame.optional_terms if name not in finer])
         yield Hypothesis(frame, winner.hypothesis.kind, coarser, effort=GLANCE, parent=winner)
     winner = best()
-    if winner.hypothesis.kind == "complex" and kind != "complex" and not frame.pattern.asymmetry:
+    if (
+        winner.hypothesis.kind == "complex"
+        and kind != "complex"
+        and not frame.pattern.remarks.asymmetry
+    ):
         yield Hypothesis(frame, kind, winner.hypothesis.terms, effort=FLATTENING, parent=winner)
         real = best(kind)
         if real.score.deviance < REFUTED * winner.score.deviance and not real.score.is_noise:
@@ -237,7 +241,7 @@ def _other_kind(frame: Problem, best: Solution) -> str | None:
     if best.hypothesis.kind != "complex":
         return "complex"
     # A photon counter has no lenses or uneven pixels, so there an asymmetry proves a phase.
-    may_be_real = frame.pattern.asymmetry != "object" and frame.object_kind == "complex"
+    may_be_real = frame.pattern.remarks.asymmetry != "object" and frame.object_kind == "complex"
     return "nonnegative" if may_be_real and not best.is_found else None
 
 
@@ -256,7 +260,7 @@ def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
         )
     elif frames:
         notes.append(
-            f"Kept {' and '.join(own.frame.pattern.corrections)}: {_compare(best, best_of(frames))}"
+            f"Kept {' and '.join(own.frame.pattern.remarks.corrections)}: {_compare(best, best_of(frames))}"
         )
     if kinds := of_other_kinds(best, solutions):
         other = best_of(kinds)

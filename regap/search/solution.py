@@ -178,7 +178,7 @@ def _has_needless_phase(solution: Solution, solutions: Sequence[Solution]) -> bo
         if real.hypothesis.frame is frame and real.hypothesis.kind != "complex" and real.is_found:
             if real.score.is_noise:
                 return True
-            is_uneven = frame.pattern.asymmetry == "camera" and real.score.odd > MOSTLY_ODD
+            is_uneven = frame.pattern.remarks.asymmetry == "camera" and real.score.odd > MOSTLY_ODD
             if is_uneven and distances_between(real, solution)[0] < TAKEN_UP:
                 return True
     return False

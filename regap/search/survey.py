@@ -146,7 +146,7 @@ def cropped(pattern: Pattern, shape: Shape) -> Pattern:
     if weight is not None:
         weight = recentred(weight, tuple(np.minimum(weight.shape, shape)))
     zoom = np.divide(pattern.shape, shape)
-    sizes, vectors = pattern.pixel_size, pattern.voxel_vectors
+    sizes, vectors = pattern.geometry.pixel_size, pattern.geometry.voxel_vectors
     return dataclasses.replace(
         pattern,
         intensity=recentred(pattern.intensity, shape),
@@ -155,6 +155,7 @@ def cropped(pattern: Pattern, shape: Shape) -> Pattern:
         weight=weight,
         illumination=None,
         halves=_of_halves(pattern, cropped, shape),
+    ).with_geometry(
         pixel_size=sizes and tuple(np.multiply(sizes, zoom).tolist()),
         voxel_vectors=None if vectors is None else vectors * zoom[:, None],
     )

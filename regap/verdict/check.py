@@ -124,11 +124,11 @@ def check(
     pixels = along(np.eye(len(pattern.shape)))
     criteria = Resolutions(pixels.by_fsc, pixels.by_prtf)
     in_metres = xyz = None
-    if (voxel := pattern.voxel) is not None:
+    if (voxel := pattern.geometry.voxel) is not None:
         metres = along(voxel)
         in_metres = metres.period
         criteria = criteria._replace(fsc_metres=metres.by_fsc, prtf_metres=metres.by_prtf)
-        if pattern.voxel_vectors is not None:
+        if pattern.geometry.voxel_vectors is not None:
             xyz = tuple(along(voxel, direction).period or math.nan for direction in range(3))
     where = uncertainty(best, halves, estimate, bound.beyond(estimate, limit), pattern.shape)
     return Check(

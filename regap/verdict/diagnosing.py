@@ -59,10 +59,10 @@ def diagnosis_of(
     doubts_the_kind = not is_tried and (
         bound is None or (method.object != "auto" and bound > ALIKE)
     )
-    if pattern.diagnosis == UNDERSAMPLED:
+    if pattern.remarks.diagnosis == UNDERSAMPLED:
         return Advice(UNDERSAMPLED)
-    if pattern.diagnosis and doubts_the_kind:
-        return Advice(pattern.diagnosis, COMPLEX)
+    if pattern.remarks.diagnosis and doubts_the_kind:
+        return Advice(pattern.remarks.diagnosis, COMPLEX)
     if (cause := diagnose(pattern, expected, problem.noise, problem.is_real)) is None:
         return None
     if pattern.spectrum is None and not found.model.smears and is_drawn_out(pattern):
@@ -97,12 +97,12 @@ def diagnosis_of(
 
 def undersampling(pattern: Pattern, found: Findings, is_found: bool) -> list[str]:
     """The doubt about the rocking step, unless a short object or a varying beam has settled it."""
-    if pattern.coarse_step is None:
+    if pattern.remarks.coarse_step is None:
         return []
     support, point = found.best[:2]
     depth = np.count_nonzero((abs(point) > typical(point) / 2).any(axis=(1, 2)))
     is_known = is_found or Frames.name in found.model.names
-    return [] if is_known and 2 * depth <= support.grid[0] else [pattern.coarse_step]
+    return [] if is_known and 2 * depth <= support.grid[0] else [pattern.remarks.coarse_step]
 
 
 def _wider(support: object, grid: Shape) -> str:

@@ -71,7 +71,7 @@ def judge(problem: Problem, answer: Answer, log: Log) -> Run:
             checked = check(found, pattern, expected, noise, loose, answer.seen, is_given)
             comparison = compared(found, checked.error_estimate, answer.seen or pattern.shape)
             is_blank = not shows_an_object(found, pattern, noise)
-            if is_blank or pattern.diagnosis == HOLOGRAM:
+            if is_blank or pattern.remarks.diagnosis == HOLOGRAM:
                 # A background fits as well, and is as unlike the image as anything can be.
                 comparison = Comparison(1.0, 0.0, rival_fits=True, thorough=True)
                 checked = checked._replace(error_bound=1.0, curve=contested(checked.curve, 1.0))
@@ -89,7 +89,7 @@ def judge(problem: Problem, answer: Answer, log: Log) -> Run:
 
     diagnosis, agrees = None, bool(comparison and comparison.agrees)
     is_unexplained = divergence > epsilon or is_loose(bright)
-    if pattern.diagnosis == HOLOGRAM:
+    if pattern.remarks.diagnosis == HOLOGRAM:
         diagnosis = Advice(HOLOGRAM)
     elif is_blank:
         diagnosis = Advice(NO_OBJECT)

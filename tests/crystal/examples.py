@@ -46,7 +46,7 @@ def result_of(make, shape=(24, 40, 40), **options):
         **BY_HAND | options,
     )  # fmt: skip
     index = np.moveaxis(np.indices(shape), 0, -1) - np.array(shape) // 2
-    values = make(index @ result._pattern.voxel_vectors)
+    values = make(index @ result._pattern.geometry.voxel_vectors)
     return dataclasses.replace(result, _point=values.astype(np.complex64))
 
 

@@ -47,8 +47,8 @@ def test_errors_spacing_and_facets_from_counts(measured):
     assert not any("undersampl" in w or "not clearly" in w for w in crystal.warnings)
 
     # The angles alone point 40 pixels away, and the error says that the spacing is nominal.
-    setup = json.loads(result._pattern.setup) | {"direct_beam": None}
-    pattern = dataclasses.replace(result._pattern, setup=json.dumps(setup))
+    setup = json.loads(result._pattern.geometry.setup) | {"direct_beam": None}
+    pattern = result._pattern.with_geometry(setup=json.dumps(setup))
     nominal = regap.strain(dataclasses.replace(result, _pattern=pattern), distance=0.3)
     assert 1e-13 < abs(nominal.d_spacing - crystal.d_spacing) < 2 * nominal.d_spacing_error
 

@@ -84,9 +84,9 @@ def test_slices_at_different_corners_give_one_spacing(tmp_path):
     assert any("slice's corner" in e for e in regap.strain(results[1], direct_beam=(3, 3)).warnings)
 
     def as_released(result):
-        setup = json.loads(result._pattern.setup)
+        setup = json.loads(result._pattern.geometry.setup)
         del setup["corner"]
-        pattern = dataclasses.replace(result._pattern, setup=json.dumps(setup))
+        pattern = result._pattern.with_geometry(setup=json.dumps(setup))
         return dataclasses.replace(result, _pattern=pattern)
 
     older = regap.strain(list(map(as_released, results)))

@@ -236,7 +236,7 @@ def test_a_reference_spacing_is_the_zero(result):
 def test_a_wrong_geometry_is_put_right_afterwards(result, wrong, is_old):
     mistaken = result_of(lambda _: result.object, (32, 48, 48), **wrong)
     if is_old:
-        pattern = dataclasses.replace(mistaken._pattern, setup=None)
+        pattern = mistaken._pattern.with_geometry(setup=None)
         mistaken = dataclasses.replace(mistaken, _pattern=pattern)
     right = regap.strain(mistaken, **{name: BY_HAND[name] for name in wrong})
     np.testing.assert_allclose(right.strain, regap.strain(result).strain, atol=1e-8)

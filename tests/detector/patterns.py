@@ -63,7 +63,7 @@ def judged(values, kind="auto", **options):
 
 
 def said(result):
-    return " ".join((*result.notes, *result.warnings))
+    return " ".join((*result.remarks.notes, *result.remarks.warnings))
 
 
 def with_peak_bytes(function, *arguments):

@@ -156,7 +156,7 @@ def test_no_correction_fires_on_clean_counts(design):
     pattern = planned(counts, center="middle").pattern
     np.testing.assert_array_equal(pattern.intensity, counts)
     assert pattern.measured.all() and (pattern.streak, pattern.photon) == (None, None)
-    assert pattern.asymmetry != "camera"
+    assert pattern.remarks.asymmetry != "camera"
 
 
 def test_the_floor_of_a_streaked_pattern_is_no_offset_of_panels():
@@ -164,7 +164,7 @@ def test_the_floor_of_a_streaked_pattern_is_no_offset_of_panels():
     grid = (int(rng.choice([96, 112, 128])),) * 2
     scene = Scene(specimen(50_503, grid, grid[0] // 3, "grainy"), 1, grid, rng)
     pattern, _ = judged(cameras.streak(scene).readings)
-    assert pattern.measured.all() and not any("offsets" in note for note in pattern.notes)
+    assert pattern.measured.all() and not any("offsets" in note for note in pattern.remarks.notes)
 
 
 def test_a_run_says_that_it_takes_a_stack_of_shots_for_a_volume():

@@ -25,8 +25,8 @@ def test_well_centred_data_stay_exactly_as_they_are(shape, photons, beamstop):
         for result in (centred, cornered):
             assert np.array_equal(result.intensity, values * ~stop)
             assert np.array_equal(result.measured, ~stop)
-            assert not result.warnings
-        assert not centred.notes
+            assert not result.remarks.warnings
+        assert not centred.remarks.notes
         assert not any(cornered.center)
 
 
@@ -35,7 +35,7 @@ def test_middle_and_corner_estimate_nothing(shape):
     values = pattern(shape, middle(shape) + 1.3)
     assert np.array_equal(prepared(values, center="middle").intensity, values)
     assert np.array_equal(prepared(np.fft.ifftshift(values), center="corner").intensity, values)
-    assert "contradicts" in prepared(values, center="corner").warnings[0]
+    assert "contradicts" in prepared(values, center="corner").remarks.warnings[0]
 
 
 @pytest.mark.parametrize("fault", ["none", "beamstop", "zeros", "gaps", "spot", "hot"])
@@ -122,13 +122,13 @@ def test_what_the_file_says_holds_unless_the_pixels_contradict_it():
     noise = np.random.default_rng(0).random((40, 40))
     result = prepared(Recording(noise, origin="corner"))
     assert np.array_equal(result.intensity, np.fft.fftshift(noise))
-    assert "no centre" in result.warnings[0]
+    assert "no centre" in result.remarks.warnings[0]
     assert prepared(Recording(noise, center=(12, 25))).center == (12, 25)
     values = pattern((64, 64), (30, 35), 1e7)
     for claim in ({"origin": "corner"}, {"center": (20.0, 35.0)}):
         result = prepared(Recording(values, **claim))
         assert result.center == (30, 35)
-        assert "The file puts" in result.warnings[0]
+        assert "The file puts" in result.remarks.warnings[0]
 
 
 @pytest.mark.parametrize("shape", [(2,), (3,), (2, 2), (3, 50), (2, 3, 4), (9, 9)])

@@ -90,13 +90,13 @@ def test_counts_are_binned_whole_where_that_is_good_enough():
 
 def test_object_pixel_of_each_axis():
     recording = Recording(pattern((16, 24, 36)), wavelength=1e-10, distance=9, pixel_size=(5e-5,))
-    sizes = prepared(recording, bin=(1, 3, 3), distance=2).pixel_size
+    sizes = prepared(recording, bin=(1, 3, 3), distance=2).geometry.pixel_size
     assert sizes == pytest.approx((np.nan, 2e-10 / 24 / 5e-5, 2e-10 / 36 / 5e-5), nan_ok=True)
-    sizes = prepared(recording, crop=12, pixel_size=(1e-4, 2e-4, 3e-4)).pixel_size
+    sizes = prepared(recording, crop=12, pixel_size=(1e-4, 2e-4, 3e-4)).geometry.pixel_size
     assert sizes == pytest.approx([9e-10 / 12 / pixel for pixel in (1e-4, 2e-4, 3e-4)])
 
 
 def test_half_a_geometry_is_reported():
     result = prepared(pattern((32, 32)), wavelength="633nm", distance=1)
-    assert result.pixel_size is None
-    assert "--pixel-size" in result.warnings[0]
+    assert result.geometry.pixel_size is None
+    assert "--pixel-size" in result.remarks.warnings[0]

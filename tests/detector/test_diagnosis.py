@@ -31,7 +31,10 @@ def test_a_complex_object_run_as_real_keeps_the_true_noise_level(phase, form, st
     result, _ = judged(values * ~hidden, "nonnegative", **options)
     level = estimate_noise(result, real=True).level(result, KL)
     assert level == pytest.approx(photon * mean.size / 2, rel=0.3)
-    assert "looks complex" in result.diagnosis and result.diagnosis in result.warnings
+    assert (
+        "looks complex" in result.remarks.diagnosis
+        and result.remarks.diagnosis in result.remarks.warnings
+    )
 
 
 @pytest.mark.parametrize("form", ["counts", "flat", "camera"])
@@ -42,8 +45,8 @@ def test_the_kind_follows_the_symmetry(shape, form):
         result, kind = judged(recorded(pattern(shape, center, phase=phase), form)[0])
         # A camera's optics may be to blame, so its object is solved as both kinds in turn.
         may_be_either = phase and len(shape) == 2 and form != "counts"
-        assert result.asymmetry == "optics" if may_be_either else kind == wanted
-        assert not result.warnings
+        assert result.remarks.asymmetry == "optics" if may_be_either else kind == wanted
+        assert not result.remarks.warnings
 
 
 @pytest.mark.parametrize(
@@ -132,7 +135,7 @@ def test_a_fractional_centre_is_an_offset_only_where_the_model_is_in_use():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", [(32, 32), (48, 48), (32, 32, 32)])
 def test_a_bin_that_leaves_next_to_nothing_gives_at_most_one_line(shape):
-    assert len(judged(pattern(shape, photons=1e7), bin=16)[0].warnings) <= 1
+    assert len(judged(pattern(shape, photons=1e7), bin=16)[0].remarks.warnings) <= 1
 
 
 def test_the_dark_may_be_a_number():

@@ -94,16 +94,16 @@ def test_coffee_cup(shared):
 def test_raw_ring(shared, saturation):
     result = load(shared / "hawk-ring/raw_ring.h5.gz", saturation=saturation)
     assert np.hypot(*np.subtract(result.center, (883.5, 608.5))) < 1
-    assert any("The file puts the centre" in warning for warning in result.warnings)
+    assert any("The file puts the centre" in warning for warning in result.remarks.warnings)
 
 
 def test_esrf_logo(shared, logo_mask):
     path = shared / "esrf-logo/logo5mu_20sec.edf"
     bare, masked = load(path), load(path, mask=logo_mask)
     assert bare.center == masked.center == (256, 256)
-    assert "beamstop" in bare.warnings[0]
+    assert "beamstop" in bare.remarks.warnings[0]
     # Its background was subtracted, which leaves a few more zeros with steep sides.
-    assert [int(warning.split()[1]) < 200 for warning in masked.warnings] in ([], [True])
+    assert [int(warning.split()[1]) < 200 for warning in masked.remarks.warnings] in ([], [True])
 
 
 def test_bragg_peak(shared):
@@ -123,7 +123,7 @@ def test_any_value_may_stand_for_an_axis_of_length_one(given, axis):
     options |= {"pixel_size": three((1e-5, 2e-5), 7e-5), "wavelength": 1e-9}
     result = load(given(np.expand_dims(COUNTS, axis)), **options)
     assert np.array_equal(result.intensity, COUNTS[5:25, 6:30])
-    assert result.pixel_size == pytest.approx((1e-4 / 20, 5e-5 / 24))
+    assert result.geometry.pixel_size == pytest.approx((1e-4 / 20, 5e-5 / 24))
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
@@ -144,4 +144,4 @@ def test_gaps_of_minus_one_in_floats_are_pointed_out():
     values = COUNTS.astype("f4")
     values[3] = -1
     result = load(values)
-    assert result.measured.all() and "-1 or -2" in result.warnings[0]
+    assert result.measured.all() and "-1 or -2" in result.remarks.warnings[0]

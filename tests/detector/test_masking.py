@@ -38,7 +38,7 @@ def test_a_row_of_sentinels_is_unmeasured_and_reported(counts, dtype, marker):
     assert result.measured.sum() == counts.size - 64
     assert np.array_equal(result.intensity, counts * result.measured)
     assert result.counts
-    assert "64 pixels" in result.notes[0]
+    assert "64 pixels" in result.remarks.notes[0]
 
 
 def test_a_bright_pattern_may_pass_through_65535():
@@ -62,13 +62,13 @@ def test_255_is_a_reading_unless_the_image_is_clipped(counts):
     assert prepared(scaled).measured.all()
     clipped = prepared(counts.clip(0, 255).astype("u1"))
     assert np.array_equal(clipped.measured, counts < 255)
-    assert clipped.saturated == (counts >= 255).sum()
-    assert "clipped" in clipped.warnings[0]
+    assert clipped.remarks.saturated == (counts >= 255).sum()
+    assert "clipped" in clipped.remarks.warnings[0]
 
 
 def test_saturation_of_the_option_wins_over_the_file(counts):
     recording = Recording(counts, saturation=100)
-    assert prepared(recording).saturated == (counts >= 100).sum()
+    assert prepared(recording).remarks.saturated == (counts >= 100).sum()
     assert np.array_equal(prepared(recording, saturation=500).measured, counts < 500)
 
 
@@ -78,13 +78,13 @@ def test_masks_add_up_and_can_be_inverted(counts):
     for options in ({"mask": stop}, {"mask": ~stop, "invert_mask": True}):
         result = prepared(recording, **options)
         assert np.array_equal(result.measured, ~(stop | row))
-        assert not result.warnings
+        assert not result.remarks.warnings
 
 
 def test_opposite_polarity_is_named(counts):
     with pytest.raises(InputError, match=r"mask\.tif.*polarity.*--invert-mask"):
         prepared(counts, mask=~disc(SHAPE, (24, 32), 4))
-    assert "polarity" in prepared(counts, mask=~disc(SHAPE, (24, 32), 18)).warnings[0]
+    assert "polarity" in prepared(counts, mask=~disc(SHAPE, (24, 32), 18)).remarks.warnings[0]
 
 
 @pytest.mark.parametrize("role", ["mask", "dark", "flat"])
@@ -122,9 +122,9 @@ def test_what_looks_wrong_is_named():
     hot[9, 9], gap[:, 54:57] = 10**6, 0
     cases = [(counts * ~stop, "beamstop"), (gap, "gap"), (hot, "hot")]
     for values, word in [*cases, (counts.clip(0, 20000), "--saturation 20000")]:
-        (warning,) = prepared(values).warnings
+        (warning,) = prepared(values).remarks.warnings
         assert word in warning
-    assert not prepared(counts * ~stop, mask=stop).warnings
+    assert not prepared(counts * ~stop, mask=stop).remarks.warnings
 
 
 @pytest.mark.parametrize("width", [16, 20, 32])
@@ -132,4 +132,4 @@ def test_the_nodes_of_a_square_are_true_zeros(width):
     exact = np.fft.fftshift(np.abs(np.fft.fft2(np.ones((width, width)), (64, 64))) ** 2)
     for values in (exact, np.random.default_rng(0).poisson(exact)):
         result = prepared(values)
-        assert (result.center, result.warnings) == ((32, 32), ())
+        assert (result.center, result.remarks.warnings) == ((32, 32), ())

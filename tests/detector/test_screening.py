@@ -27,7 +27,7 @@ def spot(shape, place, width):
 def test_a_clean_pattern_loses_nothing(shape, photons, phase):
     values = pattern(shape, photons=photons, phase=phase)
     result, _ = judged(values, "complex" if phase else "auto", center="middle")
-    assert result.measured.all() and not result.warnings
+    assert result.measured.all() and not result.remarks.warnings
 
 
 @pytest.mark.parametrize("photons", [1e6, 1e9, None])
@@ -55,7 +55,7 @@ def test_a_beamstop_its_arm_and_a_gap_stored_as_zeros(photons, scale):
     hidden[50:, 45] = hidden[:, 60:63] = hidden[20] = True
     result, kind = judged(counts * ~hidden * scale)
     assert (kind, result.center) == ("nonnegative", (50, 45))
-    assert "beamstop" in said(result) and not result.warnings
+    assert "beamstop" in said(result) and not result.remarks.warnings
     masked = ~judged(counts * ~hidden * scale, center="middle")[0].measured
     assert not (masked & ~hidden & (counts > 0)).any()
     assert (masked & ~hidden).sum() < 10
@@ -77,7 +77,7 @@ def test_none_and_a_number_for_epsilon_only_warn():
     values = pattern(SHAPE, photons=1e7) * ~disc(SHAPE, MIDDLE, 3)
     for options in ({"mask": "none"}, {"epsilon": 1e4}):
         result, _ = judged(values, **options)
-        assert result.measured.all() and "beamstop" in result.warnings[0]
+        assert result.measured.all() and "beamstop" in result.remarks.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_lost_frames_are_named_even_if_the_beam_flickers(lost, text):
     counts = rng.poisson(pattern(VOLUME, phase=1) * beam + 0.01)
     result, _ = judged(counts, "complex", center="middle")
     assert np.flatnonzero(~result.measured.all((1, 2))).tolist() == lost
-    assert not result.measured[lost].any() and text in result.warnings[0]
+    assert not result.measured[lost].any() and text in result.remarks.warnings[0]
 
 
 def test_an_attenuated_frame_is_a_reading():
@@ -146,7 +146,7 @@ def test_a_streak_breaks_the_symmetry_of_a_real_object():
 def test_a_soft_object_s_steep_pattern_is_clean_and_symmetric(photons, offset):
     mean = spot((64, 64), 32 + offset, 2.5)
     result, kind = judged(np.random.default_rng(0).poisson(mean * photons / mean.sum()))
-    assert kind == "nonnegative" and result.measured.all() and not result.warnings
+    assert kind == "nonnegative" and result.measured.all() and not result.remarks.warnings
 
 
 def test_the_rim_of_a_mask_stays_measured():

@@ -121,8 +121,9 @@ def test_every_field_survives_a_round_trip(kind, written):
                 assert_same(getattr(before, field.name), getattr(after, field.name))
         for name in ("object", "support", "intensity", "measured", "center", "pixel_size"):
             assert_same(getattr(before, name), getattr(after, name))
-        for name in ("counts", "saturated", "weight", "offset"):
+        for name in ("counts", "weight", "offset"):
             assert_same(getattr(before._pattern, name), getattr(after._pattern, name))
+        assert_same(before._pattern.remarks.saturated, after._pattern.remarks.saturated)
         for name in ("_shells", "model", "object_kind"):
             assert_same(getattr(before, name), getattr(after, name))
         for field in dataclasses.fields(FittedModel) if before._fitted else ():
@@ -186,10 +187,12 @@ def test_a_bragg_geometry_and_a_diagnosis_are_read_back(written):
     (result,) = KINDS["volume"]()
     geometry = {"voxel_vectors": np.arange(9.0).reshape(3, 3), "bragg_vector": np.arange(3.0)}
     more = {"diagnosis": "Rings of 1 µm.", "resolution_xyz": (1e-8, 2e-8, 3e-8)}
-    pattern = dataclasses.replace(result._pattern, **geometry)
+    pattern = result._pattern.with_geometry(**geometry)
     (after,) = read_results(written([dataclasses.replace(result, _pattern=pattern, **more)]))
     assert {name: getattr(after, name) for name in more} == more
-    np.testing.assert_equal({name: getattr(after._pattern, name) for name in geometry}, geometry)
+    np.testing.assert_equal(
+        {name: getattr(after._pattern.geometry, name) for name in geometry}, geometry
+    )
 
 
 def test_the_kind_of_object_is_the_one_that_was_used(written):

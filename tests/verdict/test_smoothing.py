@@ -48,7 +48,9 @@ def test_the_sums_are_those_over_the_smoothed_spectrum():
 
 def test_a_smoothing_is_round_in_real_space_on_skewed_voxels():
     voxel = np.array([[2, 0, 0], [0.8, 1, 0], [0, 0.3, 0.5]]) * 1e-8
-    pattern = Pattern(np.ones((48,) * 3), np.ones((48,) * 3, bool), (), voxel_vectors=voxel)
+    pattern = Pattern(np.ones((48,) * 3), np.ones((48,) * 3, bool), ()).with_geometry(
+        voxel_vectors=voxel
+    )
     point = SupportSet(np.ones((1, 1, 1), bool), "real", pattern.shape, (24, 24, 24))
     box, values = smoothed_in_a_box(point, np.ones((1, 1, 1)), pattern, period=12)
     places = (np.argwhere(np.ones(pattern.shape)) - 24) @ voxel

@@ -72,7 +72,7 @@ def foreign_specimen(source: Source, program: str, options: Mapping[str, Any]) -
     values = _on_its_grid(found._replace(values=found.values * kept), given.shape, name)
     bins = _for_three_axes("--bin", given.bin or found.bins or (1,))
     pattern = _pattern(name, values.shape, bins, options)
-    assert pattern.voxel_vectors is not None and pattern.bragg_vector is not None
+    assert pattern.geometry.voxel_vectors is not None and pattern.geometry.bragg_vector is not None
     period = period_in_pixels(pattern, Resampling.pick(options).smooth)
     image = values
     if period:
@@ -90,12 +90,12 @@ def foreign_specimen(source: Source, program: str, options: Mapping[str, Any]) -
     )
     return Specimen(
         normalised(image),
-        pattern.voxel_vectors,
-        pattern.bragg_vector,
+        pattern.geometry.voxel_vectors,
+        pattern.geometry.bragg_vector,
         Setup.of(pattern),
         period=period * (mean_pixel(pattern) or 0),
-        notes=(assumed, *pattern.notes),
-        warnings=(unchecked, *pattern.warnings, *undersampling(values)),
+        notes=(assumed, *pattern.remarks.notes),
+        warnings=(unchecked, *pattern.remarks.warnings, *undersampling(values)),
     )
 
 

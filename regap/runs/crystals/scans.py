@@ -66,8 +66,8 @@ def specimen_of(given: Given, options: Mapping[str, Any]) -> Specimen:
         )
     result = corrected(_read(given), options)
     specimen = Specimen.of(SmoothImage.of(result, Resampling.pick(options).smooth))
-    warnings = (*result._pattern.warnings, *specimen.warnings)
-    return dataclasses.replace(specimen, notes=result._pattern.notes, warnings=warnings)
+    warnings = (*result._pattern.remarks.warnings, *specimen.warnings)
+    return dataclasses.replace(specimen, notes=result._pattern.remarks.notes, warnings=warnings)
 
 
 def specimens_of(scans: Sequence[Scan], options: Mapping[str, Any]) -> list[Specimen]:

@@ -156,7 +156,7 @@ def _of_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
         autocorrelation = without_specks(autocorrelation_support(pattern))
         widths = [(width + 1) // 2 for width in _widths(autocorrelation)]
         size = max(np.count_nonzero(autocorrelation) / 2**autocorrelation.ndim, 1)
-        if pattern.diagnosis == UNDERSAMPLED:
+        if pattern.remarks.diagnosis == UNDERSAMPLED:
             widths = least_widths(pattern)
             size = math.prod(widths)
     else:
@@ -167,15 +167,15 @@ def _of_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
         "total": float(pattern.intensity.sum(dtype=float)),
         "center": pattern.center,
         "unmeasured": pattern.measured.size - int(np.count_nonzero(pattern.measured)),
-        "saturated": pattern.saturated,
+        "saturated": pattern.remarks.saturated,
         "object": plan.kind,
         "divergence_name": plan.method.divergence,
         "floor": plan.floor,
         "noise_level": plan.noise_level,
-        "pixel_size": pattern.pixel_size,
+        "pixel_size": pattern.geometry.pixel_size,
         **_oversampling(pattern.shape[-len(widths) :], widths, size),
         "oversampling_estimated": estimated,
-        "undersampled": pattern.diagnosis == UNDERSAMPLED,
+        "undersampled": pattern.remarks.diagnosis == UNDERSAMPLED,
         **_grids(plan),
         **rocking.facts(pattern),
         "notes": [*notes, *plan.notes],
@@ -197,8 +197,8 @@ def _grids(plan: Plan) -> Facts:
 
 
 def _doubts(plan: Plan, autocorrelation: Array | None) -> list[str]:
-    doubts = [plan.pattern.coarse_step] if plan.pattern.coarse_step else []
-    if plan.floor > 2 * (plan.noise_level or 0) and not plan.pattern.diagnosis:
+    doubts = [plan.pattern.remarks.coarse_step] if plan.pattern.remarks.coarse_step else []
+    if plan.floor > 2 * (plan.noise_level or 0) and not plan.pattern.remarks.diagnosis:
         doubts.append(
             "The floor is well over the noise level, so no real object fits. "
             "Check --center, or try --object complex."
@@ -208,7 +208,7 @@ def _doubts(plan: Plan, autocorrelation: Array | None) -> list[str]:
             "The autocorrelation is a lone peak, so the estimated oversampling means nothing. "
             "The speckles may be smaller than two pixels, or lost in noise or background."
         )
-    elif autocorrelation is not None and plan.pattern.diagnosis != UNDERSAMPLED:
+    elif autocorrelation is not None and plan.pattern.remarks.diagnosis != UNDERSAMPLED:
         spans = zip(_widths(autocorrelation), autocorrelation.shape, strict=True)
         if full := [str(axis) for axis, (width, length) in enumerate(spans) if width == length]:
             doubts.append(

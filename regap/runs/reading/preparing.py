@@ -40,7 +40,7 @@ def prepare_input(
     settings = replace(settings, preparation=replace(options, **chosen))  # type: ignore[arg-type]
     pattern, own_kind = _prepared(intensity, settings, kind, without)
     words = " ".join(f"--{name} {','.join(map(str, each))}" for name, each in chosen.items())
-    return replace(pattern, notes=(*pattern.notes, f"Chose {words}.")), own_kind
+    return pattern.remarking([f"Chose {words}."]), own_kind
 
 
 def in_raw_pixels(grid: tuple[Shape, Shape], options: Preparation) -> tuple[Shape, Shape]:
@@ -92,13 +92,13 @@ def _prepared(
         )
         if curve.monitor is not None:
             note = "--monitor and --scan describe the first measurement, and not its repeats."
-            pattern = replace(pattern, notes=(*pattern.notes, note))
+            pattern = pattern.remarking([note])
     if automatic and WIDE_ANGLES not in without and (shift := outer_shift(pattern)) > NOTICEABLE:
         note = (
             "Resampled the pattern onto an even grid in q: on a flat detector, its outer fringes "
             f"lie {number_text(shift)} speckles off that."
         )
-        pattern = replace(evenly_in_q(pattern), notes=(*pattern.notes, note))
+        pattern = evenly_in_q(pattern).remarking([note])
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"
     return curve.attach(pattern, inputs.recording), kind

@@ -27,7 +27,7 @@ def with_repeats(
 ) -> Pattern:
     """Add the repeats, by their names, to the first pattern, whose raw frame had this `shape`."""
     noise, patterns, as_counted = estimate_noise(first, real=False), [first], [first]
-    notes, warnings, unlike = list(first.notes), list(first.warnings), []
+    notes, warnings, unlike = list(first.remarks.notes), list(first.remarks.warnings), []
     for name, source in repeats.items():
         if (own := raw_shape(source, options)) != shape:
             raise InputError(
@@ -61,7 +61,9 @@ def with_repeats(
             f"has {percent_text(strength)} of its light."
         )
         warnings += [
-            f"In the repeat {name}: {each}" for each in repeat.warnings if each not in warnings
+            f"In the repeat {name}: {each}"
+            for each in repeat.remarks.warnings
+            if each not in warnings
         ]
     if len(patterns) == 1:
         raise InputError(
@@ -79,8 +81,10 @@ def with_repeats(
         total = replace(total, pristine=summed(as_counted, keeps_weight))
     if total.halves:
         notes.append("The check compares two sets of the separate measurements.")
-    corrections = tuple(dict.fromkeys(name for each in patterns for name in each.corrections))
-    return replace(total, corrections=corrections, notes=tuple(notes), warnings=tuple(warnings))
+    corrections = tuple(
+        dict.fromkeys(name for each in patterns for name in each.remarks.corrections)
+    )
+    return total.with_remarks(corrections=corrections, notes=tuple(notes), warnings=tuple(warnings))
 
 
 def _corner(pattern: Pattern, bins: Shape | int) -> Array:

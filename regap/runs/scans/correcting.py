@@ -26,7 +26,7 @@ OF_THE_RUN = {*Geometry.declared(), *Preparation.declared()} - {*CORRECTABLE, "b
 def corrected(result: Result, options: Mapping[str, Any]) -> Result:
     """Its pattern's notes and warnings are then those of the new geometry alone."""
     given = {name: options[name] for name in CORRECTABLE if options.get(name) is not None}
-    pattern = dataclasses.replace(result._pattern, notes=(), warnings=())
+    pattern = result._pattern.with_remarks(notes=(), warnings=())
     if not given:
         return dataclasses.replace(result, _pattern=pattern)
     if len(pattern.shape) != 3:

@@ -1,7 +1,5 @@
 """A prepared pattern's voxels and Q under a setup, which is checked and described."""
 
-import dataclasses
-
 import numpy as np
 
 from regap.crystal.setup import Setup
@@ -16,7 +14,7 @@ COPLANAR, OBLIQUE = 0.05, 10
 
 
 def placed(pattern: Pattern, setup: Setup, remarks: Remarks) -> Pattern:
-    warnings = (*pattern.warnings, *remarks.warnings, *_flatness(setup))
+    warnings = (*remarks.warnings, *_flatness(setup))
     vectors = setup.voxel_vectors(pattern.shape)
     edges = tuple(np.linalg.norm(vectors, axis=1).tolist())
     deciding = setup.circles.deciding(list(setup.steps))
@@ -32,15 +30,13 @@ def placed(pattern: Pattern, setup: Setup, remarks: Remarks) -> Pattern:
         f"The scan moves {steps_text(setup.steps)}, with {angles}. {centre} The voxels are skewed, "
         f"with edges of {', '.join(map(length_text, edges))}."
     )
-    return dataclasses.replace(
-        pattern,
+    pattern = pattern.with_geometry(
         voxel_vectors=vectors,
         bragg_vector=setup.bragg_vector,
         setup=setup.as_json(),
         pixel_size=edges,
-        notes=(*pattern.notes, *remarks.notes, described),
-        warnings=warnings,
     )
+    return pattern.remarking((*remarks.notes, described), warnings)
 
 
 def too_coarse(setup: Setup) -> str:

@@ -59,9 +59,9 @@ class Curve:
         pattern = placed(pattern, own, self.remarks)
         if recording.beam_center is not None and self.direct_beam is None:
             offer = _offer_of_a_direct_beam(recording)
-            pattern = dataclasses.replace(pattern, warnings=(*pattern.warnings, offer))
+            pattern = pattern.remarking(warnings=[offer])
         is_coarse = is_undersampled(pattern.intensity, pattern.measured)
-        return dataclasses.replace(pattern, coarse_step=too_coarse(own) if is_coarse else None)
+        return pattern.with_remarks(coarse_step=too_coarse(own) if is_coarse else None)
 
     def setup(self, pattern: Pattern, stated: Recording, bins: Any) -> Setup:
         assert self.circles is not None
@@ -151,12 +151,12 @@ def curve_of(
 
 def facts(pattern: Pattern) -> dict[str, Any]:
     """What `inspect` says of the geometry."""
-    if pattern.voxel_vectors is None or pattern.bragg_vector is None:
+    if pattern.geometry.voxel_vectors is None or pattern.geometry.bragg_vector is None:
         return {}
     return {
-        "voxel_vectors": pattern.voxel_vectors.tolist(),
-        "bragg_vector": pattern.bragg_vector.tolist(),
-        "d_spacing": float(2 * np.pi / np.linalg.norm(pattern.bragg_vector)),
+        "voxel_vectors": pattern.geometry.voxel_vectors.tolist(),
+        "bragg_vector": pattern.geometry.bragg_vector.tolist(),
+        "d_spacing": float(2 * np.pi / np.linalg.norm(pattern.geometry.bragg_vector)),
     }
 
 

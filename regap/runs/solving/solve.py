@@ -58,7 +58,9 @@ def _solve_one_pattern(plan: Plan, number: int, session: Session) -> tuple[Run, 
     answer = solver(plan, number, session)
     kept = cast(Plan, answer.workspace.problem)
     if answer.has_compared_kinds:
-        kept = replace(kept, notes=tuple(n for n in kept.notes if n != kept.pattern.first_kind))
+        kept = replace(
+            kept, notes=tuple(n for n in kept.notes if n != kept.pattern.remarks.first_kind)
+        )
     return judge(kept, answer, session.log), kept
 
 

@@ -149,7 +149,7 @@ class Starts:
             best._fitted.expected if best._fitted else Model.of(pattern).expected(best._point)
         )
         frequency, prtf, pixels = average.transfer(pattern, expected)
-        if (voxel := pattern.voxel) is not None:
+        if (voxel := pattern.geometry.voxel) is not None:
             metres = average.transfer(pattern, expected, voxel).period
         return Ensemble(
             mean=average.mean(),
