@@ -4,6 +4,7 @@ import gzip
 import h5py
 import numpy as np
 import pytest
+from hypothesis import given
 from scipy.optimize import fsolve
 
 import regap
@@ -13,6 +14,7 @@ from regap.runs.scans.rocking import read_curve
 from regap.settings import Settings
 from tests.crystal import oracle
 from tests.crystal.examples import BY_HAND, FRAMES, HEADER, peak, spec_scan
+from tests.strategies import examples, mangled
 
 THETA = 5 + 0.01 * np.arange(FRAMES)
 
@@ -116,18 +118,20 @@ def test_bad_scans_are_named(curve, text, options, message):
 
 
 def test_a_damaged_spec_file_gives_a_result_or_a_message(curve):
-    rng, words = np.random.default_rng(0), (HEADER + spec_scan()).replace("\n", " \n ").split(" ")
-    damage = ["", "\n", "nan", "1e999", "-1e308", "#S", "#L", "#P0", "@A", "\\", "\0", "0", "  "]
-    read = 0
-    for _ in range(200):
-        changed = list(words)
-        for place in rng.integers(len(words), size=2):
-            changed[place] = damage[rng.integers(len(damage))]
+    damage = ["\n", "nan", "1e999", "-1e308", "#S", "#L", "#P0", "@A", "\\", "\0", "0", "  "]
+    is_read = []
+
+    @examples(200)
+    @given(mangled([HEADER + spec_scan()], damage))
+    def read_or_refuse(text):
+        is_read.append(False)
         with contextlib.suppress(regap.InputError):
-            found = curve(" ".join(changed), monitor="ic")
+            found = curve(text, monitor="ic")
             assert np.isfinite([*found.angles.values(), *found.steps.values()]).all()
-            read += 1
-    assert 20 < read < 180
+            is_read[-1] = True
+
+    read_or_refuse()
+    assert 0.1 < np.mean(is_read) < 0.9
 
 
 @pytest.mark.parametrize("entry", ["7.1", "gold_0001_7.1"])

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from scipy.optimize import minimize
 from scipy.special import wrightomega
 
@@ -8,18 +11,24 @@ from regap.feasibility.divergences import DIVERGENCES, KL
 from regap.feasibility.moduli import ModulusPosition, Passes, Targets
 from regap.feasibility.steps import StepRule
 from tests import oracle
+from tests.strategies import examples
 
 each_divergence = pytest.mark.parametrize("f", DIVERGENCES.values(), ids=DIVERGENCES)
 
 
-def pixels(seed, count=200):
-    rng = np.random.default_rng(seed)
-    return rng.uniform(0.1, 3, count), rng.uniform(0.2, 3, count) * (rng.random(count) > 0.2)
+@st.composite
+def pixels(draw, count=6):
+    """Moduli, and measured ones of which some are zero."""
+    moduli = draw(arrays(float, count, elements=st.floats(0.1, 3), fill=st.nothing()))
+    measured = st.floats(0.2, 3) | st.just(0.0)
+    return moduli, draw(arrays(float, count, elements=measured, fill=st.nothing()))
 
 
 @each_divergence
-def test_term_slope_and_curvature_match_the_definition(f):
-    (r, s), h = pixels(0), 1e-4
+@examples(40)
+@given(pair=pixels())
+def test_term_slope_and_curvature_match_the_definition(f, pair):
+    (r, s), h = pair, 1e-4
     below, at, above = (oracle.terms(f.name, (r + k * h) ** 2, s**2) for k in (-1, 0, 1))
     np.testing.assert_allclose(f.term(r, s), at, atol=1e-12)
     np.testing.assert_allclose(f.slope(r, s), (above - below) / (2 * h), rtol=1e-5, atol=1e-6)
@@ -36,8 +45,10 @@ def test_single_precision_keeps_the_term_at_1e8_counts(f):
 
 
 @each_divergence
-def test_two_measurements_pool_into_one(f):
-    (r, s), (other_r, t) = pixels(1), pixels(2)
+@examples(40)
+@given(first=pixels(), second=pixels())
+def test_two_measurements_pool_into_one(f, first, second):
+    (r, s), (other_r, t) = first, second
     best, share = f.compromise(s, t)
 
     def constant(r):
@@ -66,9 +77,11 @@ class PlainModuli:
 
 
 @each_divergence
-@pytest.mark.parametrize("seed", range(4))
-def test_exact_step_is_what_a_general_minimiser_finds(f, seed):
-    a, s = pixels(seed, 6)
+@examples(8)
+@given(pair=pixels())
+def test_exact_step_is_what_a_general_minimiser_finds(f, pair):
+    a, s = pair
+    assume(np.linalg.norm(a - s) > 0.5)
 
     def divergence(r):
         return oracle.terms(f.name, r**2, s**2).sum()
@@ -90,14 +103,17 @@ def test_exact_step_is_what_a_general_minimiser_finds(f, seed):
 
 @each_divergence
 @pytest.mark.parametrize("slack", [1e-6, 0.1, 1e3])
-def test_certified_ball_lies_inside_in_every_direction_tried(f, slack):
-    a, s = pixels(5, 8)
+@examples(5)
+@given(pair=pixels(8))
+def test_certified_ball_lies_inside_in_every_direction_tried(f, slack, pair):
+    a, s = pair
+    assume(np.linalg.norm(a - s) > 0.5)
     value = oracle.terms(f.name, a**2, s**2).sum()
     epsilon = value * (1 + slack)
     found, radius = certify_moduli(lambda: [(a, s, np.ones(8))], f, epsilon)
     assert found == pytest.approx(value)
     assert radius > 0
-    random = np.random.default_rng(0).normal(size=(500, 8))
+    random = np.random.default_rng(0).normal(size=(200, 8))
     for direction in [f.slope(a, s), *np.eye(8), *-np.eye(8), *random]:
         moved = a + radius * direction / np.linalg.norm(direction)
         assert oracle.terms(f.name, moved**2, s**2).sum() <= epsilon

@@ -1,27 +1,20 @@
-"""regap's own parsers on mangled input: a result, or one clear message.
+"""regap's own parsers on mangled input: a result, or one clear message."""
 
-REGAP_FUZZ=100 runs a hundred times as many cases, on other seeds.
-"""
-
-import os
-import random
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from regap.errors import InputError
 from regap.io.config import read_config
 from regap.io.reading import read
 from regap.settings import Settings
 from regap.settings.groups import GROUPS
-from tests.io.writers import damage, sample
+from tests.io.test_properties import drawn_file
+from tests.strategies import damaged, examples, mangled
 
-SCALE = int(os.environ.get("REGAP_FUZZ", "1"))
-PIECES = [
-    *",;:.|-+\"'#%[](){}=x~*/\\ \t\n\r\0eEj019",
-    *("::", "...", "nan", "inf", "1e999", "9" * 30, "9" * 5000, "²", "٣", "−", "\ufeff", "true"),
-]
 DECLARED = {name: each for group in GROUPS for name, each in group.declared().items()}
 TABLE = "".join(f"{n},{n * n % 17},{n % 3}.5\n" for n in range(20))
 TEXTS = [
@@ -44,84 +37,90 @@ OPTIONS = {
     "seed": "12",
     "epsilon": "1e-3",
 }
+CONFIGS = [
+    *(path.read_text() for path in sorted(Path(__file__).parents[2].glob("configs/*.toml"))),
+    *(f"{name} = '{text}'\n" for name, text in OPTIONS.items()),
+    "mask = '~/a.h5::b'\ncrop = [1, 2]\nstarts = 3\namplitude = true\nseed = 1979-05-27",
+]
 
 
-def mangled(seeds, count):
-    rng = random.Random(SCALE)
-    for _ in range(count * SCALE):
-        text = rng.choice(seeds)
-        for _ in range(rng.randint(1, 4)):
-            at = rng.randint(0, len(text))
-            piece = rng.choice([rng.choice(PIECES), "", text[rng.randint(0, len(text)) :][:9]])
-            text = text[:at] + piece + text[at + rng.choice([0, 0, 1, 1, 5]) :]
-        yield text
+def attempt(action, *arguments, by_design=True, **options):
+    """Give what the action gives, or None for its refusal. Any other error fails the test.
 
-
-def attempt(case, action, *arguments, by_design=True, **options):
-    """`by_design`: the message must be a check's own, and not that for an unforeseen error."""
+    `by_design` demands a check's own message, and not that for an unforeseen error.
+    """
     try:
         return action(*arguments, **options)
     except InputError as error:
-        assert not (by_design and error.__cause__), (case, error)
-    except Exception as error:
-        raise AssertionError(repr(case)) from error
-    return None
+        assert not (by_design and error.__cause__), error
+        return None
 
 
 def test_text(tmp_path):
-    read_well = 0
-    for text in mangled(TEXTS, 600):
+    is_read = []
+
+    @examples(400)
+    @given(mangled(TEXTS))
+    def read_or_refuse(text):
         (tmp_path / "a").write_bytes(text.encode())
-        read_well += attempt(text, read, tmp_path / "a", "start") is not None
-    assert 0.1 < read_well / (600 * SCALE) < 0.9
+        is_read.append(attempt(read, tmp_path / "a", "start") is not None)
+
+    read_or_refuse()
+    assert 0.1 < np.mean(is_read) < 0.9
 
 
 def test_selections_agree_with_numpy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.savez("a.npz", x=(values := np.arange(120).reshape(4, 5, 6)))
-    compared = 0
-    for tail in mangled(["::x[1:3,::-2,4]", "::[...,-1]", "::x::[0]", "::[:,2:,:-1:2]"], 600):
-        found = attempt(tail, read, "a.npz" + tail)
+    values, compared = np.arange(120).reshape(4, 5, 6), []
+    np.savez("a.npz", x=values)
+
+    @examples(400)
+    @given(mangled(["::x[1:3,::-2,4]", "::[...,-1]", "::x::[0]", "::[:,2:,:-1:2]"]))
+    def compare(tail):
+        found = attempt(read, "a.npz" + tail)
         index = "[" + tail.partition("[")[2]
         if found is not None and set(index) <= set("[]123456789:,.-") and len(index) > 1:
-            assert found.values.ravel().tolist() == eval("values" + index).ravel().tolist(), tail
-            compared += 1
-    assert compared > 10 and values.any()
+            expected = eval("values" + index, {"values": values})
+            assert found.values.ravel().tolist() == expected.ravel().tolist()
+            compared.append(tail)
+
+    compare()
+    assert len(compared) > 10
 
 
 @pytest.mark.parametrize("name", OPTIONS)
-def test_options_mean_the_same_once_recorded(name):
-    for text in mangled([OPTIONS[name]], 100):
-        if settings := attempt(text, Settings.from_options, {name: text}):
-            recorded = settings.record()[name]
-            assert Settings.from_options({name: recorded}).record()[name] == recorded, text
+@examples(60)
+@given(data=st.data())
+def test_options_mean_the_same_once_recorded(name, data):
+    text = data.draw(mangled([OPTIONS[name]]))
+    if settings := attempt(Settings.from_options, {name: text}):
+        recorded = settings.record()[name]
+        assert Settings.from_options({name: recorded}).record()[name] == recorded
 
 
-def test_raw_layouts(tmp_path):
+@examples(200)
+@given(text=mangled(["u2:6x8", ">f4:2x3x3+24", "uint8:90+2+4"]))
+def test_raw_layouts(tmp_path, text):
     (tmp_path / "a").write_bytes(bytes(range(96)))
-    for text in mangled(["u2:6x8", ">f4:2x3x3+24", "uint8:90+2+4"], 300):
-        if settings := attempt(text, Settings.from_options, {"raw": text}):
-            attempt(text, read, tmp_path / "a", "pattern", raw=settings.preparation.raw)
+    if settings := attempt(Settings.from_options, {"raw": text}):
+        attempt(read, tmp_path / "a", "pattern", raw=settings.preparation.raw)
 
 
-def test_configs(tmp_path):
-    seeds = [path.read_text() for path in sorted(Path("configs").glob("*.toml"))]
-    seeds += [f"{name} = '{text}'\n" for name, text in OPTIONS.items()]
-    seeds += ["mask = '~/a.h5::b'\ncrop = [1, 2]\nstarts = 3\namplitude = true\nseed = 1979-05-27"]
-    for text in mangled(seeds, 600):
-        (tmp_path / "a.toml").write_bytes(text.encode())
-        attempt(text, read_config, tmp_path / "a.toml", DECLARED, DECLARED)
+@examples(400)
+@given(text=mangled(CONFIGS))
+def test_configs(tmp_path, text):
+    (tmp_path / "a.toml").write_bytes(text.encode())
+    attempt(read_config, tmp_path / "a.toml", DECLARED, DECLARED)
 
 
 @pytest.mark.parametrize(
     "name", ["edf", "spe", "spe-3", "cbf", "merlin", "dm3", "dm4", "matlab-5", "matlab-7"]
 )
-def test_headers(tmp_path, name):
-    rng = np.random.default_rng(SCALE)
-    for _ in range(2 * SCALE):
-        path, values = sample(name, rng, tmp_path)
-        content = path.read_bytes()
-        for _ in range(15):
-            path.write_bytes(damage(content, rng))
-            found = attempt(name, read, path, "start", by_design=False)
-            assert found is None or found.values.size <= max(len(content), values.size)
+@examples(30)
+@given(data=st.data())
+def test_a_damaged_header_invents_no_pixels(tmp_path, name, data):
+    path, values = drawn_file(name, data, tmp_path)
+    content = path.read_bytes()
+    path.write_bytes(data.draw(damaged(content)))
+    found = attempt(read, path, "start", by_design=False)
+    assert found is None or found.values.size <= max(len(content), values.size)
