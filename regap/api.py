@@ -234,7 +234,8 @@ def batch(
     folder = results_folder(output, _warn)
     if not Watching(watch).watch:
         return run_batch(plan_batch(names, folder, settings, overwrite), "regap.batch")
-    update, interruption = keeping_current(folder, overwrite), Interruption()
+    update = keeping_current(folder, overwrite)
+    interruption = Interruption()
     places = [os.fspath(name) for name in names]
     watcher = Watch(places, folder, settings, overwrite, "regap.batch", [folder / OVERVIEW])
     with handling(interruption):

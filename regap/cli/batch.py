@@ -52,7 +52,8 @@ def batch(**given: Any) -> None:
       regap batch 'night/*.tif' --watch -o results
     """
     options = gather(given, Watching)
-    output, settings = Output.pick(options), Settings.pick(options)
+    output = Output.pick(options)
+    settings = Settings.pick(options)
     inputs = options.get("intensity", ())
     inputs = [inputs] if isinstance(inputs, str) else inputs
     folder = results_folder(required(options, "output", "-o FOLDER"))
@@ -118,9 +119,9 @@ def _complain(failed: list[dict[str, Any]], warned: int, summary: Path) -> None:
 
 
 def _name(summary: dict[str, Any]) -> str:
-    return str(summary["input"]) + (
-        "" if summary["frame"] is None else f", frame {summary['frame']}"
-    )
+    if summary["frame"] is None:
+        return str(summary["input"])
+    return f"{summary['input']}, frame {summary['frame']}"
 
 
 def _ranked(summaries: list[dict[str, Any]]) -> list[str]:
@@ -139,7 +140,9 @@ def _ranked(summaries: list[dict[str, Any]]) -> list[str]:
         if period := period_text(each["smooth_period_pixels"], each["smooth_period"]):
             line += f", down to {period}"
         lines.append(line)
-    return lines + [f"and {len(images) - MOST_SHOWN} more."] * (len(images) > MOST_SHOWN)
+    if len(images) > MOST_SHOWN:
+        lines.append(f"and {len(images) - MOST_SHOWN} more.")
+    return lines
 
 
 def _tally(summaries: list[dict[str, Any]], settings: Settings) -> str:

@@ -16,10 +16,12 @@ from regap.runs.interrupts import Interruption, handling
 
 
 def command_line() -> str:
+    """Give the command as it was typed, for the record in a result file."""
     return shlex.join(["regap", *sys.argv[1:]])
 
 
 def print_json(value: Any) -> None:
+    """Print a value on stdout as strict JSON, with null for NaN and infinity."""
     click.echo(json.dumps(strict_json(value), allow_nan=False, indent=2))
 
 
@@ -33,7 +35,7 @@ def announce(notes: Iterable[str], warnings: Iterable[str], output: Output) -> N
 
 @contextmanager
 def interruptible() -> Iterator[Interruption]:
-    """Within this, a signal asks for the best point so far."""
+    """Let Ctrl-C or SIGTERM ask for the best point so far, and not end the work at once."""
 
     def acknowledge() -> None:
         # Unbuffered, since the signal may have come in the middle of other printing.
@@ -46,5 +48,6 @@ def interruptible() -> Iterator[Interruption]:
 
 
 def table(rows: Sequence[Sequence[str]], pad: Callable[[str, int], str] = str.ljust) -> list[str]:
+    """Give rows of text as lines, with each column padded to one width."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(pad, row, widths)).rstrip() for row in rows]

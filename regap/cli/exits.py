@@ -8,13 +8,14 @@ from regap.cli.options import Output
 from regap.result import FITTING
 from regap.runs.interrupts import Interruption
 
-FAILED, MISSED = 1, 3
+FAILED = 1
+MISSED = 3
 
 Summary = Mapping[str, Any]
 
 
 def misses(summary: Summary, given_epsilon: str | float, output: Output) -> bool:
-    """Whether a result calls for exit code 3."""
+    """Tell whether a result calls for exit code 3."""
     if shortfall(summary, output) is not None:
         return True
     if output.strict:
@@ -26,7 +27,8 @@ def shortfall(summary: Summary, output: Output) -> str | None:
     """Say why a result does not meet `--max-error` or `--max-bound`, if it does not."""
     if not _demands(output):
         return None
-    uniqueness, estimate = summary.get("uniqueness") or "unchecked", summary.get("error_estimate")
+    uniqueness = summary.get("uniqueness") or "unchecked"
+    estimate = summary.get("error_estimate")
     if uniqueness != "confirmed":
         return f"the image is {'unchecked' if uniqueness == 'unchecked' else 'not trusted'}"
     if estimate is None:
@@ -70,6 +72,9 @@ def _demands(output: Output) -> dict[str, float]:
 
 
 def leave(interruption: Interruption, *, failed: bool = False, missed: bool = False) -> NoReturn:
+    """End the command with its exit code. A signal outranks a failure, and that a miss."""
     if interruption.number is not None:
         sys.exit(128 + interruption.number)
-    sys.exit(FAILED if failed else MISSED if missed else 0)
+    if failed:
+        sys.exit(FAILED)
+    sys.exit(MISSED if missed else 0)

@@ -16,15 +16,20 @@ COMMANDS = ("reconstruct", "inspect", "report", "sweep", "batch", "strain", "sim
 
 
 class Commands(click.Group):
+    """The group of commands. Each is imported only when it is needed, which saves start-up time."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """Give the commands' names, in the order of the help."""
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        """Import the command of this name, or give None if there is none."""
         if cmd_name not in COMMANDS:
             return None
         return getattr(importlib.import_module(f"regap.cli.{cmd_name}"), cmd_name)
 
     def main(self, *arguments: Any, **options: Any) -> Any:
+        """Run a command, and turn any foreseen error into one line and an exit code."""
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 # A file's name may hold letters that the terminal's encoding lacks.

@@ -29,7 +29,8 @@ def inspect(**given: Any) -> None:
     """
     options = gather(given)
     # A run's config names the run's own figure, which this command must leave alone.
-    output, settings = Output.pick(given), Settings.pick(options)
+    output = Output.pick(given)
+    settings = Settings.pick(options)
     source = required({"file": options.get("intensity")}, "file", "a pattern or a result")
     truth = Known.pick(given).truth
     named = [source, *settings.files().values(), *Known.pick(given).files().values()]

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.shell_completion import CompletionItem
 
-from regap.cli.completion import completer, files
 from regap.errors import InputError
 from regap.io.config import read_config
 from regap.settings import Method, values
@@ -51,13 +51,16 @@ CONFIG_HELP = "A TOML file of these options. The command line wins; paths are re
 
 
 class GroupedOption(click.Option):
+    """An option that knows the title under which the help lists it."""
+
     section = ""
 
 
 class Command(click.Command):
-    """Lists its options under their groups' titles."""
+    """A command whose help lists its options under their groups' titles."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write the options into the help, with a section for each group."""
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
@@ -92,11 +95,13 @@ def command(
         named = {name: named[name] for name in (*first, *named)}
         # Only a command that solves has a verdict to demand, or an image to preview.
         solves = Method in groups and "output" not in without
-        left_out = [*without, *(() if solves else OF_SOLVING)]
+        left_out = without if solves else [*without, *OF_SOLVING]
         parameters: list[click.Parameter] = [e for name, e in named.items() if name not in left_out]
         if config:
             parameters.append(
-                click.Option(["--config"], metavar="FILE", help=CONFIG_HELP, shell_complete=files)
+                click.Option(
+                    ["--config"], metavar="FILE", help=CONFIG_HELP, shell_complete=_offer_files
+                )
             )
         made = click.command(cls=Command, params=parameters)(function)
         for argument in made.params:
@@ -109,7 +114,8 @@ def command(
 
 def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> GroupedOption:
     declared: Option = field.metadata["option"]
-    name, text = flag_name(field.name), declared.help
+    name = flag_name(field.name)
+    text = declared.help
     if declared.metavar:
         if field.default is not None:
             listed = field.default if isinstance(field.default, tuple) else (field.default,)
@@ -120,18 +126,40 @@ def _click_option(group: type[OptionGroup], field: dataclasses.Field[Any]) -> Gr
             metavar=declared.metavar,
             help=text,
             multiple=declared.is_repeatable,
-            shell_complete=completer(declared),
+            shell_complete=_completer(declared),
         )
     else:
         # A flag that has no fixed default can be forced either way.
-        name += f"/--no-{name[2:]}" if field.default is None else ""
+        if field.default is None:
+            name += f"/--no-{name[2:]}"
         made = GroupedOption([name], is_flag=True, default=None, help=text)
     made.section = group.__doc__ or ""
     return made
 
 
+def _offer_files(
+    ctx: click.Context, parameter: click.Parameter, typed: str
+) -> list[CompletionItem]:
+    return [CompletionItem(typed, type="file")]
+
+
+def _completer(declared: Option) -> Callable[..., list[CompletionItem]]:
+    """Give what the shell offers for an option's value: its words, or file names."""
+
+    def complete(
+        ctx: click.Context, parameter: click.Parameter, typed: str
+    ) -> list[CompletionItem]:
+        words = [word for word in getattr(declared.parse, "words", ()) if word.startswith(typed)]
+        # A shell offers either its files or a list, so files go first.
+        if declared.names_file and (not words or any(Path().glob(f"{typed}*"))):
+            return _offer_files(ctx, parameter, typed)
+        return [CompletionItem(word) for word in words]
+
+    return complete
+
+
 def gather(given: dict[str, Any], *groups: type[OptionGroup]) -> dict[str, Any]:
-    """The options of the config file, if there is one, under those of the command line.
+    """Give the options of the command line, over those of the config file if there is one.
 
     A config may hold the options of any run; `groups` adds those of this command alone.
     """
@@ -146,11 +174,12 @@ def gather(given: dict[str, Any], *groups: type[OptionGroup]) -> dict[str, Any]:
 
 
 def config_files(options: dict[str, Any]) -> list[Path]:
-    """The config, if there is one: an input like any other, which no output may replace."""
+    """Give the config file as a list. It is an input, which no output may replace."""
     return [Path(options["config"])] if "config" in options else []
 
 
 def required(options: dict[str, Any], name: str, remedy: str) -> str:
+    """Give an option's text, or refuse with the `remedy` if it is missing."""
     value = options.get(name)
     if not isinstance(value, str) or not value:
         raise InputError(f"Give one {name}: {remedy}.")

@@ -16,7 +16,7 @@ from regap.result import Result
 
 @contextmanager
 def claimed_plot(output: Output, inputs: list[Path]) -> Iterator[Claim | None]:
-    """Refuses, before any work is done, a figure that could not or must not be written."""
+    """Hold the name of `--plot`. One that could not or must not be written is refused at once."""
     if output.plot is None:
         yield None
         return
@@ -31,5 +31,6 @@ def claimed_plot(output: Output, inputs: list[Path]) -> Iterator[Claim | None]:
 
 
 def save_plot(claim: Claim | None, results: Sequence[Result]) -> None:
+    """Draw the results into the file of `--plot`, if that option was given."""
     if claim is not None:
         write_report(results, claim.destination())

@@ -17,6 +17,8 @@ LOG_SECONDS = 30.0
 """Between two lines where stderr is no terminal, as in a queue's log."""
 PACE_SECONDS = 5.0
 """An iteration's cost changes with the stage, so the pace is that of the last few seconds."""
+ROUNDING = ((10, 1), (60, 5), (3600, 60), (math.inf, 600))
+"""A forecast under the first of each pair of times is rounded to the second."""
 
 
 class Meter:
@@ -35,30 +37,43 @@ class Meter:
         epsilon: float = 0.0,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.interruption, self._total, self._unit, self._clock = interruption, total, unit, clock
-        self._began, self._count, self._end = clock(), done, total
+        self.interruption = interruption
+        self._total = total
+        self._unit = unit
+        self._clock = clock
+        self._began = clock()
+        self._count = done
+        self._end = total
         self._marks = deque([(self._began, done)])
         self._progress: Progress | None = None
-        self._epsilon, self._least = epsilon, math.inf
+        self._epsilon = epsilon
+        self._least = math.inf
 
     def observe(self, k: int, divergence: float) -> bool:
+        """Note the count and the divergence, and tell the run whether it has been interrupted."""
         self._count = k
         if divergence < self._least:
             self._least = divergence
         return self.interruption.number is not None
 
     def watch(self, progress: Progress) -> None:
+        """Note the stage, the misfit and the forecast that the search reports."""
         self._progress = progress
         if not self._unit:
             self._end = self._count + progress.remaining
 
     def line(self) -> str:
-        now, count, progress = self._clock(), self._count, self._progress
+        """Give the line as it should read now."""
+        # Another thread may change these meanwhile.
+        count = self._count
+        progress = self._progress
+        now = self._clock()
         if self._unit:
             parts = [f"{count}/{self._total} {self._unit}"]
+        elif progress:
+            parts = [progress.stage, f"iteration {count}"]
         else:
-            stage = progress.stage if progress else "iterating" if count else "starting"
-            parts = [stage, f"iteration {count}"]
+            parts = ["iterating" if count else "starting", f"iteration {count}"]
         if progress and progress.misfit is not None:
             parts.append(f"best misfit {progress.misfit:.3g}")
         elif not progress and self._least < math.inf:
@@ -71,13 +86,14 @@ class Meter:
         return ", ".join(parts)
 
     def _seconds_left(self, now: float, count: int) -> float | None:
-        """None before there is a pace, and once the forecast has been overrun."""
+        """Give the forecast, or None before there is a pace and once it has been overrun."""
         marks = self._marks
         if count > marks[-1][1]:
             marks.append((now, count))
         while len(marks) > 2 and not self._unit and now - marks[1][0] > PACE_SECONDS:
             marks.popleft()
-        (first, before), (last, after) = marks[0], marks[-1]
+        first, before = marks[0]
+        last, after = marks[-1]
         if self._end is None or after == before:
             return None
         left = (last - first) / (after - before) * (self._end - after) - (now - last)
@@ -86,7 +102,7 @@ class Meter:
 
 @contextmanager
 def showing(meter: Meter, quiet: bool) -> Iterator[None]:
-    """Around the solving. What follows it cannot be aborted."""
+    """Show the meter while the solving goes on. What follows that cannot be aborted."""
     if quiet:
         yield
     elif sys.stderr.isatty():
@@ -102,8 +118,8 @@ def showing(meter: Meter, quiet: bool) -> Iterator[None]:
 
 
 def _roughly(seconds: float) -> float:
-    """Rounded up to a figure that does not flicker, or claim more than is known."""
-    step = 1 if seconds < 10 else 5 if seconds < 60 else 60 if seconds < 3600 else 600
+    """Round a time up to a figure that does not flicker, or claim more than is known."""
+    step = next(step for longest, step in ROUNDING if seconds < longest)
     return step * math.ceil(seconds / step)
 
 

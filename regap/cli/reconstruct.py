@@ -44,7 +44,8 @@ def reconstruct(**given: Any) -> None:
       regap reconstruct frames.tif --beamline 34idc --scan run.spec::54 -o out.h5
     """
     options = gather(given)
-    output, settings = Output.pick(options), Settings.pick(options)
+    output = Output.pick(options)
+    settings = Settings.pick(options)
     intensity = required(options, "intensity", "the file that holds the pattern")
     name = required(options, "output", "-o RESULT.h5")
     inputs = [*input_files(intensity, settings), *config_files(options)]

@@ -43,7 +43,8 @@ def report(**given: Any) -> None:
       regap report results/ -o overview.html
     """
     options = gather(given)
-    output, content = Output.pick(options), Content.pick(options)
+    output = Output.pick(options)
+    content = Content.pick(options)
     truth = options.get("truth")
     source = parse_source(options["result"])
     path = Path(required(options, "output", "-o REPORT.html"))
@@ -77,7 +78,8 @@ def _overview(source: Source, path: Path) -> Answer:
 
 def _report(source: Source, content: Content, path: Path) -> Answer:
     results = read_results(source.path, entry_number(source))
-    summaries, truths = [result.summary() for result in results], []
+    summaries = [result.summary() for result in results]
+    truths = []
     if content.truth is not None:
         truths = compare(results, content.truth, content.mean)
     write_report(results, path, truths, content)

@@ -55,7 +55,8 @@ def strain(**given: Any) -> None:
       regap strain reflections/ --peaks -o tensor
     """
     options = gather(given)
-    output, name = Output.pick(options), options["result"]
+    output = Output.pick(options)
+    name = options["result"]
     if not os.path.isdir(name):  # noqa: PTH112 (never raises)
         answer = _of_one(jobs.one_crystal(parse_source(name), options), output.output)
     elif Resampling.pick(options).peaks:
@@ -80,7 +81,8 @@ def _of_one(crystal: Crystal | StrainTensor, output: str | None) -> _Answer:
     lines = [f"{name}: {text}" for name, text in figures(crystal).items()]
     for rows in tables(crystal).values():
         lines += ["", *console.table(rows)]
-    summary, written = crystal.summary() | {"output": output}, [Path(output)] if output else []
+    summary = crystal.summary() | {"output": output}
+    written = [Path(output)] if output else []
     return _Answer(summary, list(crystal.notes), list(crystal.warnings), lines, written)
 
 
@@ -95,8 +97,6 @@ def _of_a_series(members: list[jobs.Member], folder: str | None) -> _Answer:
         warnings += [f"{row['input']}: {text}" for text in crystal.warnings if text not in shared]
         change = "" if crystal.change is None else change_text(crystal.change)
         rows.append((row["input"], row["trust"], *main_figures(crystal).values(), change))
-    summaries, written = (
-        [each.summary for each in members],
-        _within(folder, (jobs.TABLE, jobs.PLOT)),
-    )
+    summaries = [each.summary for each in members]
+    written = _within(folder, (jobs.TABLE, jobs.PLOT))
     return _Answer(summaries, notes, warnings, console.table(rows), written)

@@ -9,6 +9,8 @@ from typing import Any
 
 
 class _Forgiving(io.FileIO):
+    """A stream that remembers its first failure, and drops all that is written after it."""
+
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:
@@ -22,9 +24,10 @@ class _Forgiving(io.FileIO):
 
 @contextmanager
 def forgiving_streams() -> Iterator[None]:
-    """For the rest of the process. If stdout could not be written, the exit code is 1."""
+    """Replace stdout and stderr for the rest of the process. A failed stdout gives exit code 1."""
     _fill_closed_descriptors()
-    stdout, _ = _replace("stdout", 1), _replace("stderr", 2)
+    stdout = _replace("stdout", 1)
+    _replace("stderr", 2)
     try:
         yield
     except SystemExit as leaving:
@@ -39,7 +42,7 @@ def forgiving_streams() -> Iterator[None]:
 
 
 def _fill_closed_descriptors() -> None:
-    """Or else an output file would get the number of stderr, and with it a library's warnings."""
+    """Open any closed standard stream, lest an output file get the number of stderr."""
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)

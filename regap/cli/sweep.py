@@ -50,7 +50,8 @@ def sweep(**given: Any) -> None:
       regap sweep pattern.tif --epsilon 1.2 --step surface,exact -o sweep.h5
     """
     options = gather(given, Series)
-    output, series = Output.pick(options), Series.pick(options)
+    output = Output.pick(options)
+    series = Series.pick(options)
     settings = Settings.pick(options | dict.fromkeys(Series.declared()))
     intensity = required(options, "intensity", "the file that holds the pattern")
     name = required(options, "output", "-o SWEEP.h5")

@@ -38,10 +38,13 @@ def frames_of(
     The first scan has the reflection `hkl` and these `facets`. It fixes the lattice for all, which
     would otherwise each choose among the axes that symmetry makes alike.
     """
-    first, frames = specimens[0], []
+    first = specimens[0]
+    frames = []
     lattice = None if hkl is None else orientation_of(facets, first.bragg_vector, hkl)
     for specimen in specimens:
-        turn, orientation, warnings = np.eye(3), None, []
+        turn = np.eye(3)
+        orientation = None
+        warnings = []
         if lattice is not None:
             into_the_first = to_the_sample(first).T @ to_the_sample(specimen)
             orientation = lattice._replace(turn=lattice.turn @ into_the_first)

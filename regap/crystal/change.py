@@ -36,6 +36,7 @@ class Change:
 
     @property
     def strain_rms(self) -> float:
+        """The rms change of the strain, over the voxels that both crystals fill."""
         return rms(self.strain[np.isfinite(self.strain)])
 
     @property

@@ -21,11 +21,20 @@ FIELDS = (
     *("density", "phase", "displacement", "strain"),
     *("strain_error", "strain_error_noise", "strain_error_systematic"),
 )
+FIGURES = (
+    *("volume", "size", "diameters", "voxel", "threshold", "d_spacing", "zero", "strain_offset"),
+    *("strain_rms", "volume_error", "size_error", "d_spacing_error", "smooth_period", "trust"),
+    *("frame", "hkl", "surface_depth"),
+)
+"""The attributes that go into a summary as they are."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Crystal(Displayed):
-    """Arrays on cubic voxels, indexed z, y, x. All but `density` are NaN outside the crystal."""
+    """A crystal's arrays on cubic voxels, and what was measured on them.
+
+    The arrays are indexed z, y, x. All but `density` are NaN outside the crystal.
+    """
 
     density: Array
     """The object's modulus, over its typical value inside the crystal."""
@@ -89,11 +98,12 @@ class Crystal(Displayed):
 
     @cached_property
     def displacement(self) -> Array:
-        """u = −phase / |Q|, along Q, in metres."""
+        """The displacement along Q in metres, u = −phase / |Q|."""
         return self.phase / -float(np.linalg.norm(self.bragg_vector))
 
     @cached_property
     def inside(self) -> Array:
+        """True in the voxels whose density reaches the threshold."""
         return self.density >= self.threshold
 
     @property
@@ -103,6 +113,7 @@ class Crystal(Displayed):
 
     @property
     def volume(self) -> float:
+        """The volume of the voxels inside, in m³."""
         return int(self.inside.sum()) * self.voxel**3
 
     @property
@@ -112,12 +123,13 @@ class Crystal(Displayed):
 
     @property
     def diameters(self) -> tuple[float, ...]:
-        """Those of the ellipsoid with the same second moments, longest first, in metres."""
+        """The diameters of the ellipsoid with the same second moments, longest first, in metres."""
         moments = np.linalg.eigvalsh(np.cov(self._points.T, bias=True)) + 1 / 12
         return tuple((2 * np.sqrt(5 * moments[::-1]) * self.voxel).tolist())
 
     @property
     def strain_rms(self) -> float:
+        """The rms of the strain over the crystal."""
         return rms(self.strain[self.inside])
 
     @property
@@ -139,16 +151,16 @@ class Crystal(Displayed):
 
     @property
     def strain_range(self) -> list[float]:
+        """The 1st and the 99th percentile of the strain."""
         return np.percentile(self.strain[self.inside].astype(float), [1, 99]).tolist()
 
     def summary(self) -> dict[str, Any]:
-        """The scalars, as JSON can hold them."""
+        """Give what `regap strain --json` prints: the figures and the tables."""
         strain = self.strain[self.inside].astype(float)
-        names = "volume size diameters voxel threshold d_spacing zero strain_offset strain_rms "
-        names += "volume_error size_error d_spacing_error smooth_period trust frame hkl "
-        names += "surface_depth"
-        profile = None if self.profile is None else self.profile._asdict()
-        return {name: getattr(self, name) for name in names.split()} | {
+        profile = None
+        if self.profile is not None:
+            profile = {name: column.tolist() for name, column in self.profile._asdict().items()}
+        return {name: getattr(self, name) for name in FIGURES} | {
             "strain_mean": float(strain.mean()),
             "strain_std": float(strain.std()),
             "strain_range": self.strain_range,
@@ -156,7 +168,7 @@ class Crystal(Displayed):
             "facets": [facet.summary() for facet in self.facets],
             "regions": [region.summary() for region in self.regions],
             "dislocations": [line.summary() for line in self.dislocations],
-            "profile": profile and {name: each.tolist() for name, each in profile.items()},
+            "profile": profile,
             "change": None if self.change is None else self.change.summary(),
             "shape": self.density.shape,
             "bragg_vector": self.bragg_vector.tolist(),

@@ -96,11 +96,13 @@ def _strands(values: Array, hull: "scipy.spatial.Delaunay") -> list[Array]:
     steps = [np.angle(links(values, axis)) for axis in range(3)]
     onward: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
     for axis, unit in enumerate(np.eye(3, dtype=int)):
-        a, b = (axis + 1) % 3, (axis + 2) % 3
+        a = (axis + 1) % 3
+        b = (axis + 2) % 3
         around = steps[a] + np.roll(steps[b], -1, a) - np.roll(steps[a], -1, b) - steps[b]
         corners = np.argwhere(abs(around) > np.pi)
         for corner in corners[hull.find_simplex(corners + (1 - unit) / 2) >= 0]:
-            start, end = tuple(corner - unit), tuple(corner)
+            start = tuple(corner - unit)
+            end = tuple(corner)
             if around[end] < 0:
                 start, end = end, start
             onward.setdefault(start, []).append(end)
@@ -145,7 +147,8 @@ def _rings(places: Array, objects: Sequence[Array]) -> tuple[Array, Array]:
     second = np.cross(tangents, first) / np.linalg.norm(tangents, axis=1, keepdims=True).clip(1e-9)
     angles = np.linspace(0, 2 * np.pi, RING_POINTS, endpoint=False)
     circles = first[..., None] * np.cos(angles) + second[..., None] * np.sin(angles)
-    turns, radii = np.zeros(len(places), int), np.zeros(len(places))
+    turns = np.zeros(len(places), int)
+    radii = np.zeros(len(places))
     modulus = abs(objects[0])
     for radius in RADII:
         rings = np.moveaxis(places[..., None] + radius * circles, 1, 0)

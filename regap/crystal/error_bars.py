@@ -92,7 +92,8 @@ def displacement_error(images: Sequence[Resampled], from_model: float) -> FieldE
 
     The phases are compared as the angles of products, which no wrap or dislocation disturbs.
     """
-    grid, inside = images[0].grid, images[0].inside
+    grid = images[0].grid
+    inside = images[0].inside
     whole, first, second = (each.level for each in images)
     per_radian = 1 / float(np.linalg.norm(images[0].bragg_vector))
     apart = np.angle(grid.sample(first * second.conj())) / 2
@@ -119,7 +120,8 @@ def _errors_of_the_shape(
         other = dataclasses.replace(crystal, density=density, threshold=threshold)
         return other.volume, *other.size
 
-    level, skewed = math.hypot(DENSITY, from_model), halves[0].grid.skewed
+    level = math.hypot(DENSITY, from_model)
+    skewed = halves[0].grid.skewed
     pairs = (
         [half.density for half in halves],
         [crystal.density * (1 + level), crystal.density * (1 - level)],

@@ -12,17 +12,23 @@ from regap.crystal.diffractometer import Diffractometer
 from regap.crystal.setup import Setup
 from regap.settings.values import PLANCK_TIMES_LIGHT_SPEED
 
-BEAMLINE, ENERGY, DISTANCE, PIXEL = "34idc", 9000, 0.5, 55e-6
+BEAMLINE = "34idc"
+ENERGY = 9000
+DISTANCE = 0.5
+PIXEL = 55e-6
 ANGLES = {"theta": 5.0, "chi": 90.0, "phi": -5.0, "delta": 33.5, "gamma": 12.17}
 """The 111 reflection."""
 STEP = 0.01
 CORNERS = np.array([*itertools.product((-1, 1), repeat=3)]) / np.sqrt(3)
-NORMALS, HEIGHTS = np.r_[CORNERS, np.eye(3), -np.eye(3)], np.r_[[0.866] * 8, [1] * 6]
-"""Of a truncated octahedron's facets. Its corners lie within `REACH`."""
+NORMALS = np.r_[CORNERS, np.eye(3), -np.eye(3)]
+HEIGHTS = np.r_[[0.866] * 8, [1] * 6]
+"""The distances of a truncated octahedron's facets. Its corners lie within `REACH`."""
 REACH = 1.12
 
 
 class Example(NamedTuple):
+    """A simulated crystal, with the scan that measures it and its true figures."""
+
     specimen: Array
     """On skewed voxels, `finer` times as fine as the grid's."""
     scan: str
@@ -40,12 +46,26 @@ def example(
     strain: float,
     rng: np.random.Generator,
 ) -> Example:
-    """u = c (s² / 2 − s³ + s t) + a ramp, with s along Q and t across it, in units of its size."""
-    beam, origin = [n // 2 for n in grid[1:]], np.array(grid) // 2 + offset
-    optics = PLANCK_TIMES_LIGHT_SPEED / ENERGY, DISTANCE, (PIXEL, PIXEL), beam
-    frames = 0, grid[0], grid[0]
-    setup = Setup(circles, ANGLES, {"theta": STEP}, *optics, frames, origin, (1, 1, 1))
-    vectors, q = setup.voxel_vectors(grid), float(np.linalg.norm(setup.bragg_vector))
+    """Make a truncated octahedron with this rms `strain`, which spans `widths` voxels of the grid.
+
+    Its displacement is u = c (s² / 2 − s³ + s t) plus a ramp, with s along Q and t across it, in
+    units of its size. The peak lies `offset` pixels from the middle of the grid.
+    """
+    beam = [n // 2 for n in grid[1:]]
+    setup = Setup(
+        circles=circles,
+        angles=ANGLES,
+        steps={"theta": STEP},
+        wavelength=PLANCK_TIMES_LIGHT_SPEED / ENERGY,
+        distance=DISTANCE,
+        pixel=(PIXEL, PIXEL),
+        direct_beam=beam,
+        frames=(0, grid[0], grid[0]),
+        origin=np.array(grid) // 2 + offset,
+        bins=(1, 1, 1),
+    )
+    vectors = setup.voxel_vectors(grid)
+    q = float(np.linalg.norm(setup.bragg_vector))
     size = min(np.divide(widths, np.linalg.norm(np.linalg.inv(vectors), axis=0))) / (2 * REACH)
     axes = ((np.arange(n * finer) - n * finer // 2) / finer for n in widths)
     points = np.stack(np.meshgrid(*axes, indexing="ij"), -1) @ vectors / size
@@ -53,7 +73,8 @@ def example(
     normals = NORMALS @ scipy.spatial.transform.Rotation.from_quat(rng.normal(size=4)).as_matrix()
     inside = (points @ normals.T <= HEIGHTS * rng.uniform(0.85, 1, len(HEIGHTS))).all(axis=-1)
     along = setup.bragg_vector / q
-    s, t = points @ along, points @ np.cross(along, normals[0])
+    s = points @ along
+    t = points @ np.cross(along, normals[0])
     slope = (s - 3 * s**2 + t)[inside]
     shift = (s**2 / 2 - s**3 + s * t - slope.mean() * s) * size * strain / (slope.std() or 1)
     facts = {

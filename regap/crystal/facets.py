@@ -10,17 +10,19 @@ from regap.crystal.uncertainty import Error, FieldError, error_keys
 from regap.imaging.pixels import continued, without_specks
 
 SMOOTHING = 0.035
-"""Of the crystal's width, before the normals are taken."""
+"""The share of the crystal's width by which it is blurred before its normals are taken."""
 RIPPLE = 0.7
 """Voxels of smoothing at least, against the steps that the grid leaves on a surface."""
 CORE, AROUND, REACH = np.cos(np.radians([8, 16, 30]))
-"""Cones about a facet's normal."""
+"""The cosines of three cones about a facet's normal."""
 FLAT = 0.25
 """The `CORE`'s least share of what no larger facet has within `REACH`. A sphere has 0.07."""
-SMALLEST, RESOLVED = 0.006, 8
-"""A core's least area: as a share of the whole surface, and in faces of a voxel."""
+SMALLEST = 0.006
+"""A core's least area, as a share of the whole surface."""
+RESOLVED = 8
+"""A core's least area, in faces of a voxel."""
 OFF_PLANE = 0.025
-"""Of the crystal's width: how far a facet's points may lie from its plane."""
+"""The share of the crystal's width by which a facet's points may lie off its plane."""
 SEEDS = 1500
 
 
@@ -51,7 +53,9 @@ class Facet(_FourFigures):
     def turned(self, turn: Array, hkl: tuple[int, ...] | None) -> "Facet":
         """Give the facet in the axes into which the matrix `turn` leads, with these indices."""
         facet = self._replace(normal=tuple((turn @ self.normal).tolist()))
-        facet.hkl, facet._error, facet._points = hkl, self._error, self._points @ turn.T
+        facet.hkl = hkl
+        facet._error = self._error
+        facet._points = self._points @ turn.T
         return facet
 
     def summary(self) -> dict[str, Any]:
@@ -84,15 +88,21 @@ def facets_of(
     peaks = _peaks(normals, areas, max(SMALLEST, RESOLVED * voxel**2 / areas.sum()))
     if not len(peaks):
         return []
-    nearest, facets = (normals @ peaks.T).argmax(axis=1), []
+    nearest = (normals @ peaks.T).argmax(axis=1)
+    facets = []
     for number, normal in enumerate(peaks):
-        heights, cosines = points @ normal, normals @ normal
+        heights = points @ normal
+        cosines = normals @ normal
         level = np.quantile(heights[cosines > CORE], 0.5, method="nearest")
         own = (nearest == number) & (cosines > REACH) & (abs(heights - level) < OFF_PLANE * width)
         if own.any():
             cosine = np.clip(normal[::-1] @ _unit(bragg_vector), -1, 1)
-            figures = areas[own].sum(), np.degrees(np.arccos(cosine)), strains[own].mean()
-            facet = Facet(tuple(normal[::-1].tolist()), *map(float, figures))
+            facet = Facet(
+                normal=tuple(normal[::-1].tolist()),
+                area=float(areas[own].sum()),
+                angle_to_q=float(np.degrees(np.arccos(cosine))),
+                strain=float(strains[own].mean()),
+            )
             facet._points = (points[own] - np.array(excess.shape) // 2)[:, ::-1] * voxel
             facet._error = None if error is None else error.at_the_surface(voxels[own])
             facets.append(facet)
@@ -100,28 +110,37 @@ def facets_of(
 
 
 def _crossings(excess: Array, inside: Array) -> Array:
-    """Where the surface cuts the links between neighbouring voxels."""
+    """Give the places at which the surface cuts the links between neighbouring voxels."""
     found = []
     for axis, step in enumerate(np.eye(3, dtype=int)):
         first = np.argwhere(np.diff(inside, axis=axis))
-        own, other = excess[tuple(first.T)], excess[tuple((first + step).T)]
+        own = excess[tuple(first.T)]
+        other = excess[tuple((first + step).T)]
         found.append(first + np.outer(abs(own) / (abs(own) + abs(other) + 1e-30), step))
     return np.concatenate(found)
 
 
 def _peaks(normals: Array, areas: Array, least: float) -> Array:
-    """By mean shift from the densest directions."""
+    """Find the directions in which the normals crowd, by mean shift from the densest ones.
+
+    A peak counts if its core has the share `least` of the area, and stands out from its
+    surroundings.
+    """
     stride = 1 + len(normals) // (10 * SEEDS)
-    normals, shares = normals[::stride], areas[::stride] / areas[::stride].sum()
-    seeds, peaks = normals[:: 1 + len(normals) // SEEDS], np.empty((0, 3))
+    normals = normals[::stride]
+    shares = areas[::stride] / areas[::stride].sum()
+    seeds = normals[:: 1 + len(normals) // SEEDS]
+    peaks = np.empty((0, 3))
     densities = (seeds @ normals.T > CORE) @ shares
     while densities.max(initial=0) > least:
-        peak = seed = seeds[densities.argmax()]
+        seed = seeds[densities.argmax()]
+        peak = seed
         for _ in range(10):
             peak = _unit((shares * (normals @ peak > CORE)) @ normals)
         densities[seeds @ seed > CORE] = 0
         free = shares * (normals @ peaks.T < AROUND).all(axis=1)
-        core, around = (free @ (normals @ peak > cone) for cone in (CORE, REACH))
+        core = free @ (normals @ peak > CORE)
+        around = free @ (normals @ peak > REACH)
         if core > max(FLAT * around, least) and (peaks @ peak < AROUND).all():
             peaks = np.vstack([peaks, peak])
     return peaks

@@ -14,16 +14,17 @@ from regap.limits import check_size
 MARGIN = 2
 """Empty voxels around the object, so that interpolation fades out and nothing wraps."""
 MOST_VOXELS = 256
-"""Across the crystal, unless the user asks for a finer grid."""
+"""The most voxels across the crystal, unless the user asks for a finer grid."""
 LARGEST_GRID = 512
 BYTES_PER_VOXEL = 180
 
 
 def cut_out(values: Array) -> Array:
-    """The box that holds what is not zero, also if that lies across the periodic grid's edge."""
+    """Give the box that holds what is not zero, also if that lies across the grid's edge."""
     for axis in range(values.ndim):
         profile = np.abs(values).sum(axis=other_axes(values, axis))
-        length, filled = len(profile), np.flatnonzero(profile)
+        length = len(profile)
+        filled = np.flatnonzero(profile)
         gaps = np.diff(filled, append=filled[0] + length)
         widest = gaps.argmax()
         first = filled[(widest + 1) % len(filled)] if gaps[widest] > 1 else profile.argmin()
@@ -37,7 +38,7 @@ def axes_of(shape: Shape, voxel: float) -> tuple[Array, ...]:
 
 
 def default_voxel(inside: Array, voxel_vectors: Array) -> float:
-    """As fine as the closest planes of skewed voxels, so that no detail is lost."""
+    """Give a voxel as fine as the closest planes of skewed voxels, so that no detail is lost."""
     finest = 1 / np.linalg.norm(np.linalg.inv(voxel_vectors), axis=0).max()
     extent = np.ptp(np.argwhere(inside) @ voxel_vectors, axis=0).max()
     return float(max(finest, extent / MOST_VOXELS))
@@ -54,7 +55,7 @@ class OrthogonalGrid:
 
     @classmethod
     def around(cls, inside: Array, voxel_vectors: Array, voxel: float) -> "OrthogonalGrid":
-        """Centred on the skewed voxels that are `inside`, with room to spare."""
+        """Give a grid that is centred on the skewed voxels `inside`, with room to spare."""
         indices = np.argwhere(inside)
         origin = indices.mean(axis=0)
         reach = np.abs((indices - origin) @ voxel_vectors).max(axis=0)
@@ -85,6 +86,6 @@ class OrthogonalGrid:
         return scipy.ndimage.affine_transform(values, matrix, offset, self.shape, order=order)
 
     def ramp(self, gradient: Array) -> Array:
-        """gradient · r at each voxel, for a gradient given as x, y, z."""
+        """Give gradient · r at each voxel, for a gradient given as x, y, z."""
         z, y, x = np.indices(self.shape, sparse=True)
         return self.voxel * (gradient[0] * x + gradient[1] * y + gradient[2] * z)

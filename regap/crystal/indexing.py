@@ -51,7 +51,8 @@ def orientation_of(
     facets: Sequence[Facet], bragg_vector: Array, hkl: tuple[int, ...]
 ) -> Orientation:
     """Find the cubic axes. Of those that symmetry makes alike, the least turned is taken."""
-    rotations, axis = scipy.spatial.transform.Rotation, _unit(np.array(hkl, float))
+    rotations = scipy.spatial.transform.Rotation
+    axis = _unit(np.array(hkl, float))
     onto_hkl = rotations.align_vectors([axis], [_unit(bragg_vector)])[0]
     telling = [each for each in facets if OFF_AXIS < each.angle_to_q < 180 - OFF_AXIS]
     if not telling:

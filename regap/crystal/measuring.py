@@ -121,7 +121,8 @@ def _profile(
 
 def _with_survey(crystal: Crystal, found: Survey, frame: Frame) -> Crystal:
     """Add the facets and the dislocations, in the crystal's axes and with any Miller indices."""
-    lattice, facets = frame.orientation, []
+    lattice = frame.orientation
+    facets = []
     for facet in found.facets:
         indices = None if lattice is None else lattice.indices(facet.normal)
         facets.append(facet.turned(frame.turn, indices))

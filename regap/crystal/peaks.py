@@ -205,7 +205,9 @@ def _solved(
         whole[inside] = values
         return whole
 
-    of_displacement, of_tensor, misfit = None, None, None
+    of_displacement = None
+    of_tensor = None
+    misfit = None
     if is_checked:
         along_q = np.array([each.displacement_error for each in seen])[:, inside]
         of_displacement = on_the_grid(np.sqrt(np.einsum("vai,iv->va", solver**2, along_q**2)))
@@ -236,7 +238,8 @@ def _tensor_error(tensors: Sequence[Array], models: Array, inside: Array, skewed
 
     `models` holds the model's error in a slope of each component of the displacement.
     """
-    error, models = np.full_like(tensors[0], np.nan), np.nan_to_num(models)
+    error = np.full_like(tensors[0], np.nan)
+    models = np.nan_to_num(models)
     for a, b in itertools.combinations_with_replacement(range(3), 2):
         # A shear is the mean of two slopes.
         model = models[..., a] if a == b else np.hypot(models[..., a], models[..., b]) / 2
@@ -247,7 +250,8 @@ def _tensor_error(tensors: Sequence[Array], models: Array, inside: Array, skewed
 
 
 def _doubts(tensor: StrainTensor, images: Sequence[Sequence[Resampled]]) -> list[str]:
-    doubts, inside = [], tensor.inside
+    doubts = []
+    inside = tensor.inside
     overlap = min((own[0].inside & inside).sum() / (own[0].inside | inside).sum() for own in images)
     if overlap < SAME_SHAPE:
         doubts.append(

@@ -7,12 +7,12 @@ from regap.arrays import Array
 
 
 def links(values: Array, axis: int) -> Array:
-    """o[n+1] · conj(o[n]), which belongs to the place n + ½. Its angle is the step in phase."""
+    """Give o[n+1] · conj(o[n]), which lies at the place n + ½. Its angle is the step in phase."""
     return np.roll(values, -1, axis) * values.conj()
 
 
 def local_links(values: Array, axis: int) -> Array:
-    """At each voxel, its two links, averaged with its neighbours' by weights ¼, ½, ¼.
+    """Give each voxel's two links, averaged with its neighbours' by weights ¼, ½, ¼.
 
     A derivative swells the fine ripple that noise and a sharp surface leave in a reconstruction,
     and the average cancels it. At the surface the bright links inside outweigh those outside.
@@ -25,7 +25,7 @@ def local_links(values: Array, axis: int) -> Array:
 
 
 def mean_slope(values: Array) -> Array:
-    """The mean step in phase along each axis, over the links between voxels that are not zero."""
+    """Give the mean step in phase along each axis, between voxels that are not zero."""
     slopes = []
     for axis in range(values.ndim):
         steps = links(values, axis)

@@ -46,7 +46,8 @@ def line_through(
         points = (np.argwhere(inside) - np.array(inside.shape) // 2)[:, ::-1]
         reach = np.ceil(abs(points @ directions[line]).max()) + 3
         return np.outer([-1, 1], reach * voxel * directions[line])
-    ends, width = np.reshape(line, (2, 3)), max(inside.shape) * voxel
+    ends = np.reshape(line, (2, 3))
+    width = max(inside.shape) * voxel
     if abs(ends).max() > FURTHEST * width or np.array_equal(*ends):
         raise InputError(
             f"--profile needs two different points near the crystal, which is under "

@@ -6,14 +6,15 @@ import scipy
 from regap.arrays import Array
 
 WRAPPED = 0.03
-"""Of the autocorrelation's peak: an ellipsoid's oversampling is then 1.7, and a box's 1.97."""
+"""The share of its peak that the autocorrelation may have at half the grid. An ellipsoid's
+oversampling is then 1.7, and a box's 1.97."""
 ABOVE_NOISE = 5
 ENDS = (0.25, 0.75)
 """The weights of the two outermost frames, under which a level and a slope cancel."""
 
 
 def is_undersampled(intensity: Array, measured: Array) -> bool:
-    """Whether the autocorrelation reaches half the grid along axis 0.
+    """Tell whether the autocorrelation reaches half the grid along axis 0.
 
     That plane of it is the transform of the frames' alternating sum, and is empty if the
     oversampling is over 2.

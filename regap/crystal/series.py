@@ -55,7 +55,8 @@ def series_of(specimens: Sequence[Specimen], request: Request) -> list[Crystal]:
             crystals[number] = dataclasses.replace(crystal, notes=notes)
     series = crystals[:1]
     for crystal, specimen, backing in zip(crystals[1:], specimens[1:], backings[1:], strict=True):
-        warnings, change = list(crystal.warnings), None
+        warnings = list(crystal.warnings)
+        change = None
         if _is_another_reflection(specimen, specimens[0]):
             warnings.append(ANOTHER_REFLECTION)
         else:
@@ -121,7 +122,9 @@ def _change(crystal: Crystal, first: Crystal) -> Change | None:
     strain = crystal.strain - first.strain
     if np.isnan(strain).all():
         return None
-    error, volume_error, spacing_error = None, None, None
+    error = None
+    volume_error = None
+    spacing_error = None
     if crystal._error is not None and first._error is not None:
         error = crystal._error.minus(first._error)
         volume_error = math.hypot(crystal.volume_error or 0, first.volume_error or 0)

@@ -16,7 +16,7 @@ from regap.settings.values import PLANCK_TIMES_LIGHT_SPEED
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """Places are raw: a frame, a row and a column."""
+    """The geometry of a rocking curve. A place in it is a raw frame, row and column."""
 
     circles: Diffractometer
     angles: Mapping[str, float]
@@ -26,7 +26,7 @@ class Setup:
     wavelength: float
     distance: float
     pixel: Sequence[float]
-    """Its height and width."""
+    """A pixel's height and width in metres."""
     direct_beam: Sequence[float] | None
     frames: Sequence[int]
     """The first that is taken, the end of those, and how many the file holds."""
@@ -37,15 +37,16 @@ class Setup:
     """The row and the column of the file at which a slice began. Places count from there."""
 
     def q(self, place: Array) -> Array:
-        """q = S(0) S(f)ᵀ k(f) (D(f) r̂ − ẑ), with the crystal as it stands at the middle, f = 0.
+        """Give q = S(0) S(f)ᵀ k(f) (D(f) r̂ − ẑ), for the crystal as it stands at the middle.
 
-        S and D are the sample's and the detector's rotation, and r leads from the crystal to the
-        pixel. Without a direct beam, the middle of the scan is taken to point at the origin.
+        The frame f counts from the middle. S and D are the sample's and the detector's rotation,
+        and r leads from the crystal to the pixel.
+
+        Without a direct beam, the middle of the scan is taken to point at the origin.
         """
         middle = (self.frames[1] - self.frames[0] - 1) / 2
-        frame, *on_detector = place - (
-            (middle, *self.direct_beam) if self.direct_beam else self.origin
-        )
+        zero = (middle, *self.direct_beam) if self.direct_beam else self.origin
+        frame, *on_detector = place - zero
         now = {m: self.angles.get(m, 0) + frame * self.steps.get(m, 0) for m in self.circles.motors}
         across = np.multiply(on_detector, self.pixel) @ [self.circles.rows, self.circles.columns]
         ray = rotation(self.circles.detector, now) @ (self.distance * BEAM + across)
@@ -55,27 +56,33 @@ class Setup:
 
     @property
     def bragg_vector(self) -> Array:
+        """The scattering vector Q at the origin, in radians per metre."""
         return self.q(np.array(self.origin))
 
     @property
     def q_steps(self) -> Array:
-        """As rows, how q changes at the origin for one frame, one row and one column."""
+        """How q changes at the origin for one frame, one row and one column, as three rows."""
         return np.array([self.q(self.origin + h) - self.q(self.origin - h) for h in np.eye(3) / 2])
 
     def voxel_vectors(self, shape: Sequence[int]) -> Array:
-        """As rows a_i, with a_i · b_j = 2π δ_ij / n_i for the steps b_j of a grid of this shape."""
+        """Give the edges a_i of the object's voxel as rows, for a grid of this shape.
+
+        They obey a_i · b_j = 2π δ_ij / n_i, where b_j are the steps of q between the grid's pixels.
+        """
         return 2 * np.pi * np.linalg.inv(self.q_steps).T / np.multiply(shape, self.bins)[:, None]
 
     @property
     def elevation(self) -> float:
         """The angle in degrees at which the step between frames leaves the detector's plane."""
-        lengths = np.linalg.norm(steps := self.q_steps, axis=1)
+        steps = self.q_steps
+        lengths = np.linalg.norm(steps, axis=1)
         # Rocking about Q itself leaves a step that is only rounding error, of any direction.
         if lengths[0] <= 1e-9 * lengths.max():
             return 0.0
         return float(np.degrees(np.arcsin(min(abs(np.linalg.det(steps / lengths[:, None])), 1))))
 
     def as_json(self) -> str:
+        """Give the setup as the text that a result file holds."""
         fields = dataclasses.asdict(self)
         if not any(self.corner):
             # The first releases know no corner, and can read the rest.
@@ -84,10 +91,12 @@ class Setup:
 
     @classmethod
     def of(cls, pattern: Pattern) -> "Setup | None":
+        """Give a pattern's setup, or None if it has no Bragg geometry or does not store it."""
         return cls.from_json(pattern.geometry.setup) if pattern.geometry.setup else None
 
     @classmethod
     def from_json(cls, text: str) -> "Setup":
+        """Read the text that `as_json` gave."""
         fields = json.loads(text)
         own = fields["circles"]
         for part in ("sample", "detector"):

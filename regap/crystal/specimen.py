@@ -48,7 +48,8 @@ class Specimen:
     @classmethod
     def of(cls, image: SmoothImage) -> Self:
         """Take the crystal, its halves and its errors from a result's image at one period."""
-        result, values = image.result, image.whole()
+        result = image.result
+        values = image.whole()
         pattern = result._pattern
         if pattern.geometry.voxel_vectors is None or pattern.geometry.bragg_vector is None:
             raise InputError(
@@ -86,7 +87,8 @@ class Specimen:
 
     def turned(self, turn: Array) -> Self:
         """Give the specimen in other axes. The matrix `turn` takes a vector into those."""
-        vectors, q = self.voxel_vectors @ turn.T, turn @ self.bragg_vector
+        vectors = self.voxel_vectors @ turn.T
+        q = turn @ self.bragg_vector
         return dataclasses.replace(self, voxel_vectors=vectors, bragg_vector=q)
 
     def without_refraction(self, delta: float) -> Self:
@@ -140,7 +142,8 @@ def the_right_way_round(specimens: Sequence[Specimen], options: Resampling) -> l
 
     Correcting the wrong twin doubles the false strain of refraction, which tells the two apart.
     """
-    twins, takes_twins = [each.twin() for each in specimens], False
+    twins = [each.twin() for each in specimens]
+    takes_twins = False
     if options.refraction:
         own = sum(each.corrected_spread(options.refraction) for each in specimens)
         other = sum(each.corrected_spread(options.refraction) for each in twins)
@@ -172,7 +175,8 @@ def undersampling(values: Array) -> list[str]:
 
 
 def _doubts(image: SmoothImage) -> list[str]:
-    result, doubts = image.result, []
+    result = image.result
+    doubts = []
     if image.trust != "trusted":
         doubts.append(
             f'The verdict on the reconstruction is "{image.trust}". Read it, with regap inspect, '

@@ -27,15 +27,17 @@ class Resampled:
 
     @cached_property
     def density(self) -> Array:
+        """The object's modulus on the grid."""
         return np.maximum(self.grid.sample(abs(self.values), order=3), 0).astype(np.float32)
 
     @cached_property
     def inside(self) -> Array:
+        """True in the voxels whose density reaches the threshold."""
         return self.density >= self.threshold
 
     @cached_property
     def strain(self) -> Array:
-        """Q̂ · ∇u, against the pattern's centre."""
+        """The strain Q̂ · ∇u, against the lattice that scatters to the pattern's centre."""
         return self.gradient() @ (self.bragg_vector / np.linalg.norm(self.bragg_vector))
 
     def gradient(self) -> Array:
@@ -48,26 +50,42 @@ class Resampled:
         return (np.stack(steps, -1) + self._slope) @ per_step.T
 
     def crystal(self, zero: str | float, is_absolute: bool) -> Crystal:
-        """`zero` is "mean", "center" or a spacing."""
-        grid, q = self.grid, self.bragg_vector
-        if np.count_nonzero(inside := self.inside) < 2:
+        """Give the crystal with its strain against `zero`: "mean", "center" or a spacing.
+
+        `is_absolute` says whether the direct beam is known, so that the mean strain changes the
+        spacing.
+        """
+        grid = self.grid
+        inside = self.inside
+        q = self.bragg_vector
+        if np.count_nonzero(inside) < 2:
             raise InputError(
                 f"The crystal fills hardly one voxel of {grid.voxel:g} m. Give a smaller --voxel "
                 "with its unit, as in 5nm, or a lower --threshold."
             )
-        mean, central = float(self.strain[inside].mean()), float(2 * np.pi / np.linalg.norm(q))
-        ramp = np.linalg.solve(grid.voxel_vectors, self._slope)
+        mean = float(self.strain[inside].mean())
+        central_spacing = float(2 * np.pi / np.linalg.norm(q))
         offset = 0.0 if zero == "center" else mean
         if not isinstance(zero, str):
-            offset = mean - (central * (1 + mean) / zero - 1)
+            offset = mean - (central_spacing * (1 + mean) / zero - 1)
             zero = "reference"
-        # Across Q the ramp is a tilt of the whole crystal, which only a given centre can show.
-        tilt = (ramp + self._to_strain @ ramp * q) * (zero != "center")
-        phase = self._phase() + grid.ramp(ramp - tilt + offset * q)
-        fields = phase - phase[inside].mean(), self.strain - offset
-        phase, strain = (np.where(inside, each, np.nan).astype(np.float32) for each in fields)
-        figures = grid.voxel, q, self.threshold, zero, offset, central * (1 + mean * is_absolute)
-        return Crystal(self.density, phase, strain, *figures)
+        ramp = np.linalg.solve(grid.voxel_vectors, self._slope)
+        if zero != "center":
+            # Across Q the ramp is a tilt of the whole crystal, which only a given centre can show.
+            tilt = ramp + self._to_strain @ ramp * q
+            ramp = ramp - tilt
+        phase = self._phase() + grid.ramp(ramp + offset * q)
+        return Crystal(
+            density=self.density,
+            phase=np.where(inside, phase - phase[inside].mean(), np.nan).astype(np.float32),
+            strain=np.where(inside, self.strain - offset, np.nan).astype(np.float32),
+            voxel=grid.voxel,
+            bragg_vector=q,
+            threshold=self.threshold,
+            zero=zero,
+            strain_offset=offset,
+            d_spacing=central_spacing * (1 + mean) if is_absolute else central_spacing,
+        )
 
     @property
     def _to_strain(self) -> Array:
@@ -84,19 +102,22 @@ class Resampled:
         return self.values * np.exp(-1j * ramp)
 
     def _phase(self) -> Array:
-        """The angle of the interpolated object, on the branch of the unwrapped phase nearby."""
-        sample, modulus = self.grid.sample, abs(self.values)
+        """Give the angle of the interpolated object, on the branch of the unwrapped phase."""
+        sample = self.grid.sample
+        modulus = abs(self.values)
         wrapped = np.angle(sample(self.level))
         nearby = sample(modulus * unwrapped(self.level)) / np.maximum(sample(modulus), 1e-30)
         return wrapped + 2 * np.pi * np.round((nearby - wrapped) / (2 * np.pi))
 
 
 def typical_density(modulus: Array) -> float:
-    """The median over the voxels that reach half of it: no hot spot or faint halo moves that."""
+    """Give the median over the voxels that reach half of it. No hot spot or halo moves that."""
     ranked = np.sort(modulus[modulus > 0])
     mass = np.cumsum(ranked)
-    typical, before = ranked[np.searchsorted(mass, mass[-1] / 2)], None
+    typical = ranked[np.searchsorted(mass, mass[-1] / 2)]
+    before = None
     while typical != before:
         above = ranked[np.searchsorted(ranked, SURFACE * typical) :]
-        typical, before = above[len(above) // 2], typical
+        before = typical
+        typical = above[len(above) // 2]
     return float(typical)

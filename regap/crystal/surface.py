@@ -22,7 +22,7 @@ class SurfaceView(NamedTuple):
 
 
 def surface_view(crystal: Crystal, basis: Array) -> SurfaceView:
-    """The rows of `basis` point right, up and towards the viewer, as x, y, z."""
+    """Give the surface as seen in a `basis` whose rows point right, up and towards the viewer."""
     middle = np.array(crystal.density.shape) // 2
     radius = np.linalg.norm(np.argwhere(crystal.inside) - middle, axis=1).max() + 2
     right, up, towards = basis[:, ::-1] * radius
@@ -34,14 +34,16 @@ def surface_view(crystal: Crystal, basis: Array) -> SurfaceView:
 
     rows, columns = np.nonzero((excess >= 0).any(axis=0))
     first = (excess >= 0).argmax(axis=0)[rows, columns]
-    before, after = excess[first - 1, rows, columns], excess[first, rows, columns]
+    before = excess[first - 1, rows, columns]
+    after = excess[first, rows, columns]
     depth = first - after / np.maximum(after - before, 1e-9)
     hits = corner[:, None] + matrix @ np.array([depth, rows, columns])
 
     def at_hits(values: Array) -> Array:
         return scipy.ndimage.map_coordinates(values, hits, order=1)
 
-    strain, normal = np.full((PIXELS, PIXELS), np.nan), np.full((3, PIXELS, PIXELS), np.nan)
+    strain = np.full((PIXELS, PIXELS), np.nan)
+    normal = np.full((3, PIXELS, PIXELS), np.nan)
     inside = at_hits(crystal.inside.astype(np.float32))
     strain[rows, columns] = at_hits(np.nan_to_num(crystal.strain)) / np.maximum(inside, 1e-9)
     smooth = scipy.ndimage.gaussian_filter(crystal.density, 0.7)

@@ -41,6 +41,7 @@ class StrainTensor(Displayed):
 
     @property
     def inside(self) -> Array:
+        """True in the voxels whose mean density reaches the threshold."""
         return self.density >= self.threshold
 
     @property
@@ -50,6 +51,7 @@ class StrainTensor(Displayed):
 
     @property
     def volume(self) -> float:
+        """The volume of the voxels inside, in m³."""
         return int(self.inside.sum()) * self.voxel**3
 
     @property

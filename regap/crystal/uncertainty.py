@@ -30,6 +30,7 @@ class Error(NamedTuple):
 
     @property
     def total(self) -> float:
+        """Both parts together."""
         return math.hypot(*self)
 
 
@@ -93,7 +94,8 @@ class FieldError:
         at least what the number of independent grains gives. The flattening keeps its sign over a
         whole facet or layer, and stays in the mean, as does the model's error.
         """
-        sample, flattened = self.sample.flat[voxels], self.flattened.flat[voxels]
+        sample = self.sample.flat[voxels]
+        flattened = self.flattened.flat[voxels]
         grains = max(len(np.unique(voxels)) / (NOISE_GRAIN * self.skewed) ** 3, 1)
         noise = max(abs(float(sample.mean())), rms(sample) / math.sqrt(grains))
         resolution = math.hypot(FLATTENING * flattened.mean(), LEFT_IN_A_MEAN * rms(flattened))

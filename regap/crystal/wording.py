@@ -83,7 +83,8 @@ def indices_text(hkl: Sequence[int] | None) -> str:
 
 
 def _volume_and_spacing(own: Crystal | Change) -> dict[str, str]:
-    volume_error, spacing_error = own.volume_error or 0, own.d_spacing_error or 0
+    volume_error = own.volume_error or 0
+    spacing_error = own.d_spacing_error or 0
     return {
         "Volume": with_error(own.volume * 1e18, volume_error * 1e18, " µm³"),
         "Lattice spacing": with_error(own.d_spacing * 1e10, spacing_error * 1e10, " Å", 5),
@@ -160,7 +161,8 @@ def _figures_of_a_tensor(tensor: StrainTensor) -> dict[str, str]:
 
 def _component_table(tensor: StrainTensor) -> Table:
     summary = tensor.summary()
-    strains, errors = summary["strain_tensor_rms"], summary["strain_tensor_error"]
+    strains = summary["strain_tensor_rms"]
+    errors = summary["strain_tensor_error"]
     table: Table = [("Component", "Strain, rms", "Error, rms")]
     for name, (a, b) in COMPONENTS.items():
         table.append((name, f"{strains[a][b]:.2e}", f"{errors[a][b]:.1e}" if errors else ""))

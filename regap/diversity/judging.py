@@ -12,7 +12,7 @@ from regap.diversity.stack import Stack
 from regap.diversity.terms import Floors
 from regap.diversity.wavefront import wavefront
 from regap.feasibility.log import Log, columns
-from regap.feasibility.rate import observed_rate
+from regap.feasibility.loop import observed_rate
 from regap.feasibility.stopping import Ending
 from regap.imaging.alignment import on_one_grid
 from regap.imaging.extent import mean_width

@@ -14,16 +14,20 @@ Pieces = Callable[[], Iterable[tuple[Array, Array, Array]]]
 """Gives the measured pixels, a piece at a time: moduli a, measured moduli s, weights; float64."""
 
 SUMMATION_ERROR = 1e-12
+"""The share of ε that is kept in hand against rounding in the sum over the pixels."""
 
 
 def certify_moduli(pieces: Pieces, divergence: Divergence, epsilon: float) -> Certificate:
-    """d, and the largest ρ with d + ‖f′(a)‖ρ + ½ρ² max(0, f″) ≤ ε.
+    """Give the divergence d, and the radius of a ball about the point that lies in M_ε.
 
-    The maximum is over all pixels and over [max(a − ρ, 0), a + ρ]. A change of norm ρ in the
-    pixels changes their moduli by no more, so by Taylor's theorem it stays in M_ε.
+    The radius is the largest ρ with d + ‖f′(a)‖ρ + ½ρ² max(0, f″) ≤ ε. The maximum is over all
+    pixels and over [max(a − ρ, 0), a + ρ]. A change of norm ρ in the pixels changes their moduli by
+    no more, so by Taylor's theorem it stays in M_ε.
     """
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        value = squared_slope = curvature = 0.0
+        value = 0.0
+        squared_slope = 0.0
+        curvature = 0.0
         for a, s, weight in pieces():
             value += inner(weight, divergence.term(a, s))
             if value < epsilon:
@@ -51,7 +55,7 @@ def certify_moduli(pieces: Pieces, divergence: Divergence, epsilon: float) -> Ce
 
 
 def _steepest(divergence: Divergence, a: Array, s: Array, rho: float) -> Array:
-    """The largest f″ within ρ of a. For `poisson` f″ falls with r, and has a pole at 0."""
+    """Give the largest f″ within ρ of a. For `poisson` f″ falls with r, and has a pole at 0."""
     if divergence is POISSON:
         return np.where((a > rho) | (s == 0), divergence.curvature(a - rho, s), np.inf)
     return divergence.curvature(a + rho, s)

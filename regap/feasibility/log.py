@@ -14,7 +14,7 @@ Observer = Callable[[int, float], bool]
 
 
 class Row(NamedTuple):
-    """Iterate k, and the step taken from it."""
+    """One line of the residual log: the iterate x_k, and the step that was taken from it."""
 
     phase: str
     divergence: float = math.nan
@@ -28,6 +28,8 @@ class Row(NamedTuple):
 
 @dataclass
 class Log:
+    """The rows of a run so far, and the `budget` of iterations that it may take in all."""
+
     budget: int
     observer: Observer | None = None
     rows: list[Row] = field(default_factory=list)
@@ -37,15 +39,17 @@ class Log:
 
     @property
     def remaining(self) -> int:
+        """The iterations that are left. An interrupted run has none."""
         return 0 if self.interrupted else self.budget - len(self.rows)
 
     def add(self, row: Row) -> None:
+        """Record one iteration, and tell the observer, which may interrupt the run."""
         self.rows.append(row)
         if self.observer is not None and self.observer(len(self.rows), row.divergence):
             self.interrupted = True
 
     def parts(self, count: int) -> list["Log"]:
-        """Logs that share what is left of the budget, and may be filled at the same time.
+        """Give logs that share what is left of the budget, and may be filled at the same time.
 
         The observer hears their total as they grow.
         """
@@ -56,17 +60,19 @@ class Log:
                 self.interrupted = True
             return self.interrupted
 
-        share, observer = self.remaining // count, self.observer and relay
+        share = self.remaining // count
+        observer = None if self.observer is None else relay
         parts = [Log(share, observer, divergence=self.divergence) for _ in range(count)]
         return parts
 
     def join(self, parts: Sequence["Log"]) -> None:
-        """Add their rows, in order."""
+        """Add the rows of the logs that `parts` gave, in their order."""
         self.rows += [row for part in parts for row in part.rows]
         self.divergence = parts[-1].divergence
 
 
 def columns(rows: list[Row], diagnostics: bool) -> dict[str, Array]:
+    """Give the rows as a column for each field. γ and the condition need `diagnostics`."""
     table = dict(zip(Row._fields, map(np.array, zip(*rows, strict=True)), strict=True))
     if not diagnostics:
         del table["gamma"], table["condition_a"]

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from regap.arrays import Array, norm
@@ -12,9 +13,14 @@ from regap.feasibility.steps import Step, StepRule
 from regap.feasibility.stopping import Ending, Stop, StoppingTest
 
 PHASE = "projection"
+"""What the log calls a step of this iteration."""
+RATE_WINDOW = 20
+"""The last steps over which the rate of convergence is observed."""
 
 
 class Convergence(NamedTuple):
+    """When an iteration that has not reached the interior of M_ε counts as converged."""
+
     tolerance: float = 0.0
     """The relative change of the point that counts as converged; 0 for never."""
     patience: int = 0
@@ -22,6 +28,8 @@ class Convergence(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """How the iteration ended under one step rule."""
+
     stop: Stop
     iterations: int
     """The rows of the log that came before this stop."""
@@ -37,7 +45,7 @@ def alternate(
     log: Log,
     convergence: Convergence,
 ) -> Outcome:
-    """Iterate from `start`, a point of C, to a stop."""
+    """Alternate between the two sets from `start`, a point of C, until the iteration stops."""
     return next(alternate_for_each(start, constraint, fattened, [rule], log, convergence))[1]
 
 
@@ -49,14 +57,16 @@ def alternate_for_each(
     log: Log,
     convergence: Convergence,
 ) -> Iterator[tuple[int, Outcome]]:
-    """One trajectory, tested under each of several rules that take the same steps.
+    """Follow one trajectory, and test it under each of several rules that take the same steps.
 
-    Gives each rule's index and outcome as it stops.
+    This gives each rule's index and outcome as it stops.
     """
     tests = {index: StoppingTest(fattened, rule) for index, rule in enumerate(rules)}
     leader = min(rules, key=lambda rule: rule.epsilon)
     gaps: deque[float] = deque(maxlen=convergence.patience + 1)
-    point, converged, return_gap = start, False, math.nan
+    point = start
+    converged = False
+    return_gap = math.nan
     step: Step | None = None
     while True:
         step = leader.take(fattened, point, step)
@@ -83,7 +93,8 @@ def alternate_for_each(
         if convergence.tolerance:
             converged = change <= convergence.tolerance * norm(following)
             gaps.append(gap)
-            converged |= 0 < convergence.patience < len(gaps) and gap > 0.999 * gaps[0]
+            if 0 < convergence.patience < len(gaps) and gap > 0.999 * gaps[0]:
+                converged = True
         point = following
 
 
@@ -93,3 +104,17 @@ def _ending(log: Log, converged: bool) -> Ending | None:
     if converged:
         return Ending.CONVERGED
     return Ending.BUDGET if log.remaining <= 0 else None
+
+
+def observed_rate(rows: Sequence[Row], noise: float) -> float | None:
+    """Give the linear rate (change_k / change_{k−m})^(1/m) over the iteration's last steps.
+
+    Changes under `noise` are rounding, and are left out. The rate is None if there are too few
+    steps, or if they do not shrink.
+    """
+    final_phase = takewhile(lambda row: row.phase == PHASE, reversed(rows))
+    changes = [row.change for row in final_phase if row.change > noise]
+    span = min(RATE_WINDOW, len(changes) // 2)
+    if not span or changes[0] >= changes[span]:
+        return None
+    return (changes[0] / changes[span]) ** (1 / span)

@@ -18,7 +18,7 @@ NEWTON_STEPS = 100
 
 
 class Targets(NamedTuple):
-    """A measured modulus s for each pixel, and how often it counts: 0 if unmeasured. Flat."""
+    """Flat arrays of each pixel's measured modulus s, and of its weight: 0 if unmeasured."""
 
     modulus: Array
     weight: Array
@@ -31,7 +31,7 @@ class Passes:
     divergence: Divergence
 
     def along(self, a: Array, s: Array, weight: Array, length: float) -> tuple[float, float]:
-        """Σ f(r) and Σ f′(r)(s − a), at r = a + λ(s − a)."""
+        """Give Σ f(r) and its derivative in λ, Σ f′(r)(s − a), at r = a + λ(s − a)."""
         shift = s - a
         term, slope = self.divergence.term_and_slope(a + length * shift if length else a, s)
         return inner(weight, term), inner(weight, slope * shift)
@@ -77,13 +77,17 @@ class ModulusPosition:
     _relaxed: list[Array] = field(default_factory=list)
 
     def along(self, length: float) -> tuple[float, float]:
+        """Give the divergence at λ on the segment, and its derivative in λ."""
         return self._total(lambda _, part, a, s, weight: self.passes.along(a, s, weight, length))
 
     def move(self, length: float) -> Move:
+        """Give the point at λ on the segment."""
         return self._move_towards([side.modulus for side in self.sides], length)
 
     def relax(self, multiplier: float) -> tuple[float, float]:
-        self._relaxed = self._relaxed or [np.empty_like(self.a) for _ in self.sides]
+        """Find y = argmin ½‖y − x‖² + μ d(y), and give d(y) and its derivative in μ."""
+        if not self._relaxed:
+            self._relaxed = [np.empty_like(self.a) for _ in self.sides]
         # μ is in the moduli's own units, which is all that a root search needs.
         return self._total(
             lambda side, part, a, s, weight: self.passes.relax(
@@ -92,11 +96,14 @@ class ModulusPosition:
         )
 
     def relaxed(self) -> Move:
+        """Give the y of the last call to `relax`."""
         return self._move_towards(self._relaxed, 1.0)
 
     def gamma(self, length: float) -> float:
-        """The sine of the angle between a − s and f′(r)."""
-        mixed = steps = normals = 0.0
+        """Give the sine of the angle between the step a − s and the normal f′(r) at λ."""
+        mixed = 0.0
+        steps = 0.0
+        normals = 0.0
         for side in self.sides:
             for part in chunks(self.a.size):
                 a, s, weight = (array[part].astype(float) for array in (self.a, *side))
@@ -107,16 +114,19 @@ class ModulusPosition:
         return math.sqrt(max(0.0, 1 - mixed**2 / (steps * normals))) if steps * normals else 0.0
 
     def _total(self, sums: Callable[..., tuple[float, float]]) -> tuple[float, float]:
-        value = slope = 0.0
+        value = 0.0
+        slope = 0.0
         with np.errstate(all="ignore"):
             for index, side in enumerate(self.sides):
                 for part in chunks(self.a.size):
                     first, second = sums(index, part, self.a[part], *(row[part] for row in side))
-                    value, slope = value + first, slope + second
+                    value += first
+                    slope += second
         return value * self.divergence_unit, slope * self.divergence_unit
 
     def _move_towards(self, goals: Sequence[Array], length: float) -> Move:
-        moved, squared = self.a.copy(), 0.0
+        moved = self.a.copy()
+        squared = 0.0
         for part in chunks(self.a.size):
             for goal, side in zip(goals, self.sides, strict=True):
                 arrays = self.a[part], goal[part], side.weight[part]

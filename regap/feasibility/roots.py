@@ -17,13 +17,15 @@ def level_crossing(
     limit: float,
     tolerance: float,
 ) -> float:
-    """The t in (0, limit) at which a decreasing, positive d(t) equals `level`.
+    """Find the t in (0, limit) at which a decreasing, positive d(t) equals `level`.
 
     `function` gives d and d′. This is Newton's method on d**power, which the caller knows to be
     nearly linear, kept inside a bracket. It ends with a step of relative size under `tolerance`,
     so the error left is about the square of that.
     """
-    low, high, t = 0.0, limit, guess
+    low = 0.0
+    high = limit
+    t = guess
     for _ in range(200):
         value, slope = function(t)
         if value <= level:
@@ -43,7 +45,7 @@ def level_crossing(
 
 
 def last_true(holds: Callable[[float], bool], high: float) -> float:
-    """Nearly the largest t in [0, high] at which `holds`, given that it does below some point."""
+    """Find nearly the largest t in [0, high] at which `holds`, which is true below some t."""
     low = 0.0
     while high - low > 1e-4 * high > 0:
         middle = (low + high) / 2 if low else high / 8

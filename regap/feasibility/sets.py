@@ -10,6 +10,8 @@ from regap.arrays import Array
 
 
 class Move(NamedTuple):
+    """Where a step from x leads, and how long it is."""
+
     point: Array
     """y, or the part of it that P_C reads."""
     gap: float
@@ -17,6 +19,8 @@ class Move(NamedTuple):
 
 
 class Certificate(NamedTuple):
+    """What is proved of a point x: its divergence, and how deep it lies in M_ε."""
+
     divergence: float
     """d(x), in double precision."""
     radius: float
@@ -24,36 +28,43 @@ class Certificate(NamedTuple):
 
 
 class Constraint(Protocol):
-    def project(self, point: Array) -> Array: ...
+    """The set C of what is known beforehand, such as a support and non-negativity."""
+
+    def project(self, point: Array) -> Array:
+        """Give the point of C that is nearest to this one."""
 
 
 class Position(Protocol):
     """M_ε as seen from one point x. The segment is (1 − λ) x + λ P_M₀ x."""
 
     def along(self, length: float) -> tuple[float, float]:
-        """The divergence at λ on the segment, and its derivative in λ."""
+        """Give the divergence at λ on the segment, and its derivative in λ."""
 
     def move(self, length: float) -> Move:
-        """The point at λ on the segment."""
+        """Give the point at λ on the segment."""
 
     def gamma(self, length: float) -> float:
-        """The sine of the angle between the segment and the gradient of d at λ."""
+        """Give the sine of the angle between the segment and the gradient of d at λ."""
 
     def relax(self, multiplier: float) -> tuple[float, float]:
         """Find y = argmin ½‖y − x‖² + μ d(y); give d(y) and its derivative in μ."""
 
     def relaxed(self) -> Move:
-        """The y of the last call to `relax`."""
+        """Give the y of the last call to `relax`."""
 
 
 class FattenedSet(Protocol):
+    """The points that match the data, M₀, with the divergence d that fattens them to M_ε."""
+
     @property
     def rounding(self) -> float:
         """The relative error of one operation at the working precision."""
 
     def full_step(self, point: Array) -> tuple[float, Move]:
-        """d(x) and P_M₀ x, which one pass can give together."""
+        """Give d(x) and the projection P_M₀ x, which one pass can give together."""
 
-    def locate(self, point: Array) -> Position: ...
+    def locate(self, point: Array) -> Position:
+        """Give the set as it is seen from this point, for steps that stop short of M₀."""
 
-    def certify(self, point: Array, epsilon: float) -> Certificate: ...
+    def certify(self, point: Array, epsilon: float) -> Certificate:
+        """Give d(x) in double precision, and the radius of a ball about x that lies in M_ε."""

@@ -10,6 +10,8 @@ from regap.feasibility.sets import FattenedSet, Move, Position
 
 
 class Step(NamedTuple):
+    """One step from x towards M_ε, with what the log records of it."""
+
     divergence: float
     """d at the point that the step leaves."""
     move: Move
@@ -22,7 +24,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class StepRule:
-    """`kind` is "extrapolated", "surface", "exact", or a fixed λ."""
+    """A rule for the step's length. `kind` is "extrapolated", "surface", "exact", or a fixed λ."""
 
     kind: str | float
     epsilon: float
@@ -34,7 +36,7 @@ class StepRule:
         return self.kind in ("extrapolated", 1) or self.epsilon == 0
 
     def take(self, fattened: FattenedSet, point: Array, last: Step | None) -> Step:
-        """The step from `point`; `last` only warms up the root finder."""
+        """Give the step from `point`. The `last` step only warms up the root finder."""
         tolerance = math.sqrt(fattened.rounding)
         if self.is_full:
             step = Step(*fattened.full_step(point), 1.0)
@@ -54,24 +56,22 @@ class StepRule:
 
         # √d is nearly linear in λ, so its tangent at 0 is a good first guess.
         guess = 2 * (math.sqrt(self.epsilon * divergence) - divergence) / slope if slope else 0.5
-        guess = guess if 0 < guess < 1 else 0.5
+        if not 0 < guess < 1:
+            guess = 0.5
         corrected = guess * (last.hint if last else 0.0)
-        length = surface = self._surface(
-            position, corrected if 0 < corrected < 1 else guess, tolerance
-        )
-        if not isinstance(self.kind, str):
-            length = max(self.kind, surface)
+        surface = self._surface(position, corrected if 0 < corrected < 1 else guess, tolerance)
+        length = surface if isinstance(self.kind, str) else max(self.kind, surface)
         gamma = position.gamma(surface) if self.diagnostics else math.nan
         return Step(divergence, position.move(length), length, gamma, surface / guess)
 
     def _surface(self, position: Position, guess: float, tolerance: float) -> float:
-        """The least λ with d = ε."""
+        """Find the least λ with d = ε."""
         return level_crossing(
             position.along, self.epsilon, guess, power=0.5, limit=1.0, tolerance=tolerance
         )
 
     def _multiplier(self, position: Position, guess: float, tolerance: float) -> float:
-        """The μ with d = ε. As in a trust-region problem, 1/√d is nearly linear in μ."""
+        """Find the μ with d = ε. As in a trust-region problem, 1/√d is nearly linear in μ."""
         multiplier = level_crossing(
             position.relax, self.epsilon, guess, power=-0.5, limit=math.inf, tolerance=tolerance
         )
@@ -79,5 +79,5 @@ class StepRule:
         return multiplier
 
     def _gamma(self, position: Position, tolerance: float) -> float:
-        """γ where the segment crosses the boundary. M₀ has every such direction as a normal."""
+        """Give γ where the segment crosses the boundary. Any such direction is normal to M₀."""
         return position.gamma(self._surface(position, 0.5, tolerance)) if self.epsilon else 0.0

@@ -24,6 +24,8 @@ class Ending(Enum):
 
 
 class Stop(NamedTuple):
+    """The point at which an iteration has stopped, and why it stopped there."""
+
     ending: Ending
     point: Array
     divergence: float
@@ -33,19 +35,20 @@ class Stop(NamedTuple):
 
 
 def on_boundary(divergence: float, epsilon: float) -> bool:
+    """Tell whether a divergence equals ε, to within the width that counts as the boundary."""
     return math.isclose(divergence, epsilon, rel_tol=BOUNDARY_WIDTH)
 
 
 @dataclass
 class StoppingTest:
-    """Watches one trajectory for one ε."""
+    """The test for one ε, which watches a trajectory and remembers its best point."""
 
     fattened: FattenedSet
     rule: StepRule
     _best: tuple[float, Array] | None = None
 
     def __call__(self, point: Array, divergence: float, ending: Ending | None) -> Stop | None:
-        """The stop at this iterate, or None to go on. `ending` says that there is no next one."""
+        """Give the stop at this iterate, or None to go on. An `ending` makes it the last one."""
         epsilon = self.rule.epsilon
         margin = ROUNDING_MARGIN * self.fattened.rounding * epsilon
         if self._best is None or divergence < self._best[0]:

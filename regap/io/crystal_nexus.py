@@ -32,7 +32,8 @@ OPTIONS = "entry/options"
 
 def nexus_bytes(crystal: Crystal | StrainTensor, options: str | None = None) -> memoryview:
     """Give the file. `options` is a record by which a series knows its own files again."""
-    buffer, summary = io.BytesIO(), crystal.summary()
+    buffer = io.BytesIO()
+    summary = crystal.summary()
     with h5py.File(buffer, "w", track_order=True) as file:
         file.attrs.update(NX_class="NXroot", default="entry")
         entry = file.create_group("entry")

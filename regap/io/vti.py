@@ -56,7 +56,8 @@ def _numbered(crystal: Crystal, parts: Sequence[Array], reach: float) -> Array:
 
 def object_vti(image: SmoothImage) -> bytes:
     """Give a volume for ParaView. Skewed voxels are resampled, as `regap strain` does."""
-    result, values = image.result, image.whole()
+    result = image.result
+    values = image.whole()
     if values.ndim != 3:
         raise InputError(
             f"A .vti file holds a volume, and this object is {shape_text(values.shape)}. "

@@ -9,7 +9,7 @@ import numpy as np
 from regap.advice import Advice, next_step
 from regap.arrays import Array, norm
 from regap.feasibility.log import Log, columns
-from regap.feasibility.rate import observed_rate
+from regap.feasibility.loop import observed_rate
 from regap.feasibility.stopping import Ending, on_boundary
 from regap.imaging.pattern import HOLOGRAM
 from regap.imaging.regridding import carried, carried_support, sampled_sharply

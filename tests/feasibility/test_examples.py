@@ -8,8 +8,7 @@ from scipy.linalg import subspace_angles
 
 from regap.feasibility.examples import AffineSet, BoxSet
 from regap.feasibility.log import Log
-from regap.feasibility.loop import Convergence, alternate
-from regap.feasibility.rate import observed_rate
+from regap.feasibility.loop import Convergence, alternate, observed_rate
 from regap.feasibility.steps import StepRule
 from regap.verdict.decision import Evidence, decide
 

@@ -44,8 +44,10 @@ class Field(NamedTuple):
 
 def crystal_section(crystal: Crystal, look: Look) -> Section:
     """Give the rows that `--panels` names, or else an overview with four panels in each row."""
-    fields, basis = crystal_fields(crystal, look), view_basis(crystal, look.view)
-    strain, middle = fields["strain"], _cut_voxel(crystal, look)
+    fields = crystal_fields(crystal, look)
+    basis = view_basis(crystal, look.view)
+    strain = fields["strain"]
+    middle = _cut_voxel(crystal, look)
     rows: dict[str, list[Panel]] = {
         name: [partial(cut, crystal, field, plane, middle) for plane in PLANES]
         for name, field in fields.items()
@@ -74,7 +76,8 @@ def crystal_section(crystal: Crystal, look: Look) -> Section:
 def tensor_section(tensor: StrainTensor, look: Look) -> Section:
     """Give three cuts through each of the six components, all on one scale."""
     strains = tensor.strain_tensor / STRAIN_UNIT
-    colours, middle = _strain_colours(strains, look), _cut_voxel(tensor, look)
+    colours = _strain_colours(strains, look)
+    middle = _cut_voxel(tensor, look)
     panels: list[Panel] = []
     for name, (a, b) in COMPONENTS.items():
         field = Field(f"ε{name} (10⁻⁴)", strains[..., a, b], colours)
@@ -87,7 +90,8 @@ def tensor_section(tensor: StrainTensor, look: Look) -> Section:
 def crystal_fields(crystal: Crystal, look: Look) -> dict[str, Field]:
     """Give the fields that this crystal has, by their names in `--panels`."""
     brightest = _most(crystal.density[crystal.inside])
-    shifts, strain = crystal.displacement * 1e10, crystal.strain / STRAIN_UNIT
+    shifts = crystal.displacement * 1e10
+    strain = crystal.strain / STRAIN_UNIT
     wrapped = np.angle(np.exp(1j * crystal.phase))
     fields = {
         "density": Field("Density", crystal.density, _colours("gray", 0, 1.05 * brightest), "w"),
@@ -161,7 +165,8 @@ def cut(
 
 def view_basis(crystal: Crystal, view: str | tuple[float, ...]) -> Array:
     """Give right, up and towards the viewer, as rows. Up is y if it can be, and Q from the side."""
-    along, named = _along(crystal), dict(zip("xyz", np.eye(3), strict=True))
+    along = _along(crystal)
+    named = dict(zip("xyz", np.eye(3), strict=True))
     given = (named | {"q": along, "side": along})[view] if isinstance(view, str) else view
     towards = np.divide(given, np.linalg.norm(given))
     right = np.cross(named["y" if abs(towards[1]) < 0.9 else "x"], towards)
@@ -215,7 +220,8 @@ def _profile(profile: LineProfile, name: str, axes: Axes) -> None:
         "strain": (STRAIN_UNIT, " (10⁻⁴)"),
     }
     unit, unit_text = units[name]
-    value, error = getattr(profile, name) / unit, getattr(profile, f"{name}_error") / unit
+    value = getattr(profile, name) / unit
+    error = getattr(profile, f"{name}_error") / unit
     distance = profile.distance / NANOMETRE
     axes.fill_between(distance, value - error, value + error, color=PALETTE[0], alpha=0.25, lw=0)
     axes.plot(distance, value, color=PALETTE[0], linewidth=1.3)
@@ -238,7 +244,8 @@ def _along(crystal: Crystal) -> Array:
 
 def _arrow(axes: Axes, direction: Array, ink: str) -> None:
     """`direction` is right, up and perhaps towards the viewer. End on, Q is a dot or a cross."""
-    middle, half = np.array([0.88, 0.88]), 0.08 * direction[:2]
+    middle = np.array([0.88, 0.88])
+    half = 0.08 * direction[:2]
     text = "Q"
     if np.linalg.norm(direction[:2]) > 0.1:
         style = {"arrowstyle": "-|>", "color": ink, "shrinkA": 0, "shrinkB": 0}

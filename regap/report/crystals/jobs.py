@@ -63,7 +63,8 @@ class Member(NamedTuple):
 
 def one_crystal(given: Given, options: Options) -> Crystal:
     """Measure one result. With `--minus`, it is the second of a series of two."""
-    request, earlier = request_of(options), Reference.pick(options).minus
+    request = request_of(options)
+    earlier = Reference.pick(options).minus
     if request.resampling.peaks:
         raise InputError("--peaks joins several reflections. Give the folder of their results.")
     paths = _figure(options)
@@ -114,7 +115,8 @@ def a_series(given: Several, options: Options) -> list[Member]:
         list(Reference.declared()), options, "a series, which compares each scan with its first"
     )
     scans, warnings = _scans(given)
-    folder, record = _output_folder(given, options), _record(options)
+    folder = _output_folder(given, options)
+    record = _record(options)
     files = [folder / name for name in _file_names(scans)] if folder else []
     plots = [*_figure(options), *([folder / PLOT] if folder else [])]
     outputs = [*files, *plots, *([folder / TABLE] if folder else [])]

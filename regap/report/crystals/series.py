@@ -24,6 +24,7 @@ Summaries = Sequence[Mapping[str, Any]]
 
 
 def series_figure(summaries: Summaries, suffix: str) -> bytes:
+    """Draw the volume, the spacing and the strain of each scan, in the format of this suffix."""
     panels: list[Panel] = [partial(_curve, summaries, *each) for each in CURVES]
     section = Section("", "", panels, CURVE._replace(left=0.9), len(panels))
     figure = compose([section], f"A series of {len(summaries)} scans", small_print=[CAPTION])

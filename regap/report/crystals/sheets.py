@@ -36,7 +36,8 @@ def crystal_page(crystal: Crystal | StrainTensor, look: Look) -> str:
 
 def crystal_boxes(crystal: Crystal | StrainTensor, look: Look) -> str:
     """Give the HTML of a crystal: its verdict and its figure, and then its numbers."""
-    section, heading = _section(crystal, look), escape(_title(crystal))
+    section = _section(crystal, look)
+    heading = escape(_title(crystal))
     if isinstance(crystal, Crystal):
         heading += f" {badge(LEVELS[crystal.trust])}"
     picture = image(encode(compose([section]), "png"), section.title)

@@ -1,5 +1,7 @@
 """What a file in a batch's folder is to the input whose result it should be."""
 
+import hashlib
+import json
 from enum import Enum, auto
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,8 @@ from regap.crystal.setup import Setup
 from regap.errors import InputError
 from regap.io.reading import describe
 from regap.io.result_reading import read_results
+from regap.io.source import parse_source
 from regap.result import Result
-from regap.runs.batch.fingerprint import fingerprint
 from regap.runs.provenance import Inputs, checksums
 from regap.runs.reading.inputs import load_raw
 from regap.runs.scans.naming import matched
@@ -21,6 +23,13 @@ FINGERPRINT = "batch"
 """The key in a result's `inputs` under which a batch recognises it."""
 OF_THE_MEASUREMENT = ("pattern", "scan", "monitor")
 """The inputs that change while a scan is being written."""
+FIRST_DEFAULTS = {
+    **{"support": "auto", "object": "nonnegative", "epsilon": "auto", "divergence": "kl"},
+    **{"step": "extrapolated", "search": "auto", "start": "random", "seed": 0, "starts": 1},
+    **{"tolerance": 1e-6, "precision": "single", "diagnostics": False},
+    **{"center": "auto", "invert_mask": False},
+}
+"""The first release counted these in its fingerprints too."""
 
 
 class Found(Enum):
@@ -62,12 +71,29 @@ def examine(output: Path, source: str, settings: Settings) -> tuple[Found, dict[
     return Found.OUTDATED, {}
 
 
+def fingerprint(inputs: Inputs, settings: Settings, first_release: bool = False) -> str:
+    """Give a checksum of the inputs' contents, and of the options that are not at their default.
+
+    So a new option, or a new default, leaves earlier results finished.
+    """
+    options = settings.record()
+    defaults = Settings().record()
+    for name, spec in settings.files().items():
+        source = parse_source(spec)
+        options[name] = [source.member, str(source.region)]
+    chosen = {name: value for name, value in options.items() if value != defaults[name]}
+    counted = FIRST_DEFAULTS | chosen if first_release else chosen
+    digests = {role: each["sha256"] for role, each in inputs.items()}
+    return hashlib.sha256(json.dumps([counted, digests], sort_keys=True).encode()).hexdigest()
+
+
 def frames_written(source: str, settings: Settings) -> int:
     """Count an input's frames up to the last that holds anything.
 
     Some writers make room for a whole scan first, and leave zeros in it until they get there.
     """
-    frames, options = matched(source, settings.geometry.scan)[0], settings.preparation
+    frames = matched(source, settings.geometry.scan)[0]
+    options = settings.preparation
     shape = describe(frames, "pattern", options.raw, options.frames_along).shape
     if len(shape) < 3:
         return 1

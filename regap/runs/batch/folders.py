@@ -12,8 +12,9 @@ PEAK_OVER_TAILS = 2
 
 
 def check_folder(spec: str, header: Header, settings: Settings) -> None:
-    """Refuses to stack separate shots into a volume unasked."""
-    source, preparation = parse_source(spec), settings.preparation
+    """Refuse to stack a folder of separate shots into a volume unasked."""
+    source = parse_source(spec)
+    preparation = settings.preparation
     if not source.path.is_dir() or len(header.shape) != 3:
         return
     per_axis = (preparation.center, preparation.crop, preparation.bin)
@@ -34,7 +35,7 @@ def check_folder(spec: str, header: Header, settings: Settings) -> None:
 
 
 def _passes_through_a_peak(spec: str, frames: int, raw: str | None) -> bool:
-    """Whether the middle quarter of the frames outshines both outer ones, as in a rocking curve.
+    """Tell whether the middle quarter of frames outshines the outer ones, as in a rocking curve.
 
     Shots in a random order have that ranking once in 495 times.
     """
@@ -46,5 +47,6 @@ def _passes_through_a_peak(spec: str, frames: int, raw: str | None) -> bool:
     except InputError:
         return True  # It fails in its turn, and the other inputs go on.
     eighths = np.reshape(totals, (8, -1))
-    middle, tails = eighths[3:5], eighths[[0, 1, 6, 7]]
+    middle = eighths[3:5]
+    tails = eighths[[0, 1, 6, 7]]
     return bool(middle.min() > tails.max() and middle.mean() > PEAK_OVER_TAILS * tails.mean())

@@ -37,11 +37,14 @@ KEYS = (
 
 
 class Item(NamedTuple):
+    """One pattern of a batch, which is an input or one of its frames, and its result's file."""
+
     input: str
     frame: int | str | None
     output: Path
 
     def summary(self, fields: dict[str, Any], skipped: bool = False) -> dict[str, Any]:
+        """Give the item's row of the summary, from a result's `fields` or those of a failure."""
         written = {"output": str(self.output)} if "iterations" in fields else {}
         own = {"input": self.input, "frame": self.frame}
         return own | dict.fromkeys(KEYS) | fields | written | {"skipped": skipped}
@@ -49,6 +52,8 @@ class Item(NamedTuple):
 
 @dataclass
 class Batch:
+    """The items of a batch, and what is known of them before any work."""
+
     folder: Path
     settings: Settings
     items: list[Item] = field(default_factory=list)
@@ -90,7 +95,8 @@ def plan_batch(
     # A watch may begin before the file of the scans exists.
     of_the_options = settings if watched is None else settings.with_options(scan=None)
     batch = Batch(folder, settings, read=input_files(None, of_the_options))
-    read, named = [*protected, *batch.read], _named(inputs, batch)
+    read = [*protected, *batch.read]
+    named = _named(inputs, batch)
     confused = sharing_a_scan(watched or named.values(), settings.geometry.scan)
     in_the_way: dict[Item, Found] = {}
     options = settings.preparation
@@ -131,13 +137,14 @@ def plan_batch(
 
 
 def _named(inputs: Sequence[str | os.PathLike[str]], batch: Batch) -> dict[str, str]:
-    """Each input once, under the name of its result."""
+    """Give each input once, under the name of its result."""
     named: dict[str, str] = {}
     own = 0
     for spec in (os.fspath(each) for each in inputs):
         try:
             source = parse_source(spec)
-            path, part = source.path, [source.member, str(source.region)]
+            path = source.path
+            part = [source.member, str(source.region)]
         except InputError:
             path, part = Path(spec), []  # It fails in its turn, and the rest go on.
         place = _relative(path, batch.folder)
@@ -158,7 +165,7 @@ def _named(inputs: Sequence[str | os.PathLike[str]], batch: Batch) -> dict[str, 
 
 
 def _relative(path: Path, folder: Path) -> str:
-    """From the output folder, so that data and results can move together."""
+    """Give a path from the output folder, so that data and results can move together."""
     whole = os.path.join(os.path.realpath(path.parent), path.name)  # noqa: PTH118 (never raises)
     try:
         return Path(os.path.relpath(whole, os.path.realpath(folder))).as_posix()
@@ -245,6 +252,6 @@ def check_summary(folder: Path, read: Sequence[Path], overwrite: bool) -> list[s
 
 
 def _identity(path: Path) -> tuple[int, int]:
-    """The same through any link."""
+    """Give what identifies a file through any link."""
     state = path.stat()
     return state.st_dev, state.st_ino

@@ -18,8 +18,7 @@ from regap.io.reading import describe, parse_source
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.summary_csv import write_summary
-from regap.runs.batch.fingerprint import fingerprint
-from regap.runs.batch.finished import FINGERPRINT, Found, examine, frames_written
+from regap.runs.batch.finished import FINGERPRINT, Found, examine, fingerprint, frames_written
 from regap.runs.batch.listing import SUMMARY, Batch, Item
 from regap.runs.executors.dispatch import run_tasks
 from regap.runs.executors.task import Failure
@@ -46,9 +45,11 @@ def solve_due(
     batch: Batch, command: str, observer: Observer | None
 ) -> Iterator[tuple[Item, dict[str, Any]]]:
     """Solve the items that are not known yet, and give each with its summary as it ends."""
-    resources, done = batch.settings.resources, len(batch.known)
+    resources = batch.settings.resources
+    done = len(batch.known)
     due = [item for item in batch.items if item not in batch.known]
-    settings, tasks = batch.settings, due
+    settings = batch.settings
+    tasks = due
     replaced = {item.output.name for item in due if item.output.exists()}
     if resources.scheduler is not None:
         # Remote workers have a working directory of their own.
@@ -84,9 +85,9 @@ def _after_a_failure(item: Item, batch: Batch, failure: Failure) -> dict[str, An
 
 @contextmanager
 def _held(batch: Batch) -> Iterator[Path]:
-    """Locks out the same batch, but not one of other inputs, such as another job of an array.
+    """Lock out the same batch, but not one of other inputs, such as another job of an array.
 
-    Gives a new file, by which remote workers tell the output folder from another of its name.
+    This gives a new file, by which remote workers tell the output folder from another of its name.
     """
     names = "".join(sorted(item.output.name for item in batch.items))
     own = batch.folder.absolute() / hashlib.sha256(os.fsencode(names)).hexdigest()
@@ -116,6 +117,7 @@ def _run_item(
     threads: int,
     observer: Observer,
 ) -> dict[str, Any]:
+    """Reconstruct one item and write its result, in whichever process has been given the task."""
     settings = settings.with_options(frame=item.frame, jobs=1, threads=threads, scheduler=None)
     stamps = _stamps(item.input, settings)
     plan = make_plan(item.input, settings)

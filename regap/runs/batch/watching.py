@@ -133,12 +133,14 @@ class Watch:
         """Bring the list of inputs up to date, and tell whether the summary has changed."""
         others = {os.path.realpath(each) for each in (*self._other_files(), self.folder)}
         names = [name for place in self.places for name in _within(place, self.settings)]
-        inputs, has_changed = {}, False
+        inputs = {}
+        has_changed = False
         for name in sorted(set(names), key=in_natural_order):
             path = parse_source(name).path
             if os.path.realpath(path) in others or is_own(path, self.folder):
                 continue
-            state, earlier = _state(name, self.settings), self._inputs.get(name)
+            state = _state(name, self.settings)
+            earlier = self._inputs.get(name)
             if earlier is not None and earlier.state == state:
                 inputs[name] = earlier
                 continue

@@ -56,7 +56,8 @@ def program_of(source: Source, options: Foreign) -> str | None:
 
 def foreign_specimen(source: Source, program: str, options: Mapping[str, Any]) -> Specimen:
     """Read the object, and give it the voxels of the geometry in `options`."""
-    name, given = str(source.path), Foreign.pick(options)
+    name = str(source.path)
+    given = Foreign.pick(options)
     if source.region is not None:
         raise InputError(f"Give {name} without a slice, which would change its voxels.")
     found = read_cohere(source) if program == "cohere" else read_pynx(source)

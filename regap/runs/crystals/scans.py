@@ -38,6 +38,7 @@ class Scan(NamedTuple):
 
     @property
     def name(self) -> str:
+        """What messages call the scan: its result's file, or else its input."""
         return str(self.facts["result"] or self.facts["input"])
 
 
@@ -86,7 +87,8 @@ def specimens_of(scans: Sequence[Scan], options: Mapping[str, Any]) -> list[Spec
 
 def scans_in(folder: Path) -> tuple[list[Scan], list[str]]:
     """Give a folder's results in the order of their scans, and a warning for each other .h5."""
-    scans, warnings = [], []
+    scans = []
+    warnings = []
     for path in sorted(folder.glob("*.h5")):
         if is_result(path):
             scans.append(scan_of(Source(path, "/entry_1")))

@@ -24,7 +24,10 @@ OF_THE_RUN = {*Geometry.declared(), *Preparation.declared()} - {*CORRECTABLE, "b
 
 
 def corrected(result: Result, options: Mapping[str, Any]) -> Result:
-    """Its pattern's notes and warnings are then those of the new geometry alone."""
+    """Give the result under the geometry in `options`, which wins over that of its run.
+
+    Its pattern's notes and warnings are then those of the new geometry alone.
+    """
     given = {name: options[name] for name in CORRECTABLE if options.get(name) is not None}
     pattern = result._pattern.with_remarks(notes=(), warnings=())
     if not given:
@@ -37,22 +40,27 @@ def corrected(result: Result, options: Mapping[str, Any]) -> Result:
     earlier = Setup.of(pattern)
     if earlier is None:
         given = _over_those_of_the_run(given, result.options)
-    geometry, optics = Geometry.pick(given), Preparation.pick(given)
+    geometry = Geometry.pick(given)
+    optics = Preparation.pick(given)
     if not (geometry.beamline or earlier):
         raise InputError(NEEDS_BEAMLINE)
     name = result.inputs.get("pattern", {}).get("name", "array")
     scan = read_scan(str(matched(name, geometry.scan)[1])) if geometry.scan else None
     corner = (0, 0)
     if earlier:
-        (first, stop, count), bins = earlier.frames, earlier.bins
+        first, stop, count = earlier.frames
+        bins = earlier.bins
         corner = (earlier.corner[0], earlier.corner[1])
         stated = {"wavelength": earlier.wavelength, "distance": earlier.distance}
         header = Recording(pattern.intensity, pixel_size=tuple(earlier.pixel), **stated)  # type: ignore[arg-type]
     else:
-        bins, header = _bins(result), Recording(pattern.intensity)
+        bins = _bins(result)
+        header = Recording(pattern.intensity)
         points = max(map(len, scan.columns.values()), default=0) if scan else 0
         # The run kept no count of its frames. Without a scan, its centre stands for the middle.
-        first, stop = 0, (count := points or round(2 * pattern.center[0] + 1))
+        count = points or round(2 * pattern.center[0] + 1)
+        first = 0
+        stop = count
     frames = Frames(name, name, range(first, stop), count, corner=corner)
     curve = curve_of(frames, scan, geometry, optics, earlier)
     setup = curve.setup(pattern, header, bins)
@@ -62,6 +70,7 @@ def corrected(result: Result, options: Mapping[str, Any]) -> Result:
 
 
 def _over_those_of_the_run(given: dict[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in a geometry from the options of a run that does not store its setup."""
     merged = {name: stored.get(name) for name in CORRECTABLE} | given
     texts = (Geometry.pick(each).angles for each in (stored, given))
     angles = dict(

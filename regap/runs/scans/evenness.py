@@ -35,7 +35,8 @@ def moving_motors(
     A circle may turn by little and yet count, if the main one turns almost about Q and so hardly
     moves it. A change of the energy by a share s is as large as a turn by s radians.
     """
-    degrees, in_q = {}, {}
+    degrees = {}
+    in_q = {}
     for motor, points in recorded.items():
         degrees[motor] = np.ptp(np.degrees(points / points.mean()) if motor == ENERGY else points)
         in_q[motor] = np.linalg.norm(np.ptp(_path(circles, angles, {motor: points}), axis=0))

@@ -18,8 +18,10 @@ from regap.settings.geometry import ENERGY, motor_values
 
 DEGREES = {"rad": math.degrees(1), "mrad": math.degrees(1e-3), "urad": math.degrees(1e-6)}
 LARGEST_ANGLE = 1e7
-JITTER, UNEVEN = 0.05, 0.25
-"""Steps by which a point may lie off an even scan without a warning, and without a refusal."""
+JITTER = 0.05
+"""Steps by which a point may lie off an even scan without a warning."""
+UNEVEN = 0.25
+"""Steps by which it may do so without a refusal."""
 
 # A value with no stated unit has that of the first bound above it. At an X-ray beamline these
 # ranges do not overlap.
@@ -51,7 +53,7 @@ def angles_and_steps(
     remarks: Remarks,
     earlier: Setup | None = None,
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """The angles at the middle of the scan, and the steps of what moves; see `Setup`.
+    """Give the angles at the middle of the scan and the steps of what moves, as `Setup` has them.
 
     The options win over the scan, and that over an `earlier` setup.
     """
@@ -91,13 +93,14 @@ def angles_and_steps(
 
 
 def ignored_motors(circles: Diffractometer, scan: Scan) -> list[str]:
-    """A warning if the beamline lacks a motor that is scanned, or a circle that is not at zero."""
+    """Warn if the beamline lacks a motor that is scanned, or a circle that is not at zero."""
     used = {scan.find(name) for names in (*circles.names.values(), ENERGIES) for name in names}
     commanded = {scan.find(word) for word in scan.command.split()[1:] if word[0].isalpha()}
     found = []
     for name, value in (scan.positions | scan.columns).items():
         spellings = (name, *(short for short, full in scan.aliases.items() if full == name))
-        is_circle, place = any(map(CIRCLE.fullmatch, spellings)), np.atleast_1d(value)
+        is_circle = any(map(CIRCLE.fullmatch, spellings))
+        place = np.atleast_1d(value)
         if name in used or not (abs(place) < LARGEST_ANGLE).all():
             continue
         if (is_circle or name in commanded) and is_a_trend(place):
@@ -113,11 +116,13 @@ def ignored_motors(circles: Diffractometer, scan: Scan) -> list[str]:
 
 
 def stated_length(scan: Scan, quantity: str, remarks: Remarks) -> float | None:
-    """One of `LENGTHS` in metres, if the scan has it."""
-    return (_stated(scan, LENGTHS[quantity], remarks) or (None, None))[1]
+    """Give one of `LENGTHS` in metres, if the scan has it, and note where it came from."""
+    stated = _stated(scan, LENGTHS[quantity], remarks)
+    return None if stated is None else stated[1]
 
 
 def _stated(scan: Scan, names: Units, remarks: Remarks) -> tuple[str, float] | None:
+    """Give the first of these names that the scan has, and its value in metres."""
     for wanted, usual in names.items():
         if (name := scan.find(wanted)) is None:
             continue
@@ -139,7 +144,7 @@ def _stated(scan: Scan, names: Units, remarks: Remarks) -> tuple[str, float] | N
 
 
 def degrees_of(scan: Scan, name: str) -> Array:
-    """One value, or one for each point."""
+    """Give a motor's angle in degrees: one value, or one for each point of the scan."""
     unit = scan.units.get(name, "").lower().replace("µ", "u").removesuffix("s").removesuffix("ian")
     return np.atleast_1d((scan.positions | scan.columns)[name]) * DEGREES.get(unit, 1)
 
@@ -149,7 +154,7 @@ def _table(text: object) -> dict[str, float]:
 
 
 def _named(subject: str, table: Mapping[str, float], circles: Diffractometer) -> dict[str, float]:
-    """Under the beamline's own names."""
+    """Give the table under the beamline's own names for the motors, and refuse any other."""
     found = {}
     for name, value in table.items():
         is_energy = name.casefold() == ENERGY and subject != "--angles"
@@ -163,22 +168,28 @@ def _named(subject: str, table: Mapping[str, float], circles: Diffractometer) ->
 
 
 def _recorded(circles: Diffractometer, scan: Scan) -> dict[str, Array]:
-    """Each circle's degrees, and the energy's eV if it is scanned."""
+    """Give each circle's degrees, and the energy's eV if it is scanned."""
     recorded = {}
     for motor, names in circles.names.items():
         found = list(filter(None, map(scan.find, names)))
-        if (name := next((each for each in found if each in scan.columns), None)) or found:
-            angles = degrees_of(scan, name or found[0])
-            if (sound := np.abs(angles) < LARGEST_ANGLE).all():
-                recorded[motor] = angles
-            elif name:
-                raise InputError(
-                    f"{scan.name} has no angle for {name} at point {sound.argmin()}. Mend the "
-                    "file, or give --angles and --rocking instead."
-                )
+        if not found:
+            continue
+        column = next((each for each in found if each in scan.columns), None)
+        angles = degrees_of(scan, column or found[0])
+        is_sound = np.abs(angles) < LARGEST_ANGLE
+        if is_sound.all():
+            recorded[motor] = angles
+        elif column:
+            raise InputError(
+                f"{scan.name} has no angle for {column} at point {is_sound.argmin()}. Mend the "
+                "file, or give --angles and --rocking instead."
+            )
     scanned = {each: units for each, units in ENERGIES.items() if scan.find(each) in scan.columns}
-    if (stated := _stated(scan, scanned, Remarks())) and is_a_trend(own := scan.columns[stated[0]]):
-        recorded[ENERGY] = own / own.mean() * values.PLANCK_TIMES_LIGHT_SPEED / stated[1]
+    if stated := _stated(scan, scanned, Remarks()):
+        name, wavelength = stated
+        own = scan.columns[name]
+        if is_a_trend(own):
+            recorded[ENERGY] = own / own.mean() * values.PLANCK_TIMES_LIGHT_SPEED / wavelength
     return recorded
 
 
@@ -214,7 +225,9 @@ def _uneven_steps(
     if worst <= JITTER:
         return []
     motor = max(moving, key=lambda name: unevenness(circles, angles, {name: moving[name]}))
-    taken, off, unit = np.diff(moving[motor]), even_fit(moving[motor])[1], _unit(motor)
+    taken = np.diff(moving[motor])
+    off = even_fit(moving[motor])[1]
+    unit = _unit(motor)
     fault = (
         f"The steps of {motor} in {scan.name} are uneven: they run from {taken.min():.4g} to "
         f"{taken.max():.4g}{unit}, and point {off.argmax()} lies {off.max():.2g}{unit} off an "
@@ -239,6 +252,7 @@ def _contradictions(
 
 
 def steps_text(steps: Mapping[str, float]) -> str:
+    """Say how far each motor moves from one frame to the next."""
     return " and ".join(f"{m} by {step:.4g}{_unit(m)} a frame" for m, step in steps.items())
 
 

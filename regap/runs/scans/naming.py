@@ -19,7 +19,11 @@ CALLED_A_SCAN = re.compile(r"(?i)(?<![a-z])(?:s|scan[_-]?)([0-9]+)")
 
 
 def matched(intensity: Any, scan: str | None) -> tuple[Any, str | None]:
-    """With `FILE::each` numbered, and with the scan's own entry if a file holds both."""
+    """Give an input and its scan by their full names.
+
+    `FILE::each` gets its number. If one file holds both the frames and the scans, the input gets
+    the scan's own entry.
+    """
     if scan is None:
         return intensity, None
     named = parse_source(scan)
@@ -80,7 +84,7 @@ def _is_for_each(scan: str | None) -> bool:
 
 
 def number_in(source: Source) -> str | None:
-    """That of its entry or scan, as in `FILE::/54.1/data`; or else its name's last digits."""
+    """Give the number of a file's entry, as in `FILE::/54.1/data`, or its name's last digits."""
     entry = re.match(r"/?(?:[^/]*_)?([0-9]+)(\.[0-9](/|$)|$)", source.member or "")
     return entry[1] if entry and "entry_" not in entry[0] else last_digits(source.path)
 
@@ -95,7 +99,7 @@ def _number_of(pattern: Source | None) -> str:
 
 
 def _numbered(path: Path, number: str) -> str:
-    """A folder holds a file for each scan."""
+    """Name scan `number` of a file, or the file of that scan in a folder."""
     if not os.path.isdir(path):  # noqa: PTH112 (never raises)
         return f"{path}::{number}"
     files = (each for each in sorted(path.iterdir()) if each.suffix.lower() in OF_ONE_SCAN)

@@ -14,6 +14,7 @@ COPLANAR, OBLIQUE = 0.05, 10
 
 
 def placed(pattern: Pattern, setup: Setup, remarks: Remarks) -> Pattern:
+    """Give the pattern with the voxels and the Q of this setup, and a note that describes them."""
     warnings = (*remarks.warnings, *_flatness(setup))
     vectors = setup.voxel_vectors(pattern.shape)
     edges = tuple(np.linalg.norm(vectors, axis=1).tolist())
@@ -40,6 +41,7 @@ def placed(pattern: Pattern, setup: Setup, remarks: Remarks) -> Pattern:
 
 
 def too_coarse(setup: Setup) -> str:
+    """Give the warning that the frames may lie too far apart for the crystal."""
     depth = 2 * np.pi / np.linalg.norm(setup.q_steps[0]) / setup.bins[0]
     remedy = (
         "Use no --bin on the first axis" if setup.bins[0] > 1 else "Measure with a smaller step"
@@ -52,12 +54,14 @@ def too_coarse(setup: Setup) -> str:
 
 
 def _flatness(setup: Setup) -> list[str]:
+    """Refuse a scan whose frames span no volume, and warn of one that spans little."""
     if np.linalg.norm(setup.bragg_vector) < np.linalg.norm(setup.q_steps[1]):
         raise InputError(
             "The detector's angles put it in the direct beam, so Q is zero and the pattern's "
             "three axes are coplanar. Give its --angles at the Bragg peak."
         )
-    angle, rocked = setup.elevation, " and ".join(setup.steps)
+    angle = setup.elevation
+    rocked = " and ".join(setup.steps)
     if angle < COPLANAR:
         raise InputError(
             f"The pattern's three axes are coplanar: at these angles, moving {rocked} only "

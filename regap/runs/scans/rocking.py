@@ -51,7 +51,7 @@ class Curve:
     corner: tuple[int, ...] = (0, 0)
 
     def attach(self, pattern: Pattern, recording: Recording) -> Pattern:
-        """The prepared pattern, with its voxels and its Q."""
+        """Give the prepared pattern with its voxels and its Q."""
         if self.circles is None:
             return pattern
         bins = np.broadcast_to(self.preparation.given_bins or 1, 3).tolist()
@@ -64,15 +64,26 @@ class Curve:
         return pattern.with_remarks(coarse_step=too_coarse(own) if is_coarse else None)
 
     def setup(self, pattern: Pattern, stated: Recording, bins: Any) -> Setup:
+        """Give the geometry of this pattern. Its file has `stated` any length that is not given."""
         assert self.circles is not None
         center = np.array(pattern.center)
         start = first_pixel(center, pattern.shape, bins)
         # Only a centre between pixels is followed exactly. Else the grid lies on whole ones.
         origin = center if (center % 1).any() else center + nearest(start) - start
-        optics = _optics(self.preparation, stated)
-        motion = self.circles, self.angles, self.steps
-        places = self.direct_beam, self.frames, origin.tolist()
-        return Setup(*motion, *optics, *places, bins, self.corner)
+        wavelength, distance, pixel = _optics(self.preparation, stated)
+        return Setup(
+            circles=self.circles,
+            angles=self.angles,
+            steps=self.steps,
+            wavelength=wavelength,
+            distance=distance,
+            pixel=pixel,
+            direct_beam=self.direct_beam,
+            frames=self.frames,
+            origin=origin.tolist(),
+            bins=bins,
+            corner=self.corner,
+        )
 
 
 def _offer_of_a_direct_beam(recording: Recording) -> str:
@@ -86,7 +97,9 @@ def _offer_of_a_direct_beam(recording: Recording) -> str:
 
 
 def read_curve(intensity: Source, settings: Settings) -> Curve:
-    geometry, options = settings.geometry, settings.preparation
+    """Read what the options and the scan say of an input that is a rocking curve."""
+    geometry = settings.geometry
+    options = settings.preparation
     if not geometry.is_bragg and geometry.scan is None and geometry.monitor is None:
         return Curve(intensity, options)
     if geometry.beamline is None and (geometry.is_bragg or geometry.monitor is None):
@@ -112,14 +125,18 @@ def curve_of(
     options: Preparation,
     earlier: Setup | None = None,
 ) -> Curve:
-    """What the options and the scan leave open is taken from an `earlier` setup."""
-    remarks, circles, mounting = Remarks(), earlier.circles if earlier else None, None
+    """Join frames to their scan. What that and the options leave open is the `earlier` setup's."""
+    remarks = Remarks()
+    circles = earlier.circles if earlier else None
+    mounting = None
     if geometry.beamline:
         circles, axes, remarks.warnings = read_beamline(geometry.beamline)
         if axes is not None:
-            circles = (mounting := mounting_of(scan, axes)).circles
+            mounting = mounting_of(scan, axes)
+            circles = mounting.circles
     turning = [name for names in circles.names.values() for name in names] if circles else []
-    scan = scan and scan_of(frames, scan, turning)
+    if scan is not None:
+        scan = scan_of(frames, scan, turning)
     monitor = None if geometry.monitor is None else monitor_of(frames, geometry, scan)
     if circles is None:
         return Curve(frames.source, options, monitor)
@@ -137,20 +154,31 @@ def curve_of(
         )
     if mounting:
         beam = beam or tuple(np.subtract(mounting.direct_beam, frames.corner).tolist())
-        distance, pitch = options.distance or mounting.distance, mounting.pixel
-        pitch = options.pixel_size or (pitch[1], *pitch)  # type: ignore[assignment]
+        distance = options.distance or mounting.distance
+        pitch = options.pixel_size or (mounting.pixel[1], *mounting.pixel)
         options = dataclasses.replace(options, distance=distance, pixel_size=pitch)
     elif scan:
         remarks.warnings += motors.ignored_motors(circles, scan)
-    options = _completed(options, scan, remarks) if scan else options
-    beam = beam or (tuple(earlier.direct_beam) if earlier and earlier.direct_beam else None)
-    taken = frames.taken.start, frames.taken.stop, frames.recorded
-    motion = circles, angles, steps
-    return Curve(frames.source, options, monitor, *motion, beam, taken, remarks, frames.corner)
+    if scan is not None:
+        options = _completed(options, scan, remarks)
+    if not beam and earlier and earlier.direct_beam:
+        beam = tuple(earlier.direct_beam)
+    return Curve(
+        source=frames.source,
+        preparation=options,
+        monitor=monitor,
+        circles=circles,
+        angles=angles,
+        steps=steps,
+        direct_beam=beam,
+        frames=(frames.taken.start, frames.taken.stop, frames.recorded),
+        remarks=remarks,
+        corner=frames.corner,
+    )
 
 
 def facts(pattern: Pattern) -> dict[str, Any]:
-    """What `inspect` says of the geometry."""
+    """Give what `inspect` says of a pattern's Bragg geometry."""
     if pattern.geometry.voxel_vectors is None or pattern.geometry.bragg_vector is None:
         return {}
     return {
@@ -161,7 +189,7 @@ def facts(pattern: Pattern) -> dict[str, Any]:
 
 
 def _optics(options: Preparation, stated: Recording) -> tuple[float, float, tuple[float, float]]:
-    """The wavelength, the distance, and a pixel's height and width."""
+    """Give the wavelength, the distance, and a pixel's height and width."""
     wavelength = options.wavelength or stated.wavelength
     distance = options.distance or stated.distance
     pitch = (options.pixel_size or stated.pixel_size or ())[-2:]
@@ -178,6 +206,7 @@ def _optics(options: Preparation, stated: Recording) -> tuple[float, float, tupl
 
 
 def _completed(options: Preparation, scan: Scan, remarks: Remarks) -> Preparation:
+    """Give the options with the lengths that the scan states and the user did not."""
     lengths: dict[str, Any] = {
         name: motors.stated_length(scan, name, remarks)
         for name in ("wavelength", "distance")
