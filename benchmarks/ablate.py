@@ -84,7 +84,7 @@ STAGES = {
     "search.hypotheses._finer_pixels": lambda _: (),
     "search.hypotheses._further_searches": lambda *_: (),
     "search.calibration.Calibration._guess": nothing,
-    "search.calibration.Calibration._tightened": lambda _, fit: fit,
+    "search.calibration.Calibration._tighten_support": lambda _, fit: fit,
 }
 """Each stage, with what takes its place when it is turned off."""
 

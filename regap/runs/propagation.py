@@ -15,7 +15,7 @@ from regap.imaging.fresnel import fresnel_field, has_fresnel_phase, phase_at_the
 from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
 from regap.search.problem import Problem
-from regap.search.survey import widths_of
+from regap.search.survey import estimate_widths
 
 NOTICEABLE = 0.1
 """Radians across the object from which the near field is tried."""
@@ -49,7 +49,7 @@ def fresnel_phase(problem: Problem) -> float:
         return 0.0
     if phase_at_the_rim(pattern, np.divide(pattern.shape, 2)) < NOTICEABLE:
         return 0.0
-    phase = phase_at_the_rim(pattern, widths_of(pattern, problem.support))
+    phase = phase_at_the_rim(pattern, estimate_widths(pattern, problem.support))
     return phase if phase >= NOTICEABLE else 0.0
 
 

@@ -1,1 +1,1 @@
-"""Getting near the object: recipes, shrink-wrap, refinement and candidates."""
+"""The solver: hypotheses, working grids, restarts, shrink-wrap and refinement."""

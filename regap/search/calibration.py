@@ -22,82 +22,99 @@ from regap.search.session import Session
 from regap.search.workspace import Workspace
 
 REFIT_STEPS = 30
+"""The object and the terms that it already has are fitted together for so many steps."""
 MOST_TURNS = 4
-"""How often the instrument and the objects are fitted in turn, before any new round."""
+"""The instrument and the objects are fitted in turn at most so often, before any new round."""
 GLANCE_STEPS = 5
 """In so many steps an object takes up most of what it can of a term that was dropped."""
 REFIT_SHARE = 0.2
-"""Of what a new term must gain, for better values of the old ones."""
+"""Better values of the old terms count if they gain this share of what a new term must."""
 WORTH_A_TRIAL = 0.4
 """A fit finds more than the score test, which need expect only this share of the least gain."""
 EVIDENT = 2.0
-"""Least gains. A term that only covers for a wrong object is never expected to gain so much."""
+"""A term that only covers for a wrong object never gains this many times the least gain."""
 SECOND_CHANCE = 1.5
 """A term that failed is tried again once this many times as much is expected of it."""
 UNCHANGED = 0.03
 """An object whose misfit and size are this near the last one's has nothing new to tell."""
 POOR = 1.3
-"""A misfit that noise cannot explain, even in an object from half of the counts."""
+"""Noise cannot explain a misfit over this, even in an object from half of the counts."""
 LOOSE = 0.9
 """A support is worth tightening if the object needs less than this share of it."""
 
 
 class Calibration:
-    """Fits the instrument between the rounds of one search. It remembers what it tried in vain."""
+    """The fit of the instrument between the rounds of one search.
+
+    It remembers what it has tried in vain. If it `polishes`, the objects are refined under each new
+    model, and not only scored.
+    """
 
     def __init__(self, workspace: Workspace, session: Session, polishes: bool = True) -> None:
-        self.workspace, self.session, self.polishes = workspace, session, polishes
-        self.tried, self.asked = workspace.tried, workspace.asked
+        self.workspace = workspace
+        self.session = session
+        self.polishes = polishes
+        self.tried = workspace.tried
+        self.asked = workspace.asked
         self._last_seen = (math.inf, 0, False)
+        """The misfit and size of the last object examined, and whether it was unrivalled."""
         self._failed: dict[str, float] = {}
-        """For each term that failed, the expected gain that earns it another trial."""
+        """For each term that failed, the expected gain that earns it another trial, as a multiple
+        of the least gain."""
         self._guessed: set[str] = set()
 
     def improve(self, found: Findings, is_stuck: bool) -> Findings:
         """Fit the instrument to the leading object, and carry the others over to the new model.
 
         If the search `is_stuck` and the fit finds nothing, a term may be guessed from the pattern.
+        If nothing changes, this gives `found` itself.
         """
         if not (self.tried or self.asked) or self.session.log.interrupted:
             return found
-        halves, leader = found.halves, found.leader
+        halves = found.halves
+        leader = found.leader
         self.trials = self.workspace.trials(found.model, self.session)
         fit = self.trials.fit(found.model, leader.support, leader.point)
-        unrivalled = not halves or halves.agree or (halves.alike and is_stuck)
+        is_unrivalled = halves is None or halves.agree or (halves.alike and is_stuck)
+        improved = self._improve_model(fit, is_unrivalled)
+        if improved is not None:
+            found = self._adopt(found, improved)
+            return rescore(self.workspace, found, self.session, self.polishes)
+        if not is_stuck or leader.fits:
+            return found
+
         # Finer pixels make a wrong object harder to leave, but a complex one can hide its need.
         is_near = halves is not None and halves.apart < NEARLY_RIGHT
-        may_refine = unrivalled or (is_near and leader.support.is_freely_complex)
-        if improved := self._improved(fit, unrivalled):
-            found = self._with_fit(found, improved)
-        elif is_stuck and not leader.fits and (model := self._guess(fit, may_refine)):
-            found = found._replace(model=model)
-        else:
+        may_refine = is_unrivalled or (is_near and leader.support.is_freely_complex)
+        guessed = self._guess(fit, may_refine)
+        if guessed is None:
             return found
-        return rescore(self.workspace, found, self.session, self.polishes)
+        return rescore(self.workspace, found._replace(model=guessed), self.session, self.polishes)
 
     def improve_fully(self, found: Findings, is_stuck: bool) -> Findings:
         """Fit the instrument and the objects in turn, for as long as the terms change."""
         for _ in range(MOST_TURNS):
-            before, found = found, self.improve(found, is_stuck)
+            before = found
+            found = self.improve(found, is_stuck)
             if found is before or (found.model.names == before.model.names and not is_stuck):
                 break
         return found
 
     def conclude(self, found: Findings) -> Findings:
         """Drop the terms that the last object can do without, and fit the others with it."""
-        is_free = self.workspace.problem.optional_terms or self.asked
-        if not (is_free and found.model.terms) or self.session.log.remaining <= 0:
+        may_fit_terms = bool(self.workspace.problem.optional_terms or self.asked)
+        if not (may_fit_terms and found.model.terms) or self.session.log.remaining <= 0:
             return found
         self.trials = self.workspace.trials(found.model, self.session)
         first = self.trials.fit(found.model, found.best.support, found.best.point)
-        fit = self._pruned(first)
+        fit = self._drop_needless_terms(first)
         if fit.model.names == first.model.names and not fit.model.has_parameters:
             return found
-        fit = self._tightened(self._refitted(fit))
+        fit = self._tighten_support(self._refit(fit))
         is_new = fit.model.names != first.model.names or fit.support is not first.support
-        return rescore(self.workspace, self._with_fit(found, fit), self.session, polish=is_new)
+        return rescore(self.workspace, self._adopt(found, fit), self.session, polish=is_new)
 
-    def _with_fit(self, found: Findings, fit: Fit) -> Findings:
+    def _adopt(self, found: Findings, fit: Fit) -> Findings:
         """Take the fit's model, and its object in the place of the leader that it began from."""
         leader = found.leader
         region = self.workspace.region if leader is found.best else self.workspace.check_region
@@ -108,35 +125,47 @@ class Calibration:
         halves = tuple(new if each is leader else each for each in found.halves.found)
         return found._replace(model=fit.model, halves=Halves(halves))
 
-    def _improved(self, first: Fit, unrivalled: bool) -> Fit | None:
-        """Give the object under a better model, or None if there is none."""
-        fit = first
-        now = self.trials.misfit(fit), fit.support.size, unrivalled
+    def _improve_model(self, first: Fit, is_unrivalled: bool) -> Fit | None:
+        """Give the object under a better model, or None if there is none.
+
+        The object `is_unrivalled` if the other half of the counts casts no doubt on it.
+        """
+        now = (self.trials.misfit(first), first.support.size, is_unrivalled)
         if np.allclose(self._last_seen, now, rtol=UNCHANGED, atol=0):
             return None
         self._last_seen = now
+
+        fit = first
         for name in self.asked:
             if name not in fit.model.names:
-                fit = self._with(fit, _neutral(name, fit))
+                fit = self._add_term(fit, _neutral_term(name, fit))
         # The blur of a binned grid is known, and may not stand in for one that is not allowed.
         may_refit = not all(TERMS[name].refines for name in (*self.tried, *self.asked))
-        refitted = fit = self._refitted(fit) if may_refit else fit
+        if may_refit:
+            fit = self._refit(fit)
+        with_old_terms = fit
+
         # Some terms improve any poor fit, so they wait until the object and the rest stand.
-        sure = unrivalled and not self._outdates(first, fit)
-        while better := self._extended(fit, sure):
-            refines = better.model.grid != fit.model.grid
-            fit, sure = better, False
-            if refines:
+        is_settled = is_unrivalled and not self._is_clearly_better(fit, first)
+        while extended := self._try_new_terms(fit, is_settled):
+            has_new_grid = extended.model.grid != fit.model.grid
+            fit = extended
+            is_settled = False
+            if has_new_grid:
                 break  # The object has to settle on its new grid first.
-        if fit is not refitted and may_refit:
-            fit = self._refitted(fit)
-        fit = self._tightened(fit)
-        unmoved = fit is refitted and not self._outdates(first, fit)
-        return None if unmoved and fit.model.names == first.model.names else fit
+        if fit is not with_old_terms and may_refit:
+            fit = self._refit(fit)
+        fit = self._tighten_support(fit)
+
+        has_changed = fit is not with_old_terms or self._is_clearly_better(fit, first)
+        if has_changed or fit.model.names != first.model.names:
+            return fit
+        return None
 
     def _guess(self, fit: Fit, may_refine: bool) -> Model | None:
-        """If the fit stays poor, take a term as the pattern alone suggests it. Each gets one go."""
-        trials, model = self.trials, fit.model
+        """If the fit stays poor, add a term as the pattern alone suggests it. Each gets one go."""
+        trials = self.trials
+        model = fit.model
         if not trials.affordable or trials.misfit(fit) <= POOR:
             return None
         may_refine = may_refine and model.grid == model.shape
@@ -144,63 +173,86 @@ class Calibration:
             term.smears and (term.is_given or term.shows_in(trials.pattern)) for term in model.terms
         )
         for name in (*self.tried, *self.asked):
-            is_barred = (is_smeared and TERMS[name].mixes) or (TERMS[name].refines > may_refine)
-            if is_barred or name in self._guessed:
+            if name in self._guessed:
+                continue
+            if (TERMS[name].mixes and is_smeared) or (TERMS[name].refines and not may_refine):
                 continue
             self._guessed.add(name)
-            evened = model.keeping(lambda term: term.scales).without(name)
-            term = model.term(name) or _neutral(name, fit)
-            if guess := term.guessed(evened.corrected(trials.pattern), trials.noise, model.unit):
+            gains = model.keeping(lambda term: term.scales).without(name)
+            term = model.term(name) or _neutral_term(name, fit)
+            guess = term.guessed(gains.corrected(trials.pattern), trials.noise, model.unit)
+            if guess is not None:
                 return model.with_terms(guess)
         return None
 
-    def _outdates(self, first: Fit, fit: Fit) -> bool:
-        """An object from half of the counts gains half a photon for each value by itself."""
-        own = fit.support.values * fit.scatter.dispersion / 2
-        least = REFIT_SHARE * min(self.trials.least_gains(first))
-        return fit is not first and self.trials.gain(first, fit) > least + own
+    def _is_clearly_better(self, fit: Fit, first: Fit) -> bool:
+        """Tell whether `fit` has gained more on `first` than its object would by itself.
 
-    def _extended(self, fit: Fit, sure: bool) -> Fit | None:
-        """With the new term of most expected gain that passes its trial."""
+        An object from half of the counts gains half a photon for each value, once it is fitted to
+        all of them.
+        """
+        of_the_object = fit.support.values * fit.scatter.dispersion / 2
+        least = REFIT_SHARE * min(self.trials.least_gains(first))
+        return fit is not first and self.trials.gain(first, fit) > least + of_the_object
+
+    def _try_new_terms(self, fit: Fit, is_settled: bool) -> Fit | None:
+        """Give the fit with the most promising new term that passes its trial, or None."""
         trials = self.trials
         if not trials.affordable:
             return None
-        names = (name for name in self.tried if name not in fit.model.names)
-        terms = [_neutral(name, fit) for name in names if TERMS[name].is_sought]
-        terms = [term for term in terms if sure or term.shows_in(trials.pattern)]
+        missing = (name for name in self.tried if name not in fit.model.names)
+        terms = [_neutral_term(name, fit) for name in missing if TERMS[name].is_sought]
+        if not is_settled:
+            terms = [term for term in terms if term.shows_in(trials.pattern)]
         expected = expected_gains(fit, terms, trials.noise)
-        (least, most), plain = sorted(trials.least_gains(fit)), None
-        if not sure and trials.misfit(fit) <= POOR:
+        least, most = sorted(trials.least_gains(fit))
+        if not is_settled and trials.misfit(fit) <= POOR:
             # A slight excess is the usual mark of a wrong object, and these would cover for it.
-            expected = {t: g for t, g in expected.items() if not t.mixes or g > EVIDENT * most}
-        for term in sorted(expected, key=expected.__getitem__, reverse=True):
+            expected = {
+                term: gain
+                for term, gain in expected.items()
+                if not term.mixes or gain > EVIDENT * most
+            }
+
+        plain = None  # The held-out fit without a new term, which all the trials share.
+        for term in sorted(expected, key=lambda term: expected[term], reverse=True):
             needed = least * self._failed.get(term.name, WORTH_A_TRIAL)
-            if expected[term] > needed and trials.affordable:
-                trial, *first = trials.held_out_fits(self._with(fit, term), *[fit] * (not plain))
-                plain = plain or first[0]
-                if trials.cross_validates(plain, trial):
-                    self._failed.clear()
-                    return trial
-                again = SECOND_CHANCE * expected[term] / least if least else np.inf
-                self._failed[term.name] = again
+            if not (expected[term] > needed and trials.affordable):
+                continue
+            if plain is None:
+                trial, plain = trials.held_out_fits(self._add_term(fit, term), fit)
+            else:
+                (trial,) = trials.held_out_fits(self._add_term(fit, term))
+            if trials.cross_validates(plain, trial):
+                self._failed.clear()
+                return trial
+            self._failed[term.name] = SECOND_CHANCE * expected[term] / least if least else np.inf
         return None
 
-    def _tightened(self, fit: Fit) -> Fit:
-        """Gains and beam trade against the object's width. Only a tight support separates them."""
+    def _tighten_support(self, fit: Fit) -> Fit:
+        """Fit the object again on a tighter support, and keep that if it fits better or to noise.
+
+        Gains and the beam trade against the object's width. Only a tight support separates them.
+        """
         if not (any(term.scales for term in fit.model.terms) and fit.point.any()):
             return fit
-        misfit, shorter = self.trials.misfit, _refocused(fit)
-        tight = _cut(fit, fit.point, fit.support.window[0].start)
-        if not shorter and tight.support.size > LOOSE * fit.support.size:
+        misfit = self.trials.misfit
+        shorter = _refocus(fit)
+        tight = _cut_to_bright_pixels(fit, fit.point, fit.support.window[0].start)
+        if shorter is not None:
+            tight, refocused = self._refit_each(tight, shorter)
+            if misfit(refocused) * refocused.support.size < misfit(tight) * tight.support.size:
+                return refocused
+        elif tight.support.size > LOOSE * fit.support.size:
             return fit
-        tight, *others = self._all_refitted(tight, *filter(None, [shorter]))
-        for other in others:
-            if misfit(other) * other.support.size < misfit(tight) * tight.support.size:
-                return other
+        else:
+            (tight,) = self._refit_each(tight)
         return tight if misfit(tight) < max(misfit(fit), 1) else fit
 
-    def _pruned(self, fit: Fit) -> Fit:
-        trials, is_held_out = self.trials, False
+    def _drop_needless_terms(self, fit: Fit) -> Fit:
+        """Put each optional term on trial again, and drop it if the object does as well without."""
+        trials = self.trials
+        is_held_out = False  # Whether `fit` has been refined without the held-out pixels.
         for term in fit.model.terms:
             if term.name in self.asked or term.is_given:
                 continue
@@ -209,49 +261,65 @@ class Calibration:
             if trials.gain(glance, fit) > EVIDENT * max(trials.least_gains(glance)):
                 continue
             if trials.affordable:
-                plain, *own = trials.held_out_fits(plain, *[fit] * (not is_held_out))
-                fit, is_held_out = own[0] if own else fit, True
-                fit = fit if trials.cross_validates(plain, fit) else plain
-            elif not trials.is_significant(plain, fit):
+                if is_held_out:
+                    (plain,) = trials.held_out_fits(plain)
+                else:
+                    plain, fit = trials.held_out_fits(plain, fit)
+                    is_held_out = True
+                is_needed = trials.cross_validates(plain, fit)
+            else:
+                is_needed = trials.is_significant(plain, fit)
+            if not is_needed:
                 fit = plain
         return fit
 
-    def _refitted(self, fit: Fit) -> Fit:
-        return self._all_refitted(fit)[0] if fit.model.has_parameters else fit
+    def _refit(self, fit: Fit) -> Fit:
+        """Fit the object and its terms together, if the terms have anything to fit."""
+        return self._refit_each(fit)[0] if fit.model.has_parameters else fit
 
-    def _all_refitted(self, *fits: Fit) -> list[Fit]:
-        return self.trials.refined([*map(self._in_its_best_form, fits)], REFIT_STEPS)
+    def _refit_each(self, *fits: Fit) -> list[Fit]:
+        return self.trials.refined([self._choose_alternative(fit) for fit in fits], REFIT_STEPS)
 
-    def _in_its_best_form(self, fit: Fit) -> Fit:
+    def _choose_alternative(self, fit: Fit) -> Fit:
+        """Give the likeliest of the fit's model and that model's alternative forms."""
         for model in fit.model.alternatives():
             other = dataclasses.replace(fit, model=model)
-            fit = other if self.trials.gain(fit, other) > 0 else fit
+            if self.trials.gain(fit, other) > 0:
+                fit = other
         return fit
 
-    def _with(self, fit: Fit, new: Term) -> Fit:
-        gone = {term.name for term in new.displaces} - set(self.asked)
-        kept = fit.model.keeping(lambda old: old.name not in gone)
+    def _add_term(self, fit: Fit, new: Term) -> Fit:
+        """Add a term, and drop those that it displaces unless the user asked for them."""
+        displaced = {term.name for term in new.displaces} - set(self.asked)
+        kept = fit.model.keeping(lambda old: old.name not in displaced)
         return self.trials.fit(kept.with_terms(new), fit.support, fit.point)
 
 
-def _neutral(name: str, fit: Fit) -> Term:
+def _neutral_term(name: str, fit: Fit) -> Term:
+    """Give the term of this name as a perfect instrument has it."""
     return TERMS[name].neutral(fit.model.shape, fit.support)
 
 
-def _refocused(fit: Fit) -> Fit | None:
-    """A shorter object with the terms that give it the same pattern, if there is one."""
-    span, grid = fit.support.window[0], fit.support.grid
+def _refocus(fit: Fit) -> Fit | None:
+    """Give a shorter object with the terms that give it the same pattern, if there is one."""
+    span = fit.support.window[0]
+    grid = fit.support.grid
     for term in fit.model.terms:
-        if found := term.refocused(fit.point, grid):
-            shift = way_to_the_middle(found[1]) + (span.start + span.stop) // 2 - grid[0] // 2
-            other = dataclasses.replace(fit, model=fit.model.with_terms(found[0]))
-            return _cut(other, np.roll(found[1], shift, 0), 0)
+        refocused = term.refocused(fit.point, grid)
+        if refocused is not None:
+            new_term, columns = refocused
+            shift = way_to_the_middle(columns) + (span.start + span.stop) // 2 - grid[0] // 2
+            other = dataclasses.replace(fit, model=fit.model.with_terms(new_term))
+            return _cut_to_bright_pixels(other, np.roll(columns, shift, 0), 0)
     return None
 
 
-def _cut(fit: Fit, columns: Array, first: int) -> Fit:
-    """The object on its bright pixels. Its `columns` begin at this index of axis 0."""
-    old, inside = fit.support, abs(columns) > EDGE * typical(columns)
-    support = old.redrawn(inside, (slice(first, None), *old.window[1:]))
+def _cut_to_bright_pixels(fit: Fit, columns: Array, first: int) -> Fit:
+    """Give the fit with the object `columns`, on a support of only its bright pixels.
+
+    The columns run along axis 0, where they begin at the index `first` of the grid.
+    """
+    inside = abs(columns) > EDGE * typical(columns)
+    support = fit.support.redrawn(inside, (slice(first, None), *fit.support.window[1:]))
     point = support.project(columns[bounding_box(inside)])
     return dataclasses.replace(fit, support=support, point=point)

@@ -26,23 +26,23 @@ class Halves(NamedTuple):
 
     @property
     def alike(self) -> bool:
-        """Whether they show the same object, as far as their few counts let them."""
+        """The halves are alike if they show the same object, as far as their counts let them."""
         return self.apart < max(ALIKE, min(SPARSE * self.from_noise, NEARLY_RIGHT))
 
     @property
     def lead(self) -> float:
-        """The worse score over the better one."""
+        """The lead of the better half is the other's score over its own, so at least 1."""
         low, high = sorted(each.score for each in self.found)
         return high / low if low else math.inf
 
     @property
     def agree(self) -> bool:
-        """Whether the objects are alike, and neither is behind."""
+        """The halves agree if they are alike, and neither scores clearly worse."""
         return self.alike and self.lead <= BEHIND
 
     @property
     def within_noise(self) -> bool:
-        """Whether they differ so little that no further restart could bring them closer."""
+        """The halves are within noise if no further restart could bring them closer."""
         return self.apart < min(self.from_noise, ALIKE)
 
 
@@ -70,7 +70,7 @@ class Findings(NamedTuple):
 
     @property
     def searched(self) -> tuple[Candidate, ...]:
-        """The objects that the rounds try to improve."""
+        """The objects that the rounds try to improve: the two halves, or else the best one."""
         return self.halves.found if self.halves else (self.best,)
 
     @property

@@ -9,7 +9,7 @@ from regap.search import recipes
 from regap.search.calibration import Calibration
 from regap.search.candidate import AS_GOOD, Candidate, better, distance
 from regap.search.findings import Findings
-from regap.search.objects import report, run_restarts, with_searched
+from regap.search.objects import replace_searched, report_progress, run_restarts
 from regap.search.restarts import Restart, Solver
 from regap.search.rounds import SHORTEST_RESTART, take_round
 from regap.search.session import Session
@@ -17,7 +17,7 @@ from regap.search.twins import is_near_twin
 from regap.search.workspace import Workspace
 
 AVERAGING_STREAM = 3
-"""It keeps the seeds of the averaged fits apart from those of the rounds."""
+"""This number in a seed keeps the averaged fits' random numbers apart from those of the rounds."""
 FINAL_STEPS = 200
 """The iterations that the rounds leave for the steps of this module."""
 
@@ -40,25 +40,34 @@ def fit_hidden_modes(workspace: Workspace, found: Findings, session: Session) ->
     if workspace.pattern.shows_origin or workspace.problem.light:
         return found
     halves = (0, 1) if found.halves else (None,)
-    solvers = (workspace.solver(found.model, half, session.log) for half in halves)
-    pairs = zip(solvers, found.searched, strict=True)
-    return with_searched(workspace, found, [each.with_hidden_modes(own) for each, own in pairs])
+    objects = [
+        workspace.solver(found.model, half, session.log).fit_hidden_modes(candidate)
+        for half, candidate in zip(halves, found.searched, strict=True)
+    ]
+    return replace_searched(workspace, found, objects)
 
 
 def combine(workspace: Workspace, found: Findings, session: Session) -> Findings:
-    """Fit the mean of the halves to all the counts, and the better half if it is clearly so.
+    """Make one object for all the counts from the objects of the two halves.
 
-    The user's own start stays if it fits and lies amid the halves, or if nothing is much better.
+    It is refined from their mean if they are alike, and from the better one if they are not, or if
+    that clearly leads. The user's own start stays if it fits and lies amid the halves, or if
+    nothing is much better.
     """
     if found.halves is None:
         return found
-    report(workspace, found, session, "refining", FINAL_STEPS)
+    report_progress(workspace, found, session, "refining", FINAL_STEPS)
     workspace.release()
     whole = workspace.solver(found.model, None, session.log)
-    halves, best = found.halves.found, found.best
+    halves = found.halves.found
+    best = found.best
     if workspace.check_region is not workspace.region:
-        halves = tuple(Candidate(best.support, align_cut(h.point, best.point)) for h in halves)
-    ranked = sorted((whole.assess(h.support, h.point) for h in halves), key=lambda h: h.score)
+        # The halves were free to lie anywhere, but the image must keep to its own support.
+        halves = tuple(
+            Candidate(best.support, align_cut(half.point, best.point)) for half in halves
+        )
+    ranked = [whole.assess(half.support, half.point) for half in halves]
+    ranked.sort(key=lambda half: half.score)
     starts = []
     if found.halves.alike:
         starts.append(_mean(whole, ranked))
@@ -77,14 +86,15 @@ def combine(workspace: Workspace, found: Findings, session: Session) -> Findings
 
 def settle(workspace: Workspace, found: Findings, session: Session) -> Findings:
     """Fit the best object for the last time, and drop the terms that it can do without."""
-    report(workspace, found, session, "refining", FINAL_STEPS)
+    report_progress(workspace, found, session, "refining", FINAL_STEPS)
     whole = workspace.solver(found.model, None, session.log)
     best = whole.assess(found.best.support, found.best.point)
-    # Without noise, the descent goes on gaining for long.
-    last = math.inf if best.misfit > LARGE_MISFIT else 0.0
-    while not best.fits and best.divergence < last / 2:
-        last = best.divergence
-        best = better(best, whole.polish(best))
+    if best.misfit > LARGE_MISFIT:
+        # Without noise the descent gains for long, so it goes on while it halves the divergence.
+        last = math.inf
+        while not best.fits and best.divergence < last / 2:
+            last = best.divergence
+            best = better(best, whole.polish(best))
     found = Calibration(workspace, session).conclude(found._replace(best=best, halves=None))
     found = fit_hidden_modes(workspace, found, session)
     whole = workspace.solver(found.model, None, session.log)
@@ -99,9 +109,9 @@ def average(workspace: Workspace, found: Findings, session: Session) -> Findings
     strategies = recipes.AVERAGING[: session.log.remaining // (2 * SHORTEST_RESTART)]
     if not strategies:
         return found
-    report(workspace, found, session, "averaging", len(strategies) * 3 * SHORTEST_RESTART)
+    report_progress(workspace, found, session, "averaging", len(strategies) * 3 * SHORTEST_RESTART)
     restarts = [
-        Restart(strategy, found.best, None, 1, (*workspace.seed, AVERAGING_STREAM, number))
+        Restart(strategy, found.best, effort=1, seed=(*workspace.seed, AVERAGING_STREAM, number))
         for number, strategy in enumerate(strategies)
     ]
     best, *others = sorted(

@@ -16,7 +16,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
 from regap.search.candidate import Candidate
 from regap.search.ladder import Ladder
-from regap.search.survey import binned, cropped
+from regap.search.survey import bin_pattern, crop_pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Measurement:
 
     @cached_property
     def pixels(self) -> int:
-        """How many pixels were measured."""
+        """The number of pixels that were measured."""
         return int(np.count_nonzero(self.pattern.measured))
 
     def level(self, divergence: Divergence, model_error: float = 0.0) -> float:
@@ -51,6 +51,7 @@ class Measurement:
         return self._halves[seed]
 
     def forget_halves(self) -> None:
+        """Free the memory of the halves. The same seed would give them again."""
         self._halves.clear()
 
 
@@ -58,56 +59,62 @@ class Stage(NamedTuple):
     """The grids that one fit goes through."""
 
     searched: list[Measurement]
-    """Those on which the object is sought, from coarse to fine. They may be binned."""
+    """The grids on which the object is sought, from coarse to fine. They may be binned."""
     unbinned: Measurement
-    """The real pixels to which its image is then fitted, and on which it is scored."""
+    """The detector's own pixels, to which the image is then fitted and on which it is scored."""
     is_draft: bool = False
     """Whether the signal goes on beyond these grids."""
 
 
 class Grids:
-    """A frame on the grids of a `Ladder`. Without one, all of them are the prepared grid."""
+    """A frame on each grid of a `Ladder`. Without a ladder, the prepared grid is the only one."""
 
     def __init__(self, prepared: Measurement, ladder: Ladder | None) -> None:
         self.prepared = prepared
         self.stages = [Stage([prepared], prepared)]
-        """Hypotheses are compared in the first. If that is a draft, the best goes on to another."""
+        """Hypotheses are compared in the first stage. If there is a second, the best goes on to
+        it."""
         self.faint: list[Measurement] = []
         """The further boxes of real pixels that hold signal."""
         if ladder is None:
             return
-        pattern, noise = prepared.pattern, prepared.noise
+        pattern = prepared.pattern
+        noise = prepared.noise
         assert noise is not None
-        blocks = binned(pattern, ladder.blocks)
+        blocks = bin_pattern(pattern, ladder.blocks)
         boxes = {pattern.shape: prepared}
 
         def of_pixels(shape: Shape) -> Measurement:
             if shape not in boxes:
-                boxes[shape] = Measurement(cropped(pattern, shape), noise)
+                boxes[shape] = Measurement(crop_pattern(pattern, shape), noise)
             return boxes[shape]
 
         def of_blocks(shape: Shape) -> Measurement:
             if blocks.bins is None:
                 return of_pixels(shape)
-            return Measurement(cropped(blocks, shape), noise.binned(math.prod(blocks.bins)))
+            return Measurement(crop_pattern(blocks, shape), noise.binned(math.prod(blocks.bins)))
 
         first, *finer = map(of_blocks, ladder.searched)
         # A fit on a frame's padding would fill it with light of its own invention.
-        unbinned = dict.fromkeys(tuple(map(min, box, pattern.unpadded)) for box in ladder.unbinned)
-        bright, *self.faint = map(of_pixels, unbinned)
-        self.stages = [Stage([first], bright)]
+        unpadded = (tuple(map(min, box, pattern.unpadded)) for box in ladder.unbinned)
+        bright, *self.faint = map(of_pixels, dict.fromkeys(unpadded))
         if pattern.spectrum is not None:
             # A spectrum's cost grows as the pixels squared, so only the best fit gets them all.
             self.stages = [Stage([first], first), Stage([first], bright)]
         elif finer:
             under_the_draft = of_pixels(ladder.covered(ladder.searched[0]))
             self.stages = [Stage([first], under_the_draft, is_draft=True), Stage(finer, bright)]
+        else:
+            self.stages = [Stage([first], bright)]
 
 
 def carry_support(
     support: SupportSet, old: Pattern, new: Pattern, grid: Shape | None = None
 ) -> SupportSet:
-    """Move a support from one grid of a frame to another. `grid` is that of a model on the new."""
+    """Move a support from the `old` grid of a frame to the `new` one.
+
+    `grid` is the object's grid there, if the model makes it finer than the new pattern's.
+    """
     return carried_support(support, grid or new.shape, old.field_of(new))
 
 
@@ -119,7 +126,11 @@ def carry_object(
     light: Light | None,
     fading: tuple[float, float] = FADING,
 ) -> Candidate:
-    """Move an object likewise, under the new grid's light. It keeps its pattern, but no score."""
+    """Move an object from the `old` grid of a frame to the `new` one, under that grid's light.
+
+    The object keeps its pattern, but loses its score. `grid` is the object's grid on the new
+    pattern.
+    """
     onto = carry_support(candidate.support, old, new, grid).lit(light)
     point = carried(candidate.support, candidate.point, onto, old.field_of(new), fading)
     return Candidate(onto, point)

@@ -18,7 +18,7 @@ THOROUGH = BRIEF._replace(alike=4, unlike=5)
 PATIENT = BRIEF._replace(alike=4, unlike=8)
 """The effort for halves that still disagree after every rival has been tried."""
 SHORT = Effort(alike=2, unlike=2)
-"""The same for a volume, which settles sooner, and for a poor fit."""
+"""The effort in place of `THOROUGH` for a volume, which settles sooner, and for a poor fit."""
 RIVAL = Effort(alike=0, unlike=2, once=recipes.FOR_TWINS)
 """The effort for a hypothesis that goes on from the objects of another."""
 GLANCE = Effort(alike=0, unlike=0, once=(recipes.SOLID,))
@@ -33,32 +33,35 @@ REFUTED = 3
 """A frame whose plain score is this many times another's gets no further hypotheses."""
 
 
-def hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+def propose_hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
     """Give the plain hypothesis, and then others for as long as none explains the data.
 
     The caller adds the solution of each to `solutions` before it asks for the next. A *frame* is
     the problem with some of its corrections: first as it was recorded, and last with them all.
     """
     frames = (*problem.plainer, problem)
-    yield from _first_looks(problem, solutions)
+    yield from _propose_first_looks(problem, solutions)
     scores = charged_scores(solutions)
-    pairs = zip(solutions, scores, strict=True)
-    unrefuted = {each.hypothesis.frame for each, score in pairs if score <= REFUTED * min(scores)}
+    unrefuted = {
+        solution.hypothesis.frame
+        for solution, score in zip(solutions, scores, strict=True)
+        if score <= REFUTED * min(scores)
+    }
 
     leading = best_of(solutions).hypothesis.frame
-    yield from _for_one_frame(leading, solutions)
+    yield from _propose_for_frame(leading, solutions)
     for frame in frames:
         is_open = frame in unrefuted or not best_of(solutions).is_found
         if frame is not leading and leading in frames and is_open:
-            yield from _as_for_the_best(frame, frames, solutions)
+            yield from _propose_like_the_best(frame, frames, solutions)
     # A rival of another propagation has its own kind of object, and so goes its own way.
     for frame in (problem, *problem.rivals):
-        is_other = frame is not leading and (frame.assumes or leading.assumes)
+        is_other = frame is not leading and bool(frame.assumes or leading.assumes)
         if is_other and frame in unrefuted and not best_of(solutions).score.is_noise:
-            yield from _for_one_frame(frame, solutions)
+            yield from _propose_for_frame(frame, solutions)
 
 
-def _first_looks(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+def _propose_first_looks(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
     """Give a first look at each frame and at each other propagation, until one explains the data.
 
     A complex object fits under any propagation. So a real one in the near field assumes less, and
@@ -68,12 +71,14 @@ def _first_looks(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hy
     before = [rival for rival in problem.rivals if is_complex and rival.object_kind != "complex"]
     after = [rival for rival in problem.rivals if rival not in before]
     for frame in (*before, *problem.plainer, problem, *after):
-        yield from _first_look(frame, GLANCE if frame in problem.plainer else BRIEF, solutions)
+        yield from _propose_first_look(
+            frame, GLANCE if frame in problem.plainer else BRIEF, solutions
+        )
         if solutions[-1].score.is_noise:
             return
 
 
-def _first_look(
+def _propose_first_look(
     frame: Problem, effort: Effort, solutions: Sequence[Solution]
 ) -> Iterator[Hypothesis]:
     """Give the plain hypothesis, and then one with the terms that the pattern shows by itself.
@@ -86,18 +91,19 @@ def _first_look(
         yield Hypothesis(frame, frame.object_kind, terms, effort=effort)
     elif frame.evident_terms:
         yield Hypothesis(frame, frame.object_kind, effort=GLANCE)
-        plain, effort = solutions[-1], _for_terms(frame, effort)
+        plain = solutions[-1]
+        effort = _effort_for_terms(frame, effort)
         yield Hypothesis(frame, frame.object_kind, frame.evident_terms, effort=effort, parent=plain)
     else:
         yield Hypothesis(frame, frame.object_kind, effort=effort)
 
 
-def _for_terms(frame: Problem, effort: Effort) -> Effort:
+def _effort_for_terms(frame: Problem, effort: Effort) -> Effort:
     """Give the effort for a hypothesis that adds terms. In a draft, twins wait for the best one."""
     return RIVAL._replace(once=()) if frame.has_draft else effort
 
 
-def _as_for_the_best(
+def _propose_like_the_best(
     frame: Problem, frames: Sequence[Problem], solutions: Sequence[Solution]
 ) -> Iterator[Hypothesis]:
     """Give another frame the kind of object and the terms that the best one needed."""
@@ -111,19 +117,19 @@ def _as_for_the_best(
         return  # That was the first look.
     yield Hypothesis(frame, kind, terms)
     if best_of(solutions) is solutions[-1]:
-        yield from _for_one_frame(frame, solutions)
+        yield from _propose_for_frame(frame, solutions)
 
 
-def beyond_the_draft(best: Solution) -> Hypothesis:
-    """Give what takes the best draft to the finer grids, whose pixels may show further terms."""
+def propose_for_finer_grids(best: Solution) -> Hypothesis:
+    """Give the hypothesis that takes the best draft to finer grids, which may show more terms."""
     terms = best.hypothesis.frame.of_kind(best.hypothesis.kind).optional_terms
     effort = Effort(alike=0, unlike=0 if best.is_found else 1, lost=1)
     return replace(best.hypothesis, terms=terms, effort=effort, parent=best)
 
 
-def _for_one_frame(frame: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+def _propose_for_frame(frame: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
     """Give the rivals of the plain hypothesis, and then search on under the best of them."""
-    yield from _rivals(_best(solutions, frame), solutions)
+    yield from _propose_rivals(_best(solutions, frame), solutions)
     best = _best(solutions, frame)
     if frame.has_draft and not best.hypothesis.effort.once and is_near_twin(best.image.found.best):
         yield replace(best.hypothesis, effort=RIVAL, parent=best)
@@ -142,7 +148,7 @@ def _for_one_frame(frame: Problem, solutions: Sequence[Solution]) -> Iterator[Hy
     for hypothesis in _further_searches(frame, solutions):
         yield hypothesis
         if solutions[-1].is_found:
-            yield from _rivals(solutions[-1], solutions)
+            yield from _propose_rivals(solutions[-1], solutions)
         best = _best(solutions, frame)
         if best.is_found or best.score.missed > HOPELESS:
             return
@@ -168,16 +174,19 @@ def _further_searches(frame: Problem, solutions: Sequence[Solution]) -> Iterator
         yield Hypothesis(frame, kind, terms, outline, THOROUGH._replace(first=recipes.FEEDBACK))
 
 
-def _rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+def _propose_rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
     """Give the hypotheses that may explain what `base` leaves, the least assuming first.
 
     Finer pixels assume nothing of the object or of the instrument. The other terms come last,
     since they can mimic an object's phase.
     """
-    frame, kind, first = base.hypothesis.frame, base.hypothesis.kind, len(solutions)
+    frame = base.hypothesis.frame
+    kind = base.hypothesis.kind
+    first_rival = len(solutions)
 
     def best(kind: str | None = None) -> Solution:
-        return _best([base, *solutions[first:]], frame, kind)
+        """Give the best of `base` and the rivals that have been fitted so far."""
+        return _best([base, *solutions[first_rival:]], frame, kind)
 
     finer = _finer_pixels(frame)
     is_explained = base.score.is_noise and base.image.found.best.fits
@@ -186,11 +195,12 @@ def _rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesi
 
     kinds = [kind]
     leader = best()
-    if not leader.score.is_noise and (other := _other_kind(frame, leader)):
+    other = None if leader.score.is_noise else _other_kind(frame, leader)
+    if other is not None:
         terms = leader.kept_of((*base.kept_of(frame.evident_terms), *finer))
         yield Hypothesis(frame, other, terms, effort=RIVAL, parent=leader)
-        old, new = charged_scores([leader, best(other)])
-        if new < PROMISING * old and best(other).has_an_outline:
+        leader_score, other_score = charged_scores([leader, best(other)])
+        if other_score < PROMISING * leader_score and best(other).has_an_outline:
             kinds.append(other)
             if set(finer) - set(terms) and not best().score.is_noise:
                 yield Hypothesis(frame, other, (*terms, *finer), effort=RIVAL, parent=best(other))
@@ -198,7 +208,9 @@ def _rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesi
     for each in kinds:
         terms = frame.of_kind(each).optional_terms
         if terms and not best().score.is_noise:
-            yield Hypothesis(frame, each, terms, effort=_for_terms(frame, RIVAL), parent=best(each))
+            yield Hypothesis(
+                frame, each, terms, effort=_effort_for_terms(frame, RIVAL), parent=best(each)
+            )
 
     # A guess may have won only because its search was luckier. So the plainer hypotheses get
     # another go, from its object: first the detector's own pixels, and then a real object.
@@ -208,11 +220,8 @@ def _rivals(base: Solution, solutions: Sequence[Solution]) -> Iterator[Hypothesi
         coarser = winner.kept_of([name for name in frame.optional_terms if name not in finer])
         yield Hypothesis(frame, winner.hypothesis.kind, coarser, effort=GLANCE, parent=winner)
     winner = best()
-    if (
-        winner.hypothesis.kind == "complex"
-        and kind != "complex"
-        and not frame.pattern.remarks.asymmetry
-    ):
+    has_turned_complex = winner.hypothesis.kind == "complex" and kind != "complex"
+    if has_turned_complex and not frame.pattern.remarks.asymmetry:
         yield Hypothesis(frame, kind, winner.hypothesis.terms, effort=FLATTENING, parent=winner)
         real = best(kind)
         if real.score.deviance < REFUTED * winner.score.deviance and not real.score.is_noise:
@@ -229,8 +238,10 @@ def _finer_pixels(frame: Problem) -> tuple[str, ...]:
 
 def _best(solutions: Sequence[Solution], frame: Problem, kind: str | None = None) -> Solution:
     """Give the best solution of this frame, and of this kind of object if one is named."""
-    own = (each for each in solutions if each.hypothesis.frame is frame)
-    return best_of([each for each in own if kind in (None, each.hypothesis.kind)])
+    own = [each for each in solutions if each.hypothesis.frame is frame]
+    if kind is not None:
+        own = [each for each in own if each.hypothesis.kind == kind]
+    return best_of(own)
 
 
 def _other_kind(frame: Problem, best: Solution) -> str | None:
@@ -247,9 +258,12 @@ def _other_kind(frame: Problem, best: Solution) -> str | None:
 
 def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
     """Say which frame and which kind of object were kept, and why, where there was a choice."""
-    notes, own = [], best.hypothesis
+    notes = []
+    own = best.hypothesis
     others = [each for each in solutions if each.hypothesis.frame is not own.frame]
-    frames = [each for each in others if each.hypothesis.frame.assumes == own.frame.assumes]
+    same_propagation = [
+        each for each in others if each.hypothesis.frame.assumes == own.frame.assumes
+    ]
     if own.frame.assumes:
         reason = _compare(best, best_of(others)) if others else "that explains the data."
         notes.append(f"Took {own.frame.assumes}: {reason}")
@@ -258,12 +272,13 @@ def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
             f"Left out {' and '.join(own.frame.without)}, since the image accounts as well for "
             "the frame as it was recorded."
         )
-    elif frames:
-        notes.append(
-            f"Kept {' and '.join(own.frame.pattern.remarks.corrections)}: {_compare(best, best_of(frames))}"
-        )
-    if kinds := of_other_kinds(best, solutions):
-        other = best_of(kinds)
+    elif same_propagation:
+        corrections = " and ".join(own.frame.pattern.remarks.corrections)
+        notes.append(f"Kept {corrections}: {_compare(best, best_of(same_propagation))}")
+
+    other_kinds = solutions_of_other_kinds(best, solutions)
+    if other_kinds:
+        other = best_of(other_kinds)
         notes.append(
             f"Kept a {own.kind} object, and not a {other.hypothesis.kind} one: "
             f"{_compare(best, other)} --object overrides that."
@@ -271,13 +286,14 @@ def explain_choice(best: Solution, solutions: Sequence[Solution]) -> list[str]:
     return notes
 
 
-def of_other_kinds(best: Solution, solutions: Sequence[Solution]) -> list[Solution]:
+def solutions_of_other_kinds(best: Solution, solutions: Sequence[Solution]) -> list[Solution]:
     """Give the solutions of the best one's frame that have another kind of object."""
     same_frame = (each for each in solutions if each.hypothesis.frame is best.hypothesis.frame)
     return [each for each in same_frame if each.hypothesis.kind != best.hypothesis.kind]
 
 
 def _compare(kept: Solution, other: Solution) -> str:
+    """Say how the rejected solution fits beside the kept one, as the end of a sentence."""
     ratio = other.score.deviance / (kept.score.deviance or 1e-300)
     if ratio > 1.05:
         return f"the other choice left {number_text(ratio)} times the misfit."

@@ -10,7 +10,7 @@ from regap.arrays import Array, Shape
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
-from regap.search.survey import Survey, binned, block_counts, fast_length, widths_of
+from regap.search.survey import Survey, bin_pattern, block_counts, estimate_widths, fast_length
 
 SMALL = 1 << 15
 """On fewer pixels than this, a step hardly gets faster."""
@@ -27,7 +27,7 @@ ROOM = 1.25
 
 
 class Ladder(NamedTuple):
-    """Boxes about the origin, from coarse to fine."""
+    """The shapes of a run's working grids: boxes about the origin, from coarse to fine."""
 
     shape: Shape
     """The pattern's own shape."""
@@ -42,8 +42,10 @@ class Ladder(NamedTuple):
 
     def covered(self, box: Shape) -> Shape:
         """Give the box of the pattern's own pixels that covers this box of blocks."""
-        lengths = zip(box, self.shape, self.blocks, strict=True)
-        return tuple(n if m == k else min(fast_length(m * n / k), n) for m, n, k in lengths)
+        return tuple(
+            pixels if length == blocks else min(fast_length(length * pixels / blocks), pixels)
+            for length, pixels, blocks in zip(box, self.shape, self.blocks, strict=True)
+        )
 
 
 def choose_ladder(
@@ -57,10 +59,10 @@ def choose_ladder(
     is_small = pattern.intensity.size <= SMALL
     if is_small and given:
         return None
-    widths = np.array(pattern.shape) if is_small else widths_of(pattern, given)
+    widths = np.array(pattern.shape) if is_small else estimate_widths(pattern, given)
     blocks = block_counts(pattern.shape, widths, ROOM * _reach(pattern.shape, kept))
     bins = np.divide(pattern.shape, blocks)
-    survey = Survey(binned(pattern, blocks), noise.binned(bins.prod()), widths)
+    survey = Survey(bin_pattern(pattern, blocks), noise.binned(bins.prod()), widths)
     draft = bright = last = survey.whole
     if math.prod(last) > SMALL:
         last = _unless_near(survey.informative, last)
@@ -71,15 +73,16 @@ def choose_ladder(
             bright = draft = _unless_near(survey.draft, bright)
     if draft == pattern.shape:
         return None
-    ladder = Ladder(pattern.shape, blocks, (draft, *_steps(survey, draft, bright)), ())
+    searched = (draft, *_grids_between(survey, draft, bright))
+    ladder = Ladder(pattern.shape, blocks, searched, unbinned=())
     if pattern.intensity.size <= CHEAP and pattern.spectrum is None:
         return ladder._replace(unbinned=(pattern.shape,))
-    boxes = (bright, *_steps(survey, bright, last))
+    boxes = (bright, *_grids_between(survey, bright, last))
     unbinned = dict.fromkeys(_unless_near(ladder.covered(box), pattern.shape) for box in boxes)
     return ladder._replace(unbinned=tuple(unbinned))
 
 
-def _steps(survey: Survey, shape: Shape, goal: Shape) -> tuple[Shape, ...]:
+def _grids_between(survey: Survey, shape: Shape, goal: Shape) -> tuple[Shape, ...]:
     """List the grids that lead from `shape` up to `goal`, without the first."""
     shapes = []
     while shape != goal:
@@ -92,6 +95,7 @@ def _steps(survey: Survey, shape: Shape, goal: Shape) -> tuple[Shape, ...]:
 
 
 def _unless_near(shape: Shape, finer: Shape, saving: float = SAVING) -> Shape:
+    """Give `shape`, or the `finer` one if that has fewer than `saving` times its pixels."""
     return shape if saving * math.prod(shape) <= math.prod(finer) else finer
 
 

@@ -13,27 +13,28 @@ from regap.search.candidate import Candidate
 from regap.search.findings import Findings, Halves
 from regap.search.finishing import average, settle
 from regap.search.grids import Grids, Measurement, carry_object, carry_support
-from regap.search.initial import initial_findings, open_workspace
-from regap.search.objects import rescore, run_restarts, with_searched
+from regap.search.objects import replace_searched, rescore, run_restarts
 from regap.search.problem import Problem
 from regap.search.restarts import Restart
 from regap.search.session import Session
 from regap.search.solution import Hypothesis, OnGrid, Solution
 from regap.search.twins import is_near_twin
-from regap.search.workspace import Workspace
+from regap.search.workspace import Workspace, initial_findings, open_workspace
 
 WIDER = 1.1
 """A box that is this much wider on some axis brings new phases, which a descent would not find."""
 AVERAGED_PIXELS = 1 << 16
 """On more pixels, further fits would take longer than the search did."""
-LAST_WORK, LAST_STEPS = 6e7, (6, 60)
-"""The pixels times the steps of the last refinement, and the least and the most of those steps."""
+LAST_WORK = 6e7
+"""The last refinement takes this many steps divided by the number of pixels."""
+FEWEST_LAST_STEPS = 6
+MOST_LAST_STEPS = 60
 SMEARING_COST = 20
 """A step under a spectrum costs about so many plain ones."""
 
 
 class Multigrid:
-    """Leads the hypotheses of one start over their grids. It builds each frame's grids once."""
+    """The working grids of one start, and the moves between them. Each frame's are built once."""
 
     def __init__(self, problem: Problem, number: int, session: Session, in_halves: bool) -> None:
         assert problem.noise is not None
@@ -42,6 +43,7 @@ class Multigrid:
         self.number = number
         self.session = session
         self.in_halves = in_halves
+        """Whether the object is sought in each half of the counts, and not once in all of them."""
         self._grids: dict[Problem, Grids] = {}
         self._outlines: dict[tuple[Problem, str], SupportSet] = {}
 
@@ -81,42 +83,44 @@ class Multigrid:
     def extend(self, solution: Solution) -> OnGrid:
         """Fit the image to the faint pixels too, and carry it and its halves to the prepared grid.
 
-        Only a model that explains the bright pixels can find the phases of much fainter ones.
-        Any other is fitted to those in a few steps, so that it predicts no light that they lack.
+        Only a model that explains the bright pixels can find the phases of much fainter ones. Any
+        other is fitted to those in a few steps, so that it predicts no light that they lack.
         """
-        hypothesis, grids = solution.hypothesis, self.grids(solution.hypothesis.frame)
+        hypothesis = solution.hypothesis
+        grids = self.grids(hypothesis.frame)
         image = solution.image
         if solution.is_open and image.workspace.pixels <= AVERAGED_PIXELS:
-            image = OnGrid(image.workspace, average(*image, self.session))
+            image = image._replace(found=average(image.workspace, image.found, self.session))
         if grids.faint and solution.score.is_noise:
             for data in grids.faint:
                 image = self.refine_on(data, hypothesis, image)
-            image = OnGrid(image.workspace, settle(*image, self.session))
-        workspace, found = image
-        if workspace.data is not grids.prepared:
-            workspace = self._workspace(hypothesis, grids.prepared)
-            found = self._carry(image, workspace, UNFADED)
-            support, _ = workspace.region.confined(found.best.support, found.best.point)
-            solver = workspace.solver(found.model, None, self.session.log)
-            best = solver.assess(support, extrapolated(*image.found.best[:2], support))
-            if not (best.fits and image.found.best.fits):
-                cost = workspace.pixels * (SMEARING_COST if found.model.smears else 1)
-                best = solver.refine(best, int(np.clip(LAST_WORK / cost, *LAST_STEPS)))
-            found = found._replace(best=best)
-        searched, halves = solution.search.workspace, solution.search.found.halves
-        if halves:
-            light = workspace.problem.light
-            ends = searched.pattern, workspace.pattern, found.model.grid, light, UNFADED
-            # The verdict needs the scores that the halves had on their own counts.
-            carried = (Candidate(*carry_object(h, *ends)[:2], *h[2:]) for h in halves.found)
-            halves = halves._replace(found=tuple(carried))
+            image = image._replace(found=settle(image.workspace, image.found, self.session))
+        if image.workspace.data is not grids.prepared:
+            image = self._extrapolate(image, self._workspace(hypothesis, grids.prepared))
+        halves = _carry_halves(solution.search, image)
         self._grids.clear()
-        searched.data.forget_halves()
-        return OnGrid(workspace, found._replace(halves=halves))
+        solution.search.workspace.data.forget_halves()
+        return OnGrid(image.workspace, image.found._replace(halves=halves))
+
+    def _extrapolate(self, image: OnGrid, workspace: Workspace) -> OnGrid:
+        """Carry the image to the prepared grid, and refine it briefly unless it fits on both."""
+        old = image.found.best
+        found = self._carry(image, workspace, UNFADED)
+        support, _ = workspace.region.confined(found.best.support, found.best.point)
+        solver = workspace.solver(found.model, None, self.session.log)
+        best = solver.assess(support, extrapolated(old.support, old.point, support))
+        if not (best.fits and old.fits):
+            cost = workspace.pixels * (SMEARING_COST if found.model.smears else 1)
+            steps = int(np.clip(LAST_WORK / cost, FEWEST_LAST_STEPS, MOST_LAST_STEPS))
+            best = solver.refine(best, steps)
+        return OnGrid(workspace, found._replace(best=best))
 
     def _workspace(self, hypothesis: Hypothesis, data: Measurement) -> Workspace:
-        frame, stage = hypothesis.frame, self.grids(hypothesis.frame).stages[0]
-        coarsest, outline = stage.searched[0].pattern, None
+        """Set a hypothesis up on one grid, with its first support and the terms allowed there."""
+        frame = hypothesis.frame
+        stage = self.grids(frame).stages[0]
+        coarsest = stage.searched[0].pattern
+        outline = None
         if frame.first.support is None or frame.first.is_fitted:
             key = frame, hypothesis.outline
             if key not in self._outlines:
@@ -124,10 +128,13 @@ class Multigrid:
             outline = carry_support(self._outlines[key], coarsest, data.pattern)
         problem = frame.of_kind(hypothesis.kind).lit_on(data.pattern)
         workspace = open_workspace(problem, data, self.number, self.session.threads, outline)
-        tried, asked = hypothesis.terms, workspace.asked
+
+        tried = hypothesis.terms
+        asked = workspace.asked
         if np.all(np.less(workspace.field_of_view(), frame.pattern.unpadded)):
             # What lies beyond this box was measured, so no margin may fill it with light.
-            tried, asked = (tuple(n for n in each if n != Margin.name) for each in (tried, asked))
+            tried = tuple(name for name in tried if name != Margin.name)
+            asked = tuple(name for name in asked if name != Margin.name)
         if stage.is_draft and data in (*stage.searched, stage.unbinned):
             # A draft cuts through the signal, though. Without a margin it would blame other terms.
             asked = (*asked, Margin.name)
@@ -135,7 +142,8 @@ class Multigrid:
 
     def _take_over(self, parent: OnGrid, workspace: Workspace) -> Findings:
         """Give the parent's objects as the kind, and under the terms, of this workspace."""
-        problem, found = workspace.problem, parent.found
+        problem = workspace.problem
+        found = parent.found
         model = found.model
         if Margin.name not in (*workspace.tried, *workspace.asked):
             model = model.without(Margin.name)
@@ -146,7 +154,8 @@ class Multigrid:
             model = model.without(Offset.name)
 
         def convert(each: Candidate) -> Candidate:
-            support, point = each.support, each.point
+            support = each.support
+            point = each.point
             if not is_same_kind:
                 support = support.of_kind(problem.kind).lit(problem.light)
                 point = support.project(np.abs(point) if problem.is_real else point)
@@ -156,13 +165,16 @@ class Multigrid:
                 )
             return Candidate(support, point.astype(problem.dtype))
 
-        halves = found.halves and Halves(tuple(map(convert, found.halves.found)))
+        halves = None
+        if found.halves is not None:
+            halves = Halves(tuple(map(convert, found.halves.found)))
         return self._sharpen(workspace, Findings(model, convert(found.best), halves, rounds=1))
 
     def _carry(self, old: OnGrid, new: Workspace, fading: tuple[float, float]) -> Findings:
         """Move the findings to another grid, without the terms that only the old one needed."""
         old.workspace.release()
-        found, before = old.found, old.workspace.pattern
+        found = old.found
+        before = old.workspace.pattern
         model = found.model
         for name in {Margin.name, Blur.name} - {*new.tried, *new.asked}:
             model = model.without(name)
@@ -173,13 +185,35 @@ class Multigrid:
         def move(each: Candidate) -> Candidate:
             return carry_object(each, before, new.pattern, model.grid, new.problem.light, fading)
 
-        halves = found.halves and found.halves._replace(found=tuple(map(move, found.halves.found)))
+        halves = found.halves
+        if halves is not None:
+            halves = halves._replace(found=tuple(map(move, halves.found)))
         return found._replace(model=model, best=move(found.best), halves=halves)
 
     def _sharpen(self, workspace: Workspace, found: Findings) -> Findings:
         """Let the objects relax near where they are, as they must with new freedom."""
         halves = (0, 1) if found.halves else (None,)
-        pairs = zip(found.searched, halves, strict=True)
-        restarts = [Restart(recipes.SHARPEN, own, half) for own, half in pairs]
+        restarts = [
+            Restart(recipes.SHARPEN, origin, half)
+            for origin, half in zip(found.searched, halves, strict=True)
+        ]
         outcomes = run_restarts(workspace, found.model, restarts, self.session)
-        return with_searched(workspace, found, outcomes)
+        return replace_searched(workspace, found, outcomes)
+
+
+def _carry_halves(search: OnGrid, image: OnGrid) -> Halves | None:
+    """Move the halves of a search to the image's grid.
+
+    They keep the scores that they had on their own counts, which the verdict needs.
+    """
+    halves = search.found.halves
+    if halves is None:
+        return None
+    old = search.workspace.pattern
+    new = image.workspace.pattern
+    light = image.workspace.problem.light
+    objects = []
+    for half in halves.found:
+        carried = carry_object(half, old, new, image.found.model.grid, light, UNFADED)
+        objects.append(half._replace(support=carried.support, point=carried.point))
+    return halves._replace(found=tuple(objects))

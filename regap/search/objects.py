@@ -16,7 +16,7 @@ from regap.search.session import Session
 from regap.search.workspace import Workspace
 
 NOISE_SPREAD = 3.0
-"""The halves' distance, over the error of well-determined pixels, that noise alone can cause."""
+"""Noise alone can set the halves apart by this many times the error of well-determined pixels."""
 
 
 def run_restarts(
@@ -24,12 +24,15 @@ def run_restarts(
 ) -> list[Candidate]:
     """Give the outcome of each restart. They run side by side where there are threads."""
     for restart in restarts:
-        workspace.scoring(restart.half)
-    work = partial(_restart, workspace, model, len(restarts) == 1)
+        workspace.scoring(restart.half)  # This splits the counts before any thread needs them.
+    is_alone = len(restarts) == 1
+    work = partial(_restart, workspace, model, is_alone)
     return session.side_by_side(work, restarts, workspace.pixels)
 
 
-def with_searched(workspace: Workspace, found: Findings, objects: Sequence[Candidate]) -> Findings:
+def replace_searched(
+    workspace: Workspace, found: Findings, objects: Sequence[Candidate]
+) -> Findings:
     """Put these objects in the place of the two halves, or of the best if there is only one."""
     if len(objects) == 1:
         return found._replace(best=objects[0])
@@ -54,17 +57,20 @@ def rescore(workspace: Workspace, found: Findings, session: Session, polish: boo
     if math.isfinite(found.best.score):
         best = _score(workspace, found.model, False, (None, found.best), session.log)
         found = found._replace(best=best)
-    workspace.scoring(0)
+    workspace.scoring(0)  # This splits the counts before any thread needs them.
     work = partial(_score, workspace, found.model, polish)
     halves = session.side_by_side(work, list(enumerate(old.found)), workspace.pixels)
-    return with_searched(workspace, found, halves)
+    return replace_searched(workspace, found, halves)
 
 
-def report(workspace: Workspace, found: Findings, session: Session, stage: str, steps: int) -> None:
+def report_progress(
+    workspace: Workspace, found: Findings, session: Session, stage: str, steps: int
+) -> None:
     """Tell whoever waits which stage begins, and how many more iterations are likely."""
     if session.watcher is None:
         return
-    leader, steps = found.leader, min(steps, session.log.remaining)
+    leader = found.leader
+    steps = min(steps, session.log.remaining)
     if math.isinf(leader.score):
         session.watcher(Progress(stage, None, steps))
         return
@@ -76,6 +82,7 @@ def report(workspace: Workspace, found: Findings, session: Session, stage: str, 
 def _restart(
     workspace: Workspace, model: Model, is_alone: bool, restart: Restart, log: Log
 ) -> Candidate:
+    """Run one restart. A pooled strategy is steered by all the counts, even for one half."""
     steering = workspace.modulus(model) if restart.strategy.pooled else None
     return workspace.solver(model, restart.half, log, is_alone).restart(restart, steering)
 
@@ -83,6 +90,7 @@ def _restart(
 def _score(
     workspace: Workspace, model: Model, polish: bool, job: tuple[int | None, Candidate], log: Log
 ) -> Candidate:
+    """Score the job's object on the job's half of the counts, and refine it if `polish` is set."""
     half, candidate = job
     solver = workspace.solver(model, half, log)
     candidate = solver.assess(*moved(candidate.support, candidate.point, model.grid))

@@ -13,26 +13,28 @@ from regap.search.candidate import better
 from regap.search.findings import Findings
 from regap.search.finishing import settle
 from regap.search.grids import Measurement
-from regap.search.initial import initial_findings, open_workspace
-from regap.search.objects import report, rescore, run_restarts
+from regap.search.objects import report_progress, rescore, run_restarts
 from regap.search.problem import Problem
 from regap.search.restarts import Restart
 from regap.search.rounds import Effort, find_twice
 from regap.search.session import Session
-from regap.search.workspace import Workspace
+from regap.search.workspace import Workspace, initial_findings, open_workspace
 from regap.settings.notation import Recipe, recipe
 
-PROOF_STEPS, PROOF_SHARE = 300, 0.1
-"""A search leaves the paper's iteration so many steps, or this share of the budget if less."""
+PROOF_STEPS = 300
+"""A search leaves so many steps for the paper's iteration."""
+PROOF_SHARE = 0.1
+"""Those steps take at most this share of the budget."""
 CREEPING = 100
-"""Where something better can be done next, so many steps that hardly shorten the gap end it."""
+"""Where a search can do better, so many steps that hardly shorten the gap end the iteration."""
 SHRINKWRAP_ALONE = recipe("er:200")
 """Shrink-wrap needs steps to act between, even where no search is allowed."""
 PATIENT = Effort(alike=3, unlike=12)
+"""The effort of a search after the paper's iteration has stalled, and of the check."""
 LEAST_FOR_A_CHECK = 1000
-"""Iterations. A shorter budget is all spent on the image."""
+"""A budget of fewer iterations than this is all spent on the image, and none on the check."""
 CALIBRATIONS = 4
-"""How often the model and the support of one object are fitted in turn, at most."""
+"""The model and the support of one object are fitted in turn at most so often."""
 
 
 class Answer(NamedTuple):
@@ -49,6 +51,7 @@ class Answer(NamedTuple):
     seen: Shape | None = None
     """The box of the pattern that the halves were fitted to, if that is not all of it."""
     notes: tuple[str, ...] = ()
+    """Sentences for the user on which hypothesis was kept, and why."""
     has_compared_kinds: bool = False
     """Whether the notes say which kind of object was kept."""
 
@@ -85,19 +88,24 @@ def prove(workspace: Workspace, found: Findings, session: Session, has_searched:
 
     An object of greatest likelihood is only tested, since under `kl` the steps would dim it.
     """
-    problem, model, log = workspace.problem, found.model, session.log
-    support, point = found.best.support, found.best.point
+    problem = workspace.problem
+    model = found.model
+    log = session.log
+    support = found.best.support
+    point = found.best.point
     absorbed = 0.0
     if model.terms and (problem.optional_terms or workspace.asked):
         absorbed = workspace.trials(model, session).fit(model, support, point).share_of_terms()
     epsilon = problem.epsilon - absorbed * (problem.noise_level or 0)
     rule = dataclasses.replace(problem.rule, epsilon=epsilon)
+
     is_likeliest = has_searched and _may_refine(problem) and workspace.ranking is problem.divergence
     unused = max(log.remaining, 0) if is_likeliest else 0
     with session.keeping_back(unused):
         modulus = workspace.proving_set(model, has_searched)
         outcome = alternate(point, support, modulus, rule, log, _convergence(problem))
     if unused and outcome.stop.ending is Ending.BUDGET:
+        # The budget was only hidden, and has not run out.
         outcome = outcome._replace(stop=outcome.stop._replace(ending=Ending.CONVERGED))
     return _answer(workspace, found, outcome, has_searched)._replace(absorbed=absorbed)
 
@@ -116,15 +124,17 @@ def follow_together(problems: Sequence[Problem], session: Session) -> Iterator[t
 
 
 def keep_for_the_proof(budget: int) -> int:
+    """Give the iterations of this budget that a search must leave for the paper's iteration."""
     return min(PROOF_STEPS, int(PROOF_SHARE * budget))
 
 
 def _follow_recipe(
     workspace: Workspace, found: Findings, own: Recipe | None, session: Session
 ) -> Findings:
+    """Run the user's recipe if there is one, and then fit the instrument to the object."""
     refines = _may_refine(workspace.problem)
     if own is not None:
-        report(workspace, found, session, "searching", sum(stage.steps for stage in own))
+        report_progress(workspace, found, session, "searching", sum(stage.steps for stage in own))
         restart = Restart(recipes.Strategy("best", "best", own), found.best, polish=refines)
         (best,) = run_restarts(workspace, found.model, [restart], session)
         if workspace.problem.start and refines:
@@ -134,10 +144,13 @@ def _follow_recipe(
     with session.keeping_back(max(session.log.remaining, 0) // 2):
         for _ in range(CALIBRATIONS):
             found = calibration.improve(found, is_stuck=False)
-    return settle(workspace, found, session) if own is not None and refines else found
+    if own is not None and refines:
+        return settle(workspace, found, session)
+    return found
 
 
 def _own_recipe(problem: Problem) -> Recipe | None:
+    """Give the recipe that precedes the paper's iteration, if the options call for one."""
     method = problem.method
     if isinstance(method.search, Recipe):
         return method.search
@@ -155,6 +168,7 @@ def _convergence(problem: Problem) -> Convergence:
 
 
 def _answer(workspace: Workspace, found: Findings, outcome: Outcome, has_searched: bool) -> Answer:
+    """Give the answer whose best object is the point at which the paper's iteration stopped."""
     stop = outcome.stop
     best = found.best._replace(point=stop.point, divergence=stop.divergence)
     if workspace.stops_inside or workspace.ranking is workspace.problem.divergence:

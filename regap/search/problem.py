@@ -26,12 +26,12 @@ class FirstSupport(NamedTuple):
     """The support that a search begins with, and what it may do to it."""
 
     support: SupportSet | None
-    """None to take it from the autocorrelation."""
+    """The support, or None if it is to be taken from the autocorrelation."""
     shrinkwrap: bool
     bounded: bool = False
-    """Whether shrink-wrap must stay inside it."""
+    """Whether shrink-wrap must stay inside this support."""
     is_fitted: bool = False
-    """Whether an earlier run cut it to fit its own object."""
+    """Whether an earlier run cut this support to fit its own object."""
 
 
 class Diversity(NamedTuple):
@@ -42,15 +42,15 @@ class Diversity(NamedTuple):
     """
 
     fields: Array
-    """The mean of their squared moduli over the planes is 1."""
+    """The field of each plane, scaled so that the mean of |field|² over the planes is 1."""
     modulus: Array
-    """The root of that mean for the fields as they were given."""
+    """The root mean square over the planes of the fields as they were given."""
     places: Array | None
-    """For a lens's pupil: where each pixel lies in it, as column + i · row."""
+    """Where each pixel lies in a lens's pupil, as column + i · row. It is None without a pupil."""
     amplitude: Array | float = 1.0
-    """That of an even pupil, which differs from 1 only at its edge."""
+    """The amplitude of an evenly lit pupil, which differs from 1 only at its edge."""
     other_edge: "Diversity | None" = None
-    """The same for a pupil whose edge has another form."""
+    """The diversity of the same pupil with another form of edge."""
 
 
 class Start(NamedTuple):
@@ -59,13 +59,13 @@ class Start(NamedTuple):
     values: Array
     """The object, on the whole grid of the model."""
     support: SupportSet | None = None
-    """Its own support, if that is not the first one."""
+    """The object's own support, if that is not the search's first support."""
     outline: SupportSet | None = None
-    """Where an array is not zero, if that can serve as the first support."""
+    """The pixels where a given array is not zero, if they can serve as the first support."""
     model: Model | None = None
     check: StoredCheck | None = None
     is_finished: bool = False
-    """Whether a whole search of this very pattern, with the same options, confirmed it."""
+    """Whether a whole search of this very pattern, with the same options, confirmed the object."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,19 +79,20 @@ class Problem:
     """The kind of the numbers that the object has. Under known light they are complex."""
     first: FirstSupport
     start: Start | None
-    """None for a random or a flat one."""
+    """What the user gave to begin from, or None for a random or a flat start."""
     noise: Noise | None
-    """None for the paper's iteration alone, which does not need it."""
+    """The pattern's noise. It is None for the paper's iteration alone, which does not need it."""
     noise_alone: float | None
     """The divergence that `noise` explains."""
     allowed: float | None
     """The divergence that `noise` and `--model-error` explain together."""
     floor: float
+    """The divergence under which no object of this kind can get."""
     ladder: Ladder | None = None
-    """None if the prepared grid is the only one."""
+    """The working grids, or None if the prepared grid is the only one."""
     light: Light | None = None
     diversity: Diversity | None = None
-    """Where the pattern is a stack of planes, and not a volume."""
+    """The fields of the planes, if the pattern is a stack of planes and not a volume."""
     without: tuple[str, ...] = ()
     """The corrections of the frame that regap found, and that this pattern lacks."""
     plainer: tuple["Problem", ...] = ()
@@ -99,10 +100,11 @@ class Problem:
     rivals: tuple["Problem", ...] = ()
     """The same problem for other ways in which the light may have reached the detector."""
     assumes: str | None = None
-    """Of such a rival: that way, as a note would name it."""
+    """If this problem is such a rival, its way of propagation as a note would name it."""
 
     @property
     def method(self) -> Method:
+        """The options that concern the solver."""
         return self.settings.method
 
     @property
@@ -122,6 +124,7 @@ class Problem:
 
     @property
     def epsilon(self) -> float:
+        """The limit ε on the divergence: the user's number, or else the `allowed` divergence."""
         given = self.method.epsilon
         return float(self.allowed or 0.0) if isinstance(given, str) else given
 
@@ -132,6 +135,7 @@ class Problem:
 
     @property
     def rule(self) -> StepRule:
+        """The rule for the steps of the paper's iteration."""
         return StepRule(self.method.step, self.epsilon, self.method.diagnostics)
 
     @property
@@ -142,10 +146,12 @@ class Problem:
 
     @property
     def support(self) -> SupportSet | None:
+        """The first support, or None if it is to be taken from the autocorrelation."""
         return self.first.support
 
     @property
     def is_real(self) -> bool:
+        """Whether the object's numbers are real, so that its pattern has Friedel's symmetry."""
         return self.kind != "complex"
 
     @property
@@ -164,9 +170,8 @@ class Problem:
         ladder = self.ladder
         if ladder is None:
             return True
-        return bool(
-            np.any(np.greater_equal(ladder.covered(ladder.searched[0]), self.pattern.unpadded))
-        )
+        first_box = ladder.covered(ladder.searched[0])
+        return bool(np.any(np.greater_equal(first_box, self.pattern.unpadded)))
 
     @property
     def optional_terms(self) -> tuple[str, ...]:
@@ -187,7 +192,7 @@ class Problem:
         """The optional terms that the pattern shows without any object."""
         assert self.noise is not None
         return tuple(
-            n for n in self.optional_terms if TERMS[n].is_evident(self.pattern, self.noise)
+            name for name in self.optional_terms if TERMS[name].is_evident(self.pattern, self.noise)
         )
 
     def lit_on(self, pattern: Pattern) -> Self:
@@ -195,16 +200,16 @@ class Problem:
         if self.light is None or pattern.bins is None:
             return self
         seen = np.rint(np.divide(self.pattern.shape, pattern.bins)).astype(int)
-        return replace(
-            self, light=Light(self.light.kind, recentred(self.light.values, tuple(seen)))
-        )
+        light = Light(self.light.kind, recentred(self.light.values, tuple(seen)))
+        return replace(self, light=light)
 
     def of_kind(self, kind: str) -> Self:
         """Give the same problem for another kind of object."""
         if kind == self.object_kind:
             return self
-        given = self.first.support
-        first = self.first._replace(support=given and given.of_kind(kind))
+        first = self.first
+        if first.support is not None:
+            first = first._replace(support=first.support.of_kind(kind))
         is_symmetric = kind != "complex" and self.pattern.weight is None
         floor = friedel.floor(self.pattern, self.divergence, is_symmetric)
         return replace(self, kind=kind, light=None, first=first, floor=floor)

@@ -7,6 +7,7 @@ from regap.search.refinement import Prior
 from regap.settings.notation import Recipe, recipe
 
 USUAL_BETA = 0.9
+"""The feedback parameter β, where neither the recipe nor the user gives one."""
 OUTLINE_LEVEL = 0.15
 """The share of its typical value at which an object's outline is drawn."""
 
@@ -15,12 +16,13 @@ class Strategy(NamedTuple):
     """How to restart. The shrink-wrap's settings go from their first value to their second."""
 
     support: Literal["first", "best"]
-    """The one that the run began with, or that of the best candidate so far."""
+    """Whether to begin on the run's first support, or on that of the best candidate so far."""
     start: Literal["random", "best", "solid", "curved", "flattened"]
     recipe: Recipe
     level: tuple[float, float] = (0.3, 0.035)
-    """As a share of the object's typical value."""
+    """The threshold of shrink-wrap, as a share of the object's typical value."""
     blur: tuple[float, float] = (0.6, 0.45)
+    """The width of shrink-wrap's Gaussian blur, in pixels."""
     pooled: bool = False
     """Whether a half's recipe runs on all the counts. Only its own then judge the outcome."""
     capped: bool = False
@@ -75,16 +77,16 @@ AVERAGING = (RESEED, SHAKE, LOOSE) * 3
 POLISH = (Prior(3, 0.5, 0.05), Prior(1, 0, 0))
 """The prior of each round of widening, refining and trimming a support."""
 SMOOTHING = Prior(0, 1, 0.2)
-"""It damps the noise within an object, and spares its edges."""
+"""This prior damps the noise within an object, and spares its edges."""
 
 
 class Schedule(NamedTuple):
     """The strategies that the rounds of a search take in turn."""
 
     exploring: tuple[Strategy, ...]
-    """Those for an object that is still in doubt."""
+    """The strategies for an object that is still in doubt."""
     improving: tuple[Strategy, ...]
-    """Those for one that has been found twice."""
+    """The strategies for an object that has been found twice."""
     effort: float
     """The share of each recipe's steps that is taken, at first."""
     lag: float
@@ -98,6 +100,7 @@ class Schedule(NamedTuple):
 
 
 def pooled(strategy: Strategy) -> Strategy:
+    """Give the same strategy, with its recipe run on all the counts and not on one half."""
     return strategy._replace(pooled=True)
 
 

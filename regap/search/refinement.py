@@ -5,6 +5,7 @@ that the data hardly constrain. Quasi-Newton steps on the likelihood cure both.
 """
 
 import dataclasses
+import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -19,23 +20,31 @@ from regap.instrument.fitting import Fit
 from regap.search.charts import Chart, chart_of
 
 MEMORY = 5
-"""Pairs of steps and changes of gradient that L-BFGS keeps."""
+"""L-BFGS keeps so many pairs of a step and its change of gradient."""
 BACKTRACK = 0.25
+"""A step that raises the objective is shortened by this factor."""
 CONVERGED = 1.0
-"""Nats. Gaining less over `2 * MEMORY` evaluations ends the descent."""
+"""The descent ends once `2 * MEMORY` evaluations have gained less than so many nats."""
 SIGNIFICANT = 3
-"""Standard errors by which a pixel must differ from zero."""
+"""A pixel counts as part of the object if it is so many standard errors from zero."""
 
 NO_TERMS = np.zeros(0, np.float32)
+"""The parameters of a descent that fits only the object."""
 
 Objective = Callable[[Array], tuple[float, Array]]
 JointObjective = Callable[[Array, Array], tuple[float, Array, Array]]
-"""From an object and the terms' parameters to a value, and its gradient in each."""
+"""A function from an object and the terms' parameters to a value, and its gradient in each."""
 Charting = Callable[[SupportSet, Array], Chart]
 
 
 class Likelihood(Protocol):
-    def likelihood(self, point: Array, offset: float) -> tuple[float, Array]: ...
+    """What a refinement needs of a modulus set."""
+
+    def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
+        """Give the negative Poisson log-likelihood of the point, and its gradient.
+
+        `offset` is added to both the expected and the measured intensity.
+        """
 
 
 class Prior(NamedTuple):
@@ -54,15 +63,20 @@ class Prior(NamedTuple):
 def refine(
     modulus: Likelihood, support: SupportSet, point: Array, noise: float, prior: Prior | None = None
 ) -> Iterator[Array]:
-    """The best point after each evaluation, until none is gained. `noise` is one pixel's error."""
-    # The intensity of one photon, if the residual were counting noise.
-    if not (photon := 4 * math.prod(support.grid) * noise**2):
+    """Descend on the likelihood and the prior, and yield the best point after each evaluation.
+
+    `noise` is the standard error of one of the object's pixels. The descent ends when it gains no
+    more.
+    """
+    photon = _photon_size(support, noise)
+    if not photon:
         return
     floor = max(prior.scale * typical(point) / noise, SIGNIFICANT) if prior else 0.0
 
     def objective(box: Array, _: Array) -> tuple[float, Array, Array]:
         value, gradient = modulus.likelihood(box * noise, photon / 2)
-        value, gradient = value / photon, gradient * (noise / photon)
+        value = value / photon
+        gradient = gradient * (noise / photon)
         if prior is not None:
             value += penalise(box, gradient, prior.sparse, prior.even, floor)
         return value, gradient, NO_TERMS
@@ -74,12 +88,13 @@ def refine(
 def refine_with_modes(
     modulus: Likelihood, support: SupportSet, point: Array, noise: float, modes: Array
 ) -> Iterator[Array]:
-    """Do as `refine` does, with a further unknown for each of these `modes`.
+    """Refine the object by its likelihood, with a further unknown for each of these `modes`.
 
     The descent hardly moves along a direction that the data hardly feel. Each mode is such a
     direction, and is as long as its standard error in units of `noise`.
     """
-    if not (photon := 4 * math.prod(support.grid) * noise**2):
+    photon = _photon_size(support, noise)
+    if not photon:
         return
     rows = modes.reshape(len(modes), -1).astype(point.dtype)
 
@@ -91,69 +106,93 @@ def refine_with_modes(
         gradient = gradient * (noise / photon)
         return value / photon, gradient, (rows.conj() @ gradient.ravel()).real
 
-    none, unbounded = np.zeros(len(rows), np.float32), np.full(len(rows), -np.inf, np.float32)
-    for box, amounts in _descend(objective, chart_of(support, point / noise), none, unbounded):
+    start = np.zeros(len(rows), np.float32)
+    unbounded = np.full(len(rows), -np.inf, np.float32)
+    for box, amounts in _descend(objective, chart_of(support, point / noise), start, unbounded):
         yield combined(box, amounts)
 
 
 def refine_jointly(fit: Fit, charting: Charting = chart_of) -> Iterator[Fit]:
-    """The same for an object and the terms of its model together.
+    """Refine an object and its model's terms together, and yield the best fit at each step.
 
     `charting` gives the object's unknowns, which are by default those of all its pixels.
     """
-    offset, dispersion = fit.scatter
-    fit, (in_object, *informations) = fit.with_priors()
-    terms, unit = fit.model.terms, fit.model.unit
+    offset = fit.scatter.offset
+    dispersion = fit.scatter.dispersion
+    fit, informations = fit.with_priors()
+    terms = fit.model.terms
+    unit = fit.model.unit
     sizes = [term.parameters.size for term in terms]
     stiffness = np.repeat([term.stiffness for term in terms], sizes)
-    curvature = np.append(in_object, _flat(informations) + stiffness)
-    errors = np.sqrt(dispersion / np.where(curvature > 0, curvature, dispersion))
-    noise, errors = float(errors[0]), errors[1:]
+    # The first curvature is that of each of the object's pixels, and the others are the terms'.
+    curvature = np.append(informations[0], _flat(informations[1:]) + stiffness)
+    all_errors = np.sqrt(dispersion / np.where(curvature > 0, curvature, dispersion))
+    noise = float(all_errors[0])
+    errors = all_errors[1:]
 
-    def unpacked(box: Array, scaled: Array) -> Fit:
+    def to_fit(box: Array, scaled: Array) -> Fit:
         parts = np.split(scaled * errors, np.cumsum(sizes))
-        model = fit.model.with_terms(*(t.varied(p) for t, p in zip(terms, parts, strict=False)))
+        varied = (term.varied(part) for term, part in zip(terms, parts, strict=False))
+        model = fit.model.with_terms(*varied)
         return dataclasses.replace(fit, model=model, point=box * (noise * unit))
 
     def objective(box: Array, scaled: Array) -> tuple[float, Array, Array]:
-        trial, pull = unpacked(box, scaled), stiffness * errors * scaled
-        value, (own, *others) = trial.gradients(trial.predict(), offset)
-        own = (own if np.iscomplexobj(box) else own.real) * (noise / dispersion)
-        value += inner(pull, errors * scaled) / 2
-        return value / dispersion, own, (_flat(others) + pull) * (errors / dispersion)
+        trial = to_fit(box, scaled)
+        prior_slope = stiffness * errors * scaled
+        value, (in_object, *in_terms) = trial.gradients(trial.predict(), offset)
+        if not np.iscomplexobj(box):
+            in_object = in_object.real
+        in_object = in_object * (noise / dispersion)
+        value += inner(prior_slope, errors * scaled) / 2
+        in_parameters = (_flat(in_terms) + prior_slope) * (errors / dispersion)
+        return value / dispersion, in_object, in_parameters
 
     start = _flat([term.parameters for term in terms]) / errors
     lowest = np.repeat([term.lowest for term in terms], sizes)
     chart = charting(fit.support, fit.point / (noise * unit))
-    return (unpacked(*each) for each in _descend(objective, chart, start, lowest))
+    return itertools.starmap(to_fit, _descend(objective, chart, start, lowest))
+
+
+def _photon_size(support: SupportSet, noise: float) -> float:
+    """Give the intensity of one photon, if this error of a pixel were all counting noise."""
+    return 4 * math.prod(support.grid) * noise**2
 
 
 def _descend(
     objective: JointObjective, chart: Chart, parameters: Array = NO_TERMS, lowest: Array = NO_TERMS
 ) -> Iterator[tuple[Array, Array]]:
-    """With unknowns in units of their standard errors and a value in nats, the curvature is 1."""
-    count = (start := chart.start()).size
+    """Minimise over the chart's unknowns and the parameters, and yield the point and the latter.
 
-    def unpacked(x: Array) -> tuple[Array, Array]:
+    All must be in units of their standard errors, and the objective in nats. The curvature is then
+    about 1, so the first step needs no line search.
+    """
+    start = chart.start()
+    count = start.size
+
+    def split(x: Array) -> tuple[Array, Array]:
         return chart.point(x[:count]), x[count:]
 
-    def flat(x: Array) -> tuple[float, Array]:
-        value, own, others = objective(point := chart.point(x[:count]), x[count:])
-        return value, np.concatenate([chart.slope(point, own), others])
+    def flat_objective(x: Array) -> tuple[float, Array]:
+        point, parameters = split(x)
+        value, in_point, in_parameters = objective(point, parameters)
+        return value, np.concatenate([chart.slope(point, in_point), in_parameters])
 
     least = np.full(count, 0 if chart.is_bounded else -math.inf, chart.real)
-    bounds, start = np.concatenate([least, lowest]), np.concatenate([start, parameters])
-    return map(unpacked, minimise(flat, start, bounds if 0 in bounds else None))
+    bounds = np.concatenate([least, lowest])
+    start = np.concatenate([start, parameters])
+    return map(split, minimise(flat_objective, start, bounds if 0 in bounds else None))
 
 
 def _flat(arrays: list[Array]) -> Array:
+    """Join any number of arrays, or none, into one vector."""
     return np.concatenate([np.zeros(0), *(each.ravel() for each in arrays)])
 
 
 def minimise(objective: Objective, x: Array, lowest: Array | None) -> Iterator[Array]:
-    """L-BFGS, held to x ≥ `lowest` unless that is None.
+    """Minimise by L-BFGS, and yield the best x after each evaluation.
 
-    SciPy's works in double precision, and its own steps would take longer than the transforms.
+    x is held at or above `lowest`, unless that is None. SciPy's L-BFGS works in double precision,
+    and its own steps would take longer than the transforms.
     """
 
     def evaluate(x: Array) -> tuple[float, Array]:
@@ -171,11 +210,15 @@ def minimise(objective: Objective, x: Array, lowest: Array | None) -> Iterator[A
         trial_value, trial_gradient = evaluate(trial)
         values.append(value)
         if trial_value <= value:
-            move, turn = trial - x, trial_gradient - gradient
+            move = trial - x
+            turn = trial_gradient - gradient
+            curvature = inner(move, turn)
             # In single precision, the square of a tiny turn is zero.
-            if (curvature := inner(move, turn)) > 0 and inner(turn, turn) > 0:
+            if curvature > 0 and inner(turn, turn) > 0:
                 pairs.append((move, turn, curvature))
-            x, value, gradient = trial, trial_value, trial_gradient
+            x = trial
+            value = trial_value
+            gradient = trial_gradient
             step = _newton_step(gradient, pairs)
             if lowest is not None:
                 step *= gradient != 0
@@ -185,8 +228,12 @@ def minimise(objective: Objective, x: Array, lowest: Array | None) -> Iterator[A
 
 
 def _newton_step(gradient: Array, pairs: deque[tuple[Array, Array, float]]) -> Array:
-    """The inverse Hessian times the gradient, by Nocedal's two loops."""
-    step, shares = gradient.copy(), []
+    """Give the inverse Hessian times the gradient, by Nocedal's two loops.
+
+    Each pair holds a move s, the turn y of the gradient over that move, and the curvature s·y.
+    """
+    step = gradient.copy()
+    shares = []
     for move, turn, curvature in reversed(pairs):
         shares.append(inner(move, step) / curvature)
         step -= shares[-1] * turn

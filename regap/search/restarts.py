@@ -27,126 +27,148 @@ from regap.search.twins import ceiling, curved_wave
 from regap.settings.notation import Recipe
 
 WRAP_EVERY = 5
+"""Shrink-wrap updates the support every so many steps."""
 WRAP_FROM = 20
-"""Steps before the first shrink-wrap, and between two recentrings."""
+"""So many steps pass before the first shrink-wrap, and between two recentrings."""
 LOGGED_EVERY = 30
-"""Steps. A recipe's iterates lie outside C, so a divergence costs a step of its own."""
+"""The divergence is logged every so many steps. A recipe's iterates lie outside C, so it costs a
+step of its own."""
 REFINING_STEPS = 30
-STIFF, LEAST_SEEN, HIDDEN_STEPS = 0.99, 1e-6, 60
-"""A mode of which more than the first share is hidden gets an unknown of its own. One of which
-less than the second is seen counts as seen by that much."""
+"""One refinement usually takes so many steps."""
+STIFF = 0.99
+"""A mode of which the mask hides more than this share gets an unknown of its own."""
+LEAST_SEEN = 1e-6
+"""At least this share of a mode counts as seen, which bounds the mode's standard error."""
+HIDDEN_STEPS = 60
+"""The hidden modes are fitted for so many steps."""
 CURVED_STEPS = 6
-"""Steps of error reduction, after which curved starts are compared."""
+"""Curved starts are compared after so many steps of error reduction."""
 SOLID_SIZES = np.geomspace(0.3, 1, 16)
 """The widths of solid starts, as shares of the first support's."""
 EDGE = 0.1
 """A step of this share of the object's typical value is an edge, and no ripple."""
-STRONGEST_PRIOR, RELAXATION, FLATTENING_STEPS = 1000, (1, 1 / 3, 1 / 9, 1 / 27), 35
+STRONGEST_PRIOR = 1000
+"""The weight of the prior that flattens an object is at most so many nats."""
+RELAXATION = (1, 1 / 3, 1 / 9, 1 / 27)
+"""That prior is applied with each of these shares of its weight in turn."""
+FLATTENING_STEPS = 35
+"""Each of those refinements takes so many steps."""
 NEARBY = 6
-"""Pixels around the support's box, beyond which the iterate of a local strategy is 0."""
-USUAL_WIDTH, MOST_EFFORT = 52, 4
-"""A first support of more pixels across takes that many times the steps, up to a limit."""
+"""The iterate of a local strategy reaches so many pixels beyond the support's box."""
+USUAL_WIDTH = 52
+"""A first support of more pixels across than this takes more steps, in proportion."""
+MOST_EFFORT = 4
+"""A wide support takes at most this many times the steps."""
 RECIPE_SHARE = 0.7
-"""Of the budget that is left, so that a short run still ends with refinement."""
+"""A recipe takes at most this share of the budget left, so that a short run ends with
+refinement."""
 
 
 class Restart(NamedTuple):
-    """One try, which depends on no other."""
+    """One try at finding the object, which depends on no other try."""
 
     strategy: Strategy
     origin: Candidate | None
-    """It gives the support, and the start unless that is random. None for the first support."""
+    """The candidate that gives the support, and the start unless that is random. None stands for
+    the first support."""
     half: int | None = None
-    """Which half of the counts it is for; None for all of them."""
+    """The half of the counts to fit, as 0 or 1, or None for all of them."""
     effort: float | None = None
-    """The factor on the recipe's steps; None to take them exactly."""
+    """The factor on the recipe's steps, or None to take them exactly."""
     seed: tuple[int, ...] = ()
     polish: bool = True
 
 
 @dataclass
 class Solver:
-    """Restarts and refines objects on one pattern, for as long as the log's budget lasts."""
+    """The restarts and refinements of objects on one pattern, within the log's budget."""
 
     modulus: Modulus
     score: Scoring
     region: Region
     log: Log
     beta: float | None
+    """The user's β, if one was given."""
     damping: float
     """The factor on the unmeasured coefficients in each step of a recipe."""
     logs_divergence: bool
+    """Whether the divergence that ranks objects is also the one that the log shows."""
     closest: Candidate | None = field(default=None, init=False)
     """Where the first fit will do, the point of least divergence that was seen."""
 
     def __post_init__(self) -> None:
-        first, shrinkwrap, bounded = self.region
-        self.wrap = ShrinkWrap(first, bounded) if shrinkwrap else None
-        self.effort = recipes.schedule(first).effort
+        region = self.region
+        self.wrap = ShrinkWrap(region.first, region.bounded) if region.shrinkwrap else None
+        self.effort = recipes.schedule(region.first).effort
 
     @property
     def remaining(self) -> int:
-        return 0 if self.closest and self.closest.fits else self.log.remaining
+        """The number of steps that may still be taken. It is 0 once a first fit has been found."""
+        if self.closest is not None and self.closest.fits:
+            return 0
+        return self.log.remaining
 
     def restart(self, restart: Restart, steering: Modulus | None = None) -> Candidate:
-        """The recipe runs on `steering` if that is given."""
-        strategy, origin, _, effort, seed, polish = restart
-        support, rng = origin.support if origin else self.region.first, np.random.default_rng(seed)
-        if origin and strategy.outline and self.wrap:
-            support = self.wrap.outline(support, origin.point, strategy.outline)
-        if strategy.start == "solid":
-            support, point = self._solid_start()
-        elif origin is None or strategy.start == "random":
-            point = random_start(support, self.modulus.pattern, self.modulus.dtype, rng)
-        else:
-            point = origin.point if support is origin.support else origin.point_on(support)
-        if strategy.start == "curved":
-            support, point = self._curved_start(support, point, strategy.curvatures)
-        if strategy.start == "flattened":
-            support, point, *_ = self._flattened(Candidate(support, point))
+        """Make the restart's start, follow its recipe, and polish the outcome if it asks for that.
+
+        If `steering` is given, the recipe projects onto that set instead of the solver's own.
+        """
+        strategy = restart.strategy
+        support, point = self._make_start(restart)
         if strategy.capped and point.any():
             support = support.capped(ceiling(point))
-        if effort is not None:
-            strategy = strategy._replace(recipe=self._scaled(strategy.recipe, effort))
+        if restart.effort is not None:
+            strategy = strategy._replace(recipe=self._scale_recipe(strategy.recipe, restart.effort))
         found = self.follow(strategy, support, point, steering)
-        found = self.polish(found) if polish else found
+        if restart.polish:
+            found = self.polish(found)
         return self.closest or found
 
     def follow(
         self, strategy: Strategy, support: SupportSet, point: Array, steering: Modulus | None = None
     ) -> Candidate:
         """Run the recipe's stages in order, with shrink-wrap if that is on."""
-        total, done = sum(stage.steps for stage in strategy.recipe), 0
+        total = sum(stage.steps for stage in strategy.recipe)
+        done = 0
         wrap = None if strategy.capped or strategy.outline else self.wrap
-        estimate = iterate = support.embed(point)
-        for algorithm, steps, beta in strategy.recipe:
-            stride = 1 if algorithm == "er" else WRAP_EVERY
-            for first in range(0, steps, stride):
+        iterate = support.embed(point)
+        estimate = iterate
+        for stage in strategy.recipe:
+            stride = 1 if stage.algorithm == "er" else WRAP_EVERY
+            beta = stage.beta or self.beta or recipes.USUAL_BETA
+            for first in range(0, stage.steps, stride):
                 if self.score.by_divergence or done % LOGGED_EVERY < stride:
+                    # Assessing logs the divergence, and notes a first fit.
                     self.assess(support.hardened(), estimate[support.window])
-                if (count := min(stride, steps - first, self.remaining)) <= 0:
+                count = min(stride, stage.steps - first, self.remaining)
+                if count <= 0:
                     break
+
                 if wrap and done >= WRAP_FROM and done % WRAP_EVERY < count:
-                    blur, level = (
-                        a * (b / a) ** (done / total) for a, b in (strategy.blur, strategy.level)
-                    )
+                    blur = _interpolate_geometrically(strategy.blur, done / total)
+                    level = _interpolate_geometrically(strategy.level, done / total)
                     support = wrap.softened(support, estimate, blur, level)
                     if done % WRAP_FROM < count:
                         support = wrap.recentred(support, iterate)
-                if algorithm == "er":
+
+                if stage.algorithm == "er":
                     estimate = self._reduce_error(iterate, support.hardened())
                 else:
-                    beta = beta or self.beta or recipes.USUAL_BETA
-                    advance = partial((steering or self.modulus).advance_by, count, algorithm)
-                    advance = partial(_nearby, advance) if strategy.is_local else advance
+                    advance = partial((steering or self.modulus).advance_by, count, stage.algorithm)
+                    if strategy.is_local:
+                        advance = partial(_advance_near_support, advance)
                     estimate, rows = advance(iterate, support, beta, self.damping)
                     for gap, change in rows:
-                        self.log.add(Row(algorithm, self.log.divergence, gap, change))
+                        self.log.add(Row(stage.algorithm, self.log.divergence, gap, change))
                 done += count
         return self.assess(support.hardened(), estimate[support.window])
 
     def polish(self, candidate: Candidate) -> Candidate:
-        """The best fit nearby, on the pixels that the data justify if shrink-wrap is on."""
+        """Give the best fit near a candidate.
+
+        With shrink-wrap, the support is also widened and then trimmed to the pixels that the data
+        justify.
+        """
         if self.wrap is None:
             return self.refine(candidate, 2 * REFINING_STEPS)
         steps = int(self.effort * REFINING_STEPS)
@@ -159,7 +181,7 @@ class Solver:
             candidate = self.assess(trimmed, found.point_on(trimmed))
         return self.refine(candidate, steps)
 
-    def with_hidden_modes(self, candidate: Candidate) -> Candidate:
+    def fit_hidden_modes(self, candidate: Candidate) -> Candidate:
         """Fit the modes that a beamstop hides, which the recipes leave too faint.
 
         That can have opened holes in the support, so those are closed first. In a poor fit the
@@ -170,31 +192,37 @@ class Solver:
         support = candidate.support
         if self.wrap:
             support = self.wrap.outline(support, support.inside.astype(np.float32), 0.5)
-        found = hidden_modes(self.modulus.pattern.measured, support, STIFF)
-        if not found or self.remaining <= 0:
+        hidden = hidden_modes(self.modulus.pattern.measured, support, STIFF)
+        if not hidden or self.remaining <= 0:
             return candidate
-        modes = np.array([mode / math.sqrt(max(1 - share, LEAST_SEEN)) for share, mode in found])
+        modes = np.array([mode / math.sqrt(max(1 - share, LEAST_SEEN)) for share, mode in hidden])
         parts = (modes, 1j * modes) if support.kind == "complex" else (modes.real, modes.imag)
-        point, noise = candidate.point_on(support), self.noise(candidate)
+        point = candidate.point_on(support)
+        noise = self.noise(candidate)
         descent = refine_with_modes(self.modulus, support, point, noise, np.concatenate(parts))
         filled = self._descend(descent, support, point, HIDDEN_STEPS)
         return better(candidate, self.refine(filled, REFINING_STEPS))
 
     def smoothed(self, candidate: Candidate) -> Candidate:
-        """A fit to sparse counts puts speckles where single photons fell, which `kl` counts against
-        it. Damping them lowers the divergence, and keeps the intensity."""
+        """Damp the noise within the object, if that lowers its score.
+
+        A fit to sparse counts puts speckles where single photons fell, which `kl` counts against
+        it. Damping them lowers the divergence, and keeps the intensity.
+        """
         return better(candidate, self.refine(candidate, REFINING_STEPS, recipes.SMOOTHING))
 
     def refine(self, candidate: Candidate, steps: int, prior: Prior | None = None) -> Candidate:
+        """Descend on the Poisson likelihood for at most so many steps, on a fixed support."""
         if self.remaining <= 0:
             return candidate
-        support, point = candidate[:2]
-        descent = refine(self.modulus, support, point, self.noise(candidate), prior)
-        return self._descend(descent, support, point, steps)
+        noise = self.noise(candidate)
+        descent = refine(self.modulus, candidate.support, candidate.point, noise, prior)
+        return self._descend(descent, candidate.support, candidate.point, steps)
 
     def _descend(
         self, descent: Iterator[Array], support: SupportSet, point: Array, steps: int
     ) -> Candidate:
+        """Take and log at most so many steps of a descent, and assess where it ends."""
         for following in itertools.islice(descent, steps):
             self.log.add(Row("refine", self.log.divergence, change=norm(following - point)))
             point = following
@@ -205,7 +233,7 @@ class Solver:
         return self.assess(support, point)
 
     def assess(self, support: SupportSet, point: Array) -> Candidate:
-        """A point of the support's box, projected on C, with its divergence and its score."""
+        """Project a point of the support's box onto C, and give it as a scored candidate."""
         point = np.array(support.project(point))
         found = self.score(support, point, self.modulus.full_step(point)[0])
         if self.logs_divergence:
@@ -215,10 +243,35 @@ class Solver:
         return found
 
     def noise(self, candidate: Candidate) -> float:
-        """The standard error of one pixel of the object, if all of the gap is noise."""
+        """Give the standard error of one pixel of the object, if all of the gap is noise."""
         gap = self.modulus.gap(candidate.point)
         rounding = self.modulus.rounding * norm(candidate.point)
         return max(gap, rounding) / math.sqrt(self.score.measured)
+
+    def _make_start(self, restart: Restart) -> tuple[SupportSet, Array]:
+        """Give the support and the point that a restart's recipe begins with."""
+        strategy = restart.strategy
+        origin = restart.origin
+        support = origin.support if origin else self.region.first
+        if origin and strategy.outline and self.wrap:
+            support = self.wrap.outline(support, origin.point, strategy.outline)
+
+        if strategy.start == "solid":
+            return self._solid_start()
+        if origin is None or strategy.start == "random":
+            rng = np.random.default_rng(restart.seed)
+            point = random_start(support, self.modulus.pattern, self.modulus.dtype, rng)
+        elif support is origin.support:
+            point = origin.point
+        else:
+            point = origin.point_on(support)
+
+        if strategy.start == "curved":
+            return self._curved_start(support, point, strategy.curvatures)
+        if strategy.start == "flattened":
+            flattened = self._flatten(Candidate(support, point))
+            return flattened.support, flattened.point
+        return support, point
 
     def _curved_start(
         self, support: SupportSet, point: Array, curvatures: tuple[float, ...]
@@ -244,9 +297,10 @@ class Solver:
 
     def _solid_start(self) -> tuple[SupportSet, Array]:
         """Give the even ellipsoid within the first support whose size fits the pattern best."""
-        first, starts = self.region.first, []
+        first = self.region.first
         pattern = self.modulus.pattern
         light = math.sqrt(float(pattern.intensity.sum(dtype=float)))
+        starts = []
         for share in SOLID_SIZES:
             lines = np.ix_(*(np.linspace(-1, 1, n) / share for n in first.inside.shape))
             body = first.project(np.clip(1 - sum(line**2 for line in lines), 0, 1) ** 0.25 + 1e-6)
@@ -259,7 +313,7 @@ class Solver:
         room = self.wrap.dilated(self.wrap.outline(first, best.point, recipes.OUTLINE_LEVEL), 3)
         return room, best.point_on(room)
 
-    def _flattened(self, candidate: Candidate) -> Candidate:
+    def _flatten(self, candidate: Candidate) -> Candidate:
         """Refine the object under a strong preference for flat parts, which is then relaxed.
 
         At first a ripple of `EDGE` costs about as much as the data would charge for it.
@@ -272,7 +326,11 @@ class Solver:
             candidate = self.refine(candidate, FLATTENING_STEPS, Prior(0, share * weight, EDGE))
         return candidate
 
-    def _scaled(self, recipe: Recipe, effort: float) -> Recipe:
+    def _scale_recipe(self, recipe: Recipe, effort: float) -> Recipe:
+        """Scale a recipe's steps for the effort, the object's width and the budget left.
+
+        The user's β, if there is one, replaces the recipe's own.
+        """
         width = self.region.first.size ** (1 / len(self.region.first.grid))
         effort *= self.effort * float(np.clip(width / USUAL_WIDTH, 1, MOST_EFFORT))
         effort = min(effort, RECIPE_SHARE * self.remaining / sum(each.steps for each in recipe))
@@ -282,7 +340,7 @@ class Solver:
         )
 
     def _reduce_error(self, iterate: Array, support: SupportSet) -> Array:
-        """One step of error reduction, in place. Gives P_M₀ of the old iterate."""
+        """Take one step of error reduction in place, and give P_M₀ of the old iterate."""
         estimate, gap = self.modulus.project(iterate)
         following = support.embed(support.project(estimate[support.window]))
         self.log.add(Row("er", self.log.divergence, gap, norm(following - iterate), 1.0))
@@ -290,12 +348,19 @@ class Solver:
         return estimate
 
 
-def _nearby(
-    advance: Callable[..., Course], iterate: Array, support: SupportSet, *more: float
+def _interpolate_geometrically(ends: tuple[float, float], share: float) -> float:
+    """Give the value at this share of the way between two ends, on a logarithmic scale."""
+    first, last = ends
+    return first * (last / first) ** share
+
+
+def _advance_near_support(
+    advance: Callable[..., Course], iterate: Array, support: SupportSet, beta: float, damping: float
 ) -> Course:
-    """`advance` on a box around the support, whose transforms skip the empty lines."""
+    """Call `advance` on a box around the support, so that its transforms skip the empty lines."""
     window = support.surroundings(NEARBY)
-    near, estimate = np.ascontiguousarray(iterate[window]), np.zeros(iterate.shape, iterate.dtype)
-    estimate[window], rows = advance(near, support.within(window), *more)
+    near = np.ascontiguousarray(iterate[window])
+    estimate = np.zeros(iterate.shape, iterate.dtype)
+    estimate[window], rows = advance(near, support.within(window), beta, damping)
     iterate[window] = near
     return Course(estimate, rows)

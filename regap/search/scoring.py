@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
+from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import mates, slabs
 from regap.instrument.brightness import Bright, likely_mean
 from regap.instrument.noise import Noise
@@ -16,7 +17,7 @@ from regap.search.findings import Findings
 from regap.search.grids import Measurement
 
 BEYOND_CHANCE = 3
-"""Standard deviations."""
+"""A statistic is beyond chance if it exceeds that of noise by so many standard deviations."""
 NOISE_KNOWN_TO = 0.1
 """The share by which an estimate of the noise may be too low."""
 NEGLIGIBLE = 2e-3
@@ -30,20 +31,23 @@ AS_WELL = 0.5
 
 
 class Score(NamedTuple):
-    """Sums over the measured pixels, in units of their noise: noise alone gives each about 1."""
+    """How well an image accounts for the measured pixels.
+
+    The sums over pixels are in units of their noise, so noise alone adds about 1 for each.
+    """
 
     deviance: float
     """Twice the negative logarithm of the likelihood."""
     excess: float
-    """The part of that which is no noise."""
+    """The part of the deviance that is not noise."""
     lit: float
-    """What noise alone would give, which is the number of pixels that hold light."""
+    """The deviance that noise alone would give, which is the number of pixels that hold light."""
     is_noise: bool
     """Whether the residual is as small and as white as noise, so that no rival can do better."""
     values: float
     """How many real numbers the object has, as far as these pixels resolve them."""
     terms: int
-    """How many were fitted. Finer pixels count twice, since they improve any poor fit."""
+    """How many terms were fitted. Finer pixels count twice, since they improve any poor fit."""
     measured: int
     """How many pixels were not masked."""
     missed: float
@@ -57,47 +61,38 @@ class Score(NamedTuple):
 
         The deviance is in terms of the noise `unit`, which must be the same for all frames.
         """
-        pattern, noise, model, support = data.pattern, data.noise, found.model, found.best.support
-        assert noise is not None
+        assert data.noise is not None
+        pattern = data.pattern
+        model = found.model
         expected = model.expected(found.best.point, threads, pattern.intensity.dtype)
         light = float(pattern.intensity.sum(dtype=float))
         least_photon = 4 * NEGLIGIBLE**2 * light / pattern.intensity.size
-        noise, unit = noise.at_least(least_photon), unit.at_least(least_photon)
+        noise = data.noise.at_least(least_photon)
+        unit = unit.at_least(least_photon)
         offset = max(unit.read**2 / unit.photon, unit.photon / 2, pattern.least_offset)
+        deviance, residual, variance = _compare_pixels(pattern, expected, noise, offset)
+        deviance /= unit.photon
 
-        residual, variance = np.empty((2, *pattern.shape), np.float32)
-        deviance = 0.0
-        for part in map(itemgetter, slabs(residual)):
-            b, e = part(pattern.readings).astype(float), part(expected).astype(float)
-            seen, weight = part(pattern.measured), pattern.weights(part)
-            terms = scipy.special.kl_div(b + offset, e + offset) * seen
-            deviance += 2 * float(np.sum(terms if weight is None else terms * weight))
-            # A picture's zeros say only that the light was under its step.
-            b = np.where((b == 0) & (e < noise.step), e, b)
-            mean = likely_mean(b.clip(0), e, noise, weight)
-            spread = noise.variance(mean + noise.photon / 2, weight)
-            part(residual)[...] = (b - e) * seen / np.sqrt(spread)
-            part(variance)[...] = noise.variance(e, weight) * seen / spread
-
-        squares, lit = _dot(residual, residual), max(float(variance.sum(dtype=float)), 1)
+        squares = _dot(residual, residual)
+        lit = max(float(variance.sum(dtype=float)), 1)
         shared, chance = _shared_by_neighbours(residual)
         shared -= pattern.noise_correlation * lit
         bright = Bright.of(pattern, expected, noise)
-        is_small = squares / lit < _limit(lit) and bright.misfit(expected) < _limit(
-            bright.places.size
-        )
-        excess = max(squares - lit, shared, 0) / squares if squares else 0.0
-        deviance /= unit.photon
+        is_small = squares / lit < _limit(lit)
+        is_white = shared < BEYOND_CHANCE * chance + FAINT_STRUCTURE * lit
+        is_noise = is_small and bright.misfit(expected) < _limit(bright.places.size) and is_white
+        excess_share = max(squares - lit, shared, 0) / squares if squares else 0.0
+        excess = excess_share * deviance
         return cls(
-            deviance,
-            excess * deviance,
-            lit,
-            is_small and shared < BEYOND_CHANCE * chance + FAINT_STRUCTURE * lit,
-            support.values * pattern.intensity.size / math.prod(model.grid),
-            sum(1 + term.refines for term in model.terms if not term.is_given),
-            data.pixels,
-            math.sqrt(excess * deviance * unit.photon / (4 * light)),
-            (1 - _dot(residual, mates(residual)) / max(squares - lit, 1)) / 2,
+            deviance=deviance,
+            excess=excess,
+            lit=lit,
+            is_noise=is_noise,
+            values=found.best.support.values * pattern.intensity.size / math.prod(model.grid),
+            terms=sum(2 if term.refines else 1 for term in model.terms if not term.is_given),
+            measured=data.pixels,
+            missed=math.sqrt(excess * unit.photon / (4 * light)),
+            odd=(1 - _dot(residual, mates(residual)) / max(squares - lit, 1)) / 2,
         )
 
     def charged(self, looseness: float, recorded: int) -> float:
@@ -114,12 +109,39 @@ class Score(NamedTuple):
 
     @property
     def misfit(self) -> float:
-        """The deviance over the part of it that is noise."""
+        """The misfit is the deviance over the part of it that is noise, so 1 at best."""
         return self.deviance / max(self.deviance - self.excess, 1e-12 * self.deviance, 1e-300)
 
     def tolerance(self) -> float:
         """Give the difference between two charged scores that tells neither to be the right one."""
         return AS_WELL * self.excess + self.values
+
+
+def _compare_pixels(
+    pattern: Pattern, expected: Array, noise: Noise, offset: float
+) -> tuple[float, Array, Array]:
+    """Give the Poisson deviance, each pixel's residual, and the variance that noise gives that.
+
+    The deviance is in the units of the readings, with `offset` added to both intensities. A
+    residual is in standard deviations, with half a photon added so that dark pixels have one.
+    Working slab by slab keeps the arrays in double precision small.
+    """
+    residual, variance = np.empty((2, *pattern.shape), np.float32)
+    deviance = 0.0
+    for part in map(itemgetter, slabs(residual)):
+        read = part(pattern.readings).astype(float)
+        fitted = part(expected).astype(float)
+        seen = part(pattern.measured)
+        weight = pattern.weights(part)
+        terms = scipy.special.kl_div(read + offset, fitted + offset) * seen
+        deviance += 2 * float(np.sum(terms if weight is None else terms * weight))
+        # A picture's zeros say only that the light was under its step.
+        read = np.where((read == 0) & (fitted < noise.step), fitted, read)
+        mean = likely_mean(read.clip(0), fitted, noise, weight)
+        spread = noise.variance(mean + noise.photon / 2, weight)
+        part(residual)[...] = (read - fitted) * seen / np.sqrt(spread)
+        part(variance)[...] = noise.variance(fitted, weight) * seen / spread
+    return deviance, residual, variance
 
 
 def _limit(pixels: float) -> float:
@@ -143,5 +165,6 @@ def _shared_by_neighbours(residual: Array) -> tuple[float, float]:
 
 
 def _dot(first: Array, second: Array) -> float:
+    """Give the sum of the products in double precision, without a copy of either array."""
     axes = range(first.ndim)
     return float(np.einsum(first, axes, second, axes, [], dtype=float))

@@ -11,7 +11,7 @@ from regap.feasibility.log import Log
 from regap.progress import Watcher
 
 THREADED_PIXELS = 1 << 15
-"""From this size jobs run side by side. Smaller grids would only wait for Python's lock."""
+"""Jobs run side by side on grids of so many pixels. Smaller ones would wait for Python's lock."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,11 @@ class Session:
         calls = [partial(work, job, log) for job, log in zip(jobs, logs, strict=True)]
         futures = {}
         if self.helpers is not None and pixels >= THREADED_PIXELS:
-            others = (index for index in range(len(calls)) if index % self.threads)
-            futures = {index: self.helpers.submit(calls[index]) for index in others}
+            for index, call in enumerate(calls):
+                if index % self.threads != 0:
+                    futures[index] = self.helpers.submit(call)
         outcomes = {index: call() for index, call in enumerate(calls) if index not in futures}
-        outcomes |= {index: future.result() for index, future in futures.items()}
+        for index, future in futures.items():
+            outcomes[index] = future.result()
         self.log.join(logs)
         return [outcomes[index] for index in range(len(calls))]

@@ -46,10 +46,11 @@ class Hypothesis:
     """The shape of the first support, unless the user gave one."""
     effort: Effort = BRIEF
     parent: "Solution | None" = None
-    """The solution of the same frame whose objects it goes on from. None for the run's start."""
+    """The solution of the same frame whose objects the search goes on from, or None to begin at the
+    run's start."""
 
     def only_adds_terms_on(self, data: Measurement) -> bool:
-        """Tell whether, on this grid, it equals its parent unless a new term earns its place."""
+        """Tell whether, on this grid, the hypothesis differs from its parent only by new terms."""
         if self.parent is None or self.parent.search.workspace.data is not data:
             return False
         old = self.parent.hypothesis
@@ -85,34 +86,37 @@ class Solution(NamedTuple):
 
     @property
     def is_found(self) -> bool:
-        """Whether the two halves show the same object. Without halves, whether it fits."""
+        """The object is found if both halves show it. Without halves, it must explain the data."""
         halves = self.search.found.halves
         return halves.alike if halves else self.score.is_noise
 
     @property
     def is_nearly_found(self) -> bool:
-        """Whether the halves share enough for a finer grid to go on from."""
+        """The object is nearly found if the halves share enough for a finer grid to go on from."""
         halves = self.search.found.halves
         return halves.apart < NEARLY_RIGHT if halves else self.score.is_noise
 
     @property
     def has_an_outline(self) -> bool:
-        """Whether the halves have anything in common that more freedom could build on."""
+        """The halves have an outline if they share anything that more freedom could build on."""
         return self.apart < UNRELATED
 
     @property
     def is_open(self) -> bool:
-        """Whether the data are explained, and yet leave room for fits that differ by more than
-        noise. The mean of a crystal's partial twins would lose its strain, so those do not count.
+        """A solution is open if it explains the data, and yet fits differ by more than noise.
+
+        Such fits are worth averaging. The mean of a crystal's partial twins would lose its strain,
+        so those do not count.
         """
-        found, halves = self.image.found, self.search.found.halves
+        found = self.image.found
+        halves = self.search.found.halves
         if halves is None or halves.within_noise or found.is_given or found.model.smears:
             return False
         return self.score.is_noise and not is_near_twin(found.best)
 
     @property
     def is_settled(self) -> bool:
-        """Whether more rounds have nothing to find."""
+        """A solution is settled if more rounds have nothing to find."""
         halves = self.search.found.halves
         if halves is None:
             return self.score.is_noise
@@ -122,31 +126,36 @@ class Solution(NamedTuple):
 
 def charged_scores(solutions: Sequence[Solution]) -> list[float]:
     """Give the score of each solution, with the charge for what it fits and for what it masks."""
-    sizes = [_size(each) for each in solutions]
-    # A pattern that was resampled has fewer pixels, but has masked none.
-    grids = [each.hypothesis.frame.pattern.is_resampled_in_q for each in solutions]
-    recorded = dict.fromkeys(grids, 0)
-    for each, grid in zip(solutions, grids, strict=True):
-        recorded[grid] = max(recorded[grid], each.score.measured)
-    rows = zip(solutions, sizes, grids, strict=True)
-    return [each.score.charged(size / min(sizes), recorded[grid]) for each, size, grid in rows]
+    # A resampled pattern has fewer pixels without masking any, so those are counted separately.
+    most_measured = {False: 0, True: 0}
+    for each in solutions:
+        is_resampled = each.hypothesis.frame.pattern.is_resampled_in_q
+        most_measured[is_resampled] = max(most_measured[is_resampled], each.score.measured)
+    sizes = [_count_free_values(each) for each in solutions]
+    scores = []
+    for each, size in zip(solutions, sizes, strict=True):
+        recorded = most_measured[each.hypothesis.frame.pattern.is_resampled_in_q]
+        scores.append(each.score.charged(size / min(sizes), recorded))
+    return scores
 
 
-def _size(solution: Solution) -> float:
+def _count_free_values(solution: Solution) -> float:
     """Count the object's free values.
 
     Finer pixels are noisier, so more of them are trimmed away. In a poor fit that is no merit, and
     the object counts as no smaller than it was on the detector's own grid. A volume loses a whole
     shell of ringing voxels, though, so there the saving counts if the fit has also improved.
     """
-    values, parent = solution.score.values, solution.hypothesis.parent
-    is_finer = solution.image.found.model.grid != solution.image.found.model.shape
+    values = solution.score.values
+    parent = solution.hypothesis.parent
+    model = solution.image.found.model
+    is_finer = model.grid != model.shape
     if parent is None or parent.hypothesis.kind != solution.hypothesis.kind:
         return values
-    if len(solution.image.found.model.grid) == 3 and solution.score.excess < parent.score.excess:
+    if len(model.grid) == 3 and solution.score.excess < parent.score.excess:
         return values
     if is_finer and solution.score.misfit > LARGE_MISFIT:
-        return max(values, _size(parent))
+        return max(values, _count_free_values(parent))
     return values
 
 
@@ -157,8 +166,9 @@ def best_of(solutions: Sequence[Solution]) -> Solution:
     lowest = min(scores)
     best = solutions[scores.index(lowest)]
     for each, score in zip(solutions, scores, strict=True):
-        old, new = best.hypothesis, each.hypothesis
-        goes_on = new.parent is best and (new.kind, new.terms) == (old.kind, old.terms)
+        old = best.hypothesis
+        new = each.hypothesis
+        goes_on = new.parent is best and new.kind == old.kind and new.terms == old.terms
         if goes_on and each.apart < best.apart and score < lowest + best.score.tolerance():
             best = each
     return best
@@ -196,7 +206,7 @@ def rivals_of(best: Solution, solutions: Sequence[Solution]) -> list[Solution]:
 
 
 def assumptions(solution: Solution) -> tuple[object, ...]:
-    """Give what its frame lacks or assumes, its kind of object, and the terms that it kept."""
+    """Give what a solution assumes: its corrections, propagation, kind of object and terms."""
     frame = solution.hypothesis.frame
     return frame.without, frame.assumes, solution.hypothesis.kind, solution.image.found.model.names
 
@@ -208,9 +218,8 @@ def distances_between(first: Solution, second: Solution) -> Array:
     for workspace, found in (first.image, second.image):
         pattern = workspace.pattern
         support, point = moved(found.best.support, found.best.point, grid)
-        middle = (
-            np.subtract(pattern.center, pattern.offset or 0) - first.image.workspace.pattern.center
-        )
-        tilt = ramp(point.shape, grid, middle + found.model.offset, np.dtype(complex))
+        origin = np.subtract(pattern.center, pattern.offset or 0)
+        shift = origin - first.image.workspace.pattern.center
+        tilt = ramp(point.shape, grid, shift + found.model.offset, np.dtype(complex))
         objects.append(Candidate(support, point * tilt))
     return first.image.workspace.distances(objects[0], objects[1])

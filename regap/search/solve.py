@@ -11,8 +11,12 @@ from regap.search.calibration import Calibration
 from regap.search.findings import Findings
 from regap.search.finishing import FINAL_STEPS, combine, fit_hidden_modes, resolve_twins, settle
 from regap.search.grids import Measurement, Stage
-from regap.search.hypotheses import beyond_the_draft, explain_choice, hypotheses, of_other_kinds
-from regap.search.initial import initial_findings, open_workspace
+from regap.search.hypotheses import (
+    explain_choice,
+    propose_for_finer_grids,
+    propose_hypotheses,
+    solutions_of_other_kinds,
+)
 from regap.search.mirror import distances_to_mirror_image
 from regap.search.multigrid import Multigrid
 from regap.search.objects import rescore
@@ -29,81 +33,85 @@ from regap.search.solution import (
     distances_between,
     rivals_of,
 )
-from regap.search.workspace import Workspace
+from regap.search.workspace import Workspace, initial_findings, open_workspace
 
 AFTER_A_DRAFT = 4000
-"""The iterations that a draft leaves for the finer grids, or half of the budget if that is less."""
+"""A draft leaves so many iterations for the finer grids, or half of the budget if that is less."""
 
 
 def solve(problem: Problem, number: int, session: Session) -> Answer:
-    """Find the best image for the start of this number, and test whether it is interior."""
+    """Find the best image, and test whether it is an interior point.
+
+    `number` is the index of this start among the user's starts, and selects its random numbers.
+    """
     if problem.start and problem.start.is_finished:
-        return _take_as_it_is(problem, number, session)
-    multigrid = Multigrid(problem, number, session, _can_check(problem, session.log.remaining))
+        return _judge_finished_result(problem, number, session)
+    in_halves = _can_check(problem, session.log.remaining)
+    multigrid = Multigrid(problem, number, session, in_halves)
+
     with session.keeping_back(keep_for_the_proof(session.log.remaining)):
         solutions, is_cut_short = _fit_hypotheses(problem, multigrid)
         best = best_of(solutions)
         rivals = rivals_of(best, solutions)
-        doubts: list[Array | float] = [distances_between(best, rival) for rival in rivals]
+        distances: list[Array | float] = [distances_between(best, rival) for rival in rivals]
         if rivals and not best.is_found:
-            best = best_of(rivals)  # It fits about as well, and was found twice.
+            best = best_of(rivals)  # A rival fits about as well, and was found twice.
         notes = explain_choice(best, solutions)
-        _, *finer = multigrid.grids(best.hypothesis.frame).stages
-        # A spectrum washes out the fringes beyond the draft, so no search there could gain.
-        is_washed_out = problem.has_draft and best.image.found.model.smears
-        if finer and not is_washed_out:
-            best = fit(beyond_the_draft(best), finer[0], multigrid)
-    doubts.append(distances_to_mirror_image(best))
+        best = _fit_second_stage(problem, best, multigrid)
+    distances.append(distances_to_mirror_image(best))
+
     workspace, found = multigrid.extend(best)
-    ambiguity = reduce(np.maximum, doubts, found.ambiguity)
-    found = found._replace(ambiguity=ambiguity, is_cut_short=found.is_cut_short or is_cut_short)
-    answer = prove(workspace, _with_the_smoother_twin(workspace, found), session, has_searched=True)
+    found = found._replace(
+        ambiguity=reduce(np.maximum, distances, found.ambiguity),
+        is_cut_short=found.is_cut_short or is_cut_short,
+    )
+    answer = prove(workspace, _choose_smoother_twin(workspace, found), session, has_searched=True)
+    other_kinds = solutions_of_other_kinds(best, solutions)
     return answer._replace(
         seen=best.search.workspace.field_of_view(),
         notes=tuple(notes),
-        has_compared_kinds=bool(of_other_kinds(best, solutions) or best.hypothesis.frame.light),
+        has_compared_kinds=bool(other_kinds or best.hypothesis.frame.light),
     )
 
 
 def fit(hypothesis: Hypothesis, stage: Stage, multigrid: Multigrid) -> Solution:
-    """Find the object of one hypothesis twice, and fit it to the detector's own pixels."""
-    session, parent = multigrid.session, hypothesis.parent
+    """Find the object of one hypothesis in each half of the counts, and make one scored image.
+
+    The search goes through the grids of the `stage`, from coarse to fine.
+    """
+    session = multigrid.session
     with session.keeping_back(FINAL_STEPS if multigrid.in_halves else 0):
         workspace, found = multigrid.begin(hypothesis, stage.searched[0])
         for data in stage.searched:
             if data is not workspace.data:
                 workspace, found = multigrid.refine_on(data, hypothesis, OnGrid(workspace, found))
+
             calibration = Calibration(workspace, session)
-            if found.has_an_object and data is stage.searched[-1]:
-                only_adds_terms = hypothesis.only_adds_terms_on(data)
-                before, found = found, calibration.improve_fully(found, is_stuck=only_adds_terms)
-                is_idle = only_adds_terms and found is before
-                if parent and is_idle and parent.image.workspace.data is stage.unbinned:
-                    return parent._replace(hypothesis=hypothesis)  # No term has earned its place.
-            elif found.has_an_object:
-                # The terms know nothing yet of the pixels that this grid has added.
-                found = calibration.improve(found, is_stuck=False)
+            if found.has_an_object:
+                calibrated = _fit_terms(calibration, found, hypothesis, stage)
+                if calibrated is found and _needs_a_new_term(hypothesis, stage, data):
+                    # No term has earned its place, so the parent's solution stands.
+                    assert hypothesis.parent is not None
+                    return hypothesis.parent._replace(hypothesis=hypothesis)
+                found = calibrated
+
             found = find_twice(workspace, found, hypothesis.effort, calibration)
             found = resolve_twins(workspace, found, session)
         found = fit_hidden_modes(workspace, found, session)
-    search = OnGrid(workspace, combine(workspace, found, session))
 
-    image = OnGrid(workspace, search.found._replace(halves=None))
-    if stage.unbinned is not workspace.data:
-        image = multigrid.refine_on(stage.unbinned, hypothesis, image)
-    image = OnGrid(image.workspace, settle(*image, session))
-    image.workspace.release()
+    search = OnGrid(workspace, combine(workspace, found, session))
+    image = _fit_image(search, hypothesis, stage, multigrid)
     score = Score.of(stage.unbinned, image.found, multigrid.noise, session.threads)
     return Solution(hypothesis, search, image, score)
 
 
 def _fit_hypotheses(problem: Problem, multigrid: Multigrid) -> tuple[list[Solution], bool]:
-    """Give the solution of each hypothesis, and whether the budget ended before they did."""
+    """Give the solution of each hypothesis, and whether the budget left any untried."""
     session = multigrid.session
     solutions: list[Solution] = []
     for_finer_grids = min(session.log.remaining // 2, AFTER_A_DRAFT) if problem.has_draft else 0
     with session.keeping_back(for_finer_grids):
-        for hypothesis in hypotheses(problem, solutions):
+        for hypothesis in propose_hypotheses(problem, solutions):
             if solutions and session.log.remaining < FINAL_STEPS + SHORTEST_RESTART:
                 return solutions, True
             stage = multigrid.grids(hypothesis.frame).stages[0]
@@ -111,16 +119,60 @@ def _fit_hypotheses(problem: Problem, multigrid: Multigrid) -> tuple[list[Soluti
     return solutions, False
 
 
-def _with_the_smoother_twin(workspace: Workspace, found: Findings) -> Findings:
-    """Of two transmissions that fit alike under a known illumination, give the smoother."""
-    field, (support, point, *_) = workspace.pattern.illumination, found.best
-    if field is None or support.grid != field.shape:
+def _fit_second_stage(problem: Problem, best: Solution, multigrid: Multigrid) -> Solution:
+    """Fit the best solution to the pixels that the comparison of hypotheses left out, if any."""
+    stages = multigrid.grids(best.hypothesis.frame).stages
+    if len(stages) == 1:
+        return best
+    if problem.has_draft and best.image.found.model.smears:
+        # A spectrum washes out the fringes beyond the draft, so no search there could gain.
+        return best
+    return fit(propose_for_finer_grids(best), stages[1], multigrid)
+
+
+def _fit_terms(
+    calibration: Calibration, found: Findings, hypothesis: Hypothesis, stage: Stage
+) -> Findings:
+    """Fit the instrument before the rounds on a grid. Give `found` itself if nothing changes."""
+    data = calibration.workspace.data
+    if data is stage.searched[-1]:
+        return calibration.improve_fully(found, is_stuck=hypothesis.only_adds_terms_on(data))
+    # The terms know nothing yet of the pixels that this grid has added.
+    return calibration.improve(found, is_stuck=False)
+
+
+def _needs_a_new_term(hypothesis: Hypothesis, stage: Stage, data: Measurement) -> bool:
+    """Tell whether the hypothesis only repeats its parent, unless it gains a term on `data`."""
+    parent = hypothesis.parent
+    if parent is None or data is not stage.searched[-1]:
+        return False
+    return hypothesis.only_adds_terms_on(data) and parent.image.workspace.data is stage.unbinned
+
+
+def _fit_image(
+    search: OnGrid, hypothesis: Hypothesis, stage: Stage, multigrid: Multigrid
+) -> OnGrid:
+    """Fit the best object of a search to the detector's own pixels, which are not binned."""
+    image = OnGrid(search.workspace, search.found._replace(halves=None))
+    if stage.unbinned is not search.workspace.data:
+        image = multigrid.refine_on(stage.unbinned, hypothesis, image)
+    settled = settle(image.workspace, image.found, multigrid.session)
+    image.workspace.release()
+    return OnGrid(image.workspace, settled)
+
+
+def _choose_smoother_twin(workspace: Workspace, found: Findings) -> Findings:
+    """Of two transmissions that fit alike under a known illumination, keep the smoother."""
+    field = workspace.pattern.illumination
+    best = found.best
+    if field is None or best.support.grid != field.shape:
         return found
-    direction = Light("complex", field).direction[support.window].astype(point.dtype)
-    own = point * direction.conj()
-    if (other := smoother_twin(support, own, direction)) is own:
+    direction = Light("complex", field).direction[best.support.window].astype(best.point.dtype)
+    own = best.point * direction.conj()
+    smoother = smoother_twin(best.support, own, direction)
+    if smoother is own:
         return found
-    return found._replace(best=found.best._replace(point=other * direction))
+    return found._replace(best=best._replace(point=smoother * direction))
 
 
 def _can_check(problem: Problem, budget: int) -> bool:
@@ -130,7 +182,7 @@ def _can_check(problem: Problem, budget: int) -> bool:
     return problem.method.checks and (has_halves or is_affordable)
 
 
-def _take_as_it_is(problem: Problem, number: int, session: Session) -> Answer:
+def _judge_finished_result(problem: Problem, number: int, session: Session) -> Answer:
     """Judge a finished result again, without a step."""
     data = Measurement(problem.pattern, problem.noise)
     workspace = open_workspace(problem, data, number, session.threads)

@@ -15,22 +15,23 @@ from regap.search.candidate import AS_GOOD, Candidate, better
 NEAR_TWIN = 0.7
 """The distance from its twin under which an object has partial twins that a search can end in."""
 SOFT_EDGE = 0.7
-"""Pixels by which the edge of a curved start is blurred."""
+"""The edge of a curved start is blurred by so many pixels."""
 EVENER = 0.9
 """A density is clearly more even if its ripple is smaller by this factor."""
 
 
 def is_near_twin(candidate: Candidate) -> bool:
+    """Tell whether a complex object is so near its own twin that it has partial twins."""
     return candidate.support.is_freely_complex and twin_distance(candidate.point) < NEAR_TWIN
 
 
 def are_rivals(first: Candidate, second: Candidate) -> bool:
-    """Whether neither is clearly the better fit, with or without the charge for its support."""
+    """Tell whether neither is clearly the better fit, with or without its support's charge."""
     pairs = (first.score, second.score), (first.misfit, second.misfit)
     return all(max(pair) < AS_GOOD * min(pair) for pair in pairs)
 
 
-def preferred(usual: Candidate, other: Candidate) -> Candidate:
+def choose_between_twins(usual: Candidate, other: Candidate) -> Candidate:
     """Give the better fit. Where the data cannot tell, the `other` must be clearly more even."""
     if not are_rivals(usual, other):
         return better(usual, other)
@@ -38,7 +39,7 @@ def preferred(usual: Candidate, other: Candidate) -> Candidate:
 
 
 def ceiling(point: Array) -> float:
-    """The median modulus of the object's body."""
+    """Give the median modulus of the object's body, at which a capped restart cuts it off."""
     modulus = np.abs(point)
     return float(np.median(modulus[modulus >= typical(point) / 2]))
 
@@ -53,7 +54,7 @@ def curved_wave(support: SupportSet, radians: float) -> Array:
 
 
 def ripple(candidate: Candidate) -> float:
-    """The relative standard deviation of the modulus, below the object's surface."""
+    """Give the relative standard deviation of the modulus, below the object's surface."""
     modulus = np.abs(candidate.point) / (typical(candidate.point) or 1)
     inner = modulus[scipy.ndimage.binary_erosion(modulus > 0.5)]
     return float(inner.std() / inner.mean()) if inner.size else np.inf

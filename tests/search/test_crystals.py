@@ -16,6 +16,7 @@ OPTIONS = {"object": "complex", "center": "middle"}
 
 
 def ellipsoid(n, even=0.5):
+    """Give a strained crystal on n³ voxels. `even` scales the phase that its twin lacks."""
     z, y, x = np.mgrid[:n, :n, :n] - n // 2
     depth = (0.6 * y + 0.8 * x) / 6.5
     body = (z / 5) ** 2 + (y / 7) ** 2 + (x / 6) ** 2 < 1
@@ -23,6 +24,7 @@ def ellipsoid(n, even=0.5):
 
 
 def mean_of(crystal, photons):
+    """Give the crystal's noiseless pattern, with so many photons in all."""
     mean = oracle.fitted(crystal)
     return mean * photons / mean.sum()
 
@@ -43,7 +45,8 @@ def test_a_crystal_that_is_nearly_its_own_twin_keeps_its_strain(seed):
 
 def test_sparse_counts_are_not_dimmed():
     mean = mean_of(ellipsoid(40), 1e5)
-    counts, faint = np.random.default_rng(0).poisson(mean), mean < 0.5
+    counts = np.random.default_rng(0).poisson(mean)
+    faint = mean < 0.5
     result = regap.reconstruct(counts, max_iterations=2500, **OPTIONS)
     assert 0.85 < oracle.fitted(result.object)[faint].sum() / counts[faint].sum() < 1.25
     assert error(result.object, ellipsoid(40)) < result.error_bound

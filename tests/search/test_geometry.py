@@ -6,13 +6,15 @@ from scipy import ndimage
 
 import regap
 from benchmarks.cases import error_with_any_centre
-from tests.detector.patterns import said, textured
+from tests.detector.patterns import textured
+from tests.search.results import said
 
 NEAR = {"wavelength": 633e-9, "distance": 0.008, "pixel_size": 6e-6}
 WIDE = {"wavelength": 30e-9, "distance": 0.02, "pixel_size": 330e-6}
 
 
 def plate(shape, seed=0):
+    """Give a real, textured object with soft edges, in the middle of a grid of this shape."""
     body = ndimage.gaussian_filter(
         np.pad(textured(np.random.default_rng(seed), (20, 22)).real, 2), 0.8
     )
@@ -21,6 +23,7 @@ def plate(shape, seed=0):
 
 
 def places(shape):
+    """Give each pixel's row and column, counted from the middle."""
     return np.indices(shape) - np.array(shape)[:, None, None] // 2
 
 
@@ -33,6 +36,7 @@ def far_field(wave):
 
 
 def curved(body):
+    """Give the object times the Fresnel phase of the `NEAR` geometry."""
     scale = NEAR["wavelength"] * NEAR["distance"]
     metres = places(body.shape) * scale / NEAR["pixel_size"] / np.array(body.shape)[:, None, None]
     return body * np.exp(1j * np.pi * np.sum(metres**2, axis=0) / scale)
@@ -54,7 +58,8 @@ def test_behind_a_lens_the_same_lengths_change_nothing():
 
 def test_the_propagation_can_be_given_and_a_result_keeps_it():
     wave = curved(plate((96, 96)))
-    data, options = counts(far_field(wave)), {"threads": 1, **NEAR}
+    data = counts(far_field(wave))
+    options = {"threads": 1, **NEAR}
     result = regap.reconstruct(data, propagation="fresnel", **options)
     again = regap.reconstruct(data, propagation="fresnel", start=result, **options)
     assert error_with_any_centre(again.object, wave) < 0.02
@@ -66,7 +71,8 @@ def test_the_propagation_can_be_given_and_a_result_keeps_it():
 
 @pytest.mark.parametrize("is_flat", [True, False])
 def test_wide_angles_are_allowed_for_unless_the_pixels_are_even_in_q(is_flat):
-    body, at = plate((85, 85)), places((85, 85))
+    body = plate((85, 85))
+    at = places((85, 85))
     tangents = at * WIDE["pixel_size"] / WIDE["distance"] * is_flat
     cosines = 1 / np.sqrt(1 + np.sum(tangents**2, axis=0))
     turns = np.tensordot(at * cosines, at[:, body != 0], (0, 0)) / 85
@@ -85,7 +91,8 @@ def test_simulate_makes_the_near_field():
 
 
 def test_an_in_line_hologram_is_named_and_a_pedestal_is_not():
-    body, frequency = plate((64, 64)), np.hypot.outer(*[np.fft.fftfreq(64)] * 2)
+    body = plate((64, 64))
+    frequency = np.hypot.outer(*[np.fft.fftfreq(64)] * 2)
     spectrum = np.fft.fft2(1 - 0.6 * body / body.max()) * np.exp(-100j * frequency**2)
     hologram = counts(abs(np.fft.ifft2(spectrum)) ** 2, 1e7)
     result = regap.reconstruct(hologram, max_iterations=1500, threads=1)

@@ -9,28 +9,33 @@ from benchmarks.cases import error_with_any_centre
 from regap.imaging.hidden import hidden_modes
 from regap.imaging.support import SupportSet
 from regap.search import solve
-from tests.detector.patterns import disc, said, textured
+from tests.detector.patterns import disc, textured
+from tests.search.results import said
 
 
 def blob(width, seed=0, phase=0.0):
+    """Give a textured object, which is real unless it has a `phase`."""
     body = textured(np.random.default_rng(seed), (width, width), phase)
     return body if phase else body.real
 
 
 def counts(body, grid, photons, seed=0):
+    """Give Poisson counts of the object's pattern on this grid."""
     mean = np.fft.fftshift(abs(np.fft.fftn(body, grid, range(len(grid)))) ** 2)
     return np.random.default_rng(seed).poisson(mean * photons / mean.sum())
 
 
 def true_error(result, body):
+    """Give the result's aligned error against the object that made its pattern."""
     padding = [(0, n - m) for n, m in zip(result.object.shape, body.shape, strict=True)]
     return error_with_any_centre(image_of(result), np.pad(body, padding))
 
 
 @pytest.fixture
 def tried(monkeypatch):
-    """The hypotheses that the runs of a test have fitted, in order."""
-    hypotheses, fit = [], solve.fit
+    """Give a list that collects the hypotheses that a test's runs fit, in order."""
+    hypotheses = []
+    fit = solve.fit
 
     def recording(hypothesis, *others):
         hypotheses.append(hypothesis)
@@ -92,7 +97,8 @@ def test_a_strong_phase_is_not_blamed_on_the_camera():
 
 
 def test_hidden_modes_are_the_eigenvectors_of_support_then_beamstop():
-    grid, inside = (24, 24), disc((9, 9), (4, 4), 4.2)
+    grid = (24, 24)
+    inside = disc((9, 9), (4, 4), 4.2)
     measured = ~disc(grid, (12, 12), 3.5)
     pixels = np.argwhere(inside)
     waves = np.exp(-2j * np.pi * (np.argwhere(~measured) - 12) @ pixels.T / 24) / 24

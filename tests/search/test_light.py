@@ -22,6 +22,7 @@ KINDS = ("nonnegative", "real", "phase")
 
 
 def lit_support(kind, rng):
+    """Give a support under a random field, the field on its pixels, and a random point."""
     field = rng.uniform(0.3, 1, (6, 7)) * np.exp(2j * np.pi * rng.random((6, 7)))
     inside = np.zeros((6, 7), bool)
     inside[1:4, 2:5] = rng.random((3, 3)) > 0.2
@@ -49,12 +50,11 @@ def test_the_projection_is_what_a_general_minimiser_finds(kind):
 def test_a_chart_stays_in_the_set_and_carries_the_gradient(kind):
     rng = np.random.default_rng(2)
     support, _, x = lit_support(kind, rng)
-    chart, gradient = chart_of(support, support.project(x)), x[::-1].copy()
+    chart = chart_of(support, support.project(x))
+    gradient = x[::-1].copy()
     np.testing.assert_allclose(chart.point(chart.start()), support.project(x), atol=1e-12)
-    at, step = (
-        chart.start() + rng.random(chart.start().size),
-        1e-6 * rng.normal(size=chart.start().size),
-    )
+    at = chart.start() + rng.random(chart.start().size)
+    step = 1e-6 * rng.normal(size=chart.start().size)
     np.testing.assert_allclose(support.project(chart.point(at)), chart.point(at), atol=1e-12)
     change = np.vdot(gradient, chart.point(at + step) - chart.point(at - step)).real / 2
     assert change == pytest.approx(chart.slope(chart.point(at), gradient) @ step, 1e-6)
@@ -62,6 +62,7 @@ def test_a_chart_stays_in_the_set_and_carries_the_gradient(kind):
 
 @cache
 def curved():
+    """Give a simulation under a curved beam, and its reconstruction with that beam known."""
     made = regap.simulate(curvature=5, seed=2, **SMALL)
     return made, regap.reconstruct(made.intensity, illumination=made.illumination, center="middle")
 
@@ -118,7 +119,8 @@ def test_a_round_pupil_is_said_to_leave_the_twin_open():
 
 def test_a_phase_is_unwrapped_round_a_hole():
     y, x = np.mgrid[-30:30, -30:30]
-    inside, phase = (np.hypot(y, x) < 25) & (np.hypot(y, x) > 6), (y**2 + x**2) / 40
+    inside = (np.hypot(y, x) < 25) & (np.hypot(y, x) > 6)
+    phase = (y**2 + x**2) / 40
     found = unwrapped_phase(np.exp(1j * (phase + 0.3 * x)), inside)
     np.testing.assert_allclose(found[inside], phase[inside] - phase[inside].mean(), atol=1e-9)
     assert np.isnan(found[~inside]).all()
@@ -182,7 +184,8 @@ def test_an_uneven_response_is_not_taken_for_a_phase(seed):
 def test_a_weak_phase_on_a_camera_is_released():
     made = regap.simulate(shape=(64, 64), seed=3)
     truth = made.truth * np.exp(0.15j * np.cos(np.arange(64) / 3))
-    rng, mean = np.random.default_rng(0), np.fft.fftshift(abs(np.fft.fftn(truth)) ** 2)
+    rng = np.random.default_rng(0)
+    mean = np.fft.fftshift(abs(np.fft.fftn(truth)) ** 2)
     result = regap.reconstruct(rng.poisson(mean) + rng.normal(0, 3, mean.shape), center="middle")
     assert (result.object_kind, result.trust) == ("complex", "trusted")
     assert "Kept a complex object" in result.notes[-1] and error(result.object, truth) < 0.02

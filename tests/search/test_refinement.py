@@ -20,7 +20,8 @@ from tests import oracle
 @pytest.mark.parametrize("kind", ["nonnegative", "real"])
 def test_refinement_finds_what_a_general_minimiser_does(kind):
     made = regap.simulate(shape=(18, 20), object=kind, photons=1e6)
-    b, support = made.intensity.astype(float), SupportSet(made.support, kind)
+    b = made.intensity.astype(float)
+    support = SupportSet(made.support, kind)
 
     def likelihood(values):
         x = np.zeros(b.shape)

@@ -23,22 +23,28 @@ FAULTS = {
 
 @cache
 def made(fault="none"):
+    """Simulate a small pattern with one of the `FAULTS`."""
     return regap.simulate(shape=(48, 48), **FAULTS[fault])
 
 
 @cache
 def solved(fault="none", **options):
+    """Reconstruct the pattern with this fault, once for each set of options."""
     return regap.reconstruct(made(fault).intensity, **options)
 
 
 def miss(result, fault="none"):
+    """Give the result's error against the true object."""
     return error(image_of(result), made(fault).truth)
 
 
 @pytest.fixture
 def resumed(tmp_path):
+    """Give a function that saves a result and starts another run from the file."""
+
     def resume(result, fault="none", **options):
-        regap.save(result, start := tmp_path / f"{len(list(tmp_path.iterdir()))}.h5")
+        start = tmp_path / f"{len(list(tmp_path.iterdir()))}.h5"
+        regap.save(result, start)
         return regap.reconstruct(made(fault).intensity, start=start, **options)
 
     return resume
@@ -49,7 +55,8 @@ def resumed(tmp_path):
 def test_a_finished_result_keeps_its_image_its_model_and_its_check(resumed, fault, budget):
     first = solved(fault)
     again = resumed(first, fault, max_iterations=budget)
-    assert first.model == again.model == [fault] * (fault != "none")
+    terms = [] if fault == "none" else [fault]
+    assert first.model == again.model == terms
     assert (again.status, again.uniqueness, again.iterations) == ("interior", "confirmed", 0)
     assert again.error_estimate == pytest.approx(first.error_estimate, rel=0.01)
     np.testing.assert_allclose(image_of(again), image_of(first), atol=1e-4 * first.object.max())

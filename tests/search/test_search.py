@@ -1,3 +1,5 @@
+"""The search from end to end: its algorithms, its defaults, its recipes and its budget."""
+
 import itertools
 
 import numpy as np
@@ -17,7 +19,7 @@ from tests import oracle
 
 
 def error_ratio(result, made, kind="nonnegative"):
-    """The error, over that of refining the true object."""
+    """Give the result's error, over that of refining the true object."""
     refined, _ = oracle.iterate(made.truth, made.intensity, made.support, 30, ~made.mask, kind)
     return aligned_error(result.object, made.truth) / aligned_error(refined, made.truth)
 
@@ -26,7 +28,8 @@ def error_ratio(result, made, kind="nonnegative"):
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_each_algorithm_is_its_formula(name, kind):
     b, measured, mask, start = oracle.awkward_case((21, 24), kind)
-    u, beta = start + np.random.default_rng(0).normal(size=b.shape), 0.7
+    u = start + np.random.default_rng(0).normal(size=b.shape)
+    beta = 0.7
 
     def p_m(x):
         spectrum = np.fft.fftshift(np.fft.fftn(x))

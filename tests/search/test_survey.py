@@ -8,7 +8,7 @@ import pytest
 import regap
 from regap.imaging.pattern import Pattern
 from regap.instrument.noise import Noise
-from regap.search.survey import Survey, binned, cropped
+from regap.search.survey import Survey, bin_pattern, crop_pattern
 from tests import oracle
 
 COUNTS = Noise("", 1.0, True)
@@ -19,7 +19,7 @@ def pattern_of(intensity, **more):
 
 
 def blob(grid, photons, width=20):
-    """The mean pattern of a smooth, lopsided object."""
+    """Give the mean pattern of a smooth, lopsided object."""
     y, x = np.mgrid[:width, :width] / width - 0.5
     image = np.clip(1 - 4 * (x**2 + y**2), 0, 1) ** 2 * (1.2 + np.sin(9 * x + 5 * y * y))
     mean = oracle.fitted(np.pad(image, (0, grid - width)))
@@ -32,19 +32,21 @@ def survey_of(intensity):
 
 def test_odd_blocks_are_plain_sums_about_the_origin():
     values = np.random.default_rng(0).random((27, 35))
-    blocks = binned(pattern_of(values), (9, 7))
+    blocks = bin_pattern(pattern_of(values), (9, 7))
     np.testing.assert_allclose(blocks.intensity, values.reshape(9, 3, 7, 5).sum((1, 3)))
     assert blocks.measured.all() and blocks.weight is None
-    np.testing.assert_array_equal(cropped(blocks, (4, 3)).intensity, blocks.intensity[2:6, 2:5])
+    np.testing.assert_array_equal(
+        crop_pattern(blocks, (4, 3)).intensity, blocks.intensity[2:6, 2:5]
+    )
 
 
 @pytest.mark.parametrize(("grid", "shape"), [(256, (128, 64)), (256, (60, 90)), (255, (64, 80))])
 def test_blocks_of_any_width_are_centred_and_hold_independent_counts(grid, shape):
-    smooth = binned(pattern_of(blob(grid, 1e6)), shape).intensity[1:, 1:]
+    smooth = bin_pattern(pattern_of(blob(grid, 1e6)), shape).intensity[1:, 1:]
     np.testing.assert_allclose(smooth, smooth[::-1, ::-1], atol=1e-9 * smooth.max())
 
     counts = np.random.default_rng(0).poisson(3, (grid, grid))
-    sums = binned(pattern_of(counts, counts=True), shape).intensity[1:, 1:]
+    sums = bin_pattern(pattern_of(counts, counts=True), shape).intensity[1:, 1:]
     assert (sums == sums.round()).all()
     assert sums.mean() == pytest.approx(3 * grid**2 / np.prod(shape), 0.02)
     assert sums.var() == pytest.approx(sums.mean(), 0.08)
@@ -54,14 +56,14 @@ def test_blocks_of_any_width_are_centred_and_hold_independent_counts(grid, shape
 def test_a_dead_pixel_costs_a_block_weight_and_a_gap_costs_all_of_it():
     pattern = pattern_of(np.full((45, 45), 2.0))
     pattern.measured[22, 22] = pattern.measured[:, 10] = False
-    blocks = binned(dataclasses.replace(pattern, intensity=2.0 * pattern.measured), (9, 9))
+    blocks = bin_pattern(dataclasses.replace(pattern, intensity=2.0 * pattern.measured), (9, 9))
     assert blocks.intensity[4, 4] == pytest.approx(50) and blocks.weight[4, 4] == 24 / 25
     assert blocks.measured.sum() == 72 and not blocks.measured[:, 2].any()
 
 
 def test_the_bright_box_holds_nearly_all_the_light():
     counts = np.random.default_rng(0).poisson(blob(200, 1e5))
-    box = cropped(pattern_of(counts), survey_of(counts).bright)
+    box = crop_pattern(pattern_of(counts), survey_of(counts).bright)
     assert box.intensity.size < 0.6 * counts.size and box.intensity.sum() > 0.98 * counts.sum()
 
 
@@ -81,7 +83,8 @@ def test_neither_empty_pixels_nor_an_even_floor_count_as_signal():
 def test_crop_and_bin_auto_take_what_inspect_says_and_keep_the_light():
     counts = np.random.default_rng(0).poisson(blob(384, 1e6))
     facts = regap.inspect(counts)
-    crop, bins = facts["auto_crop"], facts["auto_bin"]
+    crop = facts["auto_crop"]
+    bins = facts["auto_bin"]
     assert 3 <= min(bins) <= max(bins) <= 384 / 20 / 2 and max(crop) < 384
 
     chosen = regap.reconstruct(counts, crop="auto", bin="auto", max_iterations=0)

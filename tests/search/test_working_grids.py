@@ -15,7 +15,7 @@ from regap.instrument.model import Model
 from regap.instrument.terms import Background, Blur, Frames, Gain, Offset
 from regap.runs.plan import make_plan
 from regap.runs.solving.solve import solve
-from regap.search.survey import binned, cropped
+from regap.search.survey import bin_pattern, crop_pattern
 from regap.settings import Settings
 from tests import oracle
 
@@ -27,6 +27,7 @@ def counts_of(truth, photons):
 
 @cache
 def oversampled():
+    """Give a small object, its counts in wide speckles, and their reconstruction."""
     truth = specimen(3, (384, 384), 16, "patchy")
     counts = counts_of(truth, 3e6)
     return truth, counts, regap.reconstruct(counts)
@@ -34,7 +35,7 @@ def oversampled():
 
 @cache
 def wide():
-    """Its outline shows in the middle of its detector."""
+    """Give a wide object and its counts, whose middle alone shows its outline."""
     truth = specimen(1, (320, 320), 110, "patchy")
     return truth, counts_of(truth, 3e6)
 
@@ -42,7 +43,8 @@ def wide():
 def test_an_object_keeps_its_pattern_on_a_grid_of_other_pixels_and_another_field():
     y, x = np.mgrid[:120, :105] - np.array([60, 52])[:, None, None]
     image = np.exp(-((y - 2) ** 2 + 2 * (x + 1) ** 2) / 18 + 0.02j * x * y)
-    support, field = SupportSet(abs(image) > 1e-6, "complex"), np.array([1 / 2, 1 / 3])
+    support = SupportSet(abs(image) > 1e-6, "complex")
+    field = np.array([1 / 2, 1 / 3])
     onto = carried_support(support, (48, 34), field)
     point = carried(support, image[support.window], onto, field)
     right = 6 * oracle.fitted(image)[12:108:2, 1:103:3]
@@ -52,15 +54,19 @@ def test_an_object_keeps_its_pattern_on_a_grid_of_other_pixels_and_another_field
 
 
 def test_an_instrument_is_the_same_on_a_box_of_its_detector():
-    rng, shape = np.random.default_rng(0), (20, 24, 22)
+    rng = np.random.default_rng(0)
+    shape = (20, 24, 22)
     whole = Pattern(np.full(shape, 50.0), np.ones(shape, bool), ())
-    box, support = cropped(whole, (12, 16, 14)), SupportSet(np.ones((4,) * 3), "real")
+    box = crop_pattern(whole, (12, 16, 14))
+    support = SupportSet(np.ones((4,) * 3), "real")
     terms = [kind.neutral(shape, support) for kind in (Gain, Frames, Offset, Blur)]
     terms = [term.varied(rng.random(term.parameters.shape) / 3) for term in terms]
     light = Background.neutral(shape, support)
     model = Model.of(whole).with_terms(*terms, light.varied(light.parameters + 0.2))
-    z, middle = rng.random(shape), (slice(4, -4),) * 3
-    inner, cut = (slice(2, -2),) * 3, model.regridded(whole, box)
+    z = rng.random(shape)
+    middle = (slice(4, -4),) * 3
+    inner = (slice(2, -2),) * 3
+    cut = model.regridded(whole, box)
     np.testing.assert_allclose(cut.apply(z[middle])[inner], model.apply(z)[middle][inner], 1e-6)
     gains = [each.term("gain").factor for each in (cut.regridded(box, whole), model)]
     np.testing.assert_array_equal(gains[0][0, 4:-4, 4:-4], gains[1][0, 4:-4, 4:-4])
@@ -70,7 +76,7 @@ def test_an_instrument_is_the_same_on_a_box_of_its_detector():
 def test_the_blur_of_the_blocks_is_what_summing_does():
     truth = specimen(3, (384, 384), 16, "patchy")
     mean = Pattern(oracle.fitted(truth), np.ones(truth.shape, bool), ())
-    blocks = binned(mean, (64, 64))
+    blocks = bin_pattern(mean, (64, 64))
     small = 6 * truth[160:224, 160:224]
     misses = [
         abs(each - blocks.intensity)[1:, 1:].sum()

@@ -25,7 +25,7 @@ from regap.runs.reading.preparing import in_raw_pixels
 from regap.runs.reading.recordings import as_array
 from regap.runs.scans import rocking
 from regap.runs.stack_plan import is_stack_of_planes, load_planes
-from regap.search.survey import small_grid
+from regap.search.survey import choose_crop_and_bins
 from regap.settings import Preparation, Settings
 
 Facts = dict[str, Any]
@@ -191,7 +191,7 @@ def _grids(plan: Plan) -> Facts:
     options, shapes = plan.settings.preparation, [plan.pattern.shape]
     crop = bins = None
     if "auto" not in (options.crop, options.bin) and plan.diversity is None:
-        crop, bins = in_raw_pixels(small_grid(plan.pattern, plan.noise), options)
+        crop, bins = in_raw_pixels(choose_crop_and_bins(plan.pattern, plan.noise), options)
     shapes = list(plan.ladder.searched) if plan.ladder else shapes
     return {"auto_crop": crop, "auto_bin": bins, "working_grids": shapes}
 

@@ -15,7 +15,7 @@ from regap.runs.reading.frames import frames_of
 from regap.runs.reading.inputs import Inputs, Source, load_inputs
 from regap.runs.reading.repeats import with_repeats
 from regap.runs.scans.rocking import read_curve
-from regap.search.survey import small_grid
+from regap.search.survey import choose_crop_and_bins
 from regap.settings import Preparation, Settings
 
 WIDE_ANGLES = "the resampling for wide angles"
@@ -30,7 +30,7 @@ def prepare_input(
         return _prepared(intensity, settings, kind, without)
     pattern, own_kind = _prepared(intensity, settings, kind, ())
     noise = estimate_noise(pattern, own_kind != "complex")
-    crop, bins = in_raw_pixels(small_grid(pattern, noise, options.bin == "auto"), options)
+    crop, bins = in_raw_pixels(choose_crop_and_bins(pattern, noise, options.bin == "auto"), options)
     chosen = {
         name: each
         for name, each in (("crop", crop), ("bin", bins))
