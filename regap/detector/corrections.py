@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from regap.arrays import Array
-from regap.detector.masking import check_fits, sentinels
+from regap.detector.masking import check_fits, find_sentinels
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.errors import InputError
@@ -13,11 +13,12 @@ from regap.imaging.pixels import are_whole
 from regap.settings import Preparation
 
 DEAD_RESPONSE = 0.05
+"""A pixel is dead if the flat gives it no more than this share of the median response."""
 MOST_PIXELS_IN_DOUBLE = 1 << 23
 """Past this many, corrections keep single precision to save memory."""
 
 
-def corrected(
+def correct_readings(
     recording: Recording,
     measured: Array,
     dark: Recording | None,
@@ -26,9 +27,11 @@ def corrected(
     options: Preparation,
     remarks: Remarks,
 ) -> tuple[Array, Array | None]:
-    """A new array, zero where unmeasured, and the response by which it was divided, if any.
+    """Give the intensities as a new array, and the response by which they were divided.
 
-    Clears `measured` where the dark, the flat or the monitor is unusable.
+    The intensities are zero where unmeasured. The response is the product of the exposure, the flat
+    and the monitor, or None if there is none of them. `measured` is cleared in place where the
+    dark, the flat or the monitor is unusable.
     """
     amplitude = recording.amplitude if options.amplitude is None else options.amplitude
     if recording.amplitude and options.amplitude is None:
@@ -42,14 +45,17 @@ def corrected(
         if amplitude:
             values *= np.abs(values)
         if dark is not None:
-            level, usable = _calibration("dark", dark, recording)
+            level, usable = _mean_frame("dark", dark, recording)
             values -= level * recording.frames
             measured &= usable
         if pedestal:
             values -= pedestal * recording.frames
-        known = [] if flat is None else [_response(flat, recording, remarks)]
-        known += [] if monitor is None else [_beam(monitor, remarks)]
-        for response, usable in known:
+        divisors = []
+        if flat is not None:
+            divisors.append(_flat_response(flat, recording, remarks))
+        if monitor is not None:
+            divisors.append(_monitor_response(monitor, remarks))
+        for response, usable in divisors:
             values /= response
             measured &= usable
             responses.append(response)
@@ -69,20 +75,30 @@ def corrected(
 
 
 def _as_float(raw: Array, measured: Array, arithmetic: bool) -> Array:
-    """float32 where it holds the readings exactly and leaves room to work on them."""
+    """Copy the readings as floats, with zero where they are unmeasured.
+
+    They get single precision if that holds them exactly and leaves room to work on them. If
+    `arithmetic` is to follow, only a large array does.
+    """
     values = np.where(measured, raw, raw.dtype.type(0))
     peak = max(float(values.max()), -float(values.min()))
-    exact = raw.itemsize <= 4 if raw.dtype.kind == "f" else peak <= 2**24
-    single = exact and 1e-12 < peak < 1e15 and (raw.size > MOST_PIXELS_IN_DOUBLE or not arithmetic)
-    return values.astype(np.float32 if single else np.float64, order="C", copy=False)
+    is_exact = raw.itemsize <= 4 if raw.dtype.kind == "f" else peak <= 2**24
+    has_room = 1e-12 < peak < 1e15
+    wants_double = arithmetic and raw.size <= MOST_PIXELS_IN_DOUBLE
+    dtype = np.float32 if is_exact and has_room and not wants_double else np.float64
+    return values.astype(dtype, order="C", copy=False)
 
 
-def _calibration(role: str, given: Recording, pattern: Recording) -> tuple[Array, Array]:
-    """One frame's worth of a dark or flat, a stack averaged, and where it has a reading."""
-    shape, wanted = given.values.shape, pattern.values.shape
+def _mean_frame(role: str, given: Recording, pattern: Recording) -> tuple[Array, Array]:
+    """Give one frame's worth of a dark or a flat, and where it has a reading.
+
+    A stack is averaged.
+    """
+    shape = given.values.shape
+    wanted = pattern.values.shape
     stacked = shape != wanted and len(shape) == len(wanted[-2:]) + 1
-    check_fits(role, given, shape[stacked:], pattern)
-    usable = ~sentinels(given.values)[0]
+    check_fits(role, given, shape[1:] if stacked else shape, pattern)
+    usable = ~find_sentinels(given.values)[0]
     if given.unmeasured is not None:
         usable &= ~given.unmeasured
     axis = (0,) if stacked else ()
@@ -91,9 +107,9 @@ def _calibration(role: str, given: Recording, pattern: Recording) -> tuple[Array
     return total / (np.maximum(readings, 1) * given.frames), readings > 0
 
 
-def _response(flat: Recording, pattern: Recording, remarks: Remarks) -> tuple[Array, Array]:
-    """The flat over its median, so that intensities keep their scale, and its live pixels."""
-    level, usable = _calibration("flat", flat, pattern)
+def _flat_response(flat: Recording, pattern: Recording, remarks: Remarks) -> tuple[Array, Array]:
+    """Give the flat over its median, so that intensities keep their scale, and its live pixels."""
+    level, usable = _mean_frame("flat", flat, pattern)
     usable &= level > 0
     if not usable.any():
         raise InputError(f"The flat ({flat.name}) has no value above 0. Give a lit exposure.")
@@ -104,8 +120,8 @@ def _response(flat: Recording, pattern: Recording, remarks: Remarks) -> tuple[Ar
     return np.where(usable, level, 1), usable
 
 
-def _beam(monitor: Array, remarks: Remarks) -> tuple[Array, Array]:
-    """The monitor over its median, along the first axis, and the frames that had a beam."""
+def _monitor_response(monitor: Array, remarks: Remarks) -> tuple[Array, Array]:
+    """Give the monitor over its median, along the first axis, and the frames that had a beam."""
     if not monitor.any():
         raise InputError("The monitor is 0 in every frame. Give another --monitor, or none.")
     level = (monitor / np.median(monitor[monitor > 0]))[:, None, None]

@@ -14,22 +14,27 @@ from regap.imaging.resampling import REACH, resample
 from regap.instrument.noise import Noise, estimate_noise
 
 SAMPLED_PIXELS = 1 << 16
+"""The noise is estimated from about this many pixels in the middle of a frame."""
 RARE = 0.1
-"""A share of the pixels."""
+"""If under this share of the pixels read 0, a patch of zeros may be a beamstop."""
 DEEPEST = 3.5
-"""Standard deviations of the read noise. A reading further below zero is no chance."""
+"""Read noise takes a reading no more than this many standard deviations from zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """Corrected readings of one to three axes, on their way to becoming a `Pattern`."""
+
     values: Array
-    """Corrected, and zero where unmeasured. They may be negative."""
+    """The corrected readings, which are zero where unmeasured. They may be negative."""
     measured: Array
     weight: Array | None
-    """What the values were divided by, with an axis for each of theirs."""
+    """The response by which the values were divided, with an axis for each of theirs."""
     photon: float | None = None
+    """The reading of one photon, if the histogram shows it."""
 
     def hide(self, pixels: Array) -> None:
+        """Mark these pixels as unmeasured, and set their values to zero, in place."""
         self.measured[pixels] = False
         self.values[pixels] = 0
 
@@ -40,16 +45,25 @@ class Frame:
         return Frame(values, measured, weight, self.photon)
 
     def resample(self, first: Array, extent: Shape, offsets: Array) -> None:
-        """In place, around the box that starts at `first`."""
+        """Move the values by `offsets`, which are fractions of a pixel, in place.
+
+        Only the box of this `extent` that starts at the pixel `first` is moved, with a margin.
+        """
         reached = overlap(first - REACH, [length + 2 * REACH for length in extent])
         resample(self.values[reached], self.measured[reached], offsets)
 
     def cut(self, first: Array, shape: Shape, bins: Shape, *, copy: bool = True) -> "Frame":
-        """The grid of `shape` blocks that starts at the raw pixel `first`."""
+        """Crop and bin: give the grid of `shape` blocks that starts at the raw pixel `first`.
+
+        Without `copy`, the result may share its arrays with this frame.
+        """
         extent = tuple(length * factor for length, factor in zip(shape, bins, strict=True))
-        values, measured, weight = self.values, self.measured, self.weight
+        values = self.values
+        measured = self.measured
         if copy or first.any() or extent != values.shape:
-            values, measured = cut(values, first, extent), cut(measured, first, extent)
+            values = cut(values, first, extent)
+            measured = cut(measured, first, extent)
+        weight = self.weight
         if weight is not None:
             varies = np.array(weight.shape) > 1
             factors = tuple(np.where(varies, bins, 1).tolist())
@@ -58,23 +72,34 @@ class Frame:
             if max(factors) > 1:
                 # The variances of a block's pixels add up.
                 weight = np.prod(factors) / block_sums(1 / weight, factors)
-        return Frame(*binned(values, measured, bins), weight, self.photon)
+        values, measured = binned(values, measured, bins)
+        return Frame(values, measured, weight, self.photon)
 
-    def without(self, suspects: Array, first: Array, offsets: Array, grid: Grid) -> Pattern | None:
-        """The grid as it was recorded, less the non-zero `suspects`; None if no signal is left."""
+    def pattern_without(
+        self, suspects: Array, first: Array, offsets: Array, grid: Grid
+    ) -> Pattern | None:
+        """Give the pattern on this grid, not resampled, and unmeasured where `suspects` is not 0.
+
+        `first` and `offsets` place the grid, in raw pixels. Gives None if no signal is left.
+        """
+        shape, bins = grid
         known = self.measured & (suspects == 0)
-        part = dataclasses.replace(self, measured=known).cut(first, *grid)
+        part = dataclasses.replace(self, measured=known).cut(first, shape, bins)
         part.hide(~part.measured)
-        return part.pattern(offsets / grid[1]) if part.values.max() > 0 else None
+        return part.pattern(offsets / bins) if part.values.max() > 0 else None
 
     def pattern(self, offset: Array | None = None) -> Pattern:
-        """As a Pattern, which takes over the values and raises the negative ones to zero."""
+        """Give the frame as a `Pattern`, whose origin lies `offset` pixels off the middle.
+
+        The pattern takes over the values, and the negative ones are raised to zero in place.
+        """
         read_noise = self.read_noise()
         signed = np.maximum(self.values, -DEEPEST * read_noise) if read_noise else None
         np.maximum(self.values, 0, out=self.values)
+        intensity = _single_if_exact(self.values)
         pattern = Pattern(
-            intensity := _narrowed(self.values),
-            np.ascontiguousarray(self.measured),
+            intensity=intensity,
+            measured=np.ascontiguousarray(self.measured),
             center=(),
             weight=self.weight,
             offset=tuple(offset.tolist()) if offset is not None and offset.any() else None,
@@ -97,7 +122,10 @@ class Frame:
         return estimate_noise(Frame(values, measured, None, self.photon).pattern(), real=False)
 
     def read_noise(self) -> float:
-        """The readings below zero are one half of the noise of the pixels with no photon."""
+        """Give the standard deviation of the read noise, or 0 if too few readings are negative.
+
+        The readings below zero are one half of the noise of the pixels with no photon.
+        """
         below = self.values[self.values < 0].astype(float)
         if below.size < 30:
             return 0.0
@@ -110,8 +138,8 @@ class Frame:
         return float(np.sqrt(max((below**2).sum() / (below.size + zeros / 2) - 1 / 12, 0)))
 
 
-def _narrowed(values: Array) -> Array:
-    """float32 if that loses nothing."""
+def _single_if_exact(values: Array) -> Array:
+    """Give the values in single precision if that loses nothing, and otherwise in double."""
     with np.errstate(over="ignore"):
         exact = all((values[part].astype("f4") == values[part]).all() for part in slabs(values))
     return np.ascontiguousarray(values, np.float32 if exact else np.float64)

@@ -15,19 +15,26 @@ LARGEST = {
     "--distance": (50, ("mm",)),
     "--pixel-size": (1e-2, ("um",)),
 }
-"""Metres past which a length has probably lost its unit, and the units that are usual."""
+"""For each length, the metres past which it has probably lost its unit, and its usual units."""
 
 
 def object_pixel(
     recording: Recording, options: Preparation, shape: Shape, bins: Shape, remarks: Remarks
 ) -> tuple[float, ...] | None:
-    """λ · distance / (n · bin · detector pixel) on each axis of the prepared grid."""
+    """Give the object's pixel size in metres on each axis, or None if a length is missing.
+
+    It is λ · distance / (n · bin · detector pixel), for the n pixels of the prepared grid. The
+    options override what the file says.
+    """
     wavelength = options.wavelength or recording.wavelength
     distance = options.distance or recording.distance
     pitch = options.pixel_size or (recording.pixel_size or ())[-len(shape) :]
-    known = {"--wavelength": wavelength, "--distance": distance}
-    known["--pixel-size"] = max(pitch, default=None)
-    remarks.warnings += lost_units(known)
+    known = {
+        "--wavelength": wavelength,
+        "--distance": distance,
+        "--pixel-size": max(pitch, default=None),
+    }
+    remarks.warnings += warn_of_lost_units(known)
     if not (wavelength and distance and pitch and min(pitch) > 0):
         if options.wavelength or options.distance or options.pixel_size:
             missing = " and ".join(flag for flag, value in known.items() if not value)
@@ -50,11 +57,19 @@ def lengths_of(recording: Recording, options: Preparation) -> Lengths | None:
     return Lengths(wavelength, distance) if wavelength and distance else None
 
 
-def lost_units(lengths: Mapping[str, float | None]) -> list[str]:
-    return [
-        f"The {flag[2:].replace('-', ' ')} is taken as {metres:g} metres, which is unlikely. "
-        f"A number with no unit means metres: give the unit, as in {flag} "
-        f"{' or '.join(f'{metres:g}{unit}' for unit in units)}."
-        for flag, (largest, units) in LARGEST.items()
-        if (metres := lengths[flag]) and metres > largest
-    ]
+def warn_of_lost_units(lengths: Mapping[str, float | None]) -> list[str]:
+    """Give a warning for each length that is too large to have been meant in metres.
+
+    `lengths` holds the metres under the name of each option in `LARGEST`.
+    """
+    warnings = []
+    for flag, (largest, units) in LARGEST.items():
+        metres = lengths[flag]
+        if metres and metres > largest:
+            name = flag.removeprefix("--").replace("-", " ")
+            examples = " or ".join(f"{metres:g}{unit}" for unit in units)
+            warnings.append(
+                f"The {name} is taken as {metres:g} metres, which is unlikely. "
+                f"A number with no unit means metres: give the unit, as in {flag} {examples}."
+            )
+    return warnings

@@ -12,10 +12,14 @@ from regap.settings import Preparation
 
 Item = TypeVar("Item")
 Grid = tuple[Shape, Shape]
-"""The prepared shape, and the bins."""
+"""The prepared shape, and the number of raw pixels that are binned along each axis."""
 
 
 def per_axis(given: tuple[Item, ...], flag: str, name: str, shape: Shape) -> tuple[Item, ...]:
+    """Give an option's value for each axis of `shape`. A single value serves for all.
+
+    Any other number of values is refused, with a message that names the `flag` and the input.
+    """
     if len(given) not in (1, len(shape)):
         raise InputError(
             f"{flag} has {len(given)} values, but {name} is {shape_text(shape)}. "
@@ -25,7 +29,10 @@ def per_axis(given: tuple[Item, ...], flag: str, name: str, shape: Shape) -> tup
 
 
 def layout(name: str, shape: Shape, options: Preparation) -> Grid:
-    """The prepared shape, (crop, or else the raw shape) // bin, and each axis's bin."""
+    """Give the grid that --crop and --bin make of a raw pattern of this shape.
+
+    Its shape is the crop, or else the raw shape, divided by the bins and rounded down.
+    """
     crop = per_axis(options.given_crop or shape, "--crop", name, shape)
     bins = per_axis(options.given_bins or (1,), "--bin", name, shape)
     prepared = tuple(length // factor for length, factor in zip(crop, bins, strict=True))
@@ -38,17 +45,20 @@ def layout(name: str, shape: Shape, options: Preparation) -> Grid:
 
 
 def first_pixel(center: Array, shape: Shape, bins: Shape) -> Array:
-    """The raw coordinate at which the grid starts if `center` is the middle of block n // 2."""
+    """Give the raw coordinate at which a grid starts if `center` is the middle of block n // 2."""
     return center - np.array(shape) // 2 * bins - (np.array(bins) - 1) / 2
 
 
 def nearest(coordinates: Array) -> Array:
-    """Whole pixels. Halves go up, so that an even bin of a centred frame starts at pixel 0."""
+    """Round coordinates to whole pixels.
+
+    Halves go up, so that an even bin of a centred frame starts at pixel 0.
+    """
     return np.floor(coordinates + 0.5).astype(int)
 
 
 def block_sums(array: Array, bins: Shape) -> Array:
-    """Sums in float64 over whole blocks; what is left at the far edges is dropped."""
+    """Sum blocks of `bins` pixels in float64. What is left at the far edges is dropped."""
     for axis, factor in enumerate(bins):
         if factor > 1:
             lines = np.moveaxis(array, axis, 0)
@@ -61,7 +71,10 @@ def block_sums(array: Array, bins: Shape) -> Array:
 
 
 def binned(values: Array, measured: Array, bins: Shape) -> tuple[Array, Array]:
-    """A block is measured only if all its pixels are, so that sums of counts stay counts."""
+    """Give the sums over blocks of `bins` pixels, and which of the blocks are measured.
+
+    A block is measured only if all its pixels are, so that sums of counts stay counts.
+    """
     if max(bins) == 1:
         return values, measured
     complete = block_sums(measured, bins) == math.prod(bins)
@@ -69,13 +82,13 @@ def binned(values: Array, measured: Array, bins: Shape) -> tuple[Array, Array]:
 
 
 def photons(values: Array, used: Array | bool, unit: float) -> Array:
-    """values / unit in single precision, and 0 where they are negative or not `used`."""
+    """Give values / unit in single precision, and 0 where they are negative or not `used`."""
     zeros = np.zeros(values.shape, np.float32)
     return np.divide(values, np.float64(unit), out=zeros, where=used & (values > 0))
 
 
 def blurred(array: Array) -> Array:
-    """Weights ¼, ½, ¼ along each axis, with nothing beyond the edges."""
+    """Smooth with the weights ¼, ½, ¼ along each axis. Beyond the edges lie zeros."""
     for axis in range(array.ndim):
         lines = array.swapaxes(axis, 0)
         total = 2 * lines
@@ -86,10 +99,15 @@ def blurred(array: Array) -> Array:
 
 
 def argmax(array: Array, region: tuple[slice, ...] = ()) -> Array:
-    """The index of the largest element, within `region` if one is given."""
+    """Give the index in the array of its largest element, or of the largest within `region`."""
     part = array[region]
-    return np.add(np.unravel_index(part.argmax(), part.shape), [s.start for s in region] or 0)
+    index = np.array(np.unravel_index(part.argmax(), part.shape))
+    if region:
+        index += [span.start for span in region]
+    return index
 
 
 def point_text(point: Sequence[float] | Array) -> str:
+    """Write coordinates for a message, to at most two decimals, as in "(64, 63.5)"."""
+    # Adding 0 turns −0 into 0.
     return "(" + ", ".join(f"{round(float(each), 2) + 0:g}" for each in point) + ")"

@@ -17,52 +17,64 @@ CEILINGS = (2**32 - 1, 2**32 - 2, 2**31 - 1, 2**16 - 1)
 """Gap markers that survive a conversion to another type; the second is -2 without its sign."""
 
 
-def sentinels(values: Array, summed: bool = False) -> tuple[Array, list[str]]:
-    """Where the values are markers and not readings, and which markers occur.
+def find_sentinels(values: Array, summed: bool = False) -> tuple[Array, list[str]]:
+    """Give where the values are markers and not readings, and the names of the markers that occur.
 
-    In a sum of frames, -1 and -2 were settled frame by frame.
+    Detectors mark gaps and bad pixels with NaN, -1, -2 or the limits of an integer type. If the
+    values were `summed` from frames, -1 and -2 have been settled frame by frame, and are readings.
     """
     marked = ~np.isfinite(values)
     found = ["NaN or infinity"] if marked.any() else []
-    highest, lowest = float(np.fmax.reduce(values, None)), float(np.fmin.reduce(values, None))
-    markers = []
+    highest = float(np.fmax.reduce(values, None))
+    lowest = float(np.fmin.reduce(values, None))
+    certain = []
     if values.dtype.kind in "iu" and values.itemsize > 1:
         limits = np.iinfo(values.dtype)
-        markers += [limits.max] * (highest == float(limits.max))
-        markers += [limits.min] * (lowest == limits.min < 0)
-    if values.dtype.kind == "i" and lowest < 0 and not summed:
-        markers += [-1, -2] * (not _is_read_noise(values))
-    for marker in markers + [each for each in CEILINGS if each <= highest]:
+        if highest == float(limits.max):
+            certain.append(limits.max)
+        if lowest < 0 and lowest == limits.min:
+            certain.append(limits.min)
+    if values.dtype.kind == "i" and lowest < 0 and not summed and not _is_read_noise(values):
+        certain += [-1, -2]
+    possible = [each for each in CEILINGS if each <= highest]
+    for marker in certain + possible:
         hits = (values == marker) & ~marked
-        if hits.any() and (marker in markers or _stands_out(values, marked, hits, marker)):
+        if hits.any() and (marker in certain or _stands_out(values, marked, hits, marker)):
             marked |= hits
             found.append(str(marker))
     return marked, found
 
 
 def _is_read_noise(values: Array) -> bool:
-    """Noise that reaches -1 and -2 reaches -3 as well, or else is scattered over the dark pixels.
+    """Tell whether the readings of -1 and -2 are noise, and not markers.
 
-    Gaps come in lines, and bad pixels lie among the bright ones too.
+    Noise that reaches them reaches -3 as well, or else is scattered over the dark pixels. Gaps come
+    in lines, and bad pixels lie among the bright ones too.
     """
-    below = [np.count_nonzero(values == -depth) for depth in (1, 2, 3)]
-    if below[2] >= 0.01 * (below[0] + below[1]):
+    minus_one, minus_two, minus_three = (np.count_nonzero(values == each) for each in (-1, -2, -3))
+    if minus_three >= 0.01 * (minus_one + minus_two):
         return True
-    at = np.flatnonzero(values == -1)
-    if below[0] < 30 or below[1] > below[0] / 4:
+    if minus_one < 30 or minus_two > minus_one / 4:
         return False
-    beside = values.flat[(at[:, None] + [-1, 1, -values.shape[-1], values.shape[-1]]) % values.size]
-    scattered = (beside == -1).mean() < 0.35
+    at = np.flatnonzero(values == -1)
+    row = values.shape[-1]
+    beside = values.flat[(at[:, None] + [-1, 1, -row, row]) % values.size]
+    is_scattered = (beside == -1).mean() < 0.35
     # A reading of -1 needs a pixel with next to no signal, where 0 is more common still.
-    dark = (
-        np.count_nonzero(values == 0) > below[0]
+    is_in_the_dark = (
+        np.count_nonzero(values == 0) > minus_one
         and (beside > 10).mean() < 0.5 * (values > 10).mean() + 1e-3
     )
-    return bool(scattered and dark and np.count_nonzero(values == 1) >= 0.8 * below[0])
+    is_symmetric = np.count_nonzero(values == 1) >= 0.8 * minus_one
+    return bool(is_scattered and is_in_the_dark and is_symmetric)
 
 
 def _stands_out(values: Array, marked: Array, hits: Array, marker: int) -> bool:
-    """A bright pattern passes through 65535 by chance; a marker is the top, or far too common."""
+    """Tell whether the pixels that hold one of the `CEILINGS` are marked, and not just bright.
+
+    A bright pattern passes through 65535 by chance. A marker is the highest value, or is far more
+    common than the values near it.
+    """
     if marker == 2**32 - 2:
         rest = values[~marked & ~hits]
         return bool(rest.size and rest.max() < 2**31)
@@ -89,15 +101,19 @@ def check_fits(role: str, other: Recording, shape: Shape, pattern: Recording) ->
 def measured_pixels(
     recording: Recording, mask: Recording | None, options: Preparation, remarks: Remarks
 ) -> tuple[Array, int]:
-    """True where a raw pixel is a reading, and how many were dropped as saturated."""
+    """Give which raw pixels hold a reading, and how many were dropped as saturated.
+
+    A pixel holds none if it has a marker, if the file or the `mask` hides it, or if it is
+    saturated.
+    """
     values = recording.values
-    unmeasured, markers = sentinels(values, recording.frames > 1)
-    known = np.zeros(values.shape, bool)
+    unmeasured, markers = find_sentinels(values, recording.frames > 1)
+    masked = np.zeros(values.shape, bool)
     if recording.unmeasured is not None and not _is_flipped(recording.unmeasured, mask, options):
-        known |= recording.unmeasured
-        if known.mean() > 0.5:
+        masked |= recording.unmeasured
+        if masked.mean() > 0.5:
             remarks.warnings.append(
-                f"The mask in {recording.name} hides {known.mean():.0%} of the pixels: "
+                f"The mask in {recording.name} hides {masked.mean():.0%} of the pixels: "
                 "check its polarity. To flip it, name it with --mask and add --invert-mask."
             )
     if mask is not None:
@@ -106,35 +122,42 @@ def measured_pixels(
         if hidden.mean() > 0.5:
             signal = (values > 0) & ~unmeasured
             _question_polarity(mask.name, hidden, signal, options, remarks)
-        known |= hidden
+        masked |= hidden
     elif options.invert_mask and not isinstance(options.mask, Outline):
         raise InputError("--invert-mask has no mask to flip: give --mask too, or leave it out.")
 
-    saturated = _saturated(recording, options, remarks)
+    saturated = _saturated_pixels(recording, options, remarks)
     dropped = 0
     if saturated is not None:
-        known |= (saturated := saturated & ~known & np.isfinite(values))
+        saturated = saturated & ~masked & np.isfinite(values)
+        masked |= saturated
         dropped = int(np.count_nonzero(saturated))
-    if markers and (count := int(np.count_nonzero(unmeasured & ~known))):
-        remarks.notes.append(f"Took {pixels(count)} of {' or '.join(markers)} as unmeasured.")
+    if markers:
+        count = int(np.count_nonzero(unmeasured & ~masked))
+        if count:
+            remarks.notes.append(f"Took {pixels(count)} of {' or '.join(markers)} as unmeasured.")
     if values.dtype.kind == "f" and -2 <= np.fmin.reduce(values, None) <= -1:
-        below = values[(values < 0) & ~known]
+        below = values[(values < 0) & ~masked]
         if below.size and np.isin(below, (-1, -2)).all():
             remarks.warnings.append(
                 f"The only negative values are -1 or -2, in {pixels(below.size)}. In floats they "
                 "count as readings. If they mark gaps, give --mask or save the pattern as integers."
             )
-    return ~(unmeasured | known), dropped
+    return ~(unmeasured | masked), dropped
 
 
 def _is_flipped(own: Array, mask: Recording | None, options: Preparation) -> bool:
-    """Whether --mask names the file's own mask in order to reverse it."""
+    """Tell whether --mask names the file's own mask in order to reverse it."""
     if mask is None or not options.invert_mask:
         return False
     return mask.values.shape in (own.shape, own.shape[-2:]) and bool((mask.values == own).all())
 
 
-def _saturated(recording: Recording, options: Preparation, remarks: Remarks) -> Array | None:
+def _saturated_pixels(recording: Recording, options: Preparation, remarks: Remarks) -> Array | None:
+    """Give the pixels at or over a stated level of saturation, or those that 8 bits have clipped.
+
+    Gives None if there is no such level.
+    """
     values = recording.values
     level = options.saturation or recording.saturation
     if recording.frames > 1:
@@ -160,6 +183,7 @@ def _saturated(recording: Recording, options: Preparation, remarks: Remarks) -> 
 def _question_polarity(
     name: str, hidden: Array, signal: Array, options: Preparation, remarks: Remarks
 ) -> None:
+    """Warn of a mask that hides most pixels, or refuse it if it leaves next to nothing."""
     remedy = "leave out --invert-mask" if options.invert_mask else "add --invert-mask"
     message = (
         f"The mask ({name}) marks {hidden.mean():.1%} of the pixels as unmeasured. "
@@ -172,8 +196,11 @@ def _question_polarity(
     remarks.warnings.append(message)
 
 
-def outlined(options: Preparation, shape: Shape, origin: Array, remarks: Remarks) -> Array:
-    """The raw pixels that a shape as --mask hides. Two widths mean every frame of a volume."""
+def outline_mask(options: Preparation, shape: Shape, origin: Array, remarks: Remarks) -> Array:
+    """Give the raw pixels that are hidden by a shape given as --mask, centred on the origin.
+
+    In a volume, a shape with two widths is hidden in every frame.
+    """
     outline = options.mask
     assert isinstance(outline, Outline)
     widths = outline.widths * len(shape) if len(outline.widths) == 1 else outline.widths
@@ -186,15 +213,14 @@ def outlined(options: Preparation, shape: Shape, origin: Array, remarks: Remarks
             "Give one width, or one for each axis, in raw pixels."
         )
     origin = origin[-len(widths) :]
-    inside = cut(
-        draw(Outline(outline.kind, widths), widths), np.array(widths) // 2 - origin, covered
-    )
-    side = "outside " * options.invert_mask
+    drawn = draw(Outline(outline.kind, widths), widths)
+    inside = cut(drawn, np.array(widths) // 2 - origin, covered)
+    side = "outside " if options.invert_mask else ""
     remarks.notes.append(f"Masked {side}{outline} about the pattern's origin, in raw pixels.")
     return np.broadcast_to(inside ^ options.invert_mask, shape)
 
 
-def grown(hidden: Array, pixels: int) -> Array:
-    """Wider by so many pixels, within each frame."""
+def dilate_mask(hidden: Array, pixels: int) -> Array:
+    """Widen a mask by so many pixels on every side, within each frame."""
     reach = [2 * pixels + 1] * min(hidden.ndim, 2)
     return scipy.ndimage.maximum_filter(hidden, [1] * (hidden.ndim - len(reach)) + reach)

@@ -8,12 +8,16 @@ from regap.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Raw values in native byte order and NumPy's axis order. None means "not stated"."""
+    """Raw values, in native byte order and NumPy's axis order, with what their file says of them.
+
+    A field is None if the file does not state it.
+    """
 
     values: Array
     name: str = "the array"
-    """How messages call it: the path, with the member that was chosen."""
+    """The name that messages use: the path, with the member that was chosen."""
     member: str | None = None
+    """The array that was chosen, in a file that holds several."""
     unmeasured: Array | None = None
     """True where the file marks a pixel as bad; shaped like `values`."""
     origin: Literal["corner", "centered"] | None = None
@@ -22,9 +26,13 @@ class Recording:
     beam_center: tuple[float, ...] | None = None
     """For a stack of frames, the row and the column of the stated beam centre."""
     amplitude: bool | None = None
+    """Whether the values are amplitudes, which must be squared."""
     saturation: float | None = None
+    """The reading from which a pixel is saturated."""
     wavelength: float | None = None
+    """The wavelength in metres."""
     distance: float | None = None
+    """The distance from the object to the detector, in metres."""
     pixel_size: tuple[float, ...] | None = None
     """The detector's pixel in metres, for the last one or two axes."""
     frames: int = 1
@@ -35,6 +43,6 @@ class Recording:
     first: tuple[int, ...] | None = None
     """Where `values` begin in the raw pattern, if only the part around a crop was read."""
     cropped: bool = False
-    """An object or a support that its program may have cut out of the middle of its grid."""
+    """Whether this object or support may have been cut out of the middle of its grid."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -17,18 +17,19 @@ from regap.imaging.resampling import resample
 from regap.instrument.noise import Noise
 
 COMPARED_PIXELS = 1 << 20
-"""The middle of the patterns, by which they are aligned and compared."""
+"""Patterns are aligned and compared by about this many pixels in their middle."""
 FURTHEST = 0.25
 """The share of an axis by which a repeat may have moved."""
 ENVELOPE = 3
 """The standard deviation, in pixels, of the smoothing that leaves a pattern without speckles."""
 LIT = 2
-"""Photons in a pixel of the fainter measurement from which it is compared."""
+"""A pixel is compared if the fainter measurement has this many photons around it."""
 UNLIKE = 0.12
-"""The `speckles` from which two patterns are of different objects. Unrelated ones give 0.4."""
+"""From this `Mismatch.speckles`, two patterns are of different objects. Unrelated ones give 0.4."""
 SHOWS = 0.2
 """The share of the noise's variance from which a shift by part of a pixel is worth a resampling."""
 REFINEMENTS = 4
+"""A shift by part of a pixel is estimated in this many steps."""
 SMALLEST_HALF = 0.25
 """The least share of the light with which a set of measurements can be one half of the check."""
 
@@ -48,16 +49,20 @@ def displacement(first: Pattern, other: Pattern, noise: Noise) -> Array:
         image = np.log1p(recentred(pattern.intensity, shape) / level, dtype=float)
         spectra.append([scipy.fft.rfftn(seen * image**power) for power in range(3)])
 
-    def moment(own: int, others: int) -> Array:
-        product = spectra[0][own].conj() * spectra[1][others]
+    def moment(first_power: int, other_power: int) -> Array:
+        """Sum the product of these powers of the two images, at every displacement."""
+        product = spectra[0][first_power].conj() * spectra[1][other_power]
         return scipy.fft.fftshift(scipy.fft.irfftn(product, shape))
 
     count = moment(0, 0).clip(1)
-    means = moment(1, 0) / count, moment(0, 1) / count
-    variances = (moment(2, 0) / count - means[0] ** 2) * (moment(0, 2) / count - means[1] ** 2)
-    correlation = (moment(1, 1) / count - means[0] * means[1]) / np.sqrt(variances.clip(1e-30))
-    middle, reach = np.array(shape) // 2, np.multiply(shape, FURTHEST).astype(int)
+    first_mean = moment(1, 0) / count
+    other_mean = moment(0, 1) / count
+    variances = (moment(2, 0) / count - first_mean**2) * (moment(0, 2) / count - other_mean**2)
+    correlation = (moment(1, 1) / count - first_mean * other_mean) / np.sqrt(variances.clip(1e-30))
+    middle = np.array(shape) // 2
+    reach = np.multiply(shape, FURTHEST).astype(int)
     peak = argmax(correlation, tuple(map(slice, middle - reach, middle + reach + 1)))
+    # A parabola through the peak and its neighbours gives the fraction along each axis.
     fractions = []
     for step in np.eye(len(shape), dtype=int):
         before, top, after = (correlation[tuple((peak + k * step) % shape)] for k in (-1, 0, 1))
@@ -71,47 +76,63 @@ class Mismatch(NamedTuple):
     speckles: float
     """The mean squared difference of the moduli over their local mean, beyond noise and `shift`."""
     shift: Array
-    """About the fractions of a pixel by which the second still lies beyond the first."""
+    """The rough fractions of a pixel by which the second pattern still lies beyond the first."""
     shift_shows: bool
-    """Whether that changes the pixels by a good part of their noise."""
+    """Whether that shift changes the pixels by a good part of their noise."""
 
 
 def mismatch(first: Pattern, other: Pattern, noises: tuple[Noise, Noise]) -> Mismatch:
-    """Compare the pixels that are lit in both patterns."""
+    """Compare two aligned patterns, in the pixels that are lit in both.
+
+    The other is scaled to the first's light. The part of their difference that follows the slopes
+    of the pattern is taken as a shift, and what noise does not explain of the rest as speckles.
+    """
     shape = window_shape(first.shape, COMPARED_PIXELS)
-    both, no_shift = recentred(first.measured & other.measured, shape), np.zeros(len(shape))
-    own, others = (recentred(each.intensity, shape).astype(float) * both for each in (first, other))
+    no_shift = np.zeros(len(shape))
+    both = recentred(first.measured & other.measured, shape)
+    own = recentred(first.intensity, shape).astype(float) * both
+    others = recentred(other.intensity, shape).astype(float) * both
     if not (own.any() and others.any()):
-        return Mismatch(math.inf, no_shift, False)
+        return Mismatch(speckles=math.inf, shift=no_shift, shift_shows=False)
+
     ratio = others.sum() / own.sum()
-    total, count = (
-        scipy.ndimage.gaussian_filter(each, ENVELOPE, output=float)
-        for each in (own + others / ratio, both)
-    )
+    total = scipy.ndimage.gaussian_filter(own + others / ratio, ENVELOPE, output=float)
+    count = scipy.ndimage.gaussian_filter(both, ENVELOPE, output=float)
     envelope = total / (2 * count.clip(1e-3)) + 1e-300
-    variances = noises[0].variance(envelope), noises[1].variance(ratio * envelope) / ratio**2
-    lit = scipy.ndimage.binary_erosion(both) & (envelope**2 > LIT * np.maximum(*variances))
+    own_variance = noises[0].variance(envelope)
+    other_variance = noises[1].variance(ratio * envelope) / ratio**2
+    lit = scipy.ndimage.binary_erosion(both)
+    lit &= envelope**2 > LIT * np.maximum(own_variance, other_variance)
     if not lit.any():
-        return Mismatch(0.0, no_shift, False)
-    moduli = np.sqrt(own), np.sqrt(others / ratio)
-    slopes = np.reshape(np.gradient((moduli[0] + moduli[1]) / 2), (-1, *shape))[:, lit].T
-    difference, root = (moduli[0] - moduli[1])[lit], np.sqrt(envelope[lit])
-    shift = np.linalg.lstsq(slopes / root[:, None], difference / root)[0]
+        return Mismatch(speckles=0.0, shift=no_shift, shift_shows=False)
+
+    own_modulus = np.sqrt(own)
+    other_modulus = np.sqrt(others / ratio)
+    slopes = np.reshape(np.gradient((own_modulus + other_modulus) / 2), (-1, *shape))[:, lit].T
+    difference = (own_modulus - other_modulus)[lit]
+    scale = np.sqrt(envelope[lit])
+    shift = np.linalg.lstsq(slopes / scale[:, None], difference / scale)[0]
+    from_shift = slopes @ shift
     # The root of a count varies by a quarter of a photon, and by up to 0.4 where counts are few.
-    from_noise = 0.35 * (variances[0] + variances[1])[lit] / envelope[lit]
-    speckles = np.mean(((difference - slopes @ shift) ** 2 - from_noise) / envelope[lit])
-    return Mismatch(float(speckles), shift, np.mean((slopes @ shift) ** 2 / from_noise) > SHOWS)
+    from_noise = 0.35 * (own_variance + other_variance)[lit] / envelope[lit]
+    return Mismatch(
+        speckles=float(np.mean(((difference - from_shift) ** 2 - from_noise) / envelope[lit])),
+        shift=shift,
+        shift_shows=np.mean(from_shift**2 / from_noise) > SHOWS,
+    )
 
 
-def resampled_onto(
+def resample_onto(
     first: Pattern, other: Pattern, noises: tuple[Noise, Noise]
 ) -> tuple[Pattern, Array]:
     """Move the other pattern onto the first by fractions of a pixel, and give those too."""
-    moved, shift = other, np.zeros(len(first.shape))
+    moved = other
+    shift = np.zeros(len(first.shape))
     for _ in range(REFINEMENTS):
         # The slopes between pixels are too low, so each estimate goes too far.
         shift = (shift + 0.75 * mismatch(first, moved, noises).shift).clip(-0.9, 0.9)
-        values, measured = other.readings.astype(float), other.measured.copy()
+        values = other.readings.astype(float)
+        measured = other.measured.copy()
         resample(values, measured, shift)
         new = Frame(values * measured, measured, other.weight).pattern()
         moved = dataclasses.replace(
@@ -120,7 +141,7 @@ def resampled_onto(
     return moved, shift
 
 
-def summed(patterns: Sequence[Pattern], keeps_weight: bool) -> Pattern:
+def sum_repeats(patterns: Sequence[Pattern], keeps_weight: bool) -> Pattern:
     """Add aligned measurements. A pixel that some lack is scaled up, and weighs less.
 
     The sum also holds two sets of the measurements as its `halves`, if they share the light evenly
@@ -129,13 +150,17 @@ def summed(patterns: Sequence[Pattern], keeps_weight: bool) -> Pattern:
     common = np.logical_and.reduce([each.measured for each in patterns])
     light = np.array([each.intensity.sum(where=common, dtype=float) for each in patterns])
     shares = light / light.sum() if light.all() else np.full(len(light), 1 / len(light))
-    whole = _sum(patterns, shares, 1, keeps_weight)
+    whole = _sum(patterns, shares, factor=1, keeps_weight=keeps_weight)
+    # From the brightest on, each measurement joins the set that has less light so far.
     sets: tuple[list[int], list[int]] = [], []
     for index in np.argsort(-shares, kind="stable"):
         min(sets, key=lambda each: shares[each].sum()).append(index)
     if min(shares[each].sum() for each in sets) < SMALLEST_HALF:
         return whole
-    first, second = (_sum([patterns[k] for k in each], shares[each], 2, True) for each in sets)
+    first, second = (
+        _sum([patterns[k] for k in each], shares[each], factor=2, keeps_weight=True)
+        for each in sets
+    )
     return dataclasses.replace(whole, halves=(first, second))
 
 
@@ -145,7 +170,8 @@ def _sum(patterns: Sequence[Pattern], shares: Array, factor: int, keeps_weight: 
     A half has the factor 2, since its noise is then that of half the counts, doubled.
     """
     first = patterns[0]
-    recorded, weight = np.zeros((2, *first.shape))
+    recorded = np.zeros(first.shape)
+    weight = np.zeros(first.shape)
     for pattern, share in zip(patterns, shares, strict=True):
         response = pattern.measured * (1 if pattern.weight is None else pattern.weight)
         recorded += pattern.readings * response
@@ -154,9 +180,13 @@ def _sum(patterns: Sequence[Pattern], shares: Array, factor: int, keeps_weight: 
     weight[~measured] = shares.sum()
     is_even = np.allclose(factor * weight, 1, rtol=1e-9, atol=0)
     values = recorded * factor if is_even else recorded / weight
-    photon = first.photon or (factor > 1 and all(each.counts for each in patterns))
-    kept = factor * weight if keeps_weight and not is_even else None
-    total = Frame(values, measured, kept, factor * photon or None).pattern()
+    photon = None
+    if first.photon:
+        photon = factor * first.photon
+    elif factor > 1 and all(each.counts for each in patterns):
+        photon = factor
+    kept_weight = factor * weight if keeps_weight and not is_even else None
+    total = Frame(values, measured, kept_weight, photon).pattern()
     names = ("intensity", "measured", "signed", "weight", "counts", "read_noise", "photon")
     return dataclasses.replace(
         first, pristine=None, **{name: getattr(total, name) for name in names}

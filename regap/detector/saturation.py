@@ -12,20 +12,24 @@ from regap.detector.remarks import pixels
 
 BRIGHTEST = 0.5
 """The share of the pixels among which a ceiling is looked for."""
-CLIPPED, BENT = 0.002, 0.12
-"""The width of a pile, in the logarithm of the reading: under a sharp ceiling, and a soft one."""
+CLIPPED = 0.002
+"""The width of the pile under a sharp ceiling, in the logarithm of the reading."""
+BENT = 0.12
+"""The width of the pile under a soft ceiling, in the logarithm of the reading."""
 BELOW = (0.35, 1.2)
-"""How far under the pile, in that logarithm, the range lies that it is held against."""
-CROWDED, SIGNIFICANT = 2.5, 6
-"""A pile is so many times as dense as that range, and by so many standard deviations."""
+"""A pile is compared with the readings that lie this far under its top, in the logarithm."""
+CROWDED = 2.5
+"""A pile is at least this many times as dense as the readings that it is compared with."""
+SIGNIFICANT = 6
+"""A pile exceeds the expected number of readings by this many standard deviations."""
 SYMMETRY = {1: 2, 2: 8, 3: 48}
-"""By the number of axes: how many pixels of a pattern its symmetry alone can make equal."""
+"""For each number of axes, how many pixels of a pattern its symmetry alone can make equal."""
 ABOVE = 0.5
 """Stray light may outshine the ceiling in this many pixels for each of the pile's."""
 KNEE = 0.65
 """The share of its ceiling up to which the response is taken as straight."""
 FAINTEST = 30
-"""Photons. Smaller counts are equal by chance."""
+"""A ceiling lies above this many photons. Smaller counts are equal by chance."""
 
 
 class Ceiling(NamedTuple):
@@ -47,28 +51,39 @@ def find_ceiling(values: Array, measured: Array, unit: float) -> Ceiling | None:
     bright = np.sort(values[measured & (values > max(top / 30, FAINTEST * unit))])[::-1]
     bright = bright[: int(BRIGHTEST * values.size)]
     logarithms = -np.log(bright.astype(float))
-    sharp = _pile(logarithms[:1], logarithms, CLIPPED, SYMMETRY[values.ndim])
-    soft = _pile(logarithms, logarithms, BENT, 0) if values.ndim == 2 else None
-    if (pile := sharp or soft) is None:
-        return None
-    return Ceiling(float(bright[pile][-1] if sharp else np.median(bright[pile])), sharp is not None)
+    pile = _find_pile(logarithms[:1], logarithms, CLIPPED, SYMMETRY[values.ndim])
+    if pile is not None:
+        return Ceiling(float(bright[pile][-1]), is_sharp=True)
+    if values.ndim == 2:
+        pile = _find_pile(logarithms, logarithms, BENT, 0)
+        if pile is not None:
+            return Ceiling(float(np.median(bright[pile])), is_sharp=False)
+    return None
 
 
-def _pile(starts: Array, logarithms: Array, width: float, fewest: int) -> slice | None:
-    """Give the run of the sorted readings that is most crowded, if that is beyond chance."""
+def _find_pile(starts: Array, logarithms: Array, width: float, fewest: int) -> slice | None:
+    """Give the run of the sorted readings that is most crowded, if that is beyond chance.
+
+    `logarithms` holds −log(reading), from the brightest on. A run begins at one of the `starts`,
+    spans this `width`, and must hold more than `fewest` readings.
+    """
     ranks = np.arange(starts.size)
-    end, first, last = (np.searchsorted(logarithms, starts + by) for by in (width, *BELOW))
-    piled, usual = end - ranks, (last - first + 1) * width / (BELOW[1] - BELOW[0])
+    end = np.searchsorted(logarithms, starts + width)
+    piled = end - ranks
+    first, last = (np.searchsorted(logarithms, starts + depth) for depth in BELOW)
+    usual = (last - first + 1) * width / (BELOW[1] - BELOW[0])
     is_pile = (piled > np.maximum(CROWDED * usual, fewest)) & (ranks <= ABOVE * piled)
     excess = (piled - usual) / np.sqrt(usual + 1) * (is_pile & (last < logarithms.size))
     if not excess.max(initial=0) > SIGNIFICANT:
         return None
-    return slice(start := int(excess.argmax()), int(end[start]))
+    start = int(excess.argmax())
+    return slice(start, int(end[start]))
 
 
 def warn_of_clipping(raw: Array, measured: Array) -> list[str]:
     """Give a warning with the level for --saturation, if the raw readings are clipped."""
-    ceiling = find_ceiling(raw, measured, unit=float(raw.dtype.kind in "iu"))
+    unit = 1.0 if raw.dtype.kind in "iu" else 0.0
+    ceiling = find_ceiling(raw, measured, unit)
     if ceiling is None or not ceiling.is_sharp:
         return []
     count = int(np.count_nonzero((raw >= ceiling.level) & measured))

@@ -10,13 +10,30 @@ from regap.arrays import Array, Window
 from regap.detector import darkness, spots
 from regap.detector.grid import nearest
 from regap.detector.saturation import Ceiling, find_ceiling
-from regap.detector.streaks import streaks
-from regap.detector.wires import wires
+from regap.detector.streaks import find_streaks
+from regap.detector.wires import find_wires
 from regap.imaging.pixels import faint_level, mates, overlap
 from regap.imaging.support import bounding_box
 from regap.instrument.noise import Noise
 
-FRAMES, ZEROS, HOT, ALIEN, SHADOW, UNLIKE, BENT, STREAK = range(1, 9)
+# These label the kinds of fault. A true reading has the label 0.
+FRAMES = 1
+"""A frame of a volume in which next to nothing was recorded."""
+ZEROS = 2
+"""A dark pixel whose neighbours predict light."""
+HOT = 3
+"""A pixel that is far brighter than all its neighbours."""
+ALIEN = 4
+"""A spot that another grain scattered."""
+SHADOW = 5
+"""The shadow of a beamstop, in which some stray light was recorded."""
+UNLIKE = 6
+"""A Friedel pair that differs far more than the others do."""
+BENT = 7
+"""A reading so high that the response bends towards saturation."""
+STREAK = 8
+"""A thin ridge that its Friedel mate lacks."""
+
 MASKS = {
     "the mask of dark pixels": (FRAMES, ZEROS, SHADOW),
     "the mask of saturated pixels": (BENT,),
@@ -26,20 +43,23 @@ MASKS = {
 HARMLESS = 0.01
 """A mask that hides less than this share of the pixels and of the light cannot change the image."""
 STREAK_REACH = 256
-"""Pixels from the origin."""
+"""Streaks are sought within this many pixels of the origin."""
 SHOWS_A_PATTERN = 20
-"""Bright pixels in a frame."""
+"""A frame with this many bright pixels was recorded, however faint it is."""
 
 
 @dataclass
 class Suspects:
+    """The raw pixels that look false, and what was learned in finding them."""
+
     labels: Array
     """For each raw pixel, 0 or the kind of its fault."""
     unit: float
     """What a photon reads, or the noise of a dark pixel if that is more."""
     peaks: list[Array]
-    """Of the aliens."""
+    """The raw pixel at the peak of each alien."""
     ceiling: Ceiling | None = None
+    """The level at which the detector saturated, if it did."""
     is_noisy: bool = False
     """Whether the detector has read noise, and so is no photon counter."""
     ignored: tuple[int, ...] = ()
@@ -59,10 +79,13 @@ class Suspects:
 
         The light that a mask hides is judged from the pixels along its rim.
         """
-        labels, values, names = self.labels[kept], values[kept], []
+        labels = self.labels[kept]
+        values = values[kept]
+        names = []
         light = float(values.sum(dtype=float, where=labels == 0))
         for name, kinds in MASKS.items():
-            if not (hidden := np.isin(labels, kinds)).any():
+            hidden = np.isin(labels, kinds)
+            if not hidden.any():
                 continue
             box = tuple(
                 slice(max(span.start - 1, 0), span.stop + 1) for span in bounding_box(hidden)
@@ -76,11 +99,16 @@ class Suspects:
         return names
 
     def clear(self) -> None:
+        """Take every pixel for a reading after all."""
         self.labels[...] = 0
         self.peaks.clear()
 
     def trusted(self, values: Array, measured: Array) -> Array:
-        """The pixels that may vote on the centre."""
+        """Give the measured pixels that may vote on the centre.
+
+        No suspect may. Where some zeros are false, no other zero may either. If that leaves no
+        pixel, all may.
+        """
         trusted = measured & (self.labels == 0)
         if (self.labels == ZEROS).any():
             trusted &= values != 0
@@ -90,77 +118,100 @@ class Suspects:
 def screen(
     values: Array, measured: Array, zero: Array, noise: Noise, is_noisy: bool = False
 ) -> Suspects:
-    """Find what shows without a centre. `zero` is where the raw reading was 0, or read noise."""
+    """Find the faults that show without a centre: false zeros, hot pixels and saturation.
+
+    `zero` is where the raw reading was 0, or only read noise. `is_noisy` says that the detector has
+    read noise.
+    """
     unit = max(
         noise.photon, noise.read, noise.step, faint_level(values, 0), 1e-20 * float(values.max())
     )
-    labels = np.zeros(values.shape, np.uint8)
     nodal = darkness.has_nodal_planes(values)
     if values.ndim == 3:
-        lost = darkness.in_planes(values, measured, 0, unit, nodal)
-        # A frame behind an attenuator is faint too, but it still shows the pattern.
-        lost[lost] = (values[lost] > spots.LEAST_EXCESS * unit).sum((1, 2)) < SHOWS_A_PATTERN
-        labels[lost] = FRAMES
-        # A fault of the detector shows best in the sum of the frames.
-        readings = measured.sum(0, where=~lost[:, None, None])
-        total, known = values.sum(0, dtype=float), readings == readings.max()
-        fixed = _of_frame(total, known, np.asarray(zero.all(0)), unit, nodal)
-        # A hot pixel near the peak stands out only in the frames that are far from it.
-        dimmest = np.argsort(np.where(lost, np.inf, values.sum((1, 2))))[: len(values) // 8 + 2]
-        dim, known = values[dimmest].sum(0, dtype=float), measured[dimmest].all(0) & (fixed == 0)
-        fixed[spots.hot_pixels(dim, known, unit) & known] = HOT
-        labels[~lost] = fixed
-        known = measured & (labels == 0)
-        found = darkness.false_darkness(values, known, zero, unit, nodal)
-        labels[found] = ZEROS
-        known &= ~found
-        labels[spots.hot_pixels(values, known, unit) & known] = HOT
+        labels = _screen_volume(values, measured, zero, unit, nodal)
     else:
-        labels = _of_frame(values, measured, zero, unit, nodal)
+        labels = _screen_frame(values, measured, zero, unit, nodal)
     labels *= measured
     ceiling = find_ceiling(values, measured & (labels == 0), unit)
     if ceiling:
         bent = values >= ceiling.knee
-        # A line between them and a beamstop is half shadowed.
+        # A line between the bent pixels and a beamstop is half shadowed.
         enclosed = scipy.ndimage.binary_closing(bent | ~measured) & measured
-        labels[bent | enclosed & scipy.ndimage.binary_dilation(bent)] = BENT
-    return Suspects(labels, unit, [], ceiling, is_noisy)
+        labels[bent | (enclosed & scipy.ndimage.binary_dilation(bent))] = BENT
+    return Suspects(labels=labels, unit=unit, peaks=[], ceiling=ceiling, is_noisy=is_noisy)
 
 
-def _of_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:
-    hot = spots.hot_pixels(values, measured, unit) & measured
-    false = np.zeros(values.shape, bool)
-    values, measured = values * ~hot, measured & ~hot
+def _screen_volume(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:
+    """Label the lost frames of a volume, the faults that all frames share, and then the rest."""
+    labels = np.zeros(values.shape, np.uint8)
+    lost = darkness.find_empty_planes(values, measured, 0, unit, nodal)
+    # A frame behind an attenuator is faint too, but it still shows the pattern.
+    lost[lost] = (values[lost] > spots.LEAST_EXCESS * unit).sum((1, 2)) < SHOWS_A_PATTERN
+    labels[lost] = FRAMES
+
+    # A fault of the detector shows best in the sum of the frames.
+    readings = measured.sum(0, where=~lost[:, None, None])
+    total = values.sum(0, dtype=float)
+    shared = _screen_frame(total, readings == readings.max(), np.asarray(zero.all(0)), unit, nodal)
+    # A hot pixel near the peak stands out only in the frames that are far from it.
+    dimmest = np.argsort(np.where(lost, np.inf, values.sum((1, 2))))[: len(values) // 8 + 2]
+    dim_total = values[dimmest].sum(0, dtype=float)
+    known = measured[dimmest].all(0) & (shared == 0)
+    shared[spots.find_hot_pixels(dim_total, known, unit) & known] = HOT
+    labels[~lost] = shared
+
+    known = measured & (labels == 0)
+    false = darkness.find_false_zeros(values, known, zero, unit, nodal)
+    labels[false] = ZEROS
+    known &= ~false
+    labels[spots.find_hot_pixels(values, known, unit) & known] = HOT
+    return labels
+
+
+def _screen_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:
+    """Label the hot pixels and the false zeros of a frame or a line."""
+    hot = spots.find_hot_pixels(values, measured, unit) & measured
+    values = values * ~hot
+    measured = measured & ~hot
     zero = zero & measured
+    false = np.zeros(values.shape, bool)
     if zero.any():
-        for axis in range(2) if values.ndim == 2 else ():
-            lines = darkness.in_planes(values * ~zero, measured, axis, unit, nodal)
-            false |= np.expand_dims(lines & (zero | ~measured).all(1 - axis), 1 - axis)
         if values.ndim == 2:
-            false |= darkness.blank_areas(values, measured & ~false, zero & ~false, unit)
-        false |= darkness.false_darkness(values, measured & ~false, zero, unit, nodal)
+            for axis, along in ((0, 1), (1, 0)):
+                empty = darkness.find_empty_planes(values * ~zero, measured, axis, unit, nodal)
+                false |= np.expand_dims(empty & (zero | ~measured).all(along), along)
+            false |= darkness.find_blank_areas(values, measured & ~false, zero & ~false, unit)
+        false |= darkness.find_false_zeros(values, measured & ~false, zero, unit, nodal)
         if values.ndim == 2 and not nodal:
-            false |= wires(false, zero, measured)
+            false |= find_wires(false, zero, measured)
     return false * np.uint8(ZEROS) + hot * np.uint8(HOT)
 
 
 def screen_mates(
     suspects: Suspects, values: Array, measured: Array, center: Array, kept: Window
 ) -> None:
-    """Add what shows against the Friedel mates, within the part that is kept."""
-    labels, first = suspects.labels[kept], np.array([span.start for span in kept])
+    """Add a beamstop's shadow and the aliens to the suspects, within the part that is kept.
+
+    Hot pixels whose Friedel mates are bright too are taken as readings again.
+    """
+    labels = suspects.labels[kept]
+    values = values[kept]
+    measured = measured[kept]
+    first = np.array([span.start for span in kept])
     center = np.rint(2 * center) / 2 - first
-    values, measured = values[kept], measured[kept]
-    if (hot := labels == HOT).any():
+    hot = labels == HOT
+    if hot.any():
         # A large lattice has peaks of one pixel, but they come in pairs.
         paired = 3 * mates(values, center)[hot] > values[hot]
         if paired.sum() > 1:
             paired |= ~mates(measured, center)[hot]
         labels[hot] = HOT * ~paired
-    hidden = darkness.shadow(values, measured & (labels != FRAMES), center, suspects.unit)
+    hidden = darkness.find_beamstop_shadow(
+        values, measured & (labels != FRAMES), center, suspects.unit
+    )
     if hidden is not None:
         labels[hidden] = SHADOW
-    for peak, index in spots.aliens(values, measured, labels == 0, center, suspects.unit):
+    for peak, index in spots.find_aliens(values, measured, labels == 0, center, suspects.unit):
         labels[tuple(index)] = ALIEN
         suspects.peaks.append(peak + first)
     suspects.forget(suspects.ignored)
@@ -169,12 +220,13 @@ def screen_mates(
 def screen_streaks(
     suspects: Suspects, values: Array, measured: Array, center: Array, kept: Window
 ) -> bool:
-    """Add the streaks near the origin of a frame. Gives whether there are any."""
+    """Add a frame's streaks near the origin to the suspects, and tell whether there are any."""
     near = overlap(nearest(center) - STREAK_REACH, [2 * STREAK_REACH + 1] * 2)
     spans = zip(near, kept, strict=True)
     near = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in spans)
-    labels, center = suspects.labels[near], center - [span.start for span in near]
-    found = streaks(values[near], measured[near] & (labels == 0), center, suspects.unit)
+    labels = suspects.labels[near]
+    center = center - [span.start for span in near]
+    found = find_streaks(values[near], measured[near] & (labels == 0), center, suspects.unit)
     labels[found] = STREAK
     suspects.forget(suspects.ignored)
     return bool((labels == STREAK).any())
@@ -183,9 +235,10 @@ def screen_streaks(
 def screen_pairs(
     suspects: Suspects, values: Array, measured: Array, center: Array, kept: Window
 ) -> None:
-    """Add what breaks the symmetry of a real object's pattern."""
-    labels, center = suspects.labels[kept], center - [span.start for span in kept]
-    brighter = spots.unlike_mates(
+    """Add to the suspects the Friedel pairs that break a real object's symmetry."""
+    labels = suspects.labels[kept]
+    center = center - [span.start for span in kept]
+    brighter = spots.find_unlike_mates(
         values[kept], measured[kept] & (labels == 0), center, suspects.unit
     )
     if brighter.any():

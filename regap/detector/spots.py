@@ -10,46 +10,60 @@ from regap.imaging.pixels import by_slabs, mates, overlap, sample, slabs
 HOT = 5
 """No pixel of an oversampled pattern is this many times as bright as all its neighbours."""
 LEAST_EXCESS = 12
-"""Photons."""
+"""A hot pixel is at least this many photons brighter than its neighbours allow."""
 ALIEN = 10
 """An alien is this many times as bright as its surroundings, and as those of its Friedel mate."""
 WIDEST_ALIEN = 14
-"""The radius in pixels."""
+"""An alien's radius is under this many pixels."""
 REACH = 2 * WIDEST_ALIEN + 2
+"""A spot's surroundings are looked at out to this many pixels."""
 MOST_SPOTS = 20
+"""No more spots than this are examined."""
 UNLIKE = 8
-"""Standard deviations between mates."""
+"""Friedel mates are unlike if they differ by this many standard deviations."""
 
 
-def hot_pixels(values: Array, measured: Array, unit: float) -> Array:
-    """Pixels far above their neighbours, up to two steps away."""
+def find_hot_pixels(values: Array, measured: Array, unit: float) -> Array:
+    """Find the pixels that are far brighter than all measured neighbours, up to two steps away.
+
+    `unit` is about what one photon reads. A pixel with too few measured neighbours is not judged.
+    """
+    # A cheap test against the two neighbours in a row leaves only a few candidates.
     hot = np.zeros(values.shape, bool)
-    for part in slabs(values) if values.ndim > 1 else [slice(None)]:
+    parts = slabs(values) if values.ndim > 1 else [slice(None)]
+    for part in parts:
         lines = values[part]
         limit = (lines - np.float64(LEAST_EXCESS * unit)) / HOT
         found = limit > 0
         found[..., 1:] &= limit[..., 1:] > lines[..., :-1]
         found[..., :-1] &= limit[..., :-1] > lines[..., 1:]
         hot[part] = found
+
     at = np.array(np.nonzero(hot))
     limit = (values[tuple(at)] - np.float64(LEAST_EXCESS * unit)) / HOT
-    seen, above = np.zeros(at.shape[1]), np.ones(at.shape[1], bool)
-    steps = np.array(list(np.ndindex((3,) * values.ndim))) - 1
-    for step in [*steps, *(2 * step for step in steps if abs(step).sum() == 1)]:
+    neighbours = np.zeros(at.shape[1])
+    outshines = np.ones(at.shape[1], bool)
+    adjacent = np.array(list(np.ndindex((3,) * values.ndim))) - 1
+    two_along_an_axis = [2 * step for step in adjacent if abs(step).sum() == 1]
+    for step in [*adjacent, *two_along_an_axis]:
         if step.any():
             beside = at + step[:, None]
             inside = ((beside >= 0) & (beside < np.array(values.shape)[:, None])).all(axis=0)
             known = inside & measured[tuple(beside * inside)]
-            seen += known
-            above &= ~known | (limit > values[tuple(beside * inside)])
-    hot[tuple(at)] = above & (seen >= 3 * values.ndim)
+            neighbours += known
+            outshines &= ~known | (limit > values[tuple(beside * inside)])
+    hot[tuple(at)] = outshines & (neighbours >= 3 * values.ndim)
     return hot
 
 
-def aliens(
+def find_aliens(
     values: Array, measured: Array, trusted: Array, center: Array, unit: float
 ) -> list[tuple[Array, Array]]:
-    """The peak and the pixels, as indices, of each lone spot that has no mate and no fringes."""
+    """Find the lone spots that have no Friedel mate about `center`, and no fringes.
+
+    Gives the peak of each, and the indices of its pixels with a row for each axis. To save memory,
+    `trusted` is overwritten.
+    """
     smooth = _smoothed(values, measured, unit)
     limit = mates(smooth, center)
     limit *= ALIEN
@@ -63,77 +77,99 @@ def aliens(
         scipy.ndimage.maximum_filter1d(limit, 5, axis, output=limit)
     smooth *= smooth > limit
     del limit
-    inner, within = np.zeros_like(measured), (slice(1, -1),) * values.ndim
+    inner = np.zeros_like(measured)
+    within = (slice(1, -1),) * values.ndim
     inner[within] = measured[within]
     smooth *= mates(inner, center) & inner
+
+    # Only light without a mate is left. Each spot is erased once it has been judged.
     found = []
     for _ in range(MOST_SPOTS):
-        if not smooth[tuple(peak := argmax(smooth))]:
+        peak = argmax(smooth)
+        if not smooth[tuple(peak)]:
             break
         near = overlap(peak - REACH, [2 * REACH + 1] * values.ndim)
         corner = np.array([span.start for span in near])
-        odd, known = smooth[near], measured[near]
-        axes = np.ix_(*(np.arange(n) - at for n, at in zip(odd.shape, peak - corner, strict=True)))
+        unpaired = smooth[near]
+        known = measured[near]
+        axes = np.ix_(
+            *(np.arange(n) - at for n, at in zip(unpaired.shape, peak - corner, strict=True))
+        )
         shells = np.rint(np.sqrt(sum(axis**2 for axis in axes))).astype(int)
-        radius = _extent(photons(values[near], known, unit)[known], shells[known])
+        radius = _spot_radius(photons(values[near], known, unit)[known], shells[known])
         around = shells <= 2 * (radius or 3) + 2
         pixels = np.argwhere(known & (shells <= radius)) + corner
-        if radius and _falls_steeply(odd[around], shells[around]):
+        if radius and _falls_steeply(unpaired[around], shells[around]):
             found.append((peak, pixels.T))
-            odd[around] = 0
+            unpaired[around] = 0
         else:
-            odd[...] = 0  # What is fainter nearby may be its fringes.
+            unpaired[...] = 0  # What is fainter nearby may be its fringes.
     return found
 
 
 def _smoothed(values: Array, measured: Array, unit: float) -> Array:
+    """Give the mean number of photons over three pixels along each axis."""
     smooth = photons(values, measured, unit)
     return scipy.ndimage.uniform_filter(smooth, 3, output=smooth, mode="constant")
 
 
-def _extent(values: Array, shells: Array) -> int:
-    """The radius at which a spot sinks into its surroundings; 0 if it has the neighbours of a
-    speckle, or lights up its surroundings as a part of the object does."""
-    # Logarithms, so that a streak or the bright middle of the pattern counts for little.
-    sums, sizes = (np.bincount(shells, each, REACH + 1) for each in (np.log1p(values), None))
+def _spot_radius(values: Array, shells: Array) -> int:
+    """Give the radius in pixels at which a spot sinks into its surroundings.
+
+    It is 0 if the spot has the neighbours of a speckle, or lights up its surroundings as a part of
+    the object does. `shells` holds each value's distance from the peak.
+    """
+    # In a mean of logarithms, a streak or the bright middle of the pattern counts for little.
+    sums = np.bincount(shells, np.log1p(values), REACH + 1)
+    sizes = np.bincount(shells, minlength=REACH + 1)
     level = np.expm1(sums / np.maximum(sizes, 1)) + 0.1
     top = float(values[shells <= 1].max())
     for radius in range(2, WIDEST_ALIEN):
-        ring, outside = level[radius + 1 : radius + 4].mean(), values[abs(shells - radius - 2) <= 1]
-        if level[radius] < min(1.5 * ring + 0.2, top / ALIEN) and outside.size:
-            brightest = 2 * top > values[shells <= radius].max()
-            lone = brightest and top > ALIEN * np.quantile(outside, 0.9)
-            fringed = ring > 2.5 * level[2 * radius + 2 : 2 * radius + 5].mean()
-            return radius if lone and not fringed else 0
+        ring = level[radius + 1 : radius + 4].mean()
+        in_ring = values[abs(shells - radius - 2) <= 1]
+        if level[radius] < min(1.5 * ring + 0.2, top / ALIEN) and in_ring.size:
+            is_brightest = 2 * top > values[shells <= radius].max()
+            is_lone = is_brightest and top > ALIEN * np.quantile(in_ring, 0.9)
+            has_fringes = ring > 2.5 * level[2 * radius + 2 : 2 * radius + 5].mean()
+            return radius if is_lone and not has_fringes else 0
     return 0
 
 
 def _falls_steeply(excess: Array, shells: Array) -> bool:
-    """Whether what has no mate stays under a Gaussian of twice its width, as fringes do not."""
+    """Tell whether a spot stays under a Gaussian of twice its width, as fringes do not."""
     width = 2 * (shells[excess > excess.max() / 2].max() + 0.5)
     return bool((excess <= 2 * excess.max() * 0.5 ** ((shells / width) ** 2)).all())
 
 
-def unlike_mates(values: Array, trusted: Array, center: Array, unit: float) -> Array:
-    """Pairs of a real object's pattern that differ far more than noise and the other pairs do."""
+def find_unlike_mates(values: Array, trusted: Array, center: Array, unit: float) -> Array:
+    """Find the brighter pixel of each Friedel pair that differs far more than it should.
+
+    The measure is the noise, together with the usual relative difference of the bright pairs. A
+    region that is found takes in its doubtful neighbours.
+    """
     own = photons(values, trusted & mates(trusted, center), unit)
     other = mates(own, center)
-    odd = by_slabs(lambda a, b: a > 1.5 * b + UNLIKE**2 / 2, own, other)
-    if not odd.any():
-        return odd
-    a, b = sample(own, 1 << 14), sample(other, 1 << 14)
-    lit = a + b >= max(np.quantile(a + b, 0.9), 1)
-    usual = (
-        SIGMA_OVER_MEDIAN * float(np.median(abs(a - b)[lit] / (a + b)[lit])) if lit.any() else 1.0
-    )
+    brighter = by_slabs(lambda a, b: a > 1.5 * b + UNLIKE**2 / 2, own, other)
+    if not brighter.any():
+        return brighter
+    usual = _usual_difference(sample(own, 1 << 14), sample(other, 1 << 14))
     if np.abs(2 * center - np.rint(2 * center)).max() > 0.02:
         # The mate lies between pixels, so it may be as bright as any of them.
         scipy.ndimage.maximum_filter(other, 3, output=other)
-    doubtful = np.empty_like(odd)
+    doubtful = np.empty_like(brighter)
     for part in slabs(own):
         both = own[part] + other[part]
         excess = (own[part] - other[part]) / np.sqrt(both + (usual * both) ** 2 + 1)
-        odd[part] &= excess > UNLIKE
+        brighter[part] &= excess > UNLIKE
         doubtful[part] = excess > UNLIKE / 3
-    del own, other, a, b
-    return scipy.ndimage.binary_propagation(odd, mask=doubtful)
+    del own, other
+    return scipy.ndimage.binary_propagation(brighter, mask=doubtful)
+
+
+def _usual_difference(own: Array, other: Array) -> float:
+    """Give the scatter of (own − other) / (own + other) in the brightest tenth of the pairs."""
+    both = own + other
+    lit = both >= max(np.quantile(both, 0.9), 1)
+    if not lit.any():
+        return 1.0
+    return SIGMA_OVER_MEDIAN * float(np.median(abs(own - other)[lit] / both[lit]))

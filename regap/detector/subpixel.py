@@ -18,10 +18,14 @@ WORTHWHILE = 0.75
 """The share of the asymmetry that may remain after a move."""
 
 
-def _around(
+def _box_about(
     values: Array, measured: Array, center: Array, bins: Shape, exactly: bool = True
 ) -> tuple[Array, Array]:
-    """A binned box of odd size about `center`, so that it holds the mate of each pixel."""
+    """Give a binned box of odd size about `center`, and its pixels that have a measured mate.
+
+    If `exactly`, the box is resampled so that the centre lies on its middle. Otherwise it is only
+    cut to the nearest pixel.
+    """
     room = np.minimum(center + 1, values.shape - center).clip(0)
     half = np.minimum(np.array(window_shape(values.shape, CELLS)) / 2, room / bins).astype(int)
     shape = tuple(2 * half + 1)
@@ -35,10 +39,10 @@ def _around(
     return box, known & mates(known)
 
 
-def _weight(box: Array, paired: Array) -> Array:
-    """1 / variance of counting noise, for a box in units of its faint level.
+def _pair_weights(box: Array, paired: Array) -> Array:
+    """Give 1 / variance of the counting noise in each pair, for a box in units of its faint level.
 
-    Zero where mates differ more than a pixel's shift can explain, as on a stray spot.
+    It is zero where mates differ by more than a pixel's shift can explain, as on a stray spot.
     """
     level = blurred(np.maximum(box, 0) * paired)
     both = level + mates(level) + 2
@@ -47,12 +51,14 @@ def _weight(box: Array, paired: Array) -> Array:
 
 
 def _newton_step(box: Array, paired: Array, faint: float) -> tuple[Array, float]:
-    """The δ that best explains I(k) − I(−k) as −δ · ∇(I(k) + I(−k)), and the χ² it explains.
+    """Give the move δ of the centre that best explains the asymmetry, and the χ² that it explains.
 
-    Noise in a pair's difference is independent of noise in its sum, so smoothing cannot bias δ.
+    The model is I(k) − I(−k) = −δ · ∇(I(k) + I(−k)). Noise in a pair's difference is independent of
+    noise in its sum, so smoothing cannot bias δ.
     """
-    usable, even = paired.copy(), (box + mates(box)) / faint
-    weight = _weight(box / faint, paired)
+    usable = paired.copy()
+    even = (box + mates(box)) / faint
+    weight = _pair_weights(box / faint, paired)
     slopes = []
     for axis in range(box.ndim):
         usable &= np.roll(weight > 0, 1, axis) & np.roll(weight > 0, -1, axis)
@@ -63,23 +69,34 @@ def _newton_step(box: Array, paired: Array, faint: float) -> tuple[Array, float]
     pull = np.einsum("ap,p", design, odd)
     step = -np.linalg.lstsq(np.einsum("ap,bp", design, design), pull, rcond=1e-9)[0]
     total = float(np.sum(odd**2))
-    return step, float(-step @ pull) / total * odd.size / 2 if total else 0.0
+    if not total:
+        return step, 0.0
+    return step, float(-step @ pull) / total * odd.size / 2
 
 
-def refined_center(values: Array, measured: Array, start: Array) -> Array:
-    """The centre near `start` at which no further move explains any asymmetry."""
-    faint, unbinned = faint_level(values, 0.5), (1,) * values.ndim
-    step, explained = _newton_step(*_around(values, measured, start, unbinned), faint)
+def refine_center(values: Array, measured: Array, start: Array) -> Array:
+    """Give the centre near `start` at which no further move explains any asymmetry.
+
+    `start` itself is kept if a move would explain too little, or would lead 1.5 pixels away.
+    """
+    faint = faint_level(values, 0.5)
+
+    def step_from(center: Array) -> tuple[Array, float]:
+        box, paired = _box_about(values, measured, center, bins=(1,) * values.ndim)
+        return _newton_step(box, paired, faint)
+
+    step, explained = step_from(start)
     if explained < SIGNIFICANCE:
         return start
-    center, scale = start, 0.8
+    center = start
+    scale = 0.8
     for _ in range(8):
         move = (scale * step).clip(-0.5, 0.5)
         center = center + move
         if np.abs(move).max() < RESOLUTION:
             break
         previous = step
-        step, _ = _newton_step(*_around(values, measured, center, unbinned), faint)
+        step, _ = step_from(center)
         # The secant corrects the slopes, which are too low on fine speckle and too high in noise.
         change = previous - step
         scale = float(np.clip(move @ change / (change @ change + 1e-30), 0.3, 5))
@@ -87,15 +104,17 @@ def refined_center(values: Array, measured: Array, start: Array) -> Array:
 
 
 def moving_helps(values: Array, measured: Array, center: Array, bins: Shape) -> bool:
-    """Whether resampling to `center` removes clearly more asymmetry than its smoothing would."""
-    before, paired = _around(values, measured, center, bins, exactly=False)
-    after, still_paired = _around(values, measured, center, bins)
+    """Tell whether resampling to `center` removes clearly more asymmetry than smoothing would."""
+    before, paired = _box_about(values, measured, center, bins, exactly=False)
+    after, still_paired = _box_about(values, measured, center, bins)
     paired &= still_paired
     unit = faint_level(before, 0.5)
-    weight = _weight((before + after) / (2 * unit), paired)
-    was, now = (np.sum(weight * ((box - mates(box)) / unit) ** 2) for box in (before, after))
+    weight = _pair_weights((before + after) / (2 * unit), paired)
+    asymmetry_before, asymmetry_after = (
+        np.sum(weight * ((box - mates(box)) / unit) ** 2) for box in (before, after)
+    )
     start = first_pixel(center, before.shape, bins)
     offsets = zip(np.abs(start - nearest(start)), bins, strict=True)
     smoothing = math.prod(noise_gain(offset) for offset, factor in offsets if factor == 1)
     chance = 1 + SIGNIFICANCE / max(int(paired.sum()), 1)
-    return bool(now * chance < WORTHWHILE * min(smoothing, 1) * was)
+    return bool(asymmetry_after * chance < WORTHWHILE * min(smoothing, 1) * asymmetry_before)

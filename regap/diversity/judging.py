@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array, norm, percent_text
-from regap.diversity.finding import aligned
+from regap.diversity.search import align
 from regap.diversity.solve import Answer
 from regap.diversity.stack import Stack
 from regap.diversity.terms import Floors
-from regap.diversity.wavefront import wavefront
+from regap.diversity.wavefront import measure_wavefront
 from regap.feasibility.log import Log, columns
 from regap.feasibility.loop import observed_rate
 from regap.feasibility.stopping import Ending
@@ -48,44 +48,65 @@ TWO_PUPILS = (
     "lens's own defocus undoes over half of the given one. A second plane would settle that."
 )
 DARK_RIM = 0.5
-"""The outermost ring of a pupil is dark under this share of the intensity a little further in."""
+"""A pupil's outermost ring is dark under this share of the intensity a little further in."""
 
 
 def judge(answer: Answer, log: Log) -> Run:
-    """Judge the fit on all planes, and the object by its halves."""
-    problem, stack = answer.problem, answer.stack
-    pattern, noise = problem.pattern, problem.noise
+    """Turn the end of a stack's run into a result with a verdict.
+
+    The fit is judged on all planes, and the object by how well its two halves agree.
+    """
+    problem = answer.problem
+    stack = answer.stack
+    pattern = problem.pattern
+    noise = problem.noise
     assert noise is not None and problem.noise_alone is not None
-    ending, point, divergence, radius = answer.outcome.stop
+    stop = answer.outcome.stop
+    point = stop.point
+    divergence = stop.divergence
     model = answer.best.model if answer.best else stack.plain_model
     recorded = stack.as_recorded(model)
     fitted = fitted_model(recorded, pattern, stack.support, point, problem.divergence.degree)
     assert fitted is not None
     misfit = divergence / problem.noise_alone if problem.noise_alone else None
     bright = Bright.of(pattern, fitted.expected, noise).misfit(fitted.expected)
-    missed = _missed(stack, model, fitted.expected - stack.pedestal)
+    missed = _relative_misfit(stack, model, fitted.expected - stack.pedestal)
 
     support, image = _transmission(problem, stack, point)
-    halves = [] if log.interrupted else [aligned(stack, half, point) for half in answer.halves]
-    rival = point if answer.rival is None else aligned(stack, answer.rival, point)
+    halves = [] if log.interrupted else [align(stack, half, point) for half in answer.halves]
+    rival = point if answer.rival is None else align(stack, answer.rival, point)
     shared = math.hypot(HIDDEN * missed, _edge_error(stack))
     systematic = math.hypot(shared, norm(rival - point) / norm(point) / COVERAGE)
-    checked, comparison = {}, None
+    checked = {}
+    comparison = None
     if halves:
-        checked = _check(problem, stack, point, halves, systematic, norm(image))
-        comparison = Comparison(2 * checked["error_estimate"], 0.0, False, not answer.is_cut_short)
+        checked = _check_by_halves(problem, stack, point, halves, systematic, norm(image))
+        comparison = Comparison(
+            distance=2 * checked["error_estimate"],
+            from_noise=0.0,
+            rival_fits=False,
+            thorough=not answer.is_cut_short,
+        )
+    ending = stop.ending
     if log.interrupted and (answer.best or not answer.outcome.iterations):
         ending = Ending.INTERRUPTED
     redundancy = np.count_nonzero(pattern.measured) / stack.support.size
     evidence = Evidence(
-        ending, divergence, problem.epsilon, radius, redundancy, comparison, problem.wants_image
+        ending,
+        divergence,
+        problem.epsilon,
+        stop.radius,
+        redundancy,
+        comparison,
+        problem.wants_image,
     )
 
-    is_pupil, fields = stack.diversity.places is not None, stack.diversity.fields
-    warnings = _dark_rim(problem, stack, point) if is_pupil else []
+    is_pupil = stack.diversity.places is not None
+    fields = stack.diversity.fields
+    warnings = _warn_of_dark_rim(problem, stack, point) if is_pupil else []
     if len(fields) == 1 and twin_under(stack.support, point, fields[0]) is not None:
         warnings.append(OPEN_TWIN if is_twin_open(stack.support, point, fields[0]) else TWO_PUPILS)
-    is_unlike = comparison is not None and not comparison.agrees
+    halves_differ = comparison is not None and not comparison.agrees
     rows = log.rows[: answer.outcome.iterations]
     result = Result(
         status="",
@@ -105,34 +126,40 @@ def judge(answer: Answer, log: Log) -> Run:
         misfit=misfit,
         model_error=noise.model_error(pattern, problem.divergence, STRICTLY * divergence),
         misfit_bright=bright,
-        diagnosis=_diagnosis(problem, missed, is_loose(misfit, bright), is_unlike),
+        diagnosis=_diagnosis(problem, missed, is_loose(misfit, bright), halves_differ),
         backend="numpy",
         _noise=noise,
         _pattern=pattern,
         _support=support,
         _point=image,
         _fitted=fitted,
-        _wavefront=wavefront(stack, model, point, halves, rival, shared) if is_pupil else None,
+        _wavefront=measure_wavefront(stack, model, point, halves, rival, shared)
+        if is_pupil
+        else None,
         **checked,
     )
     return Run(judged(result, evidence), evidence, divergence)
 
 
 def _transmission(problem: Problem, stack: Stack, point: Array) -> tuple[SupportSet, Array]:
-    """Give t, which is what all planes share, and its support."""
+    """Give the support and the values of the transmission t, which is what all planes share.
+
+    The solver's point is t times the rms modulus of the fields.
+    """
     kind = problem.object_kind
-    values = point / np.where(stack.support.inside, stack.diversity.modulus, 1).astype(
-        point.real.dtype
-    )
-    support = stack.support.of_kind(kind)
+    modulus = np.where(stack.support.inside, stack.diversity.modulus, 1).astype(point.real.dtype)
+    values = point / modulus
     if kind == "phase":
-        support = stack.support.lit(Light(kind, np.ones(stack.support.grid)))
-    return support, values if kind in ("complex", "phase") else values.real
+        return stack.support.lit(Light(kind, np.ones(stack.support.grid))), values
+    if kind == "complex":
+        return stack.support.of_kind(kind), values
+    return stack.support.of_kind(kind), values.real
 
 
-def _missed(stack: Stack, model: Model, expected: Array) -> float:
+def _relative_misfit(stack: Stack, model: Model, expected: Array) -> float:
     """Give the relative misfit of the moduli beyond their noise, where the object's light falls."""
-    pattern, noise = stack.data.pattern, stack.data.noise
+    pattern = stack.data.pattern
+    noise = stack.data.noise
     assert noise is not None
     background = model.term(Floors.name)
     signal = expected - background.values(model.unit**2) if background else expected
@@ -151,7 +178,7 @@ def _edge_error(stack: Stack) -> float:
     return EDGE_ERROR / math.sqrt(stack.support.size / math.pi)
 
 
-def _check(
+def _check_by_halves(
     problem: Problem,
     stack: Stack,
     point: Array,
@@ -182,12 +209,13 @@ def _check(
     padded, other = on_one_grid(first, second)
     shells = resolution.shell_correlation(padded, other, resolution.Shells.of(padded.shape))
     whole, *parts = (Candidate(stack.support, each) for each in (image, first, second))
-    errors = float(curve.estimate[0]), beyond(curve.estimate[0], curve.bound[0])
-    box, relative = uncertainty(whole, parts, *errors, stack.support.grid)
+    error_estimate = float(curve.estimate[0])
+    allowance = beyond(curve.estimate[0], curve.bound[0])
+    box, relative = uncertainty(whole, parts, error_estimate, allowance, stack.support.grid)
     period = resolution.full_period(shells.frequency, shells.correlation - shells.threshold)
     pixel = problem.pattern.geometry.pixel_size
     return {
-        "error_estimate": float(curve.estimate[0]),
+        "error_estimate": error_estimate,
         "error_bound": float(curve.bound[0]),
         "resolution_pixels": period,
         "resolution": period * max(pixel) if period and pixel else None,
@@ -197,11 +225,13 @@ def _check(
     }
 
 
-def _dark_rim(problem: Problem, stack: Stack, point: Array) -> list[str]:
+def _warn_of_dark_rim(problem: Problem, stack: Stack, point: Array) -> list[str]:
     """Warn if the pupil's light ends short of the aperture that was given."""
     assert stack.diversity.places is not None
-    radius, inside = np.abs(stack.diversity.places), stack.support.inside
-    rim, within = inside & (radius > 0.95) & (radius < 0.99), inside & (abs(radius - 0.8) < 0.06)
+    radius = np.abs(stack.diversity.places)
+    inside = stack.support.inside
+    rim = inside & (radius > 0.95) & (radius < 0.99)
+    within = inside & (abs(radius - 0.8) < 0.06)
     light = np.abs(point) ** 2
     if not (rim.any() and within.any()) or light[rim].mean() > DARK_RIM * light[within].mean():
         return []
@@ -213,36 +243,43 @@ def _dark_rim(problem: Problem, stack: Stack, point: Array) -> list[str]:
 
 
 def _notes(answer: Answer) -> list[str]:
-    problem, notes = answer.problem, []
+    """Say where the noise level came from, how the pupil was fitted, and what was compared."""
+    problem = answer.problem
+    notes = []
     if problem.wants_image and problem.noise:
         notes.append(
             f"The noise level, {problem.noise_alone:.5g}, comes from {problem.noise.source}."
         )
     if answer.best and answer.stack.diversity.places is not None:
-        _, phase, amplitude = answer.best.freedom
-        if phase is None:
+        freedom = answer.best.freedom
+        if freedom.phase_order is None:
             notes.append("Fitted each pixel of the pupil, since polynomials did not explain it.")
         else:
+            amplitude = "as even"
+            if freedom.amplitude_order:
+                amplitude = f"up to the order {freedom.amplitude_order}"
             notes.append(
-                f"Fitted the pupil's phase with polynomials up to the order {phase}, and its "
-                f"amplitude {f'up to the order {amplitude}' if amplitude else 'as even'}."
+                f"Fitted the pupil's phase with polynomials up to the order {freedom.phase_order}, "
+                f"and its amplitude {amplitude}."
             )
     if answer.halves and answer.stack.has_separate_halves:
         notes.append("The check compares the even planes with the odd ones.")
     return notes
 
 
-def _diagnosis(problem: Problem, missed: float, is_loose: bool, is_unlike: bool) -> str | None:
+def _diagnosis(
+    problem: Problem, missed: float, fits_poorly: bool, halves_differ: bool
+) -> str | None:
     """Name what to look at if the planes are not explained, or do not fix the object."""
     assert problem.diversity is not None
     has_lens = problem.settings.preparation.aperture is not None
-    if is_loose and problem.wants_image and missed > NEGLIGIBLE:
+    if fits_poorly and problem.wants_image and missed > NEGLIGIBLE:
         optics = "--defocus, --aperture, --index, --pixel-size and any obscuration (--support)"
         suspects = optics if has_lens else "the fields"
         return (
             f"The fit misses the moduli by {percent_text(missed)} beyond their noise. Check "
             f"{suspects}, and whether anything drifted between the frames."
         )
-    if is_unlike:
+    if halves_differ:
         return "Next: record more photons, or more planes that differ clearly from each other."
     return None

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array, norm
-from regap.diversity.finding import MOST_STEPS, Find, aligned_distance, find_in_each
 from regap.diversity.noise import noise_of_residual
 from regap.diversity.refining import (
     TRIAL_STEPS,
+    drop_idle_terms,
     fit_halves,
     fit_other_edge,
-    with_more_freedom,
-    with_unit_terms,
-    without_idle_terms,
+    normalise_terms,
+    try_more_freedom,
 )
+from regap.diversity.search import MOST_STEPS, BestRestart, aligned_distance, search_each_part
 from regap.diversity.stack import Estimate, Freedom, Stack
 from regap.diversity.terms import STACK_TERMS, Floors, Spread
 from regap.feasibility.log import Log
@@ -30,15 +30,17 @@ from regap.search.paper import CREEPING, LEAST_FOR_A_CHECK, keep_for_the_proof
 from regap.search.problem import Problem
 from regap.search.session import Session
 
-PHASE_ORDERS, AMPLITUDE_ORDER = (6, 10), 4
-"""The highest radial orders of a pupil's phase, which are tried in turn; and of its amplitude."""
+PHASE_ORDERS = (6, 10)
+"""The highest radial orders of a pupil's phase, which are tried in turn."""
+AMPLITUDE_ORDER = 4
+"""The highest radial order of a pupil's amplitude."""
 
 
 class Answer(NamedTuple):
     """How the run on a stack ended."""
 
     problem: Problem
-    """With the noise that the verdict rests on."""
+    """The problem, with the noise that the verdict rests on."""
     stack: Stack
     best: Estimate | None
     """The fit that the paper's iteration began at. None if the paper's iteration ran alone."""
@@ -48,40 +50,52 @@ class Answer(NamedTuple):
     rival: Array | None = None
     """A pupil with more polynomials, which fits better but did not earn its place."""
     is_cut_short: bool = False
+    """Whether the budget ran out before the fits were done."""
 
 
 def solve(problem: Problem, number: int, session: Session) -> Answer:
-    """Find the object of a stack of planes, for the start of this number."""
-    stack, log = Stack.of(problem), session.log
+    """Find the object of a stack of planes, for the start of this number.
+
+    A number for ε, or a run with no search, begins with the paper's iteration alone. Otherwise, or
+    if that gets stuck and may search, each half is searched, the best object is fitted to all
+    planes, and the paper's iteration begins from there.
+    """
+    stack = Stack.of(problem)
+    log = session.log
     seed = int(np.random.SeedSequence((problem.method.seed, number)).generate_state(1)[0])
     if not (problem.wants_image and problem.may_search):
         outcome = _iterate(problem, stack, None, _first_point(problem, stack, seed), log)
         is_stuck = outcome.stop.ending is Ending.CONVERGED and not outcome.stop.radius
         if not (is_stuck and problem.may_search):
-            return Answer(problem, stack, None, (), outcome)
+            return Answer(problem, stack, best=None, halves=(), outcome=outcome)
 
     freedoms = _freedoms(problem)
     with session.keeping_back(keep_for_the_proof(log.remaining)):
         checks = problem.method.checks and log.remaining >= LEAST_FOR_A_CHECK
         parts = stack.halves(seed) if checks else [stack]
-        finds = find_in_each(parts, freedoms[0], seed, session)
-        best = _fit_to_all(problem, stack, finds, freedoms[0], log)
-        if stack.diversity.other_edge and (other := fit_other_edge(stack, best, log)):
-            rounded = stack.with_the_other_edge()
-            finds = [each.at(stack.on_the_edge_of(rounded, each.estimate)) for each in finds]
-            stack, parts, best = rounded, [each.with_the_other_edge() for each in parts], other
+        restarts = search_each_part(parts, freedoms[0], seed, session)
+        best = _fit_to_all(problem, stack, restarts, freedoms[0], log)
+
+        better = fit_other_edge(stack, best, log) if stack.diversity.other_edge else None
+        if better is not None:
+            other = stack.with_the_other_edge()
+            restarts = [each.at(stack.on_the_edge_of(other, each.estimate)) for each in restarts]
+            parts = [each.with_the_other_edge() for each in parts]
+            stack = other
+            best = better
         if problem.wants_image and freedoms[0].phase_order is not None:
-            problem = _with_the_noise_that_is_left(problem, stack, best)
+            problem = _with_residual_noise(problem, stack, best)
             assert problem.noise is not None
             stack = stack.with_noise(problem.noise)
-            best = stack.assess(*best[:3])
+            best = stack.assess(best.model, best.point, best.freedom)
         _report(stack, best, session)
-        fits, rival = with_more_freedom(stack, best, finds, freedoms[1:], log)
+
+        fits, rival = try_more_freedom(stack, best, restarts, freedoms[1:], log)
         # Free pixels may have turned a halo into speckle, which the halves would not share.
         for fit in reversed(fits):
-            best = without_idle_terms(stack, with_unit_terms(fit), problem.method.asked_terms)
+            best = drop_idle_terms(stack, normalise_terms(fit), problem.method.asked_terms)
             _report(stack, best, session)
-            halves = fit_halves(parts, finds, best, session) if checks else ()
+            halves = fit_halves(parts, restarts, best, session) if checks else ()
             if not halves or fit.score.is_noise or aligned_distance(stack, *halves) < ALIKE:
                 break
         point = _nearest_inside(problem, stack, best, log)
@@ -100,31 +114,34 @@ def _freedoms(problem: Problem) -> list[Freedom]:
     assert problem.diversity is not None
     terms = problem.method.asked_terms
     if problem.method.tries_terms:
+        # The exposure of a single plane could not be told from the scale of the object.
         terms = tuple(STACK_TERMS) if problem.pattern.shape[0] > 1 else (Spread.name, Floors.name)
     if problem.diversity.places is None:
         return [Freedom(terms)]
     amplitude = 0 if problem.object_kind == "phase" else AMPLITUDE_ORDER
-    return [*(Freedom(terms, order, amplitude) for order in PHASE_ORDERS), Freedom(terms)]
+    polynomials = [Freedom(terms, order, amplitude) for order in PHASE_ORDERS]
+    return [*polynomials, Freedom(terms)]
 
 
 def _fit_to_all(
-    problem: Problem, stack: Stack, finds: Sequence[Find], freedom: Freedom, log: Log
+    problem: Problem, stack: Stack, restarts: Sequence[BestRestart], freedom: Freedom, log: Log
 ) -> Estimate:
     """Fit the best of the objects that were found, or the user's start, to all the data."""
-    leader = min((each.estimate for each in finds), key=lambda each: each.score.misfit)
+    leader = min((each.estimate for each in restarts), key=lambda each: each.score.misfit)
     model, size = stack.first_model(freedom.terms)
     if blur := leader.model.term(Spread.name):
         weights = blur.parameters / blur.parameters.sum()
         model = model.with_terms(dataclasses.replace(blur, parameters=weights, shape=model.shape))
-    points = [each.estimate.point for each in finds]
+    points = [each.estimate.point for each in restarts]
     if problem.start is not None:
         points.append(_first_point(problem, stack, 0))
     return stack.fit_best(model, points, size, freedom, log, MOST_STEPS)
 
 
-def _with_the_noise_that_is_left(problem: Problem, stack: Stack, best: Estimate) -> Problem:
+def _with_residual_noise(problem: Problem, stack: Stack, best: Estimate) -> Problem:
     """Give the problem with the noise that a pupil's residual shows, unless that is of counts."""
-    pattern, noise = problem.pattern, problem.noise
+    pattern = problem.pattern
+    noise = problem.noise
     assert noise is not None
     if noise.counted:
         return problem
@@ -175,7 +192,9 @@ def _fattened(problem: Problem, stack: Stack, best: Estimate | None) -> Modelled
 
 
 def _first_point(problem: Problem, stack: Stack, seed: int) -> Array:
-    support, pattern = stack.support, problem.pattern
+    """Give the object to begin from: the user's start, or else a flat or a random one."""
+    support = stack.support
+    pattern = problem.pattern
     if problem.start is not None:
         values = problem.start.values[support.window] * stack.diversity.modulus
         return support.project(values).astype(stack.dtype)
@@ -185,6 +204,7 @@ def _first_point(problem: Problem, stack: Stack, seed: int) -> Array:
 
 
 def _report(stack: Stack, best: Estimate, session: Session) -> None:
+    """Show the best fit so far to whoever watches the run."""
     if session.watcher is not None:
         image = stack.support.embed(best.point)
         session.watcher(Progress("refining", best.score.misfit, MOST_STEPS, lambda: image))

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from regap.arrays import Array, norm
-from regap.diversity.pupil import Polynomials, basis, polynomial_phase
+from regap.diversity.pupil import Polynomials, polynomial_phase, zernike_basis
 from regap.diversity.terms import STACK_TERMS, Exposures, Floors
 from regap.feasibility.log import Log, Row
 from regap.imaging.light import Light
@@ -31,9 +31,13 @@ from regap.search.scoring import Score
 
 SEPARATE_FROM = 6
 """From so many planes on, every other one is a measurement that fixes the object by itself."""
-WORK, FEWEST_STEPS = 20_000_000, 35
-"""The pixels times the steps of one fit, and the steps that it gets in any case. On many pixels a
-further step would gain only what is far under the pupil's error."""
+WORK = 20_000_000
+"""The limit on the pixels times the steps of one fit.
+
+On many pixels, a further step would gain only what is far under the pupil's error.
+"""
+FEWEST_STEPS = 35
+"""`WORK` never cuts a fit down to fewer steps than this."""
 DARKEST = 0.25
 """At least this share of a frame holds little but its background."""
 
@@ -42,10 +46,11 @@ class Freedom(NamedTuple):
     """What a fit may vary."""
 
     terms: tuple[str, ...]
+    """The names of the camera's terms that are fitted."""
     phase_order: int | None = None
     """The highest radial order of a pupil's phase. With None, every pixel is free."""
     amplitude_order: int = 0
-    """The same for its amplitude, which is even at order 0."""
+    """The highest radial order of a pupil's amplitude, which is even at order 0."""
 
 
 class Estimate(NamedTuple):
@@ -63,19 +68,26 @@ class Stack:
 
     data: Measurement
     planes: Array
-    """Their numbers among all planes."""
+    """The numbers of these planes among all of the problem's."""
     diversity: Diversity
     support: SupportSet
     unit: float
+    """The modulus that the model counts as 1."""
     dtype: np.dtype
     pedestal: float
     """What was taken off the readings, so that their variance is in proportion to the rest."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        pattern, noise, support = problem.pattern, problem.noise, problem.support
-        assert problem.diversity and support and noise
-        unit, pedestal = Model.of(pattern).unit, 0.0
+        """Give the stack of all the problem's planes.
+
+        A camera's pedestal is taken off the readings, if terms are fitted and there is no flat.
+        """
+        pattern = problem.pattern
+        noise = problem.noise
+        assert problem.diversity and problem.support and noise
+        unit = Model.of(pattern).unit
+        pedestal = 0.0
         if noise.pedestal and problem.method.tries_terms and pattern.weight is None:
             pedestal = noise.pedestal
             lowered = (pattern.readings - pedestal) * pattern.measured
@@ -83,17 +95,29 @@ class Stack:
             pattern = dataclasses.replace(
                 pattern, intensity=lowered.clip(0), signed=signed, counts=False
             )
-        data, planes = Measurement(pattern, None), np.arange(pattern.shape[0])
-        return cls(
-            data, planes, problem.diversity, support, unit, problem.dtype, pedestal
-        ).with_noise(noise)
+        stack = cls(
+            data=Measurement(pattern, None),
+            planes=np.arange(pattern.shape[0]),
+            diversity=problem.diversity,
+            support=problem.support,
+            unit=unit,
+            dtype=problem.dtype,
+            pedestal=pedestal,
+        )
+        return stack.with_noise(noise)
 
     def with_noise(self, noise: Noise) -> Self:
-        """Give the stack with this noise of the readings as they were recorded."""
+        """Give the stack with this noise, which is that of the readings as they were recorded.
+
+        It is converted to the noise of the readings without their pedestal.
+        """
         if self.pedestal:
             constant = noise.read**2 + noise.photon * (self.pedestal - noise.pedestal)
-            read, left = math.sqrt(max(constant, 0)), max(-constant, 0) / (noise.photon or 1)
-            noise = dataclasses.replace(noise, read=read, pedestal=left)
+            noise = dataclasses.replace(
+                noise,
+                read=math.sqrt(max(constant, 0)),
+                pedestal=max(-constant, 0) / (noise.photon or 1),
+            )
         return dataclasses.replace(self, data=Measurement(self.data.pattern, noise))
 
     @property
@@ -105,14 +129,16 @@ class Stack:
         """Give the stack of a pupil whose edge has the other of its two forms."""
         assert self.diversity.other_edge is not None
         other = dataclasses.replace(self, diversity=self.diversity.other_edge)
-        if (light := self.support.light) is None:
+        light = self.support.light
+        if light is None:
             return other
         even = Light(light.kind, self.support.embed(other.even_object))
         return dataclasses.replace(other, support=self.support.lit(even))
 
     def on_the_edge_of(self, other: Self, estimate: Estimate) -> Array:
         """Give a polynomial pupil of this stack with the edge that the other has."""
-        inside, order = self.support.inside, estimate.freedom.phase_order
+        inside = self.support.inside
+        order = estimate.freedom.phase_order
         assert order is not None
         modes = self.modes(order)
         amounts = np.linalg.lstsq(modes, polynomial_phase(estimate.point, inside, modes))[0]
@@ -130,6 +156,7 @@ class Stack:
 
     @property
     def has_separate_halves(self) -> bool:
+        """Whether there are enough planes for the even and the odd ones to be the two halves."""
         return len(self.planes) >= SEPARATE_FROM
 
     def halves(self, seed: int) -> list[Self]:
@@ -139,17 +166,18 @@ class Stack:
         return [dataclasses.replace(self, data=half) for half in self.data.halves(seed)]
 
     def only(self, chosen: slice | Array) -> Self:
-        """Give some of these planes."""
+        """Give the stack of the chosen planes alone."""
         data = Measurement(self.data.pattern.planes(chosen), self.data.noise)
         return dataclasses.replace(self, data=data, planes=self.planes[chosen])
 
     @cached_property
     def readings(self) -> Readings:
+        """The readings in the model's units, and in the precision of the fit."""
         return Readings(self.data.pattern, self.unit, np.finfo(self.dtype).dtype.type)
 
     @cached_property
     def plain_model(self) -> Model:
-        """The model with no terms."""
+        """The model of a perfect camera, with these planes' fields and no terms."""
         fields = self.diversity.fields[self.planes].astype(self.dtype)
         return Model(self.data.pattern.shape, self.unit, fields=fields)
 
@@ -165,10 +193,12 @@ class Stack:
 
     def first_model(self, terms: tuple[str, ...]) -> tuple[Model, float]:
         """Guess these terms from the planes alone, and the norm of the object under them."""
-        model, floors = self.with_terms(self.plain_model, terms), np.zeros(len(self.planes))
+        model = self.with_terms(self.plain_model, terms)
+        floors = np.zeros(len(self.planes))
         if background := model.term(Floors.name):
-            # Under fields that fill the grid, even the darkest blocks hold the object's light.
-            floors = self.floors * (self.diversity.places is not None)
+            # Only a lens leaves dark blocks. Other fields fill the grid with the object's light.
+            if self.diversity.places is not None:
+                floors = self.floors
             model = model.with_terms(
                 background.varied(background.parameters + floors[:, None, None])
             )
@@ -189,7 +219,7 @@ class Stack:
         return model.with_terms(*(term.neutral(model.shape, self.support) for term in new))
 
     def share_of(self, model: Model) -> Model:
-        """Give the model of these planes from that of all."""
+        """Give the model of these planes alone, from the model of all the problem's planes."""
         terms = []
         for term in model.terms:
             own = term.parameters[self.planes] if term.parameters.ndim == 3 else term.parameters
@@ -202,7 +232,8 @@ class Stack:
         fit = Fit(model, self.support, point.astype(self.dtype), self.readings)
         fits = refine_jointly(fit, self._charting(freedom))
         affordable = max(WORK // self.readings.intensity.size, FEWEST_STEPS)
-        for fit in itertools.islice(fits, max(min(steps, affordable, log.remaining), 0)):  # noqa: B007
+        steps = max(min(steps, affordable, log.remaining), 0)
+        for fit in itertools.islice(fits, steps):  # noqa: B007
             log.add(Row("refine", log.divergence))
             if log.interrupted:
                 break
@@ -217,7 +248,7 @@ class Stack:
         log: Log,
         steps: int,
     ) -> Estimate:
-        """Do as `fit` does, from the likeliest of these objects. Each is scaled to this norm."""
+        """Scale these objects to the norm `size`, and fit from the likeliest of them."""
         offset = self.readings.least_offset + 1e-9
 
         def misfit(point: Array) -> float:
@@ -237,7 +268,7 @@ class Stack:
     def modes(self, order: int) -> Array:
         """Give the pupil's polynomials up to this order, with a row for each of its pixels."""
         assert self.diversity.places is not None
-        return basis(self.diversity.places, self.support.inside, order)
+        return zernike_basis(self.diversity.places, self.support.inside, order)
 
     def unknowns(self, freedom: Freedom) -> int:
         """Count the real numbers that this freedom gives the object."""
@@ -246,6 +277,7 @@ class Stack:
         return count_up_to(freedom.phase_order) + count_up_to(freedom.amplitude_order)
 
     def _charting(self, freedom: Freedom) -> Charting:
+        """Give what turns an object into the unknowns of a fit with this freedom."""
         if freedom.phase_order is None:
             return chart_of
         phases = self.modes(freedom.phase_order)

@@ -17,15 +17,18 @@ from regap.instrument.terms.term import Term
 WIDTHS = np.array([0, 0.5, 0.7, 1, 1.5, 2.5, 5, 10, 20])
 """The standard deviations, in pixels, of the Gaussians that make up a blur."""
 HALO_FROM = 4
-"""Pixels. A wider Gaussian is described as a halo."""
+"""A Gaussian of this width in pixels, or more, is described as a halo."""
 BACKGROUND_DEGREE = 3
+"""The degree of the background's polynomial along each axis."""
 SAMPLED_PLANES = 6
+"""The information on a blur is estimated from no more planes than this."""
 
 
 class Spread(Term):
-    """z ↦ Σ w_k G_k ∗ z in each plane, for Gaussians G_k of fixed widths and weights w_k ≥ 0.
+    """The blur of a camera: z ↦ Σ w_k G_k ∗ z in each plane, with the weights w_k ≥ 0.
 
-    The narrow ones stand for the size of the source and of a pixel, and the wide ones for scatter.
+    The G_k are Gaussians of fixed widths. The narrow ones stand for the size of the source and of a
+    pixel, and the wide ones for scatter.
     """
 
     name = "blur"
@@ -35,25 +38,36 @@ class Spread(Term):
 
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        """Give the term with no blur, in which the Gaussian of no width has all the weight."""
         # A Gaussian that spans the frame could not be told from a background.
         widths = WIDTHS[min(shape[1:]) >= 8 * WIDTHS]
         return cls((widths == 0).astype(float), shape)
 
     def apply(self, z: Array) -> Array:
+        """Blur the intensity of each plane."""
         return np.maximum(self.adjoint(z), 0)  # Rounding leaves negative values in dark pixels.
 
     def adjoint(self, slope: Array) -> Array:
+        """Convolve each plane with the kernel, which is symmetric and so its own adjoint."""
         return self._convolved(scipy.fft.rfft2(slope), self._transfer)
 
     def gradient(self, z: Array, slope: Array) -> Array:
+        """Give the gradient in the weights, Σ slope · (G_k ∗ z).
+
+        `slope` is the gradient in the blurred intensity.
+        """
         cross = np.einsum("jrc,jrc->rc", scipy.fft.rfft2(z), scipy.fft.rfft2(slope).conj())
         correlation = scipy.fft.irfft2(cross.astype(complex), self.shape[1:])
         return np.einsum("krc,rc->k", self._gaussians, correlation)
 
     def information(self, z: Array, precision: Array) -> Array:
-        """It only scales the steps of a fit, so a few planes stand for all."""
+        """Give the Fisher information on each weight, Σ precision · (G_k ∗ z)².
+
+        It only scales the steps of a fit, so a few planes stand for all.
+        """
         stride = 1 + len(z) // SAMPLED_PLANES
-        spectrum, precision = scipy.fft.rfft2(z[::stride]), precision[::stride]
+        spectrum = scipy.fft.rfft2(z[::stride])
+        precision = precision[::stride]
         parts = (self._convolved(spectrum, scipy.fft.rfft2(each).real) for each in self._gaussians)
         sums = np.array([np.sum(precision * part**2, dtype=float) for part in parts])
         return sums * (len(z) / len(precision))
@@ -63,6 +77,7 @@ class Spread(Term):
         return scipy.fft.fftshift(self._kernel)
 
     def describe(self, z: Array) -> str:
+        """Say in a sentence how wide the blur's core is, and how much light its halo holds."""
         widths = WIDTHS[: len(self.parameters)]
         shares = self.parameters / self.parameters.sum()
         core = shares * (widths < HALO_FROM)
@@ -98,9 +113,11 @@ class Exposures(Scale):
     dim_share = 0.0
 
     def with_prior(self, gradient: Array, information: Array, dispersion: float) -> Self:
+        """Give the term unchanged, since the planes' scales need no prior."""
         return self
 
     def describe(self, z: Array) -> str:
+        """Say in a sentence by how much the planes differ in brightness."""
         return f"The planes differ in brightness by {percent_text(self.spread(z))} rms."
 
 
@@ -109,17 +126,21 @@ class Floors(Background):
 
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        """Give the term with no background in any plane."""
         return cls(np.zeros((shape[0], BACKGROUND_DEGREE + 1, BACKGROUND_DEGREE + 1)), shape)
 
     def surface(self, dtype: np.dtype) -> Array:
+        """Give every plane's background in the model's units, from its Bernstein coefficients."""
         rows, columns = (_bernstein(n).astype(dtype) for n in self.shape[1:])
         return rows @ self.parameters.astype(dtype) @ columns.T
 
     def gradient(self, z: Array, slope: Array) -> Array:
+        """Give the gradient in the coefficients, from that in the expected intensity."""
         rows, columns = (_bernstein(n).astype(slope.dtype) for n in self.shape[1:])
         return (rows.T @ slope @ columns).astype(float)
 
     def describe(self, z: Array) -> str:
+        """Say in a sentence what share of the readings the background holds."""
         level = self.surface(z.dtype).sum(dtype=float)
         share = percent_text(level / (level + z.sum(dtype=float)))
         return f"The background, with any pedestal of the camera, held {share} of the readings."
@@ -136,9 +157,11 @@ def _gaussians(frame: Shape, count: int) -> Array:
 
 def _bernstein(n: int) -> Array:
     """Give Bernstein's polynomials on so many pixels, as columns. Each row sums to 1."""
-    place, powers = np.linspace(0, 1, n)[:, None], np.arange(BACKGROUND_DEGREE + 1)
+    place = np.linspace(0, 1, n)[:, None]
+    powers = np.arange(BACKGROUND_DEGREE + 1)
     choices = scipy.special.comb(BACKGROUND_DEGREE, powers)
     return choices * place**powers * (1 - place) ** (BACKGROUND_DEGREE - powers)
 
 
 STACK_TERMS: dict[str, type[Term]] = {term.name: term for term in (Spread, Exposures, Floors)}
+"""The terms that a stack's model may have, under their names."""

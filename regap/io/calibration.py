@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from regap.arrays import Array
-from regap.detector.masking import sentinels
+from regap.detector.masking import find_sentinels
 from regap.io.stored import Box, Stored
 
 ROUNDING = 2e-7
@@ -24,7 +24,7 @@ def calibrated(stored: Stored, convert: Callable[[Array, Box], Array], note: str
         whole = np.rint(result)
         np.copyto(result, whole, where=np.abs(result - whole) < ROUNDING * np.abs(whole))
         # An offset can make readings of the negative values.
-        result[sentinels(values.real)[0] & ((values.real > 0) | (result.real < 0))] = np.nan
+        result[find_sentinels(values.real)[0] & ((values.real > 0) | (result.real < 0))] = np.nan
         if stored.flagged is not None:
             result[stored.flagged(values)] = np.nan
         if level is not None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regap.arrays import Array
-from regap.detector.masking import sentinels
+from regap.detector.masking import find_sentinels
 from regap.io.selection import Selection
 from regap.io.stored import Stored
 
@@ -71,7 +71,7 @@ class Stack:
 def _sentinels(values: Array) -> Array:
     if values.dtype.kind == "i":  # whether -1 and -2 are readings is settled for the whole stack
         values = np.where((values == -1) | (values == -2), 0, values)
-    return sentinels(values.real)[0]
+    return find_sentinels(values.real)[0]
 
 
 def _saturated(values: Array, level: float | None) -> Array:

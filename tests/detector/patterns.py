@@ -6,6 +6,7 @@ import numpy as np
 
 from regap.detector.prepare import prepare
 from regap.detector.recording import Recording
+from regap.imaging.pattern import Pattern
 from regap.runs.reading.preparing import prepare_input
 from regap.settings import Preparation, Settings
 
@@ -62,8 +63,10 @@ def judged(values, kind="auto", **options):
     return prepare_input(values, Settings.from_options(options), kind)
 
 
-def said(result):
-    return " ".join((*result.remarks.notes, *result.remarks.warnings))
+def said(source):
+    """Join the notes and warnings of a pattern, a plan or a result."""
+    remarks = source.remarks if isinstance(source, Pattern) else source
+    return " ".join((*remarks.notes, *remarks.warnings))
 
 
 def with_peak_bytes(function, *arguments):

@@ -10,7 +10,7 @@ import scipy
 from regap.arrays import Array, Shape, shape_text
 from regap.crystal.setup import Setup
 from regap.crystal.specimen import Specimen, normalised, undersampling
-from regap.detector.geometry import lost_units
+from regap.detector.geometry import warn_of_lost_units
 from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
@@ -148,7 +148,7 @@ def _pattern(name: str, grid: Shape, bins: Shape, options: Mapping[str, Any]) ->
     pattern = Pattern(np.broadcast_to(0.0, grid), np.broadcast_to(True, grid), center)
     setup = curve.setup(pattern, Recording(pattern.intensity), bins)
     lengths = {"--wavelength": setup.wavelength, "--distance": setup.distance}
-    curve.remarks.warnings += lost_units(lengths | {"--pixel-size": max(setup.pixel)})
+    curve.remarks.warnings += warn_of_lost_units(lengths | {"--pixel-size": max(setup.pixel)})
     curve.remarks.warnings += doubts_of_the_number(name, geometry.scan)
     if geometry.direct_beam:
         curve.remarks.warnings.append(

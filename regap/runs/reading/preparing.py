@@ -7,7 +7,7 @@ import numpy as np
 
 from regap.arrays import Array, Shape, number_text
 from regap.detector.prepare import prepare
-from regap.detector.wide_angles import NOTICEABLE, evenly_in_q, outer_shift
+from regap.detector.wide_angles import NOTICEABLE, outer_shift, resample_evenly_in_q
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.instrument.noise import estimate_noise
@@ -98,7 +98,7 @@ def _prepared(
             "Resampled the pattern onto an even grid in q: on a flat detector, its outer fringes "
             f"lie {number_text(shift)} speckles off that."
         )
-        pattern = evenly_in_q(pattern).remarking([note])
+        pattern = resample_evenly_in_q(pattern).remarking([note])
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"
     return curve.attach(pattern, inputs.recording), kind

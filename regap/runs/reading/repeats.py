@@ -7,7 +7,7 @@ import numpy as np
 
 from regap.arrays import Array, Shape, percent_text, shape_text
 from regap.detector.grid import first_pixel, nearest, point_text
-from regap.detector.repeats import UNLIKE, displacement, mismatch, resampled_onto, summed
+from regap.detector.repeats import UNLIKE, displacement, mismatch, resample_onto, sum_repeats
 from regap.errors import InputError
 from regap.imaging.pattern import Pattern
 from regap.instrument.noise import estimate_noise
@@ -51,7 +51,7 @@ def with_repeats(
             continue
         as_counted.append(repeat)
         if difference.shift_shows:
-            repeat, fractions = resampled_onto(first, repeat, noises)
+            repeat, fractions = resample_onto(first, repeat, noises)
             shift = shift + fractions * bins
         patterns.append(repeat)
         both = first.measured & repeat.measured
@@ -75,10 +75,10 @@ def with_repeats(
         "object do."
         for name in unlike
     ]
-    total = summed(patterns, keeps_weight)
+    total = sum_repeats(patterns, keeps_weight)
     if patterns != as_counted:
         # Resampling smooths the noise, which is judged from the sum by whole pixels instead.
-        total = replace(total, pristine=summed(as_counted, keeps_weight))
+        total = replace(total, pristine=sum_repeats(as_counted, keeps_weight))
     if total.halves:
         notes.append("The check compares two sets of the separate measurements.")
     corrections = tuple(

@@ -6,7 +6,7 @@ from typing import Any
 
 from regap.arrays import shape_text
 from regap.crystal.setup import Setup
-from regap.detector.geometry import lost_units
+from regap.detector.geometry import warn_of_lost_units
 from regap.detector.recording import Recording
 from regap.errors import InputError
 from regap.io.scans import read_scan
@@ -65,7 +65,7 @@ def corrected(result: Result, options: Mapping[str, Any]) -> Result:
     curve = curve_of(frames, scan, geometry, optics, earlier)
     setup = curve.setup(pattern, header, bins)
     lengths = {"--wavelength": setup.wavelength, "--distance": setup.distance}
-    curve.remarks.warnings += lost_units(lengths | {"--pixel-size": max(setup.pixel)})
+    curve.remarks.warnings += warn_of_lost_units(lengths | {"--pixel-size": max(setup.pixel)})
     return dataclasses.replace(result, _pattern=placed(pattern, setup, curve.remarks))
 
 
