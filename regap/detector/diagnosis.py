@@ -7,13 +7,13 @@ from regap.arrays import other_axes
 from regap.imaging.autocorrelation import object_widths
 from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import sample
-from regap.instrument.asymmetry import asymmetry, is_a_response
+from regap.instrument.asymmetry import is_a_response, measure_asymmetry
 from regap.instrument.noise import estimate_noise
 from regap.instrument.redundancy import (
     LONG_FILTER,
-    centred,
     clean_white_noise,
     friedel_gain,
+    resample_to_centre,
     white_noise,
 )
 
@@ -40,8 +40,8 @@ def excess_asymmetry(pattern: Pattern) -> float:
 
     It is 0 if those explain all of it. The pattern must be centred as well as it can be.
     """
-    symmetric = centred(pattern)
-    found = asymmetry(symmetric)
+    symmetric = resample_to_centre(pattern)
+    found = measure_asymmetry(symmetric)
     is_line = len(pattern.shape) == 1
     # Resampling leaves errors of its own, which are smooth.
     least = CONVINCING if pattern.offset else SUGGESTIVE
@@ -61,7 +61,7 @@ def excess_asymmetry(pattern: Pattern) -> float:
     else:
         white, is_leaking = clean_white_noise(pattern)
         if white and not is_leaking:
-            is_noise = white.bears_out(gain)
+            is_noise = white.explains_gain(gain)
         else:
             is_noise = found.significance < CONVINCING
     return 0.0 if is_noise else found.speckled
@@ -80,7 +80,7 @@ def source_of(pattern: Pattern, excess: float) -> str:
     if excess < ASYMMETRY_OF_OPTICS:
         speckle = np.divide(pattern.shape, object_widths(pattern))
         # An uneven response also pulls the centre a little off its pixel.
-        forms = pattern, centred(pattern)
+        forms = pattern, resample_to_centre(pattern)
         if any(is_a_response(each, noise.variance, speckle) for each in forms):
             return "camera"
     is_photon_counter = noise.counted and not (noise.read or pattern.photon)

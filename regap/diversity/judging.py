@@ -29,10 +29,10 @@ from regap.search.candidate import ALIKE, Candidate
 from regap.search.problem import Problem
 from regap.search.scoring import NEGLIGIBLE
 from regap.verdict import resolution
-from regap.verdict.bound import COVERAGE, beyond
+from regap.verdict.bound import COVERAGE, shared_error
 from regap.verdict.curve import COARSEST
 from regap.verdict.decision import Comparison, Evidence
-from regap.verdict.judging import STRICTLY, Run, judged
+from regap.verdict.judging import STRICTLY, Run, apply_verdict
 from regap.verdict.uncertainty import uncertainty
 
 HIDDEN = 2.2
@@ -138,7 +138,7 @@ def judge(answer: Answer, log: Log) -> Run:
         else None,
         **checked,
     )
-    return Run(judged(result, evidence), evidence, divergence)
+    return Run(apply_verdict(result, evidence), evidence, divergence)
 
 
 def _transmission(problem: Problem, stack: Stack, point: Array) -> tuple[SupportSet, Array]:
@@ -210,7 +210,7 @@ def _check_by_halves(
     shells = resolution.shell_correlation(padded, other, resolution.Shells.of(padded.shape))
     whole, *parts = (Candidate(stack.support, each) for each in (image, first, second))
     error_estimate = float(curve.estimate[0])
-    allowance = beyond(curve.estimate[0], curve.bound[0])
+    allowance = shared_error(curve.estimate[0], curve.bound[0])
     box, relative = uncertainty(whole, parts, error_estimate, allowance, stack.support.grid)
     period = resolution.full_period(shells.frequency, shells.correlation - shells.threshold)
     pixel = problem.pattern.geometry.pixel_size

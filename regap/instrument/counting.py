@@ -11,22 +11,31 @@ from regap.feasibility.divergences import Divergence
 BRIGHT = 100
 """From this many steps up, a pixel's expected term is variance / 2·mean to within 1%."""
 MEANS = np.geomspace(1e-5, 1.5 * BRIGHT, 96)
+"""The grid of true means, in steps, on which their distribution is fitted."""
 OUTCOMES = np.arange(3 * BRIGHT, dtype=float)
+"""The readings that those means can give, in steps."""
 NEIGHBOURHOOD = {1: 25, 2: 5, 3: 3}
+"""The width in pixels of the box around a pixel that sets its group, by the number of axes."""
 GROUPS = 14
+"""Pixels are grouped by the light around them, in this many octaves."""
 FITTING_STEPS = 300
-NARROWEST, EVIDENT = 2, 7
-"""The largest shape of a gamma law, unless so many standard errors show it to be narrower."""
+NARROWEST = 2
+"""The largest shape parameter of the gamma law that starts a fit, unless the data demand more."""
+EVIDENT = 7
+"""The data demand a narrower law if they show it by this many standard errors."""
 
 
 def counting_level(
     readings: Array, measured: Array, divergence: Divergence, photon: float = 1, read: float = 0
 ) -> float:
-    """Σ E f(μ; b) for `kl` or `poisson`, where b = max(photon · Poisson(μ / photon) + noise, 0).
+    """Give the `kl` or `poisson` divergence that noise is expected to cause, Σ E f(μ; b).
 
-    The readings are in units of their step, and the true μ is unknown. A faint pixel says little
-    of its own μ, so this is empirical Bayes. Pixels are grouped by the signal around them, and
-    each group's distribution of μ is fitted to its histogram.
+    A reading is b = max(photon · Poisson(μ / photon) + read noise, 0). The readings, `photon` and
+    `read` are in units of the step to which the readings are rounded.
+
+    The true μ is unknown, and a faint pixel says little of its own, so this is empirical Bayes.
+    Pixels are grouped by the signal around them, and each group's distribution of μ is fitted to
+    its histogram.
     """
     chance, expected = _tables(divergence, photon, read)
     histograms = _histograms(readings, measured)
@@ -40,7 +49,7 @@ def counting_level(
 
 @functools.lru_cache(maxsize=8)
 def _tables(divergence: Divergence, photon: float, read: float) -> tuple[Array, Array]:
-    """For each of MEANS, the chance of each faint reading, and the expected term."""
+    """Tabulate, for each of `MEANS`, the chance of each faint reading and the expected term."""
     if photon < 1:
         chance = _rounded_normal(MEANS, np.sqrt(read**2 + photon * MEANS))
     else:
@@ -53,34 +62,37 @@ def _tables(divergence: Divergence, photon: float, read: float) -> tuple[Array, 
 
 
 def _rounded_normal(means: Array, deviations: Array) -> Array:
-    """The chance of each outcome, with all that is negative counted as 0."""
+    """Give the chance that a normal number rounds to each of `OUTCOMES`. Negatives count as 0."""
     below = scipy.special.ndtr((OUTCOMES + 0.5 - means[:, None]) / deviations[:, None])
     return np.diff(below, prepend=0)
 
 
 def _histograms(readings: Array, measured: Array) -> Array:
-    """How many pixels of each group hold each reading, the bright ones together."""
+    """Count each reading in each group of pixels. The last column holds all the bright ones."""
     capped = np.rint(np.minimum(readings, BRIGHT), dtype=np.float32)
     width = NEIGHBOURHOOD[readings.ndim]
     around = scipy.ndimage.uniform_filter(capped, width, mode="constant").ravel()
-    own, seen = capped.ravel(), measured.ravel()
+    own = capped.ravel()
+    seen = measured.ravel()
     total = np.zeros(GROUPS * (BRIGHT + 1))
     for part in chunks(own.size, 1 << 18):
         # Leaving the pixel itself out keeps its count Poisson within its group.
         neighbours = np.rint(around[part] * width**readings.ndim - own[part])
-        group = np.clip(np.frexp(neighbours)[1], 0, GROUPS - 1)
+        group = np.clip(np.frexp(neighbours)[1], 0, GROUPS - 1)  # The binary exponent.
         cell = group * (BRIGHT + 1) + own[part].astype(int)
         total += np.bincount(cell[seen[part]], minlength=total.size)
     return total.reshape(GROUPS, -1)
 
 
 def _fit_means(histograms: Array, chance: Array) -> Array:
-    """Weights on MEANS by expectation-maximisation, from the gamma law of like moments.
+    """Fit each group's distribution over `MEANS` by expectation-maximisation.
 
-    That is the exponential law of speckle, or a narrower one where a speckle spans many pixels.
+    The fit starts from the gamma law with the histogram's moments. That is the exponential law of
+    speckle, or a narrower one where a speckle spans many pixels.
     """
     shares = histograms / histograms.sum(axis=1, keepdims=True)
-    mean, square = (shares @ OUTCOMES[:BRIGHT, None] ** power for power in (1, 2))
+    mean = shares @ OUTCOMES[:BRIGHT, None]
+    square = shares @ OUTCOMES[:BRIGHT, None] ** 2
     error = mean * np.sqrt((2 + 4 * mean) / histograms.sum(axis=1, keepdims=True))
     least = np.minimum(mean**2 / NARROWEST, EVIDENT * error)
     shape = (mean**2 / np.maximum(square - mean**2 - mean, least)).clip(1)

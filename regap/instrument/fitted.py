@@ -1,4 +1,4 @@
-"""From a model to what a result holds, and back."""
+"""The conversion of a `Model` into the `FittedModel` that a result stores, and back."""
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from regap.result import FittedModel
 def fitted_model(
     model: Model, pattern: Pattern, support: SupportSet, point: Array, degree: int = 2
 ) -> FittedModel | None:
-    """None for a perfect instrument. `degree` is the divergence's."""
+    """Give the model as a result stores it, in the data's units; None for a perfect instrument.
+
+    `point` is the object on the support's box. `degree` is that of the divergence, which decides
+    how a pixel's known response weights its term.
+    """
     if not model.terms and pattern.weight is None and model.fields is None:
         return None
     prediction = Prediction(model, point.astype(np.result_type(point, float)))
@@ -22,16 +26,20 @@ def fitted_model(
     expected = prediction.expected * model.unit**2
     del prediction
     return FittedModel(
-        expected,
-        weights(pattern, float) ** (degree // 2),
-        {term.name: term.values(model.unit**2) for term in reversed(model.terms)},
-        tuple(lines),
-        support.embed(point) if model.grid != model.shape else None,
+        expected=expected,
+        weight=weights(pattern, float) ** (degree // 2),
+        terms={term.name: term.values(model.unit**2) for term in reversed(model.terms)},
+        lines=tuple(lines),
+        object=support.embed(point) if model.grid != model.shape else None,
     )
 
 
 def restored_model(known: Model, values: dict[str, Array], support: SupportSet) -> Model:
-    """`known`, with the terms whose values a result holds."""
+    """Add to `known` the terms whose `values` a result stores. Those that the user gave stay."""
     given = [term.name for term in known.terms if term.is_given]
-    neutral = (TERMS[name].neutral(known.shape, support) for name in values if name not in given)
-    return known.with_terms(*(each.restored(values[each.name], known.unit**2) for each in neutral))
+    restored = []
+    for name, stored in values.items():
+        if name not in given:
+            neutral = TERMS[name].neutral(known.shape, support)
+            restored.append(neutral.restored(stored, known.unit**2))
+    return known.with_terms(*restored)

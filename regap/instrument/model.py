@@ -25,117 +25,145 @@ class Model:
     """What the detector makes of an object. With no terms, it records |Fx|²."""
 
     shape: Shape
-    """The pattern's."""
+    """The shape of the pattern."""
     unit: float
     """A power of two near the largest modulus. Terms see intensities divided by its square."""
     terms: tuple[Term, ...] = ()
+    """The terms, in the order in which they act on the way from the object to the detector."""
     fields: Array | None = None
-    """Where the pattern is a stack of planes of one 2-D object: the known field of each, on the
-    object's box. The mean of their squared moduli is 1."""
+    """For a stack of planes of one 2-D object, the known field of each plane on the object's box.
+
+    The mean of their squared moduli is 1.
+    """
 
     @classmethod
     def of(cls, pattern: Pattern) -> "Model":
-        """What is known of the instrument before any fit."""
+        """Give the model with the terms that are known of this pattern before any fit."""
         unit = 2.0 ** math.frexp(math.sqrt(pattern.intensity.max()))[1]
         known = (term.known(pattern, unit) for term in TERMS.values())
-        return cls(pattern.shape, unit).with_terms(*filter(None, known))
+        return cls(pattern.shape, unit).with_terms(*(term for term in known if term is not None))
 
     def regridded(self, old: Pattern, new: Pattern) -> "Model":
-        """From the first grid of a pattern, which is its own, to the second."""
-        # The blur of its blocks belongs to the new grid. Any other term may have been dropped.
+        """Carry this model from `old`, its own grid of a pattern, to `new`, another grid of it."""
+        # Of the new grid's known terms only the blur of its blocks is taken. The search may have
+        # dropped any other on purpose.
         known = Model.of(new).keeping(lambda term: isinstance(term, Blur))
         change = Regridding(old, new, self.unit**2, known.unit**2)
-        return known.with_terms(*filter(None, (term.regridded(change) for term in self.terms)))
+        moved = (term.regridded(change) for term in self.terms)
+        return known.with_terms(*(term for term in moved if term is not None))
 
     @property
     def names(self) -> list[str]:
+        """The names of the terms, in the order in which they act."""
         return [term.name for term in self.terms]
 
     @cached_property
     def grid(self) -> Shape:
-        """The object's."""
+        """The shape of the object's grid. It is the pattern's, unless a margin makes it larger."""
         return next((term.grid for term in self.terms if term.refines), self.shape)
 
     @cached_property
     def offset(self) -> Array:
-        """Of the origin from the middle pixel."""
+        """The distance of the origin from the middle pixel on each axis, in pixels."""
         shifts = (term.parameters for term in self.terms if term.shifts)
         return sum(shifts, np.zeros(len(self.shape)))
 
     @cached_property
     def origin(self) -> tuple[float, ...]:
-        """On the object's grid."""
+        """The place of the origin on the object's grid, in pixels."""
         return tuple((np.array(self.grid) // 2 + self.offset).tolist())
 
     @cached_property
     def unscaled(self) -> "Model":
+        """This model without the terms that multiply each pixel by a factor."""
         return self.keeping(lambda term: not term.scales)
 
     @property
     def has_parameters(self) -> bool:
+        """Whether any term has a parameter that can be fitted."""
         return any(term.parameters.size for term in self.terms)
 
     @property
     def smears(self) -> bool:
+        """Whether any term wipes out fringes that no deconvolution can restore."""
         return any(term.smears for term in self.terms)
 
     def term(self, name: str) -> Term | None:
+        """Give the term of this name, or None if the model lacks it."""
         return next((term for term in self.terms if term.name == name), None)
 
     def with_terms(self, *terms: Term) -> "Model":
-        """These terms are added, or replace those of the same name."""
+        """Give the model with these terms added. Each replaces any term of the same name."""
         named = {term.name: term for term in (*self.terms, *terms)}
         ordered = sorted(named.values(), key=lambda term: term.order)
         return dataclasses.replace(self, terms=tuple(ordered))
 
     def keeping(self, is_kept: Callable[[Term], bool]) -> "Model":
+        """Give the model with only those terms for which `is_kept` is true."""
         return dataclasses.replace(self, terms=tuple(filter(is_kept, self.terms)))
 
     def without(self, name: str) -> "Model":
+        """Give the model without the term of this name."""
         return self.keeping(lambda term: term.name != name)
 
     def alternatives(self) -> list["Model"]:
+        """List the models in which one term takes another form, which no descent would reach."""
         return [self.with_terms(other) for term in self.terms for other in term.alternatives()]
 
     def apply(self, z: Array) -> Array:
+        """Pass a coherent pattern z through all the terms, from the object to the detector."""
         for term in self.terms:
             z = term.apply(z)
         return z
 
     def adjoint(self, slope: Array) -> Array:
+        """Apply the transpose of the linear part of `apply`, from the detector to the object."""
         for term in reversed(self.terms):
             slope = term.adjoint(slope)
         return slope
 
     def expected(self, point: Array, threads: int = 1, least: DTypeLike = float) -> Array:
-        """The pattern that this object should give, in the data's units and at least that type."""
+        """Give the pattern that the object `point` should give, in the data's units.
+
+        It is computed in the object's precision or in that of `least`, whichever is higher.
+        """
         widened = point.astype(np.result_type(point, least))
         return Prediction(self, widened, threads).expected * self.unit**2
 
     def corrected(self, pattern: Pattern) -> Pattern:
-        """Nearly what a perfect instrument would have recorded, on the object's grid."""
-        intensity, measured, signed = pattern.intensity, pattern.measured, pattern.signed
+        """Give nearly what a perfect instrument would have recorded, on the object's grid.
+
+        Each term is undone, and the origin is moved onto pixel n // 2.
+        """
+        intensity = pattern.intensity
+        measured = pattern.measured
+        signed = pattern.signed
         if any(term.parameters.any() for term in self.terms if not term.shifts):
-            scaled, signed = (intensity / self.unit**2).astype(np.float32), None
+            scaled = (intensity / self.unit**2).astype(np.float32)
             for term in reversed(self.terms):
                 scaled = term.undo(scaled, measured)
             intensity = (scaled * measured).astype(intensity.dtype) * self.unit**2
+            signed = None
         if self.grid != self.shape:
-            intensity, measured = recentred(intensity, self.grid), recentred(measured, self.grid)
-            signed = None if signed is None else recentred(signed, self.grid)
+            intensity = recentred(intensity, self.grid)
+            measured = recentred(measured, self.grid)
+            if signed is not None:
+                signed = recentred(signed, self.grid)
         if not self.offset.any():
             return Pattern(intensity, measured, pattern.center, signed=signed)
-        whole = np.rint(self.offset).astype(int)
-        intensity, measured = (cut(each, whole, self.grid) for each in (intensity, measured))
+        whole_pixels = np.rint(self.offset).astype(int)
+        intensity = cut(intensity, whole_pixels, self.grid)
+        measured = cut(measured, whole_pixels, self.grid)
         # The pixels beside a mask are moved only roughly, but may be all that holds the shape.
-        resample(intensity, measured, self.offset - whole, keeps_all=True)
+        resample(intensity, measured, self.offset - whole_pixels, keeps_all=True)
         return Pattern(intensity.clip(0), measured, pattern.center)
 
 
 class Prediction:
-    """One pass from an object to its expected pattern, and the way back.
+    """One pass from an object to its expected pattern, which keeps each stage for the way back.
 
-    The object may be cut down to any box, and sets the precision. Intensities are over unit².
+    The object may be cut down to any box, and sets the precision. Intensities are divided by the
+    model's unit².
     """
 
     def __init__(
@@ -144,9 +172,10 @@ class Prediction:
         self.model = model
         # The same ramp that applies the offset puts the origin at n // 2, as the data have it.
         # With no offset on an even grid it is ±1, and a real object needs half the spectrum.
-        grid, origin = model.grid[-point.ndim :], model.origin[-point.ndim :]
-        real = not (any(term.shifts for term in model.terms) or any(n % 2 for n in grid))
-        dtype = point.dtype if real else np.result_type(point, np.complex64)
+        grid = model.grid[-point.ndim :]
+        origin = model.origin[-point.ndim :]
+        is_ramp_complex = any(term.shifts for term in model.terms) or any(n % 2 for n in grid)
+        dtype = np.result_type(point, np.complex64) if is_ramp_complex else point.dtype
         self._ramp, self._unramp = _ramps(point.shape, grid, origin, dtype)
         ramped = point * self._ramp
         self._spectrum: Spectrum
@@ -160,33 +189,40 @@ class Prediction:
 
     @property
     def coherent(self) -> Array:
-        """|Fx|²."""
+        """The pattern |Fx|², before any term has acted on it."""
         return self._stages[0]
 
     @property
     def expected(self) -> Array:
+        """The pattern after all terms, which is what the detector should record."""
         return self._stages[-1]
 
     def inputs(self) -> Iterator[tuple[Term, Array]]:
-        """Each term with the pattern that it acts on, from the detector back to the object."""
+        """Pair each term with the pattern that it acts on, from the detector back to the object."""
         return zip(reversed(self.model.terms), reversed(self._stages[:-1]), strict=True)
 
     def stretched(self, stretch: Array) -> Move:
-        """The object whose Fourier coefficients are 1 + `stretch` times these, maybe complex."""
+        """Move to the object whose Fourier coefficients are 1 + `stretch` times this one's.
+
+        The new object may be complex even if this one is real.
+        """
         point, length = self._spectrum.stretched(stretch, 1)
         point *= self._unramp
         return Move(point, length * self.model.unit / math.sqrt(stretch.size))
 
     def gradient(self, slope: Array) -> Array:
-        """The gradient in x of a function whose gradient in |Fx|² is `slope`.
+        """Give the gradient in x of a function whose gradient in |Fx|² is `slope`.
 
-        It is complex if the object is or the model has an offset, and may be otherwise.
+        It is complex if the object is or the model has an offset, and may be so otherwise too.
         """
         return self._spectrum.stretched(slope, 0, 2 * slope.size)[0] * self._unramp
 
 
 def ramp(shape: Shape, grid: Shape, origin: Array, dtype: np.dtype) -> Array:
-    """The phases by which an object of this shape puts the origin of its pattern at `origin`."""
+    """Give the phase factors that move the origin of an object's pattern to the pixel `origin`.
+
+    They are exp(2πi j · origin / n) along each axis, on a box of this `shape` within the `grid`.
+    """
     lines = [
         np.exp(2j * np.pi * (np.arange(m) * place / n % 1)).astype(dtype)
         for m, n, place in zip(shape, grid, origin, strict=True)
@@ -195,15 +231,25 @@ def ramp(shape: Shape, grid: Shape, origin: Array, dtype: np.dtype) -> Array:
 
 
 def ramp_moments(values: Array, grid: Shape, power: int) -> Array:
-    """Σ values · θ^power for each axis, where θ is a pixel's turn for an offset of 1."""
-    sizes = zip(values.shape, grid, strict=True)
-    turns = (2 * np.pi * (np.arange(m) - (m - 1) / 2) / n for m, n in sizes)
-    return np.array([values.sum(other_axes(values, k)) @ t**power for k, t in enumerate(turns)])
+    """Give Σ values · θ^power for each axis.
+
+    θ is the phase in radians that an offset of one pixel gives each of the object's pixels,
+    relative to the middle of the box.
+    """
+    moments = []
+    for axis, (m, n) in enumerate(zip(values.shape, grid, strict=True)):
+        theta = 2 * np.pi * (np.arange(m) - (m - 1) / 2) / n
+        moments.append(values.sum(other_axes(values, axis)) @ theta**power)
+    return np.array(moments)
 
 
 @lru_cache(maxsize=4)
 def _ramps(
     shape: Shape, grid: Shape, origin: tuple[float, ...], dtype: np.dtype
 ) -> tuple[Array, Array]:
+    """Give the ramp and its inverse. A real `dtype` means that the ramp is ±1, its own inverse."""
     phases = ramp(shape, grid, np.array(origin), np.result_type(dtype, np.complex64))
-    return (phases, phases.conj()) if dtype.kind == "c" else (phases.real.copy(),) * 2
+    if dtype.kind == "c":
+        return phases, phases.conj()
+    signs = phases.real.copy()
+    return signs, signs

@@ -9,20 +9,32 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.pixels import are_whole
 
 SAMPLED_PIXELS = 1 << 18
-SMALLEST, LARGEST = 3.5, 200
-"""A photon's reading, in standard deviations of the read noise."""
+SMALLEST = 3.5
+"""The smallest reading of a photon that is sought, in standard deviations of the read noise."""
+LARGEST = 200
+"""The largest reading of a photon that is sought, in the same unit."""
 COARSEST = 4.5
-"""The least period that whole numbers do not mimic."""
+"""The least period of a histogram that rounding to whole numbers does not mimic."""
 PEAKS = 3.5
-"""The first so many show the comb best, since each is broader than the last."""
-LEAST_CONTRAST, SIGNIFICANT = 0.2, 6
+"""A histogram is judged up to this many photons, since each peak is broader than the last."""
+LEAST_CONTRAST = 0.2
+"""A histogram shows a period only if its contrast there is above this."""
+SIGNIFICANT = 6
+"""That contrast must also be this many standard errors above zero."""
 
 
 def photon_value(pattern: Pattern) -> float | None:
-    """What one photon reads, if the values show it: as a common factor, or as a lowest cluster."""
+    """Give what one photon reads, or None if the pattern's values do not show it.
+
+    They may show it as a common factor, as the step between evenly spaced levels, or as a cluster
+    of the lowest readings. This suits detectors that count; `photon_size` suits cameras with read
+    noise.
+    """
     if pattern.photon:
         return pattern.photon
-    values = pattern.recorded().ravel()[:: 1 + 2 * (pattern.intensity.size >> 20)]
+    # The stride is odd, so that it does not keep to the same columns of an even grid.
+    stride = 1 + 2 * (pattern.intensity.size >> 20)
+    values = pattern.recorded().ravel()[::stride]
     lit: Array = np.sort(values[values > 0].astype(float))
     if not lit.size:
         return 1.0 if pattern.counts else None
@@ -30,36 +42,47 @@ def photon_value(pattern: Pattern) -> float | None:
         common = float(np.gcd.reduce(np.rint(lit).astype(np.int64)))
         if common > 1 or round(lit[0]) == 1:
             return common
+
+    # Counts that were scaled lie on a few evenly spaced levels.
     levels = np.unique(lit[: max(2, lit.size // 2)])
     step = np.diff(levels, prepend=0).min()
     multiples = levels[:200] / step
     if len(levels) < lit.size / 4 and abs(multiples - np.rint(multiples)).max() < 0.02:
         return float(levels[0] / np.rint(multiples[0]))
+
     # After a flat field, sparse counts still keep clear of zero.
     lowest = lit[lit < 1.6 * lit[lit.size // 50]]
-    if (
-        lit.size < 0.9 * values.size
-        and lowest.size > lit.size / 8
-        and lit[0] > np.median(lowest) / 4
-    ):
+    is_sparse = lit.size < 0.9 * values.size
+    if is_sparse and lowest.size > lit.size / 8 and lit[0] > np.median(lowest) / 4:
         return float(np.median(lowest))
-    # Large floats are all whole.
+
+    # Large floats are all whole, so they are no sign of counts.
     return 1.0 if pattern.counts and lit[0] < 2**23 else None
 
 
 def photon_size(values: Array, read: float) -> float | None:
-    """The period g at which the mean of cos(2π v / g) over the faint readings v is largest."""
-    values = values.ravel()[:: 1 + 2 * (values.size // SAMPLED_PIXELS // 2)].astype(float)
+    """Give what one photon reads on a camera with the read noise `read`; None if it is not seen.
+
+    The histogram of the faint readings v has a peak for each number of photons. Their spacing is
+    the period g at which the contrast, the mean of cos(2π v / g), is largest.
+    """
+    stride = 1 + 2 * (values.size // SAMPLED_PIXELS // 2)
+    values = values.ravel()[::stride].astype(float)
     lit = np.sort(values[(values > SMALLEST / 2 * read) & (values < PEAKS * LARGEST * read)])
-    least = max(SMALLEST * read, COARSEST * are_whole(lit))
+    least = SMALLEST * read
+    if are_whole(lit):
+        least = max(least, COARSEST)
 
     def contrast(size: float, peaks: float = PEAKS) -> float:
+        """Give the histogram's contrast at this period, or 0 if chance could explain it."""
         first, second, stop = np.searchsorted(lit, np.array([0.5, 1.5, peaks]) * size)
+        single_photons = second - first
+        if single_photons <= SIGNIFICANT**2:
+            return 0.0
         chosen = lit[first : stop : 1 + (stop - first) // 2000]
-        is_single = second - first > SIGNIFICANT**2
-        waves = np.cos(2 * np.pi * chosen / size) if is_single else np.zeros(1)
-        chance = max(LEAST_CONTRAST, SIGNIFICANT / math.sqrt(2 * waves.size))
-        return float(waves.mean()) * (waves.mean() > chance)
+        mean = float(np.cos(2 * np.pi * chosen / size).mean())
+        chance = max(LEAST_CONTRAST, SIGNIFICANT / math.sqrt(2 * chosen.size))
+        return mean if mean > chance else 0.0
 
     sizes = np.geomspace(least, LARGEST * read, 150)
     contrasts = np.array([contrast(size) for size in sizes])
@@ -67,6 +90,7 @@ def photon_size(values: Array, read: float) -> float | None:
         return None
     # A whole fraction of the period fits too, though no better.
     size = float(sizes[contrasts >= 0.7 * contrasts.max()].max())
+    # The period is refined within 10%, and then within 1% on more peaks.
     for peaks, reach in ((PEAKS, 0.1), (4 * PEAKS + 0.5, 0.01)):
         near = size * (1 + reach * np.linspace(-1, 1, 41))
         size = max([size, *near], key=lambda each: contrast(each, peaks))

@@ -14,7 +14,10 @@ FAINTEST = 1e-30
 
 
 class Readings:
-    """b and its weights: 0 where unmeasured, else the known response of the pixel."""
+    """A pattern's readings b, divided by a model's unit², with the weight w of each pixel.
+
+    The weight is 0 where nothing was measured, and otherwise the pixel's known response.
+    """
 
     def __init__(self, pattern: Pattern, unit: float, dtype: type = np.float32) -> None:
         self.intensity: Array = (pattern.readings / unit**2).astype(dtype, copy=False)
@@ -22,10 +25,15 @@ class Readings:
         self.weight = weights(pattern, dtype)
 
     def likelihood(self, expected: Array, offset: float) -> tuple[float, Array]:
-        """Σ w ((e − b) − (b + c) log((e + c)/(b + c))), and its gradient in e."""
-        c, value = max(offset, self.least_offset), 0.0
+        """Give the negative Poisson log-likelihood of the pattern e, and its gradient in e.
+
+        It is Σ w ((e − b) − (b + c) log((e + c)/(b + c))), which is 0 for a perfect fit. c is the
+        `offset`, raised if need be so that every b + c is positive.
+        """
+        c = max(offset, self.least_offset)
         if self._compiles(expected):
             return self._compiled(expected, self.intensity, c, "likelihood")
+        value = 0.0
         slope = np.empty(expected.shape, expected.dtype)
         arrays = [array.ravel() for array in (self.intensity, self.weight, expected, slope)]
         for part in chunks(slope.size):
@@ -36,7 +44,10 @@ class Readings:
         return value, slope
 
     def shortfall(self, expected: Array, divergence: Divergence) -> tuple[float, Array]:
-        """The divergence, and √(b / expected) − 1 on the measured pixels."""
+        """Give the divergence, and the share √(b / expected) − 1 by which each modulus falls short.
+
+        The share is 0 on unmeasured pixels.
+        """
         if self._compiles(expected):
             return self._compiled(expected, self.modulus, 0.0, "shortfall", divergence.name)
         ratio = self.modulus / np.sqrt(expected + FAINTEST)
@@ -45,6 +56,7 @@ class Readings:
         return self.divergence(expected, divergence), ratio
 
     def divergence(self, expected: Array, divergence: Divergence) -> float:
+        """Give the weighted divergence between the pattern `expected` and the readings."""
         arrays = [array.ravel() for array in (expected, self.modulus, self.weight)]
         total = 0.0
         with np.errstate(divide="ignore"):
@@ -56,6 +68,7 @@ class Readings:
 
     @cached_property
     def modulus(self) -> Array:
+        """The measured moduli √b, with 0 for a negative reading."""
         return np.sqrt(self.intensity.clip(0))
 
     def _compiles(self, expected: Array) -> bool:
@@ -65,14 +78,16 @@ class Readings:
     def _compiled(
         self, expected: Array, measured: Array, offset: float, name: str, *variant: str
     ) -> tuple[float, Array]:
+        """Run the compiled comparison of this name. It gives a sum, and a value for each pixel."""
         from regap.imaging.compiled.loading import kernel
 
-        arrays = [np.ascontiguousarray(each) for each in (expected, measured, self.weight)]
-        arrays.append(aligned(expected.shape, expected.dtype))
+        inputs = [np.ascontiguousarray(each) for each in (expected, measured, self.weight)]
+        out = aligned(expected.shape, expected.dtype)
         run = kernel(f"comparisons.{name}", expected.dtype, *variant)
-        return run(*arrays, expected.size, offset)[0], arrays[-1]
+        return run(*inputs, out, expected.size, offset)[0], out
 
 
 def weights(pattern: Pattern, dtype: type) -> Array:
+    """Give each pixel's weight: 0 if it is unmeasured, and otherwise its known response or 1."""
     known = 1 if pattern.weight is None else pattern.weight
     return np.multiply(pattern.measured, known, dtype=dtype)

@@ -16,41 +16,60 @@ from regap.instrument.noise import Noise
 
 MOST = 0.5
 """A part of the pattern is to blame if it holds this share of the misfit."""
-FEW_PIXELS, FEW_FRAMES, BORDER = 0.002, 0.1, 0.075
+FEW_PIXELS = 0.002
+"""Single pixels are blamed only if they are at most this share of all."""
+FEW_FRAMES = 0.1
+"""Single frames are blamed only if they are at most this share of all."""
+BORDER = 0.075
+"""The detector's border is this share of each axis, at either end."""
 WINDOW = 1 << 20
-"""The pixels about the origin in which the residual's texture is judged."""
+"""The residual's texture is judged in this many pixels about the origin."""
 OPPOSED = -0.15
-"""The correlation between Friedel mates under which the residual is odd."""
+"""The residual counts as odd if Friedel mates have a correlation under this."""
 UNKNOWN = "No cause is known."
 
 
 class Cause(NamedTuple):
+    """The likely reason why a fit has left more than noise."""
+
     name: str
+    """A key by which the advice is chosen, such as "gains" or "saturation"."""
     text: str
-    """The evidence."""
+    """A sentence that gives the evidence."""
     meaning: str = UNKNOWN
-    """What the evidence points to."""
+    """A sentence that says what the evidence points to."""
     level: float = 0.0
-    """Of a saturation."""
+    """For a saturation, the intensity at which it sets in."""
 
 
 def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> Cause | None:
-    """None if noise explains the residual. `real` is the kind of the object that was fitted."""
+    """Name the likely cause of a fit's misfit, or give None if noise explains the residual.
+
+    The tests ask first where the misfit lies, and then what texture it has. The first that holds
+    decides. `real` says whether the fitted object was real.
+    """
     scores = partial(_scores, pattern, expected, noise)
-    surplus, due = np.empty(pattern.shape, np.float32), 0.0
+    surplus = np.empty(pattern.shape, np.float32)  # Each pixel's χ² beyond that of noise.
+    from_noise = 0.0
     for part in slabs(surplus):
         score, variance = scores(itemgetter(part))
-        surplus[part], due = score**2 - variance, due + variance.sum()
-    if not (excess := float(surplus.sum(dtype=float))) > 3 * math.sqrt(2 * due):
+        surplus[part] = score**2 - variance
+        from_noise += variance.sum()
+    excess = float(surplus.sum(dtype=float))
+    is_significant = excess > 3 * math.sqrt(2 * from_noise)
+    if not is_significant:
         return None
     surplus /= excess
-    if place := _in_few_pixels(surplus, pattern, expected) or _in_few_frames(surplus):
-        return place
+    local_cause = _in_few_pixels(surplus, pattern, expected) or _in_few_frames(surplus)
+    if local_cause is not None:
+        return local_cause
 
     middle = partial(recentred, shape=window_shape(pattern.shape, WINDOW))
-    (score, variance), seen = scores(middle), middle(pattern.measured)
+    score, variance = scores(middle)
+    seen = middle(pattern.measured)
     peak = float(pattern.intensity.max())
-    b, e = (middle(each) / peak * seen for each in (pattern.intensity, expected))
+    b = middle(pattern.intensity) / peak * seen
+    e = middle(expected) / peak * seen
     if real and _correlation(np.arcsinh(score), mates(np.arcsinh(score))) < OPPOSED:
         return Cause(
             "phase",
@@ -78,9 +97,10 @@ def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> Cau
             "The residual differs from pixel to pixel and grows with the intensity, as under "
             "uneven gains.",
         )
-    times = number_text(1 + excess / due)
+    times = number_text(1 + excess / from_noise)
     text = f"The residual looks like noise, but with {times} times the variance that was assumed."
-    ones, twos = (np.count_nonzero(sample(pattern.intensity) == n) for n in (1, 2))
+    ones = np.count_nonzero(sample(pattern.intensity) == 1)
+    twos = np.count_nonzero(sample(pattern.intensity) == 2)
     knows_the_photon = pattern.photon or (noise.counted and ones > twos)
     return Cause("noise" if knows_the_photon else "photon", text)
 
@@ -88,43 +108,58 @@ def diagnose(pattern: Pattern, expected: Array, noise: Noise, real: bool) -> Cau
 def _scores(
     pattern: Pattern, expected: Array, noise: Noise, part: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
-    """In a part of the grid, the standardised residual and the variance that noise gives it."""
-    b, e = (part(each).astype(float) for each in (pattern.intensity, expected))
-    seen, weight = part(pattern.measured), pattern.weights(part)
+    """Give the standardised residual on a part of the grid, and its variance from noise."""
+    b = part(pattern.intensity).astype(float)
+    e = part(expected).astype(float)
+    seen = part(pattern.measured)
+    weight = pattern.weights(part)
     # With the mean of the two and half a photon, no dark pixel has an unbounded score.
     variance = noise.variance((b + e + noise.photon) / 2, weight)
-    due = (noise.variance(e, weight) / variance).clip(0, 1)
-    return (b - e) * seen / np.sqrt(variance), due * seen
+    from_noise = (noise.variance(e, weight) / variance).clip(0, 1)
+    return (b - e) * seen / np.sqrt(variance), from_noise * seen
 
 
 def _in_few_pixels(shares: Array, pattern: Pattern, expected: Array) -> Cause | None:
+    """Blame the mask's rim, saturation or stray pixels, if a few pixels hold half of the misfit.
+
+    `shares` is each pixel's share of the misfit.
+    """
     least = np.quantile(sample(shares, WINDOW), 1 - 2 * FEW_PIXELS)
     worst = np.flatnonzero(shares >= max(least, np.finfo(np.float32).tiny))
     worst = worst[np.argsort(-shares.flat[worst])][: max(1, int(FEW_PIXELS * shares.size))]
-    if (needed := np.searchsorted(np.cumsum(shares.flat[worst]), MOST) + 1) > worst.size:
+    needed = np.searchsorted(np.cumsum(shares.flat[worst]), MOST) + 1
+    if needed > worst.size:
         return None
+
     at = np.array(np.unravel_index(worst[:needed], shares.shape))
+    b = pattern.intensity[tuple(at)]
+    e = expected[tuple(at)]
+    # Each column of `around` holds the flat indices of one of these pixels and of its neighbours.
     steps = np.indices((3,) * len(at)).reshape(len(at), -1, 1) - 1
     around = np.ravel_multi_index(tuple(at[:, None] + steps), shares.shape, "clip")
-    b, e = pattern.intensity[tuple(at)], expected[tuple(at)]
-    seen, near = pattern.measured.flat[around], expected.flat[around]
     place = tuple(at[:, 0].tolist())
     where = f"Half of the misfit lies in {needed} of the pixels, the worst at {place}"
-    if np.mean(~seen.all(0) & (b < e)) > MOST:
+
+    borders_mask = ~pattern.measured.flat[around].all(0)
+    if np.mean(borders_mask & (b < e)) > MOST:
         text = f"{where}. They border the mask and are dim, as if half shadowed."
         return Cause("rim", text)
-    if np.mean(dim := (b > 0.1 * pattern.intensity.max()) & (b < 0.9 * e)) > MOST:
-        above = pattern.intensity >= (level := b[dim].min())
+    flattened = (b > 0.1 * pattern.intensity.max()) & (b < 0.9 * e)
+    if np.mean(flattened) > MOST:
+        level = b[flattened].min()
+        above = pattern.intensity >= level
         if np.mean(pattern.intensity[above] < expected[above]) > MOST:
             text = f"{where}. They are bright, but less so than the fit."
             return Cause("saturation", text, level=float(level))
     # A minimum that is filled in is no stray pixel: that must stand out from the whole fringe.
+    near = expected.flat[around]
     if np.mean((b > 2 * near.max(0)) | (b < near.min(0) / 2)) > MOST:
         return Cause("pixels", f"{where} of the prepared pattern.")
     return None
 
 
 def _in_few_frames(shares: Array) -> Cause | None:
+    """Blame single frames of a volume, if a few of them hold most of the misfit."""
     if shares.ndim != 3:
         return None
     shares = shares.sum((1, 2), dtype=float)
@@ -138,18 +173,25 @@ def _in_few_frames(shares: Array) -> Cause | None:
     return Cause("frames", text)
 
 
-def _whiteness(residual: Array, surplus: Array, due: Array, seen: Array) -> float:
-    """The share of the excess that changes from pixel to pixel, as no object's pattern does."""
+def _whiteness(residual: Array, surplus: Array, from_noise: Array, seen: Array) -> float:
+    """Give the share of the excess misfit that changes from pixel to pixel, as no pattern does.
+
+    `from_noise` is the χ² that noise gives each pixel, and `surplus` is its χ² beyond that.
+    """
     local = partial(scipy.ndimage.gaussian_filter, sigma=3)
-    # A smooth scale, since the noise of each pixel would add the speckles' own roughness.
-    rough = level = residual / np.sqrt(local(np.square(residual)) + 1e-30)
+    # The scale is smooth, since the noise of each pixel would add the speckles' own roughness.
+    level = residual / np.sqrt(local(np.square(residual)) + 1e-30)
+    # A second difference of unit norm keeps the variance of white noise, and removes speckles.
+    rough = level
     for axis in range(residual.ndim):
         rough = scipy.ndimage.correlate1d(rough, np.array([1, -2, 1]) / math.sqrt(6), axis)
     excess = local(surplus).clip(0)
-    share = excess / (excess + local(due) + 1e-30)
+    share = excess / (excess + local(from_noise) + 1e-30)
     weight = share * scipy.ndimage.minimum_filter(seen, 3, mode="constant")
     total = float(np.sum(weight * share * level**2))
-    return float(np.sum(weight * (rough**2 - (1 - share) * level**2))) / total if total else 1.0
+    if not total:
+        return 1.0
+    return float(np.sum(weight * (rough**2 - (1 - share) * level**2))) / total
 
 
 def _correlation(first: Array, second: Array) -> float:

@@ -12,9 +12,8 @@ import numpy as np
 from regap.arrays import Array
 from regap.imaging.refocusing import EDGE, way_to_the_middle
 from regap.imaging.support import bounding_box, typical
-from regap.instrument.fitting import Fit
+from regap.instrument.fitting import Fit, expected_gains
 from regap.instrument.model import Model
-from regap.instrument.proposals import expected_gains
 from regap.instrument.terms import TERMS, Term
 from regap.search.findings import NEARLY_RIGHT, Findings, Halves
 from regap.search.objects import rescore

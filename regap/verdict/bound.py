@@ -20,13 +20,13 @@ from regap.instrument.brightness import likely_mean
 from regap.instrument.noise import Noise
 
 COVERAGE = 2.4
-"""The bound, in standard errors."""
+"""The bound is this many standard errors."""
 HIDDEN = 3.5
-"""The error that a smooth fault causes, over the residual that it leaves."""
+"""A smooth fault causes an error of this many times the residual that it leaves."""
 FILLED = 3.0
-"""The same under a blur or a background of the wrong form; see `model_part`."""
+"""The like factor for a blur or a background of the wrong form; see `error_from_residual`."""
 SLACK = 2
-"""Pixels by which a support that regap found may be too tight."""
+"""A support that regap found may be too tight by this many pixels."""
 MOSTLY_SEEN = 0.5
 """A mode with a smaller eigenvalue is mostly measured, so its error shows in the halves."""
 RINGING = 0.5
@@ -34,34 +34,43 @@ RINGING = 0.5
 
 
 class Unexplained(NamedTuple):
-    """Squared residuals of the moduli, beyond those of noise, as shares of Σ b for each period."""
+    """The squared residuals of the moduli beyond those of noise, as shares of Σ b.
+
+    Each array has one value for each period of smoothing.
+    """
 
     total: Array
+    """All that noise does not explain."""
     smooth: Array
     """The part that neighbouring pixels share, and that the object could have followed."""
     odd: Array
     """The part that differs between Friedel mates, which a real object cannot follow."""
 
 
-def unexplained(
+def measure_unexplained(
     pattern: Pattern, expected: Array, noise: Noise, share: float, real: bool, sums: Sums
 ) -> Unexplained:
-    """From u = (b − expected) / 2√expected ≈ √b − √expected, by Σ u² and by Σ u · its neighbour.
+    """Measure the residual that noise does not explain, and split it by texture and symmetry.
 
-    These are sums, so empty pixels add nothing. `share` is the object's values for each pixel.
+    The residual of a modulus is u = (b − expected) / 2√expected ≈ √b − √expected. Σ u² gives the
+    total, and Σ u · (its neighbour) the smooth part. These are sums, so empty pixels add nothing.
+    `share` is the number of the object's free values for each pixel of its grid.
     """
     unit = float(pattern.intensity.max())
-    residual, due = np.empty((2, *pattern.shape), np.float32)
-    for part in map(itemgetter, slabs(residual)):
-        b, e = (part(each).astype(float) for each in (pattern.readings, expected))
+    dark = max(noise.photon, noise.read, 1e-15 * unit) / 2
+    residual, from_noise = np.empty((2, *pattern.shape), np.float32)
+    for slab in slabs(residual):
+        b = pattern.readings[slab].astype(float)
+        e = expected[slab].astype(float)
+        # A pixel that was rounded to zero agrees with any fit under one step.
         b = np.where((b == 0) & (e < noise.step), e, b)
-        weight = pattern.weights(part)
-        dark = max(noise.photon, noise.read, 1e-15 * unit) / 2
-        scale = part(pattern.measured) / (
+        weight = pattern.weights(itemgetter(slab))
+        scale = pattern.measured[slab] / (
             4 * unit * (likely_mean(b.clip(0), e, noise, weight) + dark)
         )
-        part(residual)[...] = (b - e) * np.sqrt(scale)
-        part(due)[...] = noise.variance(e, weight) * scale
+        residual[slab] = (b - e) * np.sqrt(scale)
+        from_noise[slab] = noise.variance(e, weight) * scale
+
     photons = sums(pattern.intensity) / unit
     squares = sums(np.square(residual))
     odd = np.zeros_like(squares)
@@ -70,15 +79,19 @@ def unexplained(
         odd = sums(_times_neighbours((residual - mates(residual)) * paired)) / 4
     # A noise that is too high for the faint pixels must not hide the misfit of the bright ones. No
     # smoothing adds to a sum, so each is at least that of any longer period.
-    total = np.maximum.accumulate((squares - sums(due) * (1 - share)).clip(0)[::-1])[::-1]
+    beyond_noise = (squares - sums(from_noise) * (1 - share)).clip(0)
+    total = np.maximum.accumulate(beyond_noise[::-1])[::-1]
     smooth = np.clip(sums(_times_neighbours(residual)) - odd + RINGING * share * squares, 0, total)
-    return Unexplained(total / photons, smooth / photons, np.clip(odd, 0, total) / photons)
+    return Unexplained(
+        total=total / photons, smooth=smooth / photons, odd=np.clip(odd, 0, total) / photons
+    )
 
 
 def hidden_error(pattern: Pattern, expected: Array, support: SupportSet, is_given: bool) -> float:
     """Give the relative standard error of an image from the modes that a beamstop hides.
 
     Both halves settle such a mode on much the same support, so their distance does not show it all.
+    Unless the support `is_given`, it is first widened by `SLACK`.
     """
     if pattern.measured.all():
         return 0.0
@@ -90,7 +103,7 @@ def hidden_error(pattern: Pattern, expected: Array, support: SupportSet, is_give
     return math.sqrt(variance * np.sum(shares / (1 - shares)))
 
 
-def rounded_away(pattern: Pattern, noise: Noise, sums: Sums) -> Array | float:
+def rounding_error(pattern: Pattern, noise: Noise, sums: Sums) -> Array | float:
     """Give the relative error from the light that a picture has lost by rounding it to zero.
 
     Beyond its bright middle a pattern falls as a power of the radius, and the number N of the
@@ -105,11 +118,11 @@ def rounded_away(pattern: Pattern, noise: Noise, sums: Sums) -> Array | float:
     return np.sqrt(lost / (lost + sums(pattern.intensity)))
 
 
-def model_part(left: Unexplained, share: float, filling: Array | float) -> Array:
-    """The standard error from what is unexplained.
+def error_from_residual(left: Unexplained, share: float, filling: Array | float) -> Array:
+    """Give the image's relative standard error from the residual that is `left` unexplained.
 
-    Of a white residual the object has taken up `share`, and its phases are as wrong as its moduli.
-    An odd one may be half of an imaginary part that the image lacks.
+    The object has taken up `share` of a white residual, and its phases are as wrong as its moduli.
+    An odd residual may be half of an imaginary part that the image lacks.
 
     `filling` is the relative change of the moduli by terms that fill the minima and leave a misfit.
     The depth of a minimum steers the phases around it, and goes as the root of such a term's error.
@@ -118,8 +131,8 @@ def model_part(left: Unexplained, share: float, filling: Array | float) -> Array
     return np.sqrt(2 * (share * left.total + left.odd) + HIDDEN**2 * left.smooth + in_minima)
 
 
-def beyond(estimate: float, limit: float) -> float:
-    """Give the standard error that a bound holds beyond the `estimate` of the halves."""
+def shared_error(estimate: float, limit: float) -> float:
+    """Give the standard error that the halves share: what the bound `limit` adds to `estimate`."""
     return math.sqrt(max((limit / COVERAGE) ** 2 - estimate**2, 0))
 
 

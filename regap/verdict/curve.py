@@ -39,12 +39,16 @@ def error_curve(
     pattern: Pattern,
     expected: Array,
     noise: Noise,
-    is_loose: bool,
+    fits_poorly: bool,
     seen: Shape,
     knows_the_support: bool,
 ) -> ErrorCurve:
-    """Give the estimate and the bound for each period. The arguments are those of `check`."""
-    support, point = found.best.support, found.best.point
+    """Give the estimate of the image's relative error, and the bound on it, for each period.
+
+    The arguments are those of `check_by_halves`.
+    """
+    support = found.best.support
+    point = found.best.point
     steps = pixel_steps(pattern) * np.divide(pattern.shape, support.grid)[:, None]
     width = mean_width(point, steps)
     # The many objects that share a line's pattern differ in their broad features too, and both
@@ -60,20 +64,22 @@ def error_curve(
         point, np.divide(pattern.unpadded, support.grid), steps, periods
     )
     beyond_halves = _share_beyond(point, band, steps, periods)
+    # Detail that the detector recorded, but that the halves were not fitted to, may all be wrong.
     unchecked = np.sqrt(np.maximum(beyond_halves - beyond_detector, 0))
     # What is folded back is spread over all frequencies, while hidden modes lie at the lowest.
     white = sums(pattern.measured) / np.count_nonzero(pattern.measured)
     growth = np.sqrt(light[0] / light)
     folded = FOLDED * np.sqrt(beyond_detector[0] * white) * growth
     hidden = bound.hidden_error(pattern, expected, support, knows_the_support) * growth
-    from_model = _from_the_model(found, pattern, expected, noise, is_loose, sums)
+    from_model = _from_the_model(found, pattern, expected, noise, fits_poorly, sums)
     error = np.sqrt(apart**2 + folded**2 + hidden**2 + from_model**2)
 
+    # Another object that fits as well may be the true one, so the bound must reach it.
     mimicry = sum(term.mimicry(expected) for term in found.model.terms)
     ambiguity = np.broadcast_to(found.ambiguity, RIVAL_PERIODS.shape)
     to_a_rival = np.hypot(np.interp(periods, RIVAL_PERIODS, ambiguity), mimicry)
     limit = np.maximum(bound.COVERAGE * error, np.hypot(to_a_rival, error))
-    limit = np.sqrt(limit**2 + bound.rounded_away(pattern, noise, sums) ** 2 + unchecked**2)
+    limit = np.sqrt(limit**2 + bound.rounding_error(pattern, noise, sums) ** 2 + unchecked**2)
     statistical = bound.COVERAGE * apart
     return ErrorCurve(
         period=periods,
@@ -87,7 +93,7 @@ def error_curve(
     )
 
 
-def contested(curve: ErrorCurve, least: float) -> ErrorCurve:
+def contest_curve(curve: ErrorCurve, least: float) -> ErrorCurve:
     """Give the curve of an image that other evidence contests, with a bound of at least `least`."""
     limit = np.maximum(curve.bound, min(least, 1))
     return curve._replace(
@@ -112,7 +118,10 @@ def _from_the_halves(found: Findings, band: Array, steps: Array, periods: Array)
 
 
 def _share_beyond(point: Array, band: Array, steps: Array, periods: Array) -> Array:
-    """Give the share of an object's squared norm that lies beyond this share of the frequencies."""
+    """Give the share of an object's squared norm that lies outside a `band`, for each period.
+
+    The band is a share of the frequencies on each axis.
+    """
     if min(band) >= 1 or not point.any():
         return np.zeros(len(periods))
     images = [on_one_grid(point, point, each)[0] for each in (band, None)]
@@ -121,15 +130,18 @@ def _share_beyond(point: Array, band: Array, steps: Array, periods: Array) -> Ar
 
 
 def _from_the_model(
-    found: Findings, pattern: Pattern, expected: Array, noise: Noise, is_loose: bool, sums: Sums
+    found: Findings, pattern: Pattern, expected: Array, noise: Noise, fits_poorly: bool, sums: Sums
 ) -> Array:
     """Give the standard error from what the model leaves unexplained, which both halves share."""
-    model, support = found.model, found.best.support
+    model = found.model
+    support = found.best.support
     share = min(support.values / math.prod(support.grid), 1)
-    left = bound.unexplained(pattern, expected, noise, share, support.kind != "complex", sums)
-    if not (is_loose and any(term.mixes for term in model.terms)):
-        return bound.model_part(left, share, filling=0.0)
+    left = bound.measure_unexplained(
+        pattern, expected, noise, share, support.kind != "complex", sums
+    )
+    if not (fits_poorly and any(term.mixes for term in model.terms)):
+        return bound.error_from_residual(left, share, filling=0.0)
     sharp = model.keeping(lambda term: not term.mixes).expected(found.best.point)
     change = (np.sqrt(expected) - np.sqrt(sharp)) ** 2
     filling = np.sqrt(sums(change * pattern.measured) / sums(expected * pattern.measured))
-    return bound.model_part(left, share, filling)
+    return bound.error_from_residual(left, share, filling)

@@ -8,12 +8,14 @@ from regap.search.candidate import ALIKE
 UNLIKE = 0.5
 """No amount of noise excuses a larger distance between two objects that should be the same."""
 PIXELS_FOR_EACH_UNKNOWN = 2
+"""With fewer measured pixels for each pixel of the support, an object is underdetermined."""
 
 
 class Comparison(NamedTuple):
     """How the objects of independent runs differ."""
 
     distance: float
+    """The aligned relative distance between the objects."""
     from_noise: float
     """The distance that noise alone could cause."""
     rival_fits: bool
@@ -23,52 +25,68 @@ class Comparison(NamedTuple):
 
     @property
     def agrees(self) -> bool:
+        """Whether the objects are the same, as far as the noise lets one tell."""
         return self.distance < max(ALIKE, min(self.from_noise, UNLIKE))
 
 
 class Evidence(NamedTuple):
+    """All that the verdict on a run depends on."""
+
     ending: Ending
     divergence: float
     epsilon: float
     radius: float
-    """That of the certificate; 0 without one."""
+    """The radius of a ball around the object that is proven to lie in M_ε; 0 without a proof."""
     redundancy: float
-    """Measured pixels for each pixel of the support."""
+    """The number of measured pixels for each pixel of the support."""
     comparison: Comparison | None = None
+    """How independent runs differ, or None if there were none."""
     demands_uniqueness: bool = False
     """Whether the user asked for the object, and not only for a point of M_ε."""
 
     @property
     def has_too_few_pixels(self) -> bool:
+        """Whether too few pixels were measured to determine an object of this size."""
         return self.redundancy < PIXELS_FOR_EACH_UNKNOWN
 
 
 class Verdict(NamedTuple):
+    """A run's status, the uniqueness of its object, and the proven radius if it is interior."""
+
     status: str
     uniqueness: str
     radius: float | None
 
 
 def decide(evidence: Evidence) -> Verdict:
-    """The first row of each table that holds."""
-    ending, divergence, epsilon, radius, _, comparison, demands_uniqueness = evidence
-    uniqueness = _first(
-        (comparison is None, "unchecked"),
-        (comparison and comparison.agrees, "confirmed"),
-        (comparison and (comparison.rival_fits or comparison.thorough), "contested"),
-        (True, "unchecked"),
-    )
-    status = _first(
-        (ending is Ending.INTERRUPTED, "interrupted"),
-        (radius and evidence.has_too_few_pixels, "underdetermined"),
-        (radius and demands_uniqueness and uniqueness == "contested", "underdetermined"),
-        (radius, "interior"),
-        (ending is Ending.BUDGET, "budget"),
-        (on_boundary(divergence, epsilon), "boundary"),
-        (True, "stalled"),
-    )
-    return Verdict(status, uniqueness, radius if status == "interior" else None)
+    """Draw the verdict from the evidence. Only a run with a certificate can be interior."""
+    uniqueness = _decide_uniqueness(evidence.comparison)
+    status = _decide_status(evidence, uniqueness)
+    return Verdict(status, uniqueness, evidence.radius if status == "interior" else None)
 
 
-def _first(*rows: tuple[object, str]) -> str:
-    return next(outcome for holds, outcome in rows if holds)
+def _decide_uniqueness(comparison: Comparison | None) -> str:
+    if comparison is None:
+        return "unchecked"
+    if comparison.agrees:
+        return "confirmed"
+    if comparison.rival_fits or comparison.thorough:
+        return "contested"
+    # A run that was cut short before it fitted says nothing against the object.
+    return "unchecked"
+
+
+def _decide_status(evidence: Evidence, uniqueness: str) -> str:
+    if evidence.ending is Ending.INTERRUPTED:
+        return "interrupted"
+    if evidence.radius:
+        if evidence.has_too_few_pixels:
+            return "underdetermined"
+        if evidence.demands_uniqueness and uniqueness == "contested":
+            return "underdetermined"
+        return "interior"
+    if evidence.ending is Ending.BUDGET:
+        return "budget"
+    if on_boundary(evidence.divergence, evidence.epsilon):
+        return "boundary"
+    return "stalled"

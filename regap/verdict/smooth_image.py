@@ -17,7 +17,7 @@ from regap.imaging.smoothing import mean_pixel, smoothed
 from regap.imaging.support import SupportSet
 from regap.result import Result
 from regap.search.candidate import Candidate
-from regap.verdict.bound import beyond
+from regap.verdict.bound import shared_error
 from regap.verdict.uncertainty import uncertainty
 
 BETWEEN_PIXELS = 0.25
@@ -30,7 +30,7 @@ class SmoothImage:
 
     result: Result
     period: float
-    """In mean pixels; 0 for no smoothing."""
+    """The period of the smoothing in mean pixels, or 0 for no smoothing."""
     box: SupportSet
     """The part of the grid that `values` fill."""
     values: Array
@@ -43,7 +43,8 @@ class SmoothImage:
         if smooth == "auto":
             smooth = result.smooth_period_pixels or 0.0
         period = period_in_pixels(result._pattern, smooth)
-        return cls(result, period, *result._smoothed(period))
+        box, values = result._smoothed(period)
+        return cls(result, period, box, values)
 
     @classmethod
     def of_mean(cls, result: Result) -> Self:
@@ -69,13 +70,15 @@ class SmoothImage:
 
     @property
     def standard_errors(self) -> tuple[float, float]:
-        """The relative error that shows in the halves, and the one that they share."""
+        """The relative standard error that shows in the halves, and the one that they share."""
         curve = self.result._curve
-        estimate, limit = self.result.error_estimate or 0.0, self.result.error_bound or 0.0
-        if curve is not None:
+        if curve is None:
+            estimate = self.result.error_estimate or 0.0
+            limit = self.result.error_bound or 0.0
+        else:
             estimate = float(np.interp(self.period, curve.period, curve.estimate))
             limit = float(np.interp(self.period, curve.period, curve.bound))
-        return estimate, beyond(estimate, limit)
+        return estimate, shared_error(estimate, limit)
 
     @cached_property
     def halves(self) -> tuple[Array, ...]:
@@ -83,13 +86,16 @@ class SmoothImage:
 
         There are none if the result is unchecked.
         """
-        check, pattern = self.result._check, self.result._frame
+        check = self.result._check
+        pattern = self.result._frame
         if check is None or self.result.error_estimate is None:
             return ()
         if self.period == 0:
-            images = (moved(*half, pattern.shape)[1] for half in check.halves)
+            images = (moved(support, point, pattern.shape)[1] for support, point in check.halves)
         else:
-            images = (smoothed(*half, pattern, self.period)[1] for half in check.halves)
+            images = (
+                smoothed(support, point, pattern, self.period)[1] for support, point in check.halves
+            )
         return tuple(align_cut(image, self.values) for image in images)
 
     def error(self) -> Array | None:
@@ -98,8 +104,10 @@ class SmoothImage:
             return self.result.data_error
         if not self.halves:
             return None
-        image, *halves = (Candidate(self.box, each) for each in (self.values, *self.halves))
-        box, relative = uncertainty(image, halves, *self.standard_errors, self.box.grid)
+        image = Candidate(self.box, self.values)
+        halves = [Candidate(self.box, half) for half in self.halves]
+        from_halves, from_model = self.standard_errors
+        box, relative = uncertainty(image, halves, from_halves, from_model, self.box.grid)
         return box.embed(relative * norm(self.values))
 
     def size(self) -> tuple[Array, Array]:
@@ -109,7 +117,8 @@ class SmoothImage:
         """
         first, second = (extent(half) for half in self.halves)
         shift = min(math.hypot(*self.standard_errors), EDGE / 2)
-        wider, narrower = (extent(self.values, EDGE + sign * shift) for sign in (-1, 1))
+        wider = extent(self.values, EDGE - shift)
+        narrower = extent(self.values, EDGE + shift)
         variance = ((first - second) / 2) ** 2 + ((wider - narrower) / 2) ** 2 + BETWEEN_PIXELS**2
         return extent(self.values), np.sqrt(variance)
 

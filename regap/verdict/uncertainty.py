@@ -12,9 +12,9 @@ from regap.imaging.support import SupportSet
 from regap.search.candidate import Candidate
 
 AROUND = 2
-"""Pixels beyond the support's box, where something may be missing."""
+"""The map reaches this many pixels beyond the support's box, where something may be missing."""
 POOLING = 1.0
-"""Pixels. Two halves give one sample of each pixel's variance, so neighbours are pooled."""
+"""The width in pixels over which variances are pooled, since two halves give only one sample."""
 
 
 def uncertainty(
@@ -25,15 +25,18 @@ def uncertainty(
     grid: Shape,
     field: Field = 1.0,
 ) -> tuple[SupportSet, Array]:
-    """A box of `grid`, and the standard error of its pixels, for an object of norm 1.
+    """Map the image's error: give a box of `grid`, and the standard error of each pixel in it.
 
-    The part `from_halves` lies where they differ from the image. The part `from_model` has no
-    known place. A fault changes the pattern's envelope, so it is laid on the object and its edges.
+    The errors are those of an object of norm 1. The part `from_halves` lies where the halves differ
+    from the image. The part `from_model` has no known place. A fault changes the pattern's
+    envelope, so that part is laid on the object and its edges. `field` is the field of view of
+    `grid` over that of the object's own.
     """
     support = found.support
     window = support.surroundings(AROUND)
     spans = zip(support.window, window, strict=True)
-    image = np.pad(found.point, [(a.start - b.start, b.stop - a.stop) for a, b in spans])
+    padding = [(own.start - wide.start, wide.stop - own.stop) for own, wide in spans]
+    image = np.pad(found.point, padding)
     image = image / (norm(image) or 1)
     others = (align_cut(half.point / (norm(half.point) or 1), image) for half in halves)
     apart = np.sum([abs(other - image) ** 2 for other in others], axis=0)
@@ -41,16 +44,18 @@ def uncertainty(
     variance = from_halves**2 * _shares(apart)
     variance += from_model**2 * (_shares(edges) + _shares(abs(image) ** 2)) / 2
 
-    box = SupportSet(
-        np.ones(image.shape, bool), "real", support.grid, tuple(w.start for w in window)
-    )
+    # The map is sampled at the pixels of `grid`, and scaled to keep its total variance.
+    corner = tuple(span.start for span in window)
+    box = SupportSet(np.ones(image.shape, bool), "real", support.grid, corner)
     box = carried_support(box, grid, field)
-    each = zip(places(support.grid, grid, field), box.window, window, strict=True)
-    lines = np.meshgrid(*(line[new] - old.start for line, new, old in each), indexing="ij")
-    coarse = scipy.ndimage.map_coordinates(variance, lines, order=1, mode="nearest")
+    axes = zip(places(support.grid, grid, field), box.window, window, strict=True)
+    lines = [line[new] - old.start for line, new, old in axes]
+    coordinates = np.meshgrid(*lines, indexing="ij")
+    coarse = scipy.ndimage.map_coordinates(variance, coordinates, order=1, mode="nearest")
     return box, np.sqrt(coarse * (variance.sum() / (coarse.sum() or 1)))
 
 
 def _shares(variance: Array) -> Array:
+    """Pool a variance over neighbours, and scale it to a sum of 1. All zeros are spread evenly."""
     pooled = scipy.ndimage.gaussian_filter(variance, POOLING, output=float, mode="constant")
     return pooled / pooled.sum() if pooled.any() else np.full(pooled.shape, 1 / pooled.size)

@@ -7,10 +7,9 @@ import regap
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.fitted import restored_model
-from regap.instrument.fitting import Fit
+from regap.instrument.fitting import Fit, expected_gains
 from regap.instrument.model import Model
 from regap.instrument.noise import Noise
-from regap.instrument.proposals import expected_gains
 from regap.instrument.readings import Readings
 from regap.instrument.terms import TERMS
 from tests.instrument.cases import arbitrary, summed

@@ -19,7 +19,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.periods import sums_over_pattern
 from regap.instrument.brightness import Bright
 from regap.instrument.noise import Noise
-from regap.verdict.bound import COVERAGE, unexplained
+from regap.verdict.bound import COVERAGE, measure_unexplained
 from tests import oracle
 
 COUNTS = Noise("", 1.0, True)
@@ -37,7 +37,9 @@ def mean(photons=1e7):
 def left(spoiled, real=False, padding=0):
     counts = np.pad(np.random.default_rng(0).poisson(spoiled), padding)
     sums = sums_over_pattern(counts.shape, np.eye(2), np.zeros(1))
-    parts = unexplained(pattern_of(counts), np.pad(mean(), padding), COUNTS, 0.0, real, sums)
+    parts = measure_unexplained(
+        pattern_of(counts), np.pad(mean(), padding), COUNTS, 0.0, real, sums
+    )
     return np.sqrt(parts)[:, 0]
 
 

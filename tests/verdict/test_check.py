@@ -12,7 +12,7 @@ from regap.instrument.model import Model
 from regap.instrument.noise import Noise
 from regap.search.candidate import Candidate
 from regap.search.findings import Findings, Halves
-from regap.verdict.check import check
+from regap.verdict.check import check_by_halves
 from tests import oracle
 
 
@@ -96,7 +96,9 @@ def test_the_resolution_is_that_of_the_image_and_not_only_of_its_halves():
     agreed, other = (Candidate(support, each) for each in images)
     pattern = Pattern(np.ones((64, 64)), np.ones((64, 64), bool), (32, 32))
     same, unlike = (
-        check(found, pattern, pattern.intensity, Noise("", 1.0), is_loose=False).resolution_pixels
+        check_by_halves(
+            found, pattern, pattern.intensity, Noise("", 1.0), fits_poorly=False
+        ).resolution_pixels
         for best in (agreed, other)
         for found in [Findings(Model.of(pattern), best, Halves((agreed, agreed)))]
     )
@@ -113,7 +115,9 @@ def test_after_a_poor_fit_the_resolution_ends_with_the_photons_whatever_the_crop
         support = SupportSet(np.ones((n // 4,) * 2, bool), "real", (n, n))
         image = Candidate(support, np.random.default_rng(0).normal(size=(n // 4,) * 2))
         found = Findings(Model.of(pattern), image, Halves((image, image)))
-        loose, close = (check(found, pattern, mean, Noise("", 1.0), each) for each in (True, False))
+        loose, close = (
+            check_by_halves(found, pattern, mean, Noise("", 1.0), each) for each in (True, False)
+        )
         assert close.resolution_pixels < 2.2
         periods.append(loose.resolution_pixels / n)
     one_photon = 3 * np.log(1e4)

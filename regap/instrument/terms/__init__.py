@@ -13,4 +13,4 @@ from regap.instrument.terms.term import Term
 TERMS: dict[str, type[Term]] = {
     term.name: term for term in (Gain, Frames, Blur, Background, Margin, Offset, Spectrum, Streak)
 }
-"""In the order in which `--model` is recorded and guesses are made."""
+"""Each term by its name, in the order in which `--model` is recorded and guesses are made."""

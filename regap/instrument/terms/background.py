@@ -23,7 +23,7 @@ CROWDING = 4.0
 PEDESTAL = 3
 """An even floor is so many times as bright as a photon, the read noise and its own speckles."""
 SPECKLE = 5
-"""Pixels, among which there is a minimum."""
+"""A box that is this many pixels wide is taken to hold a minimum between speckles."""
 
 
 class Background(Term):
@@ -36,6 +36,7 @@ class Background(Term):
 
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        """Give a background of zero, with one coefficient for each product of splines."""
         return cls(np.zeros([_splines(n, len(shape)).shape[1] for n in shape]), shape)
 
     @classmethod
@@ -45,55 +46,77 @@ class Background(Term):
         return level > PEDESTAL * max(noise.photon, noise.read, speckles)
 
     def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
-        """A surface through the minima between the speckles, unless most of them are dark."""
+        """Guess a surface through the minima between the speckles.
+
+        Returns None if most minima are dark, or if there is a background already.
+        """
         lifted = np.where(pattern.measured, pattern.intensity / unit**2, 1).astype(np.float32)
-        floor, photon = scipy.ndimage.minimum_filter(lifted, SPECKLE), noise.photon / unit**2
+        floor = scipy.ndimage.minimum_filter(lifted, SPECKLE)
+        photon = noise.photon / unit**2
         if self.parameters.any() or np.median(floor[pattern.measured]) <= photon:
             return None
         # Each spline takes the geometric mean, so that the bright middle does not spread outwards.
         known = pattern.measured.astype(np.float32)
         logarithm = np.log(floor + np.float32(photon + 1e-30)) * known
-        total, weight = (self.gradient(known, each) for each in (logarithm, known))
+        # The gradient is the sum of its second argument under each spline.
+        total = self.gradient(known, logarithm)
+        weight = self.gradient(known, known)
         return self.varied(np.exp(total / np.maximum(weight, 1e-30)) * (weight > 0))
 
     def regridded(self, change: Regridding) -> Self:
-        """Beyond the old grid it stays level, as long as the pattern has that much light."""
-        pattern, matrices = change.new, []
+        """Fit the new grid's splines to this surface, which stays level beyond the old grid.
+
+        No coefficient exceeds the mean intensity that the new pattern has under its spline.
+        """
+        pattern = change.new
         new = dataclasses.replace(self, shape=pattern.shape)
+        matrices = []
         for old, basis, nearest in zip(self._bases, new._bases, change.nearest, strict=True):
             matrices.append(np.linalg.pinv(basis) @ old.take(nearest, 0, mode="clip"))
         level = along_each_axis(self.parameters, matrices) * change.old_unit / change.field.prod()
         seen = pattern.measured.astype(np.float32)
-        light, pixels = (new.gradient(seen, each) for each in (pattern.intensity, seen))
+        light = new.gradient(seen, pattern.intensity)
+        pixels = new.gradient(seen, seen)
         level = level.clip(0, light / np.maximum(pixels, 1e-30))
         return dataclasses.replace(new, parameters=level / change.new_unit)
 
     def surface(self, dtype: np.dtype) -> Array:
+        """Give the background's intensity at each pixel."""
         return along_each_axis(self.parameters.astype(dtype), self._bases)
 
     def apply(self, z: Array) -> Array:
+        """Add the background to z."""
         total = self.surface(z.dtype)
         total += z
         return total
 
     def undo(self, intensity: Array, measured: Array) -> Array:
+        """Subtract the background, and raise what falls below zero to zero."""
         return np.maximum(intensity - self.surface(intensity.dtype), 0)
 
     def gradient(self, z: Array, slope: Array) -> Array:
+        """Give the sum of `slope` under each spline."""
         return along_each_axis(slope, [basis.T for basis in self._bases]).astype(float)
 
     def information(self, z: Array, precision: Array) -> Array:
-        """With the overlap of neighbours, which would else all answer the same residual."""
+        """Give the sum of `precision` under each spline.
+
+        That includes a spline's overlap with its neighbours, which would otherwise all answer the
+        same residual.
+        """
         return self.gradient(z, precision)
 
     def values(self, unit: float) -> Array:
+        """Give the background at each pixel, in the data's units."""
         return self.surface(np.dtype(float)) * unit
 
     def restored(self, values: Array, unit: float) -> Self:
+        """Fit the splines to a stored background."""
         inverses = [np.linalg.pinv(basis) for basis in self._bases]
         return self.varied(np.maximum(along_each_axis(values / unit, inverses), 0))
 
     def describe(self, z: Array) -> str:
+        """Say what share of the intensity the background holds."""
         light = self.surface(z.dtype).sum(dtype=float)
         share = light / (light + z.sum(dtype=float))
         return f"A smooth background held {percent_text(share)} of the intensity."
@@ -105,7 +128,7 @@ class Background(Term):
 
 @functools.lru_cache(maxsize=8)
 def _splines(n: int, ndim: int) -> Array:
-    """A column for each spline; each row sums to 1."""
+    """Give the splines on an axis of n pixels as a matrix's columns. Each row sums to 1."""
     count = min(SPLINES[ndim], n // 4)
     if count < 3:
         return np.ones((n, 1))

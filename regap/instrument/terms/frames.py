@@ -16,10 +16,12 @@ from regap.instrument.terms.scale import Scale
 if TYPE_CHECKING:
     from regap.instrument.noise import Noise
 
-LIT, FEW_PIXELS = 10, 20
-"""A jump is judged on at least so many pixels, of so many photons."""
+LIT = 10
+"""A jump is judged on pixels that hold more than this many photons in both frames."""
+FEW_PIXELS = 20
+"""It takes at least this many such pixels."""
 LEAST_JUMP = 0.3
-"""In the logarithm of the beam."""
+"""A smaller step in the logarithm of the beam's strength is no jump."""
 ATTENUATED = math.log(3)
 """The steep fringes of a crystal seldom make a larger jump than this."""
 WILDER = 1.5
@@ -27,6 +29,8 @@ WILDER = 1.5
 
 
 class Frames(Scale):
+    """One factor for each frame of a rocking curve: the strength of the beam while it was taken."""
+
     name = "frames"
     order = 4
     shared = (1, 2)
@@ -42,11 +46,14 @@ class Frames(Scale):
         return self.varied(beam - np.median(beam)) if beam.any() else None
 
     def refocused(self, point: Array, grid: Shape) -> tuple[Self, Array] | None:
-        """Convolving the object with any kernel along the rocking axis only scales each frame.
+        """Give the shortest object that makes the same pattern, with the beam that it needs.
 
-        So no fit can tell the two apart, and the shortest object is taken.
+        Convolving the object with any kernel along the rocking axis only scales each frame, so no
+        fit can tell the two apart. Returns None if the object is as short as it can be, or if the
+        shorter one needs a much less steady beam.
         """
-        if (factors := refocusing_filter(point, grid[0])) is None:
+        factors = refocusing_filter(point, grid[0])
+        if factors is None:
             return None
         scale = recentred(scipy.fft.fftshift(abs(factors)), (len(self.parameters),))
         beam = self.parameters.ravel() - 2 * np.log(scale + 1e-30)
@@ -60,15 +67,19 @@ class Frames(Scale):
         return other, scipy.fft.ifft(scipy.fft.fft(point, grid[0], axis=0) * factors, axis=0)
 
     def widest(self, estimate: Array) -> float:
-        """From the jumps between frames. A smooth swell is far more likely the object's doing."""
+        """Give the variance that the steps between frames imply, as the limit of the prior's.
+
+        A smooth swell is far more likely the object's doing.
+        """
         return float(np.sum(np.diff(estimate) ** 2)) / (2 * estimate.size) + 1e-8
 
     @property
     def unsteadiness(self) -> float:
-        """The mean absolute deviation of the logarithm."""
+        """The mean absolute deviation of the beam's logarithm from its median."""
         return float(np.mean(abs(self.parameters - np.median(self.parameters))))
 
     def describe(self, z: Array) -> str:
+        """Say how much the frames' factors vary, and what may have caused that."""
         return (
             f"The fit scaled the frames by {percent_text(self.spread(z))} rms. A varying beam "
             "calls for that, but so do uneven steps or a drift."

@@ -18,11 +18,16 @@ if TYPE_CHECKING:
     from regap.instrument.noise import Noise
 
 WIDENING = {1: 1.5, 2: 1.5, 3: 1.25}
-"""By the number of axes. A volume's pattern falls faster, and its voxels cost more."""
-BORDER, INNER = 0.88, 0.6
-"""Shares of the way to the detector's edge. A missing margin shows beyond the first."""
+"""How many times wider than the detector the object's grid is, by the number of axes.
+
+A volume's pattern falls faster, and its voxels cost more.
+"""
+BORDER = 0.88
+"""The border, where a missing margin shows, begins at this share of the way to the edge."""
+INNER = 0.6
+"""The band with which the border is compared begins at this share of the way."""
 LIT = 3
-"""Photons in a pixel."""
+"""The border counts as lit if its mean pixel holds more photons than this."""
 
 
 class Margin(Term):
@@ -35,6 +40,7 @@ class Margin(Term):
 
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        """Give the usual margin around a detector of this shape."""
         return cls._around(shape)
 
     @classmethod
@@ -45,45 +51,60 @@ class Margin(Term):
         return cls(np.zeros(0), shape, grid)
 
     def shows_in(self, pattern: Pattern) -> bool:
-        """Finer pixels improve any poor fit."""
+        """Never try a margin on a doubtful object, since finer pixels improve any poor fit."""
         return False
 
     def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
-        """If the border is lit. On a loose support, an object fits that in part, and hides it."""
+        """Give this margin if the detector's border is lit, and otherwise None.
+
+        On a loose support, an object fits that light in part, and so hides the need for a margin.
+        """
         inner = tuple(math.ceil(BORDER * n) for n in self.shape)
-        light, pixels = (
-            each.sum(dtype=float) - recentred(each, inner).sum(dtype=float)
-            for each in (pattern.intensity, pattern.measured)
-        )
-        return self if light > LIT * max(noise.photon, noise.read) * pixels else None
+
+        def border_sum(values: Array) -> float:
+            return values.sum(dtype=float) - recentred(values, inner).sum(dtype=float)
+
+        least_light = LIT * max(noise.photon, noise.read) * border_sum(pattern.measured)
+        return self if border_sum(pattern.intensity) > least_light else None
 
     def regridded(self, change: Regridding) -> Self | None:
+        """Give a margin around the new grid, or None if that grid covers the old margin already."""
         is_beyond = np.any(self.grid * change.field > change.new.shape)
         return self._around(change.new.shape) if is_beyond else None
 
     def apply(self, z: Array) -> Array:
+        """Cut out the middle of z, which the detector sees."""
         return recentred(z, self.shape)
 
     def adjoint(self, slope: Array) -> Array:
+        """Pad `slope` with zeros to the object's grid."""
         return recentred(slope, self.grid)
 
     def expected_gain(self, chi_squared: Array, from_noise: Array) -> float:
-        """How much worse the border is fitted than the band inside it, or than noise."""
-        sizes = [tuple(math.ceil(share * n) for n in self.shape) for share in (INNER, BORDER, 1)]
-        seen, due = (
-            np.diff([recentred(array, size).sum(dtype=float) for size in sizes])
-            for array in (chi_squared, from_noise)
-        )
-        misfit = max(1.0, seen[0] / due[0]) if due[0] else 1.0
-        return float(seen[1] - misfit * due[1]) / 4
+        """Estimate the gain from how much worse the border is fitted than the band inside it.
+
+        That band counts as fitted no better than noise allows.
+        """
+        boxes = [tuple(math.ceil(share * n) for n in self.shape) for share in (INNER, BORDER, 1)]
+
+        def band_and_border(values: Array) -> Array:
+            return np.diff([recentred(values, box).sum(dtype=float) for box in boxes])
+
+        band, border = band_and_border(chi_squared)
+        band_noise, border_noise = band_and_border(from_noise)
+        band_misfit = max(1.0, band / band_noise) if band_noise else 1.0
+        return float(border - band_misfit * border_noise) / 4
 
     def values(self, unit: float) -> Array:
+        """Give the margin's width on either side of each axis, in pixels."""
         return np.subtract(self.grid, self.shape) / 2
 
     def restored(self, values: Array, unit: float) -> Self:
+        """Give the margin with these stored widths."""
         return dataclasses.replace(self, grid=tuple(map(round, self.shape + 2 * values)))
 
     def describe(self, z: Array) -> str:
+        """Say how much finer the margin makes the object's pixels."""
         finer = np.mean(np.divide(self.grid, self.shape))
         return (
             f"The pattern went on beyond the detector: pixels {finer:.2g} times as fine were used."

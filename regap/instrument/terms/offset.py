@@ -22,15 +22,19 @@ class Offset(Term):
 
     @classmethod
     def neutral(cls, shape: Shape, support: SupportSet) -> Self:
+        """Give an offset of zero on each axis."""
         return cls(np.zeros(len(shape)))
 
     @classmethod
     def known(cls, pattern: Pattern, unit: float) -> Self | None:
+        """Give the offset that centring the pattern has left, or None if there is none."""
         return cls(np.array(pattern.offset, float)) if pattern.offset else None
 
     def regridded(self, change: Regridding) -> Self:
+        """Give the same offset in the pixels of the new grid."""
         return self.varied(self.parameters * change.field)
 
     def describe(self, z: Array) -> str:
+        """Say how far the origin lies from the middle pixel."""
         shift = ", ".join(f"{value:+.2f}" for value in self.parameters)
         return f"The origin lay ({shift}) pixel from the middle pixel."

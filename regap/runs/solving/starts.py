@@ -12,10 +12,10 @@ from regap.instrument.model import Model
 from regap.result import FITTING, Ensemble, Result
 from regap.runs.plan import Plan
 from regap.verdict.bound import COVERAGE
-from regap.verdict.curve import contested
+from regap.verdict.curve import contest_curve
 from regap.verdict.decision import Comparison, Evidence
-from regap.verdict.ensemble import PhaseAverage, distance_of
-from regap.verdict.judging import Run, judged
+from regap.verdict.ensemble import PhaseAverage, median_distance
+from regap.verdict.judging import Run, apply_verdict
 
 GOOD_WITHIN = 1.5
 """A good start's score, less the floor, is at most this many times the best's."""
@@ -99,9 +99,9 @@ class Starts:
                 error_estimate=error,
                 error_bound=bound,
                 _check=None,
-                _curve=best._curve and contested(best._curve, bound),
+                _curve=best._curve and contest_curve(best._curve, bound),
             )
-        best = judged(best, evidence)
+        best = apply_verdict(best, evidence)
         ensemble = self._ensemble(number, best, average, correlations, ranked_by)
         return dataclasses.replace(
             best,
@@ -131,7 +131,7 @@ class Starts:
         if not correlations:
             return evidence
         own = evidence.comparison or Comparison(0.0, 0.0, False, False)
-        rivals = Comparison(distance_of(correlations.values()), own.from_noise, True, True)
+        rivals = Comparison(median_distance(correlations.values()), own.from_noise, True, True)
         if rivals.agrees or rivals.distance < own.distance:
             return evidence
         return evidence._replace(comparison=rivals, demands_uniqueness=True)
