@@ -31,14 +31,14 @@ from regap.runs.batch.running import run_batch
 from regap.runs.batch.watching import Watch, Watching
 from regap.runs.crystals.scans import Given
 from regap.runs.inspecting import inspection
-from regap.runs.inspecting.options import OF_THE_SOLVER, Known, with_errors
+from regap.runs.inspecting.options import SOLVER_OPTIONS, Known, add_true_errors
 from regap.runs.inspecting.truth import compare
 from regap.runs.interrupts import Interruption, handling
-from regap.runs.outputs import claimed_result, results_folder
+from regap.runs.outputs import claim_result, results_folder
 from regap.runs.plan import make_plan
 from regap.runs.provenance import input_files
 from regap.runs.reading.inputs import Source
-from regap.runs.review import review
+from regap.runs.review import review_options
 from regap.runs.scans.correcting import CORRECTABLE, OF_THE_RUN
 from regap.runs.solving import reconstruct as single
 from regap.runs.solving.many import solve_all
@@ -230,7 +230,7 @@ def batch(
     if not all(isinstance(name, str | os.PathLike) for name in names):
         raise InputError("A batch takes file names. For arrays, call reconstruct on each.")
     settings = Settings.from_options(options)
-    review(settings)
+    review_options(settings)
     folder = results_folder(output, _warn)
     if not Watching(watch).watch:
         return run_batch(plan_batch(names, folder, settings, overwrite), "regap.batch")
@@ -242,7 +242,7 @@ def batch(
         return watcher.run(lambda: interruption.number is not None, lambda _: update())
 
 
-@takes(Known, Method, Preparation, Geometry, without=OF_THE_SOLVER)
+@takes(Known, Method, Preparation, Geometry, without=SOLVER_OPTIONS)
 def inspect(intensity: Source, *, truth: Source | None = None, **options: Any) -> dict[str, Any]:
     """Say what regap sees in a pattern and would assume, or what a result file holds.
 
@@ -280,7 +280,7 @@ def inspect(intensity: Source, *, truth: Source | None = None, **options: Any) -
     ('pattern', True)
     """
     found = inspection.inspect(intensity, Settings.from_options(options))
-    return with_errors(found, truth).facts[0]
+    return add_true_errors(found, truth).facts[0]
 
 
 @takes(simulations.Experiment)
@@ -428,7 +428,7 @@ def save(
         _write_crystal(results, Path(path), OUTPUTS, overwrite)
         return
     listed = _listed(results)
-    with claimed_result(path, _input_files(listed), overwrite, _warn) as claim:
+    with claim_result(path, _input_files(listed), overwrite, _warn) as claim:
         write_results(claim.destination(), listed, "regap.save")
 
 

@@ -18,7 +18,7 @@ from regap.runs.batch.listing import SUMMARY, plan_batch
 from regap.runs.batch.running import run_batch
 from regap.runs.batch.watching import Watch, Watching
 from regap.runs.outputs import results_folder
-from regap.runs.review import review
+from regap.runs.review import review_options
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
 from regap.wording import BEST_FIRST, bound_text, period_text
 
@@ -57,7 +57,7 @@ def batch(**given: Any) -> None:
     inputs = options.get("intensity", ())
     inputs = [inputs] if isinstance(inputs, str) else inputs
     folder = results_folder(required(options, "output", "-o FOLDER"))
-    warnings = review(settings)
+    warnings = review_options(settings)
     with ExitStack() as stack:
         if Watching.pick(options).watch:
             update = keeping_current(folder, output.overwrite)

@@ -10,11 +10,11 @@ from regap.cli.plotting import claimed_plot
 from regap.io.reading import parse_source
 from regap.report.inspection import lines, write_figure
 from regap.runs.inspecting.inspection import inspect as run
-from regap.runs.inspecting.options import OF_THE_SOLVER, Known, with_errors
+from regap.runs.inspecting.options import SOLVER_OPTIONS, Known, add_true_errors
 from regap.settings import Geometry, Method, Preparation, Settings
 
 
-@command(Output, Known, Method, Preparation, Geometry, without=["output", "quiet", *OF_THE_SOLVER])
+@command(Output, Known, Method, Preparation, Geometry, without=["output", "quiet", *SOLVER_OPTIONS])
 @click.argument("intensity", metavar="[FILE]", required=False)
 def inspect(**given: Any) -> None:
     """Say what a file holds, and what regap would assume about it.
@@ -36,7 +36,7 @@ def inspect(**given: Any) -> None:
     named = [source, *settings.files().values(), *Known.pick(given).files().values()]
     inputs = [*(parse_source(each).path for each in named), *config_files(options)]
     with claimed_plot(output, inputs) as plot:
-        inspection = with_errors(run(source, settings), truth)
+        inspection = add_true_errors(run(source, settings), truth)
         if plot is not None:
             write_figure(inspection, plot.destination())
     if output.json:

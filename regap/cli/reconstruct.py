@@ -15,7 +15,7 @@ from regap.progress import Progress, Watcher
 from regap.report.preview import previewed
 from regap.result import Result
 from regap.runs.interrupts import Interruption
-from regap.runs.outputs import claimed_result
+from regap.runs.outputs import claim_result
 from regap.runs.plan import Plan, make_plan
 from regap.runs.provenance import input_files
 from regap.runs.solving.reconstruct import reconstruct as run
@@ -50,7 +50,7 @@ def reconstruct(**given: Any) -> None:
     name = required(options, "output", "-o RESULT.h5")
     inputs = [*input_files(intensity, settings), *config_files(options)]
     with (
-        claimed_result(name, inputs, output.overwrite) as claim,
+        claim_result(name, inputs, output.overwrite) as claim,
         claimed_plot(output, inputs) as plot,
     ):
         plan = make_plan(intensity, settings)

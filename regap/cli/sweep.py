@@ -12,7 +12,7 @@ from regap.cli.progress import Meter, showing
 from regap.io.result_writing import write_results
 from regap.result import Result
 from regap.runs.interrupts import Interruption
-from regap.runs.outputs import claimed_result
+from regap.runs.outputs import claim_result
 from regap.runs.plan import Plan
 from regap.runs.provenance import input_files
 from regap.runs.solving.many import solve_all
@@ -57,7 +57,7 @@ def sweep(**given: Any) -> None:
     name = required(options, "output", "-o SWEEP.h5")
     inputs = [*input_files(intensity, settings), *config_files(options)]
     with (
-        claimed_result(name, inputs, output.overwrite) as claim,
+        claim_result(name, inputs, output.overwrite) as claim,
         claimed_plot(output, inputs) as plot,
     ):
         plans = plan_series(intensity, settings, series)

@@ -17,7 +17,7 @@ from regap.report.layout import INK, MUTED, Panel, label
 from regap.report.planes import Plane, show
 from regap.report.scales import colour_bar, legend
 from regap.result import Result
-from regap.runs.reading.spectrum import CURVE
+from regap.runs.reading.spectrum import CURVE_ROWS
 
 
 def term_panels(result: Result) -> list[Panel]:
@@ -97,7 +97,7 @@ def _offset(_: Result, offset: Array, axes: Axes) -> None:
 
 def _spectrum(_: Result, table: Array, axes: Axes) -> None:
     ratios, weights = table.T
-    if len(table) < CURVE:
+    if len(table) < CURVE_ROWS:
         axes.vlines(ratios, 0, weights / weights.max(), color=PALETTE[0])
     else:
         density = weights / np.gradient(ratios).clip(1e-12)

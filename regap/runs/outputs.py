@@ -12,22 +12,26 @@ from regap.io.claims import Claim, claimed
 
 PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".gif", ".bmp", ".webp", ".eps")
 OTHER_FORMATS = (
-    *(".html", ".htm", ".tif", ".tiff", ".npy", ".npz", ".mat", ".mrc", ".fits", ".edf"),
-    *(".vti", ".vtk", ".csv", ".json", ".txt", ".toml"),
-)
+    ".html", ".htm", ".tif", ".tiff", ".npy", ".npz", ".mat", ".mrc", ".fits", ".edf",
+    ".vti", ".vtk", ".csv", ".json", ".txt", ".toml",
+)  # fmt: skip
 
 
-def _on_stderr(message: str) -> None:
+def _warn_on_stderr(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def claimed_result(
+def claim_result(
     name: str | os.PathLike[str],
     inputs: list[Path],
     overwrite: bool,
-    warn: Callable[[str], None] = _on_stderr,
+    warn: Callable[[str], None] = _warn_on_stderr,
 ) -> AbstractContextManager[Claim]:
-    """Also refuses a picture's name, and warns of one that promises another format than HDF5."""
+    """Check the name of a result file, and give the context in which this run has a claim on it.
+
+    The name of an input, a folder or a picture is refused, as is an existing file unless
+    `overwrite` is set. A suffix that promises another format than HDF5 gets a warning.
+    """
     path = Path(name)
     check_output(path, inputs, overwrite)
     if os.fspath(name).endswith(("/", os.sep)):
@@ -45,8 +49,14 @@ def claimed_result(
     return claimed(path, [], overwrite)
 
 
-def results_folder(name: str | os.PathLike[str], warn: Callable[[str], None] = _on_stderr) -> Path:
-    """Treats the name of a new folder as `claimed_result` treats that of a file."""
+def results_folder(
+    name: str | os.PathLike[str], warn: Callable[[str], None] = _warn_on_stderr
+) -> Path:
+    """Check the name of a folder for results, and give its path.
+
+    A new folder may not be named like a picture, and gets a warning if it is named like another
+    file.
+    """
     path = Path(name)
     suffix = "" if os.path.isdir(path) else path.suffix.lower()  # noqa: PTH112 (never raises)
     page = "`regap report` makes a page from that folder."
@@ -61,6 +71,7 @@ def results_folder(name: str | os.PathLike[str], warn: Callable[[str], None] = _
 
 
 def make_folder(path: Path) -> None:
+    """Make a folder and its parents where they are missing, or raise an InputError."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -17,26 +17,31 @@ from regap.imaging.support import SupportSet
 from regap.instrument.noise import estimate_noise
 from regap.instrument.terms import TERMS
 from regap.result import Result
-from regap.runs.lighting import light_of, under_light, with_known_light, with_light
+from regap.runs.lighting import (
+    apply_light_to_support,
+    attach_light,
+    inherit_illumination,
+    make_light,
+)
 from regap.runs.propagation import (
     BEHIND_A_LENS,
-    HOLDS_THE_NEAR_FIELD,
-    fresnel_phase,
-    in_the_near_field,
+    NEAR_FIELD_NOTE,
+    add_fresnel_phase,
     is_near_the_middle,
     near_field_rival,
+    noticeable_fresnel_phase,
 )
 from regap.runs.provenance import checksums
 from regap.runs.reading.inputs import FULL_RUN_BYTES, PREPARATION_BYTES, RUN_BYTES
 from regap.runs.reading.preparing import WIDE_ANGLES, prepare_input
-from regap.runs.review import review
+from regap.runs.review import review_options
 from regap.runs.stack_plan import is_stack_of_planes, stack_problem
 from regap.runs.start import (
-    asked_kind,
     earlier_result,
     first_support,
     given_start,
-    resumed,
+    infer_object_kind,
+    resume_from,
 )
 from regap.search.ladder import Ladder, choose_ladder
 from regap.search.problem import FirstSupport, Problem, Start
@@ -44,10 +49,12 @@ from regap.settings import Method, Settings
 from regap.settings.notation import Recipe
 
 ITERATIONS = 30_000
+"""This is the usual budget of iterations on a small grid."""
 PIXEL_ITERATIONS = 5e9
-"""The default budget on a large grid, which keeps a run to minutes."""
+"""On a large grid the usual budget is this over the pixels, which keeps a run to minutes."""
 FEWEST_ITERATIONS = 2500
 PEAK_RANGE = (1e-50, 1e50)
+"""A pattern whose largest value lies outside this range is refused."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,15 +66,22 @@ class Plan(Problem):
     warnings: tuple[str, ...]
 
     def all_warnings(self) -> tuple[str, ...]:
-        """Before the run. One that tries the instrument's terms may yet lower the floor."""
+        """Give the warnings that are known before the run.
+
+        A run that tries the instrument's terms may yet lower the floor, so it gets no warning of
+        that.
+        """
         floor = 0 if self.method.tries_terms else self.floor
         return (*self.warnings, *self.floor_warning(self.epsilon, floor))
 
     def floor_warning(self, epsilon: float, floor: float) -> list[str]:
-        """Unless regap has itself weighed the asymmetry, and chosen the kind of object."""
-        if not 0 < epsilon < floor or (
-            self.method.object == "auto" and self.pattern.remarks.asymmetry
-        ):
+        """Give a warning if ε is under the floor, the least divergence that a real object can have.
+
+        There is none if regap has itself weighed the asymmetry, and chosen the kind of object.
+        """
+        if not 0 < epsilon < floor:
+            return []
+        if self.method.object == "auto" and self.pattern.remarks.asymmetry:
             return []
         return [
             f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}, so no real object can reach "
@@ -76,26 +90,33 @@ class Plan(Problem):
 
 
 def make_plan(intensity: Any, settings: Settings) -> Plan:
+    """Check the settings, read and prepare the inputs, and give the plan of one reconstruction."""
     return make_plans(intensity, settings, [settings.method])[0]
 
 
 def make_plans(intensity: Any, settings: Settings, methods: Sequence[Method]) -> list[Plan]:
-    """For methods that differ in ε and the step rule. Every InputError of a run is raised here."""
-    warnings = review(settings, methods)
+    """Make a plan for each of several methods that differ only in ε and the step rule.
+
+    The plans share their preparation where they can. Every InputError of a run is raised here.
+    """
+    warnings = review_options(settings, methods)
     prepared: dict[tuple[bool, bool], Plan] = {}
     plans = []
     for method in methods:
-        # Only auto brings a noise level, and terms that the exact step may bar.
-        key = method.epsilon == "auto", method.epsilon == "auto" and method.step == "exact"
+        # Only --epsilon auto brings a noise level, and terms that the exact step may bar.
+        is_automatic = method.epsilon == "auto"
+        key = (is_automatic, is_automatic and method.step == "exact")
         if key not in prepared:
-            new = _with_plainer_frames(intensity, replace(settings, method=method), warnings)
+            new = _plan_with_alternatives(intensity, replace(settings, method=method), warnings)
+            # Equal patterns become one object, which is then held and stored only once.
             same = (each.pattern for each in prepared.values() if each.pattern.is_same(new.pattern))
             prepared[key] = replace(new, pattern=next(same, new.pattern))
-        own = replace(prepared[key].method, epsilon=method.epsilon, step=method.step)
-        chosen = replace(settings, method=own)
-        plainer = tuple(replace(each, settings=chosen) for each in prepared[key].plainer)
-        rivals = tuple(_with_step(each, method.step) for each in prepared[key].rivals)
-        plans.append(replace(prepared[key], settings=chosen, plainer=plainer, rivals=rivals))
+        shared = prepared[key]
+        own_method = replace(shared.method, epsilon=method.epsilon, step=method.step)
+        own_settings = replace(settings, method=own_method)
+        plainer = tuple(replace(each, settings=own_settings) for each in shared.plainer)
+        rivals = tuple(_with_step(each, method.step) for each in shared.rivals)
+        plans.append(replace(shared, settings=own_settings, plainer=plainer, rivals=rivals))
     return plans
 
 
@@ -104,26 +125,38 @@ def _with_step(problem: Problem, step: str | float) -> Problem:
     return replace(problem, settings=replace(problem.settings, method=method))
 
 
-def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
-    """Prepare the frame with all its corrections, as it was recorded, and without each of them.
+def _plan_with_alternatives(intensity: Any, settings: Settings, warnings: list[str]) -> Plan:
+    """Make the plan, with the alternatives that a default run compares it with.
 
-    A result that is given as the start has made its choice among these already.
+    The frame is prepared with all its corrections, without any, and without each one in turn. A
+    result that is given as the start has made its choice among these already.
     """
     if is_stack_of_planes(intensity, settings):
         problem, notes, doubts = stack_problem(intensity, settings)
-        inputs = checksums(intensity, settings)
-        return Plan(**vars(problem), inputs=inputs, notes=(*notes,), warnings=(*doubts, *warnings))
+        return Plan(
+            **vars(problem),
+            inputs=checksums(intensity, settings),
+            notes=tuple(notes),
+            warnings=(*doubts, *warnings),
+        )
     earlier = earlier_result(settings.method)
-    plan = _prepared(intensity, settings, warnings, earlier, ())
+    plan = _plan_one_frame(intensity, settings, warnings, earlier)
     if not (plan.wants_image and plan.may_search):
         return plan
-    plan = _with_rivals(plan, intensity, settings, warnings, earlier)
-    names = plan.pattern.remarks.corrections
-    choices = dict.fromkeys([names, *((name,) for name in names)]) if names else {}
-    needed = (len(choices) * PREPARATION_BYTES + FULL_RUN_BYTES) * plan.pattern.intensity.size
-    if not (choices and limits.fits_in_memory(needed)):
+    plan = _add_rivals(plan, intensity, settings, warnings, earlier)
+    corrections = plan.pattern.remarks.corrections
+    if not corrections:
         return plan
-    plainer = [_prepared(intensity, settings, warnings, earlier, without) for without in choices]
+    omissions = [corrections]
+    for name in corrections:
+        if (name,) not in omissions:
+            omissions.append((name,))
+    needed = (len(omissions) * PREPARATION_BYTES + FULL_RUN_BYTES) * plan.pattern.intensity.size
+    if not limits.fits_in_memory(needed):
+        return plan
+    plainer = [
+        _plan_one_frame(intensity, settings, warnings, earlier, without) for without in omissions
+    ]
     for each in (plan, *plainer):
         if earlier is not None and each.pattern.is_same(earlier._pattern):
             return each
@@ -131,87 +164,86 @@ def _with_plainer_frames(intensity: Any, settings: Settings, warnings: list[str]
     return replace(plan, plainer=tuple(replace(each, ladder=plan.ladder) for each in plainer))
 
 
-def _with_rivals(
+def _add_rivals(
     plan: Plan, intensity: Any, settings: Settings, warnings: list[str], earlier: Result | None
 ) -> Plan:
     """Add the other ways in which the light may have reached the detector."""
     rivals = []
-    phase = fresnel_phase(plan)
+    phase = noticeable_fresnel_phase(plan)
     may_be_real = plan.method.object not in ("complex", "phase")
     if phase and may_be_real and plan.start is None:
-        own = plan
+        centred = plan
         if is_near_the_middle(plan):
-            options = replace(settings.preparation, center="middle")
-            own = _prepared(intensity, replace(settings, preparation=options), warnings, None, ())
-            own = replace(own, ladder=plan.ladder, settings=plan.settings)
-        rivals.append(near_field_rival(own, phase))
+            at_middle = replace(
+                settings, preparation=replace(settings.preparation, center="middle")
+            )
+            centred = _plan_one_frame(intensity, at_middle, warnings, earlier=None)
+            centred = replace(centred, ladder=plan.ladder, settings=plan.settings)
+        rivals.append(near_field_rival(centred, phase))
     elif phase and earlier is None:
-        note = HOLDS_THE_NEAR_FIELD.format(number_text(phase))
+        note = NEAR_FIELD_NOTE.format(number_text(phase))
         plan = replace(plan, notes=(*plan.notes, note))
     if plan.pattern.is_resampled_in_q:
-        even = _prepared(intensity, settings, warnings, earlier, (WIDE_ANGLES,))
+        even = _plan_one_frame(intensity, settings, warnings, earlier, without=(WIDE_ANGLES,))
         if earlier is not None and even.pattern.is_same(earlier._pattern):
             return replace(even, without=())
         rivals.append(replace(even, without=(), assumes=BEHIND_A_LENS))
     return replace(plan, rivals=tuple(rivals))
 
 
-def _prepared(
+def _plan_one_frame(
     intensity: Any,
     settings: Settings,
     warnings: list[str],
     earlier: Result | None,
-    without: tuple[str, ...],
+    without: tuple[str, ...] = (),
 ) -> Plan:
-    method = settings.method
-    method = with_known_light(method, earlier)
-    asked_object = asked_kind(method, earlier)
-    is_near = settings.preparation.propagation == "fresnel"
-    is_lit = asked_object == "phase" or method.illumination is not None or is_near
-    pattern, kind = prepare_input(
-        intensity, settings, "complex" if is_lit else asked_object, without
-    )
-    real, notes = kind != "complex", list(pattern.remarks.notes)
+    """Make the plan for one preparation of the frame, `without` the corrections so named."""
+    # The pattern, and what is known of the light.
+    method = inherit_illumination(settings.method, earlier)
+    asked_kind = infer_object_kind(method, earlier)
+    is_near_field = settings.preparation.propagation == "fresnel"
+    is_lit = asked_kind == "phase" or method.illumination is not None or is_near_field
+    pattern, kind = prepare_input(intensity, settings, "complex" if is_lit else asked_kind, without)
+    is_real = kind != "complex"
+    notes = list(pattern.remarks.notes)
     if len(pattern.shape) == 3 and not settings.geometry.is_bragg:
         notes.insert(0, "The three axes are taken as a volume. For separate frames, give --frame.")
-    pattern = with_light(pattern, method, settings.preparation.wavelength, notes)
+    pattern = attach_light(pattern, method, settings.preparation.wavelength, notes)
     # The illumination that a result brings holds its Fresnel phase already.
-    if is_near and method.illumination is settings.method.illumination:
-        pattern = in_the_near_field(pattern)
-    light = light_of(pattern, asked_object) if is_lit else None
-    if not PEAK_RANGE[0] < float(pattern.intensity.max()) < PEAK_RANGE[1]:
-        raise InputError(
-            f"The pattern's peak, {pattern.intensity.max():.3g}, is too far from 1 to compute "
-            "with. Rescale it with --gain."
-        )
-    each = FULL_RUN_BYTES if method.asked_terms else RUN_BYTES * (1 if real else 2)
-    limits.check_size("This run", pattern.shape, each * (1 if method.precision == "single" else 2))
-    for name in (asked := method.asked_terms):
-        if obstacle := TERMS[name].obstacle(len(pattern.shape)):
-            raise InputError(f"--model {name} {obstacle}")
-    full_run = pattern.intensity.size * FULL_RUN_BYTES
-    if method.model == method.epsilon == "auto" and not limits.fits_in_memory(full_run):
+    if is_near_field and method.illumination is settings.method.illumination:
+        pattern = add_fresnel_phase(pattern)
+    light = make_light(pattern, asked_kind) if is_lit else None
+
+    _refuse_unsolvable(pattern, method, is_real)
+    full_run_bytes = pattern.intensity.size * FULL_RUN_BYTES
+    if method.model == method.epsilon == "auto" and not limits.fits_in_memory(full_run_bytes):
         method = replace(method, model="coherent")
         notes.append("Took --model coherent, since the memory is too small to fit any term.")
+
+    # Where the search begins.
     first = first_support(method, earlier, pattern.shape, kind, notes)
-    first = under_light(first, light, method, notes) if light else first
+    if light:
+        first = apply_light_to_support(first, light, method, notes)
     start = given_start(method, pattern, first.support, kind, notes)
 
-    divergence, noise, level, allowed = DIVERGENCES[method.divergence], None, None, None
-    papers_own = method.search == "none" and not (method.check or asked)
-    if method.epsilon == "auto" or not papers_own:
-        noise = estimate_noise(pattern, real)
-        level = allowed = noise.level(pattern, divergence)
+    # The noise, which only the paper's bare iteration with a given ε does without.
+    divergence = DIVERGENCES[method.divergence]
+    noise = noise_alone = allowed = None
+    is_bare_iteration = method.search == "none" and not (method.check or method.asked_terms)
+    if method.epsilon == "auto" or not is_bare_iteration:
+        noise = estimate_noise(pattern, is_real)
+        noise_alone = allowed = noise.level(pattern, divergence)
         if method.epsilon == "auto":
-            notes.append(f"The noise level, {level:.5g}, comes from {noise.source}.")
+            notes.append(f"The noise level, {noise_alone:.5g}, comes from {noise.source}.")
         if method.model_error:
             allowed = noise.level(pattern, divergence, method.model_error)
-
     # Only the noise is judged from this second copy, which would else fill the memory.
     pattern = replace(pattern, pristine=None)
+
     method = replace(method, shrinkwrap=first.shrinkwrap)
     # Under a flat field, an offset or a gain, the two pixels of a Friedel pair need not be equal.
-    symmetric = real and pattern.weight is None and not (pattern.offset or asked)
+    is_symmetric = is_real and pattern.weight is None and not (pattern.offset or method.asked_terms)
     plan = Plan(
         pattern=pattern,
         settings=replace(settings, method=method),
@@ -219,26 +251,53 @@ def _prepared(
         first=first,
         start=start,
         noise=noise,
-        noise_alone=level,
+        noise_alone=noise_alone,
         allowed=allowed,
-        floor=friedel.floor(pattern, divergence, symmetric),
+        floor=friedel.floor(pattern, divergence, is_symmetric),
         light=light,
         without=without,
         inputs=checksums(intensity, settings),
         notes=tuple(notes),
-        warnings=(*pattern.remarks.warnings, *_doubts(pattern, first.support), *warnings),
+        warnings=(
+            *pattern.remarks.warnings,
+            *_ambiguity_warnings(pattern, first.support),
+            *warnings,
+        ),
     )
     if earlier is not None and earlier.intensity.shape == pattern.shape:
-        start = resumed(earlier, method, pattern, first, kind, {*asked, *plan.optional_terms})
-    searches = method.epsilon == method.search == "auto" and not is_lit
+        terms = {*method.asked_terms, *plan.optional_terms}
+        start = resume_from(earlier, method, pattern, first, kind, terms)
+
+    # The working grids, and the budget that suits them.
     ladder = None
-    if searches and noise:
+    if method.epsilon == method.search == "auto" and not is_lit and noise:
         ladder = choose_ladder(pattern, noise, first.support, _given_supports(first, start))
     if ladder and start:
         # A start has its outline already, and would lose its detail on a draft.
         ladder = ladder._replace(searched=ladder.searched[-1:])
-    method = replace(method, max_iterations=_budget(method, pattern, ladder))
+    method = replace(method, max_iterations=_iteration_budget(method, pattern, ladder))
     return replace(plan, settings=replace(settings, method=method), start=start, ladder=ladder)
+
+
+def _refuse_unsolvable(pattern: Pattern, method: Method, is_real: bool) -> None:
+    """Refuse an extreme scale, a run that the memory cannot hold, and a term that cannot apply."""
+    if not PEAK_RANGE[0] < float(pattern.intensity.max()) < PEAK_RANGE[1]:
+        raise InputError(
+            f"The pattern's peak, {pattern.intensity.max():.3g}, is too far from 1 to compute "
+            "with. Rescale it with --gain."
+        )
+    if method.asked_terms:
+        pixel_bytes = FULL_RUN_BYTES
+    elif is_real:
+        pixel_bytes = RUN_BYTES
+    else:
+        pixel_bytes = 2 * RUN_BYTES
+    if method.precision != "single":
+        pixel_bytes *= 2
+    limits.check_size("This run", pattern.shape, pixel_bytes)
+    for name in method.asked_terms:
+        if obstacle := TERMS[name].obstacle(len(pattern.shape)):
+            raise InputError(f"--model {name} {obstacle}")
 
 
 def _given_supports(first: FirstSupport, start: Start | None) -> list[SupportSet | None]:
@@ -251,22 +310,25 @@ def _given_supports(first: FirstSupport, start: Start | None) -> list[SupportSet
     return supports
 
 
-def _budget(method: Method, pattern: Pattern, ladder: Ladder | None) -> int:
+def _iteration_budget(method: Method, pattern: Pattern, ladder: Ladder | None) -> int:
+    """Give `--max-iterations`, or else a budget that suits the grid and the search."""
     if method.max_iterations is not None:
         return method.max_iterations
     pixels = math.prod(ladder.searched[-1] if ladder else pattern.shape)
     usual = int(np.clip(PIXEL_ITERATIONS / pixels, FEWEST_ITERATIONS, ITERATIONS))
     if method.epsilon == method.search == "auto":
-        # It may have several hypotheses to try, which a draft makes cheap.
+        # A default run may have several hypotheses to try, which a draft makes cheap.
         has_draft = ladder is not None and len(ladder.searched) > 1
         if has_draft or usual == ITERATIONS:
             return usual + ITERATIONS
         return usual + max(usual // 2, FEWEST_ITERATIONS)
-    own = method.search if isinstance(method.search, Recipe) else ()
-    return usual + sum(stage.steps for stage in own)
+    if isinstance(method.search, Recipe):
+        return usual + sum(stage.steps for stage in method.search)
+    return usual
 
 
-def _doubts(pattern: Pattern, support: SupportSet | None) -> list[str]:
+def _ambiguity_warnings(pattern: Pattern, support: SupportSet | None) -> list[str]:
+    """Warn where the data cannot determine the object: under too wide a support, and in 1-D."""
     doubts = []
     if support is not None and 2 * support.size > pattern.intensity.size:
         doubts.append(

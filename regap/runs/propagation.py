@@ -18,20 +18,20 @@ from regap.search.problem import Problem
 from regap.search.survey import estimate_widths
 
 NOTICEABLE = 0.1
-"""Radians across the object from which the near field is tried."""
+"""The near field is tried if its phase at the object's rim reaches this many radians."""
 OFF_CENTRE = 0.05
-"""A share of the frame."""
-HOLDS_THE_NEAR_FIELD = (
+"""An origin within this share of the frame from the middle counts as near the middle."""
+NEAR_FIELD_NOTE = (
     "Unless a lens lies before the detector, the near field adds {} rad to the phase at the "
     "object's rim. --propagation fresnel takes that off."
 )
-"""The note for an object that is said to have a phase, and so could have this one by itself."""
+"""This note is given where no near-field rival is tried, as for an object with its own phase."""
 BEHIND_A_LENS = "the pixels as evenly spaced in q, as they are behind a lens"
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
 
-def in_the_near_field(pattern: Pattern) -> Pattern:
+def add_fresnel_phase(pattern: Pattern) -> Pattern:
     """Give the pattern with the Fresnel phase as part of its illumination."""
     if not has_fresnel_phase(pattern):
         raise InputError(
@@ -42,11 +42,12 @@ def in_the_near_field(pattern: Pattern) -> Pattern:
     return replace(pattern, illumination=known * fresnel_field(pattern))
 
 
-def fresnel_phase(problem: Problem) -> float:
-    """Give the phase at the object's rim if it may matter, and else 0."""
+def noticeable_fresnel_phase(problem: Problem) -> float:
+    """Give the Fresnel phase at the object's rim in radians, or 0 if it need not be tried."""
     pattern = problem.pattern
     if not has_fresnel_phase(pattern) or problem.settings.preparation.propagation != "auto":
         return 0.0
+    # An object spans at most half the grid, so this bound can spare the estimate of its widths.
     if phase_at_the_rim(pattern, np.divide(pattern.shape, 2)) < NOTICEABLE:
         return 0.0
     phase = phase_at_the_rim(pattern, estimate_widths(pattern, problem.support))
@@ -58,7 +59,8 @@ def is_near_the_middle(problem: Problem) -> bool:
 
     A Fresnel phase breaks the peak into speckles, so the middle is then the better guess.
     """
-    options, pattern = problem.settings.preparation, problem.pattern
+    options = problem.settings.preparation
+    pattern = problem.pattern
     if options.center != "auto" or options.crop or options.bin:
         return False
     distance = np.abs(np.subtract(pattern.center, np.array(pattern.shape) // 2))
@@ -71,16 +73,19 @@ def near_field_rival(problem: AnyProblem, phase: float) -> AnyProblem:
     kind = "nonnegative" if asked == "auto" else asked
     # Moving the object moves its pattern too, so the origin needs no fraction of a pixel.
     center = tuple(np.subtract(problem.pattern.center, problem.pattern.offset or 0).tolist())
-    pattern = in_the_near_field(replace(problem.pattern, offset=None, center=center))
+    pattern = add_fresnel_phase(replace(problem.pattern, offset=None, center=center))
     assert pattern.illumination is not None
-    light, given = Light(kind, pattern.illumination), problem.support
+    light = Light(kind, pattern.illumination)
+    support = problem.support
+    if support is not None:
+        support = support.of_kind("complex").lit(light)
     return replace(
         problem,
         pattern=pattern,
         settings=replace(problem.settings, method=replace(problem.method, object=kind)),
         kind="complex",
         light=light,
-        first=problem.first._replace(support=given and given.of_kind("complex").lit(light)),
+        first=problem.first._replace(support=support),
         floor=0.0,
         plainer=(),
         rivals=(),

@@ -14,41 +14,51 @@ from regap.errors import InputError
 from regap.io.reading import Header, describe, parse_source
 from regap.io.scans import read_scan
 from regap.runs.reading.inputs import load_raw, load_recording, pattern_shape
-from regap.runs.reading.spectrum import is_table, members_of
+from regap.runs.reading.spectrum import array_names, is_table
 from regap.runs.scans.naming import EACH, matched
 from regap.settings import Settings
 
 Inputs = dict[str, dict[str, str]]
-"""For each role, the input's `name` and `sha256`. With `of`, that is not of whole files."""
+"""A run's inputs by role, each with its `name` and `sha256`.
+
+An entry has the further key `of` if its checksum covers only the values that were read.
+"""
 
 HASHED_WHOLE = 1 << 24
-"""Bytes of files whose checksum is quick, however little of them is used."""
+"""Files of up to this many bytes are hashed whole, however little of them is used."""
 READ_AS = {"monitor": "flat", "illumination": "start", "spectrum": "start", "weights": "start"}
+"""The readers know no such roles, so each of these inputs is read in the role of another."""
 
 
 def input_files(intensity: Any, settings: Settings) -> list[Path]:
-    """Every file that a run reads, so that none is written over. `intensity` may be None."""
+    """List every file that a run reads, so that none is written over. `intensity` may be None."""
     return [
         path
-        for role, source in _sources(intensity, settings).items()
+        for role, source in _sources_by_role(intensity, settings).items()
         if isinstance(source, str)
-        for path in _files(source, role, settings)
+        for path in _files_of(source, role, settings)
     ]
 
 
 def checksums(intensity: Any, settings: Settings, like: Inputs | None = None) -> Inputs:
-    """With `like`, each is taken in the way that its earlier one was."""
+    """Give the name and the SHA-256 of each input of a run.
+
+    A file is hashed whole, unless the run reads only a small part of it. With `like`, each checksum
+    is taken as it was there, so that the two can be compared.
+    """
     found: Inputs = {}
-    for role, source in _sources(intensity, settings).items():
+    for role, source in _sources_by_role(intensity, settings).items():
         if not isinstance(source, str):
             found[role] = {"name": "array", "sha256": _array_checksum(source)}
         elif role == "scan":  # Its file grows during the beamtime, so only this scan counts.
             found[role] = {"name": source, "sha256": read_scan(source).checksum()}
         elif _is_plain_text(source, role):
-            found[role] = {"name": source, "sha256": _file_checksum(_files(source, role, settings))}
+            digest = _file_checksum(_files_of(source, role, settings))
+            found[role] = {"name": source, "sha256": digest}
         else:
-            axis = settings.preparation.frames_along if _role(role) == "pattern" else None
-            header = describe(source, _role(role), settings.preparation.raw, axis)
+            read_as = _reading_role(role)
+            axis = settings.preparation.frames_along if read_as == "pattern" else None
+            header = describe(source, read_as, settings.preparation.raw, axis)
             in_part = "of" in like.get(role, {}) if like else _is_small_part(header, role, settings)
             if in_part:
                 digest = _values_checksum(source, role, settings)
@@ -58,17 +68,19 @@ def checksums(intensity: Any, settings: Settings, like: Inputs | None = None) ->
     return found
 
 
-def _sources(intensity: Any, settings: Settings) -> dict[str, Any]:
+def _sources_by_role(intensity: Any, settings: Settings) -> dict[str, Any]:
+    """Gather the file name or the array of each input."""
     files = settings.files()
     if intensity is not None and "scan" in files:
         intensity, files["scan"] = matched(intensity, files["scan"])  # type: ignore[assignment]
     sources = {"pattern": os.fspath(intensity) if isinstance(intensity, os.PathLike) else intensity}
     for group in (settings.method, settings.preparation, settings.geometry):
         for name, _, value in group.values():
-            if isinstance(array := getattr(value, "object", value), np.ndarray):  # or a result's
+            array = getattr(value, "object", value)  # A result stands for its object.
+            if isinstance(array, np.ndarray):
                 sources[name] = array
     if "spectrum" in files and not is_table(files["spectrum"]):
-        files |= dict(zip(("spectrum", "weights"), members_of(files["spectrum"]), strict=False))
+        files |= dict(zip(("spectrum", "weights"), array_names(files["spectrum"]), strict=False))
     return sources | files
 
 
@@ -77,14 +89,18 @@ def _is_plain_text(source: str, role: str) -> bool:
     return role == "beamline" or (role == "spectrum" and is_table(source))
 
 
-def _role(name: str) -> Any:
-    return "pattern" if name.startswith("repeat_") else READ_AS.get(name, name)
+def _reading_role(role: str) -> Any:
+    """Give the role in which the readers take the input of this role."""
+    if role.startswith("repeat_"):
+        return "pattern"
+    return READ_AS.get(role, role)
 
 
-def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
+def _files_of(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
     if role != "scan" and not _is_plain_text(source, role):
-        return describe(source, _role(role), settings.preparation.raw).files
-    path = (named := parse_source(source)).path
+        return describe(source, _reading_role(role), settings.preparation.raw).files
+    named = parse_source(source)
+    path = named.path
     if named.member == EACH and os.path.isdir(path):  # noqa: PTH112 (never raises)
         return ()
     if not os.path.isfile(path):  # noqa: PTH113 (never raises)
@@ -95,26 +111,31 @@ def _files(source: str, role: str, settings: Settings) -> tuple[Path, ...]:
 
 
 def _is_small_part(header: Header, role: str, settings: Settings) -> bool:
-    """Whether the files are large, and most of their content is of no concern to this run."""
+    """Tell whether an input's files are large, and the run reads less than half of them."""
     shape = header.shape
-    if _role(role) == "pattern":
+    if _reading_role(role) == "pattern":
         frame = settings.preparation.frame
-        if frame == "each" or (frame is None and header.stack):  # the latter is a rocking curve
+        is_rocking_curve = frame is None and header.stack
+        if frame == "each" or is_rocking_curve:
             return False
         shape = pattern_shape(header, settings.preparation)
         if frame == "sum" and shape == header.shape[-len(shape) :]:
             shape = header.shape
     most = max(HASHED_WHOLE, 2 * math.prod(shape) * header.dtype.itemsize)
     total = 0
-    return any((total := total + path.stat().st_size) > most for path in header.files)
+    for path in header.files:
+        total += path.stat().st_size
+        if total > most:
+            return True
+    return False
 
 
 def _values_checksum(source: str, role: str, settings: Settings) -> str:
-    """Of the values, and of all that the file says about them."""
-    if _role(role) == "pattern":
+    """Hash the values that the run reads, and all that the file says about them."""
+    if _reading_role(role) == "pattern":
         recording = load_raw(source, settings.preparation)
     else:
-        recording = load_recording(source, _role(role), raw=settings.preparation.raw)
+        recording = load_recording(source, _reading_role(role), raw=settings.preparation.raw)
     stated = ("origin", "center", "amplitude", "saturation", "wavelength", "distance", "pixel_size")
     parts = [recording.values.shape, recording.values.dtype.str]
     parts += [getattr(recording, name) for name in stated]
@@ -127,15 +148,18 @@ def _array_checksum(array: Any) -> str:
 
 
 def _file_checksum(paths: tuple[Path, ...]) -> str:
-    """SHA-256 of the files' bytes, one after the other."""
+    """Give the SHA-256 of the files' bytes, one file after the other."""
     states = [path.stat() for path in paths]
     stamps = tuple((s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states)
-    return _digest(paths, stamps)
+    return _cached_digest(paths, stamps)
 
 
 @lru_cache(maxsize=16)
-def _digest(paths: tuple[Path, ...], stamps: tuple[object, ...]) -> str:
-    """Kept while the files' `stamps` hold, so that a batch reads a stack once, not once a frame."""
+def _cached_digest(paths: tuple[Path, ...], stamps: tuple[object, ...]) -> str:
+    """Hash the files. The `stamps` are only the cache's key, and change when a file does.
+
+    The cache lets a batch read a stack once, and not once for each frame.
+    """
     digest = hashlib.sha256()
     for path in paths:
         with path.open("rb") as file:

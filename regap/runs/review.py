@@ -8,24 +8,37 @@ from regap.settings import Method, Settings
 from regap.settings.notation import Recipe
 
 
-def review(settings: Settings, methods: Sequence[Method] = ()) -> list[str]:
-    """Refuses a conflict, and gives a warning for each option that none of the `methods` uses."""
+def review_options(settings: Settings, methods: Sequence[Method] = ()) -> list[str]:
+    """Refuse options that conflict, and return a warning for each option that has no effect.
+
+    A sweep gives all its `methods`, and an option then gets a warning only if none of them uses it.
+    """
     methods = methods or [settings.method]
     for method in methods:
-        if method.spectrum is not None and method.model == "coherent":
-            raise InputError("--model coherent rules out a --spectrum. Leave out one or the other.")
-        for name in (*method.asked_terms, *["spectrum"] * (method.spectrum is not None)):
-            if TERMS[name].mixes and method.step == "exact":
-                raise InputError(f"--step exact cannot be taken under {name}. Use --step surface.")
-    first, *others = (list(_without_effect(each)) for each in methods)
-    found = [each for each in first if all(each[0] in dict(other) for other in others)]
+        _refuse_conflicts(method)
+    first, *others = (dict(_unused_options(method)) for method in methods)
+    unused = {
+        flag: reason for flag, reason in first.items() if all(flag in other for other in others)
+    }
     if settings.resources.jobs is not None and settings.resources.scheduler is not None:
-        found.append(("--jobs", "with --scheduler the cluster's workers do the runs"))
-    return [f"{name} has no effect: {reason}." for name, reason in found]
+        unused["--jobs"] = "with --scheduler the cluster's workers do the runs"
+    return [f"{flag} has no effect: {reason}." for flag, reason in unused.items()]
 
 
-def _without_effect(method: Method) -> Iterator[tuple[str, str]]:
-    if method.beta is not None and (reason := _why_no_feedback(method)):
+def _refuse_conflicts(method: Method) -> None:
+    terms = list(method.asked_terms)
+    if method.spectrum is not None:
+        if method.model == "coherent":
+            raise InputError("--model coherent rules out a --spectrum. Leave out one or the other.")
+        terms.append("spectrum")
+    for name in terms:
+        if TERMS[name].mixes and method.step == "exact":
+            raise InputError(f"--step exact cannot be taken under {name}. Use --step surface.")
+
+
+def _unused_options(method: Method) -> Iterator[tuple[str, str]]:
+    """Yield the flag of each option that is given in vain, with the reason."""
+    if method.beta is not None and (reason := _why_beta_is_unused(method)):
         yield "--beta", reason
     if method.model_error and method.epsilon != "auto" and not method.check:
         yield "--model-error", "it raises --epsilon auto, and --epsilon is a number"
@@ -34,8 +47,9 @@ def _without_effect(method: Method) -> Iterator[tuple[str, str]]:
         yield "--starts", "with this --start and --search none, every start is the same"
 
 
-def _why_no_feedback(method: Method) -> str | None:
-    if method.check:  # It searches on its own.
+def _why_beta_is_unused(method: Method) -> str | None:
+    """Say why no step of the run takes the feedback β, or give None if some step does."""
+    if method.check:  # The check has a search of its own.
         return None
     if isinstance(method.search, Recipe):
         if any(stage.algorithm != "er" and stage.beta is None for stage in method.search):

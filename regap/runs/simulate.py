@@ -33,6 +33,7 @@ from regap.settings.values import per_axis, whole, word
 BYTES_A_PIXEL = 72
 MOST_ALIENS = 100
 FACETS_FINER = 3
+"""A crystal is drawn on a grid at least this many times as fine, so that its facets are flat."""
 SHARE = values.number(lambda share: 0 <= share <= 1, "a number from 0 to 1")
 READING = values.number(lambda count: 0 <= count <= 1e9, "a number from 0 to 1e9")
 
@@ -138,23 +139,24 @@ def simulate(experiment: Experiment) -> Simulation:
     if experiment.defocus and not experiment.aperture:
         raise InputError("--defocus makes a focal series, which needs --aperture. Give that too.")
     if not asked:
-        return _one_pattern(experiment)
+        return _simulate_one_pattern(experiment)
     _refuse_conflicts(experiment, asked)
-    faults = replace(_faults(experiment), beamstop=experiment.beamstop, gap=experiment.gap)
+    faults = replace(_checked_faults(experiment), beamstop=experiment.beamstop, gap=experiment.gap)
     rng = np.random.default_rng((experiment.seed, 1))
     if experiment.exposures:
-        return with_exposures(_one_pattern(experiment), experiment.exposures, faults, rng)
+        return with_exposures(_simulate_one_pattern(experiment), experiment.exposures, faults, rng)
     if experiment.repeats:
-        return with_repeats(_one_pattern(experiment), experiment.repeats, faults, rng)
+        return with_repeats(_simulate_one_pattern(experiment), experiment.repeats, faults, rng)
     if experiment.masks:
-        return under_masks(_one_pattern(experiment), experiment.masks, faults, rng)
-    wavelength, pixel = experiment.wavelength, experiment.pixel_size
+        return under_masks(_simulate_one_pattern(experiment), experiment.masks, faults, rng)
+    wavelength = experiment.wavelength
+    pixel = experiment.pixel_size
     if not (wavelength and pixel):
         raise InputError(f"{asked[0]} needs --wavelength and --pixel-size. Give both.")
     if experiment.distance:
-        made = _one_pattern(experiment)
+        made = _simulate_one_pattern(experiment)
         return on_a_flat_detector(made, wavelength, experiment.distance, pixel, faults, rng)
-    lens = Lens(wavelength, experiment.aperture or 0, 1.0, (pixel, pixel))
+    lens = Lens(wavelength, aperture=experiment.aperture or 0, refraction=1.0, pixel=(pixel, pixel))
     if not 1 < lens.oversampling < min(experiment.shape) / 4:
         raise InputError(
             "The pupil would be wider than the grid, or only a few pixels wide. Give a "
@@ -169,21 +171,24 @@ def simulate(experiment: Experiment) -> Simulation:
 
 def _refuse_conflicts(experiment: Experiment, asked: list[str]) -> None:
     """Refuse what does not go with several patterns, or with a geometry."""
-    others = {
-        "--offset": any(experiment.offset),
-        "--bandwidth": experiment.bandwidth,
-        "--curvature": experiment.curvature and experiment.masks,
-    }
-    if conflicts := asked[1:] + [flag for flag, is_given in others.items() if is_given]:
+    conflicts = asked[1:]
+    if any(experiment.offset):
+        conflicts.append("--offset")
+    if experiment.bandwidth:
+        conflicts.append("--bandwidth")
+    if experiment.curvature and experiment.masks:
+        conflicts.append("--curvature")
+    if conflicts:
         raise InputError(f"{asked[0]} and {conflicts[0]} do not go together. Leave one out.")
     if len(experiment.shape) != 2 and not experiment.repeats:
         raise InputError(f"{asked[0]} makes frames. Give two lengths as --shape.")
 
 
-def _one_pattern(experiment: Experiment) -> Simulation:
+def _simulate_one_pattern(experiment: Experiment) -> Simulation:
     grid = experiment.shape
     widths = experiment.width or tuple(round(n * 44 / 128) for n in grid)
-    widths = widths * len(grid) if len(widths) == 1 else widths
+    if len(widths) == 1:
+        widths *= len(grid)
     if len(widths) != len(grid) or any(w > n for w, n in zip(widths, grid, strict=True)):
         raise InputError(
             f"--width {shape_text(widths)} does not fit --shape {shape_text(grid)}. "
@@ -191,38 +196,42 @@ def _one_pattern(experiment: Experiment) -> Simulation:
         )
     check_size("The simulation", grid, BYTES_A_PIXEL)
     if experiment.object == "crystal":
-        return _crystal(experiment, widths)
+        return _simulate_crystal(experiment, widths)
     check_size("The finer object", tuple(w * experiment.finer for w in widths), BYTES_A_PIXEL)
     return simulate_pattern(
         grid,
         widths,
-        experiment.object,
-        experiment.photons,
-        experiment.beamstop,
-        experiment.gap,
-        experiment.seed,
-        _faults(experiment),
-        experiment.finer,
-        experiment.curvature,
+        kind=experiment.object,
+        photons=experiment.photons,
+        beamstop=experiment.beamstop,
+        gap=experiment.gap,
+        seed=experiment.seed,
+        faults=_checked_faults(experiment),
+        finer=experiment.finer,
+        curvature=experiment.curvature,
     )
 
 
-def _crystal(experiment: Experiment, widths: Shape) -> Simulation:
-    grid, finer, faults = experiment.shape, max(experiment.finer, FACETS_FINER), _faults(experiment)
+def _simulate_crystal(experiment: Experiment, widths: Shape) -> Simulation:
+    grid = experiment.shape
+    finer = max(experiment.finer, FACETS_FINER)
+    faults = _checked_faults(experiment)
     if len(grid) != 3 or experiment.curvature:
         raise InputError(
             "--object crystal makes a rocking curve in a flat beam. Give three lengths, such as "
             "--shape 48,48,48, and no --curvature."
         )
     check_size("The finer object", tuple(w * finer for w in widths), 4 * BYTES_A_PIXEL)
-    rng, circles = np.random.default_rng(experiment.seed), read_beamline(BEAMLINE).circles
+    rng = np.random.default_rng(experiment.seed)
+    circles = read_beamline(BEAMLINE).circles
     assert circles is not None
     made = example(circles, grid, widths, np.array(faults.offset), finer, experiment.strain, rng)
     exposed = expose(made.specimen, grid, experiment.photons, rng, faults, finer)
     return replace(exposed, scan=made.scan, crystal=made.facts)
 
 
-def _faults(experiment: Experiment) -> Faults:
+def _checked_faults(experiment: Experiment) -> Faults:
+    """Gather the faults of the measurement, and refuse those that do not suit the grid."""
     grid = experiment.shape
     faults = Faults(**{each.name: getattr(experiment, each.name) for each in fields(Faults)})
     if len(faults.offset) not in (1, len(grid)):
@@ -252,22 +261,27 @@ def _faults(experiment: Experiment) -> Faults:
 
 
 def write_simulation(simulation: Simulation, folder: Path, overwrite: bool) -> list[Path]:
+    """Write a simulation's files into a folder, and list them.
+
+    All names are checked first, so that a refusal leaves every file as it was.
+    """
     contents = {
-        folder / "intensity.tif": _tiff(simulation.intensity),
-        folder / "support.tif": _tiff(simulation.support * np.uint8(255)),
+        folder / "intensity.tif": _tiff_bytes(simulation.intensity),
+        folder / "support.tif": _tiff_bytes(simulation.support * np.uint8(255)),
         folder / "truth.npy": npy_bytes([simulation.truth]),
     }
     # An earlier simulation's mask must not outlive it.
     if simulation.mask.any() or (folder / "mask.tif").exists():
-        contents[folder / "mask.tif"] = _tiff(simulation.mask * np.uint8(255))
+        contents[folder / "mask.tif"] = _tiff_bytes(simulation.mask * np.uint8(255))
     if simulation.illumination is not None:
         contents[folder / "illumination.npy"] = npy_bytes([simulation.illumination])
     if simulation.spectrum is not None:
         rows = (f"{ratio:.6f} {weight:.6g}\n" for ratio, weight in simulation.spectrum)
         contents[folder / "spectrum.txt"] = memoryview("".join(rows).encode())
     for number, repeat in enumerate(simulation.repeats, 1):
-        contents[folder / f"repeat_{number}.tif"] = _tiff(repeat)
+        contents[folder / f"repeat_{number}.tif"] = _tiff_bytes(repeat)
     if simulation.zernike is not None:
+        # Adding 0.0 turns a negative zero into a plain one.
         rows = (f"{noll} {each:.6f}\n" for noll, each in enumerate(simulation.zernike + 0.0, 1))
         contents[folder / "zernike.txt"] = memoryview("".join(rows).encode())
     if simulation.scan is not None:
@@ -281,7 +295,7 @@ def write_simulation(simulation: Simulation, folder: Path, overwrite: bool) -> l
     return list(contents)
 
 
-def _tiff(array: Array) -> memoryview:
+def _tiff_bytes(array: Array) -> memoryview:
     import tifffile
 
     buffer = io.BytesIO()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from regap.arrays import Shape, shape_text
+from regap.arrays import Array, Shape, shape_text
 from regap.errors import InputError
 from regap.feasibility.divergences import KL
 from regap.imaging.pattern import Pattern
@@ -15,16 +15,19 @@ from regap.instrument.readings import Readings
 from regap.io.reading import is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
 from regap.result import Result
-from regap.runs.reading.inputs import load_on_grid, load_recording
+from regap.runs.reading.inputs import Source, load_on_grid, load_recording
 from regap.search.problem import FirstSupport, Start
 from regap.settings import Method
 from regap.settings.notation import Outline
 
+CUT_SHORT = ("interrupted", "budget")
+"""A run with one of these statuses was stopped before it had ended by itself."""
 BRIGHTEST_START = 1e6
+"""A start's largest value may be at most this many times the pattern's largest modulus."""
 
 
 def earlier_result(method: Method) -> Result | None:
-    """The result that is given as the start, if one is."""
+    """Give the result that `--start` names, or None if the start is anything else."""
     if isinstance(method.start, Result):
         return method.start
     name = method.files().get("start")
@@ -34,9 +37,12 @@ def earlier_result(method: Method) -> Result | None:
     return read_results(source.path, entry_number(source) or 1)[0]
 
 
-def asked_kind(method: Method, earlier: Result | None) -> str:
-    """`--object`, or for auto the start's kind. Still auto if the pattern has to tell."""
-    if method.object != "auto" or _is_word(method.start):
+def infer_object_kind(method: Method, earlier: Result | None) -> str:
+    """Give the kind that `--object` names, or for auto the kind of the given start.
+
+    Without a given start the answer stays "auto", and the pattern has to decide.
+    """
+    if method.object != "auto" or _is_random_or_flat(method.start):
         return method.object
     if earlier is not None:
         return earlier.object_kind
@@ -52,43 +58,72 @@ def asked_kind(method: Method, earlier: Result | None) -> str:
 def first_support(
     method: Method, earlier: Result | None, grid: Shape, kind: str, notes: list[str]
 ) -> FirstSupport:
-    given, asked = method.support, method.shrinkwrap
-    if isinstance(given, Outline):
-        return FirstSupport(SupportSet(draw(_fitted(given, grid), grid), kind), bool(asked), True)
-    if not (isinstance(given, str) and given == "auto"):
-        recording = load_on_grid(given, "support", grid)
-        notes += recording.notes
-        mask = (recording.values != 0) & ~np.isnan(recording.values)
-        if not mask.any():
-            raise InputError(
-                f"The support ({recording.name}) is empty. Make it non-zero where the object is."
-            )
-        return FirstSupport(SupportSet(mask, kind), bool(asked), True)
-    if earlier is None or earlier.intensity.shape != grid:
-        return FirstSupport(None, asked is not False)
+    """Choose the support that a run begins with, and whether shrink-wrap may change it.
 
-    notes.append(f"The support is that of {method.files().get('start', 'the start')}.")
-    wrapped, bound = bool(earlier.options["shrinkwrap"]), _bound(earlier)
-    bound = bound and SupportSet(bound.mask(), kind)
-    if bound and not wrapped:
-        return FirstSupport(bound, bool(asked), True)
-    if method.epsilon == method.search == "auto" and asked is not False:
-        return FirstSupport(bound, True, bound is not None)
-    # A search for the support that was cut short is taken up again.
-    resumes = wrapped and earlier.status in ("interrupted", "budget") and method.search != "none"
-    shrinkwrap, bounded = resumes if asked is None else asked, earlier.options["support"] != "auto"
-    return FirstSupport(SupportSet(earlier.support, kind), shrinkwrap, bounded, is_fitted=True)
+    It is the outline, file or array of `--support`, or else comes from an `earlier` result on the
+    same grid. Failing both, the search will take it from the autocorrelation.
+    """
+    given = method.support
+    if isinstance(given, Outline):
+        mask = draw(_outline_on_grid(given, grid), grid)
+    elif not (isinstance(given, str) and given == "auto"):
+        mask = _read_support(given, grid, notes)
+    elif earlier is not None and earlier.intensity.shape == grid:
+        notes.append(f"The support is that of {method.files().get('start', 'the start')}.")
+        return _support_of_result(earlier, method, kind)
+    else:
+        return FirstSupport(None, shrinkwrap=method.shrinkwrap is not False)
+    return FirstSupport(SupportSet(mask, kind), shrinkwrap=bool(method.shrinkwrap), bounded=True)
+
+
+def _read_support(source: Source, grid: Shape, notes: list[str]) -> Array:
+    """Read a support as a mask, which is true where the values are neither 0 nor NaN."""
+    recording = load_on_grid(source, "support", grid)
+    notes += recording.notes
+    mask = (recording.values != 0) & ~np.isnan(recording.values)
+    if not mask.any():
+        raise InputError(
+            f"The support ({recording.name}) is empty. Make it non-zero where the object is."
+        )
+    return mask
+
+
+def _support_of_result(earlier: Result, method: Method, kind: str) -> FirstSupport:
+    """Choose the first support of a run that starts from a result, and has no `--support`."""
+    was_wrapped = bool(earlier.options["shrinkwrap"])
+    bound = _users_support(earlier)
+    if bound is not None:
+        bound = SupportSet(bound.mask(), kind)
+    if bound is not None and not was_wrapped:
+        return FirstSupport(bound, shrinkwrap=bool(method.shrinkwrap), bounded=True)
+    if method.epsilon == method.search == "auto" and method.shrinkwrap is not False:
+        return FirstSupport(bound, shrinkwrap=True, bounded=bound is not None)
+    shrinkwrap = method.shrinkwrap
+    if shrinkwrap is None:
+        # A search for the support that was cut short is taken up again.
+        shrinkwrap = was_wrapped and earlier.status in CUT_SHORT and method.search != "none"
+    return FirstSupport(
+        SupportSet(earlier.support, kind),
+        shrinkwrap=shrinkwrap,
+        bounded=earlier.options["support"] != "auto",
+        is_fitted=True,
+    )
 
 
 def given_start(
     method: Method, pattern: Pattern, support: SupportSet | None, kind: str, notes: list[str]
 ) -> Start | None:
-    """The object alone. None for a random or flat start."""
-    if _is_word(method.start):
+    """Read and check the object that `--start` gives. A random or flat start gives None.
+
+    Of a result this takes only the object; `resume_from` takes the rest. An object that is zero on
+    at least half the grid also brings its outline.
+    """
+    if _is_random_or_flat(method.start):
         return None
     source = method.start.object if isinstance(method.start, Result) else method.start
     recording = load_on_grid(source, "start", pattern.shape)
-    start, name = recording.values, recording.name
+    start = recording.values
+    name = recording.name
     notes += recording.notes
     if not np.isfinite(start).all():
         raise InputError(f"The start ({name}) holds NaN or infinity. Give finite values.")
@@ -108,7 +143,7 @@ def given_start(
     return Start(start, outline=SupportSet(start != 0, kind) if is_compact else None)
 
 
-def resumed(
+def resume_from(
     earlier: Result,
     method: Method,
     pattern: Pattern,
@@ -116,63 +151,90 @@ def resumed(
     kind: str,
     terms: set[str],
 ) -> Start:
-    """With its support, those of its terms that are allowed, and its check if that holds."""
-    is_same = pattern.is_same(earlier._pattern)
+    """Make the start of a run that goes on from an earlier result on the same grid.
+
+    The start has the result's object and support, and those of its fitted terms that are among the
+    allowed `terms`. If the pattern has changed, they are kept only if they fit it no worse than the
+    plain model. A default run on the very same problem also takes over the result's check.
+    """
+    is_same_pattern = pattern.is_same(earlier._pattern)
     start = Start(earlier.object, SupportSet(earlier.support, kind), model=Model.of(pattern))
     if earlier._fitted and terms & set(earlier.model):
-        starts = _with_terms(start, earlier, terms) + ([] if is_same else [start])
-        start = min(starts, key=lambda each: _divergence(each, pattern))
+        candidates = _starts_with_terms(start, earlier, terms)
+        if not is_same_pattern:
+            candidates.append(start)
+        start = min(candidates, key=lambda each: _divergence(each, pattern))
     assert start.model is not None
 
-    bound = _bound(earlier)
-    is_same &= kind == earlier._support.kind and method.object in ("auto", earlier.object_kind)
-    is_same &= first.shrinkwrap == earlier.options["shrinkwrap"]
-    if first.support and bound:
-        is_same &= np.array_equal(first.support.mask(), bound.mask())
-    is_same &= bool(first.support) == bool(bound)
-    if not (is_same and method.search == method.epsilon == "auto"):
+    is_same_problem = is_same_pattern and _has_same_constraints(earlier, method, first, kind)
+    if not (is_same_problem and method.search == method.epsilon == "auto"):
         return start
-    is_over = earlier.status not in ("interrupted", "budget")
-    is_finished = earlier._check.is_complete if earlier._check else is_over
-    is_finished &= earlier.uniqueness == "confirmed"
+    return start._replace(
+        check=earlier._check if method.checks else None,
+        is_finished=_is_finished(earlier, method, start.model),
+    )
+
+
+def _has_same_constraints(earlier: Result, method: Method, first: FirstSupport, kind: str) -> bool:
+    """Tell whether a run has a result's kind of object, shrink-wrap and given support."""
+    if kind != earlier._support.kind or method.object not in ("auto", earlier.object_kind):
+        return False
+    if first.shrinkwrap != earlier.options["shrinkwrap"]:
+        return False
+    bound = _users_support(earlier)
+    if first.support is None or bound is None:
+        return first.support is None and bound is None
+    return np.array_equal(first.support.mask(), bound.mask())
+
+
+def _is_finished(earlier: Result, method: Method, model: Model) -> bool:
+    """Tell whether a whole search with the same aims and terms has confirmed the result."""
+    is_complete = earlier._check.is_complete if earlier._check else earlier.status not in CUT_SHORT
     aims = ("epsilon", "search", "divergence", "model_error")
-    is_finished &= all(earlier.options.get(name) == getattr(method, name) for name in aims)
-    is_finished &= set(start.model.names) == set(earlier.model) >= set(method.asked_terms)
-    return start._replace(check=earlier._check if method.checks else None, is_finished=is_finished)
+    return (
+        is_complete
+        and earlier.uniqueness == "confirmed"
+        and all(earlier.options.get(name) == getattr(method, name) for name in aims)
+        and set(model.names) == set(earlier.model)
+        and set(method.asked_terms) <= set(earlier.model)
+    )
 
 
-def _with_terms(plain: Start, earlier: Result, terms: set[str]) -> list[Start]:
-    """One for each model that has the stored values."""
+def _starts_with_terms(plain: Start, earlier: Result, terms: set[str]) -> list[Start]:
+    """Give a start for each model that the result's stored values of these terms can stand for."""
     assert earlier._fitted and plain.model and plain.support
     values = {name: each for name, each in earlier._fitted.terms.items() if name in terms}
     try:
-        model, finer = restored_model(plain.model, values, plain.support), earlier._fitted.object
+        model = restored_model(plain.model, values, plain.support)
     except (ValueError, IndexError):
         raise InputError(
             "The terms of the start do not match its pattern. Give --model coherent to drop them."
         ) from None
+    finer = earlier._fitted.object
     if finer is not None and finer.shape == model.grid and finer.any():
         plain = Start(finer, SupportSet(finer != 0, plain.support.kind))
     return [plain._replace(model=each) for each in (model, *model.alternatives())]
 
 
 def _divergence(start: Start, pattern: Pattern) -> float:
+    """Give the Kullback–Leibler divergence between the pattern and what a start predicts."""
     assert start.model and start.support
     expected = start.model.expected(start.values[start.support.window]) / start.model.unit**2
     return Readings(pattern, start.model.unit, float).divergence(expected, KL)
 
 
-def _bound(earlier: Result) -> SupportSet | None:
-    """The support that its user gave, where that is known."""
+def _users_support(earlier: Result) -> SupportSet | None:
+    """Give the support that the user gave to an earlier run, if its result still holds it."""
     is_given = earlier.options["support"] != "auto" and not earlier.options["shrinkwrap"]
     return earlier._bound or (earlier._support if is_given else None)
 
 
-def _is_word(start: object) -> bool:
+def _is_random_or_flat(start: object) -> bool:
     return isinstance(start, str) and start in ("random", "flat")
 
 
-def _fitted(outline: Outline, grid: Shape) -> Outline:
+def _outline_on_grid(outline: Outline, grid: Shape) -> Outline:
+    """Give the outline with a width for each axis of the grid, or refuse one that cannot fit."""
     widths = outline.widths
     if len(widths) > len(grid):
         widths = tuple(width for width in widths if width > 1)

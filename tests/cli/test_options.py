@@ -10,7 +10,7 @@ import regap
 from regap.cli import exits
 from regap.cli.group import regap as commands
 from regap.cli.options import Output
-from regap.runs.review import review
+from regap.runs.review import review_options
 from regap.settings import Settings, values
 from tests.runs.commands import SHORT, run, run_json
 
@@ -74,7 +74,7 @@ def test_a_confirmed_image_meets_max_error_and_fills_the_summary(folder):
     ],
 )
 def test_options_without_effect(options, named):
-    assert [each.split()[0] for each in review(Settings.pick(options))] == named
+    assert [each.split()[0] for each in review_options(Settings.pick(options))] == named
 
 
 def test_an_unused_option_is_named_everywhere(folder):

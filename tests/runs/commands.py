@@ -26,16 +26,19 @@ needs_posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals
 
 
 def run(line):
+    """Run a command line of regap in this process, and give Click's record of it."""
     return CliRunner().invoke(regap, shlex.split(line), catch_exceptions=False)
 
 
 def run_json(line, code=0):
+    """Run a command line with --json, check its exit code, and give what it printed."""
     outcome = run(f"{line} --json")
     assert outcome.exit_code == code, outcome.stderr
     return json.loads(outcome.stdout)
 
 
 def assert_same(first, second):
+    """Assert that two results are equal bit for bit, apart from the time that they took."""
     assert first.summary() | {"seconds": 0} == second.summary() | {"seconds": 0}
     np.testing.assert_array_equal(first.object, second.object)
     np.testing.assert_equal(first.residuals, second.residuals)
@@ -44,6 +47,7 @@ def assert_same(first, second):
 
 
 def wait_until(condition):
+    """Poll the condition until its value is true, and give that value."""
     deadline = time.monotonic() + PATIENCE
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never held"
@@ -52,6 +56,7 @@ def wait_until(condition):
 
 
 def is_gone(process):
+    """Tell whether a process has ended, even if nobody has reaped it yet."""
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
@@ -59,6 +64,8 @@ def is_gone(process):
 
 
 def workers_of(process, count=2):
+    """Wait until the process has so many children, and list them."""
+
     def found():
         children = process.children()
         assert process.poll() is None, process.communicate()
@@ -68,7 +75,7 @@ def workers_of(process, count=2):
 
 
 def wait_until_solving(*processes):
-    """Until each has used CPU time while reading next to nothing, which only iterating does."""
+    """Wait until each process uses CPU time while reading next to nothing, as iterating does."""
     marks = {}
 
     def is_solving(process):
@@ -82,9 +89,10 @@ def wait_until_solving(*processes):
 
 
 class Processes(ExitStack):
-    """Starts Python processes, each in a group of its own, and ends them with the test."""
+    """A starter of Python processes, each in a group of its own, that ends them with the test."""
 
     def python(self, *arguments, **options):
+        """Start Python with these arguments, and by default with its output piped."""
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
         process = psutil.Popen(
             [sys.executable, *arguments], text=True, start_new_session=True, **options
@@ -93,11 +101,12 @@ class Processes(ExitStack):
         return process
 
     def regap(self, line, **options):
+        """Start a command line of regap in a process of its own."""
         return self.python("-m", "regap", *shlex.split(line), **options)
 
 
 def finish(process):
-    """The exit code, stdout and stderr."""
+    """Wait for a process, which must print no traceback, and give its code, stdout and stderr."""
     printed, complained = process.communicate(timeout=PATIENCE)
     assert "Traceback" not in complained, complained
     return process.returncode, printed, complained

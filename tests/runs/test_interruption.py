@@ -31,7 +31,7 @@ BATCH = "batch stack.npy --frame each -o out"
 
 
 def disturbed_while_writing(processes, line, call, statement):
-    """regap, which runs `statement` once its `call`-th file is written but not yet renamed."""
+    """Start regap, and run `statement` once its `call`-th file is written but not yet renamed."""
     script = (
         "import itertools, os, resource, signal, time, regap.cli\n"
         "calls = itertools.count(1)\n"

@@ -25,7 +25,7 @@ def posed(sample, **options):
 
 
 def combined(sample, *starts, **options):
-    """The result of starts given as (object, status, score above the floor)."""
+    """Give the result of starts that are given as (object, status, score above the floor)."""
     problem = posed(sample, starts=len(starts), **options)
     template, gathered = solve_start(problem, 0), Starts(problem)
     for number, (image, status, score) in enumerate(starts):

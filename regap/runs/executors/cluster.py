@@ -14,25 +14,32 @@ from distributed import Client, Future, KilledWorker, Reschedule, get_worker
 from distributed.comm import get_address_host_port
 
 from regap.errors import InputError, RunError
-from regap.runs.executors.needs import Needs, probe, where_met
+from regap.runs.executors.needs import Needs, make_probe, run_if_needs_met
 from regap.runs.executors.task import WORKER_DIED, Failure, Work, attempt
 from regap.runs.resources import usable_cores
 
 CONNECT_SECONDS = 10
 SURVEY_SECONDS = 1.0
+"""The scheduler is asked about its workers at most once in this time."""
 
 _stopped_jobs: set[str] = set()
-"""On a worker: the jobs whose client has asked them to stop."""
+"""On a worker, this holds the jobs whose client has asked them to stop."""
 
 
 class ClusterPool:
+    """A `Pool` on the workers of the Dask scheduler at an address."""
+
     def __init__(self, work: Work, address: str, threads: int, needs: Needs) -> None:
-        self._address, self._threads, self._job = address, threads, secrets.token_hex(8)
+        self._address = address
+        self._threads = threads
+        self._job = secrets.token_hex(8)
         self._pending: dict[Future, int] = {}
         self._lost: list[tuple[int, Failure]] = []
         self._news = threading.Event()
-        self._connected, self._stopped = True, False
-        self._slots, self._surveyed = 0, -SURVEY_SECONDS
+        self._connected = True
+        self._stopped = False
+        self._slots = 0  # The threads of all workers together.
+        self._surveyed = -SURVEY_SECONDS
         with ExitStack() as stack:
             # Dask logs tracebacks for what is reported here in one line.
             for log in map(logging.getLogger, ("distributed", "distributed.client")):
@@ -42,7 +49,7 @@ class ClusterPool:
             stack.enter_context(dask.config.set(large))
             self._client = stack.enter_context(_connect(address))
             self._ask_workers(needs)
-            work = partial(where_met, needs, work)
+            work = partial(run_if_needs_met, needs, work)
             # A task, unlike scattered data, outlives the worker that holds it.
             self._work = self._client.submit(bytes, pickle.dumps(work), key=f"work-{self._job}")
             self._survey()
@@ -51,14 +58,24 @@ class ClusterPool:
             logging.getLogger("regap").warning("Waiting for workers to join %s.", address)
 
     def capacity(self) -> int:
-        # The surplus tells a cluster that scales with its load to grow.
+        """Give the number of tasks to keep submitted, which is more than the workers can run.
+
+        The surplus tells a cluster that scales with its load to grow.
+        """
         return 2 * self._slots + 16
 
     def submit(self, index: int, task: Any) -> None:
-        arguments = self._job, self._work, pickle.dumps(task), self._threads
+        """Send a task to the scheduler. Earlier tasks have the higher priority."""
+        pickled = pickle.dumps(task)
         try:
             future = self._client.submit(
-                _run, *arguments, key=f"regap-{self._job}-{index}", priority=-index
+                _run,
+                self._job,
+                self._work,
+                pickled,
+                self._threads,
+                key=f"regap-{self._job}-{index}",
+                priority=-index,
             )
         except Exception as error:
             self._lost.append((index, self._failure(error)))
@@ -67,6 +84,11 @@ class ClusterPool:
             future.add_done_callback(lambda _: self._news.set())
 
     def collect(self, seconds: float) -> list[tuple[int, Any]]:
+        """Wait for news for up to `seconds`, and give the index and outcome of each ended task.
+
+        All pending tasks end at once if the scheduler is lost, or if no worker is left after a
+        stop.
+        """
         self._news.wait(0 if self._lost else seconds)
         self._news.clear()
         self._survey()
@@ -89,17 +111,21 @@ class ClusterPool:
         return ends
 
     def stop(self) -> None:
+        """Have the next survey, which is now due, tell the workers to stop this job."""
         if not self._stopped:
-            self._stopped, self._surveyed = True, -SURVEY_SECONDS
+            self._stopped = True
+            self._surveyed = -SURVEY_SECONDS
 
     def close(self) -> None:
+        """Stop any tasks that are still pending, and disconnect from the scheduler."""
         with self._cleanup:
             if self._pending:
                 self.stop()
                 self._survey()
 
     def _ask_workers(self, needs: Needs) -> None:
-        answers = self._client.run(probe(), pickle.dumps(needs), on_error="ignore")
+        """Raise an InputError if a worker that has joined does not meet the needs."""
+        answers = self._client.run(make_probe(), pickle.dumps(needs), on_error="ignore")
         for worker, lack in answers.items():
             if lack:
                 raise InputError(f"The Dask worker {worker} {lack}")
@@ -147,6 +173,7 @@ def _stop(job: str) -> None:
 
 
 def _run(job: str, work: bytes, task: bytes, threads: int) -> bytes:
+    """Run one pickled task on a Dask worker, and give its pickled outcome."""
     worker = get_worker()
     own = worker.state.tasks[worker.get_current_task()]
 

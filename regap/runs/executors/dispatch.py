@@ -23,7 +23,7 @@ def run_tasks(
     marker: Path | None = None,
     files: Sequence[Path] = (),
 ) -> Generator[tuple[int, Any], None, None]:
-    """Each task's index with its value or Failure, as it ends.
+    """Run the tasks, and yield each one's index with its value or Failure as it ends.
 
     Once `should_stop` has held, running tasks are cut short and the rest are left out.
     `pixels`, the size of a task's grid, keeps the default number of jobs within memory.
@@ -32,6 +32,7 @@ def run_tasks(
     stopped = False
 
     def stopping() -> bool:
+        """Tell whether `should_stop` has held, now or at any earlier call."""
         nonlocal stopped
         stopped = should_stop() or stopped
         return stopped
@@ -39,22 +40,27 @@ def run_tasks(
     jobs, threads = share_cores(resources, len(tasks), pixels)
     if resources.scheduler is not None and tasks:
         needs = Needs(version(), marker, tuple(files))
-        pool = _cluster(work, resources.scheduler, resources.threads or 1, needs)
-        ends = _pooled(pool, tasks, stopping)
+        pool = _open_cluster(work, resources.scheduler, resources.threads or 1, needs)
+        ends = _run_on_pool(pool, tasks, stopping)
     elif jobs > 1:
         from regap.runs.executors.local import LocalPool
 
-        ends = _pooled(LocalPool(work, jobs, threads), tasks, stopping)
+        ends = _run_on_pool(LocalPool(work, jobs, threads), tasks, stopping)
     else:
         ends = ((index, attempt(work, task, threads, stopping)) for index, task in enumerate(tasks))
     with closing(ends):
-        yield from (end for end in ends if end[1] is not None)
+        for index, outcome in ends:
+            if outcome is not None:
+                yield index, outcome
 
 
-def _pooled(
+def _run_on_pool(
     pool: Pool, tasks: Sequence[Any], stopping: Callable[[], bool]
 ) -> Generator[tuple[int, Any], None, None]:
-    submitted, ended, wanted = 0, 0, len(tasks)
+    """Keep the pool filled to its capacity, and yield each task's index and outcome as it ends."""
+    submitted = 0
+    ended = 0
+    wanted = len(tasks)
     with closing(pool):
         while ended < wanted:
             if stopping():
@@ -68,7 +74,7 @@ def _pooled(
                 yield end
 
 
-def _cluster(work: Work, address: str, threads: int, needs: Needs) -> Pool:
+def _open_cluster(work: Work, address: str, threads: int, needs: Needs) -> Pool:
     try:
         from regap.runs.executors.cluster import ClusterPool
     except ImportError:

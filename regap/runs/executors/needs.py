@@ -13,13 +13,15 @@ from regap.runs.executors.task import Work
 
 
 class Needs(NamedTuple):
+    """The version of regap that a remote worker must have, and the files that it must see."""
+
     version: str
     marker: Path | None = None
-    """A file that the client has just made in the output folder."""
+    """The client has just made this file in the output folder, and a worker must reach it."""
     files: tuple[Path, ...] = ()
 
     def unmet(self) -> str | None:
-        """What the worker that runs this lacks, and the remedy."""
+        """Say what the calling worker lacks, and the remedy. Give None if it lacks nothing."""
         if version() != self.version:
             return (
                 f"has regap {version()}, and this command is regap {self.version}. "
@@ -32,13 +34,15 @@ class Needs(NamedTuple):
                 self.marker.touch()
             except OSError:
                 return f"cannot see or write the output folder {self.marker.parent}. {remedy}"
-        unseen = next((path for path in self.files if not path.exists()), None)
-        return None if unseen is None else f"cannot see {unseen}. {remedy}"
+        for path in self.files:
+            if not path.exists():
+                return f"cannot see {path}. {remedy}"
+        return None
 
 
 @cache
 def version() -> str:
-    """With a checksum of the source, since two checkouts can differ under one number."""
+    """Give regap's version with a checksum of its source, since checkouts can share a number."""
     digest = hashlib.sha256()
     for source in sorted(path.read_text("utf-8") for path in _modules()):
         digest.update(source.encode())
@@ -46,14 +50,17 @@ def version() -> str:
 
 
 def _modules() -> list[Path]:
-    """Without what editors and notebooks leave beside them."""
+    """List regap's source files, without the copies that editors and notebooks leave there."""
     root = Path(regap.__file__).parent
     found = {path: path.relative_to(root).with_suffix("").parts for path in root.rglob("*.py")}
     return [path for path, parts in found.items() if all(map(str.isidentifier, parts))]
 
 
-def probe() -> Callable[[bytes], str | None]:
-    """Asks a worker about pickled Needs. It is nested, so that it travels without regap."""
+def make_probe() -> Callable[[bytes], str | None]:
+    """Give a function that tells which of the pickled `Needs` a worker does not meet.
+
+    The function is nested so that Dask sends its code, and it runs on a worker without regap too.
+    """
 
     def ask(needs: bytes) -> str | None:
         import pickle
@@ -69,8 +76,8 @@ def probe() -> Callable[[bytes], str | None]:
     return ask
 
 
-def where_met(needs: Needs, work: Work, task: Any, threads: int, observer: Observer) -> Any:
-    """The work, guarded against a worker that joined after the others were asked."""
+def run_if_needs_met(needs: Needs, work: Work, task: Any, threads: int, observer: Observer) -> Any:
+    """Do the work, unless this worker joined after the others were asked and is not fit for it."""
     if lack := needs._replace(files=()).unmet():
         raise RunError(f"A Dask worker {lack}")
     return work(task, threads, observer)

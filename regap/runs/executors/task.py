@@ -9,7 +9,10 @@ from regap.errors import InputError, RunError
 from regap.feasibility.log import Observer
 
 Work = Callable[[Any, int, Observer], Any]
-"""From a task, its threads and its observer to a value. It is pickled once, with its data."""
+"""The work turns a task, a number of threads and an observer into a value.
+
+It is pickled only once, so it should hold the data that the tasks share.
+"""
 
 WORKER_DIED = (
     "A worker died each time it ran this, perhaps for lack of memory. "
@@ -19,26 +22,32 @@ WORKER_DIED = (
 
 @dataclass(frozen=True)
 class Failure:
+    """The outcome of a task that gave no value, with a message for the user."""
+
     message: str
 
 
 class Pool(Protocol):
-    def capacity(self) -> int:
-        """How many unfinished tasks keep every worker busy."""
+    """A set of workers that do one `Work` on many tasks."""
 
-    def submit(self, index: int, task: Any) -> None: ...
+    def capacity(self) -> int:
+        """Give the number of unfinished tasks that keeps every worker busy."""
+
+    def submit(self, index: int, task: Any) -> None:
+        """Queue a task, whose outcome `collect` will give under this index."""
 
     def collect(self, seconds: float) -> list[tuple[int, Any]]:
-        """The indices and outcomes of what has ended, after at most this wait."""
+        """Give the index and outcome of each ended task, after waiting up to `seconds` for one."""
 
     def stop(self) -> None:
         """Have running tasks return their best point, and the others None."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Give up any unfinished tasks, and release the workers."""
 
 
 def attempt(work: Work, task: Any, threads: int, should_stop: Callable[[], bool]) -> Any:
-    """The task's value, a Failure, or None if the stop came before it began."""
+    """Run a task, and give its value, a Failure, or None if the stop came before it began."""
     if should_stop():
         return None
     try:

@@ -11,11 +11,13 @@ from regap import memory
 
 
 def serve() -> None:
+    """Read the work from standard input, and then answer each task on standard output."""
     memory.guard_process()
     from regap.runs.executors.task import attempt
 
     # The pipes move off the standard streams, where a library's printing would corrupt them.
-    orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    orders = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)
@@ -31,10 +33,14 @@ def serve() -> None:
 
 
 def _listen(orders: BinaryIO, inbox: SimpleQueue[Any], stop: threading.Event) -> None:
-    """The pipe ends when the parent does, however it dies, and the worker ends with it."""
+    """Pass the parent's orders on to the main thread, and end the process when the pipe closes.
+
+    The pipe closes however the parent dies, so no worker outlives it.
+    """
     try:
         while True:
-            if (order := pickle.load(orders)) is None:
+            order = pickle.load(orders)
+            if order is None:
                 stop.set()
             else:
                 inbox.put(order)

@@ -11,13 +11,14 @@ from regap.runs.reading.inputs import Source
 from regap.settings import Method, values
 from regap.settings.declaration import OptionGroup, option
 
-OF_THE_SOLVER = set(Method.declared()) - {
+SOLVER_OPTIONS = set(Method.declared()) - {
     "support",
     "object",
     "divergence",
     "illumination",
     "spectrum",
 }
+"""These options only steer the solver, so `inspect` does not take them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,8 @@ class Known(OptionGroup):
     )
 
 
-def with_errors(inspection: Inspection, truth: Source | None) -> Inspection:
+def add_true_errors(inspection: Inspection, truth: Source | None) -> Inspection:
+    """Add each result's error against the true object to its facts, if a truth is given."""
     if truth is None:
         return inspection
     if inspection.kind != "result":
@@ -42,4 +44,5 @@ def with_errors(inspection: Inspection, truth: Source | None) -> Inspection:
             "Give the file that `regap reconstruct` wrote."
         )
     pairs = zip(inspection.facts, compare(inspection.results, truth), strict=True)
-    return dataclasses.replace(inspection, facts=[f | c.summary() for f, c in pairs])
+    facts = [record | comparison.summary() for record, comparison in pairs]
+    return dataclasses.replace(inspection, facts=facts)

@@ -18,14 +18,16 @@ from regap.verdict.smooth_image import SmoothImage
 
 
 class Comparison(NamedTuple):
+    """A result's image, the true object aligned with it, and the relative error between them."""
+
     error: float
-    """min ‖c · x − truth‖ / ‖truth‖, over shifts, the twin and the complex factor c."""
+    """This is min ‖c · x − truth‖ / ‖truth‖, over shifts, the twin and the complex factor c."""
     image: Array
-    """The x that was compared."""
+    """This is the image x that was compared."""
     truth: Array
-    """Moved and scaled onto it."""
+    """This is the true object, moved and scaled onto the image."""
     smooth_error: float | None = None
-    """The error at the period of the verdict, if that is not 0."""
+    """This is the error after both are smoothed to the verdict's period, if that is not 0."""
 
     def summary(self) -> dict[str, float]:
         """Give the errors under their names in the JSON."""
@@ -34,26 +36,32 @@ class Comparison(NamedTuple):
 
 
 def compare(results: Sequence[Result], source: Source, mean: bool = False) -> list[Comparison]:
-    """`source` is a file or an array. It may be cut down to the object, as shifts do not count."""
+    """Compare each result's object, or with `mean` its mean over starts, with the true object.
+
+    The truth is a file or an array. It may be cut down to the object, since shifts do not count.
+    """
     recording = load_recording(source, "start")
-    name, values = recording.name, recording.values
+    name = recording.name
+    values = recording.values
     if not np.isfinite(values).all() or not values.any():
         raise InputError(f"The truth ({name}) is all zero, or holds NaN. Give the true object.")
     values = values.astype(np.result_type(values, np.float32))
     values /= np.abs(values).max()
     comparisons = []
     for result in results:
-        found = _compare(_image(result, mean), _on_grid(values, result, name))
+        found = _align_and_compare(
+            _image_to_compare(result, mean), _pad_to_grid(values, result, name)
+        )
         if result.smooth_period_pixels and not mean:
             whole = SupportSet(np.ones(found.truth.shape, bool), "complex")
             _, truth = smoothed(whole, found.truth, result._frame, result.smooth_period_pixels)
-            found = found._replace(smooth_error=_compare(result.smoothed(), truth).error)
+            found = found._replace(smooth_error=_align_and_compare(result.smoothed(), truth).error)
         comparisons.append(found)
     return comparisons
 
 
-def _image(result: Result, mean: bool) -> Array:
-    """An object on a finer grid is taken with the frequencies that the detector saw."""
+def _image_to_compare(result: Result, mean: bool) -> Array:
+    """Give a result's image. One on a finer grid keeps only the frequencies that were measured."""
     if mean:
         return SmoothImage.of_mean(result).whole()
     if result._fitted is None or result._fitted.object is None:
@@ -62,12 +70,14 @@ def _image(result: Result, mean: bool) -> Array:
     return scipy.fft.ifftn(scipy.fft.ifftshift(recentred(spectrum, result.intensity.shape)))
 
 
-def _compare(image: Array, truth: Array) -> Comparison:
+def _align_and_compare(image: Array, truth: Array) -> Comparison:
     peak = float(np.abs(image).max())
     if not peak:
         return Comparison(1.0, image, truth)
     unit = image / peak
-    copies = [truth, _recentred(truth, unit)] if np.iscomplexobj(image) else [truth]
+    copies = [truth]
+    if np.iscomplexobj(image):
+        copies.append(_match_phase_ramp(truth, unit))
     moved = [align(copy.astype(np.result_type(copy, unit)), unit) for copy in copies]
     best = min(moved, key=lambda copy: norm(copy - unit))
     # The factor leaves the sine of the angle between the two, whichever of them is scaled.
@@ -75,19 +85,20 @@ def _compare(image: Array, truth: Array) -> Comparison:
     return Comparison(norm(unit - best) / norm(unit), image, best * peak)
 
 
-def _recentred(truth: Array, image: Array) -> Array:
-    """With the ramp of phase that moves its pattern onto the image's, by whole pixels.
+def _match_phase_ramp(truth: Array, image: Array) -> Array:
+    """Give the truth the ramp of phase that moves its pattern onto the image's, by whole pixels.
 
     A complex object's pattern has no symmetry that fixes the centre.
     """
     spectrum = scipy.fft.fftn(truth)
-    own, goal = (scipy.fft.rfftn(abs(each)) for each in (spectrum, scipy.fft.fftn(image)))
+    own = scipy.fft.rfftn(abs(spectrum))
+    goal = scipy.fft.rfftn(abs(scipy.fft.fftn(image)))
     overlap = scipy.fft.irfftn(goal * own.conj(), truth.shape)
     shift = np.unravel_index(overlap.argmax(), truth.shape)
     return scipy.fft.ifftn(np.roll(spectrum, shift, tuple(range(truth.ndim))))
 
 
-def _on_grid(truth: Array, result: Result, name: str) -> Array:
+def _pad_to_grid(truth: Array, result: Result, name: str) -> Array:
     grid: Shape = result._support.grid
     if truth.ndim != len(grid) or np.greater(truth.shape, grid).any():
         raise InputError(

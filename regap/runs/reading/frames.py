@@ -18,27 +18,35 @@ from regap.settings import Geometry, Preparation
 
 @dataclass(frozen=True, eq=False)
 class Frames:
+    """The frames that a run takes from a file or an array, described without their values."""
+
     source: Source
-    """Named so that it is read as a volume, even if the file calls it a stack."""
+    """The source is named so that it is read as a volume, even if the file calls it a stack."""
     name: str
     taken: range
+    """These are the indices of the frames that the run takes, among the recorded ones."""
     recorded: int
-    """How many the file holds, before any slice."""
+    """The file holds this many frames, before any slice."""
     strided: bool = False
-    """Whether a slice skips or reverses pixels."""
+    """This is true if a slice skips or reverses pixels."""
     axis: int | None = None
-    """Along which they are stored, if it is not the first."""
+    """The frames are stored along this axis. None stands for the first."""
     corner: tuple[int, ...] = (0, 0)
-    """The row and the column of the file at which a slice begins."""
+    """A slice begins at this row and column of the file."""
 
     def select(self, values: Array) -> Array | None:
-        """Of values for the recorded frames or the taken ones, those taken. Otherwise None."""
+        """Pick one value for each frame that is taken.
+
+        There must be a value for each recorded frame, or for each taken one. Any other number of
+        values gives None.
+        """
         if len(values) == self.recorded:
             return values[list(self.taken)]
         return values if len(values) == len(self.taken) else None
 
 
-def frames_of(intensity: Source, options: Preparation) -> Frames:
+def describe_frames(intensity: Source, options: Preparation) -> Frames:
+    """Find which frames a source names, and refuse it unless it has three axes."""
     along = options.frame_axis
     if not isinstance(intensity, str | os.PathLike):
         recording = load_recording(intensity, "pattern", frame_axis=along)
@@ -48,7 +56,8 @@ def frames_of(intensity: Source, options: Preparation) -> Frames:
     along_or_stated: FrameAxis = "stated" if along is None else along
     named = parse_source(intensity)
     header = describe(intensity, "pattern", options.raw, along_or_stated)
-    along = header.frame_axis if along is None else along
+    if along is None:
+        along = header.frame_axis
     _require_volume(header.name, header.shape)
     stored = describe(named.name(named.member), "pattern", options.raw).lengths
     ranges = Selection.of(stored, named.region).ranges
@@ -57,9 +66,18 @@ def frames_of(intensity: Source, options: Preparation) -> Frames:
     corner = tuple(ranges[other].start for other in long_axes if other != axis)[-2:]
     strided = any(each.step != 1 for each in ranges if len(each) > 1)
     if header.stack and not strided:
+        # With an explicit slice, a stack is read as a volume.
         region = ",".join(f"{each.start}:{each.stop}" for each in ranges)
         intensity = f"{named.path}::{named.member or ''}[{region}]"
-    return Frames(intensity, header.name, ranges[axis], stored[axis], strided, along, corner)
+    return Frames(
+        source=intensity,
+        name=header.name,
+        taken=ranges[axis],
+        recorded=stored[axis],
+        strided=strided,
+        axis=along,
+        corner=corner,
+    )
 
 
 def _require_volume(name: str, shape: tuple[int, ...]) -> None:
@@ -70,8 +88,11 @@ def _require_volume(name: str, shape: tuple[int, ...]) -> None:
         )
 
 
-def scan_of(frames: Frames, scan: Scan, motors: Sequence[str]) -> Scan:
-    """The scan, cut to the frames that are taken."""
+def cut_scan_to_frames(frames: Frames, scan: Scan, motors: Sequence[str]) -> Scan:
+    """Cut a scan's columns to the frames that are taken, and drop those of another length.
+
+    The scan is refused if no column fits, or if that of one of the `motors` does not.
+    """
     columns = {name: frames.select(values) for name, values in scan.columns.items()}
     fitting = {name: values for name, values in columns.items() if values is not None}
     # A counter may run at a rate of its own, but a motor that is recorded must fit.
@@ -79,7 +100,9 @@ def scan_of(frames: Frames, scan: Scan, motors: Sequence[str]) -> Scan:
     if unfit or not fitting:
         points = next((len(scan.columns[name]) for name in [*unfit, *columns] if name), 1)
         count = len(frames.taken)
-        remedy = f" If it was aborted, take the frames [0:{points}]." if 1 < points < count else ""
+        remedy = ""
+        if 1 < points < count:
+            remedy += f" If it was aborted, take the frames [0:{points}]."
         remedy += " If the frames lie along another axis, give --frame-axis."
         raise InputError(
             f"{scan.name} ({scan.command}) has {points} points, but {frames.name} has {count} "
@@ -88,8 +111,8 @@ def scan_of(frames: Frames, scan: Scan, motors: Sequence[str]) -> Scan:
     return dataclasses.replace(scan, columns=fitting)
 
 
-def monitor_of(frames: Frames, geometry: Geometry, scan: Scan | None) -> Array:
-    """The beam's strength in each frame that is taken."""
+def read_monitor(frames: Frames, geometry: Geometry, scan: Scan | None) -> Array:
+    """Give the beam's strength in each frame that is taken, from a counter, a file or an array."""
     given = geometry.monitor
     if isinstance(given, str) and "monitor" not in geometry.files():
         if scan is None:
@@ -97,12 +120,14 @@ def monitor_of(frames: Frames, geometry: Geometry, scan: Scan | None) -> Array:
                 f"--monitor {given} names a counter, which needs --scan FILE::N. "
                 f"For a file of that name, write ./{given}."
             )
-        if (counter := scan.find(given)) not in scan.columns:
+        counter = scan.find(given)
+        if counter is None or counter not in scan.columns:
             raise InputError(
                 f"{scan.name} has no counter '{given}' with a value for each frame. "
                 f"Give one of {listing(list(scan.columns), 40)}."
             )
-        name, values = f"{counter} in {scan.name}", scan.columns[counter or ""]
+        name = f"{counter} in {scan.name}"
+        values = scan.columns[counter]
     else:
         assert given is not None
         recording = load_recording(given, "flat")

@@ -23,39 +23,45 @@ from regap.settings import Preparation
 
 CORRECTIONS: tuple[Role, ...] = ("mask", "dark", "flat")
 PATTERN_BYTES = 8
-"""What the prepared pattern holds for each pixel."""
+"""The prepared pattern holds this many bytes for each pixel."""
 RUN_BYTES = 48
-"""What a run on a real object needs besides, in single precision and with the check."""
+"""A run on a real object, in single precision and with the check, adds so many bytes a pixel."""
 FULL_RUN_BYTES = 144
-"""The same for any object, with the instrument's terms tried."""
+"""A run on any object that tries the instrument's terms adds so many bytes a pixel."""
 PREPARATION_BYTES = 28
-"""What the preparation needs for each raw pixel."""
+"""The preparation needs this many bytes for each raw pixel."""
 
 
 class Inputs(NamedTuple):
-    """What `prepare` takes. All are cut alike where `recording.first` is set."""
+    """The raw pattern, its corrections and its options, as `prepare` takes them.
+
+    If only a window was read, `recording.first` is its first pixel, and all arrays are cut alike.
+    """
 
     recording: Recording
     options: Preparation
-    """With a value for each axis that is left, and a centre counted from `recording.first`."""
+    """These count only the pattern's axes, and measure the centre from `recording.first`."""
     mask: Recording | None
     dark: Recording | None
     flat: Recording | None
     raw_shape: Shape
-    """Of the whole pattern."""
+    """This is the shape of the whole pattern, even if only a window was read."""
 
 
 class _Part(NamedTuple):
-    """What is to be read of a pattern."""
+    """The part of a file or an array that a run reads as its pattern."""
 
     name: str
     stored: Shape
+    """This is the shape as it is stored, with any axis of frames and any axes of length 1."""
     shape: Shape
+    """This is the shape of one whole pattern."""
     options: Preparation
     window: Window | None
 
     @property
     def read_shape(self) -> Shape:
+        """Give the shape of the window, or of the whole pattern if there is no window."""
         return tuple(p.stop - p.start for p in self.window) if self.window else self.shape
 
 
@@ -66,61 +72,66 @@ def load_inputs(intensity: Source, options: Preparation) -> Inputs:
             "--frame each gives one result for every frame, which `regap batch` does. "
             "Here, give a frame's index or sum."
         )
-    part = _part_of(intensity, options)
+    part = _part_of_source(intensity, options)
     options = part.options
     if 1 <= len(part.shape) <= 3:
         _check_sizes(part)
     recording = _load_part(intensity, part)
-    mask, dark, flat = (_correction(role, part) for role in CORRECTIONS)
-    warnings = [each for each in recording.warnings if mask is None or UNUSED_MASK not in each]
-    warnings += [
-        f"The {role} ({given.name}) is the pattern itself. Name another member or file."
-        for role, given in (("dark", dark), ("flat", flat))
-        if given and given.name == part.name and str(getattr(options, role)) == str(intensity)
-    ]
+    mask, dark, flat = (_load_correction(role, part) for role in CORRECTIONS)
+    warnings = list(recording.warnings)
+    if mask is not None:
+        warnings = [each for each in warnings if UNUSED_MASK not in each]
+    for role, given in (("dark", dark), ("flat", flat)):
+        if given and given.name == part.name and str(getattr(options, role)) == str(intensity):
+            warnings.append(
+                f"The {role} ({given.name}) is the pattern itself. Name another member or file."
+            )
     recording = dataclasses.replace(recording, warnings=tuple(warnings))
     if recording.first:
         center = given_center(part.name, part.shape, options) - recording.first
         options = dataclasses.replace(options, center=tuple(map(float, center)))
-    return Inputs(recording, options, mask, dark, flat, part.shape)
+    return Inputs(recording, options, mask=mask, dark=dark, flat=flat, raw_shape=part.shape)
 
 
 def load_raw(intensity: Source, options: Preparation) -> Recording:
-    """The pattern alone, as far as a run with these options reads it."""
-    part = _part_of(intensity, options)
+    """Read the pattern without its corrections, as far as a run with these options reads it."""
+    part = _part_of_source(intensity, options)
     if 1 <= len(part.shape) <= 3:
         _check_sizes(part)
     return _load_part(intensity, part)
 
 
 def pattern_shape(header: Header, options: Preparation) -> Shape:
-    """The shape of what `load_raw` gives."""
-    return _part(header.name, header.lengths, header.stack, options).read_shape
+    """Give the shape that `load_raw` would read from the file with this header."""
+    return _choose_part(header.name, header.lengths, header.stack, options).read_shape
 
 
 def raw_shape(intensity: Source, options: Preparation) -> Shape:
     """Give the shape of the whole pattern, without reading it."""
-    return _part_of(intensity, options).shape
+    return _part_of_source(intensity, options).shape
 
 
-def _part_of(intensity: Source, options: Preparation) -> _Part:
+def _part_of_source(intensity: Source, options: Preparation) -> _Part:
     if isinstance(intensity, str | os.PathLike):
         header = describe(os.fspath(intensity), "pattern", options.raw, options.frames_along)
-        return _part(header.name, header.lengths, header.stack, options)
+        return _choose_part(header.name, header.lengths, header.stack, options)
     shape = as_array(intensity, "pattern", options.frame_axis).shape
-    return _part("the pattern array", shape, False, options)
+    return _choose_part("the pattern array", shape, stack=False, options=options)
 
 
-def _part(name: str, stored: Shape, stack: bool, options: Preparation) -> _Part:
+def _choose_part(name: str, stored: Shape, stack: bool, options: Preparation) -> _Part:
     axes = pattern_axes(stored, options.frame, stack)
-    options = _for_axes(options, axes, len(stored))
+    options = _options_for_axes(options, axes, len(stored))
     shape = tuple(stored[axis] for axis in axes)
     window = crop_window(name, shape, options) if 1 <= len(shape) <= 3 else None
     return _Part(name, stored, shape, options, window)
 
 
 def _check_sizes(part: _Part) -> None:
-    name, shape, options = part.name, part.shape, part.options
+    """Refuse a pattern whose reading, preparation or run would not fit in memory."""
+    name = part.name
+    shape = part.shape
+    options = part.options
     prepared, bins = layout(name, shape, options)
     cropped = tuple(length * factor for length, factor in zip(prepared, bins, strict=True))
     remedy = (
@@ -138,28 +149,34 @@ def _check_sizes(part: _Part) -> None:
 
 
 def _load_part(intensity: Source, part: _Part) -> Recording:
-    options, window = part.options, part.window
+    options = part.options
     recording = load_recording(
-        intensity, "pattern", options.frame, options.saturation, options.amplitude, options.raw,
-        window, options.frames_along,
-    )  # fmt: skip
-    if window is None:
+        intensity,
+        "pattern",
+        frame=options.frame,
+        saturation=options.saturation,
+        amplitude=options.amplitude,
+        raw=options.raw,
+        window=part.window,
+        frame_axis=options.frames_along,
+    )
+    if part.window is None:
         return recording
-    return dataclasses.replace(recording, first=tuple(each.start for each in window))
+    return dataclasses.replace(recording, first=tuple(each.start for each in part.window))
 
 
-def _correction(role: Role, part: _Part) -> Recording | None:
-    """The mask, dark or flat, where that is a file or an array."""
-    options, window = part.options, part.window
+def _load_correction(role: Role, part: _Part) -> Recording | None:
+    """Read the mask, dark or flat if it is a file or an array, and cut it as the pattern is."""
+    options = part.options
+    window = part.window
     source = getattr(options, role)
     if role in options.files():
         header = describe(source, role, options.raw, options.frames_along)
-        name, shape = header.name, header.shape
+        name = header.name
+        shape = header.shape
     elif isinstance(source, np.ndarray):
-        name, shape = (
-            f"the {role} array",
-            squeezed(as_array(source, role, options.frame_axis).shape),
-        )
+        name = f"the {role} array"
+        shape = squeezed(as_array(source, role, options.frame_axis).shape)
     else:
         return None
     frame = part.shape[-2:]
@@ -173,25 +190,33 @@ def _correction(role: Role, part: _Part) -> Recording | None:
     recording = load_recording(
         source, role, raw=options.raw, window=window, frame_axis=options.frames_along
     )
-    if role != "mask" or options.frame is None or len(shape) < 3 or shape != squeezed(part.stored):
+    covers_the_stack = len(shape) >= 3 and shape == squeezed(part.stored)
+    if role != "mask" or options.frame is None or not covers_the_stack:
         return recording
     # A mask that covers the whole stack is cut down as the stack was.
     if options.frame == "sum":
-        values = (np.logical_and if options.invert_mask else np.logical_or).reduce(recording.values)
+        # A pixel of the sum is unmeasured if it is so in any frame.
+        combine = np.logical_and if options.invert_mask else np.logical_or
+        values = combine.reduce(recording.values)
     else:
         values = recording.values[int(options.frame)]
     return dataclasses.replace(recording, values=values)
 
 
 def load_on_grid(source: Source, role: Role, grid: Shape, called: str = "") -> Recording:
-    """A support or a start on the prepared grid. One that PyNX cropped is padded with zeros."""
+    """Read an array that must lie on the prepared grid, such as a support or a start.
+
+    One that PyNX has cropped is padded with zeros about its centre. Messages name the array as
+    `called`, or else by its role.
+    """
     called = called or role
     if isinstance(source, str | os.PathLike):
         header = describe(os.fspath(source), role)
         if math.prod(header.shape) > math.prod(grid):
-            raise _other_shape(called, header.name, header.shape, grid)
+            raise _shape_error(called, header.name, header.shape, grid)
     recording = load_recording(source, role)
-    name, shape = recording.name, recording.values.shape
+    name = recording.name
+    shape = recording.values.shape
     if shape == grid:
         return dataclasses.replace(recording, notes=())
     if recording.cropped and len(shape) == len(grid) and all(np.less_equal(shape, grid)):
@@ -203,10 +228,10 @@ def load_on_grid(source: Source, role: Role, grid: Shape, called: str = "") -> R
         )
         values = np.pad(recording.values, margins)
         return dataclasses.replace(recording, values=values, notes=(note,))
-    raise _other_shape(called, name, shape, grid)
+    raise _shape_error(called, name, shape, grid)
 
 
-def _other_shape(role: str, name: str, shape: Shape, grid: Shape) -> InputError:
+def _shape_error(role: str, name: str, shape: Shape, grid: Shape) -> InputError:
     transposed = shape[::-1] == grid
     remedy = "Transpose it." if transposed else "Give one on the grid after --crop and --bin."
     return InputError(
@@ -215,7 +240,7 @@ def _other_shape(role: str, name: str, shape: Shape, grid: Shape) -> InputError:
     )
 
 
-def _for_axes(options: Preparation, axes: list[int], stored_axes: int) -> Preparation:
+def _options_for_axes(options: Preparation, axes: list[int], stored_axes: int) -> Preparation:
     """Drop the values that per-axis options give for axes that the pattern does not keep."""
     changes: dict[str, Any] = {}
     for name in ("center", "crop", "bin", "pixel_size"):

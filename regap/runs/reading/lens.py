@@ -12,10 +12,14 @@ from regap.settings import Preparation
 from regap.wording import counted, length_text
 
 NARROWEST_PUPIL = 6
-"""Pixels."""
+"""A pupil must be at least this many pixels wide."""
 
 
-def lens_of(recording: Recording, options: Preparation) -> Lens:
+def make_lens(recording: Recording, options: Preparation) -> Lens:
+    """Build the lens from the options, and refuse one whose pupil the pixels cannot sample.
+
+    The wavelength may also come from the file.
+    """
     wavelength = options.wavelength or recording.wavelength
     needed = {
         "--aperture": options.aperture,
@@ -46,6 +50,7 @@ def lens_of(recording: Recording, options: Preparation) -> Lens:
 
 
 def _pixel_for(lens: Lens, oversampling: float) -> str:
+    """Give, as text, the size of pixel that would reach this oversampling."""
     return length_text(max(lens.pixel) * lens.oversampling / oversampling)
 
 
@@ -69,10 +74,10 @@ def judge_sampling(lens: Lens, grid: Shape, remarks: Remarks) -> None:
         )
 
 
-def defocus_of(
+def defocus_distances(
     lens: Lens, distances: tuple[float, ...] | None, name: str, pattern: Pattern
 ) -> tuple[float, ...]:
-    """Give each plane's defocus. Without --defocus, all planes lie in the focus."""
+    """Give each plane's defocus in metres. Without --defocus, all planes lie in the focus."""
     count = pattern.shape[0]
     if distances is None and count > 1 and pattern.illumination is None:
         raise InputError(
@@ -87,7 +92,8 @@ def defocus_of(
         )
     # The rim's ray lies z · tan θ from the axis. Beyond the frame it would fold back into it.
     slope = lens.aperture / np.sqrt(lens.refraction**2 - 0.8 * lens.aperture**2)
-    farthest, width = max(map(abs, distances)), min(np.multiply(pattern.shape[1:], lens.pixel))
+    farthest = max(map(abs, distances))
+    width = min(np.multiply(pattern.shape[1:], lens.pixel))
     if farthest * slope > width:
         raise InputError(
             f"At a defocus of {length_text(farthest)}, the spot is far wider than the frames, "

@@ -27,7 +27,11 @@ def load_recording(
     window: Window | None = None,
     frame_axis: FrameAxis = None,
 ) -> Recording:
-    """A file spec or an array as a Recording, with its axes of length 1 dropped."""
+    """Read a file or an array as a Recording, without its axes of length 1.
+
+    `frame` is the index of a frame in a stack, or "sum". `window` limits the pixels that are read.
+    The hidden pixels of a masked array count as unmeasured, or as 0 in a support or a start.
+    """
     if isinstance(source, str | os.PathLike):
         return read(os.fspath(source), role, frame, saturation, amplitude, raw, window, frame_axis)
     name = f"the {role} array"
@@ -41,7 +45,7 @@ def load_recording(
     part: Any = (..., *(window or ()))
     stack = array.reshape(-1, *(array.shape[axis] for axis in axes))[part]
     if frame == "sum" and len(stack) > 1:
-        return _summed(stack, name, saturation, bool(amplitude))
+        return _sum_stack(stack, name, saturation, bool(amplitude))
     index = 0 if frame in (None, "sum") else frame
     if index >= len(stack):
         raise InputError(
@@ -58,6 +62,7 @@ def load_recording(
 
 
 def as_array(source: Any, role: Role, frame_axis: FrameAxis = None) -> Array:
+    """Give the source as an array with its frames first, and refuse one that holds no numbers."""
     name = f"the {role} array"
     try:
         array = source if np.ma.isMaskedArray(source) else np.asarray(source)
@@ -72,13 +77,14 @@ def as_array(source: Any, role: Role, frame_axis: FrameAxis = None) -> Array:
 
 
 def pattern_axes(stored: Shape, frame: int | str | None, stack: bool = False) -> list[int]:
-    """The stored axes that one pattern has. A plain 2-D array is a single frame."""
+    """List the stored axes that one pattern has. A plain 2-D array is a single frame."""
     axes = [axis for axis, length in enumerate(stored) if length > 1]
-    return axes[1:] if stack or (frame is not None and len(axes) > 2) else axes
+    first_counts_frames = stack or (frame is not None and len(axes) > 2)
+    return axes[1:] if first_counts_frames else axes
 
 
-def _summed(stack: Array, name: str, saturation: float | None, amplitude: bool) -> Recording:
-    """As a file's frames are summed."""
+def _sum_stack(stack: Array, name: str, saturation: float | None, amplitude: bool) -> Recording:
+    """Sum the frames of an array, by the same rules as those of a file."""
     stored = in_memory("array", np.ma.getdata(stack))
     if np.ma.is_masked(stack):
         stored.mask = in_memory("array", np.ma.getmaskarray(stack))

@@ -17,7 +17,7 @@ from regap.settings import Preparation
 Preparer = Callable[[Source, Preparation], Pattern]
 
 
-def with_repeats(
+def add_repeats(
     first: Pattern,
     shape: Shape,
     repeats: dict[str, Source],
@@ -25,19 +25,29 @@ def with_repeats(
     prepare: Preparer,
     keeps_weight: bool,
 ) -> Pattern:
-    """Add the repeats, by their names, to the first pattern, whose raw frame had this `shape`."""
-    noise, patterns, as_counted = estimate_noise(first, real=False), [first], [first]
-    notes, warnings, unlike = list(first.remarks.notes), list(first.remarks.warnings), []
+    """Align each repeat with the first pattern, and give the sum of them all.
+
+    `repeats` holds the sources under the names that messages use, and `shape` is the raw shape that
+    each must have. A repeat whose speckles differ from the first pattern's is left out, with a
+    warning.
+    """
+    noise = estimate_noise(first, real=False)
+    patterns = [first]
+    as_counted = [first]  # The same patterns, before any shift by a fraction of a pixel.
+    notes = list(first.remarks.notes)
+    warnings = list(first.remarks.warnings)
+    unlike = []
     for name, source in repeats.items():
-        if (own := raw_shape(source, options)) != shape:
+        own = raw_shape(source, options)
+        if own != shape:
             raise InputError(
                 f"The repeat {name} is {shape_text(own)}, but the pattern is {shape_text(shape)}. "
                 "Give a measurement of the same frames, or take a slice such as FILE::[0:64]."
             )
         repeat = prepare(source, options)
-        # Whole pixels of the detector keep the counts as they are.
+        # The shift is first made in whole raw pixels, which keeps the counts as they are.
         bins = options.given_bins or 1
-        apart = _corner(repeat, bins) - _corner(first, bins)
+        apart = _grid_corner(repeat, bins) - _grid_corner(first, bins)
         shift = nearest(apart + displacement(first, repeat, noise) * bins)
         center = np.clip(first.center + shift, 0, np.subtract(shape, 1))
         if not np.array_equal(center, repeat.center):
@@ -87,8 +97,9 @@ def with_repeats(
     return total.with_remarks(corrections=corrections, notes=tuple(notes), warnings=tuple(warnings))
 
 
-def _corner(pattern: Pattern, bins: Shape | int) -> Array:
+def _grid_corner(pattern: Pattern, bins: Shape | int) -> Array:
     """Give the raw coordinate at which a grid begins. It is whole unless it was resampled."""
     center = np.array(pattern.center)
     start = first_pixel(center, pattern.shape, tuple(np.broadcast_to(bins, center.shape)))
-    return start if pattern.offset is None and (center % 1).any() else nearest(start)
+    is_resampled = pattern.offset is None and (center % 1).any()
+    return start if is_resampled else nearest(start)

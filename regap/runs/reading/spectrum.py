@@ -17,26 +17,28 @@ from regap.runs.reading.recordings import Source, load_recording
 from regap.settings.values import PLANCK_TIMES_LIGHT_SPEED
 from regap.wording import length_text
 
-CURVE = 50
-"""Rows from which a table samples a continuous spectrum, and does not list lines."""
+CURVE_ROWS = 50
+"""A table with at least this many rows samples a continuous spectrum. A shorter one lists lines."""
 WIDEST = 4
-"""The longest wavelength over the shortest."""
+"""The longest wavelength must be under this many times the shortest."""
 FAINT = 1e-6
-"""The share of the light that a spectrum's far tails may hold without being modelled."""
-POOLED, SIGNIFICANT = 9, 5
-"""A line must stand out of the noise by so many standard errors, in the mean of so many rows."""
+"""Each far tail of a spectrum is cut off as far as it holds under this share of the light."""
+POOLED = 9
+"""A noisy curve is averaged over this many rows to find its lines."""
+SIGNIFICANT = 5
+"""A line must stand out of the noise in that average by this many standard errors."""
 DISAGREEING = 0.005
-"""The relative difference between the spectrum's mean and --wavelength that gets a warning."""
-FORM = "Give two columns, wavelength and weight, or two arrays as FILE::wavelengths,weights."
+"""A larger relative difference between the spectrum's mean and --wavelength gets a warning."""
+FORM_ADVICE = "Give two columns, wavelength and weight, or two arrays as FILE::wavelengths,weights."
 LIGHT_SPEED = 299_792_458.0
 
 
 class Axis(NamedTuple):
-    """What a spectrum's positions are."""
+    """The quantity along a spectrum's axis: wavelength, energy, wavenumber or frequency."""
 
     quantity: str
     metres: float | None = None
-    """The wavelength at the position 1, where the unit is known."""
+    """This is the wavelength in metres at the position 1, or None if the unit is unknown."""
 
     def wavelengths(self, positions: Array) -> Array:
         """Give the wavelengths, in metres if the unit is known."""
@@ -57,11 +59,12 @@ AXES = {
     r"energ": Axis("energy"),
     r"freq": Axis("frequency"),
 }
-"""By the words that name them. A unit says more than a name, and so comes first."""
-WEIGHTS = r"intens|count|weight|signal|power|flux|radiance|value|/ ?(nm|ev)|per "
+"""Each axis stands under the words that name it. Units say more than names, and so come first."""
+WEIGHT_WORDS = r"intens|count|weight|signal|power|flux|radiance|value|/ ?(nm|ev)|per "
+"""A column whose name matches this expression holds the weights."""
 
 
-def members_of(spec: str) -> list[str]:
+def array_names(spec: str) -> list[str]:
     """Name the one or two arrays that a `--spectrum` names."""
     source = parse_source(spec)
     names = (source.member or "").split(",")
@@ -84,19 +87,22 @@ def read_spectrum(source: Source, wavelength: float | None, remarks: Remarks) ->
     `wavelength` is the one from which the object's pixel size was derived, if any.
     """
     name = source if isinstance(source, str) else "the array"
-    positions, weights, axis = _columns(_table(source, name), name, remarks)
-    is_curve = len(weights) >= CURVE
+    positions, weights, axis = _pick_columns(_load_table(source, name), name, remarks)
+    is_curve = len(weights) >= CURVE_ROWS
     if is_curve:
-        weights = _without_noise(weights, remarks) * np.gradient(positions)
+        # A curve gives a density, so each row is weighted by the interval that it covers.
+        weights = _remove_noise(weights, remarks) * np.gradient(positions)
     lit = (weights > 0) & (positions != 0)
     if not lit.any():
-        raise InputError(f"The spectrum ({name}) has no weight above 0. {FORM}")
+        raise InputError(f"The spectrum ({name}) has no weight above 0. {FORM_ADVICE}")
     wavelengths = axis.wavelengths(positions[lit])
     order = np.argsort(wavelengths)
-    wavelengths, weights = wavelengths[order], weights[lit][order] / weights[lit].sum()
+    wavelengths = wavelengths[order]
+    weights = weights[lit][order] / weights[lit].sum()
     below = np.cumsum(weights)
     kept = (below > FAINT) & (below - weights < 1 - FAINT)
-    wavelengths, weights = wavelengths[kept], weights[kept] / weights[kept].sum()
+    wavelengths = wavelengths[kept]
+    weights = weights[kept] / weights[kept].sum()
     shown = length_text if axis.metres else "{:.4g}".format
     if not 0 < wavelengths[-1] < WIDEST * wavelengths[0]:
         raise InputError(
@@ -106,65 +112,80 @@ def read_spectrum(source: Source, wavelength: float | None, remarks: Remarks) ->
         )
     mean = float(wavelengths @ weights)
     width = percent_text(np.sqrt((wavelengths / mean - 1) ** 2 @ weights))
+    form = "a curve" if is_curve else "lines"
     note = (
-        f"Took the spectrum as {'a curve' if is_curve else 'lines'} over {axis.quantity}, {width} "
+        f"Took the spectrum as {form} over {axis.quantity}, {width} wide (rms). "
+        "The object's pixels are those of its mean wavelength"
     )
-    note += "wide (rms). The object's pixels are those of its mean wavelength"
     is_known = axis.metres or axis.quantity == "wavelength"
     remarks.notes.append(f"{note}, {shown(mean)}." if is_known else f"{note}.")
     if wavelength and is_known:
-        _compare(mean, wavelength, axis, remarks)
+        _compare_with_wavelength(mean, wavelength, axis, remarks)
     return np.column_stack([wavelengths / mean, weights])
 
 
-def _table(source: Source, name: str) -> Table:
+def _load_table(source: Source, name: str) -> Table:
     """Give the values with a column for each quantity, and any words that name them."""
     if isinstance(source, str) and is_table(source):
         with guarded(name):
             return read_table(parse_source(source).path)
-    sources = members_of(source) if isinstance(source, str) else [source]
+    sources = array_names(source) if isinstance(source, str) else [source]
     arrays = [load_recording(each, "start").values for each in sources]
     if len(arrays) == 2 and arrays[0].ndim == 1 and arrays[0].shape == arrays[1].shape:
-        return Table(np.transpose(arrays), [parse_source(str(s)).member or "" for s in sources], "")
+        names = [parse_source(str(each)).member or "" for each in sources]
+        return Table(np.transpose(arrays), names=names, header="")
     if len(arrays) == 1 and arrays[0].ndim == 2 and 2 in arrays[0].shape:
-        return Table(arrays[0], [], "")
+        return Table(arrays[0], names=[], header="")
     shapes = " and ".join(shape_text(each.shape) for each in arrays)
-    raise InputError(f"The spectrum ({name}) has {shapes} values. {FORM}")
+    raise InputError(f"The spectrum ({name}) has {shapes} values. {FORM_ADVICE}")
 
 
-def _columns(table: Table, name: str, remarks: Remarks) -> tuple[Array, Array, Axis]:
+def _pick_columns(table: Table, name: str, remarks: Remarks) -> tuple[Array, Array, Axis]:
     """Give the positions in rising order, their weights, and what the positions are."""
-    values, names, header = table
-    if len(values) == 2 and values.shape[1] > 2 and not names:
+    values = table.values
+    if len(values) == 2 and values.shape[1] > 2 and not table.names:
         values = values.T
     if values.dtype.kind == "c" or not np.isfinite(values).all():
-        raise InputError(f"The spectrum ({name}) holds values that are not finite and real. {FORM}")
-    names = [each.lower().replace("_", " ") for each in names]
-    weighing = [k for k, each in enumerate(names) if re.search(WEIGHTS, each)]
-    placing = [k for k, each in enumerate(names) if k not in weighing and _axis(each)]
-    count = values.shape[1]
-    if count != 2 and not (placing and len(weighing) == 1):
         raise InputError(
-            f"The spectrum ({name}) has {count} column{'s' * (count > 1)} of numbers. {FORM} "
+            f"The spectrum ({name}) holds values that are not finite and real. {FORM_ADVICE}"
+        )
+    names = [each.lower().replace("_", " ") for each in table.names]
+    named_weights = [k for k, each in enumerate(names) if re.search(WEIGHT_WORDS, each)]
+    named_positions = [
+        k for k, each in enumerate(names) if k not in named_weights and _axis_named_by(each)
+    ]
+    count = values.shape[1]
+    if count != 2 and not (named_positions and len(named_weights) == 1):
+        noun = "columns" if count > 1 else "column"
+        raise InputError(
+            f"The spectrum ({name}) has {count} {noun} of numbers. {FORM_ADVICE} "
             "A slice picks them, as in FILE::[:,1:3]."
         )
-    first = placing[0] if placing else 1 - weighing[0] if weighing else _positions(values)
-    second = weighing[0] if count > 2 else 1 - first
-    if (first, second) != (0, 1):
+    if named_positions:
+        position_column = named_positions[0]
+    elif named_weights:
+        position_column = 1 - named_weights[0]
+    else:
+        position_column = _guess_position_column(values)
+    weight_column = named_weights[0] if count > 2 else 1 - position_column
+    if (position_column, weight_column) != (0, 1):
         remarks.notes.append(
-            f"Took column {first + 1} of the spectrum as its positions, and column {second + 1} as "
-            "their weights."
+            f"Took column {position_column + 1} of the spectrum as its positions, and column "
+            f"{weight_column + 1} as their weights."
         )
-    axis = _axis(names[first] if names else header.lower()) or Axis("wavelength")
-    order = np.argsort(values[:, first])
-    return values[order, first].astype(float), values[order, second].astype(float), axis
+    label = names[position_column] if names else table.header.lower()
+    axis = _axis_named_by(label) or Axis("wavelength")
+    order = np.argsort(values[:, position_column])
+    positions = values[order, position_column].astype(float)
+    weights = values[order, weight_column].astype(float)
+    return positions, weights, axis
 
 
-def _axis(words: str) -> Axis | None:
+def _axis_named_by(words: str) -> Axis | None:
     return next((axis for sign, axis in AXES.items() if re.search(sign, words)), None)
 
 
-def _positions(values: Array) -> int:
+def _guess_position_column(values: Array) -> int:
     """Tell which of two nameless columns holds the positions.
 
     Positions are positive, mostly in order, and span a smaller ratio than weights do.
@@ -173,11 +194,14 @@ def _positions(values: Array) -> int:
     is_ordered = [(each > 0).all() or (each < 0).all() for each in steps.T]
     is_narrow = (values.min(axis=0) > 0) & (values.max(axis=0) < WIDEST * values.min(axis=0))
     if is_ordered[0] != is_ordered[1] and len(values) > 2:
-        return int(is_ordered[1] and values[:, 1].min() >= 0 and (is_narrow[1] or not is_narrow[0]))
-    return int(is_narrow[1] and not is_narrow[0])
+        only_first_is_narrow = is_narrow[0] and not is_narrow[1]
+        is_second = is_ordered[1] and values[:, 1].min() >= 0 and not only_first_is_narrow
+    else:
+        is_second = is_narrow[1] and not is_narrow[0]
+    return 1 if is_second else 0
 
 
-def _without_noise(weights: Array, remarks: Remarks) -> Array:
+def _remove_noise(weights: Array, remarks: Remarks) -> Array:
     """Keep the stretches of a curve that stand out of its noise, down to where they sink into it.
 
     Cutting off only the negative readings would turn the other half of the noise into light.
@@ -195,7 +219,7 @@ def _without_noise(weights: Array, remarks: Remarks) -> Array:
     return weights.clip(0) * lit
 
 
-def _compare(mean: float, wavelength: float, axis: Axis, remarks: Remarks) -> None:
+def _compare_with_wavelength(mean: float, wavelength: float, axis: Axis, remarks: Remarks) -> None:
     """Warn if the spectrum's mean is not the wavelength. Without a unit, only its digits count."""
     if not axis.metres:
         if abs(mean - 1) < DISAGREEING:

@@ -18,7 +18,7 @@ from regap.imaging.pattern import Pattern
 from regap.io.beamline import read_beamline
 from regap.io.scans import read_scan
 from regap.io.scans.scan import Scan
-from regap.runs.reading.frames import Frames, frames_of, monitor_of, scan_of
+from regap.runs.reading.frames import Frames, cut_scan_to_frames, describe_frames, read_monitor
 from regap.runs.reading.inputs import Source
 from regap.runs.scans import motors
 from regap.runs.scans.chains import mounting_of
@@ -111,7 +111,7 @@ def read_curve(intensity: Source, settings: Settings) -> Curve:
         )
     doubts = doubts_of_the_number(intensity, geometry.scan)
     intensity, scan = matched(intensity, geometry.scan)
-    frames = frames_of(intensity, options)
+    frames = describe_frames(intensity, options)
     options = dataclasses.replace(options, frame_axis=frames.axis)
     curve = curve_of(frames, read_scan(scan) if scan else None, geometry, options)
     curve.remarks.warnings += doubts
@@ -136,8 +136,8 @@ def curve_of(
             circles = mounting.circles
     turning = [name for names in circles.names.values() for name in names] if circles else []
     if scan is not None:
-        scan = scan_of(frames, scan, turning)
-    monitor = None if geometry.monitor is None else monitor_of(frames, geometry, scan)
+        scan = cut_scan_to_frames(frames, scan, turning)
+    monitor = None if geometry.monitor is None else read_monitor(frames, geometry, scan)
     if circles is None:
         return Curve(frames.source, options, monitor)
     if frames.strided:

@@ -20,7 +20,7 @@ from regap.verdict.judging import Run
 
 
 class Task(NamedTuple):
-    """One trajectory, and the plans that it serves."""
+    """One run of the solver: the indices of the plans that it serves, and its start's number."""
 
     entries: tuple[int, ...]
     start: int = 0
@@ -29,70 +29,81 @@ class Task(NamedTuple):
 def solve_all(
     plans: Sequence[Plan], observer: Observer | None = None, watcher: Watcher | None = None
 ) -> list[Result]:
-    """A result for each plan. One that fails is left out, and the others warn of it.
+    """Run every start of every plan, and give a result for each plan.
 
-    The observer hears how many starts of all plans have ended, not iterations.
+    A plan whose starts all fail is left out, and the other results warn of it. The observer hears
+    how many starts of all plans have ended, and not iterations.
     """
-    pattern, runs = plans[0].pattern, _runs(plans)
+    tasks = _list_tasks(plans)
     gathered = [Starts(plan) for plan in plans]
     ended = 0
 
     def should_stop() -> bool:
         return observer is not None and observer(ended, math.nan)
 
-    work, resources = partial(_solve_run, plans), plans[0].settings.resources
-    with closing(run_tasks(work, runs, resources, pattern.intensity.size, should_stop)) as ends:
+    work = partial(_solve_task, plans)
+    resources = plans[0].settings.resources
+    pixels = plans[0].pattern.intensity.size
+    with closing(run_tasks(work, tasks, resources, pixels, should_stop)) as ends:
         for index, outcome in ends:
-            entries, start = runs[index]
-            ended += len(entries)
-            for entry in entries:
+            task = tasks[index]
+            ended += len(task.entries)
+            for entry in task.entries:
                 if isinstance(outcome, Failure):
-                    gathered[entry].fail(start, outcome.message)
+                    gathered[entry].fail(task.start, outcome.message)
                 else:
                     gathered[entry].add(
-                        start, _with_pattern(outcome[entry], None, plans[entry].pattern)
+                        task.start, _swap_pattern(outcome[entry], None, plans[entry].pattern)
                     )
-            if watcher is not None and (best := gathered[entries[0]].best):
+            if watcher is not None and (best := gathered[task.entries[0]].best):
                 watcher(Progress("searching", best.misfit, 0, partial(getattr, best, "object")))
-    return _results(plans, gathered)
+    return _gather_results(plans, gathered)
 
 
-def _runs(plans: Sequence[Plan]) -> list[Task]:
+def _list_tasks(plans: Sequence[Plan]) -> list[Task]:
+    """Make one task for all plans that share a trajectory, and one for each start of the rest."""
     shared = tuple(entry for entry, plan in enumerate(plans) if shares_trajectory(plan))
-    return [Task(shared)] * bool(shared) + [
-        Task((entry,), start)
-        for entry, plan in enumerate(plans)
-        if not shares_trajectory(plan)
-        for start in range(plan.method.starts)
-    ]
+    tasks = [Task(shared)] if shared else []
+    for entry, plan in enumerate(plans):
+        if not shares_trajectory(plan):
+            tasks += [Task((entry,), start) for start in range(plan.method.starts)]
+    return tasks
 
 
-def _solve_run(
-    plans: Sequence[Plan], run: Task, threads: int, observer: Observer
+def _solve_task(
+    plans: Sequence[Plan], task: Task, threads: int, observer: Observer
 ) -> dict[int, Run]:
-    """Each entry's run. Its result lacks the plan's pattern, which the caller has."""
-    own = [plans[entry] for entry in run.entries]
-    if len(own) > 1:
-        found = dict(solve_together(own, threads, observer))
+    """Give the run of each plan that the task serves, under the plan's index.
+
+    The results leave out their plan's pattern. The caller has it, so a worker need not send it.
+    """
+    served = [plans[entry] for entry in task.entries]
+    if len(served) > 1:
+        runs = dict(solve_together(served, threads, observer))
     else:
-        found = {0: solve_start(own[0], run.start, threads, observer)}
+        runs = {0: solve_start(served[0], task.start, threads, observer)}
     return {
-        run.entries[index]: _with_pattern(each, own[index].pattern, None)
-        for index, each in found.items()
+        task.entries[index]: _swap_pattern(run, served[index].pattern, None)
+        for index, run in runs.items()
     }
 
 
-def _with_pattern(run: Run, old: Any, new: Any) -> Run:
+def _swap_pattern(run: Run, old: Any, new: Any) -> Run:
     """Exchange the result's pattern if it is the `old` one. A run may have kept another frame."""
     if run.result._pattern is not old:
         return run
     return run._replace(result=dataclasses.replace(run.result, _pattern=new))
 
 
-def _results(plans: Sequence[Plan], gathered: Sequence[Starts]) -> list[Result]:
+def _gather_results(plans: Sequence[Plan], gathered: Sequence[Starts]) -> list[Result]:
+    """Give a result for each plan that has not failed, or raise a RunError if all have.
+
+    A plan that was interrupted before any of its starts began gives its first point.
+    """
     if all(starts.failure for starts in gathered):
         raise RunError(gathered[0].failure)
-    results, missing = [], []
+    results = []
+    missing = []
     for plan, starts in zip(plans, gathered, strict=True):
         if starts.failure:
             method = plan.method

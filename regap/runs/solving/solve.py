@@ -26,6 +26,7 @@ def solve(
     observer: Observer | None = None,
     watcher: Watcher | None = None,
 ) -> Result:
+    """Run the first start of a plan in this process, and give its result."""
     return solve_start(plan, 0, threads, observer, watcher).result
 
 
@@ -46,7 +47,7 @@ def solve_start(
             run, kept = solver(plan, number, Session(log, threads, helpers, watcher))
     except FloatingPointError as error:
         raise RunError(f"The run failed: {error}. Try --precision double.") from None
-    return _with_its_plan(run, kept, began)
+    return _complete_result(run, kept, began)
 
 
 def _solve_one_pattern(plan: Plan, number: int, session: Session) -> tuple[Run, Plan]:
@@ -58,9 +59,9 @@ def _solve_one_pattern(plan: Plan, number: int, session: Session) -> tuple[Run, 
     answer = solver(plan, number, session)
     kept = cast(Plan, answer.workspace.problem)
     if answer.has_compared_kinds:
-        kept = replace(
-            kept, notes=tuple(n for n in kept.notes if n != kept.pattern.remarks.first_kind)
-        )
+        # The comparison supersedes the note on the first guess at the kind of object.
+        notes = tuple(note for note in kept.notes if note != kept.pattern.remarks.first_kind)
+        kept = replace(kept, notes=notes)
     return judge(kept, answer, session.log), kept
 
 
@@ -71,21 +72,27 @@ def _solve_stack(plan: Plan, number: int, session: Session) -> tuple[Run, Plan]:
 def shares_trajectory(plan: Plan) -> bool:
     """Tell whether the iterates, and their log, are the same whatever ε is."""
     method = plan.method
-    plain = method.search == "none" and not method.shrinkwrap and method.starts == 1
-    plain = plain and not (method.check or method.diagnostics or method.asked_terms)
-    return plain and plan.rule.is_full and method.epsilon != "auto" and plan.diversity is None
+    if method.search != "none" or method.starts != 1:
+        return False
+    if method.shrinkwrap or method.check or method.diagnostics or method.asked_terms:
+        return False
+    return plan.rule.is_full and method.epsilon != "auto" and plan.diversity is None
 
 
 def solve_together(
     plans: Sequence[Plan], threads: int = 1, observer: Observer | None = None
 ) -> Iterator[tuple[int, Run]]:
-    """Give what `solve_start` would for several plans that share a trajectory, as each stops."""
-    began, log = time.perf_counter(), Log(plans[0].method.max_iterations or 0, observer)
+    """Follow the trajectory that several plans share, and yield each one's index and run.
+
+    A run is yielded as soon as its plan stops, and is what `solve_start` would give for that plan.
+    """
+    began = time.perf_counter()
+    log = Log(plans[0].method.max_iterations or 0, observer)
     for index, answer in paper.follow_together(plans, Session(log, threads)):
-        yield index, _with_its_plan(judge(plans[index], answer, log), plans[index], began)
+        yield index, _complete_result(judge(plans[index], answer, log), plans[index], began)
 
 
-def _with_its_plan(run: Run, plan: Plan, began: float) -> Run:
+def _complete_result(run: Run, plan: Plan, began: float) -> Run:
     """Add what the solver knows nothing of: the inputs, what was said about them, and the time."""
     result = run.result
     foreseen = (*plan.warnings, *plan.floor_warning(result.epsilon, result.floor))

@@ -20,10 +20,13 @@ from regap.verdict.judging import Run, apply_verdict
 GOOD_WITHIN = 1.5
 """A good start's score, less the floor, is at most this many times the best's."""
 SAME_IMAGE = 0.999
-"""A correlation that makes a start good whatever its score: without noise, scores are rounding."""
+"""A start that correlates this well with the best is good, whatever its score.
+
+Without noise, the scores are only rounding errors.
+"""
 
 
-class Packed(NamedTuple):
+class PackedObject(NamedTuple):
     """An object in the least room: the values on its support, and a bit for each pixel."""
 
     values: Array
@@ -31,11 +34,13 @@ class Packed(NamedTuple):
     window: tuple[slice, ...]
 
     @classmethod
-    def of(cls, result: Result) -> "Packed":
+    def of(cls, result: Result) -> "PackedObject":
+        """Pack the object of a result."""
         inside = result._support.inside
         return cls(result._point[inside], np.packbits(inside), result._support.window)
 
     def unpack(self, like: Array) -> Array:
+        """Give the object on the whole grid, with the shape and the type of `like`."""
         whole = np.zeros_like(like)
         box = whole[self.window]
         box[np.unpackbits(self.bits, count=box.size).view(bool).reshape(box.shape)] = self.values
@@ -43,66 +48,73 @@ class Packed(NamedTuple):
 
 
 class Starts:
-    """Takes the starts of one plan in any order, and gives the same result for all orders."""
+    """A collector of one plan's starts, whose result does not depend on the order of arrival."""
 
     def __init__(self, plan: Plan) -> None:
         self._problem = plan
         self._statuses = ["interrupted"] * plan.method.starts
         self._scores = np.full(plan.method.starts, np.nan)
-        self._objects: dict[int, Packed] = {}
-        self._best: tuple[int, Run] | None = None
+        self._objects: dict[int, PackedObject] = {}
+        self._best_run: Run | None = None
+        self._best_number = 0
         self._seconds = 0.0
         self._failures: dict[int, str] = {}
 
     def add(self, number: int, run: Run) -> None:
-        result, score = run.result, run.score
-        if math.isnan(score) or not np.isfinite(result._point).all():
-            return self.fail(number, "The run did not stay finite. Try --precision double.")
-        self._statuses[number], self._scores[number] = result.status, score
-        self._objects[number] = Packed.of(result)
+        """Record a start that has ended. Only the best is kept whole, and the others are packed.
+
+        Of two starts with the same score, that with the lower number is the better.
+        """
+        result = run.result
+        if math.isnan(run.score) or not np.isfinite(result._point).all():
+            self.fail(number, "The run did not stay finite. Try --precision double.")
+            return
+        self._statuses[number] = result.status
+        self._scores[number] = run.score
+        self._objects[number] = PackedObject.of(result)
         self._seconds += result.seconds
-        if self._best is None or (score, number) < (self._best[1].score, self._best[0]):
-            self._best = number, run
+        best = self._best_run
+        if best is None or (run.score, number) < (best.score, self._best_number):
+            self._best_run = run
+            self._best_number = number
 
     @property
     def best(self) -> Result | None:
-        return self._best[1].result if self._best else None
+        """Give the result of the best start so far, or None if no start has given a point."""
+        return None if self._best_run is None else self._best_run.result
 
     def fail(self, number: int, message: str) -> None:
-        self._statuses[number], self._failures[number] = "failed", message
+        """Record that a start has failed, and why."""
+        self._statuses[number] = "failed"
+        self._failures[number] = message
 
     @property
     def failure(self) -> str | None:
-        """Why there is no result, if every start failed."""
+        """Give the first start's message if every start has failed, and otherwise None."""
         return self._failures[0] if len(self._failures) == len(self._statuses) else None
 
     def result(self) -> Result | None:
-        """The best start with its ensemble; None if no start gave a point."""
-        if self._best is None:
+        """Give the best start's result, judged against the other starts and with their ensemble.
+
+        There is none if no start has given a point.
+        """
+        run = self._best_run
+        if run is None:
             return None
-        number, (best, evidence, _, ranked_by) = self._best
+        best = run.result
         if len(self._statuses) == 1:
             return best
-        average, correlations = self._average(number, best.object)
+        average, correlations = self._average(self._best_number, best.object)
         warnings = best.warnings
         if self._failures:
             count = f"{len(self._failures)} of {len(self._statuses)} starts failed. "
             warnings += (count + self._failures[min(self._failures)],)
-        own, evidence = evidence.comparison, self._with_rivals(evidence, correlations)
-        if evidence.comparison is not own:
-            # Its own halves would confirm it to a run that went on from it.
+        evidence = self._with_rivals(run.evidence, correlations)
+        if evidence.comparison is not run.evidence.comparison:
             assert evidence.comparison is not None
-            error = max(evidence.comparison.distance / 2, best.error_estimate or 0)
-            bound = max(min(COVERAGE * error, 1.0), best.error_bound or 0)
-            best = dataclasses.replace(
-                best,
-                error_estimate=error,
-                error_bound=bound,
-                _check=None,
-                _curve=best._curve and contest_curve(best._curve, bound),
-            )
+            best = _widen_errors(best, evidence.comparison.distance)
         best = apply_verdict(best, evidence)
-        ensemble = self._ensemble(number, best, average, correlations, ranked_by)
+        ensemble = self._ensemble(self._best_number, best, average, correlations, run.ranked_by)
         return dataclasses.replace(
             best,
             seconds=self._seconds,
@@ -113,25 +125,33 @@ class Starts:
         )
 
     def _average(self, best: int, reference: Array) -> tuple[PhaseAverage, dict[int, float]]:
-        """The mean of the good starts, and the correlation of each other one with the best."""
+        """Average the good starts, and give the correlation of each further one with the best."""
         excess = self._scores - min(self._problem.floor, self._scores[best] / 2)
-        average, correlations = PhaseAverage(reference), {}
+        average = PhaseAverage(reference)
+        correlations = {}
         for number in sorted(self._objects.keys() - {best}):
             image = average.aligned(self._objects[number].unpack(reference))
-            fits, correlation = self._statuses[number] in FITTING, average.correlation(image)
+            fits = self._statuses[number] in FITTING
+            correlation = average.correlation(image)
             if fits or excess[number] <= GOOD_WITHIN * excess[best] or correlation > SAME_IMAGE:
                 average.add(image)
                 correlations[number] = correlation
         return average, correlations
 
     def _with_rivals(self, evidence: Evidence, correlations: dict[int, float]) -> Evidence:
-        """Starts share their noise, so they can contest an object but cannot confirm it."""
+        """Add to the best start's evidence whether the other good starts disagree with it.
+
+        Starts share their noise, so they can contest an object but cannot confirm it.
+        """
         if "interrupted" in self._statuses:
             evidence = evidence._replace(ending=Ending.INTERRUPTED)
         if not correlations:
             return evidence
-        own = evidence.comparison or Comparison(0.0, 0.0, False, False)
-        rivals = Comparison(median_distance(correlations.values()), own.from_noise, True, True)
+        own = evidence.comparison
+        if own is None:
+            own = Comparison(distance=0.0, from_noise=0.0, rival_fits=False, thorough=False)
+        distance = median_distance(correlations.values())
+        rivals = Comparison(distance, own.from_noise, rival_fits=True, thorough=True)
         if rivals.agrees or rivals.distance < own.distance:
             return evidence
         return evidence._replace(comparison=rivals, demands_uniqueness=True)
@@ -144,13 +164,22 @@ class Starts:
         correlations: dict[int, float],
         ranked_by: str,
     ) -> Ensemble:
-        pattern, metres = best._pattern, None
-        expected = (
-            best._fitted.expected if best._fitted else Model.of(pattern).expected(best._point)
-        )
-        frequency, prtf, pixels = average.transfer(pattern, expected)
-        if (voxel := pattern.geometry.voxel) is not None:
-            metres = average.transfer(pattern, expected, voxel).period
+        """Summarise the starts: their mean, their scores, and the PRTF with its resolution."""
+        pattern = best._pattern
+        if best._fitted:
+            expected = best._fitted.expected
+        else:
+            expected = Model.of(pattern).expected(best._point)
+        transfer = average.transfer(pattern, expected)
+        pixels = transfer.period
+        metres = None
+        if pattern.geometry.voxel is not None:
+            metres = average.transfer(pattern, expected, pattern.geometry.voxel).period
+        # The ensemble claims no finer resolution than the best start has by itself.
+        if pixels:
+            pixels = max(pixels, best.resolution_pixels or 0)
+        if metres:
+            metres = max(metres, best.resolution or 0)
         return Ensemble(
             mean=average.mean(),
             statuses=tuple(self._statuses),
@@ -159,8 +188,23 @@ class Starts:
             used=np.isin(np.arange(len(self._statuses)), [number, *correlations]),
             best=number,
             agreement=float(np.mean(list(correlations.values()))) if correlations else None,
-            frequency=frequency,
-            prtf=prtf,
-            resolution_pixels=pixels and max(pixels, best.resolution_pixels or 0),
-            resolution=metres and max(metres, best.resolution or 0),
+            frequency=transfer.frequency,
+            prtf=transfer.prtf,
+            resolution_pixels=pixels,
+            resolution=metres,
         )
+
+
+def _widen_errors(result: Result, distance: float) -> Result:
+    """Raise a result's error and its bound to cover other starts at this relative distance.
+
+    Its check is dropped, whose halves would confirm it to a run that went on from it.
+    """
+    error = max(distance / 2, result.error_estimate or 0)
+    bound = max(min(COVERAGE * error, 1.0), result.error_bound or 0)
+    curve = result._curve
+    if curve:
+        curve = contest_curve(curve, bound)
+    return dataclasses.replace(
+        result, error_estimate=error, error_bound=bound, _check=None, _curve=curve
+    )

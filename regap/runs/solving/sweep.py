@@ -21,7 +21,10 @@ Value = str | float
 
 
 def _list_of(name: str, also: str = "") -> values.Parser:
-    """One value of a method's option, or several as a sequence or with commas."""
+    """Make a parser for one or several values of a method's option, in a sequence or with commas.
+
+    `also` names further forms in the message for a bad value.
+    """
     item = Method.declared()[name].parse
 
     def parse(given: Any) -> tuple[Value, ...]:
@@ -29,7 +32,9 @@ def _list_of(name: str, also: str = "") -> values.Parser:
             given = given.split(",")
         items = list(given) if np.iterable(given) else [given]
         try:
-            spread = (item(each) for part in items or [None] for each in _spread(part))
+            # The option's own parser refuses an empty list as None. Expanding lazily stops a
+            # huge list at the limit.
+            spread = (item(each) for part in items or [None] for each in _expand_range(part))
             found = tuple(islice(spread, MAX_SWEEP + 1))
         except ValueError as error:
             raise ValueError(f"{error}, or several with commas{also}") from None
@@ -40,8 +45,8 @@ def _list_of(name: str, also: str = "") -> values.Parser:
     return parse
 
 
-def _spread(part: Any) -> list[Any]:
-    """START:STOP:COUNT as its values, both ends included."""
+def _expand_range(part: Any) -> list[Any]:
+    """Expand START:STOP:COUNT to its values, with both ends. Anything else is a single value."""
     if not isinstance(part, str) or part.count(":") != 2:
         return [part]
     first, last, count = part.split(":")
@@ -70,9 +75,10 @@ class Series(OptionGroup):
     # fmt: on
 
     def entries(self) -> list[tuple[Value, Value]]:
-        """Each entry's ε and step rule."""
+        """List each entry's ε and step rule. Unless they are paired, ε varies fastest."""
         if not self.paired:
-            if (count := len(self.epsilon) * len(self.step)) > MAX_SWEEP:
+            count = len(self.epsilon) * len(self.step)
+            if count > MAX_SWEEP:
                 raise InputError(
                     f"--epsilon and --step give {count:,} entries, and a sweep's limit is "
                     f"{MAX_SWEEP:,}. Give fewer values."
@@ -94,15 +100,19 @@ def sweep(
     paired: bool = False,
     observer: Observer | None = None,
 ) -> list[Result]:
-    """Every ε for the first step, then for the next. The rest is as for `solve_all`."""
+    """Solve a pattern for each ε and step rule, in the order of `Series.entries`.
+
+    Failures and the observer are treated as in `solve_all`.
+    """
     series = Series.pick({"epsilon": epsilons, "step": steps, "paired": paired})
     return solve_all(plan_series(intensity, settings, series), observer)
 
 
 def plan_series(intensity: Any, settings: Settings, series: Series) -> list[Plan]:
-    """For each entry, the plan that `reconstruct` would make."""
+    """Make, for each entry of the series, the plan that `reconstruct` would make."""
     entries = series.entries()
-    if (runs := len(entries) * settings.method.starts) > MAX_RUNS:
+    runs = len(entries) * settings.method.starts
+    if runs > MAX_RUNS:
         raise InputError(
             f"This sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}. "
             "Give fewer values or fewer --starts."
