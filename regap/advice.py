@@ -1,82 +1,92 @@
-"""The one thing to try next. Each advice stands beside the evidence that makes it true."""
+"""The one thing that a user should try next, chosen from the evidence in a result."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from regap.result import FITTING, Result, is_loose
+from regap.result import FITTING, Result, is_large_misfit
 
-MORE_ITERATIONS, ENOUGH_ITERATIONS = 4, 10_000
-"""A run that was cut short needs that many times its budget, and at least so many."""
+MORE_ITERATIONS = 4
+"""A run that was cut short is advised to take this many times its budget."""
+ENOUGH_ITERATIONS = 10_000
+"""No smaller budget than this is advised, and a run that had this many is not told to take more."""
 
 
 class Advice(NamedTuple):
+    """A sentence for the user, and the options that would act on it."""
+
     text: str
     options: tuple[str, ...] = ()
     """Words for the command line that should give a better image."""
 
 
 def next_step(result: Result) -> Advice:
-    """The first row that applies: the user's options, then the data, then the dose."""
-    given = result.options
-    confirmed = result.uniqueness == "confirmed" and result.status != "underdetermined"
-    is_cut_short = result.status == "budget" and not confirmed
-    budget = given.get("max_iterations") or 0
-    more = max(MORE_ITERATIONS * budget, ENOUGH_ITERATIONS)
-    was_short = budget < ENOUGH_ITERATIONS
-    asked = given.get("check", False)
-    wants_check = given["epsilon"] == given["search"] == "auto" if asked is None else asked
-    too_few = 2 * result._support.size > result.measured.sum()
-    loose = is_loose(result.misfit, result.misfit_bright)
-    is_unexplained = loose or result.status not in FITTING
-    found = Advice(result.diagnosis or "", tuple(result.suggested_options))
-    rows: list[tuple[object, Advice]] = [
-        (result.status == "interrupted", _next("give the result as --start to carry on")),
-        (result.trust == "trusted" and found.text, found),
-        (result.trust == "trusted" and result.warnings, _next("see whether the warnings matter")),
-        (result.trust == "trusted", Advice("Nothing needs changing.")),
-        (found.text in result.warnings, found),
-        (too_few and not given["shrinkwrap"], _next("give a tighter --support")),
-        (too_few, _next("record the pattern with more oversampling, or mask less of it")),
-        (
-            given["epsilon"] != "auto",
-            _use("--epsilon auto", "goes on to the best image that the noise allows"),
-        ),
-        (
-            given["search"] != "auto" and is_unexplained,
-            _use("--search auto", "gets out of a stall"),
-        ),
-        ({"--support", "--object"} & set(found.options), found),
-        (is_cut_short and was_short, _use(f"--max-iterations {more}", "lets the search finish")),
-        (found.text, found),
-        (
-            result.uniqueness == "unchecked" and wants_check,
-            _next("allow more --max-iterations, so that the check can finish"),
-        ),
-        (
-            result.uniqueness == "unchecked",
-            _next("run it again with --check, which tests the image and bounds its error"),
-        ),
-        (
-            result.intensity.ndim == 1,
-            _next("record a 2-D pattern, since a line rarely fixes its object"),
-        ),
-        (loose, Advice("No cause of the misfit is known. The report shows the residual.")),
-        (
-            not confirmed and not given["shrinkwrap"] and result.object_kind != "phase",
-            _use("--shrinkwrap", "leaves the object less room"),
-        ),
-        (
-            not confirmed and given["support"] == "auto",
-            _next("record more photons, or give the object's outline as --support"),
-        ),
-        (result.warnings, _next("mend what the warnings name")),
-        (True, _next("record more photons")),
-    ]
-    return next(advice for applies, advice in rows if applies)
+    """Choose the advice for a result.
+
+    The first cause that applies is named. The user's options are suspected first, then the data,
+    and last the dose.
+    """
+    options = result.options
+    diagnosis = Advice(result.diagnosis or "", tuple(result.suggested_options))
+    if result.status == "interrupted":
+        return _next("give the result as --start to carry on")
+    if result.trust == "trusted":
+        if diagnosis.text:
+            return diagnosis
+        if result.warnings:
+            return _next("see whether the warnings matter")
+        return Advice("Nothing needs changing.")
+    if diagnosis.text in result.warnings:
+        return diagnosis
+
+    is_undersampled = 2 * result._support.size > result.measured.sum()
+    if is_undersampled and not options["shrinkwrap"]:
+        return _next("give a tighter --support")
+    if is_undersampled:
+        return _next("record the pattern with more oversampling, or mask less of it")
+    if options["epsilon"] != "auto":
+        return _use("--epsilon auto", "goes on to the best image that the noise allows")
+    fits_poorly = is_large_misfit(result.misfit, result.misfit_bright)
+    if options["search"] != "auto" and (fits_poorly or result.status not in FITTING):
+        return _use("--search auto", "gets out of a stall")
+    if "--support" in diagnosis.options or "--object" in diagnosis.options:
+        return diagnosis
+    is_confirmed = result.uniqueness == "confirmed" and result.status != "underdetermined"
+    budget = options.get("max_iterations") or 0
+    if result.status == "budget" and not is_confirmed and budget < ENOUGH_ITERATIONS:
+        more = max(MORE_ITERATIONS * budget, ENOUGH_ITERATIONS)
+        return _use(f"--max-iterations {more}", "lets the search finish")
+    if diagnosis.text:
+        return diagnosis
+    if result.uniqueness == "unchecked":
+        if _wanted_the_check(options):
+            return _next("allow more --max-iterations, so that the check can finish")
+        return _next("run it again with --check, which tests the image and bounds its error")
+
+    if result.intensity.ndim == 1:
+        return _next("record a 2-D pattern, since a line rarely fixes its object")
+    if fits_poorly:
+        return Advice("No cause of the misfit is known. The report shows the residual.")
+    if not is_confirmed and not options["shrinkwrap"] and result.object_kind != "phase":
+        return _use("--shrinkwrap", "leaves the object less room")
+    if not is_confirmed and options["support"] == "auto":
+        return _next("record more photons, or give the object's outline as --support")
+    if result.warnings:
+        return _next("mend what the warnings name")
+    return _next("record more photons")
+
+
+def _wanted_the_check(options: dict[str, Any]) -> bool:
+    """Say whether a run's recorded options asked for the check by halves, or left it on."""
+    asked = options.get("check", False)
+    if asked is None:
+        return bool(options["epsilon"] == options["search"] == "auto")
+    return bool(asked)
 
 
 def _next(deed: str) -> Advice:
+    """Advise something for which there are no options to add."""
     return Advice(f"Next: {deed}.")
 
 
 def _use(options: str, effect: str) -> Advice:
+    """Advise adding these options, and say what they do."""
     return Advice(f"Next: use {options}, which {effect}.", tuple(options.split()))

@@ -45,9 +45,8 @@ from regap.runs.solving.many import solve_all
 from regap.runs.solving.sweep import Series, plan_series
 from regap.settings import Geometry, Method, Preparation, Settings
 from regap.settings.crystal import Foreign, Look, Measures, Reference, Resampling
-from regap.settings.declaration import refuse_unknown
+from regap.settings.declaration import refuse_unknown, takes
 from regap.settings.groups import GROUPS
-from regap.settings.keywords import takes
 
 FileName = str | os.PathLike[str]
 OF_STRAIN = (Resampling, Measures, Reference, Look, Foreign)

@@ -9,27 +9,35 @@ from typing import NamedTuple
 from regap.arrays import Array
 
 MOST_SHARE = 0.03
-"""Of the time. A slow action is done less often."""
+"""The largest share of the time that a repeated action takes. A slow one is done less often."""
 
 
 class Progress(NamedTuple):
+    """The state of a run, as it is shown to the user."""
+
     stage: str
-    """In a word or two, such as "searching" or "refining"."""
+    """What the run is doing, in a word or two, such as "searching" or "refining"."""
     misfit: float | None
-    """Of the best object so far: its divergence over the noise level, or over a given ε."""
+    """The divergence of the best object so far, over the noise level or over a given ε."""
     remaining: int
     """How many more iterations the run is likely to take."""
     image: Callable[[], Array] | None = None
-    """Gives the best object so far, on the whole grid."""
+    """A function that gives the best object so far, on the whole grid."""
 
 
 Watcher = Callable[[Progress], None]
-"""Called in the thread that started the run, whenever the stage or the best object changes."""
+"""A function that is told whenever the stage or the best object changes.
+
+It is called in the thread that started the run.
+"""
 
 
 @contextmanager
 def every(seconds: float, action: Callable[[], None]) -> Iterator[None]:
-    """Repeat an action beside a run, which neither waits for it nor knows of it."""
+    """Repeat an action in another thread, every so many `seconds`, until the block ends.
+
+    The run inside the block neither waits for the action nor knows of it.
+    """
     over = threading.Event()
 
     def repeat() -> None:

@@ -18,14 +18,28 @@ if TYPE_CHECKING:
     from regap.instrument.noise import Noise
 
 FITTING = ("interior", "boundary", "underdetermined")
+"""The statuses of an object that fits the data to within ε."""
 LARGE_MISFIT = 1.5
-"""Above this the model is wrong. Both halves share its fault, so their distance understates it."""
+"""Above this misfit the model is wrong.
+
+Both halves of the counts share its fault, so their distance understates the error.
+"""
 GRADES = ((0.1, "trusted"), (0.25, "use with care"), (math.inf, "rough"))
-"""For an image that was found twice, by the bound on its error."""
+"""The grades of an image that was found twice, each with the largest error bound it allows."""
 SHORTEST_PERIOD = 0.5
-"""Pixels. A shorter period changes nothing, and is most likely a length in metres."""
+"""The shortest smoothing in pixels. Less changes nothing, and is most likely meant in metres."""
 HOPELESS = 0.5
 """An image is not trusted unless some smoothing brings its bound under this."""
+# fmt: off
+IN_EVERY_SUMMARY = (
+    "status", "iterations", "epsilon", "divergence", "floor", "radius", "rate", "noise_level",
+    "seconds", "uniqueness", "error_estimate", "resolution_pixels", "resolution", "misfit",
+    "model_error", "model", "object_kind", "diagnosis", "backend", "error_bound", "trust",
+    "misfit_bright", "suggested_options", "smooth_trust", "smooth_bound", "smooth_period_pixels",
+    "smooth_period",
+)
+"""The attributes with which `Result.summary` begins, in their order there."""
+# fmt: on
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +49,25 @@ class Ensemble:
     mean: Array
     """The mean of the good starts, each aligned to the best."""
     statuses: tuple[str, ...]
-    """A status, or "failed"."""
+    """Each start's status, or "failed"."""
     scores: Array
-    """Lower is better; NaN for a start that failed."""
+    """Each start's score, of which lower is better; NaN for a start that failed."""
     ranked_by: str
     """What the scores are: "divergence", or "score" if that is charged for the support's size."""
     used: Array
-    """Whether the start went into the mean."""
+    """Whether each start went into the mean."""
     best: int
+    """The index of the best start."""
     agreement: float | None
     """The mean correlation of the other good starts with the best; None if there is no other."""
     frequency: Array
     """The middle of each shell, in cycles per object pixel."""
     prtf: Array
+    """The phase retrieval transfer function in each shell."""
     resolution_pixels: float | None
     """The full period at which the PRTF falls to 1/e, or the check's if that is coarser."""
     resolution: float | None
-    """The same in metres, where the geometry is known."""
+    """That period in metres, where the geometry is known."""
 
 
 class ShellCorrelation(NamedTuple):
@@ -79,7 +95,7 @@ class ErrorCurve(NamedTuple):
     """An image's relative L2 error, against the period to which it and the truth are smoothed."""
 
     period: Array
-    """In mean pixels, from 0 for no smoothing."""
+    """The periods of smoothing in mean pixels, from 0 for none."""
     estimate: Array
     bound: Array
     statistical: Array
@@ -98,28 +114,30 @@ class Wavefront(NamedTuple):
     zernike: Array
     """The rms of each polynomial, from Noll's first. NaN if the pupil has too few pixels for it."""
     zernike_error: Array
-    """Their standard errors."""
+    """The standard error of each coefficient."""
     rms: float
-    """That of `phase`."""
+    """The rms of `phase`."""
     phase: Array
-    """On the support's box: unwrapped, without piston and tilt, and NaN where the pupil is dark."""
+    """The unwrapped phase on the support's box, without piston and tilt; NaN where it is dark."""
 
 
 class StoredCheck(NamedTuple):
     """What a later run needs to go on with the check by halves."""
 
     halves: tuple[tuple[SupportSet, Array], ...]
-    """The best object of each, cut down to its support."""
+    """The support of each half's best object, and that object cut down to it."""
     split: int
-    """The seed that shared the counts between them."""
+    """The seed that shared the counts between the halves."""
     rounds: int
     is_given: bool
     """Whether the result's object stems from a start, in which the halves had no part."""
     is_complete: bool
     """Whether a larger budget would have changed nothing."""
     ambiguity: Array | float = 0.0
-    """The distance between two objects that fitted as well as each other; or, as an array, that
-    distance without smoothing and then at ever longer periods."""
+    """The distance between two objects that fitted as well as each other.
+
+    An array holds that distance without smoothing, and then at ever longer periods.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,8 +145,9 @@ class FittedModel:
     """The instrument that a verdict rests on: d = Σ weight · f(expected, intensity)."""
 
     expected: Array
+    """The intensities that the detector should have recorded, shaped as the prepared pattern."""
     weight: Array
-    """Both are shaped as the prepared pattern."""
+    """The weight of each pixel in the divergence, in the same shape."""
     terms: dict[str, Array]
     """What was fitted for each kept term."""
     lines: tuple[str, ...]
@@ -142,10 +161,14 @@ class Result(Displayed):
     """An object, the verdict on it, and how it was reached."""
 
     status: str
+    """How the run ended: one of `FITTING`, or stalled, budget or interrupted."""
     iterations: int
     epsilon: float
+    """The tolerance ε: an object fits if its divergence is under this."""
     divergence: float
+    """How far the object's pattern lies from the measured one."""
     floor: float
+    """The divergence under which no real object gets, because noise is not symmetric; or 0."""
     radius: float | None
     """A ball of this radius around the object lies in M_ε; None unless `status` is interior."""
     rate: float | None
@@ -166,13 +189,13 @@ class Result(Displayed):
     _point: Array
     ensemble: Ensemble | None = None
     uniqueness: str = "unchecked"
-    """confirmed: the two halves of the data gave this object. contested: they gave two."""
+    """Whether the two halves of the data gave this object (confirmed) or two (contested)."""
     error_estimate: float | None = None
     """The relative L2 distance to the true object, as far as the data can tell."""
     resolution_pixels: float | None = None
     """The full period at which the two halves cease to agree."""
     resolution: float | None = None
-    """The same in metres, where the geometry is known."""
+    """The resolution in metres, where the geometry is known."""
     misfit: float | None = None
     """The divergence over what noise alone explains."""
     model_error: float | None = None
@@ -195,7 +218,7 @@ class Result(Displayed):
     suggested_options: list[str] = field(default_factory=list)
     """Words to add to the command for a better image; empty if none is known."""
     _prtf: Array | None = None
-    """At the frequencies of `_shells`."""
+    """The phase retrieval transfer function, at the frequencies of `_shells`."""
     _uncertainty: tuple[SupportSet, Array] | None = None
     """A box, and `data_error` in it."""
     _curve: ErrorCurve | None = None
@@ -203,14 +226,17 @@ class Result(Displayed):
     _noise: "Noise | None" = None
     """The noise that the verdict rests on."""
     size_pixels: tuple[float, ...] | None = None
-    """Of a 2-D image that has a grade: the width of the smoothed image along each axis."""
+    """The width of the smoothed image along each axis, if it is 2-D and has a grade."""
     size_error_pixels: tuple[float, ...] | None = None
-    """Its standard error."""
+    """The standard error of each width."""
     _wavefront: Wavefront | None = None
 
     @property
     def trust(self) -> str:
-        """trusted, use with care, rough, unchecked, unfinished or not trusted."""
+        """The grade of the unsmoothed image.
+
+        It is trusted, use with care, rough, unchecked, unfinished or not trusted.
+        """
         fits = self.status in FITTING
         if self.status == "interrupted":
             return "unfinished"
@@ -223,10 +249,11 @@ class Result(Displayed):
             lowest = curve.bound[curve.period <= curve.coarsest].min() if curve else 0
             is_hopeless = self.error_bound >= 1 or lowest >= HOPELESS
             return "not trusted" if is_hopeless else _grade(self.error_bound)
-        # A file from before the bound keeps the grade that it was given.
-        if (self.error_estimate or 0) > GRADES[0][0]:
+        # An early file holds no bound, and keeps the grade that its estimate gave it.
+        most_for_trust, _ = GRADES[0]
+        if (self.error_estimate or 0) > most_for_trust:
             return "rough"
-        return "trusted" if fits and not is_loose(self.misfit) else "use with care"
+        return "trusted" if fits and not is_large_misfit(self.misfit) else "use with care"
 
     @property
     def smooth_trust(self) -> str:
@@ -249,16 +276,21 @@ class Result(Displayed):
 
     @property
     def smooth_period(self) -> float | None:
-        """The same in metres, where the geometry is known."""
-        pixels, pixel = self.smooth_period_pixels, mean_pixel(self._pattern)
-        return None if pixels is None or pixel is None else pixels * pixel
+        """The period of `smooth_period_pixels` in metres, where the geometry is known."""
+        pixels = self.smooth_period_pixels
+        metres_per_pixel = mean_pixel(self._pattern)
+        if pixels is None or metres_per_pixel is None:
+            return None
+        return pixels * metres_per_pixel
 
     def smoothed(self, period: float | None = None) -> Array:
         """Give the image smoothed to a `period` in pixels, and shaped as `object`.
 
         By default this is the image that `smooth_trust` and `smooth_bound` are about.
         """
-        box, values = self._smoothed((self.smooth_period_pixels or 0) if period is None else period)
+        if period is None:
+            period = self.smooth_period_pixels or 0
+        box, values = self._smoothed(period)
         return box.embed(values)
 
     def _smoothed(self, period: float) -> tuple[SupportSet, Array]:
@@ -270,7 +302,8 @@ class Result(Displayed):
                 f"Cannot smooth to a period of {shown} pixels. Give 0 for no smoothing, or from "
                 f"{SHORTEST_PERIOD} to {longest}. A number without a unit counts pixels."
             )
-        support, point = self._support, self._point
+        support = self._support
+        point = self._point
         finer = self._fitted.object if self._fitted else None
         if finer is not None and finer.any():
             support = SupportSet(finer != 0, support.kind)
@@ -291,7 +324,10 @@ class Result(Displayed):
             return 0
         allowed = int((self._curve.period <= self._curve.coarsest).sum())
         grades = [self._trust_at(index) for index in range(allowed)]
-        return next((grades.index(grade) for _, grade in GRADES if grade in grades), 0)
+        for _, grade in GRADES:
+            if grade in grades:
+                return grades.index(grade)
+        return 0
 
     @property
     def zernike(self) -> tuple[float, ...] | None:
@@ -300,7 +336,7 @@ class Result(Displayed):
 
     @property
     def zernike_error(self) -> tuple[float, ...] | None:
-        """Their standard errors."""
+        """The standard error of each Zernike coefficient, in radians rms."""
         return tuple(self._wavefront.zernike_error.tolist()) if self._wavefront else None
 
     @property
@@ -325,7 +361,10 @@ class Result(Displayed):
     @property
     def data_error(self) -> Array | None:
         """The standard error of each pixel of `object`; None if the image is unchecked."""
-        return self._uncertainty[0].embed(self._uncertainty[1]) if self._uncertainty else None
+        if self._uncertainty is None:
+            return None
+        box, errors = self._uncertainty
+        return box.embed(errors)
 
     @property
     def model(self) -> list[str]:
@@ -334,21 +373,26 @@ class Result(Displayed):
 
     @property
     def object_kind(self) -> str:
-        """Under an illumination, that of the transmission."""
+        """The kind of values: nonnegative, real, complex or phase.
+
+        Under an illumination, this is the kind of the object's transmission.
+        """
         return self._support.light.kind if self._support.light else self._support.kind
 
     @property
     def object(self) -> Array:
-        """On the whole grid, in the frame of the support."""
+        """The reconstructed object on the whole grid, in the frame of the support."""
         return self._support.embed(self._point)
 
     @property
     def _transmission(self) -> Array:
+        """The object, with any illumination divided out."""
         field = self._frame.illumination
         return self.object if field is None else transmission(self.object, field)
 
     @property
     def support(self) -> Array:
+        """The mask on the whole grid that is True where the object may differ from zero."""
         return self._support.mask()
 
     @property
@@ -358,6 +402,7 @@ class Result(Displayed):
 
     @property
     def measured(self) -> Array:
+        """The mask that is True at the measured pixels of `intensity`."""
         return self._pattern.measured
 
     @property
@@ -372,16 +417,12 @@ class Result(Displayed):
 
     @property
     def voxel_vectors(self) -> Array | None:
-        """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
+        """In a Bragg geometry, row i is the step along axis i, as x, y, z in metres."""
         return self._pattern.geometry.voxel_vectors
 
     def summary(self) -> dict[str, Any]:
-        """The scalars, as strict JSON can hold them."""
-        names = "status iterations epsilon divergence floor radius rate noise_level seconds "
-        names += "uniqueness error_estimate resolution_pixels resolution misfit model_error "
-        names += "model object_kind diagnosis backend error_bound trust misfit_bright "
-        names += "suggested_options smooth_trust smooth_bound smooth_period_pixels smooth_period"
-        summary = {name: getattr(self, name) for name in names.split()}
+        """Give the verdict's scalars, the notes and the warnings, as strict JSON can hold them."""
+        summary = {name: getattr(self, name) for name in IN_EVERY_SUMMARY}
         summary |= {
             "step": self.options["step"],
             "center": self.center,
@@ -393,7 +434,8 @@ class Result(Displayed):
             summary["size_pixels"] = self.size_pixels
             summary["size_error_pixels"] = self.size_error_pixels
         for name in ("zernike", "zernike_error", "phase_rms"):
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 summary[name] = value
         if self.ensemble is not None:
             summary["starts"] = len(self.ensemble.statuses)
@@ -415,13 +457,13 @@ def _grade(bound: float) -> str:
     return next(grade for most, grade in GRADES if bound <= most)
 
 
-def is_loose(*misfits: float | None) -> bool:
-    """Whether the fit is well above the noise by any of these measures."""
+def is_large_misfit(*misfits: float | None) -> bool:
+    """Say whether any of these misfits is known, and well above what noise explains."""
     return any(each is not None and each > LARGE_MISFIT for each in misfits)
 
 
 def strict_json(value: Any) -> Any:
-    """Tuples as lists, and None for the numbers that JSON lacks."""
+    """Convert a value for strict JSON: tuples to lists, and NaN and infinity to None."""
     if isinstance(value, dict):
         return {key: strict_json(item) for key, item in value.items()}
     if isinstance(value, tuple | list):

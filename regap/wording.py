@@ -9,19 +9,25 @@ import numpy as np
 from regap.advice import next_step
 from regap.arrays import number_text, percent_text
 from regap.imaging.zernike import FIRST_ABERRATION, name_of
-from regap.result import FITTING, HOPELESS, Result, is_loose
+from regap.result import FITTING, HOPELESS, Result, is_large_misfit
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
 FOR_SCRIPTS = "For scripts and readers of the paper"
 GRID_LIMIT = 2.1
-"""Pixels. The finest period is 2, and on an odd grid the last shell lies just short of it."""
+"""A resolution under this many pixels is set by the grid.
+
+The finest period is 2, and on an odd grid the last shell lies just short of it.
+"""
 
 
 class Trust(NamedTuple):
+    """The words and the tone in which one grade of trust is shown."""
+
     label: str
     """A word or two, for a badge or a table."""
     tone: Literal["good", "doubtful", "bad"]
     opening: str
+    """The first words of the verdict."""
     down_to: str = ""
     """The opening for an image that has this grade only when smoothed to the period `{}`."""
 
@@ -38,6 +44,7 @@ UNFINISHED = Trust("unfinished", "doubtful", "The image is unfinished")
 UNTRUSTED = Trust("not trusted", "bad", "Do not trust this image")
 BEST_FIRST = (TRUSTED, WITH_CARE, ROUGH, UNCHECKED, UNFINISHED, UNTRUSTED)
 LEVELS = {each.label: each for each in BEST_FIRST}
+"""Each grade under its label, which is what `Result.trust` gives."""
 
 
 def unit_for(metres: float) -> tuple[float, str]:
@@ -46,6 +53,7 @@ def unit_for(metres: float) -> tuple[float, str]:
 
 
 def length_text(metres: float) -> str:
+    """Write a length to three figures in a fitting unit, as in 12.5 nm."""
     size, unit = unit_for(metres)
     return f"{metres / size:.3g} {unit}"
 
@@ -56,16 +64,20 @@ def in_natural_order(name: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in 1 step or 3 steps."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def describe(result: Result) -> list[str]:
-    """A line for each thing that there is to say, in order of what a user wants to know."""
+    """Give the lines of the full verdict, in order of what a user wants to know."""
     return [*_for_people(result), f"{FOR_SCRIPTS}:", *paper_numbers(result)]
 
 
 def after_a_run(result: Result, file: str) -> list[str]:
-    """One line of details, unless the user's own ε or steps make them the point."""
+    """Give the lines to print after a run, whose result is in `file`.
+
+    Only the first line of the paper's numbers is shown, unless the user chose ε or the search.
+    """
     if not result.options["epsilon"] == result.options["search"] == "auto":
         return [*_for_people(result), *paper_numbers(result)]
     heading = f"{FOR_SCRIPTS} (regap inspect {file} has more):"
@@ -77,20 +89,28 @@ def _for_people(result: Result) -> list[str]:
 
 
 def plain_words(result: Result) -> list[str]:
-    """Whether to trust the image, and how wrong it may be; why, and how sharp; what to try next."""
-    level, reason = LEVELS[result.smooth_trust], _reason(result)
+    """Give the three lines of the verdict.
+
+    The first says whether to trust the image, and how wrong it may be. The second says why, and
+    how sharp it is. The third says what to try next.
+    """
+    level = LEVELS[result.smooth_trust]
+    reason = _reason_for_grade(result)
+    accuracy = _accuracy_text(result)
+    advice = next_step(result).text
     bound = bound_text(result.smooth_bound, result.smooth_trust)
     if not bound:
-        return [f"{level.opening}: {reason}.", _accuracy(result), next_step(result).text]
+        return [f"{level.opening}: {reason}.", accuracy, advice]
     claim = f"nine times in ten its error is {bound}"
-    if period := period_text(result.smooth_period_pixels, result.smooth_period):
+    period = period_text(result.smooth_period_pixels, result.smooth_period)
+    if period:
         first = f"{level.down_to.format(period)}: {claim}. Finer detail is not reliable."
     else:
         first = f"{level.opening}: {claim}."
     if period and result.uniqueness == "contested":
-        reason = f"the image {_fit(result)}, and independent runs differ only in finer detail"
-    second = f"{reason[0].upper()}{reason[1:]}. {_accuracy(result)}"
-    return [first, second, next_step(result).text]
+        reason = f"the image {_fit_text(result)}, and independent runs differ only in finer detail"
+    second = f"{reason[0].upper()}{reason[1:]}. {accuracy}"
+    return [first, second, advice]
 
 
 def period_text(pixels: float | None, metres: float | None) -> str:
@@ -100,48 +120,60 @@ def period_text(pixels: float | None, metres: float | None) -> str:
     return length_text(metres) if metres else f"{pixels:.3g} pixels"
 
 
-def _reason(result: Result) -> str:
-    """The first row that applies."""
-    fits, contested, fit = result.status in FITTING, result.uniqueness == "contested", _fit(result)
-    link = "and" if fit == "fits the data" else "though"
-    is_hopeless = result.uniqueness == "confirmed" and result.smooth_trust == "not trusted"
-    rows = [
-        (result.status == "interrupted", "the run was interrupted"),
-        (contested and fits, "a clearly different one fits the data as well"),
-        (contested, f"it {fit}, and independent runs gave clearly different ones"),
-        (result.status == "underdetermined", "the data leave too much of it open"),
-        (is_hopeless, f"however it is smoothed, its error may be over {HOPELESS:.0%}"),
-        (result.uniqueness == "confirmed", f"independent runs found it again, {link} it {fit}"),
-        (fits, f"it {fit}, {'but' if link == 'and' else 'and'} a different one may fit as well"),
-        (result.epsilon == 0, "epsilon 0 sets no test that it can pass"),
-        (True, f"it {fit}, and it is unchecked"),
-    ]
-    return next(reason for applies, reason in rows if applies)
+def _reason_for_grade(result: Result) -> str:
+    """Give the clause that says why the image has its grade."""
+    fits = result.status in FITTING
+    fit = _fit_text(result)
+    fits_well = fit == "fits the data"
+    if result.status == "interrupted":
+        return "the run was interrupted"
+    if result.uniqueness == "contested":
+        if fits:
+            return "a clearly different one fits the data as well"
+        return f"it {fit}, and independent runs gave clearly different ones"
+    if result.status == "underdetermined":
+        return "the data leave too much of it open"
+    if result.uniqueness == "confirmed":
+        if result.smooth_trust == "not trusted":
+            return f"however it is smoothed, its error may be over {HOPELESS:.0%}"
+        link = "and" if fits_well else "though"
+        return f"independent runs found it again, {link} it {fit}"
+    if fits:
+        link = "but" if fits_well else "and"
+        return f"it {fit}, {link} a different one may fit as well"
+    if result.epsilon == 0:
+        return "epsilon 0 sets no test that it can pass"
+    return f"it {fit}, and it is unchecked"
 
 
-def _fit(result: Result) -> str:
-    loose = is_loose(result.misfit, result.misfit_bright)
-    if loose and (result.status in FITTING or result.epsilon == 0):
+def _fit_text(result: Result) -> str:
+    """Say how well the image fits the data, in words that follow "it"."""
+    fits_poorly = is_large_misfit(result.misfit, result.misfit_bright)
+    if fits_poorly and (result.status in FITTING or result.epsilon == 0):
         return "fits the data less well than their noise allows"
     if result.status in FITTING:
         return "fits the data"
     if result.options["epsilon"] != "auto":
         return "does not fit the data to within the epsilon that you gave"
-    nearly = result.misfit is not None and not loose
-    return f"does not {'quite ' * nearly}fit the data to within their noise"
+    if result.misfit is not None and not fits_poorly:
+        return "does not quite fit the data to within their noise"
+    return "does not fit the data to within their noise"
 
 
 def error_text(result: Result) -> str:
-    """The bound where it holds, and else the estimate. Empty if there is neither."""
+    """Write the error's bound where one holds, and else its estimate. With neither, give ""."""
     bound = bound_text(result.smooth_bound, result.smooth_trust)
     period = period_text(result.smooth_period_pixels, result.smooth_period)
     if bound and period:
         return f"{bound} down to {period}"
-    return bound or _estimate(result)
+    return bound or _estimate_text(result)
 
 
 def bound_text(bound: float | None, trust: str) -> str:
-    """Empty unless the image was found twice, and so has a bound that holds."""
+    """Write a bound on the error, as in "under 8%".
+
+    The text is empty unless the image was found twice, since only then does the bound hold.
+    """
     holds = LEVELS[trust] in (TRUSTED, WITH_CARE, ROUGH)
     return f"under {_rounded_up(bound)}" if holds and bound is not None else ""
 
@@ -150,31 +182,33 @@ def _is_bounded(result: Result) -> bool:
     return bool(bound_text(result.smooth_bound, result.smooth_trust))
 
 
-def _estimate(result: Result) -> str:
+def _estimate_text(result: Result) -> str:
+    """Write the estimated error, which a poor fit or a rival image makes a lower limit."""
     if result.error_estimate is None:
         return ""
-    understated = is_loose(result.misfit) or result.uniqueness == "contested"
+    understated = is_large_misfit(result.misfit) or result.uniqueness == "contested"
     return f"{'probably over' if understated else 'about'} {percent_text(result.error_estimate)}"
 
 
 def _rounded_up(share: float) -> str:
-    """To two figures."""
+    """Write a share as a percentage, rounded up to two figures."""
     step = 10.0 ** (math.floor(math.log10(share or 1)) - 1)
     return percent_text(math.ceil(share / step - 1e-9) * step)
 
 
 def resolution_text(pixels: float | None, metres: float | None) -> str:
-    """Empty if it is unknown."""
+    """Write a resolution in pixels, and as a length if that is known. If unknown, give ""."""
     if pixels is None:
         return ""
-    return f"{pixels:.3g} pixels" + (f" ({length_text(metres)})" if metres else "")
+    if metres:
+        return f"{pixels:.3g} pixels ({length_text(metres)})"
+    return f"{pixels:.3g} pixels"
 
 
-def _accuracy(result: Result) -> str:
-    error, sharpness = (
-        _estimate(result),
-        resolution_text(result.resolution_pixels, result.resolution),
-    )
+def _accuracy_text(result: Result) -> str:
+    """Write the sentences on the unsmoothed image's error and on its resolution."""
+    error = _estimate_text(result)
+    sharpness = resolution_text(result.resolution_pixels, result.resolution)
     if not (error or sharpness):
         return "There is no estimate of its error or its resolution."
     if sharpness and result.uniqueness != "confirmed":
@@ -197,10 +231,14 @@ def _accuracy(result: Result) -> str:
 
 def stricter_criterion(result: Result) -> str:
     """Name what set the resolution, if that was not the halves' FSC at the half-bit threshold."""
-    pixels, own, shells = result.resolution_pixels, result._resolutions, result._shells
-    if not (pixels and own and shells) or pixels <= 1.02 * (own.fsc_pixels or pixels):
+    pixels = result.resolution_pixels
+    criteria = result._resolutions
+    shells = result._shells
+    if not (pixels and criteria and shells):
         return ""
-    if pixels == own.prtf_pixels:
+    if pixels <= 1.02 * (criteria.fsc_pixels or pixels):
+        return ""
+    if pixels == criteria.prtf_pixels:
         return "the PRTF, since the fit is well above the noise"
     if result.ensemble:
         return "how well the starts and the independent runs agree"
@@ -211,7 +249,7 @@ def stricter_criterion(result: Result) -> str:
 
 def measures(result: Result) -> list[str]:
     """Give a line each for a 2-D object's size and a pupil's phase, where they apply."""
-    return [*_size(result), *_wavefront(result)]
+    return [*_size_lines(result), *_wavefront_lines(result)]
 
 
 def with_error(value: float, error: float | None, unit: str, figures: int = 3) -> str:
@@ -222,10 +260,11 @@ def with_error(value: float, error: float | None, unit: str, figures: int = 3) -
     return f"{value:.{decimals}f} ± {error:.{decimals}f}{unit}"
 
 
-def _size(result: Result) -> list[str]:
+def _size_lines(result: Result) -> list[str]:
     if result.size_pixels is None or result.size_error_pixels is None:
         return []
-    sizes, unit = np.array([result.size_pixels, result.size_error_pixels]), "pixels"
+    sizes = np.array([result.size_pixels, result.size_error_pixels])
+    unit = "pixels"
     if result._pattern.geometry.voxel is not None:
         sizes *= np.diag(result._pattern.geometry.voxel)
         metres, unit = unit_for(sizes.max())
@@ -234,41 +273,52 @@ def _size(result: Result) -> list[str]:
     return [f"The object is {high} {unit} high and {wide} {unit} wide."]
 
 
-def _wavefront(result: Result) -> list[str]:
-    if (rms := result.phase_rms) is None:
+def _wavefront_lines(result: Result) -> list[str]:
+    """Give the phase's rms, and a pupil's four largest aberrations unless it is not trusted."""
+    rms = result.phase_rms
+    if rms is None:
         return []
     lines = [f"Its phase varies by {rms:.3g} rad rms, unwrapped and without its tilt."]
     if result._wavefront is not None and result.smooth_trust != "not trusted":
-        amounts, errors = result._wavefront[:2]
-        largest = FIRST_ABERRATION + np.argsort(-np.nan_to_num(abs(amounts[FIRST_ABERRATION:])))[:4]
+        amounts = result._wavefront.zernike
+        errors = result._wavefront.zernike_error
+        sizes = np.nan_to_num(abs(amounts[FIRST_ABERRATION:]))
+        largest = FIRST_ABERRATION + np.argsort(-sizes)[:4]
         named = (f"{name_of(k + 1)} {with_error(amounts[k], errors[k], '')}" for k in largest)
         lines.append(f"Its largest aberrations, in rad rms, are {', '.join(named)}.")
     return lines
 
 
 def fitted_terms(result: Result) -> list[str]:
+    """Give a line in physical words for each term of the instrument that was kept."""
     return list(result._fitted.lines) if result._fitted else []
 
 
 def paper_numbers(result: Result) -> list[str]:
+    """Give the lines for scripts and readers of the paper.
+
+    The first has the status, the divergence, ε and the floor. The others explain them.
+    """
     lines = [
         f"{result.status} after {counted(result.iterations, 'iteration')}: "
         f"{result.options['divergence']} divergence {result.divergence:.5g}, "
         f"epsilon {result.epsilon:.5g}, floor {result.floor:.5g}.",
-        _meaning(result),
-        _paper_steps(result),
-        _misfit(result),
-        _errors(result),
-        _starts(result),
+        _status_line(result),
+        _paper_steps_line(result),
+        _misfit_line(result),
+        _halves_line(result),
+        _starts_line(result),
     ]
     return [line for line in lines if line]
 
 
-def _meaning(result: Result) -> str:
+def _status_line(result: Result) -> str:
+    """Say what the result's status means."""
     if result.status == "interior":
         return f"Every object within {result.radius:.3g} of this one also fits to within epsilon."
     kept = "and its best point is kept."
-    kept += " Noisy data never reach epsilon 0." * (result.epsilon == 0)
+    if result.epsilon == 0:
+        kept += " Noisy data never reach epsilon 0."
     return {
         "boundary": "The iteration converged onto the edge of the set that fits the data.",
         "underdetermined": "The object fits to within epsilon, but so may clearly different ones.",
@@ -278,20 +328,26 @@ def _meaning(result: Result) -> str:
     }.get(result.status, "")
 
 
-def _paper_steps(result: Result) -> str:
-    own = result.residuals["phase"] == "projection"
-    steps = int(np.count_nonzero(own & np.isfinite(result.residuals["step"])))
-    line = f"The paper's iteration took {counted(steps, 'step') if steps else 'no step'}"
+def _paper_steps_line(result: Result) -> str:
+    """Say how many steps were the paper's iteration and not the search's, and at what rate."""
+    is_projection = result.residuals["phase"] == "projection"
+    steps = int(np.count_nonzero(is_projection & np.isfinite(result.residuals["step"])))
+    taken = counted(steps, "step") if steps else "no step"
+    line = f"The paper's iteration took {taken}"
     if result.status == "interior" and not steps:
-        arrived = "the start was already inside" if own[0] else "the search had already arrived"
-        return f"{line}: {arrived}, so it only certified the point."
-    if not own.all():
-        line += f", and the search {'the rest' if steps else 'all'}"
-    rate = f" Observed linear rate: {result.rate:.3f} an iteration." if result.rate else ""
-    return f"{line}.{rate}"
+        if is_projection[0]:
+            return f"{line}: the start was already inside, so it only certified the point."
+        return f"{line}: the search had already arrived, so it only certified the point."
+    if not is_projection.all():
+        line += ", and the search the rest" if steps else ", and the search all"
+    line += "."
+    if result.rate:
+        line += f" Observed linear rate: {result.rate:.3f} an iteration."
+    return line
 
 
-def _misfit(result: Result) -> str:
+def _misfit_line(result: Result) -> str:
+    """Compare the divergence with the noise level, if that is known."""
     misfit = result.misfit
     if misfit is None and result.noise_level:  # The first files of format 1 hold no misfit.
         misfit = result.divergence / result.noise_level
@@ -301,23 +357,26 @@ def _misfit(result: Result) -> str:
     bright = result.misfit_bright
     line += "." if bright is None else f", and {number_text(bright, 3)} times on the bright pixels."
     if result.model_error:
-        line += (
-            f" It would fit with a model error of {math.ceil(1000 * result.model_error) / 10:g}%."
-        )
+        percent = math.ceil(1000 * result.model_error) / 10
+        line += f" It would fit with a model error of {percent:g}%."
     return line
 
 
-def _errors(result: Result) -> str:
+def _halves_line(result: Result) -> str:
+    """Say what the two halves of the counts show of the error, if it has a bound."""
     estimate = result.error_estimate or 0
     if not _is_bounded(result):
         return ""
     line = f"The two halves of the counts put the raw image's error at {percent_text(estimate)}."
-    if result._check and (apart := np.ravel(result._check.ambiguity)[0]) > estimate:
-        line += f" Another object, {percent_text(apart)} away, fits about as well."
+    if result._check:
+        apart = np.ravel(result._check.ambiguity)[0]
+        if apart > estimate:
+            line += f" Another object, {percent_text(apart)} away, fits about as well."
     return f"{line} The bound also allows for what the fit leaves unexplained."
 
 
-def _starts(result: Result) -> str:
+def _starts_line(result: Result) -> str:
+    """Say how many of several starts are in the mean, and how well they agree."""
     ensemble = result.ensemble
     if ensemble is None:
         return ""

@@ -24,7 +24,7 @@ from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
 from regap.instrument.model import Model
-from regap.result import ErrorCurve, Result, is_loose
+from regap.result import ErrorCurve, Result, is_large_misfit
 from regap.search.candidate import ALIKE, Candidate
 from regap.search.problem import Problem
 from regap.search.scoring import NEGLIGIBLE
@@ -126,7 +126,7 @@ def judge(answer: Answer, log: Log) -> Run:
         misfit=misfit,
         model_error=noise.model_error(pattern, problem.divergence, STRICTLY * divergence),
         misfit_bright=bright,
-        diagnosis=_diagnosis(problem, missed, is_loose(misfit, bright), halves_differ),
+        diagnosis=_diagnosis(problem, missed, is_large_misfit(misfit, bright), halves_differ),
         backend="numpy",
         _noise=noise,
         _pattern=pattern,

@@ -34,6 +34,7 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
 
 
 def write_atomically(path: Path, content: bytes | memoryview) -> None:
+    """Write a temporary file beside `path`, flush it to the disk, and rename it to `path`."""
     temporary = temporary_beside(path)
     try:
         with temporary.open("xb") as file:
@@ -56,23 +57,28 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
     marks: dict[Path, set[str]] = {}
     for path in map(Path.resolve, paths):
         marks.setdefault(path.parent, set()).add(_mark(path))
-    for folder, own in marks.items():
+    for folder, own_marks in marks.items():
         for leftover in folder.glob(f".*{TEMPORARY_SUFFIX}"):
-            if leftover.name.partition("-")[0] in own:
+            if leftover.name.partition("-")[0] in own_marks:
                 with suppress(OSError):
                     leftover.unlink()
 
 
 def hidden_beside(path: Path, ending: str) -> Path:
-    """Beside the file that a link points to, since a rename cannot leave its file system."""
+    """Name a hidden file that belongs to `path`, and has this ending.
+
+    If `path` is a link, the file lies beside its target, since a rename cannot leave its file
+    system.
+    """
     path = path.resolve()
     return path.with_name(_mark(path) + ending)
 
 
 def temporary_beside(path: Path) -> Path:
+    """Give a fresh name under which `path` can be written before it is renamed."""
     return hidden_beside(path, f"-{secrets.token_hex(6)}{TEMPORARY_SUFFIX}")
 
 
 def _mark(path: Path) -> str:
-    """Stands for the file's name, which may already be as long as a name can be."""
+    """Give a short stand-in for a file's name, which may already be as long as a name can be."""
     return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]

@@ -21,17 +21,22 @@ EXAMPLES = {
     "rows": '"y-"',
     "columns": '"x+"',
 }
+"""The keys that describe a diffractometer, each with a value for messages to show."""
 REMARKS = ("checked", "caution")
+"""The keys by which any description may warn its user."""
 
 
 class Beamline(NamedTuple):
+    """What a beamline's description holds: either its circles, or the axes of its NeXus files."""
+
     circles: Diffractometer | None
     nexus_axes: Array | None
-    """If a NeXus scan gives the circles: the directions of its x, y and z, as columns."""
+    """The directions of NeXus's x, y and z as columns, if the scan's file gives the circles."""
     warnings: list[str]
 
 
 def read_beamline(name: str) -> Beamline:
+    """Read the preset of this name, or else the TOML file that it names."""
     path = PRESET_FOLDER / f"{name}.toml" if name in PRESETS else parse_source(name).path
     if not path.suffix:
         raise InputError(
@@ -39,11 +44,14 @@ def read_beamline(name: str) -> Beamline:
             "NAME.toml that describes yours."
         )
     table = read_toml(path, "beamline", 'rows = "y-"')
-    warnings = [
-        f"The beamline {name} has not been checked on measured data. "
-        "Compare its axes with yours, and try it on a crystal of known shape."
-    ] * (not table.get("checked", True))
-    warnings += [str(table["caution"])] if "caution" in table else []
+    warnings = []
+    if not table.get("checked", True):
+        warnings.append(
+            f"The beamline {name} has not been checked on measured data. "
+            "Compare its axes with yours, and try it on a crystal of known shape."
+        )
+    if "caution" in table:
+        warnings.append(str(table["caution"]))
     try:
         if "nexus_axes" in table:
             return Beamline(None, _nexus_axes(table), warnings)
@@ -67,10 +75,12 @@ def _diffractometer(table: dict[str, Any]) -> Diffractometer:
         raise ValueError(f"'{unknown[0]}' means nothing here. Give {', '.join(EXAMPLES)}.")
     if missing := [key for key in EXAMPLES if key not in table]:
         raise ValueError(f"it lacks a line such as {missing[0]} = {EXAMPLES[missing[0]]}.")
-    rows, columns = _direction(table["rows"]), _direction(table["columns"])
+    rows = _direction(table["rows"])
+    columns = _direction(table["columns"])
     if rows[2] or columns[2] or rows @ columns:
         raise ValueError("of rows and columns, one must lie along x and the other along y.")
-    sample, detector = _circles(table, "sample"), _circles(table, "detector")
+    sample = _circles(table, "sample")
+    detector = _circles(table, "detector")
     motors = {each.motor.casefold(): each.motor for each in sample + detector}
     try:
         given = table.get("usual", {}).items()
@@ -81,17 +91,20 @@ def _diffractometer(table: dict[str, Any]) -> Diffractometer:
 
 
 def _circles(table: dict[str, Any], key: str) -> tuple[Circle, ...]:
+    """Parse the circles under `key`. Each is `MOTOR:AXIS`, or `MOTOR|OTHER NAME:AXIS`."""
     listed = table[key] if isinstance(table[key], list) else [table[key]]
-    parts = [str(each).rpartition(":") for each in listed]
-    names = [tuple(name.strip() for name in motor.split("|")) for motor, _, _ in parts]
-    every = [name.casefold() for own in names for name in own]
-    if not every or not all(every) or len(set(every)) < len(every):
+    described = []
+    for entry in listed:
+        motor, _, axis = str(entry).rpartition(":")
+        described.append(([name.strip() for name in motor.split("|")], axis))
+    all_names = [name.casefold() for names, _ in described for name in names]
+    if not all_names or not all(all_names) or len(set(all_names)) < len(all_names):
         raise ValueError(f"list each circle once, with its axis, as in {key} = {EXAMPLES[key]}.")
-    axes = (_direction(axis) for _, _, axis in parts)
-    return tuple(Circle(own[0], axis, own[1:]) for own, axis in zip(names, axes, strict=True))
+    return tuple(Circle(names[0], _direction(axis), tuple(names[1:])) for names, axis in described)
 
 
 def _direction(text: Any) -> Array:
+    """Give the unit vector of a direction such as "x+"."""
     # A typeset minus comes with text that was copied from a page.
     name = str(text).strip().lower().replace("−", "-")
     if name not in DIRECTIONS:

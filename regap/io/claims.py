@@ -16,12 +16,18 @@ LOCK_SUFFIX = ".regap-lock"
 
 @dataclass
 class Claim:
+    """An output's name, which a run holds until it has written the file."""
+
     path: Path
     overwrite: bool
     instead: Path | None = None
+    """The other name that `destination` chose, if it had to."""
 
     def destination(self) -> Path:
-        """The path, or a free name beside it if a file that may not be replaced has appeared."""
+        """Give the name to write to.
+
+        That is `path`, or a free name beside it if a file that may not be replaced has appeared.
+        """
         if self.overwrite or not self.path.exists():
             return self.path
         names = (self.path.with_stem(f"{self.path.stem}-{n}") for n in itertools.count(2))
@@ -31,7 +37,11 @@ class Claim:
 
 @contextmanager
 def claimed(path: Path, inputs: Iterable[Path], overwrite: bool) -> Iterator[Claim]:
-    """Refuses an output that must not be written, or that another run is about to write."""
+    """Hold an output's name for the length of the block.
+
+    An output that must not be written, or that another run is about to write, is refused. If the
+    block had to write under another name, a `RunError` says so at its end.
+    """
     check_output(path, inputs, overwrite)
     with locked(path, f"Another run is writing {path}. Choose another name, or let it finish."):
         check_output(path, [], overwrite)  # The other run may have ended just now.
@@ -46,7 +56,10 @@ def claimed(path: Path, inputs: Iterable[Path], overwrite: bool) -> Iterator[Cla
 
 @contextmanager
 def locked(path: Path, refusal: str) -> Iterator[None]:
-    """A lock that ends with its process, however that dies. Without `flock`, it locks nothing."""
+    """Lock `path` against other processes, or raise an `InputError` with the text `refusal`.
+
+    The lock ends with its process, however that dies. Without `flock`, nothing is locked.
+    """
     lock = hidden_beside(path, LOCK_SUFFIX)
     try:
         descriptor = _acquire(lock)
@@ -64,6 +77,7 @@ def locked(path: Path, refusal: str) -> Iterator[None]:
 
 
 def _acquire(lock: Path) -> int | None:
+    """Create and lock the file, and give its descriptor. On Windows, give None."""
     if sys.platform == "win32":
         return None
     import fcntl

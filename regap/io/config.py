@@ -17,7 +17,10 @@ TABLES = ("angles", "rocking")
 def read_config(
     path: Path, declared: Mapping[str, Option], wanted: Collection[str]
 ) -> dict[str, Any]:
-    """The `wanted` options under their Python names, with paths taken from the file's folder."""
+    """Read a config, and give its `wanted` options under their Python names.
+
+    Every key must be one of `declared`. Relative paths are taken from the config's folder.
+    """
     options: dict[str, Any] = {}
     for key, value in read_toml(path).items():
         name = key.replace("-", "_")
@@ -29,7 +32,7 @@ def read_config(
             refuse_unknown([name], declared)
             if name in wanted:
                 parsed = parse_value(name, declared[name].parse, value)
-                options[name] = _anchor(parsed, declared[name], path.parent)
+                options[name] = _relative_to_folder(parsed, declared[name], path.parent)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     return options
@@ -38,6 +41,10 @@ def read_config(
 def read_toml(
     path: Path, what: str = "config", example: str = "epsilon = 1.2 or support = 'box:32'"
 ) -> dict[str, Any]:
+    """Read a TOML file in UTF-8 or a wide encoding, with any kind of line ending.
+
+    Error messages call the file a `what`, and show `example` as a valid line.
+    """
     try:
         content = path.read_bytes()
         encoding = wide_encoding(content) or "utf-8-sig"
@@ -53,9 +60,10 @@ def read_toml(
         ) from None
 
 
-def _anchor(value: Any, option: Option, folder: Path) -> Any:
+def _relative_to_folder(value: Any, option: Option, folder: Path) -> Any:
+    """Take the file names in an option's value as relative to `folder`."""
     if isinstance(value, tuple) and option.names_file:
-        return [_anchor(item, option, folder) for item in value]
+        return [_relative_to_folder(item, option, folder) for item in value]
     if not option.is_file(value):
         return value
     name, separator, member = value.partition("::")
@@ -64,6 +72,6 @@ def _anchor(value: Any, option: Option, folder: Path) -> Any:
 
 
 def _tidy(path: Path) -> str:
-    """Without its `..` parts, unless a link makes them matter."""
+    """Write a path without its `..` parts, unless a link makes them matter."""
     short = Path(os.path.normpath(path))
     return str(short if os.path.realpath(short) == os.path.realpath(path) else path)

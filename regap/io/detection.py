@@ -1,4 +1,4 @@
-"""Finds a file's format from its content, and opens it with that format's reader."""
+"""Finding a file's format from its content, and opening it with that format's reader."""
 
 import errno
 import importlib
@@ -12,7 +12,7 @@ from pathlib import Path
 from regap.io.encoding import text_encoding
 from regap.io.source import exists
 from regap.io.stored import Refusal, Request, Stored
-from regap.settings.raw import RawLayout
+from regap.settings.notation import RawLayout
 
 HEAD_BYTES = 4100
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -29,31 +29,38 @@ SIGNATURES = {
     "spe": rb".{2996}\x67\x45\x23\x01",
     "gatan": rb"\0\0\0(\x03.{4}|\x04.{8})\0\0\0[\0\x01][\0\x01]{2}\0",
 }
-# Older versions of these formats have no signature.
+"""For each family of formats, named as its module in `io/formats/`, how its files begin."""
 SUFFIXES = {
     "mrc": (".mrc", ".mrcs", ".map", ".ccp4"),
     "spe": (".spe",),
     "matlab": (".mat",),
     "cbf": (".cbf",),
 }
+"""The suffixes of the formats whose older versions have no signature."""
 PACKINGS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
+"""How a compressed file begins, and the module of the standard library that unpacks it."""
 UNKNOWN = (
     "its format is not recognised. regap reads TIFF, PNG, BMP, JPEG, NPY, NPZ, HDF5, MATLAB, EDF, "
     "CBF, MRC, FITS, SPE, MIB, DM3, DM4 and text. If it holds bare pixels, describe them, as in "
     "--raw uint16:512x512; otherwise convert it."
 )
 OF_ANY_SHAPE = ("hdf5", "numpy_files", "matlab", "fits", "tiff")
+"""The families that store any shape, so that an axis of length 1 is the user's own."""
 WITH_MEMBERS = ("hdf5", "numpy_files", "matlab", "fits", "tiff", "spe", "gatan", "folder")
+"""The families that can hold several arrays, of which `::MEMBER` names one."""
 
 
 def open_array(request: Request) -> Stored:
-    path, member = request.path, request.member
+    """Open the requested array of numbers, in any format, without loading its values."""
+    path = request.path
+    member = request.member
     if not exists(path):
         raise Refusal(_why_absent(path))
     if path.is_dir():
-        content, family = path, "folder"
+        content = path
+        family = "folder"
     else:
-        content = _content(request)
+        content = _plain_content(request)
         family = _family(request, content)
     if member is not None and family not in WITH_MEMBERS:
         raise Refusal(f"this format has no members. Leave out ::{member}.")
@@ -84,16 +91,22 @@ def _why_absent(path: Path) -> str:
 
 
 def _family(request: Request, content: Path) -> str:
-    """`--raw` is for the pattern, and for a mask, dark or flat in no other format."""
+    """Choose the reader for a file.
+
+    `--raw` always applies to the pattern. It applies to a mask, dark or flat in no known format.
+    """
     if request.raw and request.role == "pattern":
         return "headerless"
     family = family_of(content)
-    if family is None and not (request.raw and request.role in ("mask", "dark", "flat")):
-        raise Refusal(UNKNOWN)
-    return family or "headerless"
+    if family is not None:
+        return family
+    if request.raw and request.role in ("mask", "dark", "flat"):
+        return "headerless"
+    raise Refusal(UNKNOWN)
 
 
 def family_of(path: Path) -> str | None:
+    """Name the module in `io/formats/` that reads this file, or give None if none does."""
     head = _head(path)
     if not head:
         raise Refusal("the file is empty. Copy or export it again.")
@@ -114,13 +127,14 @@ def family_of(path: Path) -> str | None:
 
 
 def _is_hdf5(path: Path) -> bool:
-    """A user block of 512 bytes times any power of two may come first."""
+    """Look for HDF5's signature. A user block of 512 bytes times a power of two may come first."""
     with path.open("rb") as stream:
         offset = 0
         while mark := stream.read(len(HDF5_SIGNATURE)):
             if mark == HDF5_SIGNATURE:
                 return True
-            stream.seek(offset := max(2 * offset, 512))
+            offset = max(2 * offset, 512)
+            stream.seek(offset)
     return False
 
 
@@ -132,17 +146,19 @@ def _head(path: Path) -> bytes:
 
 
 def packing_of(path: Path) -> str | None:
-    """The module of the standard library that unpacks the file."""
+    """Name the module of the standard library that unpacks a file; None if it is not packed."""
     head = _head(path)
     return next((name for start, name in PACKINGS.items() if head.startswith(start)), None)
 
 
-def _content(request: Request) -> Path:
+def _plain_content(request: Request) -> Path:
+    """Give the file that holds the plain bytes: the requested one, or an unpacked copy of it."""
     path = request.path
-    if (packing := packing_of(path)) is None:
+    packing = packing_of(path)
+    if packing is None:
         return path
     if request.raw and path.stat().st_size == RawLayout.parse(request.raw).file_bytes:
-        return path  # its first pixels only happen to spell a signature
+        return path  # Its first pixels only happen to spell a signature.
     from regap.io.unpacking import blocks_of_file, unpacked
 
     name = re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", path.name)

@@ -1,4 +1,4 @@
-"""How frames of unequal length share the light: a reading is pedestal + strength · pattern."""
+"""Estimating the lengths of unequal frames, from reading = pedestal + strength · pattern."""
 
 from typing import NamedTuple
 
@@ -18,45 +18,58 @@ BRIGHT = 0.2
 
 
 class Exposures(NamedTuple):
+    """The length of each frame of a stack, and the offset that all frames share."""
+
     strengths: Array
-    """In proportion to each frame's length; 0 for a frame that is left out."""
+    """A number in proportion to each frame's length; 0 for a frame that is left out."""
     pedestal: float
     """What a pixel reads in any frame without light."""
 
 
-def exposures_of(stack: Stack, kept: Array, total: Array, sound: Array) -> Exposures:
-    """Judge the `kept` frames by the `sound` pixels, which have a reading in all of them.
+def estimate_exposures(stack: Stack, kept: Array, total: Array, sound: Array) -> Exposures:
+    """Estimate the strengths of the `kept` frames and their pedestal, and leave out flashes.
 
-    `total` is the sum of the frames, and tells the faint pixels from the others.
+    Frames are judged by the `sound` pixels, which have a reading in all of them. `total` is the sum
+    of the frames, and tells the fainter half of those pixels from the others. A frame's floor is
+    its mean over that half, and its contrast is its mean less its floor. The contrast grows with
+    the frame's length whatever the pedestal, which is therefore the floor at a contrast of zero.
     """
     if not sound.any():
         return Exposures(kept.astype(float), 0.0)
     faint = sound & (total.real <= np.median(total.real[sound]))
-    means, floors, lowest, lacking = np.zeros((4, stack.count))
-    for frames, values, bad, _ in stack.blocks():
-        means[frames], floors[frames] = (values.real[:, each].mean(1) for each in (sound, faint))
-        lowest[frames] = values.real[:, sound].min(1)
-        lacking[frames] = bad.reshape(len(bad), -1).mean(1)
+    means = np.zeros(stack.count)
+    floors = np.zeros(stack.count)
+    lowest = np.zeros(stack.count)
+    lacking = np.zeros(stack.count)
+    for block in stack.blocks():
+        values = block.values.real
+        means[block.frames] = values[:, sound].mean(1)
+        floors[block.frames] = values[:, faint].mean(1)
+        lowest[block.frames] = values[:, sound].min(1)
+        lacking[block.frames] = block.bad.reshape(len(values), -1).mean(1)
+    contrasts = means - floors
+    usual = np.median(means[kept])
 
     # A flash floods its frame. A long exposure raises the pattern's contrast along with its mean.
-    contrasts, usual = means - floors, np.median(means[kept])
-    is_flash = (
-        (lacking > np.median(lacking[kept]) + LACKING) & (means > FLASH * usual) & (usual > 0)
-    )
-    is_flash &= FLASH * contrasts * usual <= means * np.median(contrasts[kept])
-    kept = kept & ~is_flash
+    lacks_readings = lacking > np.median(lacking[kept]) + LACKING
+    is_bright = (means > FLASH * usual) & (usual > 0)
+    is_flooded = FLASH * contrasts * usual <= means * np.median(contrasts[kept])
+    kept = kept & ~(lacks_readings & is_bright & is_flooded)
+
     noise = 4 * np.sqrt(abs(usual) / np.count_nonzero(sound)) + 0.01 * usual
-    if np.abs(means[kept] - usual).max() < noise or contrasts[kept].max() <= 0:
+    are_equal = np.abs(means[kept] - usual).max() < noise
+    if are_equal or contrasts[kept].max() <= 0:
         return Exposures(kept.astype(float), 0.0)
 
     pedestal = 0.0
     if contrasts[kept].max() > UNEQUAL * contrasts[kept].min() and lowest[kept].min() > 0:
         # The shortest frames say most about the reading at a strength of zero.
         weights = 1 / (contrasts[kept].clip(0) + 1e-3 * contrasts[kept].max())
-        level = float(np.polyfit(contrasts[kept], floors[kept], 1, w=weights)[1])
-        pedestal = level if level > 0.1 * floors[kept].min() else 0.0
-    order = [index for index in np.argsort(-means) if kept[index]]
-    return Exposures(_strengths(stack, order, pedestal), pedestal)
+        intercept = float(np.polyfit(contrasts[kept], floors[kept], 1, w=weights)[1])
+        if intercept > 0.1 * floors[kept].min():
+            pedestal = intercept
+    longest_first = [index for index in np.argsort(-means) if kept[index]]
+    return Exposures(_strengths(stack, longest_first, pedestal), pedestal)
 
 
 def _strengths(stack: Stack, order: list[int], pedestal: float) -> Array:
@@ -65,7 +78,8 @@ def _strengths(stack: Stack, order: list[int], pedestal: float) -> Array:
     The pixels that the longest frame leaves unsaturated are too faint in the shortest to be used.
     """
     strengths = np.zeros(stack.count)
-    light, time = np.zeros((2, *stack.shape))
+    light = np.zeros(stack.shape)
+    time = np.zeros(stack.shape)
     for index in order:
         values, bad = stack.frame(index)
         values = (values.real - pedestal) * ~bad
@@ -74,9 +88,11 @@ def _strengths(stack: Stack, order: list[int], pedestal: float) -> Array:
             strengths[index] = 1
         elif pattern.max() > 0:
             # A few hot pixels must not be all that counts as bright.
-            top = np.quantile(pattern[pattern > 0], 1 - 10 / max(np.sum(pattern > 0), 10))
+            lit = pattern[pattern > 0]
+            top = np.quantile(lit, 1 - 10 / max(lit.size, 10))
             bright = pattern >= BRIGHT * top
             strengths[index] = max(values[bright].sum() / pattern[bright].sum(), 0)
-        light += values * (strengths[index] > 0)
+        if strengths[index] > 0:
+            light += values
         time += strengths[index] * ~bad
     return strengths

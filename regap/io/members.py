@@ -1,4 +1,4 @@
-"""Which of a file's arrays is meant."""
+"""Choosing which of a file's arrays, its members, is meant."""
 
 import math
 import re
@@ -15,16 +15,18 @@ USUAL_NAMES: dict[Role, set[str]] = {
     "dark": {"dark", "data_dark", "background"},
     "flat": {"flat", "flatfield", "flat_field", "white", "whitefield", "data_white"},
 }
+"""The names, in lower case, under which files commonly store the array of each role."""
 MOST_LISTED = 12
 UNUSED_MASK = "is not applied, because the file does not say which value marks a bad pixel."
 
 
 def base_name(member: str) -> str:
+    """Give the last part of a member's path, in lower case."""
     return re.split("[/.]", member)[-1].lower()
 
 
 def choose(request: Request, shapes: Mapping[str, Shape]) -> tuple[str, list[str]]:
-    """The member that the user named, or else the only likely one; and a note if it was chosen."""
+    """Give the member that the user named, or else the only likely one, with any note on that."""
     if request.member is None:
         return guess(request, shapes)
     if request.member.strip("/") in shapes:
@@ -33,6 +35,11 @@ def choose(request: Request, shapes: Mapping[str, Shape]) -> tuple[str, list[str
 
 
 def guess(request: Request, shapes: Mapping[str, Shape]) -> tuple[str, list[str]]:
+    """Give the only member that is likely to have the request's role, with any note on that.
+
+    Images are preferred to other arrays, and then the role's usual names to other names. If several
+    members are left, the file is refused.
+    """
     arrays = {name: shape for name, shape in shapes.items() if math.prod(shape) > 1}
     if not arrays:
         raise Refusal("it holds no array of numbers. Give a file with an image or a volume.")
@@ -42,15 +49,15 @@ def guess(request: Request, shapes: Mapping[str, Shape]) -> tuple[str, list[str]
     # Axes, positions and small matrices accompany many images.
     images = [name for name, shape in arrays.items() if sum(n > 3 for n in shape) > 1]
     likely = images or list(arrays)
-    own = USUAL_NAMES[role]
-    if role in ("dark", "flat") and not any(base_name(name) in own for name in likely):
-        own = USUAL_NAMES["pattern"]  # darks and flats are recorded as patterns are
-    foreign = set().union(*USUAL_NAMES.values()) - own
+    usual = USUAL_NAMES[role]
+    if role in ("dark", "flat") and not any(base_name(name) in usual for name in likely):
+        usual = USUAL_NAMES["pattern"]  # Darks and flats are recorded as patterns are.
+    of_other_roles = set().union(*USUAL_NAMES.values()) - usual
     if len(likely) > 1:
-        likely = [name for name in likely if base_name(name) not in foreign]
-    if any(base_name(name) in own for name in likely):
+        likely = [name for name in likely if base_name(name) not in of_other_roles]
+    if any(base_name(name) in usual for name in likely):
         # data_2 is a rival to data, but data_error is not.
-        likely = [name for name in likely if base_name(name).rstrip("_0123456789") in own]
+        likely = [name for name in likely if base_name(name).rstrip("_0123456789") in usual]
     if len(likely) != 1:
         rivals = {name: arrays[name] for name in likely} or arrays
         raise Refusal(
@@ -61,6 +68,7 @@ def guess(request: Request, shapes: Mapping[str, Shape]) -> tuple[str, list[str]
 
 
 def no_such_member(request: Request, shapes: Mapping[str, Shape]) -> Refusal:
+    """Make the refusal for a member that is absent. It lists the file's arrays, largest first."""
     largest = dict(sorted(shapes.items(), key=lambda item: -math.prod(item[1])))
     return Refusal(
         f"it has no array named {request.member}. After the :: name one of those that it holds: "
@@ -69,19 +77,23 @@ def no_such_member(request: Request, shapes: Mapping[str, Shape]) -> Refusal:
 
 
 def listing(shapes: Mapping[str, Shape]) -> str:
+    """List the first few arrays with their shapes, for a message."""
     entries = [f"{name} ({shape_text(shape) or 1})" for name, shape in shapes.items()]
-    more = len(entries) - MOST_LISTED
-    return ", ".join(entries[:MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    text = ", ".join(entries[:MOST_LISTED])
+    if len(entries) > MOST_LISTED:
+        text += f" and {len(entries) - MOST_LISTED} more"
+    return text
 
 
 def unused_masks(request: Request, member: str, shapes: Mapping[str, Shape]) -> list[str]:
     """Warn of masks in a format that does not define their polarity."""
+    if request.role != "pattern":
+        return []
     pattern = squeezed(shapes.get(member, ()))
     return [
         f"The array {name} {UNUSED_MASK} To use it, add --mask {request.path}::{name}."
         for name, shape in shapes.items()
-        if request.role == "pattern"
-        and name != member
+        if name != member
         and base_name(name) in USUAL_NAMES["mask"]
         and squeezed(shape) in (pattern, pattern[-2:])
     ]

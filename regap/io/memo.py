@@ -7,36 +7,52 @@ each time. Nothing kept here holds a file open. Callers are inside `guarded`, wh
 import time
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Value = TypeVar("Value")
 
-_kept: dict[Hashable, tuple[object, Any]] = {}
+
+class _Entry(NamedTuple):
+    key: object
+    """Which file the value was made from, and in what state."""
+    value: Any
+
+
+_kept: dict[Hashable, _Entry] = {}
 
 
 def recall(
     slot: Hashable, path: Path, make: Callable[[], Value], detail: object = None, keep: bool = True
 ) -> Value:
-    """`make()`, or what it last gave for this file and `detail`. A slot holds one value."""
+    """Give `make()`, or what it last gave for this unchanged file and this `detail`.
+
+    Each `slot` holds one value. A new value is stored only with `keep`, and only if the file is old
+    enough for a further change to show in its time stamps.
+    """
     state = path.stat()
     stamps = (state.st_mtime_ns, state.st_ctime_ns)
     key = (path.resolve(), detail, state.st_dev, state.st_ino, state.st_size, stamps)
-    if slot in _kept and _kept[slot][0] == key:
-        known: Value = _kept[slot][1]
+    if slot in _kept and _kept[slot].key == key:
+        known: Value = _kept[slot].value
         return known
     _kept.pop(slot, None)
-    settled = all(map(_is_past, stamps))
+    is_settled = all(map(_is_past, stamps))
     value = make()
-    if keep and settled:
-        _kept[slot] = key, value
+    if keep and is_settled:
+        _kept[slot] = _Entry(key, value)
     return value
 
 
 def forget() -> None:
+    """Drop everything that is kept."""
     _kept.clear()
 
 
 def _is_past(stamp: int) -> bool:
-    """A second change within one tick of the file system's clock would leave the same stamp."""
+    """Say whether a time stamp in nanoseconds is over one tick of the file system's clock away.
+
+    A second change within that tick would leave the same stamp. A stamp of whole seconds suggests a
+    clock that ticks as rarely as every two.
+    """
     tick = 2e9 if stamp % 10**9 == 0 else 5e7
     return abs(time.time_ns() - stamp) > tick

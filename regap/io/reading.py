@@ -1,4 +1,4 @@
-"""Any array argument, in any format, as a `Recording`."""
+"""Reading any array argument, in any format, as a `Recording`."""
 
 import os
 from collections.abc import Iterator
@@ -16,47 +16,53 @@ from regap.io.colour import as_grey, looks_like_picture
 from regap.io.detection import family_of, open_array
 from regap.io.frames import load_with_mask
 from regap.io.guard import guarded
-from regap.io.selection import Selection, miscounted
+from regap.io.selection import Selection, miscounted_axes_warnings
 from regap.io.source import Source, parse_source
-from regap.io.stored import Refusal, Request, Role, Stored, fitted, squeezed
+from regap.io.stored import Refusal, Request, Role, Stored, align_layer, squeezed
 from regap.io.summing import sum_frames
 from regap.limits import PART_OF_FILE, check_size
 
 __all__ = ["Header", "Role", "Source", "Window", "describe", "is_result", "parse_source", "read"]
 
 Spec: TypeAlias = str | os.PathLike[str]
+"""An array's name in the notation `file::member[slice]`."""
 Frame: TypeAlias = int | Literal["sum"] | None
+"""The index of one frame, "sum" to add all frames, or None for the array as it is."""
 FrameAxis: TypeAlias = int | Literal["stated"] | None
-"""The axis to move to the front; "stated" is the file's own word, if it has one."""
+"""The axis to move to the front. "stated" takes the axis that the file names, if any."""
 Window: TypeAlias = tuple[slice, ...]
 """A range for each of the last axes that are longer than 1."""
 
 
 @dataclass(frozen=True)
 class Header:
+    """What is known of an array before its values are loaded."""
+
     name: str
     format: str
     member: str | None
     shape: Shape
-    """After the slice, without axes of length 1."""
+    """The shape after the slice, without axes of length 1."""
     lengths: Shape
-    """After the slice, with every axis."""
+    """The shape after the slice, with every axis."""
     dtype: np.dtype[Any]
     stack: bool
-    """The file's own metadata says that axis 0 counts frames."""
+    """Whether the file's own metadata say that axis 0 counts frames."""
     files: tuple[Path, ...]
     """Every file that the data come from."""
     frame_axis: int | None = None
-    """Where the file says that its frames lie, if not first."""
+    """The axis along which the file says that its frames lie, if that is not the first."""
 
 
 def describe(
     spec: Spec, role: Role = "pattern", raw: str | None = None, frame_axis: FrameAxis = None
 ) -> Header:
-    """What `read` would load, from the headers alone where the format has them."""
+    """Describe what `read` would load, from the headers alone where the format has them."""
     source = parse_source(spec)
     with _opened(source, role, raw, frame_axis) as (stored, selection):
-        files = (*([] if source.path.is_dir() else [source.path]), *stored.linked)
+        files = stored.linked
+        if not source.path.is_dir():
+            files = (source.path, *files)
         return Header(
             name=source.name(stored.member),
             format=stored.format,
@@ -83,9 +89,11 @@ def read(
     """Load an array. A mask is True where unmeasured, and a support True inside.
 
     `saturation` and `amplitude` replace what the file states. A sum applies them to every frame.
+    `raw` is the layout of a file with no header, and `window` limits what is loaded.
     """
     source = parse_source(spec)
-    with _opened(source, role, raw, frame_axis, frame not in (None, "sum")) as (stored, selection):
+    by_frame = frame not in (None, "sum")
+    with _opened(source, role, raw, frame_axis, by_frame) as (stored, selection):
         name = source.name(stored.member)
         if frame is None and role == "pattern" and _is_stack(source, stored, selection):
             count = selection.shape[0]
@@ -93,46 +101,51 @@ def read(
                 f"it is a stack of {count} frames. Choose one with --frame 0 to {count - 1}, or "
                 f"add them with --frame sum. If they form a volume, write {name}::[0:{count}]"
             )
-        axis, frames, exposure = _frame_axis(stored, selection), 1, None
-        unmeasured: Array | None
+        axis = _frame_axis(stored, selection)
         part = selection if frame is None else _one_frame(selection, axis, frame)
-        if len(part.shape) > 3:
-            first = next(axis for axis, length in enumerate(part.lengths) if length > 1)
-            raise Refusal(
-                f"the array is {shape_text(part.shape)}, and regap takes 1 to 3 axes. "
-                f"Take a part, as in {name}::[{'0,' * first}0]"
-            )
+        _refuse_too_many_axes(name, part)
         if frame is not None and axis is not None and frame_axis in (None, "stated"):
-            stored.warnings += _frames_last(stored, selection.shape)
+            stored.warnings += _frames_last_warnings(stored, selection.shape)
         if window is not None:
-            selection, part = selection.within(window), part.within(window)
+            selection = selection.within(window)
+            part = part.within(window)
         if stored.frame is not None and part.lengths[0] == 1:
-            own = stored.frame(part.ranges[0][0])
-            stored.stated, stored.flagged = own.stated, own.flagged
-        stated = _stated(stored, part, saturation)
+            with_own_header = stored.frame(part.ranges[0][0])
+            stored.stated = with_own_header.stated
+            stored.flagged = with_own_header.flagged
+        stated = _stated_for_part(stored, part, saturation)
+
+        unmeasured: Array | None
         if frame == "sum" and axis is not None:
             check_size(name, part.shape, 2 * stored.dtype.itemsize + 40, PART_OF_FILE)
             level = stated.pop("saturation", None)
-            roots = bool(stated.get("amplitude") if amplitude is None else amplitude)
-            values, unmeasured, exposure, frames, notes = sum_frames(
-                stored, selection, axis, level, roots
-            )
-            stored.notes += notes
+            is_amplitude = bool(stated.get("amplitude") if amplitude is None else amplitude)
+            summed = sum_frames(stored, selection, axis, level, is_amplitude)
+            values = summed.values
+            unmeasured = summed.unmeasured
+            exposure = summed.exposure
+            frames = summed.frames
+            stored.notes += summed.notes
         else:
-            check_size(
-                name, part.shape, stored.dtype.itemsize + (stored.mask is not None), PART_OF_FILE
-            )
+            bytes_per_pixel = stored.dtype.itemsize
+            if stored.mask is not None:
+                bytes_per_pixel += 1
+            check_size(name, part.shape, bytes_per_pixel, PART_OF_FILE)
             values, unmeasured = load_with_mask(stored, part)
+            exposure = None
+            frames = 1
+
         if role in ("mask", "support"):
-            values, unmeasured = _as_flags(values, role), None
+            values = _as_flags(values, role)
+            unmeasured = None
+        if unmeasured is not None and not unmeasured.any():
+            unmeasured = None
         return Recording(
-            values=_plain(values, part.shape),
+            values=_contiguous(values, part.shape),
             name=name,
             member=stored.member,
-            unmeasured=_plain(unmeasured, part.shape)
-            if unmeasured is not None and unmeasured.any()
-            else None,
-            exposure=None if exposure is None else _plain(exposure, part.shape),
+            unmeasured=None if unmeasured is None else _contiguous(unmeasured, part.shape),
+            exposure=None if exposure is None else _contiguous(exposure, part.shape),
             frames=frames,
             notes=tuple(stored.notes),
             warnings=tuple(stored.warnings),
@@ -141,7 +154,7 @@ def read(
 
 
 def is_result(spec: Spec) -> bool:
-    """Whether regap wrote the file. False for whatever cannot be read."""
+    """Say whether regap wrote this file. A file that cannot be read is no result."""
     try:
         path = parse_source(spec).path
         with guarded(str(path)):
@@ -159,32 +172,53 @@ def is_result(spec: Spec) -> bool:
 def _opened(
     source: Source, role: Role, raw: str | None, frame_axis: FrameAxis, by_frame: bool = False
 ) -> Iterator[tuple[Stored, Selection]]:
+    """Open an array, and give it with the indices that the source's slice selects.
+
+    A picture is turned to grey and a table is cut to one column, unless the slice names every
+    axis. Any failure inside the block becomes an `InputError` that names the file.
+    """
     with guarded(source.name(source.member)), ExitStack() as resources:
-        path, region = source.path, source.region or ()
-        stored = open_array(Request(path, path, source.member, role, resources, by_frame, raw))
-        names_all = len(region) >= len(stored.shape) and ... not in region
-        if stored.doubt and not names_all:
+        request = Request(
+            path=source.path,
+            content=source.path,
+            member=source.member,
+            role=role,
+            resources=resources,
+            by_frame=by_frame,
+            raw=raw,
+        )
+        stored = open_array(request)
+        region = source.region or ()
+        names_every_axis = len(region) >= len(stored.shape) and ... not in region
+        if stored.doubt and not names_every_axis:
             raise Refusal(stored.doubt)
-        if stored.column is not None and not names_all and ... not in region:
+        if stored.column is not None and not names_every_axis and ... not in region:
             region = (*region, ..., slice(stored.column, stored.column + 1))
         padded = stored.padded
-        if (stored.channels or looks_like_picture(stored)) and not names_all:
+        if (stored.channels or looks_like_picture(stored)) and not names_every_axis:
             stored = as_grey(stored)
         if stored.dtype.kind == "c" and role not in ("start", "support"):
             raise Refusal(
                 f"it holds complex numbers, and a {role} is real. If it is an object, give it as "
                 "--start; if it is a wave field, save its squared modulus."
             )
-        stored.mask = stored.mask and fitted(stored.mask, stored.shape)
-        stored.warnings += [] if padded else miscounted(stored.shape, region)
+        if stored.mask is not None:
+            stored.mask = align_layer(stored.mask, stored.shape)
+        if not padded:
+            stored.warnings += miscounted_axes_warnings(stored.shape, region)
         selection = Selection.of(stored.shape, region, skip=padded)
         axis = stored.frame_axis if frame_axis == "stated" else frame_axis
         order = frames_first(selection.lengths, axis, role, source.name(stored.member))
-        yield (stored, selection) if order is None else _reordered(stored, selection, order)
+        if order is not None:
+            stored, selection = _reordered(stored, selection, order)
+        yield stored, selection
 
 
 def frames_first(shape: Shape, axis: int | None, role: Role, name: str) -> list[int] | None:
-    """The order of the axes; None to leave them. A mask, dark or flat may be a single frame."""
+    """Give the order of axes that brings the frames' `axis` to the front, or None for no change.
+
+    A mask, dark or flat may be a single frame, and is then left as it is.
+    """
     if axis is None or (role != "pattern" and len(squeezed(shape)) < 3):
         return None
     if len(shape) < 3 or not -len(shape) <= axis < len(shape):
@@ -193,10 +227,13 @@ def frames_first(shape: Shape, axis: int | None, role: Role, name: str) -> list[
             "Give an axis of a stack of frames, counting from 0."
         )
     axis %= len(shape)
-    return [axis, *(other for other in range(len(shape)) if other != axis)] if axis else None
+    if axis == 0:
+        return None
+    return [axis, *(other for other in range(len(shape)) if other != axis)]
 
 
 def _reordered(stored: Stored, selection: Selection, order: list[int]) -> tuple[Stored, Selection]:
+    """Transpose an array with its mask and its selection. The stated centre no longer holds."""
     mask = stored.mask
     if mask is not None:
         mask = mask.reshaped((1,) * (len(order) - len(mask.shape)) + mask.shape).transposed(order)
@@ -213,19 +250,24 @@ def _is_stack(source: Source, stored: Stored, selection: Selection) -> bool:
 
 
 def _frame_axis(stored: Stored, selection: Selection) -> int | None:
-    """None where there is only one frame."""
+    """Give the axis that counts frames, or None if there is only one frame."""
     if stored.stack and selection.lengths[0] > 1:
         return 0
     long_axes = [axis for axis, length in enumerate(selection.lengths) if length > 1]
     return long_axes[0] if len(long_axes) > 2 else None
 
 
-def _frames_last(stored: Stored, shape: Shape) -> list[str]:
-    """A warning if the first two axes look more like a frame, as is the custom in MATLAB."""
+def _frames_last_warnings(stored: Stored, shape: Shape) -> list[str]:
+    """Warn if the first two axes look more like a frame than the last two, by being squarer.
+
+    To put the frames last is the custom in MATLAB, so less evidence is needed in its files.
+    """
     if stored.stack or stored.frame or stored.frame_axis or len(shape) != 3:
         return []
-    first, last = (max(pair) / min(pair) for pair in (shape[:2], shape[1:]))
-    if last <= (1 if stored.format.startswith("MATLAB") else 3) * first:
+    aspect_of_first = max(shape[:2]) / min(shape[:2])
+    aspect_of_last = max(shape[1:]) / min(shape[1:])
+    margin = 1 if stored.format.startswith("MATLAB") else 3
+    if aspect_of_last <= margin * aspect_of_first:
         return []
     return [
         f"Frames are counted along the first axis of {shape_text(shape)}. If they lie along the "
@@ -233,7 +275,17 @@ def _frames_last(stored: Stored, shape: Shape) -> list[str]:
     ]
 
 
+def _refuse_too_many_axes(name: str, part: Selection) -> None:
+    if len(part.shape) > 3:
+        first = next(axis for axis, length in enumerate(part.lengths) if length > 1)
+        raise Refusal(
+            f"the array is {shape_text(part.shape)}, and regap takes 1 to 3 axes. "
+            f"Take a part, as in {name}::[{'0,' * first}0]"
+        )
+
+
 def _one_frame(selection: Selection, axis: int | None, frame: int | Literal["sum"]) -> Selection:
+    """Narrow a selection to one frame. For a sum that is the first, which has the sum's shape."""
     count = 1 if axis is None else selection.lengths[axis]
     index = 0 if frame == "sum" else frame
     if not -count <= index < count:
@@ -242,8 +294,8 @@ def _one_frame(selection: Selection, axis: int | None, frame: int | Literal["sum
     return selection if axis is None else selection.narrowed(axis, index % count)
 
 
-def _stated(stored: Stored, part: Selection, saturation: float | None) -> dict[str, Any]:
-    """What the file says of itself, as far as it still holds for the part that is read."""
+def _stated_for_part(stored: Stored, part: Selection, saturation: float | None) -> dict[str, Any]:
+    """Give what the file says of itself, as far as it still holds for the part that is read."""
     stated = dict(stored.stated)
     if saturation is not None:
         stated["saturation"] = saturation
@@ -251,13 +303,23 @@ def _stated(stored: Stored, part: Selection, saturation: float | None) -> dict[s
         # A trailing axis of length 1 is none of the detector's.
         if stored.shape[-1] == 1 and 0 < len(stated.get(key) or ()) < len(stored.shape):
             stated[key] = (*stated[key], 0.0)
-    whole = all(r == range(n) for r, n in zip(part.ranges, stored.shape, strict=True) if len(r) > 1)
-    if not whole and stated.pop("origin", None) == "centered":
-        stated.setdefault("center", tuple(float(length // 2) for length in stored.shape))
-    if len(part.shape) == 3 and len(on_detector := stated.get("center") or ()) == 2:
-        corner = (each.start for each in part.ranges[-2:])
-        stated["beam_center"] = tuple(a - b for a, b in zip(on_detector, corner, strict=True))
-    stated["center"] = part.center(stated.get("center"))
+
+    is_whole = all(
+        indices == range(length)
+        for indices, length in zip(part.ranges, stored.shape, strict=True)
+        if len(indices) > 1
+    )
+    if not is_whole:
+        # The corner or the middle of the whole array is not that of a part.
+        origin = stated.pop("origin", None)
+        if origin == "centered":
+            stated.setdefault("center", tuple(float(length // 2) for length in stored.shape))
+
+    center = stated.get("center")
+    if len(part.shape) == 3 and center is not None and len(center) == 2:
+        rows, columns = part.ranges[-2:]
+        stated["beam_center"] = (center[0] - rows.start, center[1] - columns.start)
+    stated["center"] = part.center(center)
     stated["pixel_size"] = part.pixel_size(stated.get("pixel_size"))
     return stated
 
@@ -268,5 +330,6 @@ def _as_flags(values: Array, role: Role) -> Array:
     return flags & ~np.isnan(values) if role == "support" else flags
 
 
-def _plain(values: Array, shape: Shape) -> Array:
+def _contiguous(values: Array, shape: Shape) -> Array:
+    """Give the values as a writable, aligned array in C order, copying only if needed."""
     return np.require(values.reshape(shape), requirements=["C", "W", "A"])

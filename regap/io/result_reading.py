@@ -26,8 +26,6 @@ from regap.io.result_writing import (
     BOUNDS,
     COUNTS,
     FORMAT,
-    OF_A_PUPIL,
-    SIZES,
     VERDICT,
     VERDICT_IF_KNOWN,
 )
@@ -44,18 +42,17 @@ from regap.result import (
     Wavefront,
 )
 
-WORDS = "suggested_options"
 REMEDY = "Give a file that regap reconstruct, sweep or batch wrote."
 
 
 def entry_number(source: Source) -> int | None:
-    """The 3 of `FILE::/entry_3`; None if the source names anything else."""
+    """Give the 3 of `FILE::/entry_3`, or None if the source names anything else."""
     found = re.fullmatch(r"/?entry_([0-9]{1,9})/?", source.member or "")
     return int(found[1]) if found and source.region is None else None
 
 
 def read_results(path: Path, entry: int | None = None) -> list[Result]:
-    """Every entry of the file in order, or only the one with this number, counted from 1."""
+    """Read every entry of the file in order, or only the one with this number, counted from 1."""
     if not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(f"{path} is not a file. Check the name.")
     try:
@@ -66,7 +63,7 @@ def read_results(path: Path, entry: int | None = None) -> list[Result]:
                 raise InputError(f"{path} has no entry_{entry}: it holds {held}.")
             numbers = range(1, max(count, 1) + 1) if entry is None else [entry]
             patterns: dict[Any, Pattern] = {}
-            return [_entry(file[f"entry_{number}"], patterns) for number in numbers]
+            return [_read_entry(file[f"entry_{number}"], patterns) for number in numbers]
     except InputError:
         raise
     except PermissionError:
@@ -77,6 +74,7 @@ def read_results(path: Path, entry: int | None = None) -> list[Result]:
 
 
 def _opened(path: Path) -> h5py.File:
+    """Open a file, if it is a result in a format that this version of regap knows."""
     if h5py.is_hdf5(path):
         with h5py.File(path, "r") as file:
             version = file.attrs.get("regap_format")
@@ -87,83 +85,109 @@ def _opened(path: Path) -> h5py.File:
     raise InputError(f"{path} is not a regap result. {REMEDY}")
 
 
-def _entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
-    image, source, verdict = entry["image_1"], entry["image_2"], entry["verdict"]
-    grid, shape = image["data"].shape, source["data"].shape
+def _read_entry(entry: h5py.Group, patterns: dict[Any, Pattern]) -> Result:
+    """Read one entry. `patterns` holds those read so far by their groups, for entries to share."""
+    image = entry["image_1"]
+    source = entry["image_2"]
+    verdict = entry["verdict"]
+    grid = image["data"].shape
+    shape = source["data"].shape
     check_size(entry.file.filename, shape, 24)
     is_stack = len(grid) == 2 and shape[1:] == grid
-    if (image["support"].shape, source["mask"].shape) != (grid, shape) or not (
-        is_stack or shape == grid
-    ):
+    masks_fit = (image["support"].shape, source["mask"].shape) == (grid, shape)
+    if not masks_fit or not (is_stack or shape == grid):
         raise ValueError("its arrays differ in shape")
     if source not in patterns:
-        patterns[source] = _pattern(source, image)
-    options, inputs, notes, warnings = (json.loads(image["process_1"][n][()]) for n in AS_JSON)
-    kind = _optional(verdict, "object_kind") or options["object"]
-    light, field = None, None if is_stack else patterns[source].illumination
-    if kind == "phase" or (field is not None and kind != "complex"):
-        kind, light = "complex", Light(kind, np.ones(grid, complex) if field is None else field)
-    support = _support(image["support"], kind).lit(light)
-    ensemble = _ensemble(entry["starts"]) if "starts" in entry else None
+        patterns[source] = _read_pattern(source, image)
+    pattern = patterns[source]
+    process = image["process_1"]
+    recorded = {name: json.loads(process[name][()]) for name in AS_JSON}
+
+    # The stored kind is the transmission's. The object is that times the light, and so complex.
+    kind = _optional(verdict, "object_kind") or recorded["options"]["object"]
+    illumination = None if is_stack else pattern.illumination
+    light = None
+    if kind == "phase" or (illumination is not None and kind != "complex"):
+        light = Light(kind, np.ones(grid, complex) if illumination is None else illumination)
+        kind = "complex"
+    support = _read_support(image["support"], kind).lit(light)
+    ensemble = _read_ensemble(entry["starts"]) if "starts" in entry else None
     return Result(
-        **_verdict(verdict, ensemble),
-        residuals=_residuals(entry["residuals"]),
-        options=options,
-        inputs=inputs,
-        notes=tuple(notes),
-        warnings=tuple(warnings),
-        _pattern=patterns[source],
+        **_read_verdict(verdict, ensemble),
+        residuals=_read_residuals(entry["residuals"]),
+        options=recorded["options"],
+        inputs=recorded["inputs"],
+        notes=tuple(recorded["notes"]),
+        warnings=tuple(recorded["warnings"]),
+        _pattern=pattern,
         _support=support,
         _point=image["data"][support.window],
         ensemble=ensemble,
         resolution_xyz=_numbers(verdict, "resolution_xyz"),
         diagnosis=_optional(verdict, "diagnosis"),
-        backend=_optional(image["process_1"], "backend"),
-        _shells=_shells(entry["shell_correlation"]) if "shell_correlation" in entry else None,
-        _fitted=_model(entry, shape),
-        _bound=_support(image["given_support"], kind) if "given_support" in image else None,
-        _check=_check(entry["halves"], kind) if "halves" in entry else None,
-        suggested_options=[*map(str, _value(verdict[WORDS]))] if WORDS in verdict else [],
-        _prtf=_prtf(entry["shell_correlation"]) if "shell_correlation/prtf" in entry else None,
-        _uncertainty=_uncertainty(image["data_error"], grid) if "data_error" in image else None,
-        _curve=_curve(entry["error_curve"]) if "error_curve" in entry else None,
-        _resolutions=_resolutions(entry),
-        _noise=_noise(entry["noise"]) if "noise" in entry else None,
-        _wavefront=_wavefront(entry, support) if "wavefront" in entry else None,
-        **{name: _numbers(verdict, name) for name in SIZES},
+        backend=_optional(process, "backend"),
+        _shells=_read_shells(entry["shell_correlation"]) if "shell_correlation" in entry else None,
+        _fitted=_read_model(entry, shape),
+        _bound=_read_support(image["given_support"], kind) if "given_support" in image else None,
+        _check=_read_check(entry["halves"], kind) if "halves" in entry else None,
+        suggested_options=_words(verdict, "suggested_options"),
+        _prtf=_read_prtf(entry["shell_correlation"]) if "shell_correlation/prtf" in entry else None,
+        _uncertainty=_read_uncertainty(image["data_error"], grid)
+        if "data_error" in image
+        else None,
+        _curve=_read_curve(entry["error_curve"]) if "error_curve" in entry else None,
+        _resolutions=_read_resolutions(entry),
+        _noise=_read_noise(entry["noise"]) if "noise" in entry else None,
+        _wavefront=_read_wavefront(entry, support) if "wavefront" in entry else None,
+        size_pixels=_numbers(verdict, "size_pixels"),
+        size_error_pixels=_numbers(verdict, "size_error_pixels"),
     )
 
 
-def _support(mask: h5py.Dataset, kind: str) -> SupportSet:
+def _read_support(mask: h5py.Dataset, kind: str) -> SupportSet:
     check_size(mask.file.filename, mask.shape, 4)
     return SupportSet(mask[()] != 0, kind)
 
 
-def _check(group: h5py.Group, kind: str) -> StoredCheck:
-    supports = [_support(group[f"support_{number}"], kind) for number in (1, 2)]
-    halves = [(s, s.project(group[f"data_{n}"][s.window])) for n, s in enumerate(supports, 1)]
-    split, rounds, *flags = (int(group[name][()]) for name in COUNTS)
+def _read_check(group: h5py.Group, kind: str) -> StoredCheck:
+    halves = []
+    for number in (1, 2):
+        support = _read_support(group[f"support_{number}"], kind)
+        halves.append((support, support.project(group[f"data_{number}"][support.window])))
+    counts = {name: int(group[name][()]) for name in COUNTS}
     ambiguity = float(_optional(group, "ambiguity") or 0)
     if "ambiguity_curve" in group:
         ambiguity = group["ambiguity_curve"][()].reshape(RIVAL_PERIODS.shape)
-    return StoredCheck(tuple(halves), split, rounds, bool(flags[0]), bool(flags[1]), ambiguity)
+    return StoredCheck(
+        halves=tuple(halves),
+        split=counts["split"],
+        rounds=counts["rounds"],
+        is_given=bool(counts["is_given"]),
+        is_complete=bool(counts["is_complete"]),
+        ambiguity=ambiguity,
+    )
 
 
-def _uncertainty(dataset: h5py.Dataset, grid: tuple[int, ...]) -> tuple[SupportSet, Array] | None:
+def _read_uncertainty(
+    dataset: h5py.Dataset, grid: tuple[int, ...]
+) -> tuple[SupportSet, Array] | None:
+    """Read the standard errors, cut down to the box in which they are not zero."""
     if dataset.shape != grid:
         raise ValueError("its image and its uncertainty differ in shape")
-    if not (values := dataset[()]).any():
+    values = dataset[()]
+    if not values.any():
         return None
     box = SupportSet(values != 0, "real")
     return box, values[box.window].copy()
 
 
-def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
-    intensity, is_bragg = source["data"][()], "voxel_vectors" in image
+def _read_pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
+    intensity = source["data"][()]
+    is_bragg = "voxel_vectors" in image
     is_lit = "illumination" in image
     weight = np.asarray(source["weight"][()]) if "weight" in source else None
     if weight is not None:
-        np.broadcast_to(weight, intensity.shape)
+        np.broadcast_to(weight, intensity.shape)  # This raises if the shapes do not agree.
     return Pattern(
         intensity=intensity,
         measured=source["mask"][()] == 0,
@@ -175,70 +199,81 @@ def _pattern(source: h5py.Group, image: h5py.Group) -> Pattern:
             pixel_size=_numbers(image, "pixel_size"),
             voxel_vectors=image["voxel_vectors"][()].reshape(3, 3) if is_bragg else None,
             bragg_vector=image["bragg_vector"][()].reshape(3) if is_bragg else None,
-            setup=_setup(image),
+            setup=_read_setup(image),
         ),
         offset=_numbers(source, "offset"),
         illumination=image["illumination"][()].reshape(intensity.shape) if is_lit else None,
     )
 
 
-def _setup(image: h5py.Group) -> str | None:
+def _read_setup(image: h5py.Group) -> str | None:
     text = _optional(image, "setup")
     if text is not None and not np.isfinite(Setup.from_json(text).q_steps).all():
         raise ValueError("its geometry is not finite")
     return text
 
 
-def _verdict(verdict: h5py.Group, ensemble: Ensemble | None) -> dict[str, Any]:
-    if_known = VERDICT_IF_KNOWN + (BELIEF if "uniqueness" in verdict else ())
-    if_known += tuple(name for name in BOUNDS if name in verdict)
+def _read_verdict(verdict: h5py.Group, ensemble: Ensemble | None) -> dict[str, Any]:
+    """Read the verdict's scalars as fields of `Result`, as far as the file's age allows."""
+    if_known = list(VERDICT_IF_KNOWN)
+    if "uniqueness" in verdict:
+        if_known += BELIEF
+    if_known += [name for name in BOUNDS if name in verdict]
     values = {name: _value(verdict[name]) for name in VERDICT}
     if ensemble is not None:
-        # Before the verdict held a resolution, the starts' was the result's.
-        values |= {name: getattr(ensemble, name) for name in ("resolution_pixels", "resolution")}
+        # Where the verdict holds no resolution, as in the first files, that of the starts serves.
+        values["resolution_pixels"] = ensemble.resolution_pixels
+        values["resolution"] = ensemble.resolution
     values |= {name: _if_known(verdict[name]) for name in if_known}
     if any(isinstance(value, np.ndarray) for value in values.values()):
         raise ValueError("its verdict holds an array")
     return values
 
 
-def _shells(curve: h5py.Group) -> ShellCorrelation:
+def _read_shells(curve: h5py.Group) -> ShellCorrelation:
     shells = ShellCorrelation(*(curve[name][()] for name in ShellCorrelation._fields))
     if any(np.shape(column) != (len(shells.frequency),) for column in shells):
         raise ValueError("the columns of its shell correlation differ in length")
     return shells
 
 
-def _curve(group: h5py.Group) -> ErrorCurve:
+def _read_curve(group: h5py.Group) -> ErrorCurve:
     curve = ErrorCurve(*(_value(group[name]) for name in ErrorCurve._fields))
-    if any(np.shape(column) != (len(curve.period),) for column in curve[:-1]):
+    columns = [value for name, value in curve._asdict().items() if name != "coarsest"]
+    if any(np.shape(column) != (len(curve.period),) for column in columns):
         raise ValueError("the columns of its error curve differ in length")
     if not (curve.period[0] == 0 <= curve.coarsest and np.isfinite(curve.period).all()):
         raise ValueError("the periods of its error curve do not begin at 0")
     return curve
 
 
-def _resolutions(entry: h5py.Group) -> Resolutions | None:
+def _read_resolutions(entry: h5py.Group) -> Resolutions | None:
     if "shell_correlation/fsc_pixels" not in entry:
         return None
-    return Resolutions(*(_if_known(entry["shell_correlation"][n]) for n in Resolutions._fields))
+    group = entry["shell_correlation"]
+    return Resolutions(*(_if_known(group[name]) for name in Resolutions._fields))
 
 
-def _wavefront(entry: h5py.Group, support: SupportSet) -> Wavefront:
-    amounts, errors, rms = (entry["verdict"][name][()] for name in OF_A_PUPIL)
-    phase = entry["wavefront/phase"][()].reshape(support.inside.shape)
-    return Wavefront(amounts.ravel(), errors.reshape(amounts.size), float(rms), phase)
+def _read_wavefront(entry: h5py.Group, support: SupportSet) -> Wavefront:
+    verdict = entry["verdict"]
+    zernike = verdict["zernike"][()].ravel()
+    return Wavefront(
+        zernike=zernike,
+        zernike_error=verdict["zernike_error"][()].reshape(zernike.size),
+        rms=float(verdict["phase_rms"][()]),
+        phase=entry["wavefront/phase"][()].reshape(support.inside.shape),
+    )
 
 
-def _noise(group: h5py.Group) -> Noise:
+def _read_noise(group: h5py.Group) -> Noise:
     return Noise(**{field.name: _value(group[field.name]) for field in fields(Noise)})
 
 
-def _prtf(curve: h5py.Group) -> Array:
+def _read_prtf(curve: h5py.Group) -> Array:
     return curve["prtf"][()].reshape(curve["frequency"].shape)
 
 
-def _model(entry: h5py.Group, grid: tuple[int, ...]) -> FittedModel | None:
+def _read_model(entry: h5py.Group, grid: tuple[int, ...]) -> FittedModel | None:
     names = _value(entry["verdict/model"]).tolist() if "model" in entry["verdict"] else []
     if not names and "model" not in entry:
         return None
@@ -256,7 +291,8 @@ def _model(entry: h5py.Group, grid: tuple[int, ...]) -> FittedModel | None:
     )
 
 
-def _residuals(log: h5py.Group) -> dict[str, Any]:
+def _read_residuals(log: h5py.Group) -> dict[str, Any]:
+    """Read the log's columns. Those of `--diagnostics` may be absent."""
     diagnostics = ("gamma", "condition_a")
     names = (name for name in Row._fields if name in log or name not in diagnostics)
     columns = {name: _value(log[name]) for name in names}
@@ -265,26 +301,35 @@ def _residuals(log: h5py.Group) -> dict[str, Any]:
     return columns
 
 
-def _ensemble(starts: h5py.Group) -> Ensemble:
+def _read_ensemble(starts: h5py.Group) -> Ensemble:
     values = {field.name: _if_known(starts[field.name]) for field in fields(Ensemble)}
     values["statuses"] = tuple(values["statuses"].tolist())
     return Ensemble(**values)
 
 
 def _numbers(group: h5py.Group, name: str) -> Any:
+    """Read a dataset as a tuple, or give None if it is absent."""
     return tuple(group[name][()].tolist()) if name in group else None
 
 
+def _words(group: h5py.Group, name: str) -> list[str]:
+    """Read a dataset as a list of words, which is empty if it is absent."""
+    return [str(word) for word in _value(group[name])] if name in group else []
+
+
 def _optional(group: h5py.Group, name: str) -> Any:
+    """Read a dataset's value, or give None if it is absent."""
     return _value(group[name]) if name in group else None
 
 
 def _if_known(dataset: h5py.Dataset) -> Any:
+    """Read a dataset's value, with None for NaN."""
     value = _value(dataset)
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _value(dataset: h5py.Dataset) -> Any:
+    """Read a dataset as text, as an array or as a Python number."""
     value = dataset[()]
     if isinstance(value, bytes):
         return value.decode()

@@ -10,26 +10,27 @@ from typing import TypeAlias
 from regap.errors import InputError
 
 Region: TypeAlias = tuple[slice | EllipsisType, ...]
+"""A slice as the user wrote it, with at most one ellipsis."""
 
 
 @dataclass(frozen=True)
 class Source:
+    """A file, and optionally one of its arrays and a part of that."""
+
     path: Path
     member: str | None = None
     region: Region | None = None
-    """A single index is kept as a slice of length 1."""
+    """The slice, in which a single index is kept as a range of length 1."""
 
     def name(self, member: str | None) -> str:
-        """How messages call the array, once its member is known."""
+        """Give the name by which messages call the array, once its member is known."""
         return f"{self.path}::{member}" if member else str(self.path)
 
 
 def parse_source(spec: str | os.PathLike[str]) -> Source:
     """Split off member and slice. The longest beginning that names an existing file wins."""
     text = os.fspath(spec)
-    cuts = [found.start() for found in re.finditer("(?=::)", text)]
-    existing = (cut for cut in [len(text), *reversed(cuts)] if exists(_path(text[:cut])))
-    cut = next(existing, cuts[0] if cuts else len(text))
+    cut = _end_of_file_name(text)
     if not text[:cut]:
         raise InputError(
             f"{text!r} names no file. Write FILE, FILE::MEMBER or FILE::[0:256,0:256]."
@@ -40,8 +41,17 @@ def parse_source(spec: str | os.PathLike[str]) -> Source:
 
 
 def exists(path: Path) -> bool:
-    """Unlike `Path.exists`, never raises for a name that is too long or forbidden."""
+    """Say whether a path exists. Unlike `Path.exists`, this never raises for a bad name."""
     return os.access(path, os.F_OK) if "\0" not in str(path) else False
+
+
+def _end_of_file_name(text: str) -> int:
+    """Find where the file's name ends. If no such file exists, that is at the first `::`."""
+    separators = [found.start() for found in re.finditer("(?=::)", text)]
+    for end in [len(text), *reversed(separators)]:
+        if exists(_path(text[:end])):
+            return end
+    return separators[0] if separators else len(text)
 
 
 def _path(text: str) -> Path:
@@ -51,6 +61,7 @@ def _path(text: str) -> Path:
 
 
 def _region(spec: str, indices: str) -> Region:
+    """Parse `indices`, which is all that follows the opening bracket in `spec`."""
     try:
         region = tuple(_index(part.strip()) for part in indices.removesuffix("]").split(","))
     except ValueError:
@@ -67,8 +78,10 @@ def _index(text: str) -> slice | EllipsisType:
     if text == "...":
         return ...
     if ":" not in text:
-        return slice(int(text), int(text) + 1 or None)
+        index = int(text)
+        return slice(index, None if index == -1 else index + 1)
     bounds = [int(part) if part.strip() else None for part in text.split(":")]
-    if bounds[2:] == [0] or len(bounds) > 3:
+    has_zero_step = len(bounds) == 3 and bounds[2] == 0
+    if has_zero_step or len(bounds) > 3:
         raise ValueError(text)
     return slice(*bounds)

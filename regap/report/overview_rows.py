@@ -7,7 +7,7 @@ from typing import NamedTuple
 from regap.errors import InputError
 from regap.io.reading import is_result
 from regap.io.result_reading import read_results
-from regap.io.summary_reading import read_summary
+from regap.io.summary_csv import read_summary
 from regap.report.thumbnails import thumbnail
 from regap.result import Result
 from regap.runs.batch.listing import RESULT_NAME, SUMMARY

@@ -15,13 +15,15 @@ PANELS = ("density", "displacement", "phase", "strain", "error", "change", "surf
 
 
 def _spacing(value: Any) -> float:
+    """Parse a lattice spacing to metres. The narrow range catches a forgotten unit."""
     metres = values.length(value)
     if not 1e-11 < metres < 1e-7:
         raise ValueError("a lattice spacing with its unit, such as 2.2655A")
     return metres
 
 
-def _limits(value: Any) -> tuple[float, ...]:
+def _strain_limits(value: Any) -> tuple[float, ...]:
+    """Parse the two ends of a range of strain. One number x stands for -x,x."""
     expected = "a strain above 0, such as 5e-4, or a lower and a higher one"
     limits: tuple[float, ...] = values.numbers((1, 2), expected)(value)
     if len(limits) == 1:
@@ -164,7 +166,7 @@ class Look(OptionGroup):
     """The figure"""
 
     strain_range: tuple[float, ...] | None = option(
-        None, _limits, "LOW,HIGH",
+        None, _strain_limits, "LOW,HIGH",
         "The ends of the strain's colours; 5e-4 means -5e-4,5e-4. Default: all but 2% of it.")
     view: str | tuple[float, ...] = option(
         "side", values.word("side", "q", "x", "y", "z", otherwise=_direction), "FROM",

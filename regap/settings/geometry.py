@@ -11,18 +11,22 @@ from regap.settings.declaration import Option, OptionGroup, option
 
 PRESETS = ("34idc", "id01", "p10", "nanomax", "sixs", "cristal", "bm02", "i16")
 ENERGY = "energy"
-"""What may be scanned besides the circles."""
+"""The name of the one motor that may be scanned besides the circles."""
 _MARKS_A_FILE = re.compile(r"[./\\]|::")
 
 
 def motor_values(text: str) -> dict[str, float]:
-    """`eta=16,phi=20` or `eta:0.01`, as a table. The energy needs its unit, and is given in eV."""
-    pairs = [re.split(r"[=:]", part) for part in text.split(",")]
-    table = {
-        name.strip(): (values.energy if _is_energy(name) else values.any_number)(number)
-        for name, number in pairs
-    }
-    if not all(table) or len({name.casefold() for name in table}) < len(pairs):
+    """Parse `eta=16,phi=20` or `eta:0.01` to a number for each motor.
+
+    The energy needs its unit, and is returned in eV. No motor may be named twice, in any case.
+    """
+    parts = text.split(",")
+    table = {}
+    for part in parts:
+        name, number = re.split(r"[=:]", part)
+        parse = values.energy if _is_energy(name) else values.any_number
+        table[name.strip()] = parse(number)
+    if "" in table or len({name.casefold() for name in table}) < len(parts):
         raise ValueError(text)
     return table
 
@@ -32,7 +36,10 @@ def _is_energy(name: str) -> bool:
 
 
 def _by_motor(sign: str, expected: str) -> values.Parser:
-    """Takes text, a mapping or one pair. Gives text, which any record can hold."""
+    """Make a parser of numbers by motor, which takes text, a mapping or one pair.
+
+    The parser gives text, which any record can hold, with `sign` between each name and its number.
+    """
 
     def parse(value: Any) -> str:
         try:
@@ -43,15 +50,20 @@ def _by_motor(sign: str, expected: str) -> values.Parser:
             table = motor_values(values.text(value))
         except (ValueError, TypeError):
             raise ValueError(expected) from None
-        return ",".join(f"{n}{sign}{value!r}{'eV' * _is_energy(n)}" for n, value in table.items())
+        parts = []
+        for name, number in table.items():
+            unit = "eV" if _is_energy(name) else ""
+            parts.append(f"{name}{sign}{number!r}{unit}")
+        return ",".join(parts)
 
     return parse
 
 
 class _FileOrName(Option):
-    """A bare word names something other than a file."""
+    """An option whose value is a file's name, unless it is a bare word such as a preset's."""
 
     def is_file(self, value: object) -> bool:
+        """Say whether the value has a dot, a slash or `::`, and so names a file."""
         return isinstance(value, str) and bool(_MARKS_A_FILE.search(value))
 
 
@@ -96,4 +108,5 @@ class Geometry(OptionGroup):
 
     @property
     def is_bragg(self) -> bool:
+        """Whether any option is given that only a Bragg geometry has."""
         return any((self.beamline, self.angles, self.rocking, self.direct_beam))

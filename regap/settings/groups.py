@@ -33,6 +33,8 @@ GROUPS: tuple[type[OptionGroup], ...] = (Method, Preparation, Geometry, Resource
 
 @dataclass(frozen=True, eq=False)
 class Settings:
+    """All the options of a reconstruction."""
+
     method: Method = field(default_factory=Method)
     preparation: Preparation = field(default_factory=Preparation)
     resources: Resources = field(default_factory=Resources)
@@ -40,16 +42,18 @@ class Settings:
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
+        """Make the settings from options by name, and refuse any name that is not an option's."""
         refuse_unknown(options, [name for group in GROUPS for name in group.declared()])
         return cls.pick(options)
 
     @classmethod
     def pick(cls, options: Mapping[str, Any]) -> Self:
+        """Make the settings from those of `options` that belong to them, and ignore the others."""
         return cls(
-            Method.pick(options),
-            Preparation.pick(options),
-            Resources.pick(options),
-            Geometry.pick(options),
+            method=Method.pick(options),
+            preparation=Preparation.pick(options),
+            resources=Resources.pick(options),
+            geometry=Geometry.pick(options),
         )
 
     def with_options(self, **changes: Any) -> Self:
@@ -59,8 +63,9 @@ class Settings:
         return self.pick(given | changes)
 
     def files(self) -> dict[str, str]:
+        """Give the file names among the values, each under its option's name."""
         return self.method.files() | self.preparation.files() | self.geometry.files()
 
     def record(self) -> dict[str, Any]:
-        """Every option that can change the result."""
+        """Give every option that can change the result, as JSON can hold it."""
         return self.method.record() | self.preparation.record() | self.geometry.record()

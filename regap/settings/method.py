@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 
 
 def _terms(value: Any) -> str | tuple[str, ...]:
-    """Names with commas or in a sequence. An empty one, as `Result.model` may be, is coherent."""
+    """Parse the terms of the instrument, from text with commas or from a sequence.
+
+    They come back in the order of `TERMS`. An empty sequence, as `Result.model` may be, is
+    coherent.
+    """
     if isinstance(value, str):
         value = value.split(",")
     if not isinstance(value, list | tuple):
@@ -105,13 +109,17 @@ class Method(OptionGroup):
 
     @property
     def asked_terms(self) -> tuple[str, ...]:
+        """The terms of the instrument that the user named; none for auto and coherent."""
         return self.model if isinstance(self.model, tuple) else ()
 
     @property
     def tries_terms(self) -> bool:
+        """Whether regap may try terms of the instrument that the user did not name."""
         return self.model == self.epsilon == "auto" and self.search != "none"
 
     @property
     def checks(self) -> bool:
-        """Whether the check by halves is wanted."""
-        return self.epsilon == self.search == "auto" if self.check is None else self.check
+        """Whether the check by halves is wanted. By default it is, if ε and the search are auto."""
+        if self.check is not None:
+            return self.check
+        return self.epsilon == self.search == "auto"

@@ -6,8 +6,7 @@ from typing import Any, Literal
 from regap.arrays import Array
 from regap.settings import values
 from regap.settings.declaration import OptionGroup, option
-from regap.settings.notation import Outline, outline_or_array
-from regap.settings.raw import raw_layout
+from regap.settings.notation import Outline, outline_or_array, raw_layout
 from regap.settings.values import array_or_file, per_axis, whole, word
 
 
@@ -106,14 +105,17 @@ class Preparation(OptionGroup):
 
     @property
     def frames_along(self) -> int | Literal["stated"] | None:
-        """With --frame, the file may say where its frames lie."""
-        return "stated" if self.frame_axis is None and self.frame is not None else self.frame_axis
+        """The axis of the frames. With only --frame it is "stated", so that the file may say."""
+        if self.frame_axis is None and self.frame is not None:
+            return "stated"
+        return self.frame_axis
 
     @property
     def given_crop(self) -> tuple[int, ...] | None:
-        """None also for auto, which is chosen from all of the pattern."""
+        """The crop in raw pixels, if given as numbers. That of auto is chosen from the pattern."""
         return None if isinstance(self.crop, str) else self.crop
 
     @property
     def given_bins(self) -> tuple[int, ...] | None:
+        """The number of pixels to sum along each axis, if given as numbers and not as auto."""
         return None if isinstance(self.bin, str) else self.bin

@@ -24,7 +24,7 @@ PLANCK_TIMES_LIGHT_SPEED = 1.239841984e-6  # eV·m
 
 
 def _finite(value: Any) -> float:
-    """The value as a float, or NaN, which fails every range check."""
+    """Give the value as a finite float, or else NaN, which fails every range check."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
         return math.nan
     try:
@@ -35,8 +35,11 @@ def _finite(value: Any) -> float:
 
 
 def number(accepts: Callable[[float], bool], expected: str) -> Parser:
+    """Make a parser of the finite numbers that `accepts` passes. `expected` describes them."""
+
     def parse(value: Any) -> float:
-        if not accepts(parsed := _finite(value)):
+        parsed = _finite(value)
+        if not accepts(parsed):
             raise ValueError(expected)
         return parsed
 
@@ -50,7 +53,7 @@ fraction = number(lambda value: 0 < value <= 1, "a number above 0 and at most 1"
 
 
 def share(value: Any) -> float:
-    """A part of the whole: `0.03` or `3%`. A bare 3 is refused, since it probably means 3%."""
+    """Parse a share such as `0.03` or `3%`. A bare 3 is refused, since it probably means 3%."""
     is_percent = isinstance(value, str) and value.strip().endswith("%")
     parsed = _finite(value.strip()[:-1]) / 100 if is_percent else _finite(value)
     if not 0 <= parsed < 1:
@@ -59,6 +62,7 @@ def share(value: Any) -> float:
 
 
 def whole(least: int, most: float = math.inf) -> Parser:
+    """Make a parser of the whole numbers from `least` to `most`, both included."""
     span = f"of {least} or more" if most == math.inf else f"from {least} to the limit of {most:,}"
     check = number(lambda v: least <= v <= most and v.is_integer(), f"a whole number {span}")
 
@@ -71,12 +75,14 @@ def whole(least: int, most: float = math.inf) -> Parser:
 
 
 def flag(value: Any) -> bool:
+    """Accept true or false, and no number or text in their place."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError("true or false")
     return bool(value)
 
 
 def text(value: Any) -> str:
+    """Parse text or a path that is not empty, and that the system could take as a name."""
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise ValueError("text that is not empty")
     if "\0" in os.fspath(value):
@@ -85,11 +91,12 @@ def text(value: Any) -> str:
 
 
 def texts(value: Any) -> str | tuple[str, ...]:
+    """Parse one text, or a sequence of them."""
     return tuple(map(text, value)) if isinstance(value, list | tuple) else text(value)
 
 
 def word(*words: str, otherwise: Parser | None = None) -> Parser:
-    """One of `words`, in any letter case, or else what `otherwise` accepts."""
+    """Make a parser of one of `words`, in any letter case, or else of what `otherwise` accepts."""
 
     def parse(value: Any) -> Any:
         if isinstance(value, str) and value.strip().lower() in words:
@@ -106,7 +113,7 @@ def word(*words: str, otherwise: Parser | None = None) -> Parser:
 
 
 def per_axis(item: Parser) -> Parser:
-    """One value, or one for each axis: `3`, `1,3,3`, `32x40` or a sequence."""
+    """Make a parser of one value, or one for each axis: `3`, `1,3,3`, `32x40` or a sequence."""
 
     def parse(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):
@@ -123,7 +130,7 @@ def per_axis(item: Parser) -> Parser:
 
 
 def numbers(counts: tuple[int, ...], expected: str) -> Parser:
-    """Give a parser of as many numbers as one of `counts` says."""
+    """Make a parser of as many numbers as one of `counts` says."""
 
     def parse(value: Any) -> tuple[float, ...]:
         try:
@@ -138,12 +145,18 @@ def numbers(counts: tuple[int, ...], expected: str) -> Parser:
 
 
 def several(item: Parser) -> Parser:
-    """Give one value or more: a sequence, or text with commas."""
+    """Make a parser of one value or more: a sequence, or text with commas."""
 
     def parse(value: Any) -> tuple[Any, ...]:
-        items = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object))
+        items: list[Any]
+        if isinstance(value, str):
+            items = value.split(",")
+        else:
+            items = list(np.ravel(np.array(value, object)))
+        if not items:
+            items = [None]  # The item's parser refuses this, and says what it expects.
         try:
-            return tuple(item(each) for each in (items if len(items) else [None]))
+            return tuple(item(each) for each in items)
         except ValueError as error:
             raise ValueError(f"{error}, or several with commas") from None
 
@@ -151,6 +164,7 @@ def several(item: Parser) -> Parser:
 
 
 def _quantity(value: Any) -> tuple[float, str]:
+    """Split a value into its number, or NaN, and its unit in lower case. No unit means metres."""
     if not isinstance(value, str):
         return _finite(value), "m"
     unit = re.search(r"[^\W\d]*$", value.strip())
@@ -159,6 +173,7 @@ def _quantity(value: Any) -> tuple[float, str]:
 
 
 def length(value: Any) -> float:
+    """Parse a length above 0, such as `55um`, to metres."""
     size, unit = _quantity(value)
     if not (size > 0 and unit in METRES):
         raise ValueError("a length above 0, in metres or with a unit (m, cm, mm, um, nm, A, pm)")
@@ -166,6 +181,7 @@ def length(value: Any) -> float:
 
 
 def signed_length(value: Any) -> float:
+    """Parse a length of either sign to metres."""
     size, unit = _quantity(value)
     if math.isnan(size) or unit not in METRES:
         raise ValueError("a length, in metres or with a unit (m, cm, mm, um, nm)")
@@ -173,12 +189,12 @@ def signed_length(value: Any) -> float:
 
 
 def distances(value: Any) -> tuple[float, ...]:
-    """Give lengths of either sign: one, a list, or START:STOP:COUNT with both ends included."""
+    """Parse lengths of either sign to metres: one, a list, or START:STOP:COUNT with both ends."""
     try:
         if isinstance(value, str) and value.count(":") == 2:
             first, last, count = value.split(":")
-            ends = signed_length(first), signed_length(last)
-            return tuple(np.linspace(*ends, whole(1, 10_000)(count)).tolist())
+            spaced = np.linspace(signed_length(first), signed_length(last), whole(1, 10_000)(count))
+            return tuple(spaced.tolist())
         return tuple(several(signed_length)(value))
     except ValueError:
         raise ValueError(
@@ -200,7 +216,7 @@ smoothing = word("auto", "none", otherwise=_period)
 
 
 def energy(value: Any) -> float:
-    """In eV, of either sign."""
+    """Parse an energy of either sign, which must have its unit, to eV."""
     size, unit = _quantity(value)
     if math.isnan(size) or unit not in ELECTRONVOLTS:
         raise ValueError("an energy with its unit, such as 2eV")
@@ -208,7 +224,7 @@ def energy(value: Any) -> float:
 
 
 def wavelength(value: Any) -> float:
-    """A length, or a photon energy such as `9keV`."""
+    """Parse a length, or a photon energy such as `9keV`, to a wavelength in metres."""
     size, unit = _quantity(value)
     if size > 0 and unit in ELECTRONVOLTS:
         return PLANCK_TIMES_LIGHT_SPEED / (size * ELECTRONVOLTS[unit])
@@ -216,6 +232,7 @@ def wavelength(value: Any) -> float:
 
 
 def array_or_file(value: Any) -> str | Array:
+    """Parse a file's name, or anything that NumPy makes an array of numbers."""
     if isinstance(value, str | os.PathLike):
         return text(value)
     try:
@@ -228,16 +245,17 @@ def array_or_file(value: Any) -> str | Array:
 
 
 def arrays_or_files(value: Any) -> tuple[str | Array, ...]:
-    """Give one array or file, or each of a list of them."""
+    """Parse one array or file, or each of a list of them."""
     return tuple(map(array_or_file, value if isinstance(value, list | tuple) else [value]))
 
 
 def is_result(value: Any) -> bool:
-    """Told by its looks, since a Result lies above the settings."""
+    """Say whether a value is a `Result`, by its looks: the settings may not import that class."""
     return hasattr(type(value), "object_kind")
 
 
 def array_file_or_result(value: Any) -> Any:
+    """Parse an array, a file's name or a single `Result`."""
     if isinstance(value, list) and any(map(is_result, value)):
         raise ValueError("one result, such as regap.load(name)[0]")
     return value if is_result(value) else array_or_file(value)

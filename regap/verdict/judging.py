@@ -16,7 +16,7 @@ from regap.imaging.regridding import carried, carried_support, sampled_sharply
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
-from regap.result import GRADES, FittedModel, Result, StoredCheck, is_loose
+from regap.result import GRADES, FittedModel, Result, StoredCheck, is_large_misfit
 from regap.search.candidate import Candidate
 from regap.search.paper import Answer
 from regap.search.problem import Problem
@@ -181,7 +181,7 @@ def _assess(
         pattern,
         expected,
         noise,
-        fits_poorly=is_loose(assessment.misfit, assessment.misfit_bright),
+        fits_poorly=is_large_misfit(assessment.misfit, assessment.misfit_bright),
         seen=answer.seen,
         knows_the_support=not problem.first.shrinkwrap,
     )
@@ -215,7 +215,9 @@ def _diagnose(
         return Advice(NO_OBJECT)
     if assessment.expected is None or not problem.wants_image or log.interrupted:
         return None
-    is_unexplained = answer.outcome.stop.divergence > epsilon or is_loose(assessment.misfit_bright)
+    is_unexplained = answer.outcome.stop.divergence > epsilon or is_large_misfit(
+        assessment.misfit_bright
+    )
     if not is_unexplained:
         return None
     bound = None

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import regap
-from regap.io.summary_reading import is_summary, read_summary
+from regap.io.summary_csv import is_summary, read_summary
 from regap.report.overview_rows import read_rows
 from tests.runs.commands import run
 

@@ -18,7 +18,16 @@ from regap.io import detection
 from regap.io.colour import as_grey
 from regap.io.guard import guarded
 from regap.io.memo import recall
-from regap.io.stored import Box, Refusal, Request, Stored, by_plane, fitted, part_of, squeezed
+from regap.io.stored import (
+    Box,
+    Refusal,
+    Request,
+    Stored,
+    align_layer,
+    by_plane,
+    load_layer,
+    squeezed,
+)
 
 # Angles and positions have signs and fractions; a hyphen after a letter or digit is no sign.
 NUMBER = re.compile(r"(?:(?<![^_ =])-)?(?<![\d.])\d+\.\d+(?!\.?\d)|(?:(?<![^_ =])-)?\d+")
@@ -45,7 +54,7 @@ def open_array(request: Request) -> Stored:
             frame = detection.open_array(replace(own, by_frame=False))
             frame = as_grey(frame) if frame.channels else frame
             frame = frame.reshaped(squeezed(frame.shape))
-            frame.mask = frame.mask and fitted(frame.mask, frame.shape)
+            frame.mask = frame.mask and align_layer(frame.mask, frame.shape)
             yield frame
 
     def header(number: int) -> Stored:
@@ -70,7 +79,7 @@ def open_array(request: Request) -> Stored:
 
     def mask_plane(position: Shape, rest: Box) -> Array:
         with opened(position[0]) as frame:
-            return np.zeros((), bool) if frame.mask is None else part_of(frame.mask, rest)
+            return np.zeros((), bool) if frame.mask is None else load_layer(frame.mask, rest)
 
     # Text has no type of its own: a later frame may hold the first fraction.
     dtype = np.dtype(float) if first.format == "text" else first.dtype.newbyteorder("=")

@@ -7,7 +7,7 @@ import numpy as np
 from regap.arrays import Array, shape_text
 from regap.io.binary import raw
 from regap.io.stored import Refusal, Request, Stored
-from regap.settings.raw import RawLayout
+from regap.settings.notation import RawLayout
 
 SAMPLE, FEWEST_STEPS = 1 << 16, 100
 """The values from which the byte order is judged, and the least that must differ from the next."""

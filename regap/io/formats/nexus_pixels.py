@@ -12,7 +12,17 @@ from regap.arrays import Array, shape_text
 from regap.io.calibration import add_flags, calibrated
 from regap.io.formats.hdf5_data import stored_dataset
 from regap.io.formats.hdf5_tree import child, is_numeric, number, numbers, text
-from regap.io.stored import Box, Refusal, Role, Stored, add_mask, fitted, in_memory, part_of, union
+from regap.io.stored import (
+    Box,
+    Refusal,
+    Role,
+    Stored,
+    add_mask,
+    align_layer,
+    in_memory,
+    load_layer,
+    union,
+)
 
 BAD_BITS = 0xFFFF
 MASK_NAME = re.compile(r"pixel_mask(_\d+)?")
@@ -109,7 +119,7 @@ def scaled(stored: Stored, owners: Sequence[tuple[h5py.Group, str]]) -> Stored:
         return stored
 
     def convert(values: Array, box: Box) -> Array:
-        return np.asarray((values + part_of(offset, box)) * part_of(factor, box))
+        return np.asarray((values + load_layer(offset, box)) * load_layer(factor, box))
 
     names = " and ".join(node.name for node in found if node is not None)
     return calibrated(stored, convert, f"Took (data + offset) × scaling_factor, from {names}.")
@@ -134,7 +144,7 @@ def _layer(node: Any, stored: Stored, default: float) -> Stored:
     stored.linked += layer.linked
     if len(stored.shape) > 2 and layer.shape in (stored.shape[:1], (stored.shape[0], 1)):
         return layer.reshaped((stored.shape[0], *[1] * len(stored.shape[1:])))
-    if (fit := fitted(layer, stored.shape)) is None:
+    if (fit := align_layer(layer, stored.shape)) is None:
         raise Refusal(
             f"{node.name} is {shape_text(layer.shape)}, which fits neither the pixels nor the "
             f"frames of the {shape_text(stored.shape)} data. Correct it, or save the scaled data."

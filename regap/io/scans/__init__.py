@@ -11,7 +11,7 @@ __all__ = ["Scan", "read_scan"]
 
 
 def read_scan(spec: str) -> Scan:
-    """`FILE::N`. The number may be left out if the file holds one scan."""
+    """Read the scan that `FILE::N` names. The number may be left out if the file holds one scan."""
     import h5py
 
     from regap.io.scans import fio, hdf5, spec_text
@@ -24,4 +24,6 @@ def read_scan(spec: str) -> Scan:
     with guarded(str(source.path)):
         if h5py.is_hdf5(source.path):
             return hdf5.read(source.path, source.member)
-        return (fio if fio.is_fio(source.path) else spec_text).read(source.path, source.member)
+        if fio.is_fio(source.path):
+            return fio.read(source.path, source.member)
+        return spec_text.read(source.path, source.member)

@@ -11,14 +11,30 @@ COLUMN = re.compile(r"Col\s+[0-9]+\s+(.+?)(\s+(DOUBLE|FLOAT|INTEGER|STRING|BOOLE
 
 
 def is_fio(path: Path) -> bool:
-    return next((line for _, line in text.lines(path) if line[:1] not in "!"), "") in SECTIONS
+    """Say whether a file begins as a .fio file does, with the heading of a section."""
+    for _, line in text.lines(path):
+        if not _is_blank_or_remark(line):
+            return line in SECTIONS
+    return False
+
+
+def _is_blank_or_remark(line: str) -> bool:
+    return not line or line.startswith("!")
 
 
 def read(path: Path, wanted: str | None) -> Scan:
+    """Read the file's one scan, whose command is the first line under %c.
+
+    `wanted` is the scan number that the user gave, if any.
+    """
     check_number(path, wanted)
-    section, comments, positions, labels, rows = "", [], {}, [], []
+    section = ""
+    comments = []
+    positions = {}
+    labels = []
+    rows = []
     for number, line in text.lines(path):
-        if line[:1] in "!":
+        if _is_blank_or_remark(line):
             continue
         if line in SECTIONS:
             section = line
@@ -32,4 +48,5 @@ def read(path: Path, wanted: str | None) -> Scan:
         else:
             rows.append((number, line.split()))
     columns = text.columns(str(path), labels, rows, "%d")
-    return Scan(str(path), next(iter(comments), ""), positions, columns)
+    command = comments[0] if comments else ""
+    return Scan(name=str(path), command=command, positions=positions, columns=columns)

@@ -20,18 +20,22 @@ Row = tuple[int, list[str]]
 
 
 def lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Numbered from 1 and stripped, also of a packed file."""
+    """Yield each line of a plain or packed file, stripped, with its number from 1."""
     opener = importlib.import_module(packing_of(path) or "io").open
     with opener(path, "rb") as file:
         encoding = wide_encoding(file.read(4)) or "utf-8-sig"
     with opener(path, "rt", encoding=encoding, errors="replace") as text:
-        yield from enumerate(map(str.strip, iter(lambda: text.readline(LONGEST_LINE), "")), 1)
+        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE), ""), 1):
+            yield number, line.strip()
 
 
 def columns(name: str, labels: Sequence[str], rows: list[Row], heading: str) -> dict[str, Array]:
-    """`heading` says where the labels stand."""
+    """Turn the rows of a scan's table into a column of numbers for each label.
+
+    Messages call the scan `name`, and say that the labels stand under `heading`.
+    """
     if len(rows) > 1 and len(rows[-1][1]) < len(rows[0][1]):
-        rows = rows[:-1]  # the scan was cut off while it wrote this line
+        rows = rows[:-1]  # The scan was cut off while it wrote this line.
     if not rows:
         raise InputError(f"{name} was aborted before its first point. Give another scan.")
     for line, row in rows:
@@ -49,6 +53,7 @@ def columns(name: str, labels: Sequence[str], rows: list[Row], heading: str) -> 
 
 
 def number(text: str) -> float:
+    """Parse a number, and give NaN for any other text."""
     try:
         return float(text)
     except ValueError:

@@ -14,8 +14,11 @@ from regap.settings.values import METRES
 LONGEST_CHAIN = 50
 
 
-def chains_of(entry: h5py.Group) -> tuple[Chains | None, dict[str, h5py.Dataset]]:
-    """And the angles of their rotations. None unless they are whole, and of one detector module."""
+def read_chains(entry: h5py.Group) -> tuple[Chains | None, dict[str, h5py.Dataset]]:
+    """Read an entry's chains, and give the dataset of each rotation's angle by its motor's name.
+
+    There are no chains unless both are whole, and the detector has exactly one module.
+    """
     modules = [
         group
         for device in _groups(entry.get("instrument"))
@@ -24,12 +27,17 @@ def chains_of(entry: h5py.Group) -> tuple[Chains | None, dict[str, h5py.Dataset]
     ]
     try:
         (module,) = modules
-        slow, fast = (module[f"{each}_pixel_direction"] for each in ("slow", "fast"))
+        slow = module["slow_pixel_direction"]
+        fast = module["fast_pixel_direction"]
         sample = _chain(entry["sample"], entry["sample/depends_on"])
         detector = _chain(module, fast.attrs["depends_on"])
         names = _names(sample + detector)
-        motions = _motions(sample, names), _motions(detector, names)
-        chains = Chains(*motions, _shift(slow), _shift(fast))
+        chains = Chains(
+            sample=_motions(sample, names),
+            detector=_motions(detector, names),
+            row=_shift(slow),
+            column=_shift(fast),
+        )
     except (LookupError, ValueError):
         return None, {}
     return chains, {names[each.name]: each for each in sample + detector if _is_rotation(each)}
@@ -41,6 +49,7 @@ def _groups(parent: Any) -> list[h5py.Group]:
 
 
 def _chain(group: h5py.Group, depends_on: Any) -> list[h5py.Dataset]:
+    """Follow `depends_on` from a group, and give the transformations from the outermost."""
     chain: list[h5py.Dataset] = []
     while (path := text(depends_on)) not in ("", "."):
         # Some writers leave out the first slash of a whole path.
@@ -48,26 +57,37 @@ def _chain(group: h5py.Group, depends_on: Any) -> list[h5py.Dataset]:
         if not is_numeric(node) or len(chain) > LONGEST_CHAIN:
             raise ValueError(path)
         chain.insert(0, node)
-        group, depends_on = node.parent, node.attrs.get("depends_on")
+        group = node.parent
+        depends_on = node.attrs.get("depends_on")
     return chain
 
 
 def _motions(chain: list[h5py.Dataset], names: dict[str, str]) -> list[Motion]:
-    """An offset lies between a transformation and the one that carries it."""
+    """Turn transformations into motions. A rotation with no axis is left out.
+
+    An offset is a motion of its own, between its transformation and the one that carries that.
+    """
     motions = []
     for node in chain:
-        if np.any(offset := node.attrs.get("offset", 0)):
+        name = names[node.name]
+        offset = node.attrs.get("offset", 0)
+        if np.any(offset):
             unit = text(node.attrs.get("offset_units", node.attrs.get("units")))
-            motions.append(Motion(names[node.name], False, _vector(offset) * METRES[unit]))
-        if not _is_rotation(node):
-            motions.append(Motion(names[node.name], False, _shift(node)))
-        elif length := np.linalg.norm(axis := _vector(node.attrs["vector"])):
-            motions.append(Motion(names[node.name], True, axis / length))
+            motions.append(Motion(name, is_rotation=False, vector=_vector(offset) * METRES[unit]))
+        if _is_rotation(node):
+            axis = _vector(node.attrs["vector"])
+            length = np.linalg.norm(axis)
+            if length:
+                motions.append(Motion(name, is_rotation=True, vector=axis / length))
+        else:
+            motions.append(Motion(name, is_rotation=False, vector=_shift(node)))
     return motions
 
 
 def _shift(node: h5py.Dataset) -> Array:
-    values, unit = numbers(node), METRES[text(node.attrs["units"])]
+    """Give a translation's vector in metres, at the middle of the scan."""
+    values = numbers(node)
+    unit = METRES[text(node.attrs["units"])]
     return _vector(node.attrs["vector"]) * values[len(values) // 2] * unit
 
 

@@ -15,7 +15,7 @@ from regap.io.atomic import check_output, write_atomically
 from regap.io.claims import Claim
 from regap.io.reading import Header, describe, is_result, parse_source
 from regap.io.source import exists
-from regap.io.summary_reading import has_additions, is_summary
+from regap.io.summary_csv import has_additions, is_summary
 from regap.runs.batch.finished import Found, examine
 from regap.runs.batch.folders import check_folder
 from regap.runs.outputs import make_folder
