@@ -21,8 +21,8 @@ from regap.report.content import Content
 from regap.report.crystals import jobs
 from regap.report.crystals.files import OUTPUTS, check_name, content_of
 from regap.report.kinds import FIGURES, PAGES
-from regap.report.overview import OVERVIEW, keeping_current, write_overview
-from regap.report.preview import previewed
+from regap.report.overview import OVERVIEW, make_overview_updater, write_overview
+from regap.report.preview import run_with_preview
 from regap.report.writing import write_report
 from regap.result import Result
 from regap.runs import simulate as simulations
@@ -108,7 +108,9 @@ def reconstruct(
     plan = make_plan(intensity, settings)
     path = None if preview is None else Path(preview)
     inputs = input_files(intensity, settings) if path else []
-    return previewed(lambda watch: single.reconstruct(plan, None, watch), path, inputs, overwrite)
+    return run_with_preview(
+        lambda watch: single.reconstruct(plan, None, watch), path, inputs, overwrite
+    )
 
 
 @takes(Series, *GROUPS)
@@ -233,7 +235,7 @@ def batch(
     folder = results_folder(output, _warn)
     if not Watching(watch).watch:
         return run_batch(plan_batch(names, folder, settings, overwrite), "regap.batch")
-    update = keeping_current(folder, overwrite)
+    update = make_overview_updater(folder, overwrite)
     interruption = Interruption()
     places = [os.fspath(name) for name in names]
     watcher = Watch(places, folder, settings, overwrite, "regap.batch", [folder / OVERVIEW])

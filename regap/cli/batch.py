@@ -13,7 +13,7 @@ from regap.cli import console, exits
 from regap.cli.options import Output, command, config_files, gather, required
 from regap.cli.progress import Meter, showing
 from regap.io.source import parse_source
-from regap.report.overview import OVERVIEW, keeping_current
+from regap.report.overview import OVERVIEW, make_overview_updater
 from regap.runs.batch.listing import SUMMARY, plan_batch
 from regap.runs.batch.running import run_batch
 from regap.runs.batch.watching import Watch, Watching
@@ -60,7 +60,7 @@ def batch(**given: Any) -> None:
     warnings = review_options(settings)
     with ExitStack() as stack:
         if Watching.pick(options).watch:
-            update = keeping_current(folder, output.overwrite)
+            update = make_overview_updater(folder, output.overwrite)
             protected = [*config_files(options), folder / OVERVIEW]
             watch = Watch(
                 inputs, folder, settings, output.overwrite, console.command_line(), protected

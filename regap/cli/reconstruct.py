@@ -12,7 +12,7 @@ from regap.cli.plotting import claimed_plot, save_plot
 from regap.cli.progress import Meter, showing
 from regap.io.result_writing import write_results
 from regap.progress import Progress, Watcher
-from regap.report.preview import previewed
+from regap.report.preview import run_with_preview
 from regap.result import Result
 from regap.runs.interrupts import Interruption
 from regap.runs.outputs import claim_result
@@ -60,7 +60,7 @@ def reconstruct(**given: Any) -> None:
             console.announce(plan.notes, [*foreseen, *unchecked], output)
             preview = None if output.preview is None else Path(output.preview)
             solve = partial(_solve, plan, interruption, output.quiet)
-            result = previewed(solve, preview, inputs, output.overwrite)
+            result = run_with_preview(solve, preview, inputs, output.overwrite)
             path = claim.destination()
             write_results(path, [result], console.command_line())
             summary = result.summary() | {"output": str(path)}

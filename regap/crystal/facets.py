@@ -7,7 +7,7 @@ import scipy
 
 from regap.arrays import Array
 from regap.crystal.uncertainty import Error, FieldError, error_keys
-from regap.imaging.pixels import continued, without_specks
+from regap.imaging.pixels import fill_from_nearest, without_specks
 
 SMOOTHING = 0.035
 """The share of the crystal's width by which it is blurred before its normals are taken."""
@@ -82,7 +82,7 @@ def facets_of(
     normals = _unit(-np.transpose([at_points(each) for each in slopes]))
     # A plane of area A crosses A · |n_i| / voxel² of the links along axis i.
     areas = voxel**2 / abs(normals).sum(axis=1).clip(1)
-    nearest_inside = continued(np.arange(excess.size).reshape(excess.shape), excess >= 0)
+    nearest_inside = fill_from_nearest(np.arange(excess.size).reshape(excess.shape), excess >= 0)
     strains = at_points(strain.flat[nearest_inside])
     voxels = nearest_inside[tuple(np.rint(points).astype(int).T)]
     peaks = _peaks(normals, areas, max(SMALLEST, RESOLVED * voxel**2 / areas.sum()))

@@ -24,7 +24,7 @@ from regap.crystal.tensor import StrainTensor
 from regap.crystal.uncertainty import rms
 from regap.errors import InputError
 from regap.imaging.alignment import shift_onto
-from regap.imaging.pixels import continued
+from regap.imaging.pixels import fill_from_nearest
 from regap.settings.crystal import Resampling
 from regap.wording import length_text
 
@@ -162,7 +162,7 @@ def _about_its_mean(gradient: Array, inside: Array) -> Array:
 def _reflection(images: Sequence[Resampled], specimen: Specimen, inside: Array) -> _Reflection:
     whole = images[0]
     gradients = np.array([_about_its_mean(each.gradient(), inside) for each in images])
-    displacement = continued(whole.crystal("mean", False).displacement, whole.inside)
+    displacement = fill_from_nearest(whole.crystal("mean", False).displacement, whole.inside)
     # Where a reflection shows no density, its phase says nothing.
     weight = whole.density.clip(0.01, 1) ** 2
     if len(images) == 1:
@@ -173,7 +173,9 @@ def _reflection(images: Sequence[Resampled], specimen: Specimen, inside: Array) 
         for each in np.moveaxis(gradients, -1, 0)
     ]
     variance = np.mean(np.square(errors, dtype=float), axis=0).clip(1e-20)
-    of_displacement = continued(displacement_error(images, specimen.from_model).total, whole.inside)
+    of_displacement = fill_from_nearest(
+        displacement_error(images, specimen.from_model).total, whole.inside
+    )
     return _Reflection(gradients, displacement, weight / variance, model, of_displacement)
 
 

@@ -9,7 +9,7 @@ import scipy
 
 from regap.arrays import Array
 from regap.errors import InputError
-from regap.imaging.pixels import continued
+from regap.imaging.pixels import fill_from_nearest
 from regap.wording import length_text
 
 FURTHEST = 10
@@ -80,5 +80,7 @@ def profile_along(
         elif name.startswith("density"):
             columns.append(along(fields[name]))
         else:
-            columns.append(np.where(is_within, along(continued(fields[name], inside)), np.nan))
+            columns.append(
+                np.where(is_within, along(fill_from_nearest(fields[name], inside)), np.nan)
+            )
     return LineProfile(np.linspace(0, length, len(points)), *points.T, *columns)

@@ -13,9 +13,8 @@ from regap.crystal.refraction import refraction_phase
 from regap.crystal.setup import Setup
 from regap.crystal.strain import SURFACE, Resampled, typical_density
 from regap.errors import InputError
-from regap.imaging.alignment import align_cut
-from regap.imaging.periods import FINEST
-from regap.imaging.smoothing import mean_pixel
+from regap.imaging.alignment import align_cropped
+from regap.imaging.smoothing import FINEST, mean_pixel
 from regap.settings.crystal import Resampling
 from regap.verdict.smooth_image import SmoothImage
 
@@ -133,7 +132,7 @@ def normalised(values: Array, halves: Sequence[Array] = ()) -> tuple[Array, ...]
     if not (np.isfinite(values).all() and values.any()):
         raise InputError("This result's object is all zero or not finite. Reconstruct it.")
     whole = cut_out(values).astype(complex)
-    objects = [whole, *(align_cut(half.astype(complex), whole) for half in halves)]
+    objects = [whole, *(align_cropped(half.astype(complex), whole) for half in halves)]
     return tuple(each / typical_density(abs(each)) for each in objects)
 
 

@@ -12,7 +12,7 @@ from regap.arrays import Array
 from regap.detector.frame import Frame
 from regap.imaging.autocorrelation import object_widths
 from regap.imaging.pattern import Pattern
-from regap.imaging.pixels import continued
+from regap.imaging.pixels import fill_from_nearest
 from regap.instrument.noise import estimate_noise
 
 NOTICEABLE = 0.1
@@ -66,7 +66,7 @@ def resample_evenly_in_q(pattern: Pattern) -> Pattern:
     last = np.reshape(pattern.shape, (2, 1, 1)) - 1
     is_inside = ((sources >= EDGE) & (sources <= last - EDGE)).all(axis=0)
     measured = is_inside & (abs(resampled(pattern.measured.astype(float)) - 1) < INTACT)
-    readings = continued(pattern.readings.astype(float), pattern.measured)
+    readings = fill_from_nearest(pattern.readings.astype(float), pattern.measured)
     values = resampled(readings)
     # A point in a minimum gets the noise of its brighter neighbours.
     noise = estimate_noise(pattern, real=False)

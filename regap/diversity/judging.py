@@ -14,12 +14,11 @@ from regap.diversity.wavefront import measure_wavefront
 from regap.feasibility.log import Log, columns
 from regap.feasibility.loop import observed_rate
 from regap.feasibility.stopping import Ending
-from regap.imaging.alignment import on_one_grid
+from regap.imaging.alignment import pad_to_common_grid
 from regap.imaging.extent import mean_width
 from regap.imaging.light import Light
-from regap.imaging.mirroring import is_twin_open, twin_under
-from regap.imaging.periods import periods_up_to, squared_norms
-from regap.imaging.smoothing import pixel_steps
+from regap.imaging.mirroring import is_twin_ambiguous, twin_under
+from regap.imaging.smoothing import periods_up_to, pixel_steps, squared_norms
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
@@ -105,7 +104,9 @@ def judge(answer: Answer, log: Log) -> Run:
     fields = stack.diversity.fields
     warnings = _warn_of_dark_rim(problem, stack, point) if is_pupil else []
     if len(fields) == 1 and twin_under(stack.support, point, fields[0]) is not None:
-        warnings.append(OPEN_TWIN if is_twin_open(stack.support, point, fields[0]) else TWO_PUPILS)
+        warnings.append(
+            OPEN_TWIN if is_twin_ambiguous(stack.support, point, fields[0]) else TWO_PUPILS
+        )
     halves_differ = comparison is not None and not comparison.agrees
     rows = log.rows[: answer.outcome.iterations]
     result = Result(
@@ -193,7 +194,7 @@ def _check_by_halves(
     width = mean_width(image, steps)
     periods = periods_up_to(width, COARSEST * width)
     differences = ((first - second) / 2, image - (first + second) / 2)
-    images = [on_one_grid(each, each)[0] for each in (image, *differences)]
+    images = [pad_to_common_grid(each, each)[0] for each in (image, *differences)]
     own, *apart = np.sqrt(squared_norms(images, steps, periods))
     estimate = np.maximum(*apart) / own
     limit = COVERAGE * np.hypot(estimate, systematic)
@@ -206,7 +207,7 @@ def _check_by_halves(
         confirmed=2 * estimate < ALIKE,
         coarsest=COARSEST * width,
     )
-    padded, other = on_one_grid(first, second)
+    padded, other = pad_to_common_grid(first, second)
     shells = resolution.shell_correlation(padded, other, resolution.Shells.of(padded.shape))
     whole, *parts = (Candidate(stack.support, each) for each in (image, first, second))
     error_estimate = float(curve.estimate[0])

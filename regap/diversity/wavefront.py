@@ -8,7 +8,7 @@ from regap.arrays import Array
 from regap.diversity.pupil import polynomial_phase, weighted_fit
 from regap.diversity.stack import Stack
 from regap.diversity.terms import Floors
-from regap.imaging.pixels import continued
+from regap.imaging.pixels import fill_from_nearest
 from regap.imaging.spectrum import StackSpectrum
 from regap.imaging.unwrapping import IN_A_GAP, unwrapped
 from regap.imaging.zernike import count_up_to
@@ -78,7 +78,7 @@ def _unwrap_phase(point: Array, inside: Array, modes: Array) -> Array:
     residual = np.zeros(inside.shape, complex)
     residual[inside] = point[inside] * np.exp(-1j * guide)
     weights = np.where(inside, np.abs(residual), IN_A_GAP * np.abs(residual).max())
-    rest = unwrapped(weights * np.exp(1j * continued(np.angle(residual), inside)))
+    rest = unwrapped(weights * np.exp(1j * fill_from_nearest(np.angle(residual), inside)))
     return guide + rest[inside]
 
 

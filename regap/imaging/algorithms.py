@@ -14,47 +14,61 @@ from regap.feasibility.sets import Move
 from regap.imaging.support import SupportSet
 
 Projection = Callable[[Array], Move]
-"""P_M."""
+"""The projection P_M onto the objects that have the measured moduli."""
 
 
 class Advance(NamedTuple):
+    """What one step of a search algorithm gives, after it has moved the iterate."""
+
     estimate: Array
-    """On the whole grid. The next step may overwrite it."""
+    """The estimate of the object on the whole grid. The next step may overwrite it."""
     gap: float
     change: float
-    """The norm of the iterate's move."""
+    """The length of the iterate's move."""
 
 
 class Course(NamedTuple):
-    """Several steps."""
+    """What several consecutive steps of a search algorithm give."""
 
     estimate: Array
-    """The last, which the next step may overwrite."""
+    """The last estimate of the object. The next step may overwrite it."""
     rows: list[tuple[float, float]]
-    """The gap and the change of each."""
+    """The gap and the length of the move, for each step."""
 
 
 class Proposal(NamedTuple):
+    """A step that is yet to be taken: the change of u, the object's estimate and the gap."""
+
     change: Array
     estimate: Array
     gap: float
 
 
 def hio(u: Array, support: SupportSet, project: Projection, beta: float) -> Proposal:
-    """Fienup's hybrid input-output: P_M u where that obeys the constraint, else u − β P_M u."""
+    """Propose a step of Fienup's hybrid input-output.
+
+    A pixel becomes P_M u where that obeys the constraint, and u − β P_M u elsewhere.
+    """
     y, gap = project(u)
-    change, near = y * -beta, y[support.window]
+    change = y * -beta
+    window = support.window
+    y_in_box = y[window]
     if support.light:
         # The same rule, in the form that holds for any set.
-        change[support.window] += support.hardened().project((1 + beta) * near - u[support.window])
+        change[window] += support.hardened().project((1 + beta) * y_in_box - u[window])
         return Proposal(change, y, gap)
-    obeys = support.inside & (near >= 0) if support.kind == "nonnegative" else support.inside
-    change[support.window] = np.where(obeys, near - u[support.window], change[support.window])
+    obeys = support.inside
+    if support.kind == "nonnegative":
+        obeys = obeys & (y_in_box >= 0)
+    change[window] = np.where(obeys, y_in_box - u[window], change[window])
     return Proposal(change, y, gap)
 
 
 def raar(u: Array, support: SupportSet, project: Projection, beta: float) -> Proposal:
-    """Luke's relaxed averaged alternating reflections: β/2 (R_C R_M + I) u + (1 − β) P_M u."""
+    """Propose a step of Luke's relaxed averaged alternating reflections.
+
+    The new iterate is β/2 (R_C R_M + I) u + (1 − β) P_M u, where R = 2P − I is a reflection.
+    """
     y, gap = project(u)
     change = y * (1 - 2 * beta)
     for rows in chunks(len(u), 1 + CHUNK * len(u) // u.size):
@@ -64,17 +78,18 @@ def raar(u: Array, support: SupportSet, project: Projection, beta: float) -> Pro
 
 
 def difference_map(u: Array, support: SupportSet, project: Projection, beta: float) -> Proposal:
-    """Elser's u + β (P_C f_M − P_M f_C).
+    """Propose a step of Elser's difference map, which goes to u + β (P_C f_M − P_M f_C).
 
-    f_M = P_M u + (P_M u − u)/β, and f_C = P_C u − (P_C u − u)/β.
+    Here f_M = P_M u + (P_M u − u)/β, and f_C = P_C u − (P_C u − u)/β.
     """
     y, gap = project(u)
-    near, own = y[support.window], u[support.window]
+    y_in_box = y[support.window]
+    u_in_box = u[support.window]
     towards_support = u / beta
-    towards_support[support.window] += (1 - 1 / beta) * support.project(own)
+    towards_support[support.window] += (1 - 1 / beta) * support.project(u_in_box)
     estimate = project(towards_support).point
     change = estimate * -beta
-    change[support.window] += beta * support.project(near + (near - own) / beta)
+    change[support.window] += beta * support.project(y_in_box + (y_in_box - u_in_box) / beta)
     return Proposal(change, estimate, gap)
 
 
@@ -100,9 +115,12 @@ class Feedback(NamedTuple):
 
 
 FEEDBACK: dict[str, Callable[[float], Feedback]] = {
-    "hio": lambda beta: Feedback(0, -beta, 0, False),
-    "raar": lambda beta: Feedback(1, 1 - 2 * beta, beta - 1, True),
+    "hio": lambda beta: Feedback(reflection=0, of_estimate=-beta, of_iterate=0, is_tapered=False),
+    "raar": lambda beta: Feedback(
+        reflection=1, of_estimate=1 - 2 * beta, of_iterate=beta - 1, is_tapered=True
+    ),
 }
+"""For each algorithm that can be fused with the transform, the rule as a function of β."""
 
 
 def advance(
@@ -117,7 +135,7 @@ def advance(
 def advance_by(
     steps: int, algorithm: str, u: Array, support: SupportSet, project: Projection, beta: float
 ) -> Course:
-    """`advance`, at least once."""
+    """Move `u` in place by this many steps of the named algorithm, and by at least one."""
     # Whole grids set the peak memory, so no earlier estimate is held.
     rows = [advance(algorithm, u, support, project, beta)[1:] for _ in range(steps - 1)]
     estimate, gap, change = advance(algorithm, u, support, project, beta)

@@ -1,5 +1,7 @@
 """What the autocorrelation, the inverse transform of the pattern, tells of the support."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
@@ -10,18 +12,34 @@ from regap.imaging.support import SupportSet, bounding_box, draw
 from regap.settings.notation import Outline
 
 FAINTEST_SHARE = 0.004
+"""The autocorrelation's threshold is never under this share of its peak."""
 ABOVE_BACKGROUND = 4
+"""The autocorrelation stands out where it is this many times its background."""
 FADING = 3.0
-"""Pixels over which the pattern fades towards a mask."""
-RISE, WIDEST_RISE = 4, 0.08
-"""From a beamstop it takes so many times that one's radius, but at most this share of the grid."""
+"""The pattern fades towards a mask over this many pixels."""
+RISE = 4
+"""Outside a beamstop, the pattern fades in over this many times the beamstop's radius."""
+WIDEST_RISE = 0.08
+"""The pattern fades in over at most this share of the grid."""
+
+
+class FirstSupport(NamedTuple):
+    """A rule that draws a first support from the extent of the autocorrelation."""
+
+    shape: str
+    share: float
+    """The support's width as a share of the autocorrelation's."""
+    slack: int
+    """The pixels that are added to that width."""
+
+
 OUTLINES = {
-    "box": ("box", 0.55, 2),
-    "disc": ("disc", 0.5, 1),
-    "small disc": ("disc", 0.36, 1),
-    "wide box": ("box", 0.7, 4),
+    "box": FirstSupport("box", share=0.55, slack=2),
+    "disc": FirstSupport("disc", share=0.5, slack=1),
+    "small disc": FirstSupport("disc", share=0.36, slack=1),
+    "wide box": FirstSupport("box", share=0.7, slack=4),
 }
-"""The first supports: a shape, its width as a share of the autocorrelation's, and further pixels.
+"""The first supports that a search can try, by name.
 
 The box is a little wider than the object, and a disc leaves it less room to spread. A beamstop
 makes the autocorrelation ring, so that it looks too wide. Faint parts make it look too narrow.
@@ -29,11 +47,15 @@ makes the autocorrelation ring, so that it looks too wide. Faint parts make it l
 
 
 def autocorrelation_support(pattern: Pattern) -> Array:
-    """Where the autocorrelation stands out, centred: about twice the object on each axis."""
+    """Give a centred mask of the pixels where the autocorrelation stands out.
+
+    It is about twice as wide as the object on each axis.
+    """
     correlation = scipy.fft.fftshift(np.abs(scipy.fft.ifftn(_tapered(pattern), overwrite_x=True)))
     envelope = scipy.ndimage.gaussian_filter(correlation, 1.0, mode="wrap")
     # An oversampled object leaves at least a quarter of the grid to noise and to mask ripple.
-    background = np.quantile(envelope.ravel()[:: 1 + 2 * (envelope.size >> 19)], 0.25)
+    stride = 1 + 2 * (envelope.size >> 19)
+    background = np.quantile(envelope.ravel()[::stride], 0.25)
     peak = envelope.max()
     return envelope >= np.clip(ABOVE_BACKGROUND * background, FAINTEST_SHARE * peak, peak / 5)
 
@@ -41,10 +63,13 @@ def autocorrelation_support(pattern: Pattern) -> Array:
 def support_from_data(pattern: Pattern, kind: str, outline: str = "box") -> SupportSet:
     """Give a first support of one of the `OUTLINES`, in the middle of the grid or of the light."""
     extent = bounding_box(without_specks(autocorrelation_support(pattern)))
-    shape, share, slack = OUTLINES[outline]
-    sizes = zip(pattern.shape, extent, strict=True)
-    wanted = (min(share * (span.stop - span.start) + slack, max(1, 0.6 * n)) for n, span in sizes)
-    box = SupportSet(draw(Outline(shape, tuple(map(int, wanted))), pattern.shape), kind)
+    rule = OUTLINES[outline]
+    wanted = []
+    for n, span in zip(pattern.shape, extent, strict=True):
+        width = rule.share * (span.stop - span.start) + rule.slack
+        widest = max(1, 0.6 * n)
+        wanted.append(int(min(width, widest)))
+    box = SupportSet(draw(Outline(rule.shape, tuple(wanted)), pattern.shape), kind)
     if pattern.illumination is None:
         return box
     middle = scipy.ndimage.center_of_mass(np.abs(pattern.illumination) ** 2)
@@ -53,14 +78,14 @@ def support_from_data(pattern: Pattern, kind: str, outline: str = "box") -> Supp
     return SupportSet(box.inside, kind, box.grid, tuple(corner.tolist()))
 
 
-def is_wider(pattern: Pattern, support: SupportSet) -> bool:
-    """Whether the autocorrelation reaches further than that of any object on this support."""
+def exceeds_support(pattern: Pattern, support: SupportSet) -> bool:
+    """Tell whether the autocorrelation reaches further than that of any object on this support."""
     # The envelope's blur adds about two pixels on either side.
     return bool(np.any(object_widths(pattern) > np.add(support.inside.shape, 2)))
 
 
 def object_widths(pattern: Pattern) -> Array:
-    """Half those of the autocorrelation, in pixels."""
+    """Estimate the object's width on each axis in pixels, as half that of the autocorrelation."""
     extent = bounding_box(without_specks(autocorrelation_support(pattern)))
     return np.array([span.stop - span.start for span in extent]) / 2
 
@@ -78,7 +103,10 @@ def _fading_inwards(measured: Array) -> Array:
 
 
 def _tapered(pattern: Pattern) -> Array:
-    """The pattern, faded out towards unmeasured pixels, whose sharp edges would ring everywhere."""
+    """Give the pattern faded out towards unmeasured pixels, with its origin at index 0.
+
+    The sharp edges of a mask would otherwise ring over the whole autocorrelation.
+    """
     intensity = (pattern.intensity / pattern.intensity.max()).astype(np.float32)
     if not pattern.measured.all():
         seen = pattern.measured.astype(np.float32)

@@ -17,30 +17,35 @@ TRUNCATION = 3.0
 
 
 class Convolution:
-    """`taps` has a row for each axis, from the middle tap out. With both sides, each sums to 1.
+    """A convolution with one short symmetric kernel along each axis.
 
-    Beyond its `edges` an array is 0 ("constant"), repeats ("wrap") or is mirrored ("reflect").
+    `taps` has a row for each axis, from the middle tap outwards. With both sides, each row sums to
+    1. Beyond its `edges` an array is 0 ("constant"), repeats ("wrap") or is mirrored ("reflect").
     """
 
     def __init__(self, taps: Sequence[Array], edges: str = "wrap") -> None:
-        self.taps, self.edges = taps, edges
+        self.taps = taps
+        self.edges = edges
+        # The compiled kernel always takes three axes.
         rows = [np.ones(1)] * (3 - len(taps)) + list(taps)
         self._packed = np.concatenate(rows, dtype=np.float32)
         self._reaches = [len(row) - 1 for row in rows]
 
     def __call__(self, array: Array) -> Array:
-        """A new array, unless no row has more than its middle tap."""
+        """Give the convolved array. It is the same array if every row has only its middle tap."""
         if not any(self._reaches):
             return array
         if not backends.compiles(array):
             return self._plain(array)
         from regap.imaging.compiled.loading import kernel
 
-        shape, blurred = (1, *array.shape)[-3:], aligned(array.shape, array.dtype)
-        scratch = aligned((2 if self._reaches[0] else 1, *shape[1:]), array.dtype)
-        arrays = np.ascontiguousarray(array), blurred, scratch, self._packed
+        shape = (1, *array.shape)[-3:]
+        blurred = aligned(array.shape, array.dtype)
+        scratch_planes = 2 if self._reaches[0] else 1
+        scratch = aligned((scratch_planes, *shape[1:]), array.dtype)
+        source = np.ascontiguousarray(array)
         run = kernel("convolution.convolve", array.dtype)
-        run(*arrays, *shape, *self._reaches, EDGES[self.edges], 0)
+        run(source, blurred, scratch, self._packed, *shape, *self._reaches, EDGES[self.edges], 0)
         return blurred
 
     def _plain(self, array: Array) -> Array:
@@ -52,22 +57,28 @@ class Convolution:
 
 
 def gaussian(array: Array, width: float) -> Array:
-    """A blur with this standard deviation in pixels, and zeros beyond the edges."""
+    """Blur by a Gaussian of standard deviation `width` pixels, with zeros beyond the edges."""
     return _gaussian(width, array.ndim)(array)
 
 
 def pair_sums(left: Array, right: Array, axis: int, reach: int) -> Array:
-    """Σ left[i] (right[i − k] + right[i + k]) for k = 0 … reach along a periodic axis."""
+    """Give Σ left[i] (right[i − k] + right[i + k]) for k = 0 … reach, along a periodic axis.
+
+    For k > 0, this is the derivative of ⟨left, taps ∗ right⟩ in the tap k.
+    """
     if not (backends.compiles(left) and (right.dtype, right.shape) == (left.dtype, left.shape)):
         pairs = (np.roll(right, k, axis) + np.roll(right, -k, axis) for k in range(reach + 1))
         return np.array([inner(left.ravel(), pair.ravel()) for pair in pairs])
     from regap.imaging.compiled.loading import kernel
 
-    given = np.ascontiguousarray(left), np.ascontiguousarray(right), np.zeros(reach + 1)
-    size, stride = math.prod(left.shape[axis:]), math.prod(left.shape[axis + 1 :])
+    left = np.ascontiguousarray(left)
+    right = np.ascontiguousarray(right)
+    sums = np.zeros(reach + 1)
+    block_size = math.prod(left.shape[axis:])
+    stride = math.prod(left.shape[axis + 1 :])
     run = kernel("convolution.correlate", left.dtype)
-    run(*given, left.size // size, size, stride, reach)
-    return given[2]
+    run(left, right, sums, left.size // block_size, block_size, stride, reach)
+    return sums
 
 
 @lru_cache(maxsize=64)

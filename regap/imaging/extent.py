@@ -19,7 +19,9 @@ def extent(image: Array, level: float = EDGE) -> Array:
     for axis in range(image.ndim):
         outline = modulus.max(axis=other_axes(modulus, axis))
         inside = np.flatnonzero(outline >= threshold)
-        first, last = inside[0], inside[-1]
+        first = inside[0]
+        last = inside[-1]
+        # Each edge is interpolated linearly between the pixels on either side of the threshold.
         before = (outline[first] - threshold) / (outline[first] - outline[first - 1])
         after = (outline[last] - threshold) / (outline[last] - outline[last + 1])
         widths[axis] = last - first + before + after

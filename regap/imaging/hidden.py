@@ -14,8 +14,10 @@ from regap.imaging.support import SupportSet
 
 OVERSAMPLING = 2.5
 """Eigenvalues alone are sought on a grid that is so many times as wide as the support."""
-REACH, MOST_PIXELS = 6, 1200
-"""Only the hidden pixels within so many speckles of the origin count, and only so many of them."""
+REACH = 6
+"""Only the hidden pixels within this many speckles of the origin count."""
+MOST_PIXELS = 1200
+"""At most this many hidden pixels count, which bounds the size of the eigenproblem."""
 MOST_MODES = 30
 
 
@@ -32,7 +34,8 @@ def hidden_shares(measured: Array, support: SupportSet, slack: int) -> Array:
 
 def hidden_modes(measured: Array, support: SupportSet, least: float) -> list[tuple[float, Array]]:
     """Give each eigenvalue over `least`, with its mode on the support's box, of norm 1."""
-    inside, grid = support.inside, support.grid
+    inside = support.inside
+    grid = support.grid
     places = _hidden_places(measured, support, inside.shape, grid)
     shares, vectors = np.linalg.eigh(_overlaps(inside, places, grid))
     modes = []

@@ -42,7 +42,7 @@ def smoother_twin(support: SupportSet, point: Array, field: Array) -> Array:
     return point
 
 
-def is_twin_open(support: SupportSet, point: Array, field: Array) -> bool:
+def is_twin_ambiguous(support: SupportSet, point: Array, field: Array) -> bool:
     """Tell whether the point has a twin under the field that is about as smooth."""
     twin = twin_under(support, point, field)
     return twin is not None and phase_rms(support, point) > CLEARLY * phase_rms(support, twin)

@@ -12,15 +12,16 @@ class Edge(NamedTuple):
     """A pupil on the grid, with one form of its edge."""
 
     places: Array
-    """As `Lens.places` has them."""
+    """Each pixel's place in the pupil, as column + i · row in units of the pupil's radius."""
     amplitude: Array
+    """The share of each pixel that lies within the aperture."""
 
 
 class Lens(NamedTuple):
     """The optics of a focal series. Lengths are in metres."""
 
     wavelength: float
-    """In vacuum."""
+    """The wavelength in vacuum."""
     aperture: float
     """The numerical aperture."""
     refraction: float
@@ -52,7 +53,9 @@ class Lens(NamedTuple):
         step = np.hypot(*np.gradient(radius)).clip(1e-9)
         covered = np.clip(0.5 + (1 - radius) / step, 0, 1)
         inwards = (1 - covered) * step / 2
-        return [Edge(places, 1.0 * (radius < 1)), Edge(places * (1 - inwards / radius), covered)]
+        stepped = Edge(places, amplitude=1.0 * (radius < 1))
+        rounded = Edge(places * (1 - inwards / radius), amplitude=covered)
+        return [stepped, rounded]
 
     def defocus_fields(self, places: Array, distances: Sequence[float]) -> Array:
         """Give exp(2πi z (√(n² − (λk)²) − n) / λ) at these places, for each distance z."""

@@ -27,11 +27,11 @@ HOLOGRAM = (
 
 
 class Lengths(NamedTuple):
-    """In metres."""
+    """The wavelength and the detector's distance, in metres."""
 
     wavelength: float
     distance: float
-    """From the object to the detector."""
+    """The distance from the object to the detector."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,13 @@ class PatternGeometry:
     pixel_size: tuple[float, ...] | None = None
     """The object's pixel on each axis in metres, NaN on an axis that the geometry leaves open."""
     voxel_vectors: Array | None = None
-    """With a Bragg geometry: row i is one step along axis i, as x, y, z in metres."""
+    """In a Bragg geometry, row i is one step along axis i, as x, y, z in metres."""
     bragg_vector: Array | None = None
     """The scattering vector Q at the origin, as x, y, z in radians per metre."""
     setup: str | None = None
-    """All that those two were derived from, as JSON."""
+    """The setup from which `voxel_vectors` and `bragg_vector` were derived, as JSON."""
     lengths: Lengths | None = None
-    """Where `pixel_size` is known, the lengths that gave it."""
+    """The wavelength and the distance that gave `pixel_size`, if that is known."""
 
     @property
     def voxel(self) -> Array | None:
@@ -68,13 +68,13 @@ class PatternRemarks:
     warnings: tuple[str, ...] = ()
     """What looks wrong, a sentence each."""
     diagnosis: str | None = None
-    """That one of the warnings which would best explain a failure."""
+    """The warning that would best explain a failure."""
     saturated: int = 0
     """How many raw pixels were dropped as saturated."""
     coarse_step: str | None = None
-    """A warning that the frames may lie too far apart, which the image has yet to bear out."""
+    """A warning that the frames may lie too far apart, which the image has yet to confirm."""
     asymmetry: str | None = None
-    """Why Friedel mates differ beyond noise, if they do; see `source_of`."""
+    """The likely reason why Friedel mates differ beyond noise, if they do."""
     corrections: tuple[str, ...] = ()
     """Those of regap's own corrections of the frame that would change the image if wrong."""
     first_kind: str | None = None
@@ -86,37 +86,46 @@ class Pattern:
     """Intensity on the prepared grid, with the origin at pixel n // 2 of each axis."""
 
     intensity: Array
-    """Finite, non-negative, zero where unmeasured; float32 if that loses nothing, else float64."""
+    """The intensity, which is finite, non-negative, and zero where unmeasured.
+
+    It is in float32 if that loses nothing, and otherwise in float64.
+    """
     measured: Array
+    """A mask that is True at each pixel whose reading is used."""
     center: tuple[float, ...]
     """Where the origin lay, in raw pixels."""
     counts: bool = False
     """Whether every recorded value is a whole number, as photon counts are."""
     weight: Array | None = None
-    """The known response, flat field times monitor, by which `intensity` was divided; it
-    broadcasts to the grid. `intensity * weight` has the statistics of what was recorded."""
+    """The known response, flat field times monitor, by which `intensity` was divided.
+
+    It broadcasts to the grid. `intensity * weight` has the statistics of what was recorded.
+    """
     offset: tuple[float, ...] | None = None
-    """The origin lies at n // 2 + offset, where the pattern was left as it was recorded."""
+    """If the pattern was not resampled to centre it, its origin lies at n // 2 + offset."""
     real: bool = True
     """Whether it was centred as the pattern of a real object."""
     pristine: "Pattern | None" = None
-    """Where the noise can be judged, if not here: not resampled, and without suspect pixels."""
+    """The pattern on which to judge the noise, if this one does not serve.
+
+    It is not resampled, and has no suspect pixels.
+    """
     read_noise: float = 0.0
-    """As the readings below zero showed it, before they were raised to zero."""
+    """The read noise that the readings below zero showed, before they were raised to zero."""
     bins: tuple[float, ...] | None = None
-    """On a working grid: how many pixels of the prepared one each of its own sums."""
+    """On a working grid, the number of prepared pixels that one pixel sums along each axis."""
     signed: Array | None = None
-    """`intensity` with the readings below zero, where read noise gave some."""
+    """The intensity with its readings below zero kept, if read noise gave some."""
     photon: float | None = None
     """What one photon reads, where a camera's histogram shows it."""
     spectrum: Array | None = None
-    """Rows of a wavelength over the mean one, and of its share of the light."""
+    """The light's spectrum: rows of a wavelength over the mean one, and its share."""
     illumination: Array | None = None
     """The field that lights the object, on the object's grid."""
     streak: int | None = None
     """The axis along which the read-out has smeared the light."""
     halves: "tuple[Pattern, Pattern] | None" = None
-    """In a sum of repeats: two sets of them, each scaled to the full intensity."""
+    """If repeats were summed, the sums of two sets of them, each scaled to the full intensity."""
     is_resampled_in_q: bool = False
     """Whether the pixels of a flat detector at wide angles were resampled onto an even grid."""
     noise_correlation: float = 0.0
@@ -126,27 +135,36 @@ class Pattern:
 
     @property
     def readings(self) -> Array:
-        """What a likelihood is about. Raising negative readings to 0 would pass for light."""
+        """The values that a likelihood fits, with any below zero.
+
+        Negative readings that were raised to 0 would pass for light.
+        """
         return self.intensity if self.signed is None else self.signed
 
     @property
     def least_offset(self) -> float:
-        """Added to every reading, it makes them positive, and their noise nearly that of counts."""
+        """The constant that makes every reading positive, and its noise nearly that of counts."""
         return 0.0 if self.signed is None else -1.25 * float(self.signed.min(initial=0))
 
     @property
     def shape(self) -> Shape:
+        """The shape of the grid."""
         return self.intensity.shape
 
     @cached_property
     def unpadded(self) -> Shape:
-        """The least box about the origin that holds every measured pixel, if that is far smaller
-        than the grid. Otherwise it is the grid's own shape."""
+        """The shape of the pattern without any padding of unmeasured pixels.
+
+        It is the smallest box about the origin that holds every measured pixel, if that is far
+        smaller than the grid. Otherwise it is the grid's own shape.
+        """
         lengths = []
         for axis, n in enumerate(self.shape):
             used = np.flatnonzero(self.measured.any(other_axes(self.measured, axis)))
-            lengths.append(min(2 * int(max(n // 2 - used[0], used[-1] + 1 - n // 2)), n))
-        return tuple(lengths) if PADDED * math.prod(lengths) <= self.measured.size else self.shape
+            reach = int(max(n // 2 - used[0], used[-1] + 1 - n // 2))
+            lengths.append(min(2 * reach, n))
+        is_padded = PADDED * math.prod(lengths) <= self.measured.size
+        return tuple(lengths) if is_padded else self.shape
 
     def with_geometry(self, **changes: Any) -> "Pattern":
         """Give the pattern with these fields of its geometry changed."""
@@ -156,7 +174,9 @@ class Pattern:
         """Give the pattern with these fields of its remarks changed."""
         return replace(self, remarks=replace(self.remarks, **changes))
 
-    def remarking(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> "Pattern":
+    def with_added_remarks(
+        self, notes: Sequence[str] = (), warnings: Sequence[str] = ()
+    ) -> "Pattern":
         """Give the pattern with further notes and warnings."""
         return self.with_remarks(
             notes=(*self.remarks.notes, *notes), warnings=(*self.remarks.warnings, *warnings)
@@ -168,7 +188,7 @@ class Pattern:
         return bool(self.measured[tuple(n // 2 for n in self.shape)])
 
     def is_same(self, other: "Pattern") -> bool:
-        """Whether both give the solver the same numbers."""
+        """Tell whether both patterns give the solver the same numbers."""
         names = ("intensity", "measured", "center", "weight", "offset", "illumination")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
@@ -184,14 +204,17 @@ class Pattern:
         )
 
     def field_of(self, other: "Pattern") -> Array:
-        """The object's field of view on another grid of this pattern, over that on this one."""
+        """Give the object's field of view on the `other` grid over that on this one, by axis.
+
+        Both are grids of one measurement. Binning a pattern narrows the field of view.
+        """
         ones = (1,) * len(self.shape)
         return np.divide(self.bins or ones, other.bins or ones)
 
     def weights(self, part: Callable[[Array], Array]) -> Array | None:
-        """`weight` on a part of the grid."""
+        """Give the part of `weight` that the function `part` takes from a whole grid, or None."""
         return None if self.weight is None else part(np.broadcast_to(self.weight, self.shape))
 
     def recorded(self) -> Array:
-        """The values whose statistics are the detector's."""
+        """Give the intensity before its division by `weight`, with the detector's statistics."""
         return self.intensity if self.weight is None else self.intensity * self.weight

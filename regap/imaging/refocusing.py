@@ -7,19 +7,22 @@ from regap.arrays import Array
 from regap.imaging.support import typical
 
 EDGE = 0.1
-"""Of the object's typical value: where it is taken to end."""
+"""The object is taken to end where its modulus falls to this share of its typical value."""
 EROSIONS = (0, 1, 2, 4)
 """By how many pixels each column is asked to shrink."""
 REWEIGHTINGS = 2
+"""How often a trial filter is fitted anew to the outline that it has produced."""
 SHORTER = 0.98
+"""A new filter must shorten the object to this share of its length, or the search ends."""
 COLUMNS = 400
 """All columns share the kernel, so this many are enough to find it."""
 
 
 def refocusing_filter(point: Array, n: int) -> Array | None:
-    """The factor for each of n frequencies along axis 0 that makes the object shortest.
+    """Give the factor for each of n frequencies along axis 0 that makes the object shortest.
 
-    None if it is as short as it can be.
+    Wrong scales of the frames convolve every column of the object with one kernel, which lengthens
+    it. The filter undoes that. It is None if the object is as short as it can be.
     """
     columns = point.reshape(len(point), -1)
     columns = columns[:, abs(columns).max(axis=0) > EDGE * typical(point)]
@@ -45,28 +48,37 @@ def refocusing_filter(point: Array, n: int) -> Array | None:
     while True:
         following = min((shrunk(best, pixels) for pixels in EROSIONS), key=length)
         if length(following) > SHORTER * length(best):
-            return None if best is strength else best / strength
+            if best is strength:
+                return None
+            return best / strength
         best = following
 
 
-def way_to_the_middle(columns: Array) -> int:
-    """The roll along axis 0 that centres the object."""
+def centring_roll(columns: Array) -> int:
+    """Give the roll along axis 0, in pixels, that centres the object on a periodic grid."""
     n = len(columns)
     energy = np.square(abs(columns)).reshape(n, -1).sum(axis=1)
     return n // 2 - round(np.angle(energy @ np.exp(2j * np.pi * np.arange(n) / n)) * n / 2 / np.pi)
 
 
 def _outline(columns: Array) -> Array:
-    """The modulus with each column's hollows filled, or an even crystal's derivative would win."""
-    shift = way_to_the_middle(columns)
+    """Give the modulus over its typical value, with each column's hollows filled.
+
+    Unfilled, the derivative of a uniform crystal would count as shorter than the crystal.
+    """
+    shift = centring_roll(columns)
     size = np.roll(abs(columns), shift, 0) / typical(columns)
     filled = np.minimum(np.maximum.accumulate(size), np.maximum.accumulate(size[::-1])[::-1])
     return np.roll(filled, -shift, 0)
 
 
 def _most_inside(spectra: Array, outline: Array) -> Array:
-    """The factors of norm 1 that minimise Σ |object|² / (outline² + EDGE²): an eigenvector."""
-    n, conjugate = len(spectra), spectra.conj()
+    """Give the factors of norm 1 that minimise Σ |object|² / (outline² + EDGE²).
+
+    The sum is a quadratic form in the factors, so they are its lowest eigenvector.
+    """
+    n = len(spectra)
+    conjugate = spectra.conj()
     weights = scipy.fft.fft(1 / (outline**2 + EDGE**2), axis=0).astype(spectra.dtype)
     form = np.zeros((n, n), complex)
     for lag in range(n):

@@ -13,20 +13,33 @@ from regap.imaging.pixels import faint_level, slabs
 
 REACH = 7
 TAPS = np.arange(1 - REACH, REACH + 1)
+"""The positions of the pixels from which a value between 0 and 1 is predicted."""
 ALL_TAPS = (1 << len(TAPS)) - 1
+"""The code of a pixel whose taps are all measured. A code has one bit for each of `TAPS`."""
 NEAREST_TWO = 0b11 << (REACH - 1)
+"""The bits of the taps at 0 and at 1."""
 BAND = 0.43
-"""Cycles per pixel. An object that spans this share of the grid is still moved accurately."""
+"""The intensity's band limit, in cycles per pixel.
+
+The pattern of an object that spans this share of the grid is still moved accurately.
+"""
 NOISE = 1e-5
+"""The relative variance ν of the noise, which keeps the equations well conditioned."""
 
 
 def _covariance(lag: Array) -> Array:
-    """The transform of the spectrum cos⁴(πf / 2·BAND), which ends at f = BAND."""
+    """Give the covariance of two pixels that lie `lag` apart.
+
+    It is the transform of the spectrum cos⁴(πf / 2·BAND), which ends at f = BAND.
+    """
     return np.sinc(2 * BAND * lag[..., None] + np.arange(-2, 3)) @ np.array([1, 4, 6, 4, 1]) / 6
 
 
 def _weights(codes: Array, fraction: float) -> Array:
-    """A row for each code, whose bits tell the measured taps. Each row sums to 1."""
+    """Give the weights that predict the value at `fraction`, in a row for each code.
+
+    A code's bits tell which taps are measured. Each row sums to 1.
+    """
     present = (codes[:, None] >> np.arange(len(TAPS))) & 1
     system = _covariance(TAPS[:, None] - TAPS) * present[:, :, None] * present[:, None, :]
     system += NOISE * np.eye(len(TAPS))
@@ -36,14 +49,17 @@ def _weights(codes: Array, fraction: float) -> Array:
 
 
 def _error(weights: Array, fraction: float) -> Array:
-    """The variance of each prediction's error, relative to the local intensity squared."""
+    """Give the variance of each prediction's error, relative to the local intensity squared."""
     spread = np.einsum("ks,st,kt->k", weights, _covariance(TAPS[:, None] - TAPS), weights)
     return 1 - 2 * weights @ _covariance(TAPS - fraction) + spread
 
 
 def filling_weights(present: Array) -> tuple[Array, Array]:
-    """Weights that predict a pixel from those of its other TAPS that are present, a row for each
-    pixel, and the error of each prediction relative to the local intensity."""
+    """Give the weights that predict pixels from their neighbours, and the errors of doing so.
+
+    `present` and the weights have a row for each pixel, and a column for each of `TAPS`. A pixel's
+    own value is never used. Each error is relative to the local intensity.
+    """
     codes = (present & (TAPS != 0)) @ (1 << np.arange(len(TAPS)))
     kinds, kind = np.unique(np.where(codes, codes, ALL_TAPS), return_inverse=True)
     weights = _weights(kinds, 0.0)
@@ -51,27 +67,37 @@ def filling_weights(present: Array) -> tuple[Array, Array]:
 
 
 def noise_gain(offset: float) -> float:
-    """Σ w²: what a move along one axis does to the variance of white noise."""
-    return float((_weights(np.array([ALL_TAPS]), offset % 1) ** 2).sum()) if offset else 1.0
+    """Give Σ w², the factor by which a move along one axis scales the variance of white noise."""
+    if not offset:
+        return 1.0
+    weights = _weights(np.array([ALL_TAPS]), offset % 1)
+    return float((weights**2).sum())
 
 
 def resample(values: Array, measured: Array, offsets: Array, keeps_all: bool = False) -> None:
-    """In place, pixel k takes the value at k + offset, for offsets between −1 and 1.
+    """Move the pattern in place, so that pixel k takes the value at k + offset.
 
-    It stays measured if it lies between two measured pixels, unless missing taps make its error
-    larger than counting noise, as at the bright rim of a beamstop. `keeps_all` leaves the mask.
+    The offsets lie between −1 and 1. A pixel stays measured if it lies between two measured pixels,
+    unless missing taps make its error larger than counting noise, as at the bright rim of a
+    beamstop. With `keeps_all`, the mask stays as it is.
     """
-    faint = faint_level(values, 0.02) if offsets.any() and not keeps_all else None
+    faint = None
+    if offsets.any() and not keeps_all:
+        faint = faint_level(values, 0.02)
     for axis, offset in enumerate(offsets):
-        if offset:
-            lines, known = (np.atleast_2d(np.moveaxis(a, axis, -1)) for a in (values, measured))
-            if offset < 0:
-                lines, known = lines[..., ::-1], known[..., ::-1]
-            for part in slabs(lines):
-                lines[part], known[part] = _move_lines(lines[part], known[part], abs(offset), faint)
+        if not offset:
+            continue
+        lines = np.atleast_2d(np.moveaxis(values, axis, -1))
+        known = np.atleast_2d(np.moveaxis(measured, axis, -1))
+        if offset < 0:
+            lines = lines[..., ::-1]
+            known = known[..., ::-1]
+        for part in slabs(lines):
+            lines[part], known[part] = _move_lines(lines[part], known[part], abs(offset), faint)
 
 
 def _taps(lines: Array, dtype: np.dtype) -> Array:
+    """Give the values at each pixel's `TAPS` along a new last axis, with zeros beyond the ends."""
     padded = np.zeros((*lines.shape[:-1], lines.shape[-1] + len(TAPS) - 1), dtype)
     padded[..., REACH - 1 : -REACH] = lines
     return sliding_window_view(padded, len(TAPS), axis=-1)
@@ -80,11 +106,16 @@ def _taps(lines: Array, dtype: np.dtype) -> Array:
 def _move_lines(
     lines: Array, known: Array, fraction: float, faint: float | None
 ) -> tuple[Array, Array]:
-    taps, present = _taps(lines, lines.dtype), _taps(known, np.dtype(np.uint16))
+    """Give the lines moved by a fraction of a pixel, and the mask of what is still measured.
+
+    `faint` is the level of one photon. If it is None, every measured pixel stays measured.
+    """
+    taps = _taps(lines, lines.dtype)
+    present = _taps(known, np.dtype(np.uint16))
     codes = np.zeros(lines.shape, np.uint16)
     for bit in range(len(TAPS)):
         codes |= present[..., bit] << bit
-    between = known if faint is None else codes & NEAREST_TWO == NEAREST_TWO
+    between = known if faint is None else (codes & NEAREST_TWO) == NEAREST_TWO
     partial = np.nonzero(between & (codes != ALL_TAPS))
     kinds, kind = np.unique(codes[partial], return_inverse=True)
     weights = _weights(np.append(kinds, ALL_TAPS), fraction)

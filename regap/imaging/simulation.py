@@ -1,4 +1,4 @@
-"""Seeded test objects and their Poisson patterns."""
+"""Seeded test objects and their Poisson patterns, singly or as a series of frames."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -10,21 +10,32 @@ import scipy
 
 from regap.arrays import Array, Shape
 from regap.imaging.faults import FAULTLESS, Faults, gaussian_lines, record
+from regap.imaging.optics import Lens
 from regap.imaging.support import bounding_box
+from regap.imaging.zernike import FIRST_ABERRATION, count_up_to, polynomials
 
 BEAM_FALL = 0.7
 """The logarithm of the factor by which a curved beam's amplitude falls out to the object's rim."""
+ABERRATION_ORDER = 4
+"""The highest radial order of a simulated pupil's phase."""
+FULL_WELL = 4095
+"""The highest reading of the 12-bit camera that takes exposures."""
+FURTHEST_MOVE = 3
+"""The pattern of a repeat is moved by at most this many pixels along each axis."""
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Arrays on one grid. Faults aside, `intensity` is Poisson around fftshift(|fftn(truth)|²)."""
+    """A simulated measurement and its true object, as arrays on one grid.
+
+    Faults aside, `intensity` is Poisson around fftshift(|fftn(truth)|²).
+    """
 
     intensity: Array
     support: Array
     truth: Array
     mask: Array
-    """True where unmeasured; `intensity` is 0 there."""
+    """A mask that is True where nothing was measured. `intensity` is 0 there."""
     illumination: Array | None = None
     """The beam, if it is curved. `truth` is then its product with the transmission."""
     spectrum: Array | None = None
@@ -32,7 +43,11 @@ class Simulation:
     scan: str | None = None
     """A crystal's SPEC file."""
     crystal: Mapping[str, Any] | None = None
-    """Its `beamline`, `pixel_size` and `direct_beam`; its `volume`, `d_spacing`, `strain_rms`."""
+    """A crystal's true figures.
+
+    The keys include `beamline`, `pixel_size`, `direct_beam`, `volume`, `d_spacing` and
+    `strain_rms`.
+    """
     repeats: tuple[Array, ...] = ()
     """Further measurements of the same object."""
     zernike: Array | None = None
@@ -51,6 +66,11 @@ def simulate_pattern(
     finer: int = 1,
     curvature: float = 0,
 ) -> Simulation:
+    """Make a random object of these widths in pixels, and record its pattern.
+
+    The object is drawn on pixels that are `finer` times as fine as the grid's. With a `curvature`,
+    it is lit by a Gaussian beam that has this phase, in radians, at the object's rim.
+    """
     rng = np.random.default_rng(seed)
     specimen = _specimen(tuple(width * finer for width in widths), kind, rng)
     faults = dataclasses.replace(faults, beamstop=beamstop, gap=gap)
@@ -89,7 +109,8 @@ def expose(
         scale = np.sqrt(photons / truth.size / np.sum(np.abs(specimen) ** 2))
     else:
         truth = scipy.fft.ifftn(scipy.fft.ifftshift(_field(specimen, positions, grid, (0.0,))))
-        truth = truth if np.iscomplexobj(specimen) else truth.real
+        if not np.iscomplexobj(specimen):
+            truth = truth.real
         scale = np.sqrt(photons / truth.size / np.sum(np.abs(truth) ** 2))
     truth = truth * scale
     spectrum = gaussian_lines(faults.bandwidth) if faults.bandwidth else None
@@ -103,11 +124,13 @@ def expose(
     else:
         mean = np.abs(scale * _field(specimen, positions, grid, faults.offset)) ** 2
     readings, mask = record(mean, faults, rng)
-    return Simulation(readings, support, truth, mask, spectrum=spectrum)
+    return Simulation(
+        intensity=readings, support=support, truth=truth, mask=mask, spectrum=spectrum
+    )
 
 
 def _field(specimen: Array, positions: list[Array], grid: Shape, offset: Sequence[float]) -> Array:
-    """The transform, summed directly, with its origin at pixel n // 2 + offset."""
+    """Give the far field by a direct Fourier sum, with its origin at pixel n // 2 + offset."""
     field = specimen
     for n, position, shift in zip(grid, positions, np.broadcast_to(offset, len(grid)), strict=True):
         turns = np.outer(position, np.arange(n) - n // 2 - shift) / n
@@ -116,9 +139,10 @@ def _field(specimen: Array, positions: list[Array], grid: Shape, offset: Sequenc
 
 
 def _specimen(widths: Shape, kind: str, rng: np.random.Generator) -> Array:
-    """A lobed shape with a sharp edge, a texture and, often, holes."""
+    """Draw a random lobed shape with a sharp edge, a texture and, often, holes."""
 
     def field(feature: float) -> Array:
+        """Draw smooth noise of variance 1, whose grain is this share of the widths."""
         rough = rng.normal(size=widths)
         smooth = scipy.ndimage.gaussian_filter(rough, [feature * width for width in widths])
         return (smooth - smooth.mean()) / (smooth.std() or 1)
@@ -136,3 +160,96 @@ def _specimen(widths: Shape, kind: str, rng: np.random.Generator) -> Array:
     if kind == "phase":
         values = np.exp(1.2j * field(0.12))
     return (values * inside)[bounding_box(inside)]
+
+
+def record_focal_series(
+    lens: Lens,
+    distances: Sequence[float],
+    grid: Shape,
+    aberration: float,
+    photons: float,
+    faults: Faults,
+    rng: np.random.Generator,
+) -> Simulation:
+    """Record a pupil with random aberrations at these distances from its focus, in metres.
+
+    `aberration` is the rms of its phase in radians. The frames share the photons equally.
+    """
+    places = lens.places(grid)
+    count = count_up_to(ABERRATION_ORDER)
+    amounts = rng.normal(size=count) * (np.arange(count) >= FIRST_ABERRATION)
+    amounts *= aberration / np.linalg.norm(amounts)
+    inside = np.abs(places) < 1
+    pupil = inside * np.exp(1j * polynomials(places, count) @ amounts)
+    pupil *= np.sqrt(photons / len(distances) / pupil.size / np.count_nonzero(inside))
+    frames = []
+    for field in lens.defocus_fields(places, distances):
+        # The mask is the same for every frame.
+        readings, mask = record(far_field(pupil * field), faults, rng)
+        frames.append(readings)
+    return Simulation(
+        intensity=np.squeeze(frames), support=inside, truth=pupil, mask=mask, zernike=amounts
+    )
+
+
+def far_field(wave: Array) -> Array:
+    """Give a wave's pattern, with its origin at n // 2."""
+    return np.asarray(scipy.fft.fftshift(np.abs(scipy.fft.fftn(wave)) ** 2))
+
+
+def record_under_masks(
+    made: Simulation, count: int, faults: Faults, rng: np.random.Generator
+) -> Simulation:
+    """Record the truth behind so many masks of random phase."""
+    fields = np.exp(2j * np.pi * rng.random((count, *made.truth.shape)))
+    frames = [record(far_field(made.truth * field), faults, rng)[0] for field in fields]
+    return dataclasses.replace(made, intensity=np.array(frames), illumination=fields)
+
+
+def record_exposures(
+    made: Simulation, lengths: Sequence[float], faults: Faults, rng: np.random.Generator
+) -> Simulation:
+    """Record the truth in frames of these relative lengths. The shortest is not clipped."""
+    mean = far_field(made.truth)
+    scale = 0.8 * max(FULL_WELL - faults.pedestal, 1) / mean.max() / min(lengths)
+    frames = [record(mean * scale * length, faults, rng)[0] for length in lengths]
+    truth = made.truth * np.sqrt(scale * sum(lengths))
+    return dataclasses.replace(made, intensity=np.minimum(frames, FULL_WELL), truth=truth)
+
+
+def record_repeats(
+    made: Simulation, count: int, faults: Faults, rng: np.random.Generator
+) -> Simulation:
+    """Record the truth so many more times, each with another beam and a pattern that has moved."""
+    mean = far_field(made.truth)
+    repeats = []
+    for _ in range(count):
+        move = rng.integers(-FURTHEST_MOVE, FURTHEST_MOVE + 1, mean.ndim)
+        moved = np.roll(mean, move, range(mean.ndim))
+        repeats.append(record(moved * rng.uniform(0.7, 1.4), faults, rng)[0])
+    return dataclasses.replace(made, repeats=tuple(repeats))
+
+
+def record_on_flat_detector(
+    made: Simulation,
+    wavelength: float,
+    distance: float,
+    pixel: float,
+    faults: Faults,
+    rng: np.random.Generator,
+) -> Simulation:
+    """Record a 2-D truth at this distance in free space, by a direct sum for each pixel."""
+    places = np.indices(made.truth.shape) - np.array(made.truth.shape)[:, None, None] // 2
+    sizes = wavelength * distance / (np.array(made.truth.shape)[:, None, None] * pixel)
+    curvature = np.pi * np.sum((places * sizes) ** 2, axis=0) / (wavelength * distance)
+    wave = made.truth * np.exp(1j * curvature)
+    cosines = distance / np.sqrt(pixel**2 * np.sum(places**2, axis=0) + distance**2)
+    used = np.ix_(made.support.any(axis=1), made.support.any(axis=0))
+    field = np.empty(wave.shape, complex)
+    for row in range(len(field)):
+        turns = places[:, row] * cosines[row] / np.array(wave.shape)[:, None]
+        down = np.exp(-2j * np.pi * np.outer(turns[0], places[0][used][:, 0]))
+        across = np.exp(-2j * np.pi * np.outer(turns[1], places[1][used][0]))
+        field[row] = np.sum((down @ wave[used]) * across, axis=1)
+    readings, _ = record(np.abs(field) ** 2 * cosines**3, faults, rng)
+    return dataclasses.replace(made, intensity=readings, truth=wave)

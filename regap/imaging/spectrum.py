@@ -12,20 +12,25 @@ from regap.imaging.transform import Transform, zero_padded
 
 
 class Spectrum(Protocol):
+    """The spectrum X = Fx / unit of a point x, from which a changed point can be made."""
+
     intensity: Array
-    """|X|² on the whole grid, for X = Fx / unit."""
+    """The intensity |X|² on the whole grid."""
 
     def stretched(self, factor: Array, base: float, scale: float = 1.0) -> tuple[Array, float]:
-        """`scale` times the point whose spectrum is X · (base + factor), and ‖X · factor‖.
+        """Give `scale` times the point whose spectrum is X · (base + factor), and ‖X · factor‖.
 
-        A real point stays real: it is the real part.
+        If the original point is real, the real part is given.
         """
 
 
 def spectrum_of(
     point: Array, grid: Shape, unit: float, threads: int = 1, expected_steps: int = 0
 ) -> Spectrum:
-    """The point may be cut down to any box, and sets the precision."""
+    """Transform a point with the back end that suits the grid and the length of the run.
+
+    The point may be cropped to any box, and its type sets the precision.
+    """
     transform = Transform(grid, False, threads)
     backend = backends.choose(transform, expected_steps)
     if backend == "numpy" or point.real.dtype != np.float32:
@@ -36,30 +41,37 @@ def spectrum_of(
 
 
 class NumpySpectrum:
+    """A `Spectrum` that needs no compiled kernel."""
+
     def __init__(self, point: Array, transform: Transform, unit: float) -> None:
-        self.shape, self.real = point.shape, point.dtype.kind != "c"
-        self.transform, self.unit = transform, unit
+        self.shape = point.shape
+        self.real = point.dtype.kind != "c"
+        self.transform = transform
+        self.unit = unit
         point = point.astype(np.result_type(point, np.complex64), copy=False)
         self._spectrum = transform.forward(point, 1 / unit)
         self.intensity = np.abs(self._spectrum)
         self.intensity *= self.intensity
 
     def stretched(self, factor: Array, base: float, scale: float = 1.0) -> tuple[Array, float]:
+        """Give `scale` times the point whose spectrum is X · (base + factor), and ‖X · factor‖."""
         length = math.sqrt(inner((self.intensity * factor).ravel(), factor.ravel()))
         moved = self._spectrum * (factor + base if base else factor)
         point = self.transform.inverse(moved, self.shape, scale * self.unit)
-        return np.ascontiguousarray(point.real) if self.real else point, length
+        if self.real:
+            point = np.ascontiguousarray(point.real)
+        return point, length
 
 
 class StackSpectrum:
     """The spectra F(U_j x) of one 2-D point under several fields U_j, whose mean |U_j|² is 1.
 
     The map from the point to the stack then keeps norms, as one transform of the stack's size does.
-    `stretched` gives the nearest point, which is the mean of conj(U_j) y_j over the planes' waves.
     """
 
     def __init__(self, point: Array, fields: Array, grid: Shape, unit: float, threads: int) -> None:
-        self.unit, self.threads = unit, threads
+        self.unit = unit
+        self.threads = threads
         self.fields = fields.astype(np.result_type(point, np.complex64), copy=False)
         self.values = self.fields * (point / unit)
         for axis in (2, 1):
@@ -69,6 +81,10 @@ class StackSpectrum:
         self.intensity *= self.intensity
 
     def stretched(self, factor: Array, base: float, scale: float = 1.0) -> tuple[Array, float]:
+        """Give `scale` times the point that best fits X · (base + factor), and ‖X · factor‖.
+
+        That point is the mean of conj(U_j) y_j, where y_j is the wave that has plane j's spectrum.
+        """
         length = math.sqrt(inner((self.intensity * factor).ravel(), factor.ravel()))
         waves = self.values * (factor + base if base else factor)
         _, rows, columns = self.fields.shape

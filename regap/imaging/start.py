@@ -12,7 +12,10 @@ from regap.imaging.support import SupportSet
 def random_start(
     support: SupportSet, pattern: Pattern, dtype: np.dtype, rng: np.random.Generator
 ) -> Array:
-    """Uniform on the support. A complex object gets the illumination's phases, or uniform ones."""
+    """Give a start with uniformly random moduli on the support, scaled to the pattern's energy.
+
+    A complex object gets the illumination's phases, or uniformly random ones.
+    """
     values: Array = 1 - rng.random(support.inside.shape)
     if support.light and support.light.kind != "phase":
         values = values * support.light.values[support.window]
@@ -24,12 +27,14 @@ def random_start(
 
 
 def flat_start(support: SupportSet, pattern: Pattern, dtype: np.dtype) -> Array:
-    values = (
-        support.light.values[support.window] if support.light else np.ones(support.inside.shape)
-    )
+    """Give a start of uniform transmission on the support, scaled to the pattern's energy."""
+    if support.light:
+        values = support.light.values[support.window]
+    else:
+        values = np.ones(support.inside.shape)
     return _with_energy(support.project(values), pattern).astype(dtype)
 
 
 def _with_energy(point: Array, pattern: Pattern) -> Array:
-    """By Parseval's theorem, ‖x‖² = Σb / n."""
+    """Scale the point to the norm that Parseval's theorem demands: ‖x‖² = Σb / n."""
     return point * (math.sqrt(pattern.intensity.mean(dtype=float)) / norm(point))

@@ -4,15 +4,18 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array
-from regap.imaging.pixels import continued
+from regap.imaging.pixels import fill_from_nearest
 from regap.imaging.support import bounding_box
 
 IN_A_GAP = 1e-3
-"""The modulus with which the nearest phase is carried across it, so that this is a last resort."""
+"""The modulus given to the pixels in a gap of the object.
+
+It is small, so that the phase is carried across a gap only as a last resort.
+"""
 
 
 def unwrapped(values: Array) -> Array:
-    """The phase, made continuous along the tree of the brightest and smoothest links.
+    """Give the phase, made continuous along the tree of the brightest and smoothest links.
 
     Around a dislocation no phase is continuous. The cut of 2π then lies where the tree leaves it.
     """
@@ -24,9 +27,8 @@ def unwrapped(values: Array) -> Array:
     second = np.concatenate([each[1:].ravel() for each in pairs])
     link = values.ravel()[second] * values.ravel()[first].conj()
     trust = np.abs(link) + link.real
-    graph = scipy.sparse.coo_array(
-        (2 - trust / (trust.max() or 1), (first, second)), 2 * [index.size]
-    )
+    cost = 2 - trust / (trust.max() or 1)
+    graph = scipy.sparse.coo_array((cost, (first, second)), shape=(index.size, index.size))
     root = int(np.abs(values).argmax())
     tree = scipy.sparse.csgraph.minimum_spanning_tree(graph)
     _, parent = scipy.sparse.csgraph.breadth_first_order(tree, root, directed=False)
@@ -34,20 +36,23 @@ def unwrapped(values: Array) -> Array:
     turns = np.round((phase[parent] - phase) / (2 * np.pi))
     # Each pass doubles the stretch of the way to the root that has been summed.
     while (parent != root).any():
-        turns, parent = turns + turns[parent], parent[parent]
+        turns = turns + turns[parent]
+        parent = parent[parent]
     return (phase + 2 * np.pi * turns).reshape(values.shape)
 
 
 def unwrapped_phase(values: Array, inside: Array) -> Array:
-    """Less its best plane, and NaN outside.
+    """Give the unwrapped phase minus its best plane, in radians, and NaN where not `inside`.
 
     No pattern fixes that plane: its level is free, and its tilt is the pattern's centre.
     """
-    phase, inside = np.full(values.shape, np.nan), inside & (values != 0)
+    phase = np.full(values.shape, np.nan)
+    inside = inside & (values != 0)
     if not inside.any():
         return phase
-    known = inside[box := bounding_box(inside)]
-    waves = np.exp(1j * continued(np.angle(values[box]).astype(float), known))
+    box = bounding_box(inside)
+    known = inside[box]
+    waves = np.exp(1j * fill_from_nearest(np.angle(values[box]).astype(float), known))
     own = unwrapped(waves * np.where(known, 1, IN_A_GAP))[known]
     plane = np.column_stack([np.ones(own.size), np.argwhere(inside)])
     phase[inside] = own - plane @ np.linalg.lstsq(plane, own)[0]

@@ -27,7 +27,7 @@ NAMES = {
     (6, 4): "secondary quadrafoil",
     (6, 6): "hexafoil",
 }
-"""By the radial and the azimuthal order."""
+"""The name of each aberration, by its radial and its azimuthal order."""
 
 
 def count_up_to(order: int) -> int:
@@ -55,12 +55,18 @@ def polynomials(places: Array, count: int) -> Array:
 
     A place is the complex number column + i · row, in units of the pupil's radius.
     """
-    radius, angle = np.abs(places), np.angle(places)
+    radius = np.abs(places)
+    angle = np.angle(places)
     values = np.empty((*places.shape, count))
     for noll in range(1, count + 1):
         n, m = orders(noll)
         degree = (n - m) // 2
         radial = radius**m * scipy.special.eval_jacobi(degree, 0, m, 2 * radius**2 - 1)
-        around = math.sqrt(2) * (np.sin if noll % 2 else np.cos)(m * angle) if m else 1
+        if m == 0:
+            around = 1
+        elif noll % 2:
+            around = math.sqrt(2) * np.sin(m * angle)
+        else:
+            around = math.sqrt(2) * np.cos(m * angle)
         values[..., noll - 1] = math.sqrt(n + 1) * radial * around
     return values

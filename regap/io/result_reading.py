@@ -17,7 +17,7 @@ from regap.errors import InputError
 from regap.feasibility.log import Row
 from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern, PatternGeometry, PatternRemarks
-from regap.imaging.periods import RIVAL_PERIODS
+from regap.imaging.smoothing import RIVAL_PERIODS
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
 from regap.io.result_writing import (

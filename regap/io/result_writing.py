@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from regap.imaging.pattern import Pattern
-from regap.imaging.periods import RIVAL_PERIODS
+from regap.imaging.smoothing import RIVAL_PERIODS
 from regap.imaging.support import SupportSet
 from regap.io.atomic import write_atomically
 from regap.io.result_members import as_signal, as_target, fill, sparse, subgroup, windowed, xyz

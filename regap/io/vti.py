@@ -12,7 +12,7 @@ from regap.crystal.crystal import Crystal
 from regap.crystal.measuring import crystal_from
 from regap.crystal.tensor import StrainTensor
 from regap.errors import InputError
-from regap.imaging.pixels import continued
+from regap.imaging.pixels import fill_from_nearest
 from regap.limits import check_size
 from regap.verdict.smooth_image import SmoothImage
 
@@ -26,7 +26,7 @@ def crystal_vti(crystal: Crystal | StrainTensor) -> bytes:
     fields = {"density": crystal.density}
     for name, values in crystal._fields.items():
         if name != "density":
-            fields[name] = continued(values, crystal.inside)
+            fields[name] = fill_from_nearest(values, crystal.inside)
             fields[name][~near] = np.nan
     if isinstance(crystal, StrainTensor):
         q = crystal.bragg_vectors

@@ -10,6 +10,7 @@ from regap.settings.declaration import option
 
 
 def _line(value: Any) -> tuple[float, ...]:
+    """Parse the ends of a profile, given as ROW,COLUMN,ROW,COLUMN."""
     parts = re.split("[,:]", value) if isinstance(value, str) else value
     try:
         ends = tuple(values.non_negative(each) for each in parts)
@@ -40,7 +41,7 @@ class Content(Known):
 
     @property
     def needs_one_result(self) -> bool:
-        """Whether it asks for a mean, a profile or a smoothing, which a batch's overview lacks."""
+        """Whether a mean, a profile or a smoothing is asked for, which a batch's overview lacks."""
         return self.mean or self.profile is not None or self.smooth not in (None, "auto")
 
     @property

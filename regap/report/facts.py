@@ -18,11 +18,13 @@ from regap.wording import (
 
 
 def title(results: Sequence[Result]) -> str:
+    """Give a report's title, which is the name of the pattern's file if there was one."""
     name = results[0].inputs.get("pattern", {}).get("name", "array")
     return "Reconstruction" if name == "array" else name
 
 
 def verdict(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> list[str]:
+    """Give the sentences of the verdict on one result, or a tally of a sweep's verdicts."""
     if len(results) == 1:
         opening, accuracy, advice = plain_words(results[0])
         return [opening, accuracy, *measures(results[0]), *true_errors(truths), advice]
@@ -34,14 +36,17 @@ def verdict(results: Sequence[Result], truths: Sequence[Comparison] = ()) -> lis
 
 
 def warnings(results: Sequence[Result]) -> list[str]:
-    """Each once, and none that the verdict has said already."""
+    """Give each of the results' warnings once, except those that the verdict has said already."""
     said = verdict(results)
     return list(dict.fromkeys(each for r in results for each in r.warnings if each not in said))
 
 
 def small_print(results: Sequence[Result]) -> list[str]:
-    """Of a single result: the fitted terms."""
-    return [" ".join(lines)] if not results[1:] and (lines := fitted_terms(results[0])) else []
+    """Give a paragraph on the fitted terms of a single result. A sweep gets none."""
+    if len(results) > 1:
+        return []
+    lines = fitted_terms(results[0])
+    return [" ".join(lines)] if lines else []
 
 
 def smoothing(results: Sequence[Result], smooth: str | float) -> list[str]:
@@ -54,6 +59,7 @@ def smoothing(results: Sequence[Result], smooth: str | float) -> list[str]:
         return ["Each image is smoothed to the period of its verdict."]
     if smooth in ("none", 0):
         return ["The pictures show the image without smoothing."]
+    # A length is given as text in metres, such as "6e-08m", and pixels as a number.
     period = length_text(float(smooth[:-1])) if isinstance(smooth, str) else f"{smooth:g} pixels"
     return [f"The pictures are smoothed to {period}."]
 
@@ -63,23 +69,26 @@ def _tally(words: Iterable[str]) -> str:
 
 
 def true_errors(truths: Sequence[Comparison]) -> list[str]:
-    """One line, or none without a truth."""
-    if len(truths) == 1 and (smooth := truths[0].smooth_error) is not None:
-        own, raw = percent_text(smooth), percent_text(truths[0].error)
-        return [f"Against the truth, its error is {own}, or {raw} without smoothing."]
+    """Give a sentence on the errors against the true object, or none if there is no truth."""
+    if not truths:
+        return []
     errors = ", ".join(percent_text(comparison.error) for comparison in truths)
-    subject = "the entries' errors are" if truths[1:] else "its error is"
-    return [f"Against the truth, {subject} {errors}."] if truths else []
+    if len(truths) > 1:
+        return [f"Against the truth, the entries' errors are {errors}."]
+    if truths[0].smooth_error is None:
+        return [f"Against the truth, its error is {errors}."]
+    smoothed = percent_text(truths[0].smooth_error)
+    return [f"Against the truth, its error is {smoothed}, or {errors} without smoothing."]
 
 
 def pixel_text(sizes: Sequence[float | None]) -> str:
-    """One length, or one for each axis if they differ."""
+    """Write a pixel's sizes in metres as one length, or as one for each axis if they differ."""
     texts = ["unknown" if size is None or math.isnan(size) else length_text(size) for size in sizes]
     return texts[0] if len(set(texts)) == 1 else " x ".join(texts)
 
 
 def entry(result: Result) -> dict[str, str]:
-    """What sets the entries of a sweep apart."""
+    """Give an entry's row in the table of a sweep, as the text under each heading."""
     return {
         "Epsilon": _number(result.epsilon),
         "Step": str(result.options["step"]),
@@ -98,7 +107,7 @@ def entry(result: Result) -> dict[str, str]:
 
 
 def figures(result: Result) -> dict[str, str]:
-    """What the sentences about one result leave out."""
+    """Give the facts of a run that its verdict leaves out, as the text under each heading."""
     return {
         "Suggested options": " ".join(result.suggested_options),
         "Kind of object": result.object_kind,
@@ -114,7 +123,7 @@ def _number(value: float | None, digits: int = 5) -> str:
 
 
 def data(result: Result) -> dict[str, str]:
-    """What the entries of a sweep have in common."""
+    """Give the facts of the pattern, which a sweep's entries share, as text under headings."""
     hidden = result.measured.size - int(result.measured.sum())
     return {
         "Grid": shape_text(result.measured.shape),
@@ -127,17 +136,17 @@ def data(result: Result) -> dict[str, str]:
 
 
 def options(results: Sequence[Result]) -> dict[str, str]:
-    """Each option that is set, with every value that it takes."""
-    return {
-        name.replace("_", "-"): ", ".join(
-            dict.fromkeys(_plain(r.options.get(name)) for r in results)
-        )
-        for name, value in results[0].options.items()
-        if value is not None
-    }
+    """Give each option that is set, with every value that it takes among the results."""
+    texts = {}
+    for name, value in results[0].options.items():
+        if value is not None:
+            distinct = dict.fromkeys(_plain(result.options.get(name)) for result in results)
+            texts[name.replace("_", "-")] = ", ".join(distinct)
+    return texts
 
 
 def _plain(value: object) -> str:
+    """Write an option's value as it would be typed on the command line."""
     if isinstance(value, list | tuple):
         return ",".join(map(_plain, value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -19,7 +19,10 @@ from regap.report.scales import colour_bar
 from regap.result import Result
 
 SHOWN_UP_TO = 5
-"""Standard deviations. The scale is fixed, so that pure noise always looks the same."""
+"""The residual's colour scale ends at this many standard deviations.
+
+The scale is fixed, so that pure noise always looks the same.
+"""
 UNMEASURED = "0.55"
 RESIDUAL = (
     "The residual is measured minus fitted, over the noise. A good fit leaves pale, even grain; "
@@ -28,19 +31,24 @@ RESIDUAL = (
 
 
 class Fit(NamedTuple):
-    """On the central planes, so that no panel holds on to a whole grid."""
+    """The fitted pattern and its residual on the central planes.
+
+    Only planes are kept, so that no panel holds on to a whole grid.
+    """
 
     expected: Sequence[Array]
     residual: Sequence[Array]
-    """In units of noise; NaN where unmeasured."""
+    """The residual in standard deviations of the noise, and NaN where unmeasured."""
 
 
 def fit_of(result: Result) -> Fit:
-    """The residual is (b − μ) / σ, with σ taken halfway between b and μ.
+    """Give a result's fitted pattern μ and its residual (b − μ) / σ, on the central planes.
 
-    At μ itself, one photon where a hundredth is expected would count as ten deviations.
+    The noise σ is taken halfway between b and μ. At μ itself, one photon where a hundredth is
+    expected would count as ten deviations.
     """
-    pattern, fitted = result._pattern, result._fitted
+    pattern = result._pattern
+    fitted = result._fitted
     whole = fitted.expected if fitted else Model.of(pattern).expected(result._point)
     noise = result._noise or estimate_noise(pattern, result._support.kind != "complex")
     if result.misfit and result.options["divergence"] != "euclidean":
@@ -48,20 +56,26 @@ def fit_of(result: Result) -> Fit:
         level = result.divergence / result.misfit
         noise = noise.at_least(2 * level / pattern.measured.sum())
     weight = np.broadcast_to(1 if pattern.weight is None else pattern.weight, pattern.shape)
-    fit: tuple[list[Array], list[Array]] = [], []
+    expected_planes = []
+    residual_planes = []
     for plane in central_planes(pattern.shape):
         known = pattern.measured[plane.at]
-        expected, measured = (each[plane.at].astype(float) for each in (whole, pattern.intensity))
+        expected = whole[plane.at].astype(float)
+        measured = pattern.intensity[plane.at].astype(float)
         variance = noise.variance((expected + measured) / 2, np.where(known, weight[plane.at], 1))
         residual = (measured - expected) / np.sqrt(np.maximum(variance, np.finfo(float).tiny))
-        fit[0].append(expected)
-        fit[1].append(np.where(known, residual, np.nan))
-    return Fit(*fit)
+        expected_planes.append(expected)
+        residual_planes.append(np.where(known, residual, np.nan))
+    return Fit(expected_planes, residual_planes)
 
 
 def residual_panels(result: Result, fit: Fit) -> list[Panel]:
+    """Give a panel of the residual for each central plane."""
     planes = central_planes(result.intensity.shape)
-    return [partial(_panel, *pair) for pair in zip(planes, fit.residual, strict=True)]
+    return [
+        partial(_panel, plane, residual)
+        for plane, residual in zip(planes, fit.residual, strict=True)
+    ]
 
 
 def _panel(plane: Plane, residual: Array, axes: Axes) -> None:
@@ -70,8 +84,8 @@ def _panel(plane: Plane, residual: Array, axes: Axes) -> None:
         axes.axhspan(-2, 2, color=MUTED, alpha=0.12, linewidth=0)
         axes.plot(residual, ".", color=PALETTE[0], markersize=4)
         plain_axes(axes)
-        return label(axes, title, "pixel")
+        label(axes, title, "pixel")
+        return
     colours = colormaps["RdBu_r"].with_extremes(bad=UNMEASURED)
-    limits = {"vmin": -SHOWN_UP_TO, "vmax": SHOWN_UP_TO}
-    colour_bar(axes, show(axes, plane, residual, cmap=colours, **limits))
+    colour_bar(axes, show(axes, plane, residual, cmap=colours, vmin=-SHOWN_UP_TO, vmax=SHOWN_UP_TO))
     label(axes, plane.title(title), *(f"axis {axis}" for axis in reversed(plane.axes)))

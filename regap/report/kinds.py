@@ -8,14 +8,14 @@ from regap.errors import InputError
 PAGES = (".html",)
 FIGURES = (".png", ".svg", ".pdf")
 MODES = (".cxi", ".h5")
-"""The object in the layout of PyNX's modes, which cdiutils reads."""
+"""These files hold the object in the layout of PyNX's modes, which cdiutils reads."""
 EXPORTS = (".tif", ".tiff", ".npy", ".vti", *MODES)
 TABLES = (".csv",)
 REPORTS = PAGES + FIGURES + EXPORTS + TABLES
 
 
 def check_suffix(path: Path, known: Sequence[str]) -> str:
-    """The suffix in lower case."""
+    """Give the path's suffix in lower case, and refuse one that is not among the `known`."""
     suffix = path.suffix.lower()
     if suffix not in known:
         raise InputError(

@@ -13,17 +13,25 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
 Panel = Callable[[Axes], None]
+"""A function that draws one picture on the axes that it is given."""
 
-WIDTH, EDGE, LINE = 14.0, 0.15, 0.24
+WIDTH = 14.0
+"""The width of a sheet, in inches."""
+EDGE = 0.15
+"""The margin of a sheet, in inches."""
+LINE = 0.24
+"""The height of a line of text, in inches."""
 DOTS_PER_INCH = 130
 POINTS_IN_LINE = 1680
-"""The letters that a line holds, times their size."""
+"""The number of letters that a line holds, times their size in points."""
 KEY_COLUMNS = 6
-INK, MUTED, FAINT = "#1c2430", "#5b6673", "#dde2e8"
+INK = "#1c2430"
+MUTED = "#5b6673"
+FAINT = "#dde2e8"
 
 
 class Cell(NamedTuple):
-    """The room around a panel's axes, and their height for each inch of their width."""
+    """The room around a panel's axes in inches, and the `shape` of the axes: height over width."""
 
     left: float
     right: float
@@ -32,12 +40,14 @@ class Cell(NamedTuple):
     shape: float
 
 
-IMAGE = Cell(0.62, 0.68, 0.42, 0.58, 1.0)
-CURVE = Cell(0.7, 0.2, 0.42, 0.6, 0.8)
-TILE = Cell(0.08, 0.08, 0.52, 0.08, 1.0)
+IMAGE = Cell(left=0.62, right=0.68, top=0.42, bottom=0.58, shape=1.0)
+CURVE = Cell(left=0.7, right=0.2, top=0.42, bottom=0.6, shape=0.8)
+TILE = Cell(left=0.08, right=0.08, top=0.52, bottom=0.08, shape=1.0)
 
 
 class Section(NamedTuple):
+    """A grid of panels, with the title and the caption that a page shows above it."""
+
     title: str
     caption: str
     panels: Sequence[Panel]
@@ -49,13 +59,16 @@ class Section(NamedTuple):
     """HTML with tables that a page shows after the picture."""
 
     def axes_size(self) -> tuple[float, float]:
+        """Give the width and the height of one panel's axes, in inches."""
         width = (WIDTH - 2 * EDGE) / self.columns - self.cell.left - self.cell.right
         return width, width * self.cell.shape
 
     def row_height(self) -> float:
+        """Give the height of one row of panels with their labels, in inches."""
         return self.cell.top + self.axes_size()[1] + self.cell.bottom
 
     def height(self) -> float:
+        """Give the height of all the rows and the legend, in inches."""
         strip = math.ceil(len(self.key) / KEY_COLUMNS) * LINE
         return math.ceil(len(self.panels) / self.columns) * self.row_height() + strip
 
@@ -73,13 +86,15 @@ def compose(
     sentences: Sequence[str] = (),
     small_print: Sequence[str] = (),
 ) -> Figure:
-    """The sections one under another, below a title and some sentences."""
-    lines = [
-        (line, size, colour)
-        for texts, size, colour in ((sentences, 11.5, INK), (small_print, 9.5, MUTED))
-        for text in texts
-        for line in textwrap.wrap(text, int(POINTS_IN_LINE / size))
-    ]
+    """Draw the sections one under another on a figure.
+
+    If there is a title, it heads the figure, followed by the sentences and the small print.
+    """
+    lines = []
+    for texts, size, colour in ((sentences, 11.5, INK), (small_print, 9.5, MUTED)):
+        for text in texts:
+            for line in textwrap.wrap(text, int(POINTS_IN_LINE / size)):
+                lines.append((line, size, colour))
     heading = (len(lines) + 2) * LINE if title else 0
     height = heading + sum(section.height() for section in sections) + EDGE
     figure = Sheet((WIDTH, height), DOTS_PER_INCH, facecolor="white")
@@ -88,8 +103,8 @@ def compose(
     if title:
         shortened = title if len(title) <= 90 else f"…{title[-89:]}"
         _write(figure, 1.5 * LINE, shortened, size=14, weight="bold")
-        for number, styled in enumerate(lines):
-            _write(figure, (2.7 + number) * LINE, *styled)
+        for number, (line, size, colour) in enumerate(lines):
+            _write(figure, (2.7 + number) * LINE, line, size, colour)
     top = height - heading
     for section in sections:
         _place(figure, section, top)
@@ -98,20 +113,25 @@ def compose(
 
 
 def encode(figure: Figure, kind: str) -> bytes:
+    """Give the bytes of the figure as a file of this kind: "png", "svg" or "pdf"."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, facecolor="white")
     return buffer.getvalue()
 
 
 def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
+    """Set a panel's title and the labels of its axes, in the report's style."""
     axes.set_title(title, size=10.5, color=INK, loc="left")
     axes.set_xlabel(x, size=9, color=MUTED, labelpad=2)
     axes.set_ylabel(y, size=9, color=MUTED, labelpad=2)
 
 
 def _place(figure: Figure, section: Section, top: float) -> None:
-    cell, (width, height) = section.cell, section.axes_size()
-    pitch, sheet = cell.left + width + cell.right, figure.get_figheight()
+    """Draw a section whose upper edge lies `top` inches above the bottom of the sheet."""
+    cell = section.cell
+    width, height = section.axes_size()
+    pitch = cell.left + width + cell.right
+    sheet = figure.get_figheight()
     indent = EDGE + max(section.columns - len(section.panels), 0) * pitch / 2
     for index, panel in enumerate(section.panels):
         row, column = divmod(index, section.columns)
@@ -132,9 +152,14 @@ def _place(figure: Figure, section: Section, top: float) -> None:
 def _write(
     figure: Figure, down: float, text: str, size: float, colour: str = INK, weight: str = "normal"
 ) -> None:
-    """Text that may come from a file: never a formula, and only letters that the font has."""
+    """Write a line of text `down` inches under the top of the sheet.
+
+    The text may come from a file, so it is never read as a formula, and a letter that the font
+    lacks becomes a question mark.
+    """
     font = FontProperties(size=size, weight=weight)
     glyphs = get_font(findfont(font)).get_charmap()
     text = "".join(letter if ord(letter) in glyphs else "?" for letter in text)
-    x, y = 2 * EDGE / WIDTH, 1 - down / figure.get_figheight()
+    x = 2 * EDGE / WIDTH
+    y = 1 - down / figure.get_figheight()
     figure.text(x, y, text, fontproperties=font, color=colour, parse_math=False, usetex=False)

@@ -33,11 +33,15 @@ summary { cursor: pointer; color: #0072b2 }
 
 
 def document(title: str, body: str, style: str = "", script: str = "") -> str:
-    """`body` is HTML already. The browser is told to run `script` and no other."""
+    """Give a whole page around `body`, which is HTML already.
+
+    The page's security policy lets the browser run `script` and no other.
+    """
     policy = POLICY
     if script:
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-        policy, script = f"{POLICY}; script-src 'sha256-{digest}'", f"<script>{script}</script>"
+        policy = f"{POLICY}; script-src 'sha256-{digest}'"
+        script = f"<script>{script}</script>"
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -49,20 +53,23 @@ def document(title: str, body: str, style: str = "", script: str = "") -> str:
 
 
 def box(heading: str, content: str) -> str:
-    """Both are HTML already."""
+    """Give a framed section of a page. The heading and the content must be HTML already."""
     return f"<section><h2>{heading}</h2>{content}</section>\n"
 
 
 def badge(level: Trust) -> str:
+    """Give a level of trust as a coloured label."""
     return f'<span class="badge {level.tone}">{escape(level.label)}</span>'
 
 
 def image(png: bytes, description: str) -> str:
+    """Give an image element that holds the PNG's bytes within the page."""
     source = base64.b64encode(png).decode()
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{source}">'
 
 
 def paragraphs(texts: Iterable[str], kind: str = "text") -> str:
+    """Give a paragraph for each text, of the CSS class `kind`."""
     return "".join(f'<p class="{kind}">{escape(text)}</p>' for text in texts)
 
 
@@ -76,6 +83,7 @@ def table(rows: Sequence[Sequence[str]], caption: str = "") -> str:
 
 
 def terms(named: Mapping[str, str]) -> str:
+    """Give a list of names with their texts. A name whose text is empty is left out."""
     pairs = (
         f"<div><dt>{escape(name)}</dt><dd>{escape(text)}</dd></div>"
         for name, text in named.items()

@@ -36,27 +36,33 @@ KINDS = {"nonnegative": "non-negative", "phase": "pure phase"}
 
 
 def methods(result: Result) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites."""
+    """Give a paragraph on the run for the methods of a paper, and the references that it cites."""
     used = [text for name, text in ALGORITHMS.items() if name in result.residuals["phase"]]
     terms = [TERMS.get(name, name) for name in result.model]
-    kind, wrapped = result.object_kind, bool(used and result.options.get("shrinkwrap"))
-    hidden = f", {percent_text(1 - result.measured.mean())} of them unmeasured"
-    hidden *= not result.measured.all()
+    kind = KINDS.get(result.object_kind, result.object_kind)
+    pixels = f"{shape_text(result.intensity.shape)} pixels"
+    if not result.measured.all():
+        pixels += f", {percent_text(1 - result.measured.mean())} of them unmeasured"
     sentences = [
-        f"The pattern ({shape_text(result.intensity.shape)} pixels{hidden}) was phased with regap "
-        f"{__version__}, for a {KINDS.get(kind, kind)} object.",
-        _optics(result),
-        f"The search used {_listed(used)}." if used else "",
-        "The support was found by shrink-wrap (Marchesini et al., 2003)." * wrapped,
-        f"The model of the measurement included {_listed(terms)}." if terms else "",
-        _fit(result),
-        *_check(result),
+        f"The pattern ({pixels}) was phased with regap {__version__}, for a {kind} object."
     ]
-    text = " ".join(filter(None, sentences))
+    optics = _optics(result)
+    if optics:
+        sentences.append(optics)
+    if used:
+        sentences.append(f"The search used {_listed(used)}.")
+        if result.options.get("shrinkwrap"):
+            sentences.append("The support was found by shrink-wrap (Marchesini et al., 2003).")
+    if terms:
+        sentences.append(f"The model of the measurement included {_listed(terms)}.")
+    sentences.append(_fit(result))
+    sentences += _check(result)
+    text = " ".join(sentences)
     return text, [f"{key}. {place}" for key, place in REFERENCES.items() if key in text]
 
 
 def _optics(result: Result) -> str:
+    """Say how the frames of a stack were fitted. A single pattern gets no sentence."""
     if result._wavefront is not None:
         return (
             f"One pupil was fitted to all {len(result.intensity)} planes under a known defocus, "
@@ -68,12 +74,14 @@ def _optics(result: Result) -> str:
 
 
 def _halves(result: Result) -> str:
+    """Begin the sentence that says how the data were divided for the check."""
     if any(note.startswith("The check compares") for note in result.notes):
         return "The separate measurements were divided into two sets"
     return "The counts were split at random into two halves"
 
 
 def _fit(result: Result) -> str:
+    """Say whether the object fits the data to within ε."""
     level = "the noise level" if result.options["epsilon"] == "auto" else "a chosen tolerance"
     return (
         f"The object {'lies' if result.status in FITTING else 'does not lie'} in the set that "
@@ -83,6 +91,7 @@ def _fit(result: Result) -> str:
 
 
 def _check(result: Result) -> list[str]:
+    """Give the sentences on the check, the resolution and the bound on the error."""
     if result.uniqueness == "unchecked":
         return ["The image was not checked against an independent reconstruction."]
     bound = bound_text(result.smooth_bound, result.smooth_trust)
@@ -116,7 +125,8 @@ def _resolution(result: Result) -> list[str]:
         "The phase retrieval transfer function (PRTF; Chapman et al., 2006), estimated from that "
         f"correlation and the residual, stays above 0.5 down to {by_prtf}.",
     ]
-    if stricter := stricter_criterion(result):
+    stricter = stricter_criterion(result)
+    if stricter:
         return [*sentences, f"The quoted resolution of {sharpness} is set by {stricter}."]
     return [*sentences, "The quoted resolution is that of the FSC."]
 
@@ -132,4 +142,7 @@ def _smoothing(result: Result) -> str:
 
 
 def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    """Join the items as in "a, b and c"."""
+    if len(items) == 1:
+        return items[0]
+    return f"{', '.join(items[:-1])} and {items[-1]}"

@@ -13,7 +13,7 @@ from regap.report.content import Content
 from regap.report.crystals.sheets import crystal_boxes, crystal_figure
 from regap.report.layout import compose, encode
 from regap.report.markup import badge, image, paragraphs
-from regap.report.one_page import one_page
+from regap.report.sections import one_page
 from regap.report.writing import summary_figure
 from regap.result import Result
 from regap.settings.crystal import Look

@@ -34,29 +34,31 @@ def page(
     smooth: str | float = "auto",
     line: Line | None = None,
 ) -> str:
-    first, is_sweep = results[0], len(results) > 1
+    """Give the HTML report of one result, or of the entries of a sweep."""
+    first = results[0]
     inputs = {
         role: f"{given['name']}, SHA-256 {given['sha256']}" for role, given in first.inputs.items()
     }
     notes = dict.fromkeys(note for result in results for note in result.notes)
-    body = [
-        _verdict(results, truths, smooth),
-        _entries(results, truths) if is_sweep else "",
-        "" if is_sweep else _aberrations(first),
-        *map(_picture, report_sections(results, truths, smooth, line)),
-        _picture(closest_fit(results)) if is_sweep else "",
-        "" if is_sweep else box("Run", terms(facts.figures(first)) + _details(first)),
-        box("Data", terms(facts.data(first)) + paragraphs(notes) + terms(inputs)),
-        box("Options", terms(facts.options(results))),
-        "" if is_sweep else _methods(first),
-    ]
+    pictures = [_picture(section) for section in report_sections(results, truths, smooth, line)]
+    data = box("Data", terms(facts.data(first)) + paragraphs(notes) + terms(inputs))
+    options = box("Options", terms(facts.options(results)))
+    body = [_verdict(results, truths, smooth)]
+    if len(results) > 1:
+        pictures.append(_picture(closest_fit(results)))
+        body += [_entries(results, truths), *pictures, data, options]
+    else:
+        run = box("Run", terms(facts.figures(first)) + _details(first))
+        body += [_aberrations(first), *pictures, run, data, options, _methods(first)]
     return document(facts.title(results), "".join(body))
 
 
 def _verdict(results: Sequence[Result], truths: Sequence[Comparison], smooth: str | float) -> str:
     levels = dict.fromkeys(LEVELS[result.smooth_trust] for result in results)
+    if len(results) > 1:
+        truths = ()  # A sweep's true errors go into its table of entries.
     content = [
-        paragraphs(facts.verdict(results, () if results[1:] else truths), "lead"),
+        paragraphs(facts.verdict(results, truths), "lead"),
         paragraphs(facts.smoothing(results, smooth), "lead"),
         paragraphs(facts.warnings(results), "warning"),
         paragraphs(facts.small_print(results), "numbers"),
@@ -69,13 +71,15 @@ def _aberrations(result: Result) -> str:
     if result._wavefront is None:
         return ""
     rows = [("Noll", "Aberration", "Radians rms")]
-    for noll, (amount, error) in enumerate(zip(*result._wavefront[:2], strict=True), 1):
+    coefficients = zip(result._wavefront.zernike, result._wavefront.zernike_error, strict=True)
+    for noll, (amount, error) in enumerate(coefficients, 1):
         if noll > 1 and math.isfinite(amount):
             rows.append((str(noll), name_of(noll), with_error(amount, error, "")))
     return box("Aberrations", paragraphs([ZERNIKE], "caption") + table(rows))
 
 
 def _details(result: Result) -> str:
+    """Give the paper's numbers, in a part of the page that opens on a click."""
     numbers = paragraphs([*paper_numbers(result), f"Uniqueness: {result.uniqueness}.", TERMS])
     return f"<details><summary>{FOR_SCRIPTS}</summary>{numbers}</details>"
 
@@ -93,6 +97,7 @@ def _picture(section: Section) -> str:
 
 
 def _entries(results: Sequence[Result], truths: Sequence[Comparison]) -> str:
+    """Give the table of a sweep's entries, without the columns that are empty for all."""
     rows = [facts.entry(result) for result in results]
     for row, comparison in zip(rows, truths, strict=False):
         row["True error"] = percent_text(comparison.error)

@@ -17,29 +17,37 @@ from regap.report.layout import INK, Panel, label
 from regap.report.planes import Plane, outline, planes, show
 from regap.report.scales import colour_bar, legend
 
-UNMEASURED, ORIGIN = "#3ec6e0", "#007a3d"
+UNMEASURED = "#3ec6e0"
+ORIGIN = "#007a3d"
 CAPTION = (
     "Both patterns share one log scale. Unmeasured pixels are blue, and the fit fills them in."
 )
 DECADES = 10
+"""The log scale spans at most this many powers of ten."""
 CLOSE_UP = 16
-"""Pixels on either side of the origin."""
+"""A close-up shows this many pixels on either side of the origin."""
 
 
 def central_planes(grid: Shape, reach: int | None = None) -> list[Plane]:
+    """Give the planes through a pattern's origin, out to `reach` pixels from it or to the edge."""
     reach = reach or max(grid)
     window = tuple(slice(max(n // 2 - reach, 0), min(n // 2 + reach + 1, n)) for n in grid)
     return planes(window, [n // 2 for n in grid])
 
 
 def measured_and_fitted(pattern: Pattern, fitted: Sequence[Array]) -> list[Panel]:
-    """On one colour scale. The fit also shows what it puts under the mask."""
+    """Give panels of the measured central planes and then of the fitted, on one colour scale.
+
+    The fit also shows what it puts under the mask.
+    """
     shown = central_planes(pattern.shape)
     limits = _limits(pattern, shown)
-    return [
-        *(partial(_panel, "Measured", plane, _measured(pattern, plane), limits) for plane in shown),
-        *(partial(_panel, "Fitted", *pair, limits) for pair in zip(shown, fitted, strict=True)),
-    ]
+    panels: list[Panel] = []
+    for plane in shown:
+        panels.append(partial(_panel, "Measured", plane, _measured(pattern, plane), limits))
+    for plane, values in zip(shown, fitted, strict=True):
+        panels.append(partial(_panel, "Fitted", plane, values, limits))
+    return panels
 
 
 def plane_panels(pattern: Pattern, fitted: Array, title: str) -> tuple[Panel, Panel]:
@@ -52,22 +60,30 @@ def plane_panels(pattern: Pattern, fitted: Array, title: str) -> tuple[Panel, Pa
     )
 
 
-def with_origin(pattern: Pattern, title: str, reach: int | None = None) -> list[Panel]:
-    def draw(plane: Plane, axes: Axes) -> None:
-        _panel(title, plane, _measured(pattern, plane), limits, axes)
-        *row, column = (pattern.shape[axis] // 2 for axis in plane.axes)
-        if row:
-            axes.plot(column, row[0], "+", color=ORIGIN, markersize=16, markeredgewidth=1.3)
-        else:
-            axes.axvline(column, color=ORIGIN, linewidth=0.9)
-
+def origin_panels(pattern: Pattern, title: str, reach: int | None = None) -> list[Panel]:
+    """Give panels of the pattern with its origin marked, out to `reach` pixels from it."""
     shown = central_planes(pattern.shape, reach)
     limits = _limits(pattern, shown)
+
+    def draw(plane: Plane, axes: Axes) -> None:
+        _panel(title, plane, _measured(pattern, plane), limits, axes)
+        origin = [pattern.shape[axis] // 2 for axis in plane.axes]
+        if len(origin) == 1:
+            axes.axvline(origin[0], color=ORIGIN, linewidth=0.9)
+        else:
+            row, column = origin
+            axes.plot(column, row, "+", color=ORIGIN, markersize=16, markeredgewidth=1.3)
+
     return [partial(draw, plane) for plane in shown]
 
 
-def autocorrelations(pattern: Pattern, extent: Array | None) -> list[Panel]:
-    """Of a volume, the projections. `extent` is outlined."""
+def autocorrelation_panels(pattern: Pattern, extent: Array | None) -> list[Panel]:
+    """Give panels of the autocorrelation, with the mask `extent` outlined.
+
+    A volume gets its three projections, which are the transforms of the pattern's central slices.
+    """
+
+    peak = np.float64(pattern.intensity.max())
 
     def draw(number: int, plane: Plane, axes: Axes) -> None:
         values = np.abs(scipy.fft.fftshift(scipy.fft.ifftn(pattern.intensity[plane.at] / peak)))
@@ -80,25 +96,27 @@ def autocorrelations(pattern: Pattern, extent: Array | None) -> list[Panel]:
             inside = extent if flat else extent.max(axis=number)
             outline(axes, plane, scipy.ndimage.binary_fill_holes(inside))
 
-    peak = np.float64(pattern.intensity.max())
-    return [partial(draw, *numbered) for numbered in enumerate(central_planes(pattern.shape))]
+    shown = central_planes(pattern.shape)
+    return [partial(draw, number, plane) for number, plane in enumerate(shown)]
 
 
-def radial_means(
+def draw_radial_means(
     pattern: Pattern, fitted: Sequence[Array], axes: Axes, name: str = "fitted"
 ) -> None:
-    """Measured and fitted intensity over the measured pixels of each ring."""
-    grid, shells = pattern.shape, min(max(pattern.shape) // 2, 128)
-    sums = np.zeros((3, shells + 1))
+    """Draw the mean measured and fitted intensity over the measured pixels of each ring."""
+    grid = pattern.shape
+    shells = min(max(grid) // 2, 128)
+    counts, measured_sums, fitted_sums = np.zeros((3, shells + 1))
     for plane, fit in zip(central_planes(grid), fitted, strict=True):
         frequencies = np.ix_(*((np.arange(n) - n // 2) / n for n in fit.shape))
         known = pattern.measured[plane.at]
         shell = np.rint(2 * shells * np.sqrt(sum(f**2 for f in frequencies))[known]).astype(int)
-        for total, weights in zip(
-            sums, (None, pattern.intensity[plane.at][known], fit[known]), strict=True
-        ):
-            total += np.bincount(shell, weights, shells + 1)[: shells + 1]
-    measured, fit = positive(sums[1:] / np.maximum(sums[0], 1))
+        intensity = pattern.intensity[plane.at][known]
+        counts += np.bincount(shell, minlength=shells + 1)[: shells + 1]
+        measured_sums += np.bincount(shell, intensity, shells + 1)[: shells + 1]
+        fitted_sums += np.bincount(shell, fit[known], shells + 1)[: shells + 1]
+    measured = positive(measured_sums / np.maximum(counts, 1))
+    fit = positive(fitted_sums / np.maximum(counts, 1))
     frequency = np.linspace(0, 0.5, shells + 1)
     axes.plot(frequency, measured, ".", color=INK, markersize=4, label="measured")
     axes.plot(frequency, fit, color=PALETTE[1], linewidth=1.3, label=name)
@@ -109,11 +127,12 @@ def radial_means(
 
 
 def _measured(pattern: Pattern, plane: Plane) -> Array:
+    """Give the intensity on a plane, with NaN where it is unmeasured."""
     return np.where(pattern.measured[plane.at], pattern.intensity[plane.at], np.nan)
 
 
 def _limits(pattern: Pattern, shown: Sequence[Plane]) -> tuple[float, float]:
-    """From the measured pixels alone, as unmeasured ones hold zero."""
+    """Give the ends of the log scale, from the positive pixels of these planes."""
     values = np.concatenate([pattern.intensity[plane.at].ravel() for plane in shown])
     lit = values[values > 0]
     if not lit.size:
@@ -131,8 +150,9 @@ def _panel(
     axes: Axes,
     colours: str = "magma",
 ) -> None:
-    """NaN marks an unmeasured pixel."""
-    values, hidden = np.clip(values.astype(float), *limits), np.isnan(values)
+    """Draw one plane on a log scale. NaN marks an unmeasured pixel."""
+    hidden = np.isnan(values)
+    values = np.clip(values.astype(float), *limits)
     if values.ndim == 1:
         pixels = np.arange(plane.window[0].start, plane.window[0].stop)
         axes.plot(pixels, values, color=PALETTE[0], linewidth=1.1)
@@ -146,5 +166,13 @@ def _panel(
         label(axes, plane.title(title), *(f"axis {axis}" for axis in reversed(plane.axes)))
     if hidden.any():
         key = [Patch(color=UNMEASURED, label="unmeasured")]
-        above = {"bbox_to_anchor": (1.08, 1), "borderaxespad": 0, "frameon": False}
-        legend(axes, "lower right", handles=key, handlelength=0.8, handletextpad=0.4, **above)
+        legend(
+            axes,
+            "lower right",
+            handles=key,
+            handlelength=0.8,
+            handletextpad=0.4,
+            bbox_to_anchor=(1.08, 1),
+            borderaxespad=0,
+            frameon=False,
+        )

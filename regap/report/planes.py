@@ -20,16 +20,20 @@ class Plane(NamedTuple):
     """A window of a line or an image, or a slice through a window of a volume."""
 
     at: tuple[int | slice, ...]
+    """The index that takes this plane from the whole array."""
 
     @property
     def axes(self) -> list[int]:
+        """The axes of the whole array that lie in the plane."""
         return [axis for axis, part in enumerate(self.at) if isinstance(part, slice)]
 
     @property
     def window(self) -> Window:
+        """The range that the plane covers on each of its own axes."""
         return tuple(part for part in self.at if isinstance(part, slice))
 
     def title(self, subject: str) -> str:
+        """Give a panel's title. That of a volume's slice ends in its index, such as [:, 9, :]."""
         if len(self.at) < 3:
             return subject
         position = ", ".join(":" if isinstance(part, slice) else str(part) for part in self.at)
@@ -37,24 +41,25 @@ class Plane(NamedTuple):
 
 
 def planes(window: Window, through: Sequence[int]) -> list[Plane]:
-    """One plane, or the three of a volume that meet in `through`."""
+    """Give the one plane of a line or an image, or the three of a volume that meet in `through`."""
     if len(window) < 3:
         return [Plane(window)]
     return [Plane((*window[:axis], through[axis], *window[axis + 1 :])) for axis in range(3)]
 
 
 def around(boxes: Sequence[Window], grid: Shape) -> Window:
-    """A window that holds every box, with a margin."""
+    """Give a window of the grid that holds every box, with a margin."""
     window = []
     for length, parts in zip(grid, zip(*boxes, strict=True), strict=True):
-        start, stop = min(part.start for part in parts), max(part.stop for part in parts)
+        start = min(part.start for part in parts)
+        stop = max(part.stop for part in parts)
         margin = max(2, (stop - start) // 7)
         window.append(slice(max(start - margin, 0), min(stop + margin, length)))
     return tuple(window)
 
 
 def show(axes: Axes, plane: Plane, values: Array, aspect: float = 1.0, **style: Any) -> AxesImage:
-    """`values` on axes that count the pixels of the whole array."""
+    """Draw a plane's values as an image, on axes that count the pixels of the whole array."""
     rows, columns = plane.window
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
@@ -76,7 +81,7 @@ def is_intricate(inside: Array) -> bool:
 
 
 def outline(axes: Axes, plane: Plane, inside: Array) -> None:
-    """A line along the edges of the pixels that are inside."""
+    """Draw a line along the outer edges of the pixels that are `inside`."""
     corner = np.array([part.start for part in reversed(plane.window)]) - 0.5
     edges = []
     for axis, along in ((0, (1, 0)), (1, (0, 1))):

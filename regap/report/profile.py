@@ -22,16 +22,19 @@ BEYOND = 0.2
 
 
 class Profile(NamedTuple):
-    """A row for each step of about one pixel. The values are shares of the typical modulus."""
+    """An image's modulus along a line, with an element for each step of about one pixel.
+
+    The values and their errors are shares of the typical modulus.
+    """
 
     row: Array
     column: Array
     distance_pixels: Array
     distance_metres: Array
-    """NaN where the geometry is not known."""
+    """The distance from the line's start, or NaN if the geometry is not known."""
     value: Array
     error: Array
-    """NaN for an image that is unchecked."""
+    """The standard error of each value, or NaN if the image is unchecked."""
 
     @classmethod
     def of(cls, image: SmoothImage, line: Line | None = None) -> Self:
@@ -57,8 +60,14 @@ class Profile(NamedTuple):
 
         error = image.error()
         errors = np.full(len(shares), np.nan) if error is None else along(error)
-        distances = shares * np.linalg.norm(span), shares * metres
-        return cls(places[0], places[1], *distances, along(modulus), errors)
+        return cls(
+            row=places[0],
+            column=places[1],
+            distance_pixels=shares * np.linalg.norm(span),
+            distance_metres=shares * metres,
+            value=along(modulus),
+            error=errors,
+        )
 
 
 def default_line(result: Result) -> Line:

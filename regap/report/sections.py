@@ -1,4 +1,4 @@
-"""Which pictures a report holds, for one result or an input."""
+"""Which pictures a page or a figure holds, for one result or an input."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,7 +9,7 @@ from regap.arrays import Array
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.report import curves, patterns
-from regap.report.crystals.sheets import crystal_sections
+from regap.report.crystals.sheets import crystal_sections, shape_and_strain
 from regap.report.fit import RESIDUAL, Fit, fit_of, residual_panels
 from regap.report.layout import CURVE, IMAGE, Panel, Section
 from regap.report.objects import (
@@ -57,6 +57,8 @@ RANKINGS = {
     "withheld pixels": "their fit to withheld pixels",
 }
 DIAGNOSTICS = {"step": "step λ", "gamma": "γ", "condition_a": "ratio of condition (a)"}
+SMALL = 4
+"""The last row of the one-page figure has room for at least this many panels."""
 
 
 def report_sections(
@@ -65,33 +67,43 @@ def report_sections(
     smooth: str | float = "auto",
     line: Line | None = None,
 ) -> list[Section]:
+    """Give the sections of pictures on the page of one result, or of a sweep."""
     if len(results) > 1:
         return sweep_sections(results, smooth)
     (result,) = results
     image = SmoothImage.of(result, smooth)
-    return [
-        *crystal_sections(image),
-        *(stack_sections(image) if result._is_stack else _object_and_fit(image, fit_of(result))),
-        *_error_and_profile(image, line),
-        *(_truth(result, comparison) for comparison in truths),
-        *_instrument(result),
-        *(_starts(result, result.ensemble) if result.ensemble else []),
-        _convergence(result),
-    ]
+    sections = list(crystal_sections(image))
+    if result._is_stack:
+        sections += stack_sections(image)
+    else:
+        sections += _object_and_fit(image, fit_of(result))
+    sections += _error_and_profile(image, line)
+    sections += [_truth(result, comparison) for comparison in truths]
+    sections += _instrument(result)
+    if result.ensemble:
+        sections += _starts(result, result.ensemble)
+    sections.append(_convergence(result))
+    return sections
 
 
 def pattern_section(pattern: Pattern, autocorrelation: Array | None) -> Section:
+    """Give the pictures of an inspected pattern: the whole, its middle and its autocorrelation."""
     panels = [
-        *patterns.with_origin(pattern, "Prepared pattern"),
-        *patterns.with_origin(pattern, "Around the origin", patterns.CLOSE_UP),
-        *patterns.autocorrelations(pattern, autocorrelation),
+        *patterns.origin_panels(pattern, "Prepared pattern"),
+        *patterns.origin_panels(pattern, "Around the origin", patterns.CLOSE_UP),
+        *patterns.autocorrelation_panels(pattern, autocorrelation),
     ]
     return Section("Pattern", "", panels, IMAGE, 3)
 
 
 def array_section(values: Array, subject: str) -> Section:
-    """An array that is no pattern: an object, a support or a mask."""
-    kind = "complex" if np.iscomplexobj(values) else "real" if values.min() < 0 else "nonnegative"
+    """Give the pictures of an inspected array that is an object, a support or a mask."""
+    if np.iscomplexobj(values):
+        kind = "complex"
+    elif values.min() < 0:
+        kind = "real"
+    else:
+        kind = "nonnegative"
     support = SupportSet(values != 0, kind)
     window = around([support.window], values.shape)
     panels = object_panels(views(values, support, window, None), subject)
@@ -99,20 +111,23 @@ def array_section(values: Array, subject: str) -> Section:
 
 
 def _object_and_fit(image: SmoothImage, fit: Fit) -> list[Section]:
-    result, pattern = image.result, image.result._pattern
+    """Give the sections that show the object, and compare its pattern with the measured one."""
+    result = image.result
+    pattern = result._pattern
     shown = result_views(image.whole(), result, [result])
     pictures = [*light_panels(result), *object_panels(shown, subject_of(image))]
-    doubts = uncertainty_panels(image, shown)
+    uncertainties = uncertainty_panels(image, shown)
     compared = patterns.measured_and_fitted(pattern, fit.expected)
     residuals = residual_panels(result, fit)
-    plots: list[Panel] = [partial(patterns.radial_means, pattern, fit.expected)]
+    plots: list[Panel] = [partial(patterns.draw_radial_means, pattern, fit.expected)]
     caption = f"{OBJECT} {PHASE}" if result._support.kind == "complex" else OBJECT
     checks = "The radial means of the two patterns should lie on each other."
     if result._shells is not None:
-        plots.insert(0, partial(curves.shell_correlation, result, result._shells))
+        plots.insert(0, partial(curves.draw_shell_correlation, result, result._shells))
         checks = f"{SHELLS} {checks}"
-    caption += f" {UNCERTAINTY}" * bool(doubts)
-    pictures += doubts
+    if uncertainties:
+        caption += f" {UNCERTAINTY}"
+        pictures += uncertainties
     if len(pattern.shape) < 3:
         panels = [*pictures, *compared]
         columns = len(panels) if len(panels) < 5 else 3
@@ -131,13 +146,14 @@ def _object_and_fit(image: SmoothImage, fit: Fit) -> list[Section]:
 
 
 def _error_and_profile(image: SmoothImage, line: Line | None) -> list[Section]:
-    result, captions = image.result, []
+    result = image.result
+    captions = []
     panels: list[Panel] = []
     if result._curve is not None:
-        panels.append(partial(curves.error_curve, result, result._curve))
+        panels.append(partial(curves.draw_error_curve, result, result._curve))
         captions.append(ERROR_CURVE)
     if line is not None or result.size_pixels is not None:
-        panels.append(partial(curves.profile, Profile.of(image, line)))
+        panels.append(partial(curves.draw_profile, Profile.of(image, line)))
         captions.append(PROFILE)
     return [_curves("Error", " ".join(captions), panels)] if panels else []
 
@@ -151,6 +167,7 @@ def _truth(result: Result, comparison: Comparison) -> Section:
 
 
 def _instrument(result: Result) -> list[Section]:
+    """Give the section of the instrument's fitted terms, if there are any."""
     panels = term_panels(result) + finer_panels(result)
     caption = " ".join(["What was fitted along with the object.", *fitted_terms(result)])
     columns = 4 if len(panels) == 4 else 3
@@ -159,11 +176,13 @@ def _instrument(result: Result) -> list[Section]:
 
 def _convergence(result: Result) -> Section:
     panels: list[Panel] = [
-        partial(curves.divergence, result),
-        partial(curves.columns, result, "Gap and change", {"gap": "gap", "change": "change"}),
+        partial(curves.draw_divergence, result),
+        partial(
+            curves.draw_log_columns, result, "Gap and change", {"gap": "gap", "change": "change"}
+        ),
     ]
     if "gamma" in result.residuals:
-        panels.append(partial(curves.columns, result, "Diagnostics", DIAGNOSTICS))
+        panels.append(partial(curves.draw_log_columns, result, "Diagnostics", DIAGNOSTICS))
     caption = (
         "The divergence is the distance between the fitted and the measured pattern. The object "
         "fits once it is under ε; no real object gets under the floor. The gap is how far the "
@@ -175,15 +194,19 @@ def _convergence(result: Result) -> Section:
 
 
 def _curves(title: str, caption: str, panels: Sequence[Panel]) -> Section:
-    """A row that is as high for two curves as for three."""
+    """Give a section of curves in one row, which is about as high for two as for three."""
     if len(panels) < 3:
         return Section(title, caption, panels, CURVE._replace(shape=0.5), 2)
     return Section(title, caption, panels, CURVE, 3)
 
 
 def _starts(result: Result, ensemble: Ensemble) -> list[Section]:
+    """Give the sections of a run with several starts: their mean, their PRTF and their scores."""
     means = object_panels(result_views(ensemble.mean, result, [result]), "Mean")
-    plots: list[Panel] = [partial(curves.prtf, ensemble), partial(curves.scores, ensemble)]
+    plots: list[Panel] = [
+        partial(curves.draw_prtf, ensemble),
+        partial(curves.draw_scores, ensemble),
+    ]
     mean = "The mean of the good starts, each aligned to the best."
     caption = (
         "The PRTF (phase retrieval transfer function) is near 1 where the starts agree and fit the "
@@ -193,3 +216,45 @@ def _starts(result: Result, ensemble: Ensemble) -> list[Section]:
     if ensemble.mean.ndim == 3:
         return [Section("Mean", mean, means, IMAGE, 3), _curves("Starts", caption, plots)]
     return [Section("Starts", f"{mean} {caption}", means + plots, IMAGE, len(means) + 2)]
+
+
+def one_page(
+    result: Result,
+    truths: Sequence[Comparison] = (),
+    smooth: str | float = "auto",
+    line: Line | None = None,
+) -> list[Section]:
+    """Give the two sections of `--plot`: the object large, and a row of checks under it."""
+    image = SmoothImage.of(result, smooth)
+    if result._is_stack:
+        return stack_sections(image)
+    shown = result_views(image.whole(), result, [result])
+    fit = fit_of(result)
+    planes = len(shown)
+    crystal = shape_and_strain(image)
+    pictures = crystal or light_panels(result) or object_panels(shown, subject_of(image))
+    # Of a volume, the last row has only the planes across the first axis.
+    small = uncertainty_panels(image, shown)[:1]
+    if len(pictures) == 1:
+        pictures = pictures + small
+        small = []
+    for each in truths:
+        # The last panels show the difference, one for each plane.
+        small.append(difference_panels(result, each.image, each.truth)[-planes])
+    small += patterns.measured_and_fitted(result._pattern, fit.expected)[::planes]
+    # The row is filled from these, in order, and always gets the first of them.
+    spare: list[Panel] = residual_panels(result, fit)[:1]
+    if line is not None:
+        spare.insert(0, partial(curves.draw_profile, Profile.of(image, line)))
+    if result._curve is not None and result.smooth_period_pixels:
+        spare.append(partial(curves.draw_error_curve, result, result._curve))
+    if result._shells is not None:
+        spare.append(partial(curves.draw_shell_correlation, result, result._shells))
+    spare.append(partial(curves.draw_divergence, result))
+    small += spare[: max(SMALL - len(small), 1)]
+    columns = SMALL if crystal else max(planes, 2)
+    cell = IMAGE._replace(shape=0.5) if result.intensity.ndim == 1 else IMAGE
+    return [
+        Section("", "", pictures, cell, columns),
+        Section("", "", small, IMAGE, max(len(small), SMALL)),
+    ]

@@ -18,7 +18,7 @@ from regap.wording import length_text
 
 SHOWN_PLANES = 5
 SHOWN_TERMS = 22
-"""Up to the secondary spherical aberration."""
+"""Zernike coefficients are drawn up to this number, the secondary spherical aberration."""
 
 
 def stack_sections(image: SmoothImage) -> list[Section]:
@@ -46,13 +46,16 @@ def stack_sections(image: SmoothImage) -> list[Section]:
 def plane_section(result: Result) -> Section:
     """Give some of the planes in a row, with their fits and their residuals under them."""
     assert result._fitted is not None
-    count, distances = len(result.intensity), result.options.get("defocus")
+    count = len(result.intensity)
+    distances = result.options.get("defocus")
     columns: list[tuple[Panel, ...]] = []
     for index in np.unique(np.linspace(0, count - 1, SHOWN_PLANES).round().astype(int)):
         title = f"Frame {index}"
-        if distances and (z := distances[index]):
-            title += f", {'−' if z < 0 else '+'}{length_text(abs(z))}"
-        pattern, expected = result._pattern.planes(index), result._fitted.expected[index]
+        if distances and distances[index]:
+            sign = "−" if distances[index] < 0 else "+"
+            title += f", {sign}{length_text(abs(distances[index]))}"
+        pattern = result._pattern.planes(index)
+        expected = result._fitted.expected[index]
         # Without a misfit, the residual goes by the noise alone, and not by a sum over all planes.
         fitted = replace(result._fitted, expected=expected)
         own = replace(result, _pattern=pattern, _fitted=fitted, misfit=None)
@@ -66,8 +69,10 @@ def plane_section(result: Result) -> Section:
 
 
 def _coefficients(wavefront: Wavefront, axes: Axes) -> None:
+    """Draw a bar for each Zernike coefficient, with twice its standard error and its name."""
     shown = np.arange(FIRST_ABERRATION, SHOWN_TERMS)
-    amounts, errors = np.nan_to_num([wavefront.zernike[shown], wavefront.zernike_error[shown]])
+    amounts = np.nan_to_num(wavefront.zernike[shown])
+    errors = np.nan_to_num(wavefront.zernike_error[shown])
     axes.barh(shown, amounts, xerr=2 * errors, color=PALETTE[0], ecolor=INK)
     axes.axvline(0, color=MUTED, linewidth=0.8)
     plain_axes(axes)

@@ -1,7 +1,5 @@
 """A small picture of an object, drawn without matplotlib so that thousands are quick."""
 
-import io
-
 import numpy as np
 
 from regap.arrays import Array
@@ -10,8 +8,13 @@ from regap.imaging.support import bounding_box
 SIDE = 96
 
 
-def thumbnail(values: Array, side: int = SIDE) -> bytes:
-    """A PNG of the modulus, cut to the object, with no more than `side` pixels on an edge.
+def thumbnail(values: Array) -> bytes:
+    """Give a small PNG of the object's modulus, for a row of a batch's overview."""
+    return encode_png(thumbnail_pixels(values, SIDE))
+
+
+def thumbnail_pixels(values: Array, side: int) -> Array:
+    """Give the modulus in 8-bit grey, cropped to the object, with at most `side` pixels an edge.
 
     A volume is summed along its first axis, and a line is drawn as a profile.
     """
@@ -28,6 +31,11 @@ def thumbnail(values: Array, side: int = SIDE) -> bytes:
         modulus = np.linspace(1, 0, side, endpoint=False)[:, None] <= heights
     picture = Image.fromarray(np.rint(255 * modulus).astype(np.uint8))
     picture.thumbnail((side, side))
-    buffer = io.BytesIO()
-    picture.save(buffer, "png")
-    return buffer.getvalue()
+    return np.asarray(picture)
+
+
+def encode_png(pixels: Array, compress_level: int = 6) -> bytes:
+    """Give the bytes of a PNG file. zlib's `compress_level` runs from 1, the fastest, to 9."""
+    import imageio.v3 as iio
+
+    return iio.imwrite("<bytes>", pixels, extension=".png", compress_level=compress_level)

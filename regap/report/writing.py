@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_WARNINGS = 3
+"""A figure lists at most this many warnings."""
 
 
 def write_report(
@@ -35,7 +36,8 @@ def write_report(
 
     `truths` has one comparison for each result, or none.
     """
-    path, content = Path(path), content or Content()
+    path = Path(path)
+    content = content or Content()
     suffix = check_suffix(path, REPORTS)
     if len({(result.intensity.shape, result.object_kind) for result in results}) != 1:
         raise InputError("A report needs one result, or several of one shape and kind of object.")
@@ -44,15 +46,16 @@ def write_report(
     if suffix in EXPORTS:
         written = _export(results, suffix, content)
     elif suffix in TABLES:
-        image = SmoothImage.of(results[0], _or(content.smooth, "auto"))
+        image = SmoothImage.of(results[0], _smoothing(content, "auto"))
         written = table_of_numbers(Profile.of(image, content.line)._asdict())
     else:
         written = _drawn(results, suffix, truths, content)
     write_atomically(path, written)
 
 
-def _or(smooth: str | float | None, default: str) -> str | float:
-    return default if smooth is None else smooth
+def _smoothing(content: Content, default: str) -> str | float:
+    """Give the smoothing that was asked for, or the default. A period of 0 counts as asked for."""
+    return default if content.smooth is None else content.smooth
 
 
 def _refuse_what_does_not_apply(content: Content, suffix: str, count: int) -> None:
@@ -73,11 +76,12 @@ def _refuse_what_does_not_apply(content: Content, suffix: str, count: int) -> No
 
 
 def _export(results: Sequence[Result], suffix: str, content: Content) -> bytes | memoryview:
+    """Give the bytes of a file that holds the results' objects as arrays."""
     check_size("The export", (len(results), *results[0].intensity.shape), 32)
     if content.mean:
         images = [SmoothImage.of_mean(result) for result in results]
     else:
-        images = [SmoothImage.of(result, _or(content.smooth, "none")) for result in results]
+        images = [SmoothImage.of(result, _smoothing(content, "none")) for result in results]
     if suffix in (".vti", *MODES) and len(results) > 1:
         raise InputError(f"A {suffix} holds one object. Name an entry, as in sweep.h5::/entry_1.")
     if suffix == ".vti":
@@ -95,16 +99,18 @@ def _export(results: Sequence[Result], suffix: str, content: Content) -> bytes |
 def _drawn(
     results: Sequence[Result], suffix: str, truths: Sequence[Comparison], content: Content
 ) -> bytes:
+    """Give the bytes of a page or a figure."""
     from regap.report.layout import encode
     from regap.report.page import page
 
     if suffix in PAGES:
-        html = page(results, truths, _or(content.smooth, "auto"), _line(results[0], content))
+        html = page(results, truths, _smoothing(content, "auto"), _line(results[0], content))
         return html.encode(errors="backslashreplace")
     return encode(summary_figure(results, truths, content), suffix[1:])
 
 
 def _line(result: Result, content: Content) -> Line | None:
+    """Give the ends of the profile that was asked for, or None if none was."""
     return default_line(result) if content.profile == "auto" else content.line
 
 
@@ -113,19 +119,21 @@ def summary_figure(
 ) -> "Figure":
     """Draw the one page of `--plot`: the verdict, and under it the pictures."""
     from regap.report.layout import compose
-    from regap.report.one_page import one_page
+    from regap.report.sections import one_page
     from regap.report.sweep_sections import sweep_sections
 
-    smooth, line = _or(content.smooth, "auto"), _line(results[0], content)
-    if results[1:]:
+    smooth = _smoothing(content, "auto")
+    line = _line(results[0], content)
+    if len(results) > 1:
         sections = sweep_sections(results, smooth)
     else:
         sections = one_page(results[0], truths, smooth, line)
     warnings = [f"Warning: {each}" for each in facts.warnings(results)]
-    if more := warnings[MOST_WARNINGS:]:
-        warnings[MOST_WARNINGS:] = [f"regap inspect lists {len(more)} more."]
-    small_print = warnings + facts.small_print(results)
-    small_print += [] if results[1:] else [f"{FOR_SCRIPTS}: {paper_numbers(results[0])[0]}"]
+    small_print = warnings[:MOST_WARNINGS]
+    if len(warnings) > MOST_WARNINGS:
+        small_print.append(f"regap inspect lists {len(warnings) - MOST_WARNINGS} more.")
+    small_print += facts.small_print(results)
+    if len(results) == 1:
+        small_print.append(f"{FOR_SCRIPTS}: {paper_numbers(results[0])[0]}")
     verdict = facts.verdict(results, truths) + facts.smoothing(results, smooth)
-    words = facts.title(results), verdict, small_print
-    return compose(sections, *words)
+    return compose(sections, facts.title(results), verdict, small_print)

@@ -57,7 +57,7 @@ def attach_light(
         if not wavelength and pattern.geometry.lengths:
             wavelength = pattern.geometry.lengths.wavelength
         spectrum = read_spectrum(method.spectrum, wavelength, remarks)
-        pattern = replace(pattern, spectrum=spectrum).remarking(warnings=remarks.warnings)
+        pattern = replace(pattern, spectrum=spectrum).with_added_remarks(warnings=remarks.warnings)
     if method.illumination is not None:
         field = read_illumination(method.illumination, pattern.shape, notes)
         pattern = replace(pattern, illumination=field)

@@ -11,8 +11,7 @@ import numpy as np
 
 from regap.arrays import number_text
 from regap.errors import InputError
-from regap.imaging.fresnel import fresnel_field, has_fresnel_phase, phase_at_the_rim
-from regap.imaging.light import Light
+from regap.imaging.light import Light, fresnel_field, has_fresnel_phase, phase_at_the_rim
 from regap.imaging.pattern import Pattern
 from regap.search.problem import Problem
 from regap.search.survey import estimate_widths

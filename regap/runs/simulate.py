@@ -13,14 +13,16 @@ from regap.crystal.example import BEAMLINE, example
 from regap.errors import InputError
 from regap.imaging.faults import Faults
 from regap.imaging.optics import Lens
-from regap.imaging.series_simulation import (
-    focal_series,
-    on_a_flat_detector,
-    under_masks,
-    with_exposures,
-    with_repeats,
+from regap.imaging.simulation import (
+    Simulation,
+    expose,
+    record_exposures,
+    record_focal_series,
+    record_on_flat_detector,
+    record_repeats,
+    record_under_masks,
+    simulate_pattern,
 )
-from regap.imaging.simulation import Simulation, expose, simulate_pattern
 from regap.io.atomic import check_output, write_atomically
 from regap.io.beamline import read_beamline
 from regap.io.export import npy_bytes
@@ -144,18 +146,20 @@ def simulate(experiment: Experiment) -> Simulation:
     faults = replace(_checked_faults(experiment), beamstop=experiment.beamstop, gap=experiment.gap)
     rng = np.random.default_rng((experiment.seed, 1))
     if experiment.exposures:
-        return with_exposures(_simulate_one_pattern(experiment), experiment.exposures, faults, rng)
+        return record_exposures(
+            _simulate_one_pattern(experiment), experiment.exposures, faults, rng
+        )
     if experiment.repeats:
-        return with_repeats(_simulate_one_pattern(experiment), experiment.repeats, faults, rng)
+        return record_repeats(_simulate_one_pattern(experiment), experiment.repeats, faults, rng)
     if experiment.masks:
-        return under_masks(_simulate_one_pattern(experiment), experiment.masks, faults, rng)
+        return record_under_masks(_simulate_one_pattern(experiment), experiment.masks, faults, rng)
     wavelength = experiment.wavelength
     pixel = experiment.pixel_size
     if not (wavelength and pixel):
         raise InputError(f"{asked[0]} needs --wavelength and --pixel-size. Give both.")
     if experiment.distance:
         made = _simulate_one_pattern(experiment)
-        return on_a_flat_detector(made, wavelength, experiment.distance, pixel, faults, rng)
+        return record_on_flat_detector(made, wavelength, experiment.distance, pixel, faults, rng)
     lens = Lens(wavelength, aperture=experiment.aperture or 0, refraction=1.0, pixel=(pixel, pixel))
     if not 1 < lens.oversampling < min(experiment.shape) / 4:
         raise InputError(
@@ -164,7 +168,7 @@ def simulate(experiment: Experiment) -> Simulation:
         )
     planes = experiment.defocus or (0.0,)
     check_size("The simulation", (len(planes), *experiment.shape), BYTES_A_PIXEL)
-    return focal_series(
+    return record_focal_series(
         lens, planes, experiment.shape, experiment.aberration, experiment.photons, faults, rng
     )
 

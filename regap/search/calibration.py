@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from regap.arrays import Array
-from regap.imaging.refocusing import EDGE, way_to_the_middle
+from regap.imaging.refocusing import EDGE, centring_roll
 from regap.imaging.support import bounding_box, typical
 from regap.instrument.fitting import Fit, expected_gains
 from regap.instrument.model import Model
@@ -307,7 +307,7 @@ def _refocus(fit: Fit) -> Fit | None:
         refocused = term.refocused(fit.point, grid)
         if refocused is not None:
             new_term, columns = refocused
-            shift = way_to_the_middle(columns) + (span.start + span.stop) // 2 - grid[0] // 2
+            shift = centring_roll(columns) + (span.start + span.stop) // 2 - grid[0] // 2
             other = dataclasses.replace(fit, model=fit.model.with_terms(new_term))
             return _cut_to_bright_pixels(other, np.roll(columns, shift, 0), 0)
     return None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from regap.imaging.alignment import align_cut, aligned_mean
+from regap.imaging.alignment import align_cropped, aligned_mean
 from regap.result import LARGE_MISFIT
 from regap.search import recipes
 from regap.search.calibration import Calibration
@@ -64,7 +64,7 @@ def combine(workspace: Workspace, found: Findings, session: Session) -> Findings
     if workspace.check_region is not workspace.region:
         # The halves were free to lie anywhere, but the image must keep to its own support.
         halves = tuple(
-            Candidate(best.support, align_cut(half.point, best.point)) for half in halves
+            Candidate(best.support, align_cropped(half.point, best.point)) for half in halves
         )
     ranked = [whole.assess(half.support, half.point) for half in halves]
     ranked.sort(key=lambda half: half.score)

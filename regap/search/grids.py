@@ -11,7 +11,7 @@ from regap.arrays import Shape
 from regap.feasibility.divergences import Divergence
 from regap.imaging.light import Light
 from regap.imaging.pattern import Pattern
-from regap.imaging.regridding import FADING, carried, carried_support
+from regap.imaging.regridding import FADING, regrid_object, regrid_support
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
 from regap.search.candidate import Candidate
@@ -115,7 +115,7 @@ def carry_support(
 
     `grid` is the object's grid there, if the model makes it finer than the new pattern's.
     """
-    return carried_support(support, grid or new.shape, old.field_of(new))
+    return regrid_support(support, grid or new.shape, old.field_of(new))
 
 
 def carry_object(
@@ -132,5 +132,5 @@ def carry_object(
     pattern.
     """
     onto = carry_support(candidate.support, old, new, grid).lit(light)
-    point = carried(candidate.support, candidate.point, onto, old.field_of(new), fading)
+    point = regrid_object(candidate.support, candidate.point, onto, old.field_of(new), fading)
     return Candidate(onto, point)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, norm
-from regap.imaging.periods import RIVAL_PERIODS, distances
+from regap.imaging.smoothing import RIVAL_PERIODS, distances
 from regap.search.solution import Solution
 
 BAND = 0.25

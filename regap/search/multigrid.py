@@ -5,7 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from regap.imaging.autocorrelation import support_from_data
-from regap.imaging.regridding import FADING, UNFADED, extrapolated, moved, sampled_sharply
+from regap.imaging.regridding import (
+    FADING,
+    UNFADED,
+    downsample_sharply,
+    regrid_both,
+    upsample_within_support,
+)
 from regap.imaging.support import SupportSet
 from regap.instrument.terms import Blur, Margin, Offset
 from regap.search import recipes
@@ -66,7 +72,7 @@ class Multigrid:
             found = rescore(workspace, found, self.session, polish=found.halves is None)
         elif Margin.name in workspace.asked:
             model = found.model.with_terms(Margin.neutral(found.model.shape, found.best.support))
-            best = Candidate(*moved(found.best.support, found.best.point, model.grid))
+            best = Candidate(*regrid_both(found.best.support, found.best.point, model.grid))
             found = found._replace(model=model, best=best)
         return OnGrid(workspace, found)
 
@@ -108,7 +114,7 @@ class Multigrid:
         found = self._carry(image, workspace, UNFADED)
         support, _ = workspace.region.confined(found.best.support, found.best.point)
         solver = workspace.solver(found.model, None, self.session.log)
-        best = solver.assess(support, extrapolated(old.support, old.point, support))
+        best = solver.assess(support, upsample_within_support(old.support, old.point, support))
         if not (best.fits and old.fits):
             cost = workspace.pixels * (SMEARING_COST if found.model.smears else 1)
             steps = int(np.clip(LAST_WORK / cost, FEWEST_LAST_STEPS, MOST_LAST_STEPS))
@@ -161,7 +167,7 @@ class Multigrid:
                 point = support.project(np.abs(point) if problem.is_real else point)
             if model.grid != support.grid:
                 support, point = workspace.region.confined(
-                    *sampled_sharply(support, point, model.grid)
+                    *downsample_sharply(support, point, model.grid)
                 )
             return Candidate(support, point.astype(problem.dtype))
 

@@ -6,7 +6,7 @@ from functools import partial
 
 from regap.arrays import norm
 from regap.feasibility.log import Log
-from regap.imaging.regridding import moved
+from regap.imaging.regridding import regrid_both
 from regap.instrument.model import Model
 from regap.progress import Progress
 from regap.search.candidate import Candidate, distance
@@ -93,5 +93,5 @@ def _score(
     """Score the job's object on the job's half of the counts, and refine it if `polish` is set."""
     half, candidate = job
     solver = workspace.solver(model, half, log)
-    candidate = solver.assess(*moved(candidate.support, candidate.point, model.grid))
+    candidate = solver.assess(*regrid_both(candidate.support, candidate.point, model.grid))
     return solver.polish(candidate) if polish else candidate

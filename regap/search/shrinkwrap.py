@@ -8,7 +8,7 @@ import scipy
 
 from regap.arrays import Array, Shape, Window, other_axes
 from regap.imaging.convolution import gaussian
-from regap.imaging.regridding import carried, carried_support
+from regap.imaging.regridding import regrid_object, regrid_support
 from regap.imaging.support import SupportSet, typical
 
 MARGIN = 4
@@ -35,14 +35,14 @@ class Region(NamedTuple):
         """Put an object back on a support that the user allows."""
         if self.shrinkwrap and not self.bounded:
             return support, point
-        allowed = carried_support(self.first, support.grid)
+        allowed = regrid_support(self.first, support.grid)
         if self.shrinkwrap:
             common = allowed.mask() & support.mask()
             if common.any():
                 if common.sum() == support.size:
                     return support, point
                 allowed = support.redrawn(common)
-        return allowed, carried(support, point, allowed)
+        return allowed, regrid_object(support, point, allowed)
 
 
 class ShrinkWrap:

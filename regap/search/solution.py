@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array
-from regap.imaging.regridding import moved
+from regap.imaging.regridding import regrid_both
 from regap.instrument.model import ramp
 from regap.result import LARGE_MISFIT
 from regap.search import recipes
@@ -217,7 +217,7 @@ def distances_between(first: Solution, second: Solution) -> Array:
     objects = []
     for workspace, found in (first.image, second.image):
         pattern = workspace.pattern
-        support, point = moved(found.best.support, found.best.point, grid)
+        support, point = regrid_both(found.best.support, found.best.point, grid)
         origin = np.subtract(pattern.center, pattern.offset or 0)
         shift = origin - first.image.workspace.pattern.center
         tilt = ramp(point.shape, grid, shift + found.model.offset, np.dtype(complex))

@@ -13,7 +13,7 @@ from regap.arrays import Array, inner, norm
 from regap.feasibility.divergences import KL
 from regap.feasibility.log import Log, Row
 from regap.imaging.pixels import mates
-from regap.imaging.regridding import moved
+from regap.imaging.regridding import regrid_both
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitting import Fit
@@ -60,7 +60,7 @@ class Trials:
 
     def fit(self, model: Model, support: SupportSet, point: Array) -> Fit:
         """Move an object to the model's grid, and pair both with the readings. No step is taken."""
-        support, point = moved(support, point, model.grid)
+        support, point = regrid_both(support, point, model.grid)
         return Fit(model, support, point, self.readings, self.threads)
 
     def misfit(self, fit: Fit) -> float:

@@ -12,9 +12,8 @@ from regap.feasibility.divergences import EUCLIDEAN, KL, Divergence
 from regap.feasibility.log import Log
 from regap.imaging.autocorrelation import support_from_data
 from regap.imaging.pattern import Pattern
-from regap.imaging.periods import RIVAL_PERIODS, distances
-from regap.imaging.regridding import carried_support
-from regap.imaging.smoothing import pixel_steps
+from regap.imaging.regridding import regrid_support
+from regap.imaging.smoothing import RIVAL_PERIODS, distances, pixel_steps
 from regap.imaging.start import flat_start, random_start
 from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
@@ -112,7 +111,7 @@ class Workspace:
         return Solver(
             modulus=self.modulus(model, half, is_alone),
             score=self.scoring(half),
-            region=region._replace(first=carried_support(region.first, model.grid)),
+            region=region._replace(first=regrid_support(region.first, model.grid)),
             log=log,
             beta=self.problem.method.beta,
             damping=MARGIN_DAMPING if reaches_beyond else 1.0,

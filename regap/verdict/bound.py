@@ -13,8 +13,8 @@ import numpy as np
 from regap.arrays import Array
 from regap.imaging.hidden import hidden_shares
 from regap.imaging.pattern import Pattern
-from regap.imaging.periods import Sums
 from regap.imaging.pixels import mates, slabs
+from regap.imaging.smoothing import Sums
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import likely_mean
 from regap.instrument.noise import Noise

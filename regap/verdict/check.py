@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regap.arrays import Array, Shape
-from regap.imaging.alignment import align, align_cut, on_one_grid
+from regap.imaging.alignment import align, align_cropped, pad_to_common_grid
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import Noise
@@ -99,10 +99,10 @@ def check_by_halves(
     seen = seen or pattern.shape
     detector = np.divide(pattern.shape, best.support.grid)
     band = np.divide(seen, best.support.grid)
-    first, second = on_one_grid(halves[0].point, halves[1].point)
+    first, second = pad_to_common_grid(halves[0].point, halves[1].point)
     second = align(second, first)
     mean = (first + second) / 2
-    image = align_cut(best.point, mean)
+    image = align_cropped(best.point, mean)
 
     errors = error_curve(found, pattern, expected, noise, fits_poorly, seen, knows_the_support)
     estimate = float(errors.estimate[0])

@@ -10,18 +10,18 @@ import math
 import numpy as np
 
 from regap.arrays import Array, Shape
-from regap.imaging.alignment import align, on_one_grid
+from regap.imaging.alignment import align, pad_to_common_grid
 from regap.imaging.extent import mean_width
 from regap.imaging.pattern import Pattern
-from regap.imaging.periods import (
+from regap.imaging.smoothing import (
     RIVAL_PERIODS,
     Sums,
     distances,
     periods_up_to,
+    pixel_steps,
     squared_norms,
     sums_over_pattern,
 )
-from regap.imaging.smoothing import pixel_steps
 from regap.instrument.noise import Noise
 from regap.result import ErrorCurve
 from regap.search.candidate import ALIKE
@@ -112,7 +112,7 @@ def _from_the_halves(found: Findings, band: Array, steps: Array, periods: Array)
     assert found.halves is not None
     first, second = (half.point for half in found.halves.found)
     between = distances(first, second, band, steps, periods)
-    first, second = on_one_grid(first, second)
+    first, second = pad_to_common_grid(first, second)
     mean = (first + align(second, first)) / 2
     return np.maximum(between / 2, distances(found.best.point, mean, band, steps, periods))
 
@@ -124,7 +124,7 @@ def _share_beyond(point: Array, band: Array, steps: Array, periods: Array) -> Ar
     """
     if min(band) >= 1 or not point.any():
         return np.zeros(len(periods))
-    images = [on_one_grid(point, point, each)[0] for each in (band, None)]
+    images = [pad_to_common_grid(point, point, each)[0] for each in (band, None)]
     within, whole = squared_norms(images, steps, periods)
     return np.maximum(1 - within / whole, 0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from regap.advice import Advice
 from regap.arrays import Array, Shape, norm
-from regap.imaging.autocorrelation import is_wider
+from regap.imaging.autocorrelation import exceeds_support
 from regap.imaging.pattern import UNDERSAMPLED, Pattern
 from regap.imaging.pixels import recentred
 from regap.imaging.support import typical
@@ -121,7 +121,7 @@ def _advise_on_support(problem: Problem, found: Findings, bound: float | None) -
     if given is None or not problem.first.bounded:
         return None
     is_cut_off = problem.method.search != "none" and _is_cut_off(problem, found)
-    is_too_small = bound is None and is_wider(problem.pattern, given)
+    is_too_small = bound is None and exceeds_support(problem.pattern, given)
     if not (is_cut_off or is_too_small):
         return None
     if problem.object_kind == "phase":

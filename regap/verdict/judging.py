@@ -12,7 +12,7 @@ from regap.feasibility.log import Log, columns
 from regap.feasibility.loop import observed_rate
 from regap.feasibility.stopping import Ending, on_boundary
 from regap.imaging.pattern import HOLOGRAM
-from regap.imaging.regridding import carried, carried_support, sampled_sharply
+from regap.imaging.regridding import downsample_sharply, regrid_object, regrid_support
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import Bright
 from regap.instrument.fitted import fitted_model
@@ -288,11 +288,11 @@ def _on_the_patterns_grid(best: Candidate, problem: Problem) -> tuple[SupportSet
     if best.support.grid == shape:
         return best.support, best.point
     if first.support is None or not first.bounded:
-        return sampled_sharply(best.support, best.point, shape)
+        return downsample_sharply(best.support, best.point, shape)
     support = first.support
     if first.shrinkwrap:
-        support = support.redrawn(carried_support(best.support, shape).mask() & support.mask())
-    return support, carried(best.support, best.point, support)
+        support = support.redrawn(regrid_support(best.support, shape).mask() & support.mask())
+    return support, regrid_object(best.support, best.point, support)
 
 
 def _check_fields(checked: Check | None, image_norm: float = 0.0) -> dict[str, Any]:

@@ -9,10 +9,10 @@ import numpy as np
 
 from regap.arrays import Array, norm
 from regap.errors import InputError
-from regap.imaging.alignment import align_cut
+from regap.imaging.alignment import align_cropped
 from regap.imaging.extent import EDGE, extent
 from regap.imaging.pattern import Pattern
-from regap.imaging.regridding import moved
+from regap.imaging.regridding import regrid_both
 from regap.imaging.smoothing import mean_pixel, smoothed
 from regap.imaging.support import SupportSet
 from regap.result import Result
@@ -91,12 +91,14 @@ class SmoothImage:
         if check is None or self.result.error_estimate is None:
             return ()
         if self.period == 0:
-            images = (moved(support, point, pattern.shape)[1] for support, point in check.halves)
+            images = (
+                regrid_both(support, point, pattern.shape)[1] for support, point in check.halves
+            )
         else:
             images = (
                 smoothed(support, point, pattern, self.period)[1] for support, point in check.halves
             )
-        return tuple(align_cut(image, self.values) for image in images)
+        return tuple(align_cropped(image, self.values) for image in images)
 
     def error(self) -> Array | None:
         """Give the standard error of each pixel of the whole grid, or None if it is not known."""

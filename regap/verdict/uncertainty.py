@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape, norm
-from regap.imaging.alignment import align_cut
-from regap.imaging.regridding import Field, carried_support, places
+from regap.imaging.alignment import align_cropped
+from regap.imaging.regridding import Field, places, regrid_support
 from regap.imaging.support import SupportSet
 from regap.search.candidate import Candidate
 
@@ -38,7 +38,7 @@ def uncertainty(
     padding = [(own.start - wide.start, wide.stop - own.stop) for own, wide in spans]
     image = np.pad(found.point, padding)
     image = image / (norm(image) or 1)
-    others = (align_cut(half.point / (norm(half.point) or 1), image) for half in halves)
+    others = (align_cropped(half.point / (norm(half.point) or 1), image) for half in halves)
     apart = np.sum([abs(other - image) ** 2 for other in others], axis=0)
     edges = abs(image - scipy.ndimage.gaussian_filter(image, POOLING, mode="constant")) ** 2
     variance = from_halves**2 * _shares(apart)
@@ -47,7 +47,7 @@ def uncertainty(
     # The map is sampled at the pixels of `grid`, and scaled to keep its total variance.
     corner = tuple(span.start for span in window)
     box = SupportSet(np.ones(image.shape, bool), "real", support.grid, corner)
-    box = carried_support(box, grid, field)
+    box = regrid_support(box, grid, field)
     axes = zip(places(support.grid, grid, field), box.window, window, strict=True)
     lines = [line[new] - old.start for line, new, old in axes]
     coordinates = np.meshgrid(*lines, indexing="ij")

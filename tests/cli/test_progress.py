@@ -79,7 +79,7 @@ def test_the_preview_shows_each_new_best_during_the_run(tmp_path, monkeypatch, r
         return result
 
     threads = threading.active_count()
-    assert preview.previewed(solve, path, [], overwrite=False) is result
+    assert preview.run_with_preview(solve, path, [], overwrite=False) is result
     assert lit_share(path) != pytest.approx(0.08, abs=0.01)
     assert ([*tmp_path.iterdir()], threading.active_count()) == ([path], threads)
 
@@ -89,7 +89,7 @@ def test_a_preview_that_cannot_be_written_costs_only_a_warning(tmp_path, result)
         Path(tmp_path, "now.png").mkdir()
         return result
 
-    kept = preview.previewed(solve, tmp_path / "now.png", [], overwrite=False)
+    kept = preview.run_with_preview(solve, tmp_path / "now.png", [], overwrite=False)
     assert "The preview is out of date" in kept.warnings[-1]
 
 

@@ -5,7 +5,7 @@ from regap.feasibility.divergences import DIVERGENCES, KL
 from regap.feasibility.steps import StepRule
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
-from regap.imaging.regridding import carried, carried_support
+from regap.imaging.regridding import regrid_object, regrid_support
 from regap.imaging.support import SupportSet
 from regap.instrument.fitted import fitted_model
 from regap.instrument.fitting import Fit
@@ -132,13 +132,13 @@ def test_an_object_is_carried_to_finer_pixels_and_back():
     rows, columns = np.mgrid[:32, :40]
     blob = np.exp(-((rows - 15) ** 2 + (columns - 22) ** 2) / 12)
     support = SupportSet(blob > 1e-4, "nonnegative")
-    finer = carried_support(support, (48, 60))
-    point = carried(support, blob[support.window], finer)
+    finer = regrid_support(support, (48, 60))
+    point = regrid_object(support, blob[support.window], finer)
     rows, columns = np.mgrid[:48, :60] / 1.5
     right = np.exp(-((rows - 15) ** 2 + (columns - 22) ** 2) / 12) / 1.5**2
     np.testing.assert_allclose(finer.embed(point), right, atol=1e-3)
     assert finer.size == pytest.approx(support.size * 1.5**2, 0.05)
-    np.testing.assert_allclose(support.embed(carried(finer, point, support)), blob, atol=1e-3)
+    np.testing.assert_allclose(support.embed(regrid_object(finer, point, support)), blob, atol=1e-3)
 
 
 def test_an_origin_between_pixels_costs_the_search_no_measured_pixel():

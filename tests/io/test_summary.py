@@ -12,7 +12,7 @@ import pytest
 
 import regap
 from regap.io.summary_csv import is_summary, read_summary
-from regap.report.overview_rows import read_rows
+from regap.report.overview import read_rows
 from tests.runs.commands import run
 
 SUMMARY = Path("out/summary.csv")

@@ -12,8 +12,7 @@ from regap.imaging.support import SupportSet
 from regap.report import patterns
 from regap.report.fit import fit_of
 from regap.report.layout import compose
-from regap.report.one_page import one_page
-from regap.report.sections import report_sections
+from regap.report.sections import one_page, report_sections
 from regap.report.writing import write_report
 from tests.report.examples import GEOMETRY, KINDS, simulated, solved, swept, with_ensemble
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 from regap.io.result_writing import write_results
 from regap.io.summary_csv import write_summary
-from regap.report.overview_rows import read_rows
+from regap.report.overview import read_rows
 from regap.report.thumbnails import thumbnail
 from tests.report.browser import opened
 from tests.report.examples import refusal, run, simulated, solved, with_check

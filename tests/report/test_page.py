@@ -52,7 +52,8 @@ def test_the_caption_says_what_ranked_the_starts(ranked_by, words):
 
 
 def test_chromium_shows_the_verdict_first_and_then_the_pictures(tmp_path):
-    write_report([with_markup(solved())], path := tmp_path / "page.html")
+    path = tmp_path / "page.html"
+    write_report([with_markup(solved())], path)
     with opened(path) as tab:
         assert tab.locator("h1").inner_text() == MARKUP
         assert tab.locator("p").all_inner_texts()[:3] == describe(solved())[:3]

@@ -102,7 +102,8 @@ def test_the_file_follows_the_rules_of_nexus(kind, written):
             assert group.attrs[key] in group
         for name, node in group.items():
             assert re.fullmatch("[a-z_][a-z0-9_]*", name)
-            if (original := first_seen.setdefault(node.id, node)) is not node:
+            original = first_seen.setdefault(node.id, node)
+            if original is not node:
                 assert file[node.attrs["target"]] == original
             elif isinstance(node, h5py.Group):
                 walk(node)
@@ -206,7 +207,8 @@ def test_the_kind_of_object_is_the_one_that_was_used(written):
 )
 @pytest.mark.parametrize("replacement", [None, np.zeros((2, 2))], ids=["missing", "misshapen"])
 def test_a_result_with_a_bad_model_or_check_is_refused(member, replacement, written):
-    with h5py.File(path := written(KINDS["model"]()), "r+") as file:
+    path = written(KINDS["model"]())
+    with h5py.File(path, "r+") as file:
         del file["entry_1"][member]
         if replacement is not None:
             file["entry_1"][member] = replacement
@@ -215,7 +217,8 @@ def test_a_result_with_a_bad_model_or_check_is_refused(member, replacement, writ
 
 
 def test_a_newer_format_is_refused(written):
-    with h5py.File(path := written([solved()]), "r+") as file:
+    path = written([solved()])
+    with h5py.File(path, "r+") as file:
         file.attrs["regap_format"] = 3
     with pytest.raises(InputError, match="newer regap"):
         read_results(path)
@@ -224,7 +227,8 @@ def test_a_newer_format_is_refused(written):
 @pytest.mark.parametrize("member", ["verdict/status", "residuals/gap", "image_2/mask", "image_1"])
 @pytest.mark.parametrize("replacement", [None, np.zeros((2, 2))], ids=["missing", "misshapen"])
 def test_a_result_with_a_bad_member_is_refused(member, replacement, written):
-    with h5py.File(path := written([solved()]), "r+") as file:
+    path = written([solved()])
+    with h5py.File(path, "r+") as file:
         del file["entry_1"][member]
         if replacement is not None:
             file["entry_1"][member] = replacement

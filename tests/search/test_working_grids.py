@@ -9,7 +9,7 @@ import regap
 from benchmarks.cases import error
 from benchmarks.specimens import specimen
 from regap.imaging.pattern import Pattern
-from regap.imaging.regridding import UNFADED, carried, carried_support
+from regap.imaging.regridding import UNFADED, regrid_object, regrid_support
 from regap.imaging.support import SupportSet
 from regap.instrument.model import Model
 from regap.instrument.terms import Background, Blur, Frames, Gain, Offset
@@ -45,11 +45,11 @@ def test_an_object_keeps_its_pattern_on_a_grid_of_other_pixels_and_another_field
     image = np.exp(-((y - 2) ** 2 + 2 * (x + 1) ** 2) / 18 + 0.02j * x * y)
     support = SupportSet(abs(image) > 1e-6, "complex")
     field = np.array([1 / 2, 1 / 3])
-    onto = carried_support(support, (48, 34), field)
-    point = carried(support, image[support.window], onto, field)
+    onto = regrid_support(support, (48, 34), field)
+    point = regrid_object(support, image[support.window], onto, field)
     right = 6 * oracle.fitted(image)[12:108:2, 1:103:3]
     np.testing.assert_allclose(oracle.fitted(onto.embed(point)), right, atol=1e-4 * right.max())
-    back = carried(onto, point, support, 1 / field, UNFADED)
+    back = regrid_object(onto, point, support, 1 / field, UNFADED)
     np.testing.assert_allclose(support.embed(back), image, atol=1e-3)
 
 

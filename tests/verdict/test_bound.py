@@ -16,7 +16,7 @@ from regap.cli.exits import shortfall
 from regap.cli.options import Output
 from regap.imaging.alignment import align
 from regap.imaging.pattern import Pattern
-from regap.imaging.periods import sums_over_pattern
+from regap.imaging.smoothing import sums_over_pattern
 from regap.instrument.brightness import Bright
 from regap.instrument.noise import Noise
 from regap.verdict.bound import COVERAGE, measure_unexplained

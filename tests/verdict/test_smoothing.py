@@ -13,8 +13,8 @@ import regap
 from benchmarks.cases import as_seen, error, smoothed
 from regap.imaging.extent import extent
 from regap.imaging.pattern import Pattern
-from regap.imaging.periods import sums_over
 from regap.imaging.smoothing import smoothed as smoothed_in_a_box
+from regap.imaging.smoothing import sums_over
 from regap.imaging.support import SupportSet
 from regap.report.methods import methods
 from regap.result import ErrorCurve

@@ -45,7 +45,7 @@ def prepare_input(
     settings = replace(settings, preparation=replace(options, **chosen))  # type: ignore[arg-type]
     pattern, own_kind = _prepare_on_given_grid(intensity, settings, kind, without)
     words = " ".join(f"--{name} {','.join(map(str, each))}" for name, each in chosen.items())
-    return pattern.remarking([f"Chose {words}."]), own_kind
+    return pattern.with_added_remarks([f"Chose {words}."]), own_kind
 
 
 def to_raw_pixels(grid: tuple[Shape, Shape], options: Preparation) -> tuple[Shape, Shape]:
@@ -101,7 +101,7 @@ def _prepare_on_given_grid(
         )
         if curve.monitor is not None:
             note = "--monitor and --scan describe the first measurement, and not its repeats."
-            pattern = pattern.remarking([note])
+            pattern = pattern.with_added_remarks([note])
     if is_automatic and WIDE_ANGLES not in without:
         shift = outer_shift(pattern)
         if shift > NOTICEABLE:
@@ -109,7 +109,7 @@ def _prepare_on_given_grid(
                 "Resampled the pattern onto an even grid in q: on a flat detector, its outer "
                 f"fringes lie {number_text(shift)} speckles off that."
             )
-            pattern = resample_evenly_in_q(pattern).remarking([note])
+            pattern = resample_evenly_in_q(pattern).with_added_remarks([note])
     if kind == "auto":
         kind = "nonnegative" if pattern.real else "complex"
     return curve.attach(pattern, inputs.recording), kind

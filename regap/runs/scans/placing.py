@@ -37,7 +37,7 @@ def placed(pattern: Pattern, setup: Setup, remarks: Remarks) -> Pattern:
         setup=setup.as_json(),
         pixel_size=edges,
     )
-    return pattern.remarking((*remarks.notes, described), warnings)
+    return pattern.with_added_remarks((*remarks.notes, described), warnings)
 
 
 def too_coarse(setup: Setup) -> str:

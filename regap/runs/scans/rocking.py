@@ -59,7 +59,7 @@ class Curve:
         pattern = placed(pattern, own, self.remarks)
         if recording.beam_center is not None and self.direct_beam is None:
             offer = _offer_of_a_direct_beam(recording)
-            pattern = pattern.remarking(warnings=[offer])
+            pattern = pattern.with_added_remarks(warnings=[offer])
         is_coarse = is_undersampled(pattern.intensity, pattern.measured)
         return pattern.with_remarks(coarse_step=too_coarse(own) if is_coarse else None)
 
