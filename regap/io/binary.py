@@ -9,11 +9,12 @@ from regap.arrays import Array, Shape
 from regap.io.stored import Box, Refusal, Stored, box_shape, truncated
 
 LARGEST_READ = 1 << 22
+"""The most bytes that are read at once, which bounds the memory needed beside the result."""
 SMALLEST_READ = 1 << 16
 """Under this many bytes, reading what is not wanted costs less than seeking past it."""
 
 
-def raw(
+def open_raw(
     format: str,
     stream: IO[bytes],
     offset: int,
@@ -23,33 +24,40 @@ def raw(
     size: int,
     padding: int = 0,
 ) -> Stored:
-    """C-ordered values in a stream of `size` bytes, with `padding` bytes between the planes.
+    """Open C-ordered values that begin at `offset` in a stream of `size` bytes.
 
-    Not a memory map: that would count against `ulimit -v`, and crash if the file shrank.
+    `padding` bytes lie between one plane and the next. A memory map is not used, since it would
+    count against `ulimit -v`, and crash if the file shrank.
     """
     if not shape or min(shape) < 0:
         raise Refusal(f"its header gives the shape {shape}. Give an array with 1 to 3 axes.")
     strides = [math.prod(shape[axis + 1 :]) * dtype.itemsize for axis in range(len(shape))]
     strides[0] += padding
-    if size < (end := offset + shape[0] * strides[0] - padding):
+    end = offset + shape[0] * strides[0] - padding
+    if size < end:
         raise truncated(f"its header promises {end:,} bytes, and there are {size:,}")
 
     def load(box: Box) -> Array:
         values = np.empty(box_shape(box), dtype)
-        pairs = list(zip(box, strides, strict=True))
-        start = offset + sum(part.start * stride for part, stride in pairs)
-        _fill(values, stream, start, [part.step * stride for part, stride in pairs])
+        start = offset + sum(part.start * stride for part, stride in zip(box, strides, strict=True))
+        steps = [part.step * stride for part, stride in zip(box, strides, strict=True)]
+        _fill(values, stream, start, steps)
         return values
 
     return Stored(format, shape, dtype, load)
 
 
 def _fill(target: Array, stream: IO[bytes], start: int, steps: list[int]) -> None:
-    """Halve the target until one read is small and mostly wanted. Seeks only forwards."""
+    """Fill the target from the stream, in which its axes advance by `steps` bytes.
+
+    The target is halved until one read is small and mostly wanted. All seeks go forwards, which is
+    what a compressed stream can do quickly.
+    """
     span = target.itemsize + sum((n - 1) * s for n, s in zip(target.shape, steps, strict=True))
     if span <= min(max(4 * target.nbytes, SMALLEST_READ), LARGEST_READ):
         stream.seek(start)
-        if len(content := stream.read(span)) < span:
+        content = stream.read(span)
+        if len(content) < span:
             raise truncated("it ends in the middle of the values")
         target[...] = np.ndarray(target.shape, target.dtype, content, strides=steps)
         return

@@ -9,7 +9,11 @@ from regap.io.stored import Box, Refusal, Stored
 
 
 def looks_like_picture(stored: Stored) -> bool:
-    """For formats that cannot say: nobody measures a volume 3 pixels thick along its last axis."""
+    """Return whether the last axis seems to hold a picture's channels.
+
+    This serves formats that cannot say so. Nobody measures a volume that is only 3 pixels thick
+    along its last axis.
+    """
     if len(stored.shape) != 3 or stored.stack or min(stored.shape[:2]) < 16:
         return False
     return stored.shape[2] == 3 or (stored.shape[2] in (2, 4) and stored.dtype == np.uint8)
@@ -19,11 +23,12 @@ def as_grey(stored: Stored) -> Stored:
     """Drop the channel axis of grey with alpha, or of RGB or RGBA whose colours are equal."""
     channels = stored.shape[-1]
     has_alpha = channels in (2, 4)
+    colours = channels - 1 if has_alpha else channels
 
     def load(box: Box) -> Array:
         values = stored.load((*box, slice(0, channels, 1)))
         grey = values[..., 0]
-        others = range(1, channels - has_alpha)
+        others = range(1, colours)
         if not all(np.array_equal(grey, values[..., n], equal_nan=True) for n in others):
             raise Refusal(
                 "it is a colour picture, and colours are not intensities. Save it as greyscale, "
@@ -40,7 +45,8 @@ def as_grey(stored: Stored) -> Stored:
             )
         return grey
 
-    note = f"Read {channels} channels as one grey value{', ignoring alpha' * has_alpha}."
+    ignored = ", ignoring alpha" if has_alpha else ""
+    note = f"Read {channels} channels as one grey value{ignored}."
     return replace(
         stored, shape=stored.shape[:-1], load=load, channels=False, notes=[*stored.notes, note]
     )

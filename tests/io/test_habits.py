@@ -73,8 +73,8 @@ def test_a_reversed_mask_in_the_file_can_be_flipped(tmp_path):
 
 def test_a_mask_that_was_given_is_not_called_unused(tmp_path):
     path = hdf5(tmp_path / "a.h5", {"data": COUNTS, "mask": GAP})
-    assert "not applied" in load(path).warnings[0]
-    assert not load(path, mask=path).warnings
+    assert "not applied" in load(path).remarks.warnings[0]
+    assert not load(path, mask=path).remarks.warnings
 
 
 def test_a_nexus_file_gives_its_own_dark_and_not_its_signal(tmp_path):
@@ -86,7 +86,7 @@ def test_a_nexus_file_gives_its_own_dark_and_not_its_signal(tmp_path):
     }
     path = hdf5(tmp_path / "a.nxs", members)
     assert np.array_equal(load(path, dark=path).intensity, COUNTS)
-    assert "is the pattern itself" in load(path, flat=path).warnings[0]
+    assert "is the pattern itself" in load(path, flat=path).remarks.warnings[0]
 
 
 def test_frames_along_the_last_axis_are_pointed_out(tmp_path):

@@ -175,3 +175,34 @@ def test_matlab_structs_cells_and_sparse_matrices(tmp_path):
     assert read(path).member == "run.data"
     np.testing.assert_array_equal(read(f"{path}::c.2").values, GREY.T)
     np.testing.assert_array_equal(read(f"{path}::s").values, np.eye(4))
+
+
+def test_matlab_counts_structs_and_cells_down_the_columns(tmp_path):
+    structs = np.empty((2, 3), [("image", object)])
+    for number in range(6):
+        structs["image"][number % 2, number // 2] = np.full((4, 5), number + 1)
+    scipy.io.savemat(path := tmp_path / "a.mat", {"s": structs, "c": structs["image"]})
+    for number in range(1, 7):
+        assert (read(f"{path}::s.{number}.image").values == number).all()
+        assert (read(f"{path}::c.{number}").values == number).all()
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg"])
+def test_exif_data_never_change_the_pixels(tmp_path, suffix):
+    turned = Image.Exif()
+    turned[274] = 6
+    for name, exif in {"plain": b"", "turned": turned, "damaged": b"Exif\0\0not a header"}.items():
+        Image.fromarray(GREY).save(path := tmp_path / f"{name}.{suffix}", exif=exif)
+        picture = read(path)
+        np.testing.assert_array_equal(picture.values, read(tmp_path / f"plain.{suffix}").values)
+        assert any("orientation" in warning for warning in picture.warnings) == (name == "turned")
+
+
+def test_only_regaps_limit_applies_to_a_picture(tmp_path, monkeypatch):
+    Image.fromarray(GREY).save(path := tmp_path / "a.png")
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
+    np.testing.assert_array_equal(read(path).values, GREY)
+    assert Image.MAX_IMAGE_PIXELS == 10
+    monkeypatch.setattr("regap.limits.MAX_PIXELS", 100)
+    with pytest.raises(InputError, match="too large"):
+        describe(path)

@@ -97,3 +97,9 @@ def test_doubtful_text_is_refused(parse, text, cause):
 def test_a_row_of_empty_cells_is_left_out_with_a_warning(parse):
     recording = parse("1,2,3\n,,\n4,5,6")
     assert recording.values.shape == (2, 3) and "write NaN" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("title", ["", "°\n", "# 20 °C\n"])
+def test_the_encoding_of_a_very_short_file(parse, title, encoding):
+    assert parse(title + "5 7", encoding).values.tolist() == [5, 7]

@@ -34,27 +34,41 @@ NUMBER = re.compile(r"(?:(?<![^_ =])-)?(?<![\d.])\d+\.\d+(?!\.?\d)|(?:(?<![^_ =]
 
 
 class Series(NamedTuple):
+    """Files whose names differ only in their numbers."""
+
     paths: tuple[Path, ...]
+    """The files, in the order of their numbers."""
     gaps: list[str]
+    """A warning of the first gap in the numbering, if there is one."""
 
 
 def open_array(request: Request) -> Stored:
-    """A member with * or ? picks files; any other names the array inside each file."""
-    glob = request.member if set(request.member or "") & set("*?") else None
-    files, found = recall(
-        ("folder", request.role), request.path, lambda: _listed(request.path, glob), glob
+    """Open a folder as one array, with a file for each index of the first axis.
+
+    A member with * or ? picks files. Any other member names the array inside each file.
+    """
+    is_glob = any(wildcard in (request.member or "") for wildcard in "*?")
+    glob = request.member if is_glob else None
+    member = None if is_glob else request.member
+    file_count, all_series = recall(
+        ("folder", request.role), request.path, lambda: _list_series(request.path, glob), glob
     )
-    paths, gaps = _frames_among(found, request.path, glob)
+    series = _choose_series(all_series, request.path, glob)
+    paths = series.paths
 
     @contextmanager
     def opened(number: int) -> Iterator[Stored]:
-        path, member = paths[number], None if glob else request.member
+        path = paths[number]
         with guarded(str(path)), ExitStack() as resources:
-            own = replace(request, path=path, content=path, member=member, resources=resources)
-            frame = detection.open_array(replace(own, by_frame=False))
-            frame = as_grey(frame) if frame.channels else frame
+            frame_request = replace(
+                request, path=path, content=path, member=member, resources=resources, by_frame=False
+            )
+            frame = detection.open_array(frame_request)
+            if frame.channels:
+                frame = as_grey(frame)
             frame = frame.reshaped(squeezed(frame.shape))
-            frame.mask = frame.mask and align_layer(frame.mask, frame.shape)
+            if frame.mask is not None:
+                frame.mask = align_layer(frame.mask, frame.shape)
             yield frame
 
     def header(number: int) -> Stored:
@@ -83,8 +97,14 @@ def open_array(request: Request) -> Stored:
 
     # Text has no type of its own: a later frame may hold the first fraction.
     dtype = np.dtype(float) if first.format == "text" else first.dtype.newbyteorder("=")
-    shape, flag = (len(paths), *first.shape), np.dtype(bool)
-    others = f", and left out {files - len(paths)} others" * (files > len(paths))
+    shape = (len(paths), *first.shape)
+    # Of a table only one column is read, so its frame has one axis fewer.
+    frame_axes = len(first.shape) if first.column is None else len(first.shape) - 1
+    mask = None
+    if first.mask is not None:
+        mask = Stored("mask", shape, np.dtype(bool), by_plane(1, np.dtype(bool), mask_plane))
+    left_out = file_count - len(paths)
+    others = f", and left out {left_out} others" if left_out > 0 else ""
     note = f"Read {len(paths)} files, {paths[0].name} to {paths[-1].name}{others}."
     return replace(
         first,
@@ -93,17 +113,17 @@ def open_array(request: Request) -> Stored:
         dtype=dtype,
         load=by_plane(1, dtype, plane),
         member=request.member,
-        stack=len(shape) - (first.column is not None) == 2,
+        stack=frame_axes == 1,
         frame=header,
-        mask=first.mask and Stored("mask", shape, flag, by_plane(1, flag, mask_plane)),
+        mask=mask,
         linked=paths,
         notes=[*first.notes, note],
-        warnings=first.warnings + gaps,
+        warnings=first.warnings + series.gaps,
     )
 
 
-def _listed(folder: Path, glob: str | None) -> tuple[int, dict[str, Series]]:
-    """How many files there are, and those that differ only in their numbers."""
+def _list_series(folder: Path, glob: str | None) -> tuple[int, dict[str, Series]]:
+    """Return the number of files in the folder, and each series under its pattern of names."""
     files = [path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file()]
     series = defaultdict(list)
     for path in sorted(files):
@@ -119,12 +139,13 @@ def _listed(folder: Path, glob: str | None) -> tuple[int, dict[str, Series]]:
 
 
 def _in_order(paths: list[Path]) -> Series:
+    """Sort files by the numbers in their names, and look for a gap in the numbering."""
     digits = {path: [Decimal(n) for n in re.findall(r"\d+", path.name)] for path in paths}
-    paths, steps = _sorted(digits)
+    paths, steps = _sort_by_numbers(digits)
     if set(steps) != {1}:  # 5.9, 5.10, 5.11 count the frames of run 5, and are no fractions
         numbers = {path: [Decimal(n) for n in NUMBER.findall(path.name)] for path in paths}
         if len(set(map(tuple, numbers.values()))) == len(paths):
-            paths, steps = _sorted(numbers)
+            paths, steps = _sort_by_numbers(numbers)
     usual = min(steps, default=0)
     gaps = [
         f"The numbering jumps from {paths[at].name} to {paths[at + 1].name}. "
@@ -135,15 +156,18 @@ def _in_order(paths: list[Path]) -> Series:
     return Series(tuple(paths), gaps[:1])
 
 
-def _sorted(numbers: dict[Path, list[Decimal]]) -> tuple[list[Path], list[Decimal]]:
-    """The paths by their numbers, and the steps between them if only one number varies."""
+def _sort_by_numbers(numbers: dict[Path, list[Decimal]]) -> tuple[list[Path], list[Decimal]]:
+    """Return the sorted paths, and the steps between them if only one of their numbers varies."""
     paths = sorted(numbers, key=numbers.__getitem__)
     columns = zip(*(numbers[path] for path in paths), strict=False)
     varying = [column for column in columns if len(set(column)) > 1]
-    return paths, [b - a for a, b in itertools.pairwise(varying[0])] if len(varying) == 1 else []
+    if len(varying) != 1:
+        return paths, []
+    return paths, [after - before for before, after in itertools.pairwise(varying[0])]
 
 
-def _frames_among(series: dict[str, Series], folder: Path, glob: str | None) -> Series:
+def _choose_series(series: dict[str, Series], folder: Path, glob: str | None) -> Series:
+    """Return the only series that is likely to hold the frames, or refuse with a list."""
     if not series:
         wanted = f"files that match {glob}" if glob else "numbered frames"
         raise Refusal(f"the folder holds no {wanted}. Give a file, or a folder of numbered frames.")
@@ -160,6 +184,7 @@ def _frames_among(series: dict[str, Series], folder: Path, glob: str | None) -> 
 
 
 def _is_text(path: Path) -> bool:
-    return not path.stat().st_size or (
-        detection.family_of(path) == "text" and not detection.packing_of(path)
-    )
+    """Return whether a file is empty or plain text, as a log would be."""
+    if path.stat().st_size == 0:
+        return True
+    return detection.family_of(path) == "text" and not detection.packing_of(path)

@@ -16,11 +16,12 @@ DATA_NAMES = ("real", "intensities", "amplitudes")
 
 
 def is_hawk(file: h5py.File) -> bool:
+    """Return whether the file has one of Hawk's arrays, and one of its flags."""
     return any(name in file for name in DATA_NAMES) and ("shifted" in file or "scaled" in file)
 
 
 def open_image(request: Request, file: h5py.File) -> Stored | None:
-    """None if the user named a member to which Hawk gives no meaning."""
+    """Open the image or its mask. Return None for a member to which Hawk gives no meaning."""
     scaled = number(file.get("scaled"))
     # Old files hold both, and `scaled` tells which of them is current.
     usual = ("real", "amplitudes", "intensities") if scaled else DATA_NAMES
@@ -43,7 +44,7 @@ def open_image(request: Request, file: h5py.File) -> Stored | None:
     if name == "mask":
         return stored.mapped(lambda good: good == 0) if request.role == "mask" else stored
     if name == "real" and "imag" in file and number(file.get("phased")):
-        stored = _complex(stored, dataset("imag"))
+        stored = _as_complex(stored, dataset("imag"))
         if request.role not in ("start", "support"):
             stored = stored.mapped(np.abs)
             stored.notes.append("Took the modulus of Hawk's phased image.")
@@ -55,13 +56,13 @@ def open_image(request: Request, file: h5py.File) -> Stored | None:
         return stored
     if "mask" in file:
         add_mask(stored, dataset("mask").mapped(lambda good: good == 0))
-    stored.stated = _stated(file, len(squeezed(stored.shape)), stored.notes)
+    stored.stated = _stated_geometry(file, len(squeezed(stored.shape)), stored.notes)
     if scaled is not None:
         stored.stated["amplitude"] = bool(scaled) if name == data_name else name == "amplitudes"
     return stored
 
 
-def _complex(real: Stored, imaginary: Stored) -> Stored:
+def _as_complex(real: Stored, imaginary: Stored) -> Stored:
     dtype = np.result_type(real.dtype, np.complex64)
 
     def load(box: Box) -> Array:
@@ -71,8 +72,9 @@ def _complex(real: Stored, imaginary: Stored) -> Stored:
 
 
 def _is_scrambled(request: Request, file: h5py.File, name: str) -> bool:
-    """libspimage declares the shape (x, y, z) for values in which x runs fastest.
+    """Return whether the declared shape is the reverse of that in which the values are stored.
 
+    libspimage declares the shape (x, y, z) for values in which x runs fastest.
     Scripts that imitate its files with h5py do not, so the pixels decide: rows cut at the
     wrong length do not resemble their neighbours.
     """
@@ -88,7 +90,7 @@ def _is_scrambled(request: Request, file: h5py.File, name: str) -> bool:
     return roughness(values.reshape(shape[::-1])) < 0.85 * roughness(values.reshape(shape))
 
 
-def _stated(file: h5py.File, axes: int, notes: list[str]) -> dict[str, Any]:
+def _stated_geometry(file: h5py.File, axes: int, notes: list[str]) -> dict[str, Any]:
     stated: dict[str, Any] = {}
     center = numbers(file.get("image_center"))[:axes]
     version_2 = number(file.get("version")) == 2
@@ -102,7 +104,8 @@ def _stated(file: h5py.File, axes: int, notes: list[str]) -> dict[str, Any]:
         notes.append("Did not use the file's geometry, because it is not in metres.")
     elif wavelength > 0:
         stated["wavelength"] = wavelength
-        if (distance := number(file.get("detector_distance")) or 0) > 0:
+        distance = number(file.get("detector_distance")) or 0
+        if distance > 0:
             stated["distance"] = distance
         if sizes and all(0 < size < 0.01 for size in sizes):
             stated["pixel_size"] = (sizes[-1], sizes[0])

@@ -18,12 +18,16 @@ from regap.io.formats.hdf5_tree import (
     open_file,
     walk,
 )
-from regap.io.formats.nexus_pixels import by_attributes
+from regap.io.formats.nexus_pixels import apply_attributes
 from regap.io.stored import Request, Stored
 
 
 def open_array(request: Request) -> Stored:
-    """The files that belong to a soft link's target lie beside that, or else beside the link."""
+    """Open an array of an HDF5 file in any dialect.
+
+    If the file is a soft link, the files that it refers to are sought beside its target first, and
+    then beside the link.
+    """
     if request.content.is_symlink():
         with suppress(MissingSource):
             return _open(request, request.content.resolve())
@@ -54,34 +58,44 @@ def _open_member(request: Request, file: h5py.File) -> Stored:
     if isinstance(node, h5py.Group):
         found = dialect.default_member(file, member, request.role)
         if found is None:
-            found, notes = _guess(request, file, member)
-        member, node = found, child(file, found)
+            found, notes = _guess_member(request, file, member)
+        member = found
+        node = child(file, member)
     stored = dialect.open_member(request, file, member)
     if stored is None:
         stored = stored_dataset(node, member, file)
-        folder = posixpath.dirname(member)
-        siblings = {
-            posixpath.join(folder, name): sibling.shape
-            for name in members.USUAL_NAMES["mask"]
-            if is_numeric(sibling := followed(file[folder], name))
-        }
-        stored.warnings += members.unused_masks(request, member, siblings | {member: node.shape})
+        shapes = _masks_beside(file, member) | {member: node.shape}
+        stored.warnings += members.unused_masks(request, member, shapes)
     if isinstance(node, h5py.Dataset) and request.role not in ("mask", "support"):
-        stored = by_attributes(stored, node)
+        stored = apply_attributes(stored, node)
     stored.notes += notes
     return stored
 
 
+def _masks_beside(file: h5py.File, member: str) -> dict[str, Shape]:
+    """Return the shapes of the arrays in the member's group that are named as masks are."""
+    group = posixpath.dirname(member)
+    shapes = {}
+    for name in members.USUAL_NAMES["mask"]:
+        sibling = followed(file[group], name)
+        if is_numeric(sibling):
+            shapes[posixpath.join(group, name)] = sibling.shape
+    return shapes
+
+
 def _shapes(file: h5py.File, group: str) -> dict[str, Shape]:
+    """Return the shape of each numeric array below a group, by its path."""
     return {path: node.shape for path, node in walk(file[group], group) if is_numeric(node)}
 
 
-def _guess(request: Request, file: h5py.File, group: str) -> tuple[str, list[str]]:
-    shapes, usual = _shapes(file, group), members.USUAL_NAMES[request.role]
+def _guess_member(request: Request, file: h5py.File, group: str) -> tuple[str, list[str]]:
+    """Choose among the arrays below a group, unless a broken link may hide the right one."""
+    shapes = _shapes(file, group)
+    usual = members.USUAL_NAMES[request.role]
     if not any(members.base_name(name) in usual for name in shapes):
         for path, node in walk(file[group], group):
             if node is None:  # what is wanted may lie behind this broken link
                 is_soft = isinstance(file.get(path, getlink=True), h5py.SoftLink)
                 if not is_soft or not shapes or members.base_name(path) in usual:
-                    child(file, path)
+                    child(file, path)  # raises a refusal that names the link
     return members.guess(request, shapes)

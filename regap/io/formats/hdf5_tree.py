@@ -13,7 +13,9 @@ import numpy as np
 from regap.io.stored import Refusal, truncated
 
 MOST_HOPS = 16
+"""A longer chain of soft links is taken to lead in a circle."""
 COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
+"""The names that programs give to the two parts of a complex number."""
 
 
 class MissingSource(Refusal):
@@ -22,12 +24,12 @@ class MissingSource(Refusal):
 
 class _NamedStream(io.FileIO):
     def __repr__(self) -> str:
-        """h5py takes this for the file's name."""
+        """Return the path, since h5py takes this for the file's name."""
         return str(self.name)
 
 
 def open_file(path: Path) -> h5py.File:
-    """Open without a lock, and also when a writer has the file open."""
+    """Open a file for reading without a lock, even if a writer has it open."""
     failures = []
     # Within one process, HDF5 demands the locking mode of whoever opened the file first.
     for options in ({"locking": False}, {"locking": False, "swmr": True}, {}, {"swmr": True}):
@@ -42,7 +44,7 @@ def open_file(path: Path) -> h5py.File:
 
 
 def child(group: h5py.Group, name: str, hops: int = 0) -> Any:
-    """The object at a path, or None; a link that leads nowhere is refused by name."""
+    """Return the object at a path, or None. A link that leads nowhere is refused by name."""
     node = group
     for part in filter(None, name.split("/")):
         link = node.get(part, getlink=True) if isinstance(node, h5py.Group) else None
@@ -55,8 +57,11 @@ def child(group: h5py.Group, name: str, hops: int = 0) -> Any:
             raise missing_source(part, link.filename, link.path)
         if target is None and isinstance(link, h5py.SoftLink):
             start = node.file if link.path.startswith("/") else node
-            if hops > MOST_HOPS or (target := child(start, link.path, hops + 1)) is None:
-                end = "leads in a circle, back to itself" if hops > MOST_HOPS else "does not exist"
+            is_circle = hops > MOST_HOPS
+            if not is_circle:
+                target = child(start, link.path, hops + 1)
+            if target is None:
+                end = "leads in a circle, back to itself" if is_circle else "does not exist"
                 raise Refusal(
                     f"{posixpath.join(node.name, part)} is a soft link to {link.path}, which "
                     f"{end}. Mend the link, or name another member."
@@ -68,7 +73,7 @@ def child(group: h5py.Group, name: str, hops: int = 0) -> Any:
 
 
 def followed(group: h5py.Group, name: str) -> Any:
-    """None for a link that leads nowhere, or in a circle."""
+    """Return a group's member, or None if it is absent, or a link to nowhere or in a circle."""
     try:
         return group.get(name)
     except RuntimeError:
@@ -78,6 +83,7 @@ def followed(group: h5py.Group, name: str) -> Any:
 
 
 def check_links_work(file: h5py.File) -> None:
+    """Refuse a file that had to be opened as a stream, from which links cannot be followed."""
     if file.driver == "fileobj":  # it would look for every linked file in the one stream
         raise Refusal(
             "it links to other files, and its writer has it open without SWMR, or has crashed. "
@@ -86,6 +92,7 @@ def check_links_work(file: h5py.File) -> None:
 
 
 def missing_source(name: str, file: str, member: str | None = None) -> Refusal:
+    """Return the refusal for the dataset `name`, whose values lie in a file that is missing."""
     source = f"{file}::{member}" if member else file
     return MissingSource(
         f"{name} takes its data from {source}, which is missing or unreadable. "
@@ -94,12 +101,13 @@ def missing_source(name: str, file: str, member: str | None = None) -> Refusal:
 
 
 def walk(group: h5py.Group, path: str, seen: set[Any] | None = None) -> Iterator[tuple[str, Any]]:
-    """Each object below a group once, under its path; None for a broken link."""
+    """Yield each object below a group once, with its path. A broken link yields None."""
     seen = {group.id} if seen is None else seen
     for name in group:
         if name.startswith("#"):  # MATLAB's own bookkeeping
             continue
-        node, place = followed(group, name), posixpath.join(path, name)
+        node = followed(group, name)
+        place = posixpath.join(path, name)
         if node is None:
             if not isinstance(group.get(name, getlink=True), h5py.HardLink):
                 yield place, None
@@ -111,6 +119,7 @@ def walk(group: h5py.Group, path: str, seen: set[Any] | None = None) -> Iterator
 
 
 def is_numeric(node: Any) -> bool:
+    """Return whether a node is a dataset of numbers, and not MATLAB's text or empty matrix."""
     return (
         isinstance(node, h5py.Dataset)
         and node.shape is not None
@@ -121,7 +130,7 @@ def is_numeric(node: Any) -> bool:
 
 
 def text(value: Any) -> str:
-    """An attribute or a small dataset as a string; a list is joined with colons."""
+    """Return an attribute or a small dataset as a string. A list is joined with colons."""
     if isinstance(value, h5py.Dataset):
         value = value[()] if value.shape is not None and value.size < 10 else None
     if isinstance(value, np.ndarray):
@@ -132,7 +141,7 @@ def text(value: Any) -> str:
 
 
 def numbers(node: Any) -> list[float]:
-    """The finite values of a dataset of settings, or nothing."""
+    """Return the values of a small real dataset, or nothing unless all of them are finite."""
     if not is_numeric(node) or node.dtype.kind not in "biuf" or node.size > 100_000:
         return []
     values = [float(value) for value in np.ravel(node[()])]
@@ -140,7 +149,8 @@ def numbers(node: Any) -> list[float]:
 
 
 def number(node: Any) -> float | None:
-    """A single setting, which may be repeated for each frame."""
+    """Return a single setting, which may be repeated for each frame. Return None if it varies."""
     values = numbers(node)
-    steady = values and math.isclose(min(values), max(values), rel_tol=1e-3)
-    return values[0] if steady else None
+    if values and math.isclose(min(values), max(values), rel_tol=1e-3):
+        return values[0]
+    return None

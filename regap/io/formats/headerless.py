@@ -5,16 +5,20 @@ import math
 import numpy as np
 
 from regap.arrays import Array, shape_text
-from regap.io.binary import raw
+from regap.io.binary import open_raw
 from regap.io.stored import Refusal, Request, Stored
 from regap.settings.notation import RawLayout
 
-SAMPLE, FEWEST_STEPS = 1 << 16, 100
-"""The values from which the byte order is judged, and the least that must differ from the next."""
+SAMPLE = 1 << 16
+"""The number of values from which the byte order is judged."""
+FEWEST_STEPS = 100
+"""The byte order is judged only if this many values differ from the next one."""
 
 
 def open_array(request: Request) -> Stored:
-    layout, size = RawLayout.parse(request.raw), request.content.stat().st_size
+    """Open bare pixels, whose layout must account for every byte of the file."""
+    layout = RawLayout.parse(request.raw)
+    size = request.content.stat().st_size
     frame = layout.shape[-2:]
     room = size - layout.head - layout.tail
     frames, rest = divmod(room, math.prod(frame) * layout.dtype.itemsize)
@@ -32,9 +36,9 @@ def open_array(request: Request) -> Stored:
         raise Refusal(
             f"it has {size:,} bytes, and --raw {layout} describes {layout.file_bytes:,}. {remedy}"
         )
-    stored = raw("raw", request.stream(), layout.head, layout.shape, layout.dtype, size=size)
+    stored = open_raw("raw", request.stream(), layout.head, layout.shape, layout.dtype, size=size)
     stored.notes.append(f"Read the file as {layout}, with the last axis running fastest.")
-    if request.role == "pattern" and _looks_swapped(_middle(request, layout)):
+    if request.role == "pattern" and _looks_swapped(_sample_from_middle(request, layout)):
         other = layout._replace(dtype=layout.dtype.newbyteorder())
         remedy = f"try --raw '{other}'"
         if layout.dtype.kind == "f":
@@ -46,7 +50,7 @@ def open_array(request: Request) -> Stored:
     return stored
 
 
-def _middle(request: Request, layout: RawLayout) -> Array:
+def _sample_from_middle(request: Request, layout: RawLayout) -> Array:
     size = math.prod(layout.shape)
     count = min(size, SAMPLE)
     offset = layout.head + (size - count) // 2 * layout.dtype.itemsize
@@ -54,7 +58,7 @@ def _middle(request: Request, layout: RawLayout) -> Array:
 
 
 def _looks_swapped(values: Array) -> bool:
-    """Whether neighbours are far more alike with their bytes reversed."""
+    """Return whether neighbouring values are far more alike with their bytes reversed."""
     if values.dtype.kind not in "iuf" or np.count_nonzero(values[1:] != values[:-1]) < FEWEST_STEPS:
         return False
     if values.dtype.kind == "f":
@@ -63,7 +67,7 @@ def _looks_swapped(values: Array) -> bool:
 
 
 def _wild_share(values: Array) -> float:
-    """Of the floats that are not 0, those that all but underflow or are decades from the next."""
+    """Return the share of nonzero floats that nearly underflow or lie decades from a neighbour."""
     with np.errstate(all="ignore"):
         bits = np.log2(abs(values[values != 0].astype(float)))
         wild = (bits < np.finfo(values.dtype).minexp + 2) | (abs(bits - np.roll(bits, 1)) > 16)
@@ -71,10 +75,14 @@ def _wild_share(values: Array) -> float:
 
 
 def _step_bits(values: Array) -> float:
+    """Return the mean of log₂ of the steps between neighbours that differ."""
     steps = abs(np.diff(values.astype(float)))
     return float(np.log2(steps[values[1:] != values[:-1]].clip(1)).mean())
 
 
 def _may_differ(request: Request, frames: int) -> bool:
-    """A dark or flat may have any number of frames, and a mask may have one for all."""
+    """Return whether the file may hold this many frames, although `--raw` gives another number.
+
+    A dark or flat may have any number of frames, and a mask may have one for all.
+    """
     return request.role in ("dark", "flat") or (request.role == "mask" and frames == 1)

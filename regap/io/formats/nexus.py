@@ -22,12 +22,17 @@ EIGER_PART = re.compile(r"data_\d{6}")
 
 
 def default_member(file: h5py.File, group: str, role: Role) -> str | None:
-    """The signal that the file points to. For an Eiger master, the group of its data files."""
+    """Return the path of the signal that a group points to, or None if it points to none.
+
+    For an Eiger master file, this is the group that links its data files.
+    """
     if role == "mask":  # the numbered masks of one detector are a single one
         paths = [path for path, node in walk(file[group], group) if is_numeric(node)]
         masks = [path for path in paths if nexus_pixels.MASK_NAME.fullmatch(base_name(path))]
-        is_one = len(set(map(posixpath.dirname, masks))) == 1
-        return masks[0] if is_one and base_name(masks[-1]) != "pixel_mask" else None
+        in_one_group = len(set(map(posixpath.dirname, masks))) == 1
+        if in_one_group and base_name(masks[-1]) != "pixel_mask":
+            return masks[0]
+        return None
     if role in ("support", "start"):
         return None
     if role != "pattern":
@@ -38,39 +43,41 @@ def default_member(file: h5py.File, group: str, role: Role) -> str | None:
                 return None
     for _ in range(8):  # `default` attributes may run in a circle
         default = posixpath.join(group, text(file[group].attrs.get("default")))
-        if default.rstrip("/") == group.rstrip("/") or not isinstance(
-            child(file, default), h5py.Group
-        ):
+        is_same_group = default.rstrip("/") == group.rstrip("/")
+        if is_same_group or not isinstance(child(file, default), h5py.Group):
             break
         group = default
     if signal := _signal(file, group):
         return signal
     groups = [path for path, node in walk(file[group], group) if isinstance(node, h5py.Group)]
-    signals = {child(file, signal).id: signal for one in groups if (signal := _signal(file, one))}
+    candidates = (_signal(file, path) for path in groups)
+    # Several groups may link the same dataset.
+    signals = {child(file, signal).id: signal for signal in candidates if signal}
     return next(iter(signals.values())) if len(signals) == 1 else None
 
 
 def _signal(file: h5py.File, path: str) -> str | None:
+    """Return the path of the image that the group at `path` names as its signal, or None."""
     group = file[path]
     if _eiger_parts(group) and "data" not in group:
         return path
     names = [text(group.attrs.get("signal"))]
-    if _class(group) == "NXdata":
-        names += [
-            n
-            for n in group
-            if is_numeric(followed(group, n)) and text(group[n].attrs.get("signal")) == "1"
-        ]
+    if _nexus_class(group) == "NXdata":
+        for name in group:  # older files mark the dataset itself
+            node = followed(group, name)
+            if is_numeric(node) and text(node.attrs.get("signal")) == "1":
+                names.append(name)
         names.append("data")
     for name in filter(None, names):
         # A scan's default plot is often a counter, not the detector.
-        if is_numeric(signal := child(group, name)) and signal.ndim > 1:
+        signal = child(group, name)
+        if is_numeric(signal) and signal.ndim > 1:
             return posixpath.join(path, name)
     return None
 
 
 def open_member(request: Request, file: h5py.File, member: str) -> Stored | None:
-    """None for a plain HDF5 file."""
+    """Open a member with its detector's mask, geometry and scaling. Return None for plain HDF5."""
     node = child(file, member)
     entry = file["/" + member.split("/")[1]]
     parent = file[posixpath.dirname(member)]
@@ -79,7 +86,7 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
             return replace(nexus_pixels.whole_mask(parent), format="NeXus", member=member)
         mask = stored_dataset(node, member, file).mapped(nexus_pixels.is_bad)
         return replace(mask, format="NeXus")
-    if not isinstance(entry, h5py.Group) and _class(file) == "NXdata":
+    if not isinstance(entry, h5py.Group) and _nexus_class(file) == "NXdata":
         entry = file
     if isinstance(node, h5py.Group):
         stored = _eiger_series(file, member)
@@ -87,35 +94,35 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
         stored = stored_dataset(node, member, file)
     else:
         return None
-    eiger = (
-        isinstance(node, h5py.Group)
-        or "image_nr_low" in node.attrs
-        or bool(EIGER_PART.fullmatch(posixpath.basename(member)))
-        or bool(re.search(r"_data_\d{6}\.h5", request.path.name.lower()))
-        or "instrument/detector/detectorSpecific" in entry
-    )
+    eiger = _is_eiger(request.path, entry, member, node)
     groups = dict(_groups(entry)) if isinstance(entry, h5py.Group) else {}
     detectors = [
-        g
-        for name, g in groups.items()
-        if _class(g) == "NXdetector" or name == "instrument/detector"
+        group
+        for name, group in groups.items()
+        if _nexus_class(group) == "NXdetector" or name == "instrument/detector"
     ]
-    if not (eiger or detectors or _class(entry) or _class(parent) or "signal" in parent.attrs):
+    has_nexus_marks = _nexus_class(entry) or _nexus_class(parent) or "signal" in parent.attrs
+    if not (eiger or detectors or has_nexus_marks):
         return None
     stored.format = "Eiger" if eiger else "NeXus"
     owners = [one for one in detectors if any(followed(one, name) == node for name in one)]
-    detector = next(iter(owners), detectors[0] if len(detectors) == 1 else None)
+    detector = None
+    if owners:
+        detector = owners[0]
+    elif len(detectors) == 1:
+        detector = detectors[0]
     stored.stack = len(stored.shape) > 2 and (eiger or bool(owners) or _counts_frames(file, member))
     if request.role in ("mask", "support", "start"):
         return stored
     beams = [
         group
         for name, group in groups.items()
-        if _class(group) in ("NXbeam", "NXmonochromator") or posixpath.basename(name) == "beam"
+        if _nexus_class(group) in ("NXbeam", "NXmonochromator")
+        or posixpath.basename(name) == "beam"
     ]
     stored.stated = stated_geometry(detector, beams, stored.notes, si=False)
     if detector is not None:
-        nexus_pixels.mark(stored, detector, request.role)
+        nexus_pixels.mark_bad_pixels(stored, detector, request.role)
     elif eiger and (master := _master_of(request.path)):
         stored.notes.append(
             f"The pixel mask and the geometry are in {master}, which was not given."
@@ -125,17 +132,28 @@ def open_member(request: Request, file: h5py.File, member: str) -> Stored | None
         return nexus_pixels.scaled(stored, [(node, "data")])
     holders = [(parent, posixpath.basename(member))]
     for group in groups.values():
-        if group != parent and _class(group) in ("NXdata", "NXdetector"):
+        if group != parent and _nexus_class(group) in ("NXdata", "NXdetector"):
             holders += [(group, name) for name in group if followed(group, name) == node]
     return nexus_pixels.scaled(stored, holders)
 
 
-def _class(node: Any) -> str:
+def _is_eiger(path: Path, entry: Any, member: str, node: Any) -> bool:
+    """Return whether the member belongs to the master file or a data file of an Eiger."""
+    return (
+        isinstance(node, h5py.Group)
+        or "image_nr_low" in node.attrs
+        or bool(EIGER_PART.fullmatch(posixpath.basename(member)))
+        or bool(re.search(r"_data_\d{6}\.h5", path.name.lower()))
+        or "instrument/detector/detectorSpecific" in entry
+    )
+
+
+def _nexus_class(node: Any) -> str:
     return text(node.attrs.get("NX_class"))
 
 
 def _groups(group: h5py.Group, path: str = "", depth: int = 3) -> Iterator[tuple[str, h5py.Group]]:
-    """The groups of an entry that may describe the instrument, each once."""
+    """Yield each group of an entry that may describe the instrument, with its relative path."""
     for name in group:
         if not isinstance(group.get(name, getlink=True), h5py.HardLink):
             continue
@@ -145,11 +163,13 @@ def _groups(group: h5py.Group, path: str = "", depth: int = 3) -> Iterator[tuple
 
 
 def _counts_frames(file: h5py.File, member: str) -> bool:
+    """Return whether the first axis is named for frames or for time."""
     axes = text(file[posixpath.dirname(member)].attrs.get("axes", file[member].attrs.get("axes")))
     return bool(re.match("(?i)frame|time|image_?n|shot|pulse", axes))
 
 
 def _master_of(path: Path) -> str | None:
+    """Return the name of the master file for an Eiger's data file, or None for any other file."""
     master = re.sub(r"_data_\d{6}(?=\.h5)", "_master", path.name)
     return master if master != path.name else None
 
@@ -159,22 +179,23 @@ def _eiger_parts(group: h5py.Group) -> list[str]:
 
 
 def _eiger_series(file: h5py.File, member: str) -> Stored:
-    """The frames of all data files, one after the other."""
+    """Open the frames of all data files as one stack."""
     names = [posixpath.join(member, name) for name in _eiger_parts(file[member])]
     parts = [stored_dataset(child(file, name), name, file) for name in names]
     first = parts[0]
     if any((part.shape[1:], part.dtype) != (first.shape[1:], first.dtype) for part in parts):
         raise Refusal(f"its data files differ in shape or type. Name one, as in FILE::{names[0]}")
     starts = np.cumsum([0, *(part.shape[0] for part in parts)])
-
     shape = (int(starts[-1]), *first.shape[1:])
 
     def joined(layers: list[Stored | None], dtype: np.dtype[Any]) -> Stored:
         def plane(position: Shape, rest: Box) -> Array:
             part = int(np.searchsorted(starts, position[0], side="right")) - 1
-            frame, layer = position[0] - int(starts[part]), layers[part]
-            box = (slice(frame, frame + 1, 1), *rest)
-            return np.zeros((), dtype) if layer is None else np.asarray(layer.load(box)[0])
+            layer = layers[part]
+            if layer is None:  # a data file without a mask
+                return np.zeros((), dtype)
+            frame = position[0] - int(starts[part])
+            return np.asarray(layer.load((slice(frame, frame + 1, 1), *rest))[0])
 
         return Stored(first.format, shape, dtype, by_plane(1, dtype, plane), member)
 

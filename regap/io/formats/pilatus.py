@@ -10,15 +10,19 @@ NUMBER = r"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)"
 
 
 def apply_header(stored: Stored, header: str) -> None:
-    stored.stated = _stated(header)
+    """Take the geometry from the header, and flag the −1 and −2 of a Dectris detector."""
+    stored.stated = _stated_geometry(header)
     if stored.dtype.kind == "i" and re.search(r"(?i)Detector:\s*(dectris|pilatus|eiger)", header):
         note = "Took any -1 or -2 as unmeasured, as Dectris detectors mark gaps and bad pixels."
         add_flags(stored, lambda values: (values == -1) | (values == -2), note)
 
 
-def _stated(header: str) -> dict[str, Any]:
+def _stated_geometry(header: str) -> dict[str, Any]:
     def numbers(line: str) -> list[float]:
-        """Nothing where the line is absent, or holds the zeros of a value that was never set."""
+        """Return the numbers that stand where the pattern `line` has a %.
+
+        The list is empty if the line is absent, or holds the zeros of a value that was never set.
+        """
         found = re.search(r"#\s*" + line.replace(" ", r"[\s:=]*").replace("%", NUMBER), header)
         values = [float(number) for number in found.groups()] if found else []
         return values if any(values) else []

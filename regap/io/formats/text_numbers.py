@@ -9,19 +9,27 @@ from regap.arrays import Array
 from regap.io.stored import Refusal
 
 MISSING = {"", "na", "n/a", "#n/a", "null", "#num!", "#div/0!"}
+"""What programs write in a cell that has no value, in lower case."""
 NUMBER = re.compile(r"(?i)[-+]?([.,]?\d[\d.,' ]*(e[-+]?\d+)?|nan|inf|infinity)")
 
 
 class Row(NamedTuple):
+    """The cells of one line of the file, with that line's number, counted from 1."""
+
     line: int
     cells: list[str]
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell looks like a real or complex number, with any decimal mark."""
     return bool(NUMBER.fullmatch(cell)) or bool(re.fullmatch(r"\(?[-+\d.e]+j\)?", cell))
 
 
-def values_of(rows: list[Row], notes: list[str]) -> Array:
+def parse_numbers(rows: list[Row], notes: list[str]) -> Array:
+    """Return rows of equal length as a matrix of integers, floats or complex numbers.
+
+    A cell without a value becomes NaN. What had to be assumed is added to `notes`.
+    """
     cells = [cell for row in rows for cell in row.cells]
     width = len(rows[0].cells)
     cells = _with_decimal_points(cells, notes)
@@ -48,7 +56,10 @@ def values_of(rows: list[Row], notes: list[str]) -> Array:
 
 
 def _with_decimal_points(cells: list[str], notes: list[str]) -> list[str]:
-    """Settle for the whole file whether the comma or the point is the decimal mark."""
+    """Return the cells with decimal points, and without thousands separators.
+
+    Whether the comma or the point is the decimal mark is settled once for the whole file.
+    """
     joined = "\n".join(cells)
     if re.search(r"\d[ '’]\d", joined):
         grouped = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
@@ -56,6 +67,7 @@ def _with_decimal_points(cells: list[str], notes: list[str]) -> list[str]:
     marks = [mark for mark in ".," if mark in joined]
 
     def may_group(mark: str) -> bool:
+        """Return whether every number is well formed if this mark separates thousands."""
         form = re.compile(rf"[-+]?([1-9]\d{{0,2}}([{mark}]\d{{3}})+|\d{{1,3}})([^\d{mark}]\d+)?")
         return all(form.fullmatch(cell) for cell in cells if re.search(r"\d", cell))
 

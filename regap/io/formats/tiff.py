@@ -11,23 +11,25 @@ import tifffile
 
 from regap.arrays import Array, Shape
 from regap.io import members
-from regap.io.binary import raw
+from regap.io.binary import open_raw
 from regap.io.formats.pilatus import apply_header
-from regap.io.formats.tiff_tags import with_meaning
+from regap.io.formats.tiff_tags import apply_tags
 from regap.io.memo import recall
 from regap.io.stored import Box, Refusal, Request, Stored, box_shape, by_plane, truncated, unread
 from regap.io.unpacking import check_unpacked
 from regap.limits import OTHER_FORMAT, check_size
 
 READ_WHOLE = 1 << 20
-"""Pixels in a page that is quicker to decode at once than strip by strip."""
+"""A page of up to this many pixels is quicker to decode at once than strip by strip."""
 
 
 def open_array(request: Request) -> Stored:
+    """Open an image or a stack. The index of its pages is kept for the next frame of a batch."""
+
     def index() -> tuple[tifffile.FileHandle, Stored]:
         # _multifile: the other files of an OME set are not read unasked.
         with tifffile.TiffFile(request.content, _multifile=False) as file:
-            return file.filehandle, _indexed(request, file)
+            return file.filehandle, _index_pages(request, file)
 
     handle, stored = recall(("TIFF", request.role), request.content, index, request.member)
     if handle.closed:
@@ -36,11 +38,12 @@ def open_array(request: Request) -> Stored:
     return stored.copy()
 
 
-def _indexed(request: Request, file: tifffile.TiffFile) -> Stored:
+def _index_pages(request: Request, file: tifffile.TiffFile) -> Stored:
     series = [one for one in file.series if not one.keyframe.is_reduced] or file.series
     if not series:
         raise truncated("it holds no image")
-    chosen, first = series[0], series[0].keyframe
+    chosen = series[0]
+    first = chosen.keyframe
     alike = all((one.keyframe.shape, one.dtype) == (first.shape, first.dtype) for one in series)
     if request.member is None and len(series) == 1:
         stored = _open_series(request, file, series[0])
@@ -54,9 +57,10 @@ def _indexed(request: Request, file: tifffile.TiffFile) -> Stored:
         member, notes = members.choose(request, shapes)
         chosen = series[list(shapes).index(member)]
         stored = _open_series(request, file, chosen)
-        stored.member, stored.notes = member, stored.notes + notes
+        stored.member = member
+        stored.notes += notes
     apply_header(stored, chosen.keyframe.description)
-    return with_meaning(stored, file, chosen, request.role)
+    return apply_tags(stored, file, chosen, request.role)
 
 
 def _open_series(request: Request, file: tifffile.TiffFile, series: Any) -> Stored:
@@ -68,7 +72,7 @@ def _open_series(request: Request, file: tifffile.TiffFile, series: Any) -> Stor
         # Also the only way into ImageJ's files past 4 GB, which list one page.
         dtype = series.dtype.newbyteorder(file.byteorder)
         handle: Any = file.filehandle
-        stored = raw("TIFF", handle, series.dataoffset, series.shape, dtype, size=handle.size)
+        stored = open_raw("TIFF", handle, series.dataoffset, series.shape, dtype, size=handle.size)
     else:
         stored = _from_pages(request, series, series.shape)
     stored.stack = series.axes[0] == "T"
@@ -78,6 +82,7 @@ def _open_series(request: Request, file: tifffile.TiffFile, series: Any) -> Stor
 
 
 def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
+    """Open pages as one array, whose leading axes count the pages."""
     axes = next((n for n in range(len(shape)) if math.prod(shape[:n]) == len(pages)), None)
     if axes is None:
         raise truncated("its pages do not make up the shape that its header gives")
@@ -99,9 +104,8 @@ def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
         if len(page.dataoffsets) < math.prod(page.keyframe.chunked):
             raise truncated(f"page {number} is smaller than its header says")
         key = page.keyframe
-        if len(key.shape) == len(rest) == 2 and key.size > max(
-            READ_WHOLE, math.prod(box_shape(rest))
-        ):
+        is_part_of_large_page = key.size > max(READ_WHOLE, math.prod(box_shape(rest)))
+        if len(key.shape) == len(rest) == 2 and is_part_of_large_page:
             return _from_segments(request, page, rest)
         check_size(str(request.path), page.shape, page.dtype.itemsize, OTHER_FORMAT)
         return np.asarray(page.asarray(maxworkers=1).reshape(shape[axes:])[rest])
@@ -114,25 +118,33 @@ def _from_pages(request: Request, pages: Sequence[Any], shape: Shape) -> Stored:
 
 def _from_segments(request: Request, page: Any, box: Box) -> Array:
     """Decode only the strips or tiles that the box touches."""
-    key, handle = page.keyframe, page.parent.filehandle
+    key = page.keyframe
+    handle = page.parent.filehandle
     check_size(str(request.path), key.chunks, 2 * key.dtype.itemsize, OTHER_FORMAT)
     check_unpacked(math.prod(key.chunks) * key.dtype.itemsize, 0)
     values = np.empty(box_shape(box), key.dtype)
-    rows, columns = (np.arange(part.start, part.stop, part.step) for part in box)
+    rows = np.arange(box[0].start, box[0].stop, box[0].step)
+    columns = np.arange(box[1].start, box[1].stop, box[1].step)
     height, width = key.chunks
     for down, across in itertools.product(np.unique(rows // height), np.unique(columns // width)):
         number = int(down * key.chunked[1] + across)
         handle.seek(page.dataoffsets[number])
         content = handle.read(page.databytecounts[number])
         segment = key.decode(content, number, jpegtables=page.jpegtables, jpegheader=key.jpegheader)
-        inside = rows // height == down, columns // width == across
-        own = np.ix_(rows[inside[0]] % height, columns[inside[1]] % width)
-        values[np.ix_(*inside)] = segment[0][0, :, :, 0][own]
+        pixels = segment[0][0, :, :, 0]  # its axes are depth, rows, columns and samples
+        rows_inside = rows // height == down
+        columns_inside = columns // width == across
+        in_segment = np.ix_(rows[rows_inside] % height, columns[columns_inside] % width)
+        values[np.ix_(rows_inside, columns_inside)] = pixels[in_segment]
     return values
 
 
 def _with_channels(stored: Stored, axes: str, page: Any, is_array: bool) -> Stored:
-    """`is_array`: tifffile wrote it from an array, and stores 3 or 4 planes as if they were RGB."""
+    """Move a pixel's samples to the last axis as channels, unless they are planes of a volume.
+
+    `is_array` says that tifffile wrote the file from an array. It then stores 3 or 4 planes as if
+    they were colours.
+    """
     if page.samplesperpixel == 1 or "S" not in axes:
         return stored
     axis = axes.index("S")
@@ -144,6 +156,7 @@ def _with_channels(stored: Stored, axes: str, page: Any, is_array: bool) -> Stor
 
 
 def _through_palette(stored: Stored, colormap: Array) -> Stored:
+    """Return the colours for which the indices of an 8-bit image stand."""
     palette = colormap.T >> 8 if colormap.max() > 255 else colormap.T
     palette = palette.astype(np.uint8)
     if stored.dtype.itemsize > 1:  # a display table for measured values
