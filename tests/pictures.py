@@ -10,9 +10,10 @@ import tifffile
 from matplotlib.colors import LogNorm
 
 import regap
-from regap.report import crystal, objects
+from regap.report import objects
+from regap.report.crystals import figure
 from regap.report.layout import TILE, Section, compose, encode
-from regap.settings.geometry import Look
+from regap.settings.crystal import Look
 from regap.wording import error_text
 from tests.test_docs import ROOT, follow
 
@@ -22,7 +23,7 @@ DOCS = ROOT / "docs"
 def banner():
     (result,), found = regap.load("result.h5"), regap.strain("peak.h5")
     (view,) = objects.result_views(result.object, result, [result])
-    strain, side = crystal.crystal_fields(found, Look())[-1], crystal.view_basis(found, "side")
+    strain, side = figure.crystal_fields(found, Look())["strain"], figure.view_basis(found, "side")
 
     def raw(title, counts, axes):
         axes.imshow(np.maximum(counts, 1), "magma", LogNorm(), interpolation="nearest")
@@ -30,7 +31,7 @@ def banner():
         axes.set_title(title, size=14, pad=4)
 
     def surface(axes):
-        crystal.surface(found, "", side, strain, axes)
+        figure.surface(found, "", side, strain, axes)
         axes.set_title("Out: a crystal and its strain", size=14, pad=4)
 
     bounded = f"Out: its error is {error_text(result)}"

@@ -12,8 +12,8 @@ from PIL import Image
 
 import regap.io
 from regap.io.reading import read
-from tests.detector.test_inputs import COUNTS, load
 from tests.io.writers import edf, hdf5
+from tests.runs.reading.test_inputs import COUNTS, load
 
 GAP = np.zeros(COUNTS.shape, bool)
 GAP[2:5, 3:14] = True

@@ -20,8 +20,8 @@ from regap.runs import provenance
 from regap.runs.reading import cropping
 from regap.runs.reading.inputs import load_on_grid
 from regap.settings import Settings
-from tests.detector.test_inputs import load
 from tests.io import writers
+from tests.runs.reading.test_inputs import load
 
 COUNTS = np.random.default_rng(0).poisson(9, (3, 90, 100)).astype("u2")
 

@@ -230,34 +230,3 @@ FORMATS = {
     "text": Format(np.savetxt, ("f8",), (1, 2)),
     "csv": Format(lambda path, v: np.savetxt(path, v, "%d", delimiter=","), ("i8",), (2,)),
 }
-
-
-def sample(name, rng, folder):
-    """A random array that the format can hold, and its file, whose name tells nothing."""
-    format = FORMATS[name]
-    shape = tuple(rng.integers(3, 12, rng.choice(format.axes)))
-    dtype = np.dtype(rng.choice(format.dtypes))
-    if dtype.kind in "iu":
-        values = rng.integers(np.iinfo(dtype).min // 2, np.iinfo(dtype).max, shape, dtype)
-    elif dtype.kind == "b":
-        values = rng.random(shape) < 0.5
-    else:
-        values = rng.normal(0, 100, shape) * (1 + 2j if dtype.kind == "c" else 1)
-    path = folder / f"{rng.integers(1 << 60)}.{'MAT' if name == 'matlab-4' else 'DAT'}"
-    format.write(path, values := values.astype(dtype))
-    return path, values
-
-
-def damage(content, rng):
-    """One to four changed bytes, mostly in the header, or a cut, or an insertion."""
-    content = bytearray(content)
-    at = rng.integers(len(content))
-    kind = rng.integers(6)
-    if kind == 0:
-        return content[:at]
-    if kind == 1:
-        return content[:at] + rng.bytes(rng.integers(1, 9)) + content[at:]
-    for _ in range(rng.integers(1, 5)):
-        reach = min(len(content), 300) if kind < 4 else len(content)
-        content[rng.integers(reach)] = rng.choice([0, 255, 57, rng.integers(256)])
-    return content

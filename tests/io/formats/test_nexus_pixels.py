@@ -6,8 +6,8 @@ import pytest
 
 from regap.errors import InputError
 from regap.io.reading import read
-from tests.detector.test_inputs import load
 from tests.io.writers import hdf5
+from tests.runs.reading.test_inputs import load
 
 FRAMES = np.arange(10, 154, dtype="u2").reshape(3, 6, 8)
 IMAGE = FRAMES[1]
