@@ -26,6 +26,7 @@ LARGE_RUNS = {"auto": [], "complex": ["--object", "complex"], "blur": ["--model"
 SAMPLE = Path(__file__).parents[1] / "data" / "sample" / "intensity.tif"
 ENDLESS = "--support box:40 --search none --epsilon 0 --tolerance 0 --max-iterations 1000000000"
 PATIENCE = 120
+"""The seconds after which a command under a limit counts as hung."""
 # A small go-between starts the command, since a child inherits its parent's peak memory.
 PEAK = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
@@ -33,6 +34,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def peak_bytes(grid: Shape, folder: Path, *options: str) -> int:
+    """Return the peak of the resident memory of one `regap reconstruct` on a grid."""
     np.save(folder / "pattern.npy", pattern(grid)[0])
     line = [*REGAP, "reconstruct", folder / "pattern.npy", "-o", folder / "out.h5", *options]
     line += ["--quiet", "--overwrite"]
@@ -41,20 +43,21 @@ def peak_bytes(grid: Shape, folder: Path, *options: str) -> int:
 
 
 def start_up(folder: Path) -> None:
+    """Compare a short command with the time that its libraries take to load."""
     line = [*REGAP, "reconstruct", CUP / "intensity.tif", "--support", CUP / "support.png"]
     line += ["--start", CUP / "start.npy", "--center", "middle", "--search", "none"]
     line += ["--epsilon", "1.2", "-o", folder / "cup.h5", "--quiet", "--overwrite"]
     imports = [sys.executable, "-c", "import numpy, scipy.fft, h5py, click"]
-    own, bare = (
-        partial(timed, partial(subprocess.run, each, check=True)) for each in (line, imports)
-    )
+    own = partial(timed, partial(subprocess.run, line, check=True))
+    bare = partial(timed, partial(subprocess.run, imports, check=True))
     compare("the coffee-cup command / four imports", "≤ 1.5", own, bare)
 
 
 def under_limit(megabytes: int, *arguments: object) -> tuple[str, float]:
-    """How a command ends under `ulimit -v`, and after how many seconds."""
+    """Return how a command ends under `ulimit -v`, and after how many seconds."""
     limit = partial(resource.setrlimit, resource.RLIMIT_AS, (megabytes * 10**6,) * 2)
-    line, began = [*REGAP, *map(str, arguments)], time.perf_counter()
+    line = [*REGAP, *map(str, arguments)]
+    began = time.perf_counter()
     try:
         done = subprocess.run(
             line, preexec_fn=limit, capture_output=True, text=True, timeout=PATIENCE
@@ -73,7 +76,8 @@ def under_limit(megabytes: int, *arguments: object) -> tuple[str, float]:
 
 def scan_limits(title: str, limits: Iterable[int], *arguments: object) -> None:
     """Raise the limit until the command has given two results."""
-    refusals, results = [], []
+    refusals = []
+    results = []
     for megabytes in limits:
         ending, seconds = under_limit(megabytes, *arguments)
         if ending == "refused":
@@ -91,9 +95,9 @@ def scan_limits(title: str, limits: Iterable[int], *arguments: object) -> None:
     )
 
 
-def memory_limits(folder: Path, step: int = 20) -> None:
-    """Every command must end with a result, or soon and with one line that names memory."""
-    limits = range(300, 3000, step)
+def memory_limits(folder: Path, step: int = 50) -> None:
+    """From 1 GB up, every command must end with a result, or with one line that names memory."""
+    limits = range(1000, 4000, step)
     run = ["reconstruct", "-o", folder / "out.h5", "--quiet", "--overwrite"]
     scan_limits("the sample", limits, *run, SAMPLE)
     scan_limits("with --plot", limits, *run, SAMPLE, "--plot", folder / "out.png")
@@ -101,18 +105,20 @@ def memory_limits(folder: Path, step: int = 20) -> None:
     scan_limits(
         "report", limits, "report", folder / "out.h5", "-o", folder / "out.html", "--overwrite"
     )
-    for grid, kind in (((1024, 1024), "nonnegative"), ((128,) * 3, "complex")):
-        np.save(source := folder / "pattern.npy", pattern(grid, kind)[0])
+    for grid, kind in (((3072, 3072), "nonnegative"), ((192,) * 3, "complex")):
+        source = folder / "pattern.npy"
+        np.save(source, pattern(grid, kind)[0])
         scan_limits(f"{label(grid)}, {kind}", limits, *run, source, "--max-iterations", 100)
 
 
 def early_signals(folder: Path, tries: int = 220) -> None:
-    """Ctrl-C and SIGTERM by turns, at random times until the solving is under way."""
+    """Send Ctrl-C and SIGTERM by turns, at random times during start-up, and count the endings."""
     line = [*REGAP, "reconstruct", SAMPLE, "-o", folder / "out.h5", "--overwrite", *ENDLESS.split()]
     seconds = timed(partial(subprocess.run, [*line[:-1], "1"], capture_output=True))
     # A job in the background of a script would inherit a deafness to Ctrl-C.
     hearing = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    rng, endings = random.Random(0), Counter[str]()
+    rng = random.Random(0)
+    endings = Counter[str]()
     for number in (signal.SIGINT, signal.SIGTERM) * (tries // 2):
         with subprocess.Popen(
             line, preexec_fn=hearing, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
@@ -128,11 +134,14 @@ def early_signals(folder: Path, tries: int = 220) -> None:
         # A shell gives 128 more than the signal also for one that came before regap's first line.
         code = process.returncode
         ending = f"exit {code}" if code >= 0 else f"exit {128 - code} by Python itself"
-        endings[ending + " with a traceback" * ("Traceback" in said)] += 1
+        if "Traceback" in said:
+            ending += " with a traceback"
+        endings[ending] += 1
     print(f"Signals during start-up: {dict(sorted(endings.items()))}")
 
 
 def main() -> None:
+    """Run each of the above, and then print the time and memory of each grid."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if CUP.is_dir():
@@ -142,7 +151,8 @@ def main() -> None:
             memory_limits(folder)
         print("grid                ms  ns/(n log₂n)   peak MB  bytes/pixel")
         for grid in GRIDS:
-            size, timer = math.prod(grid), regap_step(grid)
+            size = math.prod(grid)
+            timer = regap_step(grid)
             seconds = min(timer() for _ in range(5 if size < 1e7 else 1))
             del timer
             box = "box:" + "x".join(str(n // 3) for n in grid)

@@ -1,3 +1,5 @@
+"""Lets `python -m regap` stand for the `regap` command."""
+
 from regap.cli import main
 
 if __name__ == "__main__":

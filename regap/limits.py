@@ -11,22 +11,24 @@ from regap.arrays import shape_text
 from regap.errors import InputError
 
 MAX_PIXELS = 2**31
+"""The most pixels in one array."""
 MAX_SUMMED = 2**36
-"""Pixels in all the frames of a sum, which are never in memory together."""
+"""The most pixels in all the frames of a sum, which are never in memory together."""
 MAX_UNPACKED = 8 << 30
 MAX_INFLATION = 100
 """A packed file may unpack to MAX_UNPACKED bytes, or this many times its size if that is more."""
 MAX_STARTS = 10_000
+"""The most starts that one run may ask for."""
 MAX_SWEEP = 10_000
-"""Values of ε times step rules. Each gives a whole result, and all go into one file."""
+"""The most entries of a sweep: values of ε times step rules. All their results go into one file."""
 MAX_RUNS = 1_000_000
-"""A sweep's entries times its starts."""
+"""The most runs in a sweep: its entries times its starts."""
 ALWAYS_FITS = 8 << 20
-"""Bytes for which asking the system would take longer than the work."""
+"""Up to this many bytes are not checked: asking the system would take longer than the work."""
 SPARE_BYTES = 80 << 20
-"""For work that does not grow with the grid: samples of it, buffers, and the heap's gaps."""
+"""The bytes kept for what does not grow with the grid: samples, buffers, and the heap's gaps."""
 SPARE_SHARE = 1 / 16
-"""For threads, and for what an estimate misses."""
+"""The share of the memory that is kept for threads, and for what an estimate misses."""
 
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -39,7 +41,10 @@ OTHER_FORMAT = "This format is read whole: save it as HDF5 or NPY, of which a pa
 def check_size(
     name: str, shape: Sequence[int], bytes_per_pixel: float, remedy: str = SMALLER_GRID
 ) -> None:
-    """Refuse a grid past `MAX_PIXELS`, or past the memory that this process may use."""
+    """Raise InputError for a grid past `MAX_PIXELS`, or past the memory that this process may use.
+
+    The message begins with `name`, and ends with `remedy`.
+    """
     pixels = math.prod(int(length) for length in shape)
     if pixels > MAX_PIXELS:
         raise InputError(
@@ -47,7 +52,10 @@ def check_size(
             + remedy
         )
     needed = pixels * bytes_per_pixel
-    if needed > ALWAYS_FITS and needed > (usable := usable_memory()):
+    if needed <= ALWAYS_FITS:
+        return
+    usable = usable_memory()
+    if needed > usable:
         raise InputError(
             f"{name}: {shape_text(shape)} needs {needed / 2**30:.2f} GiB of memory, and this "
             f"process has {usable / 2**30:.2f} GiB to spare. {remedy}"
@@ -55,13 +63,15 @@ def check_size(
 
 
 def fits_in_memory(needed: float) -> bool:
-    """Whether optional work fits, along with the optimiser that it may load late in a run."""
-    late = memory.LIBRARY_BYTES["scipy.optimize"] if memory.is_limited() else 0
-    return needed <= ALWAYS_FITS or needed + late <= usable_memory()
+    """Return whether there is room for optional work that needs this many bytes."""
+    return needed <= ALWAYS_FITS or needed <= usable_memory()
 
 
 def usable_memory() -> int:
-    """What new arrays may take of the machine's memory, a container's or queue's, and `ulimit`."""
+    """Return the bytes that new arrays may take.
+
+    That is the least that the machine, a container or queue, and `ulimit` leave, less a reserve.
+    """
     import psutil
 
     machine = psutil.virtual_memory().total - psutil.Process().memory_info().rss
@@ -70,27 +80,32 @@ def usable_memory() -> int:
 
 
 def _cgroup_rooms() -> Iterator[int]:
-    """A limit on any ancestor binds too: SLURM sets it on the job, not on the step."""
+    """Yield the bytes that each control group's limit on this process leaves.
+
+    A limit on any ancestor binds too: SLURM sets it on the job, not on the step.
+    """
     try:
         memberships = CGROUP_MEMBERSHIP.read_text().splitlines()
     except OSError:
         return
     for membership in memberships:
         _, controllers, name = membership.split(":", 2)
-        if not controllers:
-            root, file = CGROUP_ROOT, "memory.max"
+        if not controllers:  # Version 2 has one tree for all controllers.
+            root = CGROUP_ROOT
+            file = "memory.max"
         elif "memory" in controllers.split(","):
-            root, file = CGROUP_ROOT / "memory", "memory.limit_in_bytes"
+            root = CGROUP_ROOT / "memory"
+            file = "memory.limit_in_bytes"
         else:
             continue
         group = Path(name.lstrip("/"))
         for level in (group, *group.parents):
-            with suppress(OSError, ValueError):  # absent, or "max"
-                yield int((root / level / file).read_text()) - _held(root / level)
+            with suppress(OSError, ValueError):  # The file is absent, or says "max".
+                yield int((root / level / file).read_text()) - _bytes_held(root / level)
 
 
-def _held(group: Path) -> int:
-    """What a group's processes hold, without the cached files that the kernel can drop."""
+def _bytes_held(group: Path) -> int:
+    """Return what a group's processes hold, without the cached files that the kernel can drop."""
     with suppress(OSError):
         text = (group / "memory.stat").read_text()
         return sum(map(int, re.findall(r"(?m)^(?:anon|shmem|total_rss|total_shmem) (\d+)", text)))

@@ -13,14 +13,12 @@ MODULES = {"pillow": "PIL", "rocket-fft": "rocket_fft"}
 OPTIONAL = {
     "distributed": "runs/executors/",
     "dask": "runs/executors/",
-    "pyfftw": "imaging/",
-    "mkl_fft": "imaging/",
 }
 """Where the package of an extra may be imported."""
 
 
 def imports():
-    """Each package that regap imports, also inside a function, and the file."""
+    """Yield each package that regap imports, also inside a function, with the importing file."""
     for path in sorted((ROOT / "regap").rglob("*.py")):
         for statement in ast.parse(path.read_text(encoding="utf-8")).body:
             for node in ast.walk(statement):
@@ -68,7 +66,7 @@ UNIX_ONLY = {
 
 
 def unguarded(source):
-    """The Unix-only modules imported outside a function that has asked for sys.platform."""
+    """Return the Unix-only modules that are imported outside a function that asks sys.platform."""
     tree = ast.parse(source)
     functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
     guarded = {

@@ -13,34 +13,54 @@ from regap.imaging.transform import Transform
 
 
 def _define_phase(spectrum: Array, modulus: Array) -> None:
+    """Set each coefficient that is too faint to have a phase, and its modulus, to `FAINTEST`."""
     if modulus[modulus.argmin()] < FAINTEST:
         vanishing = modulus < FAINTEST
         spectrum[vanishing] = modulus[vanishing] = FAINTEST
 
 
 class NumpySteps:
-    """At these sizes the number of NumPy calls sets the time, so each one is counted."""
+    """The projection on the measured moduli, and the likelihood, for a `ModulusSet`.
+
+    Moduli are divided by `unit`, as those of `pooled` are. On a small grid the number of NumPy
+    calls sets the time, so tables are prepared once and the work is done in place.
+    """
 
     def __init__(
         self, pooled: Pooled, divergence: Divergence, transform: Transform, unit: float
     ) -> None:
-        self.divergence, self.transform, self.unit = divergence, transform, unit
-        self.mean, self.best = pooled.mean, pooled.best
-        self.fit_weight, self.gap_weight, pull = np.array(pooled[2:5], self.mean.dtype) / 2
-        self.pull = pull
-        self.goal = pull * self.mean
-        self.kept = None if pull.min() == 1 else 1 - pull
-        self.free = np.flatnonzero(pull == 0)
+        self.divergence = divergence
+        self.transform = transform
+        self.unit = unit
+        self.mean = pooled.mean
+        self.best = pooled.best
+        dtype = pooled.mean.dtype
+        # `Pooled` stores these three doubled.
+        self.fit_weight = pooled.fit_weight.astype(dtype) / 2
+        self.gap_weight = pooled.gap_weight.astype(dtype) / 2
+        self.pull = pooled.pull.astype(dtype) / 2
+
+        # The projection takes a modulus a to goal + kept · a.
+        self.goal = self.pull * self.mean
+        self.kept = None if self.pull.min() == 1 else 1 - self.pull
+        self.unmeasured = np.flatnonzero(self.pull == 0)
+
+        # These tables serve `_kl_divergence`, which treats the pixels that saw no light apart.
         lit = self.best > 0
         self.inverse_best = 1 / np.where(lit, self.best, 1)
         self.lit_energy = self.fit_weight * self.best**2
         self.dark_weight = self.fit_weight * ~lit if self.fit_weight[~lit].any() else None
-        self.modulus, self.first, self.second = np.empty((3, self.mean.size), self.mean.dtype)
-        # With squares of ratios, `_kl` needs more range than the general formula.
-        self.quick = divergence is KL and self.inverse_best.max() < 1e12
+        # It squares ratios, and so needs more range than the general formula.
+        self.has_quick_kl = divergence is KL and self.inverse_best.max() < 1e12
+
+        # These buffers are reused in each step.
+        self.modulus, self.first, self.second = np.empty((3, self.mean.size), dtype)
 
     def project(self, point: Array, measure: bool, damping: float) -> tuple[Array, float, float]:
-        """P_M₀ x with unmeasured coefficients damped, and the sums of `Pooled` less constants."""
+        """Return P_M₀ x, the divergence and the squared gap, the last two without their constants.
+
+        Unmeasured coefficients are multiplied by `damping`. The divergence is 0 unless `measure`.
+        """
         spectrum = self.transform.forward(point, 1 / self.unit)
         flat = spectrum.ravel()
         a = np.abs(flat, out=self.modulus)
@@ -53,12 +73,16 @@ class NumpySteps:
         if self.kept is not None:
             factor += self.kept
             if damping != 1:
-                factor[self.free] = damping
+                factor[self.unmeasured] = damping
         flat *= factor
         return self.transform.inverse(spectrum, point.shape, self.unit), divergence, squared_gap
 
     def moduli(self, point: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """The point's flat moduli over unit, and the way from others to a point with its phases."""
+        """Return the spectrum's flat moduli over `unit`, and a function that rebuilds a point.
+
+        That function takes other moduli, and gives them the phases of this point's spectrum. It
+        overwrites both, and so serves only once.
+        """
         spectrum = self.transform.forward(point, 1 / self.unit)
         modulus = np.abs(spectrum).ravel()
 
@@ -71,15 +95,18 @@ class NumpySteps:
         return modulus, rebuild
 
     def ordered(self, table: Array) -> Array:
-        """A flat table of the spectrum, in the order of `moduli`."""
+        """Return a flat table of the spectrum in the order in which `moduli` gives its pixels."""
         return table
 
     def take_intensity(self, intensity: Array) -> None:
-        """Take the table that `likelihood` needs."""
+        """Keep the flat table of measured intensities, over unit², that `likelihood` needs."""
         self.intensity = intensity
 
     def likelihood(self, point: Array, offset: float) -> tuple[float, Array]:
-        """The value over unit², for an offset over unit²; and the gradient."""
+        """Return the negative log-likelihood over unit², and its gradient in the point.
+
+        `offset` is added to both intensities, and is over unit² too.
+        """
         spectrum = self.transform.forward(point, 1 / self.unit)
         flat = spectrum.ravel()
         z = np.square(np.abs(flat, out=self.modulus), out=self.modulus)
@@ -90,12 +117,12 @@ class NumpySteps:
         return inner(term, self.gap_weight), self.transform.inverse(spectrum, point.shape, scale)
 
     def _divergence(self, a: Array) -> float:
-        if self.quick:
-            return self._kl(a)
+        if self.has_quick_kl:
+            return self._kl_divergence(a)
         return inner(self.fit_weight, self.divergence.term(a, self.best))
 
-    def _kl(self, a: Array) -> float:
-        """Σ b (t log t − (t − 1)) with t = z/b: `kl_term` in half the calls."""
+    def _kl_divergence(self, a: Array) -> float:
+        """Return Σ b (t log t − (t − 1)) with t = z/b, which is `kl_term` in half the calls."""
         t = np.multiply(a, self.inverse_best, out=self.first)
         np.square(t, out=t)
         term = np.log(t, out=self.second)

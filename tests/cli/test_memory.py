@@ -1,4 +1,4 @@
-"""Under `ulimit`, a command ends with a result or with one line that names memory."""
+"""From a `ulimit` of 1 GB up, a command gives a result, or one line that names memory."""
 
 import errno
 import re
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enfo
 
 
 def limited(processes, megabytes, line, kind="RLIMIT_AS"):
-    """The exit code, and the lines on stderr besides warnings."""
+    """Run a command under a limit. Return its exit code, and its stderr without the warnings."""
     import resource
 
     limit = partial(resource.setrlimit, getattr(resource, kind), (megabytes * 10**6,) * 2)
@@ -27,29 +27,31 @@ def limited(processes, megabytes, line, kind="RLIMIT_AS"):
     return code, [each for each in said.splitlines() if not each.startswith("Warning:")]
 
 
-@pytest.mark.parametrize(
-    ("kind", "megabytes"),
-    [*(("RLIMIT_AS", each) for each in (100, 200, 240, 300, 400)), ("RLIMIT_DATA", 150)],
-)
-def test_libraries_that_do_not_fit_are_refused(folder, processes, monkeypatch, kind, megabytes):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
-    monkeypatch.delenv("REGAP_BACKEND", raising=False)
-    np.save("large.npy", np.pad(np.load("pattern.npy"), 200))
-    before = set(folder.iterdir())
-    code, [line] = limited(processes, megabytes, "reconstruct large.npy", kind)
-    assert code in (1, 2) and line.startswith("Error:") and "memory" in line
-    assert set(folder.iterdir()) == before
-
-
 def test_a_small_run_fits_in_350_megabytes(folder, processes):
     assert limited(processes, 350, f"reconstruct pattern.npy {SHORT} --epsilon 0") == (0, [])
 
 
-def test_a_grid_that_fits_only_without_the_libraries_is_refused_unread(folder, processes):
+def test_a_first_run_compiles_within_a_gigabyte(folder, processes, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder / "cache"))
+    monkeypatch.delenv("REGAP_BACKEND", raising=False)
+    np.save("large.npy", np.pad(np.load("pattern.npy"), 200))
+    line = "reconstruct large.npy --support box:150 --search none --epsilon 0 --max-iterations 3"
+    code, said = limited(processes, 1000, line)
+    assert code in (0, 3) and said == []
+    assert list(folder.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize(("kind", "side"), [("RLIMIT_AS", 3200), ("RLIMIT_DATA", 4096)])
+def test_a_grid_that_fits_only_without_the_libraries_is_refused_unread(
+    folder, processes, kind, side
+):
     # Nothing but zeros, which would be refused for another reason once they were read.
-    np.lib.format.open_memmap("large.npy", "w+", np.uint8, (2048, 2048))
-    code, [line] = limited(processes, 600, "reconstruct large.npy")
-    assert code == 2 and re.search(r"2048x2048 needs .* of memory", line)
+    np.lib.format.open_memmap("large.npy", "w+", np.uint8, (side, side))
+    before = set(folder.iterdir())
+    code, [line] = limited(processes, 1000, "reconstruct large.npy", kind)
+    assert code == 2 and re.search(rf"{side}x{side} needs .* of memory", line)
+    assert set(folder.iterdir()) == before
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ from regap.errors import InputError
 from regap.feasibility.divergences import KL
 from regap.imaging import algorithms
 from regap.imaging.backends import LONG
-from regap.imaging.compiled import fftw
 from regap.imaging.modulus import ModulusSet
 from regap.imaging.pattern import Pattern
 from regap.imaging.spectrum import spectrum_of
@@ -237,12 +236,17 @@ def test_a_run_that_turns_out_long_changes_to_kernels_unnoticed(monkeypatch):
     np.testing.assert_allclose(values, values[0], 1e-5)
 
 
-def test_a_back_end_that_is_unknown_or_missing_is_refused(monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "chosen"), [("", "ducc"), ("ducc", "ducc"), (" FFTW", "ducc"), ("numpy", "numpy")]
+)
+def test_each_name_of_a_back_end_is_accepted(monkeypatch, name, chosen):
     square = np.ones((8, 8))
-    monkeypatch.setattr(fftw, "is_installed", lambda: False)
-    monkeypatch.delenv("REGAP_BACKEND", raising=False)
-    assert modulus_set(square, square > 0, "real").backend == "ducc"
-    for name, remedy in (("cuda", "numpy, ducc, fftw"), ("fftw", r"regap\[fast\]")):
-        monkeypatch.setenv("REGAP_BACKEND", name)
-        with pytest.raises(InputError, match=remedy):
-            modulus_set(square, square > 0, "real")
+    monkeypatch.setenv("REGAP_BACKEND", name)
+    assert modulus_set(square, square > 0, "real").backend == chosen
+
+
+def test_an_unknown_back_end_is_refused(monkeypatch):
+    square = np.ones((8, 8))
+    monkeypatch.setenv("REGAP_BACKEND", "cuda")
+    with pytest.raises(InputError, match="numpy, ducc, fftw"):
+        modulus_set(square, square > 0, "real")

@@ -15,17 +15,22 @@ from regap.feasibility.divergences import Divergence
 from regap.feasibility.sets import Move
 from regap.imaging import friedel
 from regap.imaging.compiled.job import INWARD, OUTWARD, WRAP
-from regap.imaging.compiled.loading import kernel
-from regap.imaging.compiled.sharing import shared
-from regap.imaging.compiled.sweeper import Sweeper
+from regap.imaging.compiled.loading import kernel, rule_address
+from regap.imaging.compiled.sweeper import Sweeper, shared_buffer
 from regap.imaging.pattern import Pattern
 from regap.imaging.transform import Transform
 
 SINGLE = np.dtype(np.float32)
+EVEN, ODD = 1.0, -1.0
+"""The parity of an array of the spectrum: f(−k) = parity · f(k)."""
 
 
 class BlurredStep:
-    """In single precision. `taps` are those of a `Convolution`."""
+    """The λ = 1 step under a periodic blur, in single precision.
+
+    `taps` has a row for each axis, from the middle tap out, as a `Convolution` has. Moduli are
+    divided by `unit`. `backend` has no effect.
+    """
 
     def __init__(
         self,
@@ -34,64 +39,87 @@ class BlurredStep:
         taps: Sequence[Array],
         transform: Transform,
         unit: float,
-        backend: str,
+        backend: str = "ducc",
     ) -> None:
-        self.real, self.unit, self.size = transform.real, unit, pattern.intensity.size
-        self.sweeper = Sweeper(transform, SINGLE, backend)
-        self.job, self._divergence_unit = self.sweeper.job, unit**divergence.degree
-        self.job.source_scale, self.job.target_scale = 1 / unit, unit / self.size
+        self.real = transform.real
+        self.unit = unit
+        self.size = pattern.intensity.size
+        self._divergence_unit = unit**divergence.degree
+        self.sweeper = Sweeper(transform, SINGLE)
+        self.job = self.sweeper.job
+        self.job.source_scale = 1 / unit
+        self.job.target_scale = unit / self.size
+
         pooled = friedel.pool(pattern, divergence, self.real, unit, np.float32)
         self._floor = pooled.floor
-        self.sweeper.keep(
+        self.sweeper.set_tables(
             mean=pooled.mean, best=pooled.best, fit_weight=pooled.fit_weight, pull=pooled.pull
         )
         del pooled
         if self.real:
             excess, lone = friedel.differences(pattern, unit, np.float32)
-            self.sweeper.keep(excess=excess, lone=lone)
+            self.sweeper.set_tables(excess=excess, lone=lone)
 
-        # The axes are reversed, so the halved one is the first. It gets a halo at each end.
-        kept, *others = transform.spectrum_shape[::-1]
-        self._halo = halo = len(taps[-1]) - 1 if self.real else 0
-        plane = math.prod(others) * SINGLE.itemsize
-        # In bytes: the spectrum, then three real arrays with halos; a complex object needs two.
-        self._pitch, self._margin = (kept + 2 * halo) * plane, halo * plane
-        self._start = 2 * kept * plane
+        # A sweep reverses the axes, so the halved one is the first. The blur reaches beyond the
+        # half, which therefore gets a halo of further planes at each end.
+        kept, *plane_shape = transform.spectrum_shape[::-1]
+        self._halo = len(taps[-1]) - 1 if self.real else 0
+        plane_bytes = math.prod(plane_shape) * SINGLE.itemsize
+        self._spectrum_bytes = 2 * kept * plane_bytes
+        self._array_bytes = (kept + 2 * self._halo) * plane_bytes
+        self._halo_bytes = self._halo * plane_bytes
 
-        rows, shape = [np.ones(1), *taps[::-1]][-3:], (1, kept + 2 * halo, *others)[-3:]
-        self._taps, self._scratch = (
-            np.concatenate(rows, dtype=SINGLE),
-            aligned((2, *shape[1:]), SINGLE),
-        )
-        self._layout = address(self._scratch), address(self._taps), *shape
-        self._layout += (*(len(row) - 1 for row in rows), WRAP, halo if len(others) == 2 else 0)
+        # The convolution takes three axes, so a 2-D grid gets a first axis of length 1.
+        rows = [np.ones(1), *taps[::-1]][-3:]
+        reaches = [len(row) - 1 for row in rows]
+        shape = (1, kept + 2 * self._halo, *plane_shape)[-3:]
+        skipped_planes = self._halo if len(plane_shape) == 2 else 0
+        self._taps = np.concatenate(rows, dtype=SINGLE)
+        self._scratch = aligned((2, *shape[1:]), SINGLE)
+        # These never change, and on a small grid it would take noticeable time to find them anew.
+        addresses = (address(self._scratch), address(self._taps))
+        self._blur_arguments = (*addresses, *shape, *reaches, WRAP, skipped_planes)
+
         self._convolve = kernel("convolution.convolve", SINGLE)
-        self._continue = kernel("blurring.halo", SINGLE)
+        self._fill_halo = kernel("blurring.fill_halo", SINGLE)
         self._compare = kernel("blurring.compare", SINGLE, divergence.name)
-        self._rules = [
-            kernel(name, SINGLE).address for name in ("spectra.store", "blurring.stretch")
-        ]
+        self._store = rule_address("store", SINGLE)
+        self._stretch = rule_address("stretch_under_blur", SINGLE)
 
     def __call__(self, point: Array) -> tuple[float, Move]:
-        """As `FattenedSet.full_step`."""
+        """Return the point's divergence and its move, as `FattenedSet.full_step` does."""
+        # The work space holds the spectrum and then some real arrays, each with its halos.
+        # Only a real object has an odd part, and so a third array.
+        arrays = 3 if self.real else 2
+        self._space = shared_buffer("blur", self._spectrum_bytes + arrays * self._array_bytes)
         job = self.job
-        self._space = shared("blur", self._start + (2 + self.real) * self._pitch)
         job.spectrum = address(self._space)
-        a, b, c = (job.spectrum + self._start + self._margin + i * self._pitch for i in range(3))
+        first = job.spectrum + self._spectrum_bytes + self._halo_bytes
+        second = first + self._array_bytes
+        third = second + self._array_bytes
+
         point = np.ascontiguousarray(point, self.sweeper.dtype)
-        job.rule, job.intensity = self._rules[0], a
-        self.sweeper.half(point, OUTWARD)
-        self._blur(a, b, 1)
-        value, _ = self._compare(self.sweeper.job_address, b, a, c)
-        self._blur(a, b, 1)
+        job.rule = self._store
+        job.intensity = first
+        self.sweeper.half_sweep(point, OUTWARD)
+        self._blur(first, second, EVEN)
+
+        # From the expected pattern in `second`, the factor's even part goes to `first`, and its
+        # odd part to `third`.
+        value = self._compare(self.sweeper.job_address, second, first, third)
+        self._blur(first, second, EVEN)
         if self.real:
-            self._blur(c, a, -1)
-        job.rule, job.factor, job.odd = self._rules[1], b, a
+            self._blur(third, first, ODD)
+
+        job.rule = self._stretch
+        job.factor = second
+        job.odd = first
         target = np.empty_like(point)
-        gap = math.sqrt(self.sweeper.half(target, INWARD) / self.size) * self.unit
+        gap = math.sqrt(self.sweeper.half_sweep(target, INWARD) / self.size) * self.unit
         return (value + self._floor) * self._divergence_unit, Move(target, gap)
 
     def _blur(self, source: int, target: int, parity: float) -> None:
+        """Blur one array into another. Each is given by the address that follows its first halo."""
         if self._halo:
-            self._continue(self.sweeper.job_address, source, self._halo, parity)
-        self._convolve(source - self._margin, target - self._margin, *self._layout)
+            self._fill_halo(self.sweeper.job_address, source, self._halo, parity)
+        self._convolve(source - self._halo_bytes, target - self._halo_bytes, *self._blur_arguments)

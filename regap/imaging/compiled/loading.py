@@ -1,90 +1,105 @@
-"""Kernels as functions that Python can call. A call releases the interpreter's lock."""
+"""Compiles the functions of `kernels` with Numba, which keeps their machine code on disk."""
 
-import ctypes
+import hashlib
+import importlib
 import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
-from llvmlite import binding
 
 from regap import memory
 from regap.arrays import address
-from regap.imaging.compiled.cache import MachineCode, fetch, stored
+from regap.imaging.compiled.kernels.language import OPTIONS
 
-Pair = ctypes.c_double * 2
-ARGUMENTS: dict[str, Any] = {"d": ctypes.c_double, "q": ctypes.c_int64, "P": ctypes.c_void_p}
+PACKAGE = Path(__file__).parents[2]
+SOURCES = (
+    "imaging/compiled/job.py",
+    "imaging/compiled/loading.py",
+    "imaging/compiled/kernels/*.py",
+    "feasibility/*.py",
+)
+"""The patterns of all the files of regap from which a kernel takes code or constants."""
 COMPILER_BYTES = 96 * memory.MIB
-"""What LLVM may take for one kernel. It aborts the process if it cannot have it."""
+"""The address space that LLVM may need for one kernel. It aborts the process if it finds less."""
 
 _lock = threading.Lock()
-_loaded: dict[tuple[Any, ...], "Kernel"] = {}
+_loaded: dict[tuple[Any, ...], Any] = {}
 
 
-class Kernel:
-    def __init__(self, built: MachineCode) -> None:
-        memory.require(0)
-        if built.library:
-            binding.load_library_permanently(built.library)
-        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
-        self._engine.add_object_file(binding.ObjectFileRef.from_data(built.code))
-        self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address(built.symbol)
-        # Numba's convention: a status, from the places for the result and an error, then the rest.
-        # It is not public, so tests/imaging/test_calling_convention.py watches it.
-        kinds = [ARGUMENTS[letter] for letter in "PP" + built.arguments]
-        self._function = ctypes.CFUNCTYPE(ctypes.c_int32, *kinds)(self.address)
+def kernel(name: str, dtype: np.dtype, *variant: str) -> Callable[..., Any]:
+    """Return the kernel "module.function" of `kernels`, compiled for a real dtype.
 
-    def __call__(self, *arguments: Any) -> tuple[float, float]:
-        """An array, which must be contiguous, stands for its address."""
-        result, given = (
-            Pair(),
-            [address(it) if isinstance(it, np.ndarray) else it for it in arguments],
+    `variant` is the name of a divergence, for the kernels that need one. The kernel takes
+    contiguous arrays, or their addresses, and lets other threads run while it works.
+    """
+    compiled = _load(_as_python_function, name, dtype, variant)
+
+    def call(*arguments: Any) -> Any:
+        return compiled(
+            *[address(each) if isinstance(each, np.ndarray) else each for each in arguments]
         )
-        if self._function(result, Pair(), *given):
-            # Only DUCC allocates, and nothing else can fail.
-            raise MemoryError("There is no memory left for a Fourier transform.")
-        return result[0], result[1]
+
+    return call
 
 
-def kernel(name: str, dtype: np.dtype, *variant: str) -> Kernel:
-    """The kernel `module.function` of the package `kernels`, for a real dtype."""
-    key = name, dtype, *variant
-    if found := _loaded.get(key):
-        return found
-    with _lock:
-        if key not in _loaded:
+def rule_address(name: str, dtype: np.dtype, *variant: str) -> int:
+    """Return the address of a function of `kernels.rules`, compiled as a C function.
 
-            def build() -> MachineCode:
-                from regap.imaging.compiled.kernels.compiling import machine_code
-
-                memory.require(COMPILER_BYTES)
-                return machine_code(name, dtype.name, variant, _machine())
-
-            _loaded[key] = Kernel(fetch(*_label(name, dtype, *variant), build))
-        return _loaded[key]
+    A sweep calls its rule by address, so that one compiled sweep serves every rule.
+    """
+    return _load(_as_c_function, f"rules.{name}", dtype, variant).address
 
 
-def is_stored(name: str, dtype: np.dtype) -> bool:
-    return stored(*_label(name, dtype)) is not None
+def _as_python_function(function: Any, arguments: tuple[Any, ...], is_cached: bool) -> Any:
+    return numba.njit(arguments, cache=is_cached, nogil=True, **OPTIONS)(function)
 
 
-def _label(name: str, dtype: np.dtype, *variant: str) -> tuple[str, str]:
-    return "-".join([name, dtype.name, *variant]), " ".join(_processor())
+def _as_c_function(function: Any, arguments: tuple[Any, ...], is_cached: bool) -> Any:
+    return numba.cfunc(numba.void(*arguments), cache=is_cached, **OPTIONS)(function)
 
 
-def _processor() -> tuple[str, str, str]:
+def _load(
+    compiler: Callable[..., Any], name: str, dtype: np.dtype, variant: tuple[str, ...]
+) -> Any:
+    """Compile a kernel, or read it from Numba's cache, once in each process."""
+    key = (name, dtype, variant)
+    if key not in _loaded:
+        with _lock:
+            if key not in _loaded:
+                _loaded[key] = _compile(compiler, name, dtype, variant)
+    return _loaded[key]
+
+
+def _compile(
+    compiler: Callable[..., Any], name: str, dtype: np.dtype, variant: tuple[str, ...]
+) -> Any:
+    module_name, function_name = name.split(".")
+    module = importlib.import_module(f"{__package__}.kernels.{module_name}")
+    function, arguments = getattr(module, function_name)(dtype.type, *variant)
+    # Numba names its files after the function, and watches only the function's own source file.
+    # The digest makes it notice the other sources too. With files of their own, two variants
+    # cannot be mixed up by processes that write them at the same time.
+    function.__qualname__ = "_".join([function_name, dtype.name, *variant, _digest_of_sources()])
+    if memory.address_room() < COMPILER_BYTES:
+        raise MemoryError
     try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+        return compiler(function, arguments, is_cached=True)
+    except Exception:
+        # No folder is writable, the disk is full, or a file is damaged. Any other error recurs.
+        return compiler(function, arguments, is_cached=False)
 
 
-def _machine() -> Any:
-    """This processor, with the settings that Numba gives it."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    triple, name, features = _processor()
-    target = binding.Target.from_triple(triple)
-    relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
-    return target.create_target_machine(name, features, 3, relocation, "jitdefault", jit=True)
+@cache
+def _digest_of_sources() -> str:
+    """Return a short text that changes with the sources, and with rocket-fft's version."""
+    import rocket_fft
+
+    digest = hashlib.sha256(rocket_fft.__version__.encode())
+    for pattern in SOURCES:
+        for path in sorted(PACKAGE.glob(pattern)):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]

@@ -6,16 +6,19 @@ from regap.imaging.compiled.loading import kernel
 
 
 class CompiledPasses(Passes):
-    """For contiguous arrays of one dtype."""
+    """The sums of `Passes`, each as one compiled loop over contiguous arrays of one dtype."""
 
     def along(self, a: Array, s: Array, weight: Array, length: float) -> tuple[float, float]:
-        return self._run("passes.along", length, a, s, weight)
+        """Return Σ f(r) and Σ f′(r)(s − a), at r = a + length · (s − a)."""
+        run = kernel("passes.along", a.dtype, self.divergence.name)
+        return run(a, s, weight, a.size, length)
 
     def relax(self, a: Array, s: Array, weight: Array, mu: float, r: Array) -> tuple[float, float]:
-        return self._run("passes.relax", mu, a, s, weight, r)
+        """Solve r − a + μ f′(r) = 0 into `r`. Return Σ f(r) and −Σ f′(r)²/(1 + μ f″(r))."""
+        run = kernel("passes.relax", a.dtype, self.divergence.name)
+        return run(a, s, weight, r, a.size, mu)
 
     def pull(self, a: Array, goal: Array, weight: Array, share: float, moved: Array) -> float:
-        return kernel("passes.pull", a.dtype)(a, goal, weight, moved, a.size, share)[0]
-
-    def _run(self, name: str, value: float, a: Array, *others: Array) -> tuple[float, float]:
-        return kernel(name, a.dtype, self.divergence.name)(a, *others, a.size, value)
+        """Add share · (goal − a) to `moved` on the measured pixels. Return Σ (goal − a)²."""
+        run = kernel("passes.pull", a.dtype)
+        return run(a, goal, weight, moved, a.size, share)

@@ -1,4 +1,4 @@
-"""`imaging.spectrum.Spectrum`, by the two halves of a sweep."""
+"""A point's whole spectrum, by the two halves of a compiled sweep."""
 
 import math
 import threading
@@ -7,7 +7,7 @@ import numpy as np
 
 from regap.arrays import Array, Shape, address, aligned
 from regap.imaging.compiled.job import INWARD, OUTWARD
-from regap.imaging.compiled.loading import kernel
+from regap.imaging.compiled.loading import rule_address
 from regap.imaging.compiled.sweeper import Sweeper
 from regap.imaging.transform import Transform
 
@@ -15,38 +15,51 @@ _last = threading.local()
 
 
 class CompiledSpectrum:
-    """A sweep reverses the axes. So it is given the point, which is small, transposed."""
+    """An `imaging.spectrum.Spectrum`: X = Fx / unit, with |X|² on the whole grid in `intensity`.
 
-    def __init__(self, point: Array, grid: Shape, unit: float, threads: int, backend: str) -> None:
-        self.shape, self.unit, self.number = point.shape, unit, point.real.dtype
+    A sweep reverses the axes. So it is given the point, which is small, transposed, and the large
+    arrays come out in the grid's own order. `backend` has no effect.
+    """
+
+    def __init__(
+        self, point: Array, grid: Shape, unit: float, threads: int, backend: str = "ducc"
+    ) -> None:
         real = point.dtype.kind != "c"
-        self._key = grid[::-1], real, threads, self.number, backend
+        self.shape = point.shape
+        self.unit = unit
+        self.number = point.real.dtype
         self.intensity = aligned(grid, self.number)
-        self._spectrum = aligned((grid[0] // 2 + 1 if real else grid[0], *grid[1:], 2), self.number)
-        sweeper = self._sweeper("spectra.store")
-        sweeper.job.intensity, sweeper.job.source_scale = address(self.intensity), 1 / unit
+        self._transform = Transform(grid[::-1], real, threads)
+        self._spectrum = aligned((*self._transform.spectrum_shape[::-1], 2), self.number)
+
+        sweeper = self._sweeper_for("store")
+        sweeper.job.intensity = address(self.intensity)
+        sweeper.job.source_scale = 1 / unit
         sweeper.job.mirror = real
-        sweeper.half(np.ascontiguousarray(point.T), OUTWARD)
+        sweeper.half_sweep(np.ascontiguousarray(point.T), OUTWARD)
         sweeper.release()
 
     def stretched(self, factor: Array, base: float, scale: float = 1.0) -> tuple[Array, float]:
+        """Return `scale` times the point whose spectrum is X · (base + factor), and ‖X · factor‖.
+
+        For a real point, it is the real part.
+        """
         factor = np.ascontiguousarray(factor, self.number).reshape(self.intensity.shape)
-        sweeper = self._sweeper("spectra.stretch")
-        sweeper.job.factor, sweeper.job.base = address(factor), base
+        sweeper = self._sweeper_for("stretch")
+        sweeper.job.factor = address(factor)
+        sweeper.job.base = base
         sweeper.job.target_scale = scale * self.unit / factor.size
         point = np.empty(self.shape[::-1], sweeper.dtype)
-        squared = sweeper.half(point, INWARD)
+        squared = sweeper.half_sweep(point, INWARD)
         sweeper.release()
         return np.ascontiguousarray(point.T), math.sqrt(squared)
 
-    def _sweeper(self, rule: str) -> Sweeper:
-        """A fit makes a spectrum for each step, so each thread keeps its last sweeper."""
-        if getattr(_last, "key", None) != self._key:
-            grid, real, threads, number, backend = self._key
-            _last.sweeper, _last.key = (
-                Sweeper(Transform(grid, real, threads), number, backend),
-                self._key,
-            )
-        job = _last.sweeper.job
-        job.rule, job.spectrum = kernel(rule, self.number).address, address(self._spectrum)
+    def _sweeper_for(self, rule: str) -> Sweeper:
+        # A fit makes a spectrum for each step, so each thread keeps its last sweeper.
+        key = (self._transform, self.number)
+        if getattr(_last, "key", None) != key:
+            _last.sweeper = Sweeper(self._transform, self.number)
+            _last.key = key
+        _last.sweeper.job.rule = rule_address(rule, self.number)
+        _last.sweeper.job.spectrum = address(self._spectrum)
         return _last.sweeper

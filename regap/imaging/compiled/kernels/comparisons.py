@@ -1,56 +1,67 @@
-"""An expected pattern against a measured one, with a weight for each pixel."""
+"""An expected pattern against a measured one, with a weight for each pixel.
+
+Both kernels take the same arguments, and return their sum as the only item of a tuple.
+"""
 
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from regap.feasibility.divergences import DIVERGENCES, likelihood_term_and_slope
 from regap.feasibility.pointwise import ONE, TINY, ZERO
-from regap.imaging.compiled.kernels.pointers import after
+from regap.imaging.compiled.kernels.language import ADDRESS, FLOAT, INTEGER, after, at
 
-RUN = 4096
-"""Pixels that are summed in the working precision."""
-
-
-def _signature(number: Any) -> tuple[Any, ...]:
-    return *[types.CPointer(number)] * 4, types.int64, types.float64
+CHUNK = 4096
+"""This many pixels are summed in the working precision. Their sums are added in double."""
+ARGUMENT_TYPES = (ADDRESS, ADDRESS, ADDRESS, ADDRESS, INTEGER, FLOAT)
 
 
 def likelihood(number: Any) -> tuple[Any, ...]:
+    """Make the kernel that sums the negative log-likelihood, and stores its gradient."""
+
     def run(
-        expected: Any, measured: Any, weight: Any, slopes: Any, count: int, offset: float
-    ) -> tuple[float, float]:
-        total, c = 0.0, number(offset)
-        for first in range(0, count, RUN):
-            e, b, w = after(expected, first), after(measured, first), after(weight, first)
-            out, value = after(slopes, first), number(0)
-            for i in range(min(RUN, count - first)):
+        expected: int, measured: int, weight: int, slopes: int, count: int, offset: float
+    ) -> tuple[float]:
+        total = 0.0
+        c = number(offset)
+        for first in range(0, count, CHUNK):
+            e = after(at(expected, number), first)
+            b = after(at(measured, number), first)
+            w = after(at(weight, number), first)
+            out = after(at(slopes, number), first)
+            value = number(0)
+            for i in range(min(CHUNK, count - first)):
                 term, slope = likelihood_term_and_slope(e[i], b[i], c)
                 value += w[i] * term
                 out[i] = w[i] * slope
             total += value
-        return total, 0.0
+        return (total,)
 
-    return run, _signature(number)
+    return run, ARGUMENT_TYPES
 
 
 def shortfall(number: Any, divergence: str) -> tuple[Any, ...]:
-    """The divergence, and √(b / expected) − 1 where the weight is not 0."""
-    term, is_squared = DIVERGENCES[divergence].term, DIVERGENCES[divergence].degree == 4
+    """Make the kernel that sums the divergence, and stores √(b / expected) − 1 where measured."""
+    term = DIVERGENCES[divergence].term
+    squares_weight = DIVERGENCES[divergence].degree == 4
 
     def run(
-        expected: Any, modulus: Any, weight: Any, ratios: Any, count: int, _: float
-    ) -> tuple[float, float]:
+        expected: int, modulus: int, weight: int, ratios: int, count: int, _: float
+    ) -> tuple[float]:
         total = 0.0
-        for first in range(0, count, RUN):
-            e, s, w = after(expected, first), after(modulus, first), after(weight, first)
-            out, value = after(ratios, first), number(0)
-            for i in range(min(RUN, count - first)):
-                r, goal, share = np.sqrt(e[i] + TINY), s[i], w[i]
-                value += (share * share if is_squared else share) * term(r, goal)
+        for first in range(0, count, CHUNK):
+            e = after(at(expected, number), first)
+            s = after(at(modulus, number), first)
+            w = after(at(weight, number), first)
+            out = after(at(ratios, number), first)
+            value = number(0)
+            for i in range(min(CHUNK, count - first)):
+                r = np.sqrt(e[i] + TINY)
+                goal = s[i]
+                share = w[i]
+                value += (share * share if squares_weight else share) * term(r, goal)
                 out[i] = goal / r - ONE if share > ZERO else ZERO
             total += value
-        return total, 0.0
+        return (total,)
 
-    return run, _signature(number)
+    return run, ARGUMENT_TYPES

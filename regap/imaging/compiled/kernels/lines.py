@@ -1,28 +1,37 @@
 """Moving lines of complex numbers into and out of the buffers that are transformed.
 
-Pointers are to real numbers; lengths and pitches count complex ones unless they are a real line's.
-Two real lines a and b go through one complex transform, as a + ib.
+Pointers are to real numbers. A pitch is the distance from one line to the next. Lengths and pitches
+count complex numbers, unless they are those of a real line. Two real lines a and b go through one
+complex transform, as a + ib.
+
+The two parts of a complex number are assigned in one statement, so that both are read before either
+is written. The compiler can then move them together.
 """
 
 from typing import Any
 
 from regap.feasibility.pointwise import HALF, ZERO
-from regap.imaging.compiled.kernels.pointers import TILE, after, loop, transpose_tile
+from regap.imaging.compiled.kernels.language import TILE, after, loop, transpose_tile
 
 
 @loop
 def copy(
     source: Any, source_pitch: int, target: Any, pitch: int, lines: int, length: int, scale: Any
 ) -> None:
+    """Copy complex lines, and multiply them by a real `scale`."""
     for line in range(lines):
-        old, new = after(source, 2 * line * source_pitch), after(target, 2 * line * pitch)
+        old = after(source, 2 * line * source_pitch)
+        new = after(target, 2 * line * pitch)
         for i in range(2 * length):
             new[i] = scale * old[i]
 
 
 @loop
 def pad(target: Any, lines: int, filled: int, length: int) -> None:
-    for line in range(lines if filled < length else 0):
+    """Set each of some contiguous complex lines to zero after its first `filled` numbers."""
+    if filled >= length:
+        return
+    for line in range(lines):
         rest = after(target, 2 * (line * length + filled))
         for i in range(2 * (length - filled)):
             rest[i] = ZERO
@@ -32,18 +41,22 @@ def pad(target: Any, lines: int, filled: int, length: int) -> None:
 def transpose(
     source: Any, source_pitch: int, target: Any, pitch: int, rows: int, columns: int
 ) -> None:
+    """Copy a complex matrix of `rows` by `columns` into its transpose."""
     if rows < TILE or columns < TILE:
         for row in range(rows):
             for column in range(columns):
-                old, new = 2 * (row * source_pitch + column), 2 * (column * pitch + row)
+                old = 2 * (row * source_pitch + column)
+                new = 2 * (column * pitch + row)
                 target[new], target[new + 1] = source[old], source[old + 1]
         return
     # The last tiles overlap their neighbours. Two tiles, one above the other, fill a cache line.
     for band in range(0, rows, 2 * TILE):
-        upper, lower = min(band, rows - TILE), min(band + TILE, rows - TILE)
+        upper = min(band, rows - TILE)
+        lower = min(band + TILE, rows - TILE)
         for tile in range((columns + TILE - 1) // TILE):
             column = min(TILE * tile, columns - TILE)
-            left, top = after(source, 2 * column), after(target, 2 * column * pitch)
+            left = after(source, 2 * column)
+            top = after(target, 2 * column * pitch)
             transpose_tile(
                 after(left, 2 * upper * source_pitch), source_pitch, after(top, 2 * upper), pitch
             )
@@ -54,7 +67,7 @@ def transpose(
 
 @loop
 def pair_up(source: Any, lines: int, length: int, target: Any, pitch: int, scale: Any) -> None:
-    """a + ib from real lines. The last of an odd number is paired with itself."""
+    """Store scale · (a + ib) for each two real lines. An odd last line is paired with itself."""
     for pair in range((lines + 1) // 2):
         a = after(source, 2 * pair * length)
         b = after(source, min(2 * pair + 1, lines - 1) * length)
@@ -65,39 +78,49 @@ def pair_up(source: Any, lines: int, length: int, target: Any, pitch: int, scale
 
 @loop
 def unpair(source: Any, pitch: int, target: Any, lines: int, length: int, scale: Any) -> None:
+    """Split each complex line a + ib into the real lines scale · a and scale · b."""
     for pair in range(lines // 2):
-        both, a = after(source, 2 * pair * pitch), after(target, 2 * pair * length)
+        both = after(source, 2 * pair * pitch)
+        a = after(target, 2 * pair * length)
         b = after(a, length)
         for i in range(length):
             a[i], b[i] = scale * both[2 * i], scale * both[2 * i + 1]
     if lines % 2:
-        both, a = after(source, (lines - 1) * pitch), after(target, (lines - 1) * length)
+        both = after(source, (lines - 1) * pitch)
+        a = after(target, (lines - 1) * length)
         for i in range(length):
             a[i] = scale * both[2 * i]
 
 
 @loop
 def separate(source: Any, n: int, target: Any, pitch: int, lines: int) -> None:
-    """The half spectra A(k) = (Z(k) + Z*(−k))/2 and B(k) = (Z(k) − Z*(−k))/2i from Z = F(a + ib).
+    """Store the half spectra of real lines a and b, from the spectrum Z of a + ib.
 
-    After an odd number of lines it writes one more.
+    They are A(k) = (Z(k) + Z*(−k))/2 and B(k) = (Z(k) − Z*(−k))/2i. After an odd number of lines,
+    one more is written.
     """
     for pair in range((lines + 1) // 2):
-        z, a = after(source, 2 * pair * n), after(target, 4 * pair * pitch)
-        b, mirror = after(a, 2 * pitch), after(z, 2 * n)
-        a[0], a[1], b[0], b[1] = z[0], ZERO, z[1], ZERO
+        z = after(source, 2 * pair * n)
+        a = after(target, 4 * pair * pitch)
+        b = after(a, 2 * pitch)
+        mirror = after(z, 2 * n)
+        a[0], a[1] = z[0], ZERO
+        b[0], b[1] = z[1], ZERO
         for k in range(1, n // 2 + 1):
-            re, im, mate_re, mate_im = z[2 * k], z[2 * k + 1], mirror[-2 * k], mirror[1 - 2 * k]
+            re, im = z[2 * k], z[2 * k + 1]
+            mate_re, mate_im = mirror[-2 * k], mirror[1 - 2 * k]
             a[2 * k], a[2 * k + 1] = HALF * (re + mate_re), HALF * (im - mate_im)
             b[2 * k], b[2 * k + 1] = HALF * (im + mate_im), HALF * (mate_re - re)
 
 
 @loop
 def combine(source: Any, pitch: int, lines: int, target: Any, n: int) -> None:
-    """The whole spectrum Z = A + iB, with A(−k) = A*(k) and B(−k) = B*(k)."""
+    """Store Z = A + iB from each two half spectra, with A(−k) = A*(k) and B(−k) = B*(k)."""
     for pair in range((lines + 1) // 2):
-        a, z = after(source, 4 * pair * pitch), after(target, 2 * pair * n)
-        b, mirror = after(source, 2 * min(2 * pair + 1, lines - 1) * pitch), after(z, 2 * n)
+        a = after(source, 4 * pair * pitch)
+        z = after(target, 2 * pair * n)
+        b = after(source, 2 * min(2 * pair + 1, lines - 1) * pitch)
+        mirror = after(z, 2 * n)
         for k in range(1, n // 2 + 1):
             z[2 * k], z[2 * k + 1] = a[2 * k] - b[2 * k + 1], a[2 * k + 1] + b[2 * k]
         for k in range(1, n // 2 + 1):

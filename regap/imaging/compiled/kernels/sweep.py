@@ -3,111 +3,173 @@
 Slabs of the point are transformed along every axis but the first. Then blocks of columns, each
 small enough for the cache, go through the last transform, the rule and the first inverse. Last the
 slabs are transformed back. The whole spectrum never exists, and a rule sees its axes reversed.
+
+Between the stages the numbers are in `job.rows`. Within a stage they pass to and fro between two
+buffers, `a` and `b`.
 """
 
 from typing import Any
 
+import numba
 import numpy as np
-from numba import types
+import rocket_fft
 
 from regap.imaging.compiled.job import INWARD, OUTWARD
 from regap.imaging.compiled.kernels import lines
 from regap.imaging.compiled.kernels.feedback import feed_back
-from regap.imaging.compiled.kernels.pointers import JOB, after, at, call, inlined
+from regap.imaging.compiled.kernels.language import (
+    ADDRESS,
+    INTEGER,
+    after,
+    as_complex,
+    at,
+    call_rule,
+    inlined,
+    job_at,
+    loop,
+)
 
-FIRST_AXIS, MIDDLE_AXIS, LAST_AXIS = np.arange(3, dtype=np.int64)
-THERE, BACK = np.arange(2, dtype=np.int64)
+# These are NumPy's booleans, since Numba would compile `_transform` anew for each of Python's.
+FORWARD = np.True_
+BACKWARD = np.False_
+ALONG_LINES = np.array([1])
 
 
 def sweep(number: Any) -> tuple[Any, ...]:
-    @inlined
-    def forward(job: Any, source: Any, first: int, planes: int, a: Any, b: Any) -> None:
-        n1, n2, m1, m2, kept, count = job.n1, job.n2, job.m1, job.m2, job.kept, planes * job.m1
-        rows = after(at(job.rows, number), 2 * first * job.pitch)
-        packed = (count + 1) // 2 if job.real else count
-        if job.real:
-            lines.pair_up(source, count, m2, a, n2, number(job.source_scale))
-        else:
-            lines.copy(source, m2, a, n2, count, m2, number(job.source_scale))
-        lines.pad(a, packed, m2, n2)
-        call(job.transform, (job, a, b, packed, n2, LAST_AXIS, THERE))
-        if job.real:
-            if n1 == 1:
-                lines.separate(b, n2, rows, job.pitch, count)
-                return
-            lines.separate(b, n2, a, kept, count)
-            a, b = b, a
-        if n1 > 1:
-            for plane in range(planes):
-                old, new = after(b, 2 * plane * m1 * kept), after(a, 2 * plane * kept * n1)
-                lines.transpose(old, kept, new, n1, m1, kept)
-            lines.pad(a, planes * kept, m1, n1)
-            call(job.transform, (job, a, b, planes * kept, n1, MIDDLE_AXIS, THERE))
-        lines.copy(b, kept * n1, rows, job.pitch, planes, kept * n1, number(1))
+    """Make the kernel that takes the turns of a sweep from `first_turn` up to `end_turn`.
 
-    @inlined
-    def columns(job: Any, first: int, count: int, a: Any, b: Any) -> tuple[float, float]:
-        n0, m0, rows = job.n0, job.m0, after(at(job.rows, number), 2 * first)
-        if job.direction != INWARD:
-            lines.transpose(rows, job.pitch, a, n0, m0, count)
-            lines.pad(a, count, m0, n0)
-            call(job.transform, (job, a, b, count, n0, FIRST_AXIS, THERE))
-        sums = call(job.rule, (job, b, first * n0, count * n0))
-        if job.direction != OUTWARD:
-            call(job.transform, (job, b, a, count, n0, FIRST_AXIS, BACK))
-            lines.transpose(a, n0, rows, job.pitch, count, m0)
-        return sums
-
-    @inlined
-    def inverse(job: Any, target: Any, first: int, planes: int, a: Any, b: Any) -> None:
-        n1, n2, m1, m2, kept, count = job.n1, job.n2, job.m1, job.m2, job.kept, planes * job.m1
-        halves, pitch = after(at(job.rows, number), 2 * first * job.pitch), job.pitch
-        if n1 > 1 or not job.real:
-            lines.copy(halves, pitch, a, kept * n1, planes, kept * n1, number(1))
-            halves, pitch = a, kept
-        if n1 > 1:
-            call(job.transform, (job, a, b, planes * kept, n1, MIDDLE_AXIS, BACK))
-            for plane in range(planes):
-                old, new = after(b, 2 * plane * kept * n1), after(a, 2 * plane * m1 * kept)
-                lines.transpose(old, n1, new, kept, kept, m1)
-        if job.real:
-            lines.combine(halves, pitch, count, b, n2)
-            call(job.transform, (job, b, a, (count + 1) // 2, n2, LAST_AXIS, BACK))
-            lines.unpair(a, n2, target, count, m2, number(job.target_scale))
-        else:
-            call(job.transform, (job, a, b, count, n2, LAST_AXIS, BACK))
-            lines.copy(b, n2, target, m2, count, m2, number(job.target_scale))
+    Odd turns take the blocks. Even ones take the slabs, to end one step and begin the next. A call
+    does one of `shares` equal parts of each turn, so that threads can take a turn side by side.
+    """
 
     def run(
-        job: Any, scratch: Any, first_turn: int, turns: int, share: int, shares: int
-    ) -> tuple[float, float]:
-        """One of `shares` equal parts of some turns, which threads may take side by side.
-
-        Odd turns take the blocks. Even ones take the slabs, to end one step and begin the next.
-        """
-        a, b, spare = scratch, after(scratch, job.room), after(scratch, 2 * job.room)
-        plane = job.m1 * job.m2 * (2 - job.real)
-        for turn in range(first_turn, first_turn + turns):
-            step, is_columns = max(turn - 1, 0) // 2, turn % 2 == 1
+        job_address: int, buffers: int, first_turn: int, end_turn: int, share: int, shares: int
+    ) -> None:
+        job = job_at(job_address)
+        a = at(buffers, number)
+        b = after(a, job.buffer_size)
+        spare = after(b, job.buffer_size)
+        plane = job.m1 * job.m2 * (1 if job.real else 2)
+        for turn in range(first_turn, end_turn):
+            step = max(turn - 1, 0) // 2
+            takes_blocks = turn % 2 == 1
             is_last = turn == 2 * job.steps
-            sums = after(at(job.sums, np.float64), 3 * step * job.items)
-            total, size = (job.kept * job.n1, job.width) if is_columns else (job.m0, job.depth)
-            items = (total + size - 1) // size
-            for item in range(items * share // shares, items * (share + 1) // shares):
-                first = item * size
+            sums = after(at(job.sums, np.float64), 3 * step * job.sums_per_row)
+            total = job.kept * job.n1 if takes_blocks else job.m0
+            size = job.block_columns if takes_blocks else job.slab_planes
+            pieces = (total + size - 1) // size
+            for piece in range(pieces * share // shares, pieces * (share + 1) // shares):
+                first = piece * size
                 count = min(size, total - first)
-                if is_columns:
-                    sums[item], sums[job.items + item] = columns(job, first, count, a, b)
+                if takes_blocks:
+                    _block_through_rule(job, first, count, a, b, after(sums, piece), number)
                     continue
                 source = after(at(job.source, number), first * plane)
                 if turn > 0:
                     target = after(at(job.target, number), first * plane) if is_last else spare
-                    inverse(job, target, first, count, a, b)
+                    _slab_backward(job, target, first, count, a, b, number)
                     if job.taper:
                         moved = feed_back(job, first, count, source, target, a, number)
-                        sums[2 * job.items + item] = moved
+                        sums[2 * job.sums_per_row + piece] = moved
                 if not is_last:
-                    forward(job, source, first, count, a, b)
-        return 0.0, 0.0
+                    _slab_forward(job, source, first, count, a, b, number)
 
-    return run, (JOB, types.CPointer(number), *[types.int64] * 4)
+    return run, (ADDRESS, ADDRESS, INTEGER, INTEGER, INTEGER, INTEGER)
+
+
+@loop
+def _transform(source: Any, target: Any, count: int, length: int, is_forward: bool) -> None:
+    """Fourier transform `count` contiguous complex lines into another buffer, without a factor."""
+    old = numba.carray(as_complex(source), (count, length))
+    new = numba.carray(as_complex(target), (count, length))
+    rocket_fft.c2c(old, new, ALONG_LINES, is_forward, 1.0, 1)
+
+
+@inlined
+def _slab_forward(
+    job: Any, source: Any, first: int, planes: int, a: Any, b: Any, number: Any
+) -> None:
+    """Transform some planes of the point along their own axes, into `job.rows`."""
+    n1 = job.n1
+    n2 = job.n2
+    m1 = job.m1
+    m2 = job.m2
+    kept = job.kept
+    count = planes * m1
+    rows = after(at(job.rows, number), 2 * first * job.pitch)
+
+    if job.real:
+        complex_lines = (count + 1) // 2
+        lines.pair_up(source, count, m2, a, n2, number(job.source_scale))
+    else:
+        complex_lines = count
+        lines.copy(source, m2, a, n2, count, m2, number(job.source_scale))
+    lines.pad(a, complex_lines, m2, n2)
+    _transform(a, b, complex_lines, n2, FORWARD)
+    if job.real:
+        if n1 == 1:
+            lines.separate(b, n2, rows, job.pitch, count)
+            return
+        lines.separate(b, n2, a, kept, count)
+        a, b = b, a
+
+    if n1 > 1:
+        for plane in range(planes):
+            old = after(b, 2 * plane * m1 * kept)
+            new = after(a, 2 * plane * kept * n1)
+            lines.transpose(old, kept, new, n1, m1, kept)
+        lines.pad(a, planes * kept, m1, n1)
+        _transform(a, b, planes * kept, n1, FORWARD)
+    lines.copy(b, kept * n1, rows, job.pitch, planes, kept * n1, number(1))
+
+
+@inlined
+def _block_through_rule(
+    job: Any, first: int, count: int, a: Any, b: Any, sums: Any, number: Any
+) -> None:
+    """Take some columns of `job.rows` through the first axis's transform, the rule, and back."""
+    n0 = job.n0
+    m0 = job.m0
+    rows = after(at(job.rows, number), 2 * first)
+    if job.direction != INWARD:
+        lines.transpose(rows, job.pitch, a, n0, m0, count)
+        lines.pad(a, count, m0, n0)
+        _transform(a, b, count, n0, FORWARD)
+    call_rule(job.rule, job, b, first * n0, count * n0, sums)
+    if job.direction != OUTWARD:
+        _transform(b, a, count, n0, BACKWARD)
+        lines.transpose(a, n0, rows, job.pitch, count, m0)
+
+
+@inlined
+def _slab_backward(
+    job: Any, target: Any, first: int, planes: int, a: Any, b: Any, number: Any
+) -> None:
+    """Transform some planes of `job.rows` back along their own axes, into `target`."""
+    n1 = job.n1
+    n2 = job.n2
+    m1 = job.m1
+    m2 = job.m2
+    kept = job.kept
+    count = planes * m1
+    spectra = after(at(job.rows, number), 2 * first * job.pitch)
+    pitch = job.pitch
+
+    if n1 > 1 or not job.real:
+        lines.copy(spectra, pitch, a, kept * n1, planes, kept * n1, number(1))
+        spectra = a
+        pitch = kept
+    if n1 > 1:
+        _transform(a, b, planes * kept, n1, BACKWARD)
+        for plane in range(planes):
+            old = after(b, 2 * plane * kept * n1)
+            new = after(a, 2 * plane * m1 * kept)
+            lines.transpose(old, n1, new, kept, kept, m1)
+
+    if job.real:
+        lines.combine(spectra, pitch, count, b, n2)
+        _transform(b, a, (count + 1) // 2, n2, BACKWARD)
+        lines.unpair(a, n2, target, count, m2, number(job.target_scale))
+    else:
+        _transform(a, b, count, n2, BACKWARD)
+        lines.copy(b, n2, target, m2, count, m2, number(job.target_scale))
