@@ -17,8 +17,6 @@ if __name__ == "__main__":
     # One core for every program, unless a comparison asks for more.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "AOCORE_FFT_WORKERS"):
         os.environ[variable] = "1"
-    # The default install, unless a comparison names another back end.
-    os.environ.setdefault("REGAP_BACKEND", "ducc")
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS + ON_REQUEST)}"

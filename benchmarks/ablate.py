@@ -272,5 +272,4 @@ def main(words: tuple[str, ...] = ("",)) -> None:
 
 
 if __name__ == "__main__":
-    os.environ.setdefault("REGAP_BACKEND", "ducc")
     main(tuple(sys.argv[1:]) or ("",))

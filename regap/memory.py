@@ -27,10 +27,6 @@ def is_limited() -> bool:
     return address_room() < math.inf
 
 
-def guard_process() -> None:
-    """Do nothing: `limits` checks each job, and the callers of `ran_out` report what it misses."""
-
-
 def ran_out(error: BaseException | None) -> bool:
     """Return whether a lack of memory is behind an error, or behind any error that led to it.
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-MODULES = {"pillow": "PIL", "rocket-fft": "rocket_fft"}
+MODULES = {"charset-normalizer": "charset_normalizer", "pillow": "PIL", "rocket-fft": "rocket_fft"}
 OPTIONAL = {
     "distributed": "runs/executors/",
     "dask": "runs/executors/",
@@ -42,7 +42,7 @@ def test_regap_imports_what_a_default_install_has_and_installs_nothing_else():
 
 
 def test_a_run_needs_no_extra():
-    extras = [*OPTIONAL, "silx", "vtk", "vtkmodules", "playwright", "pytest", "imageio"]
+    extras = [*OPTIONAL, "silx", "vtk", "vtkmodules", "playwright", "pytest", "hypothesis"]
     script = (
         f"import sys; sys.modules.update(dict.fromkeys({extras}))\n"
         "import regap, regap.cli, regap.runs.batch.running, regap.report.writing\n"

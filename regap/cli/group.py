@@ -36,7 +36,6 @@ class Commands(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         try:
             with aborting():
-                memory.guard_process()
                 return super().main(*arguments, **options)
         except InputError as error:
             _fail(str(error), 2)

@@ -48,10 +48,6 @@ def load_libraries(grid: Shape) -> None:
     importlib.import_module("scipy.linalg.blas").dgemm(1.0, square, square)
 
 
-def prepare_for_a_search(grid: Shape) -> None:
-    """Do nothing: each kernel is compiled when a run first needs it."""
-
-
 def paying_steps(grid: Shape) -> float:
     """Return the number of steps from which a run uses the kernels. A 1-D run never does."""
     if len(grid) == 1:

@@ -78,7 +78,7 @@ class ModulusSet:
 
             self._passes = passes.CompiledPasses(self.divergence)
             self._steps = full_step.CompiledSteps(
-                pooled, self.divergence, self.transform, self.unit, backend
+                pooled, self.divergence, self.transform, self.unit
             )
 
     def _count_step(self) -> None:

@@ -37,7 +37,7 @@ def spectrum_of(
         return NumpySpectrum(point, transform, unit)
     from regap.imaging.compiled.spectrum import CompiledSpectrum
 
-    return CompiledSpectrum(point, grid, unit, threads, backend)
+    return CompiledSpectrum(point, grid, unit, threads)
 
 
 class NumpySpectrum:

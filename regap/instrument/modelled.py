@@ -278,7 +278,7 @@ class ModelledSet:
             return None
         from regap.imaging.compiled.blurred import BlurredStep
 
-        return BlurredStep(self.recorded, self.divergence, taps, transform, self.unit, backend)
+        return BlurredStep(self.recorded, self.divergence, taps, transform, self.unit)
 
     @cached_property
     def _readings(self) -> Readings:

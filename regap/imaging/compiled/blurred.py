@@ -29,7 +29,7 @@ class BlurredStep:
     """The λ = 1 step under a periodic blur, in single precision.
 
     `taps` has a row for each axis, from the middle tap out, as a `Convolution` has. Moduli are
-    divided by `unit`. `backend` has no effect.
+    divided by `unit`.
     """
 
     def __init__(
@@ -38,8 +38,7 @@ class BlurredStep:
         divergence: Divergence,
         taps: Sequence[Array],
         transform: Transform,
-        unit: float,
-        backend: str = "ducc",
+        unit: float = "ducc",
     ) -> None:
         self.real = transform.real
         self.unit = unit

@@ -20,7 +20,7 @@ from regap.imaging.transform import Transform
 class CompiledSteps:
     """The steps of `NumpySteps`, and whole steps of HIO and RAAR, as compiled sweeps.
 
-    Moduli are divided by `unit`, as those of `pooled` are. `backend` has no effect.
+    Moduli are divided by `unit`, as those of `pooled` are.
     """
 
     def __init__(
@@ -28,8 +28,7 @@ class CompiledSteps:
         pooled: Pooled,
         divergence: Divergence,
         transform: Transform,
-        unit: float,
-        backend: str = "ducc",
+        unit: float = "ducc",
     ) -> None:
         self.divergence = divergence
         self.number = pooled.mean.dtype

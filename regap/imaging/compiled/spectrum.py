@@ -18,12 +18,10 @@ class CompiledSpectrum:
     """An `imaging.spectrum.Spectrum`: X = Fx / unit, with |X|² on the whole grid in `intensity`.
 
     A sweep reverses the axes. So it is given the point, which is small, transposed, and the large
-    arrays come out in the grid's own order. `backend` has no effect.
+    arrays come out in the grid's own order.
     """
 
-    def __init__(
-        self, point: Array, grid: Shape, unit: float, threads: int, backend: str = "ducc"
-    ) -> None:
+    def __init__(self, point: Array, grid: Shape, unit: float, threads: int = "ducc") -> None:
         real = point.dtype.kind != "c"
         self.shape = point.shape
         self.unit = unit

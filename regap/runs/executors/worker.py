@@ -7,12 +7,9 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
-from regap import memory
-
 
 def serve() -> None:
     """Read the work from standard input, and then answer each task on standard output."""
-    memory.guard_process()
     from regap.runs.executors.task import attempt
 
     # The pipes move off the standard streams, where a library's printing would corrupt them.

@@ -10,7 +10,6 @@ from regap.diversity.judging import judge as judge_stack
 from regap.diversity.solve import solve as solve_stack
 from regap.errors import RunError
 from regap.feasibility.log import Log, Observer
-from regap.imaging.backends import prepare_for_a_search
 from regap.progress import Watcher
 from regap.result import Result
 from regap.runs.plan import Plan
@@ -53,8 +52,6 @@ def solve_start(
 def _solve_one_pattern(plan: Plan, number: int, session: Session) -> tuple[Run, Plan]:
     """Give the run, and the plan of the frame that it kept."""
     is_default = plan.wants_image and plan.may_search
-    if is_default and session.threads > 1:
-        prepare_for_a_search(plan.pattern.shape)
     solver = default.solve if is_default else paper.follow_the_paper
     answer = solver(plan, number, session)
     kept = cast(Plan, answer.workspace.problem)
