@@ -5,6 +5,9 @@ from functools import partial
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes
 
 from regap.errors import InputError
 from regap.feasibility.divergences import KL
@@ -18,6 +21,7 @@ from regap.instrument.model import Model
 from regap.instrument.modelled import ModelledSet
 from regap.instrument.terms.blur import Blur
 from tests import oracle
+from tests.strategies import examples, generators
 
 KINDS = ["nonnegative", "real", "complex"]
 SHAPES = [(33, 46), (32, 35), (150, 131), (12, 15, 18), (25, 28, 31)]
@@ -88,19 +92,18 @@ def test_several_steps_on_a_soft_support_are_the_plain_ones(backend, shape, kind
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
-def test_points_of_any_shape_on_grids_of_any_shape(backend, kind):
-    rng = np.random.default_rng(1)
-    for _ in range(60):
-        grid = tuple(rng.integers(1, 24, rng.integers(2, 4)))
-        b = rng.random(grid) + 0.1
-        measured = np.ones(grid, bool)
-        measured[tuple(n // 2 for n in grid)] = b.size == 1
-        modulus = modulus_set(b, measured, kind, "double")
-        for _ in range(3):
-            x = rng.normal(size=[rng.integers(1, n + 1) for n in grid])
-            x = x if kind == "real" else x + 1j * rng.normal(size=x.shape)
-            expected = projected(x, b, measured, kind, 0.5)[tuple(map(slice, x.shape))]
-            assert_close(modulus.project(x, 0.5).point, expected, 1e-10)
+@examples(60)
+@given(grid=array_shapes(min_dims=2, max_dims=3, min_side=1, max_side=23), rng=generators)
+def test_points_of_any_shape_on_grids_of_any_shape(backend, kind, grid, rng):
+    b = rng.random(grid) + 0.1
+    measured = np.ones(grid, bool)
+    measured[tuple(n // 2 for n in grid)] = b.size == 1
+    modulus = modulus_set(b, measured, kind, "double")
+    for _ in range(3):
+        x = rng.normal(size=[rng.integers(1, n + 1) for n in grid])
+        x = x if kind == "real" else x + 1j * rng.normal(size=x.shape)
+        expected = projected(x, b, measured, kind, 0.5)[tuple(map(slice, x.shape))]
+        assert_close(modulus.project(x, 0.5).point, expected, 1e-10)
 
 
 @pytest.mark.parametrize("scale", [1, 1e-46, 1e40])
@@ -128,59 +131,58 @@ def test_the_likelihood_and_its_gradient(backend, shape, kind, scale):
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
-def test_a_whole_spectrum_and_the_way_back(backend, kind):
-    rng = np.random.default_rng(3)
-    for grid in [*SHAPES, *(tuple(rng.integers(1, 12, rng.integers(2, 4))) for _ in range(30))]:
-        x = rng.normal(size=[rng.integers(1, n + 1) for n in grid]).astype(np.float32)
-        x = x if kind == "real" else x + 1j * x[::-1]
-        found, other = (spectrum_of(each, grid, 4.0, 1, LONG) for each in (x, 2 * x))
-        whole = np.fft.ifftshift(spectrum(x, grid)) / 4
-        assert_close(found.intensity, abs(whole) ** 2)
-        assert_close(other.intensity, 4 * abs(whole) ** 2)
-        factor = rng.random(grid, np.float32)
-        point, length = found.stretched(factor, 1, 3)
-        expected = 12 * np.fft.ifftn(whole * (1 + factor))[tuple(map(slice, x.shape))]
-        assert_close(point, expected.real if kind == "real" else expected)
-        assert length == pytest.approx(np.linalg.norm(whole * factor), 1e-5)
+@examples(50)
+@given(
+    grid=array_shapes(min_dims=2, max_dims=3, min_side=1, max_side=11) | st.sampled_from(SHAPES),
+    rng=generators,
+)
+def test_a_whole_spectrum_and_the_way_back(backend, kind, grid, rng):
+    x = rng.normal(size=[rng.integers(1, n + 1) for n in grid]).astype(np.float32)
+    x = x if kind == "real" else x + 1j * x[::-1]
+    found, other = (spectrum_of(each, grid, 4.0, 1, LONG) for each in (x, 2 * x))
+    whole = np.fft.ifftshift(spectrum(x, grid)) / 4
+    assert_close(found.intensity, abs(whole) ** 2)
+    assert_close(other.intensity, 4 * abs(whole) ** 2)
+    factor = rng.random(grid, np.float32)
+    point, length = found.stretched(factor, 1, 3)
+    expected = 12 * np.fft.ifftn(whole * (1 + factor))[tuple(map(slice, x.shape))]
+    assert_close(point, expected.real if kind == "real" else expected)
+    assert length == pytest.approx(np.linalg.norm(whole * factor), 1e-5)
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
 @pytest.mark.parametrize("edges", ["wrap", "symmetric"])
-def test_the_step_under_a_blur(backend, kind, edges):
-    rng = np.random.default_rng(4)
-    for grid in [
-        *SHAPES,
-        *(tuple(rng.integers(2, 12, rng.integers(2, 4)).tolist()) for _ in range(30)),
-    ]:
-        measured = rng.random(grid) > 0.2
-        b = (rng.poisson(3, grid) + 0.0) * measured
-        taps = rng.random((len(grid), rng.integers(1, 6))) * (rng.random((len(grid), 1)) > 0.3)
-        blur = Blur(taps, mirrored=edges == "symmetric")
-        model = Model(grid, 4.0).with_terms(blur)
-        modulus = ModelledSet(
-            model, Pattern(b, measured, grid), KL, kind == "real", "single", 1, LONG
-        )
-        x = rng.normal(size=[rng.integers(1, n + 1) for n in grid])
-        x = (x if kind == "real" else x + 1j * x[::-1]).astype(modulus.dtype)
+@examples(50)
+@given(
+    grid=array_shapes(min_dims=2, max_dims=3, min_side=2, max_side=11) | st.sampled_from(SHAPES),
+    rng=generators,
+)
+def test_the_step_under_a_blur(backend, kind, edges, grid, rng):
+    measured = rng.random(grid) > 0.2
+    b = (rng.poisson(3, grid) + 0.0) * measured
+    taps = rng.random((len(grid), rng.integers(1, 6))) * (rng.random((len(grid), 1)) > 0.3)
+    blur = Blur(taps, mirrored=edges == "symmetric")
+    model = Model(grid, 4.0).with_terms(blur)
+    modulus = ModelledSet(model, Pattern(b, measured, grid), KL, kind == "real", "single", 1, LONG)
+    x = rng.normal(size=[rng.integers(1, n + 1) for n in grid])
+    x = (x if kind == "real" else x + 1j * x[::-1]).astype(modulus.dtype)
 
-        def blurred(z, taps=taps):
-            z = np.pad(z, 5, edges)
-            for axis, row in enumerate(taps):
-                shifts = [
-                    (k, t) for reach, t in enumerate(row, 1) for k in range(-reach, reach + 1)
-                ]
-                z = z + sum(t * np.roll(z, k, axis) for k, t in shifts)
-                z /= 1 + sum(t for _, t in shifts)
-            return z[(slice(5, -5),) * z.ndim]
+    def blurred(z, taps=taps):
+        z = np.pad(z, 5, edges)
+        for axis, row in enumerate(taps):
+            shifts = [(k, t) for reach, t in enumerate(row, 1) for k in range(-reach, reach + 1)]
+            z = z + sum(t * np.roll(z, k, axis) for k, t in shifts)
+            z /= 1 + sum(t for _, t in shifts)
+        return z[(slice(5, -5),) * z.ndim]
 
-        whole = spectrum(x, grid)
-        expected = blurred(abs(whole) ** 2)
-        shift = whole * blurred(measured * (np.sqrt(b / expected) - 1))
-        y = np.fft.ifftn(np.fft.ifftshift(whole + shift))[tuple(map(slice, x.shape))]
-        divergence, move = modulus.full_step(x)
-        assert divergence == pytest.approx(oracle.terms("kl", expected, b)[measured].sum(), 1e-4)
-        assert move.gap == pytest.approx(np.linalg.norm(shift) / b.size**0.5, 1e-4)
-        assert_close(move.point, y.real if kind == "real" else y, 1e-4)
+    whole = spectrum(x, grid)
+    expected = blurred(abs(whole) ** 2)
+    shift = whole * blurred(measured * (np.sqrt(b / expected) - 1))
+    y = np.fft.ifftn(np.fft.ifftshift(whole + shift))[tuple(map(slice, x.shape))]
+    divergence, move = modulus.full_step(x)
+    assert divergence == pytest.approx(oracle.terms("kl", expected, b)[measured].sum(), 1e-4)
+    assert move.gap == pytest.approx(np.linalg.norm(shift) / b.size**0.5, 1e-4)
+    assert_close(move.point, y.real if kind == "real" else y, 1e-4)
 
 
 @pytest.mark.filterwarnings("error")

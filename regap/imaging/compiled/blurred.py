@@ -38,7 +38,7 @@ class BlurredStep:
         divergence: Divergence,
         taps: Sequence[Array],
         transform: Transform,
-        unit: float = "ducc",
+        unit: float,
     ) -> None:
         self.real = transform.real
         self.unit = unit

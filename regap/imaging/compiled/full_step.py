@@ -28,7 +28,7 @@ class CompiledSteps:
         pooled: Pooled,
         divergence: Divergence,
         transform: Transform,
-        unit: float = "ducc",
+        unit: float,
     ) -> None:
         self.divergence = divergence
         self.number = pooled.mean.dtype

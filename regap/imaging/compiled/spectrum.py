@@ -21,7 +21,7 @@ class CompiledSpectrum:
     arrays come out in the grid's own order.
     """
 
-    def __init__(self, point: Array, grid: Shape, unit: float, threads: int = "ducc") -> None:
+    def __init__(self, point: Array, grid: Shape, unit: float, threads: int) -> None:
         real = point.dtype.kind != "c"
         self.shape = point.shape
         self.unit = unit
