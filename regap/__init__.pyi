@@ -129,7 +129,7 @@ def batch(
     Warns
     -----
     UserWarning
-        If a new folder is named like a file, such as out.csv.
+        If a new folder is named like a file, such as out.csv, or a watched one does not exist.
 
     Examples
     --------
@@ -474,7 +474,7 @@ def save(
 
     Parameters
     ----------
-    results : Result, sequence of Result, or what `strain` gives
+    results : Result, sequence of Result, Crystal or StrainTensor
         Each result becomes an entry of the file. A crystal is written as `strain` writes it.
     path : path
         The file, such as result.h5. It is written whole or not at all.
@@ -517,7 +517,7 @@ def save_report(
 
     Parameters
     ----------
-    results : Result, sequence of Result, what `strain` gives, or path
+    results : Result, sequence of Result, Crystal, StrainTensor or path
         Several results are compared, as those of a sweep. A batch's folder gives its overview
         page. A crystal gives its page, its figure or its .vti.
     path : path
@@ -712,7 +712,7 @@ def strain(
     region: ArrayLike | Sequence[str | ArrayLike] | FileName | None = None,
     surface_depth: float | str | None = None,
     profile: str | float | Sequence[float | str] | ArrayLike | None = None,
-    minus: FileName | None = None,
+    minus: Result | FileName | None = None,
     strain_range: float | str | Sequence[float | str] | ArrayLike | None = None,
     view: str | float | Sequence[float | str] | ArrayLike | None = "side",
     panels: str | Sequence[str] | ArrayLike | None = None,

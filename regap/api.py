@@ -14,6 +14,7 @@ from regap.errors import InputError
 from regap.imaging.simulation import Simulation
 from regap.io.atomic import write_atomically
 from regap.io.claims import claimed
+from regap.io.reading import is_result
 from regap.io.result_reading import read_results
 from regap.io.result_writing import write_results
 from regap.io.source import parse_source
@@ -216,7 +217,7 @@ def batch(
     Warns
     -----
     UserWarning
-        If a new folder is named like a file, such as out.csv.
+        If a new folder is named like a file, such as out.csv, or a watched one does not exist.
 
     Examples
     --------
@@ -239,6 +240,8 @@ def batch(
     interruption = Interruption()
     places = [os.fspath(name) for name in names]
     watcher = Watch(places, folder, settings, overwrite, "regap.batch", [folder / OVERVIEW])
+    for doubt in watcher.doubts():
+        warnings.warn(doubt, stacklevel=2)
     with handling(interruption):
         return watcher.run(lambda: interruption.number is not None, lambda _: update())
 
@@ -397,7 +400,7 @@ def save(
 
     Parameters
     ----------
-    results : Result, sequence of Result, or what `strain` gives
+    results : Result, sequence of Result, Crystal or StrainTensor
         Each result becomes an entry of the file. A crystal is written as `strain` writes it.
     path : path
         The file, such as result.h5. It is written whole or not at all.
@@ -477,7 +480,7 @@ def save_report(
 
     Parameters
     ----------
-    results : Result, sequence of Result, what `strain` gives, or path
+    results : Result, sequence of Result, Crystal, StrainTensor or path
         Several results are compared, as those of a sweep. A batch's folder gives its overview
         page. A crystal gives its page, its figure or its .vti.
     path : path
@@ -514,15 +517,15 @@ def save_report(
     >>> np.load("object.npy").shape
     (32, 32)
     """
-    content = Content.pick({"mean": mean, "smooth": smooth, "profile": profile})
     if isinstance(results, Crystal | StrainTensor):
-        if truth is not None or content.needs_one_result:
+        if mean or any(each is not None for each in (truth, smooth, profile)):
             raise InputError(
                 "A crystal takes no truth, smooth, profile or mean here. Give smooth and profile "
                 "to regap.strain."
             )
         _write_crystal(results, Path(path), OUTPUTS + FIGURES, overwrite)
         return
+    content = Content.pick({"mean": mean, "smooth": smooth, "profile": profile})
     if isinstance(results, str | os.PathLike):
         if not Path(results).is_dir() or truth is not None or content.needs_one_result:
             raise InputError(
@@ -545,6 +548,8 @@ def _write_crystal(
     crystal: Crystal | StrainTensor, path: Path, suffixes: tuple[str, ...], overwrite: bool
 ) -> None:
     check_name(path, suffixes, isinstance(crystal, Crystal) and crystal.profile is not None)
+    if is_result(path):
+        raise InputError(f"{path} holds a reconstruction. Give another name.")
     with claimed(path, [], overwrite) as claim:
         write_atomically(claim.destination(), content_of(crystal, path, Look()))
 
@@ -566,6 +571,8 @@ def _warn(message: str) -> None:
 
 def _listed(results: Result | Sequence[Result]) -> list[Result]:
     listed = list(results) if isinstance(results, Iterable) else [results]
+    if any(isinstance(each, Crystal) for each in listed):
+        raise InputError("Give one crystal at a time. regap.strain(..., output) writes a series.")
     if not listed or not all(isinstance(result, Result) for result in listed):
         raise InputError("Give a Result, or a list of them that is not empty.")
     return listed

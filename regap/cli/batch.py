@@ -66,7 +66,7 @@ def batch(**given: Any) -> None:
                 inputs, folder, settings, output.overwrite, console.command_line(), protected
             )
             interruption = stack.enter_context(console.interruptible())
-            console.announce(_on_watching(inputs, folder), warnings, output)
+            console.announce(_on_watching(inputs, folder), [*warnings, *watch.doubts()], output)
             summaries = watch.run(
                 lambda: interruption.number is not None, partial(_report, update, output)
             )
@@ -103,7 +103,9 @@ def _report(update: Callable[[], None], output: Output, news: list[dict[str, Any
         if each["status"] == "failed":
             outcome = f"not solved, until it changes. {each['error']}"
         else:
-            outcome = each["smooth_trust"] + (", as before" if each["skipped"] else "")
+            outcome = f"{each['smooth_trust']}, in {each['output']}"
+            if each["skipped"]:
+                outcome += " already"
         click.echo(f"{_name(each)}: {outcome}", err=True)
 
 

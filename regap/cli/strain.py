@@ -34,7 +34,7 @@ class _Answer(NamedTuple):
     config=False,
     writes="The crystal, as .h5, .vti or .html; for a series or --peaks, a folder.",
 )
-@click.argument("result")
+@click.argument("result", nargs=-1, required=True)
 def strain(**given: Any) -> None:
     """Give a Bragg result's shape, strain, facets and dislocations, with error bars.
 
@@ -42,8 +42,8 @@ def strain(**given: Any) -> None:
     write: .h5 for NeXus, .vti for ParaView, or .html for a page. The options of the geometry put
     right those of the run, and with them RESULT may also be a result of PyNX or cohere.
 
-    A batch's folder gives a series, on one grid and as one twin. With --peaks it holds several
-    reflections of one crystal, and gives the strain tensor.
+    Several results, or a batch's folder, give a series on one grid and as one twin. With --peaks
+    they are reflections of one crystal, and give the strain tensor.
 
     \b
     Examples:
@@ -56,15 +56,18 @@ def strain(**given: Any) -> None:
     """
     options = gather(given)
     output = Output.pick(options)
-    name = options["result"]
-    if not os.path.isdir(name):  # noqa: PTH112 (never raises)
+    name, *others = options["result"]
+    several: jobs.Several = Path(name)
+    if others:
+        several = [parse_source(each) for each in (name, *others)]
+    if not (others or os.path.isdir(name)):  # noqa: PTH112 (never raises)
         answer = _of_one(jobs.one_crystal(parse_source(name), options), output.output)
     elif Resampling.pick(options).peaks:
-        tensor = jobs.several_peaks(Path(name), options)
+        tensor = jobs.several_peaks(several, options)
         answer = _of_one(tensor, output.output and str(Path(output.output, jobs.OF_A_TENSOR[0])))
         answer = answer._replace(written=_within(output.output, jobs.OF_A_TENSOR))
     else:
-        answer = _of_a_series(jobs.a_series(Path(name), options), output.output)
+        answer = _of_a_series(jobs.a_series(several, options), output.output)
     console.announce(answer.notes, answer.warnings, output)
     if output.json:
         console.print_json(answer.summary)
@@ -94,9 +97,10 @@ def _of_a_series(members: list[jobs.Member], folder: str | None) -> _Answer:
     warnings = list(shared)
     rows = [("Input", "Trust", *main_figures(crystals[0]), "Change since the first")]
     for crystal, row in members:
-        warnings += [f"{row['input']}: {text}" for text in crystal.warnings if text not in shared]
+        name = row["result"] if row["input"] in ("", "array") else row["input"]
+        warnings += [f"{name}: {text}" for text in crystal.warnings if text not in shared]
         change = "" if crystal.change is None else change_text(crystal.change)
-        rows.append((row["input"], row["trust"], *main_figures(crystal).values(), change))
+        rows.append((name, row["trust"], *main_figures(crystal).values(), change))
     summaries = [each.summary for each in members]
     written = _within(folder, (jobs.TABLE, jobs.PLOT))
     return _Answer(summaries, notes, warnings, console.table(rows), written)

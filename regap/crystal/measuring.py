@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from regap.arrays import Array, shape_text
 from regap.crystal.axes import Frame, frames_of
 from regap.crystal.crystal import Crystal
@@ -24,6 +26,9 @@ from regap.crystal.strain import Resampled
 from regap.errors import InputError
 from regap.settings.crystal import Resampling
 from regap.verdict.smooth_image import SmoothImage
+
+FEWEST_VOXELS = 12
+"""The least width of a crystal on the grid where its facets are sought, for enough normals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,11 @@ def crystals_of(specimens: Sequence[Specimen], request: Request) -> list[Crystal
 
 def survey(specimen: Specimen, options: Resampling) -> Survey:
     """Find a specimen's facets and dislocations."""
-    images = specimen.resampled(specimen.grid(options.threshold), options.threshold)
+    cell = abs(np.linalg.det(specimen.voxel_vectors))
+    volume = np.count_nonzero(abs(specimen.objects[0]) >= options.threshold) * cell
+    width = float(np.cbrt(volume * 6 / np.pi))
+    voxel = min(specimen.grid(options.threshold).voxel, width / FEWEST_VOXELS)
+    images = specimen.resampled(specimen.grid(options.threshold, voxel), options.threshold)
     crystal = _with_fields(images, specimen, options)
     excess = crystal.density - crystal.threshold
     facets = facets_of(excess, crystal.strain, crystal._error, crystal.voxel, crystal.bragg_vector)

@@ -183,7 +183,7 @@ def _doubts(image: SmoothImage) -> list[str]:
         )
     if not image.halves:
         doubts.append(
-            "There are no error bars, since the result is unchecked. Run it with --check."
+            "There are no error bars, since the result is unchecked. Reconstruct it with --check."
         )
     if result._support.kind != "complex":
         doubts.append("The object was made real, so it shows no strain. Use --object complex.")

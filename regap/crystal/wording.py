@@ -66,12 +66,12 @@ def tables(crystal: Crystal | StrainTensor) -> dict[str, Table]:
     if isinstance(crystal, StrainTensor):
         return {"Components": _component_table(crystal)}
     found = {
-        "Regions": _region_table(crystal.regions, "Region"),
+        "Regions": _region_table(crystal.regions, STRAIN_HEADINGS[0]),
         "Facets": _facet_table(crystal),
         "Dislocations": _dislocation_table(crystal),
     }
     if crystal.change is not None:
-        found["Changes"] = _region_table(crystal.change.regions, "Change in")
+        found["Changes"] = _region_table(crystal.change.regions, "Change of strain, 10⁻⁴")
     if crystal.profile is not None:
         found["Profile"] = _profile_table(crystal.profile)
     return {title: table for title, table in found.items() if len(table) > 1}
@@ -105,7 +105,7 @@ def _vector_text(vector: Sequence[float]) -> str:
 
 
 def _region_table(regions: Sequence[Region], heading: str) -> Table:
-    table: Table = [(heading, "Volume, µm³", *STRAIN_HEADINGS)]
+    table: Table = [("Region", "Volume, µm³", heading, *STRAIN_HEADINGS[1:])]
     for each in regions:
         volume = f"{each.volume * 1e18:.3g}"
         table.append((each.name, volume, *_strain_cells(each.strain, each._error)))

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from regap.arrays import Array
 from regap.errors import InputError
 from regap.settings import values
 from regap.settings.declaration import OptionGroup, option
+
+if TYPE_CHECKING:
+    from regap.result import Result
 
 PANELS = ("density", "displacement", "phase", "strain", "error", "change", "surface", "profile")
 
@@ -49,6 +52,10 @@ def _miller_indices(value: Any) -> tuple[int, ...]:
     if not any(found) or not all(each.is_integer() and abs(each) < 100 for each in found):
         raise ValueError(expected)
     return tuple(map(int, found))
+
+
+def _file_or_result(value: Any) -> Any:
+    return value if values.is_result(value) else values.text(value)
 
 
 def _lengths(count: int, expected: str) -> values.Parser:
@@ -139,8 +146,8 @@ class Measures(OptionGroup):
 class Reference(OptionGroup):
     """The change since another scan"""
 
-    minus: str | None = option(
-        None, values.text, "RESULT",
+    minus: "str | Result | None" = option(
+        None, _file_or_result, "RESULT",
         "Also give the change since this result of the same crystal, with its significance.",
         names_file=True)
 

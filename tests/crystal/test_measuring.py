@@ -71,6 +71,14 @@ def test_angles_that_the_samples_axes_lack_are_named():
     assert any("no angle for theta or chi or phi" in each for each in crystal.warnings)
 
 
+@pytest.mark.parametrize("width", [5, 7, 10])
+def test_a_ball_of_a_few_voxels_has_no_facet(width):
+    def ball(points):
+        return np.clip(0.5 + (width * 6e-9 - np.linalg.norm(points, axis=-1)) / 25e-9, 0, 1)
+
+    assert regap.strain(result_of(ball, **SMALL)).facets == []
+
+
 def test_the_facets_do_not_depend_on_the_voxel(result):
     usual, fine = (regap.strain(result, voxel=each).facets for each in (None, "7nm"))
     assert [each.summary() for each in usual] == [each.summary() for each in fine]
@@ -230,6 +238,9 @@ def test_a_crystal_is_saved_and_reported_and_shows_itself(result, tmp_path):
     assert crystal._repr_html_() in page
     with pytest.raises(regap.InputError, match="exists"):
         regap.save(crystal, tmp_path / "c.h5")
+    regap.save(result, tmp_path / "result.h5")
+    with pytest.raises(regap.InputError, match="holds a reconstruction"):
+        regap.save(crystal, tmp_path / "result.h5", overwrite=True)
 
 
 def test_a_result_shows_its_verdict_and_its_figure_in_a_notebook():

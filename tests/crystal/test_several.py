@@ -50,7 +50,7 @@ def test_a_change_is_significant_only_if_there_is_one(scans, tmp_path):
     printed = run(
         "strain", folder / "2.h5", "--minus", folder / "0.h5", "-o", folder / "c.h5"
     ).stdout
-    assert "times its error: significant" in printed and "Change in" in printed
+    assert "times its error: significant" in printed and "Change of strain, 10⁻⁴" in printed
     with h5py.File(folder / "c.h5") as file:
         assert file["entry/change/significance"][()] == pytest.approx(
             doubled.change.significance, 0.05
@@ -67,10 +67,16 @@ def test_a_series_can_be_run_again_as_it_grows(scans, tmp_path):
     assert [row["scan"] for row in json.loads(again.stdout)] == [0, 2]
     assert again.stderr.count("1.h5, which is damaged") == 1
     # Other options would replace another analysis, and an added column is the user's work.
-    assert "--overwrite" in run("strain", folder, "-o", output, "--threshold", 0.4).stderr
+    assert "other options" in run("strain", folder, "-o", output, "--threshold", 0.4).stderr
     table = output / "series.csv"
     table.write_text(table.read_text("utf-8-sig").replace("\n", ",remark\n", 1), "utf-8")
     assert "--overwrite" in run("strain", folder, "-o", output).stderr
+
+
+def test_a_measurement_that_is_in_a_series_twice_is_named(scans):
+    named = [{"pattern": {"name": name, "sha256": "0f"}} for name in ("a.tif", "renamed.tif")]
+    twice = [dataclasses.replace(scans[0], inputs=each) for each in named]
+    assert any("a.tif and renamed.tif" in each for each in regap.strain(twice)[0].warnings)
 
 
 def test_slices_at_different_corners_give_one_spacing(tmp_path):
@@ -96,6 +102,8 @@ def test_slices_at_different_corners_give_one_spacing(tmp_path):
 def test_reflections_of_one_family_are_not_taken_for_a_series(peaks):
     _, second = regap.strain(peaks[:2])
     assert second.change is None and any("--peaks" in each for each in second.warnings)
+    with pytest.raises(regap.InputError, match="another reflection"):
+        regap.strain(peaks[1], minus=peaks[0])
 
 
 def test_four_reflections_give_all_six_components(peaks):

@@ -120,6 +120,7 @@ def test_no_remark_of_a_reader_is_a_fragment():
         for call in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(call, ast.Call)
         and re.search(r"(notes|warnings)\.append$", ast.unparse(call.func))
+        and isinstance(call.args[0], ast.Constant | ast.JoinedStr)
     ]
     assert len(remarks) > 20
     assert not [text for text in remarks if not re.fullmatch(r"f?['\"]+[A-Z].*\.['\"]+", text)]

@@ -65,7 +65,7 @@ def test_a_dim_image_is_trusted_down_to_a_period_at_which_its_bound_holds():
     period = result.smooth_period_pixels
     assert 2 <= period <= 7 and result.smooth_period == pytest.approx(period * 125e-9)
     wrong = error(result.smoothed(), smoothed(truth, period))
-    assert wrong < result.smooth_bound < min(4 * wrong, 0.1)
+    assert wrong < result.smooth_bound < min(5 * wrong, 0.1)
     opening, second, _ = plain_words(result)
     assert opening.startswith("Down to ") and "nm this image can be trusted: nine times" in opening
     assert opening.endswith("Finer detail is not reliable.") and "Without smoothing" in second

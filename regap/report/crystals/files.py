@@ -23,7 +23,9 @@ def check_name(path: Path, suffixes: tuple[str, ...], has_profile: bool) -> None
             "or in .html for a page. --plot, or in Python save_report, draws a picture."
         )
     if path.suffix.lower() in TABLES and not has_profile:
-        raise InputError("A .csv holds a line profile. Give --profile q, or the line's ends.")
+        raise InputError(
+            "A .csv holds a crystal's line profile. Give --profile q, or the line's ends."
+        )
 
 
 def content_of(crystal: Crystal | StrainTensor, path: Path, look: Look) -> bytes | memoryview:

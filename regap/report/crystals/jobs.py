@@ -27,6 +27,7 @@ from regap.report.kinds import FIGURES, check_suffix
 from regap.runs.crystals.scans import (
     Given,
     Scan,
+    duplicates,
     numbered_or_not,
     request_of,
     scan_of,
@@ -35,7 +36,7 @@ from regap.runs.crystals.scans import (
     specimens_of,
     unknown_corners,
 )
-from regap.runs.outputs import make_folder, results_folder
+from regap.runs.outputs import make_folder
 from regap.runs.scans.correcting import CORRECTABLE
 from regap.settings import Geometry
 from regap.settings.crystal import Foreign, Look, Measures, Reference, Resampling
@@ -76,8 +77,13 @@ def one_crystal(given: Given, options: Options) -> Crystal:
         if earlier is None:
             (crystal,) = crystals_of([specimen_of(given, options)], request)
         else:
-            scans = [scan_of(parse_source(earlier)), scan_of(given)]
-            crystal = _series(scans, options, warnings=[])[1]
+            first = parse_source(earlier) if isinstance(earlier, str) else earlier
+            crystal = _series([scan_of(first), scan_of(given)], options, warnings=[])[1]
+            if crystal.change is None:
+                raise InputError(
+                    "The result of --minus is another reflection or another crystal, so there is "
+                    "no change to give. Check both. For several reflections, give --peaks."
+                )
         _write(crystal, claims, options)
     return crystal
 
@@ -92,7 +98,7 @@ def several_peaks(given: Several, options: Options) -> StrainTensor:
             "--zero, and give --axes sample or crystal."
         )
     scans, warnings = _scans(given)
-    folder = _output_folder(given, options)
+    folder = _output_folder(given, options, warnings)
     paths = [folder / name for name in OF_A_TENSOR] if folder else []
     with ExitStack() as held:
         inputs = _inputs([each.given for each in scans], options)
@@ -111,11 +117,9 @@ def a_series(given: Several, options: Options) -> list[Member]:
 
     As the series grows, the same command may be run again, and replaces the files that it wrote.
     """
-    _refuse(
-        list(Reference.declared()), options, "a series, which compares each scan with its first"
-    )
+    _refuse(["minus", "panels", "cuts", "bare"], options, "a series")
     scans, warnings = _scans(given)
-    folder = _output_folder(given, options)
+    folder = _output_folder(given, options, warnings)
     record = _record(options)
     files = [folder / name for name in _file_names(scans)] if folder else []
     plots = [*_figure(options), *([folder / PLOT] if folder else [])]
@@ -125,7 +129,9 @@ def a_series(given: Several, options: Options) -> list[Member]:
             # One lock stands for all the files, since a process may hold only so many open.
             busy = f"Another run is writing a series to {folder}. Let it finish, or change -o."
             held.enter_context(locked(folder / TABLE, busy))
-        own = _written_earlier(folder, files, record) if folder else set()
+        own = set()
+        if folder and not options.get("overwrite"):
+            own = _written_earlier(folder, files, record)
         inputs = _inputs([each.given for each in scans], options)
         for path in outputs:
             check_output(path, inputs, bool(options.get("overwrite")) or path in own)
@@ -147,7 +153,7 @@ def a_series(given: Several, options: Options) -> list[Member]:
 
 def _series(scans: Sequence[Scan], options: Options, warnings: list[str]) -> list[Crystal]:
     specimens = specimens_of(scans, options)
-    warnings = [*warnings, *unknown_corners(scans, specimens)]
+    warnings = [*warnings, *unknown_corners(scans, specimens), *duplicates(scans)]
     crystals = series_of(specimens, request_of(options))
     return [dataclasses.replace(each, warnings=(*warnings, *each.warnings)) for each in crystals]
 
@@ -187,7 +193,16 @@ def _record(options: Options) -> str:
 
 def _written_earlier(folder: Path, files: Sequence[Path], record: str) -> set[Path]:
     """Give the files that a series with the same options has written, and nobody has added to."""
-    own = {path for path in files if path.exists() and stored_options(path) == record}
+    own = set()
+    for path in filter(Path.exists, files):
+        stored = stored_options(path)
+        if stored == record:
+            own.add(path)
+        elif stored is not None:
+            raise InputError(
+                f"{folder} holds a series that was made with other options. Choose another "
+                "folder, or give --overwrite."
+            )
     if own and (folder / TABLE).is_file():
         lines = (folder / TABLE).read_text("utf-8-sig", errors="replace").splitlines()
         if next(csv.reader(lines), []) == list(COLUMNS):
@@ -197,14 +212,17 @@ def _written_earlier(folder: Path, files: Sequence[Path], record: str) -> set[Pa
 
 def _refuse(names: Sequence[str], options: Options, job: str) -> None:
     for name in names:
-        if options.get(name) is not None:
+        if options.get(name) is not None and options[name] is not False:
             raise InputError(f"{flag_name(name)} does not apply to {job}. Leave it out.")
 
 
-def _output_folder(given: Several, options: Options) -> Path | None:
+def _output_folder(given: Several, options: Options, warnings: list[str]) -> Path | None:
+    """Make the folder of `-o`. One that is named like a file adds to the `warnings`."""
     if options.get("output") is None:
         return None
-    folder = results_folder(options["output"])
+    folder = Path(options["output"])
+    if folder.suffix.lower() in (*OUTPUTS, *FIGURES) and not folder.exists():
+        warnings.append(f"{folder} is a folder despite its name, since it holds several files.")
     if isinstance(given, Path) and folder.exists() and folder.samefile(given):
         raise InputError(f"{given} holds the results. Give another folder with -o.")
     make_folder(folder)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from regap.crystal.series import ANOTHER_REFLECTION
 from regap.report.curves import PALETTE, plain_axes
 from regap.report.layout import CURVE, Panel, Section, compose, encode, label
 
@@ -27,7 +28,10 @@ def series_figure(summaries: Summaries, suffix: str) -> bytes:
     """Draw the volume, the spacing and the strain of each scan, in the format of this suffix."""
     panels: list[Panel] = [partial(_curve, summaries, *each) for each in CURVES]
     section = Section("", "", panels, CURVE._replace(left=0.9), len(panels))
-    figure = compose([section], f"A series of {len(summaries)} scans", small_print=[CAPTION])
+    small_print = [CAPTION]
+    if any(ANOTHER_REFLECTION in each["warnings"] for each in summaries):
+        small_print.append("Warning: these scans are not all of one reflection.")
+    figure = compose([section], f"A series of {len(summaries)} scans", small_print=small_print)
     return encode(figure, suffix[1:].lower())
 
 

@@ -66,6 +66,10 @@ class _Input:
     """What became of it in this state. It is empty until the input has been tried."""
     scan: str | None = None
     """The checksum that its scan had at that try."""
+    scan_file: object = None
+    """The state of the scan's file when that checksum was last compared."""
+    compared: float = 0.0
+    """When that was."""
 
     @property
     def has_failed(self) -> bool:
@@ -84,6 +88,7 @@ class Watch:
     protected: Sequence[Path] = ()
     """Files that are neither inputs nor to be replaced, such as the config and the overview."""
     _inputs: dict[str, _Input] = field(default_factory=dict)
+    _has_planned: bool = False
 
     def run(
         self, should_stop: Callable[[], bool], report: Callable[[list[Summary]], None]
@@ -92,15 +97,18 @@ class Watch:
 
         `report` gets the new rows whenever the summary has been written, also if there are none.
         """
-        self._check_the_places()
+        if not self.places:
+            raise InputError("Give a folder or a quoted glob to watch, as in 'night/*.tif'.")
         make_folder(self.folder)
         busy = f"Another batch is watching for {self.folder}. Stop that one, or change -o."
         with locked(self.folder / "watch", busy):
             check_summary(self.folder, self._other_files(), self.overwrite)
             while not should_stop():
-                if self._look():
+                # An earlier summary is kept until its results are known to suit the settings.
+                may_publish = self._has_planned or not (self.folder / SUMMARY).exists()
+                if self._look() and may_publish:
                     self._publish([], report)
-                due = [name for name in self._inputs if self._is_due(name)]
+                due = [*self._settled(), *self._with_changed_scans()]
                 if due:
                     self._solve(due, should_stop, report)
                 else:
@@ -115,13 +123,15 @@ class Watch:
             rows += each.rows.values() or [waiting]
         return rows
 
-    def _check_the_places(self) -> None:
-        if not self.places:
-            raise InputError("Give a folder or a quoted glob to watch, as in 'night/*.tif'.")
+    def doubts(self) -> list[str]:
+        """Warn of each place that does not exist. It may be mistyped, or may yet be made."""
+        warnings = []
         for place in self.places:
             path = parse_source(place).path
-            if not (exists(path) or glob.has_magic(str(path)) or path.parent.is_dir()):
-                raise InputError(f"There is no folder {path.parent} to watch. Check the name.")
+            fixed = next(each for each in (path, *path.parents) if not glob.has_magic(str(each)))
+            if not (exists(path) or exists(fixed)):
+                warnings.append(f"There is no {fixed} yet. Check the name; regap waits for it.")
+        return warnings
 
     def _other_files(self) -> list[Path]:
         """Give the files of the options. The scan's may be missing until the first scan begins."""
@@ -155,12 +165,35 @@ class Watch:
         self._inputs = inputs
         return has_changed
 
-    def _is_due(self, name: str) -> bool:
-        """An input that has failed gets another try when its scan has changed."""
-        known = self._inputs[name]
-        if known.rows:
-            return known.has_failed and known.scan != _scan_checksum(name, self.settings)
-        return time.monotonic() - known.since >= known.quiet
+    def _settled(self) -> list[str]:
+        """Give the inputs that have yet to be tried, and have stayed the same for long enough."""
+        now = time.monotonic()
+        inputs = self._inputs.items()
+        return [name for name, each in inputs if not each.rows and now - each.since >= each.quiet]
+
+    def _with_changed_scans(self) -> list[str]:
+        """Give the inputs whose scans have changed since they were tried.
+
+        The file of the scans changes all night, and reading it for every input would hold up the
+        new ones. So each call has a time limit, and begins with the failed and the longest unseen.
+        """
+        if self.settings.geometry.scan is None:
+            return []
+        state = _sizes_and_times([parse_source(self.settings.geometry.scan).path])
+        inputs = self._inputs
+        stale = [name for name, each in inputs.items() if each.rows and each.scan_file != state]
+        stale.sort(key=lambda name: (not inputs[name].has_failed, inputs[name].compared))
+        deadline = time.monotonic() + POLL_SECONDS
+        changed = []
+        for name in stale:
+            known = inputs[name]
+            known.scan_file = state
+            known.compared = time.monotonic()
+            if known.scan != _scan_checksum(name, self.settings):
+                changed.append(name)
+            if time.monotonic() > deadline:
+                break
+        return changed
 
     def _solve(
         self,
@@ -174,6 +207,7 @@ class Watch:
         batch = plan_batch(
             due, self.folder, self.settings, self.overwrite, self.protected, list(self._inputs)
         )
+        self._has_planned = True
         for item in batch.items:
             waiting = item.summary({"status": "pending"})
             self._inputs[item.input].rows[item] = batch.known.get(item, waiting)
@@ -210,18 +244,24 @@ def _within(place: str, settings: Settings) -> list[str]:
 
 
 def _state(name: str, settings: Settings) -> object:
-    """Give the size and the time of each file of an input, which may be a folder of frames."""
-    path = parse_source(name).path
-    try:
-        files = [path, *path.iterdir()] if path.is_dir() else [path]
-        if path.suffix.lower() in OF_ONE_SCAN:
-            # A master file stays the same while the files that it links to grow.
-            with suppress(InputError):
-                frames = matched(name, settings.geometry.scan)[0]
-                files += describe(frames, "pattern", settings.preparation.raw).files
-        return {each: (each.stat().st_size, each.stat().st_mtime_ns) for each in files}
-    except OSError:
-        return None
+    """Give what changes whenever any file of an input does."""
+    files = [parse_source(name).path]
+    if files[0].suffix.lower() in OF_ONE_SCAN:
+        # A master file stays the same while the files that it links to grow.
+        with suppress(InputError):
+            frames = matched(name, settings.geometry.scan)[0]
+            files += describe(frames, "pattern", settings.preparation.raw).files
+    return _sizes_and_times(files)
+
+
+def _sizes_and_times(paths: Sequence[Path]) -> dict[Path, tuple[int, int]]:
+    """Give the size and the time of each of these files that exists, and of those in a folder."""
+    found = {}
+    for path in paths:
+        with suppress(OSError):
+            for each in [path, *path.iterdir()] if path.is_dir() else [path]:
+                found[each] = each.stat().st_size, each.stat().st_mtime_ns
+    return found
 
 
 def _scan_checksum(name: str, settings: Settings) -> str | None:

@@ -35,6 +35,8 @@ class Scan(NamedTuple):
     facts: dict[str, Any]
     period: float
     """That of its verdict, in metres."""
+    measurement: tuple[str, ...] | None = None
+    """What identifies its frames, whatever their file is called."""
 
     @property
     def name(self) -> str:
@@ -113,7 +115,11 @@ def scan_of(given: Given) -> Scan:
     number = next((int(each) for each in numbers if each), None)
     grades = {"trust": result.trust, "smooth_trust": result.smooth_trust}
     own: dict[str, Any] = {"scan": number, "input": pattern, "result": file}
-    return Scan(given, own | grades, result.smooth_period or 0.0)
+    measurement = None
+    if checksum := result.inputs.get("pattern", {}).get("sha256"):
+        source = parse_source(pattern)
+        measurement = checksum, str(source.member), str(source.region)
+    return Scan(given, own | grades, result.smooth_period or 0.0, measurement)
 
 
 def numbered_or_not(scans: Sequence[Scan]) -> list[Scan]:
@@ -121,6 +127,22 @@ def numbered_or_not(scans: Sequence[Scan]) -> list[Scan]:
     if len({each.facts["scan"] for each in scans} - {None}) == len(scans):
         return list(scans)
     return [each._replace(facts=each.facts | {"scan": None}) for each in scans]
+
+
+def duplicates(scans: Sequence[Scan]) -> list[str]:
+    """Warn of results that stem from the same frames, as after a file was renamed."""
+    first_of: dict[tuple[str, ...], Scan] = {}
+    warnings = []
+    for scan in scans:
+        if scan.measurement is None:
+            continue
+        first = first_of.setdefault(scan.measurement, scan)
+        if first.facts["input"] != scan.facts["input"]:
+            warnings.append(
+                f"{first.name} and {scan.name} are results of the same frames, so the series "
+                "holds them twice. Move one away."
+            )
+    return warnings
 
 
 def unknown_corners(scans: Sequence[Scan], specimens: Sequence[Specimen]) -> list[str]:

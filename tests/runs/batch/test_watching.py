@@ -2,6 +2,7 @@
 
 import csv
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from regap.runs.executors.task import Failure
 from regap.settings import Settings
 from tests.crystal.examples import FRAMES, HEADER, peak, spec_scan
 from tests.runs.commands import (
+    PATIENCE,
     Processes,
     assert_same,
     finish,
@@ -113,6 +115,41 @@ def test_a_watched_glob_takes_a_member_and_gives_up_on_nothing(monkeypatch):
 
     rows = watch.run(lambda: len(finished()) == 2, mend_what_failed)
     assert [row["input"] for row in rows] == ["night/a.npz::frame", "night/b.npz::frame"]
+
+
+def watch_until(condition, **more):
+    options = {"beamline": "34idc", "pixel_size": "55um", "scan": "night/run.spec::each"}
+    options |= {"support": "box:5", "search": "none", "max_iterations": 1, "jobs": 1}
+    watch = watching.Watch(["night"], Path("out"), Settings.from_options(options | more), False, "")
+    deadline = time.monotonic() + PATIENCE
+    watch.run(lambda: condition() or time.monotonic() > deadline, lambda _: None)
+
+
+def test_a_watch_follows_a_corrected_scan_and_a_refused_one_keeps_the_summary(night, monkeypatch):
+    monkeypatch.setattr(watching, "QUIET_SECONDS", 0.1)
+    night.measure(1)
+    pixels = set()
+
+    def correct_the_distance_once_it_is_solved():
+        if finished():
+            pixels.add(regap.load(finished()["scan1"])[0].pixel_size[1])
+            spec = Path("night/run.spec")
+            spec.write_text(spec.read_text().replace(" 9 500", " 9 600"))
+        return len(pixels) == 2
+
+    watch_until(correct_the_distance_once_it_is_solved)
+    assert max(pixels) / min(pixels) == pytest.approx(1.2)
+    summary = Path("out/summary.csv").read_bytes()
+    with pytest.raises(regap.InputError, match="--overwrite"):
+        watch_until(lambda: False, seed=1)
+    assert Path("out/summary.csv").read_bytes() == summary
+
+
+def test_a_place_that_does_not_exist_is_named():
+    watch = watching.Watch(
+        ["nihgt", "dya/*.tif", "night/*.tif"], Path("out"), Settings(), False, ""
+    )
+    assert [each.split()[3] for each in watch.doubts()] == ["nihgt", "dya"]
 
 
 @pytest.mark.parametrize("room", [False, True], ids=["growing", "with room for all frames"])
