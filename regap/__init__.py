@@ -1,6 +1,7 @@
 """Phase retrieval that knows when to stop.
 
-The names in `__all__` are the public API. Every submodule is internal, and may change.
+The public API is the names in `__all__`, and those of `regap.feasibility`. Every other submodule is
+internal, and may change.
 """
 
 import importlib
@@ -28,6 +29,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # On demand, so that a command or a worker loads only what it uses.
+    if name == "feasibility":
+        return importlib.import_module("regap.feasibility")
     if name not in __all__:
         raise AttributeError(f"module 'regap' has no attribute {name!r}")
     return getattr(importlib.import_module("regap.api"), name)

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from regap.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
@@ -85,6 +87,17 @@ def inner(left: Array, right: Array) -> float:
     if left.dtype == np.float32 and left.size <= CHUNK:
         return float(left.dot(right))
     return sum(float(np.einsum("i,i", left[part], right[part])) for part in chunks(left.size))
+
+
+def as_numbers(name: str, given: ArrayLike) -> Array:
+    """Give a copy of a user's finite numbers in double precision, real or complex as they are."""
+    try:
+        array = np.array(given, complex if np.iscomplexobj(given) else float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if not (array.size and array.ndim and np.isfinite(array).all()):
+        raise InputError(f"{name} must be an array of finite numbers.")
+    return array
 
 
 def norm(array: Array) -> float:

@@ -8,8 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from regap.arrays import Array
+from regap.arrays import Array, as_numbers
+from regap.errors import InputError
 from regap.feasibility.pointwise import FOUR, HALF, ONE, SIX, TINY, TWO, ZERO, larger, log, select
 
 Formula = Callable[[Array, Array], Array]
@@ -158,3 +160,30 @@ EUCLIDEAN = Divergence(
     4,
 )
 DIVERGENCES = {divergence.name: divergence for divergence in (KL, POISSON, EUCLIDEAN)}
+
+
+def kl(predicted: ArrayLike, measured: ArrayLike) -> float:
+    """Give the paper's divergence Σ z log(z/b) + b − z of intensities z from measured ones b.
+
+    A pixel with b = 0 adds z.
+    """
+    return _total(KL, predicted, measured)
+
+
+def poisson(predicted: ArrayLike, measured: ArrayLike) -> float:
+    """Give the divergence Σ b log(b/z) + z − b of intensities z from measured counts b."""
+    return _total(POISSON, predicted, measured)
+
+
+def euclidean(predicted: ArrayLike, measured: ArrayLike) -> float:
+    """Give the divergence ½ Σ (z − b)² of intensities z from measured ones b."""
+    return _total(EUCLIDEAN, predicted, measured)
+
+
+def _total(divergence: Divergence, predicted: ArrayLike, measured: ArrayLike) -> float:
+    z = as_numbers("predicted", predicted)
+    b = as_numbers("measured", measured)
+    if z.shape != b.shape or any(np.iscomplexobj(each) or each.min() < 0 for each in (z, b)):
+        raise InputError("Give two arrays of one shape, with real intensities of 0 or more.")
+    with np.errstate(divide="ignore"):
+        return float(divergence.term(np.sqrt(z), np.sqrt(b)).sum())

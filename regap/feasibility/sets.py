@@ -34,6 +34,25 @@ class Constraint(Protocol):
         """Give the point of C that is nearest to this one."""
 
 
+class MeasuredSet(Protocol):
+    """The set M₀ of points that match the data, as a user writes it.
+
+    Its divergence d fattens it to M_ε = {x : d(x) ≤ ε}.
+    """
+
+    def project(self, point: Array) -> Array:
+        """Give the point of M₀ that is nearest to this one."""
+
+    def divergence(self, point: Array) -> float:
+        """Give d(x), which is 0 on M₀, and must fall all along the segment from x to M₀."""
+
+    def radius(self, point: Array, epsilon: float) -> float:
+        """For a point with d < ε, give the radius of a ball around it that lies in M_ε.
+
+        Any lower bound on the distance to the boundary will do, and 0 means that none is known.
+        """
+
+
 class Position(Protocol):
     """M_ε as seen from one point x. The segment is (1 − λ) x + λ P_M₀ x."""
 
@@ -54,7 +73,7 @@ class Position(Protocol):
 
 
 class FattenedSet(Protocol):
-    """The points that match the data, M₀, with the divergence d that fattens them to M_ε."""
+    """M₀ and its divergence as the loop takes them, in a form that can share work between steps."""
 
     @property
     def rounding(self) -> float:

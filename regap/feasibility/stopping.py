@@ -39,6 +39,19 @@ def on_boundary(divergence: float, epsilon: float) -> bool:
     return math.isclose(divergence, epsilon, rel_tol=BOUNDARY_WIDTH)
 
 
+def status_of(ending: Ending, divergence: float, epsilon: float, radius: float) -> str:
+    """Name how an iteration ended. Only a point with a certified radius is interior."""
+    if ending is Ending.INTERRUPTED:
+        return "interrupted"
+    if radius:
+        return "interior"
+    if ending is Ending.BUDGET:
+        return "budget"
+    if on_boundary(divergence, epsilon):
+        return "boundary"
+    return "stalled"
+
+
 @dataclass
 class StoppingTest:
     """The test for one ε, which watches a trajectory and remembers its best point."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from regap.feasibility.stopping import Ending, on_boundary
+from regap.feasibility.stopping import Ending, status_of
 from regap.search.candidate import ALIKE
 
 UNLIKE = 0.5
@@ -77,16 +77,8 @@ def _decide_uniqueness(comparison: Comparison | None) -> str:
 
 
 def _decide_status(evidence: Evidence, uniqueness: str) -> str:
-    if evidence.ending is Ending.INTERRUPTED:
-        return "interrupted"
-    if evidence.radius:
-        if evidence.has_too_few_pixels:
-            return "underdetermined"
-        if evidence.demands_uniqueness and uniqueness == "contested":
-            return "underdetermined"
-        return "interior"
-    if evidence.ending is Ending.BUDGET:
-        return "budget"
-    if on_boundary(evidence.divergence, evidence.epsilon):
-        return "boundary"
-    return "stalled"
+    status = status_of(evidence.ending, evidence.divergence, evidence.epsilon, evidence.radius)
+    has_rival = evidence.demands_uniqueness and uniqueness == "contested"
+    if status == "interior" and (evidence.has_too_few_pixels or has_rival):
+        return "underdetermined"
+    return status
