@@ -11,7 +11,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint wheels oldest benchmark
 
 demo: $(VENV)/installed
-	$(BIN)/regap reconstruct --config configs/sample.toml -o demo.h5 --plot demo.png --overwrite
+	$(BIN)/regap simulate --object cup -o cup --overwrite
+	$(BIN)/regap reconstruct cup/intensity.tif --support cup/support.tif -o demo.h5 --plot demo.png --overwrite
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal

@@ -20,7 +20,7 @@ def simulate(**given: Any) -> None:
 
     \b
     Examples:
-      regap simulate -o sample
+      regap simulate -o cup --object cup
       regap simulate -o peak --shape 48,48,48 --object crystal --strain 3e-4
       regap simulate -o series --exposures 1,16,256 --pedestal 20 --read-noise 1.5
       regap simulate -o blocked --beamstop 4 --gap 2 --seed 3

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from regap.arrays import Array, Shape
+from regap.imaging.cup import draw_cup
 from regap.imaging.faults import FAULTLESS, Faults, gaussian_lines, record
 from regap.imaging.optics import Lens
 from regap.imaging.support import bounding_box
@@ -66,13 +67,14 @@ def simulate_pattern(
     finer: int = 1,
     curvature: float = 0,
 ) -> Simulation:
-    """Make a random object of these widths in pixels, and record its pattern.
+    """Make a cup or a random object of these widths in pixels, and record its pattern.
 
     The object is drawn on pixels that are `finer` times as fine as the grid's. With a `curvature`,
     it is lit by a Gaussian beam that has this phase, in radians, at the object's rim.
     """
     rng = np.random.default_rng(seed)
-    specimen = _specimen(tuple(width * finer for width in widths), kind, rng)
+    drawn = tuple(width * finer for width in widths)
+    specimen = draw_cup(drawn) if kind == "cup" else _specimen(drawn, kind, rng)
     faults = dataclasses.replace(faults, beamstop=beamstop, gap=gap)
     if not curvature:
         return expose(specimen, grid, photons, rng, faults, finer)

@@ -51,9 +51,10 @@ class Experiment(OptionGroup):
     width: tuple[int, ...] | None = option(
         None, per_axis(whole(1)), "N[,N..]", "The object's size. Default: a third of the grid.")
     object: str = option(
-        "nonnegative", word("nonnegative", "real", "complex", "phase", "crystal"), "KIND",
-        "The object's values: nonnegative, real, complex, or phase for a constant modulus. "
-        "crystal gives the rocking curve of a faceted one, with a SPEC file.")
+        "nonnegative", word("nonnegative", "real", "complex", "phase", "cup", "crystal"), "KIND",
+        "A random shape whose values are nonnegative, real, complex, or phase for a constant "
+        "modulus. cup is a picture of a coffee cup. crystal gives the rocking curve of a faceted "
+        "one, with a SPEC file.")
     strain: float = option(
         2e-4, values.number(lambda rms: 0 <= rms <= 0.01, "a number from 0 to 0.01"), "RMS",
         "A crystal's strain along Q.")
@@ -199,6 +200,8 @@ def _simulate_one_pattern(experiment: Experiment) -> Simulation:
             "Give one width, or one for each axis, no larger than the grid."
         )
     check_size("The simulation", grid, BYTES_A_PIXEL)
+    if experiment.object == "cup" and len(grid) != 2:
+        raise InputError("--object cup is a picture. Give two lengths, such as --shape 128,128.")
     if experiment.object == "crystal":
         return _simulate_crystal(experiment, widths)
     check_size("The finer object", tuple(w * experiment.finer for w in widths), BYTES_A_PIXEL)
