@@ -1,7 +1,8 @@
 # Made by `python -m tests.signatures` from the options' declarations. Do not edit.
 """Phase retrieval that knows when to stop.
 
-The names in `__all__` are the public API. Every submodule is internal, and may change.
+The public API is the names in `__all__`, and those of `regap.feasibility`. Every other submodule is
+internal, and may change.
 """
 
 import os
@@ -149,6 +150,7 @@ def inspect(
     object: str | None = "auto",
     illumination: ArrayLike | FileName | None = None,
     spectrum: ArrayLike | FileName | None = None,
+    epsilon: str | float | None = "auto",
     divergence: str | None = "kl",
     center: str | float | Sequence[float | str] | ArrayLike | None = "auto",
     raw: str | None = None,
@@ -354,7 +356,8 @@ def reconstruct(
     max_iterations
         A cap on all iterations of one start. Default: 30000, fewer on large grids.
     epsilon
-        How far the fit may lie from the data, as a --divergence. auto is what noise explains.
+        How far the fit may lie from the data, as a --divergence: a number, or a multiple of the
+        noise level such as 2x. The run stops at the first image that fits. auto seeks the best.
     divergence
         How that distance is measured: kl, poisson or euclidean.
     step
@@ -604,8 +607,9 @@ def simulate(
     width
         The object's size. Default: a third of the grid.
     object
-        The object's values: nonnegative, real, complex, or phase for a constant modulus.
-        crystal gives the rocking curve of a faceted one, with a SPEC file.
+        A random shape whose values are nonnegative, real, complex, or phase for a constant
+        modulus. cup is a picture of a coffee cup. crystal gives the rocking curve of a faceted
+        one, with a SPEC file.
     strain
         A crystal's strain along Q.
     photons
@@ -920,7 +924,8 @@ def sweep(
         Where the object may be: auto, a file (non-zero is inside), box:32, box:32x40 or
         disc:40.
     epsilon : sequence or str, default "auto"
-        Values such as 0.8,1.2,auto, or START:STOP:COUNT with both ends included.
+        Values such as 2x,5x,auto, where 2x is twice the noise level; plain numbers; or a range
+        with both ends, as START:STOP:COUNT or START:STOP:COUNT:log.
     step : sequence or str, default "extrapolated"
         Step rules such as extrapolated,surface,exact,0.5. Each gets every epsilon.
     paired : bool, default False

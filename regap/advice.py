@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from regap.result import FITTING, Result, is_large_misfit
+from regap.result import FITTING, HIGH_FLOOR, Result, is_large_misfit
 
 MORE_ITERATIONS = 4
 """A run that was cut short is advised to take this many times its budget."""
@@ -43,7 +43,7 @@ def next_step(result: Result) -> Advice:
     if is_undersampled:
         return _next("record the pattern with more oversampling, or mask less of it")
     if options["epsilon"] != "auto":
-        return _use("--epsilon auto", "goes on to the best image that the noise allows")
+        return _with_a_given_epsilon(result)
     fits_poorly = is_large_misfit(result.misfit, result.misfit_bright)
     if options["search"] != "auto" and (fits_poorly or result.status not in FITTING):
         return _use("--search auto", "gets out of a stall")
@@ -72,6 +72,25 @@ def next_step(result: Result) -> Advice:
     if result.warnings:
         return _next("mend what the warnings name")
     return _next("record more photons")
+
+
+def _with_a_given_epsilon(result: Result) -> Advice:
+    """Advise a user who chose ε: how to reach it, or else what lies beyond the paper's test."""
+    options = result.options
+    if result.status in FITTING and result.uniqueness == "unchecked":
+        return Advice(
+            "A smaller epsilon gives a closer fit. The best image, with a bound on its error, "
+            "takes --epsilon auto.",
+            ("--epsilon", "auto"),
+        )
+    if result.status in ("stalled", "budget") and result.epsilon:
+        noise = result.divergence / result.misfit if result.misfit else None
+        is_too_small = result.epsilon < max(result.floor, noise or 0)
+        if is_too_small and (noise is None or result.floor < HIGH_FLOOR * noise):
+            return _use("--epsilon 2x", "is twice the divergence that noise alone gives")
+        if not is_too_small and options["search"] != "auto" and options["step"] == "extrapolated":
+            return _use("--search auto", "gets out of a stall")
+    return _use("--epsilon auto", "goes on to the best image that the noise allows")
 
 
 def _wanted_the_check(options: dict[str, Any]) -> bool:

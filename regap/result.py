@@ -28,6 +28,8 @@ GRADES = ((0.1, "trusted"), (0.25, "use with care"), (math.inf, "rough"))
 """The grades of an image that was found twice, each with the largest error bound it allows."""
 SHORTEST_PERIOD = 0.5
 """The shortest smoothing in pixels. Less changes nothing, and is most likely meant in metres."""
+HIGH_FLOOR = 2
+"""A floor of over this many noise levels shows that the pattern is not that of a real object."""
 HOPELESS = 0.5
 """An image is not trusted unless some smoothing brings its bound under this."""
 # fmt: off

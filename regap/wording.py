@@ -98,6 +98,8 @@ def plain_words(result: Result) -> list[str]:
     reason = _reason_for_grade(result)
     accuracy = _accuracy_text(result)
     advice = next_step(result).text
+    if proof := _proof_text(result):
+        return [proof, f"{_what_the_proof_leaves_open(result)} {accuracy}", advice]
     bound = bound_text(result.smooth_bound, result.smooth_trust)
     if not bound:
         return [f"{level.opening}: {reason}.", accuracy, advice]
@@ -111,6 +113,39 @@ def plain_words(result: Result) -> list[str]:
         reason = f"the image {_fit_text(result)}, and independent runs differ only in finer detail"
     second = f"{reason[0].upper()}{reason[1:]}. {accuracy}"
     return [first, second, advice]
+
+
+def _proof_text(result: Result) -> str:
+    """Say what the paper's test proved, if the user gave ε and asked for no more than that."""
+    if result.options["epsilon"] == "auto" or result.smooth_trust != "unchecked":
+        return ""
+    epsilon = f"epsilon {result.epsilon:.5g}"
+    if result.status == "interior":
+        return (
+            f"Proved interior: the image fits the data to within {epsilon}, and so does every "
+            f"object within {result.radius:.3g} of it."
+        )
+    if result.status == "boundary":
+        return f"Converged to the boundary: the image's divergence is within 0.1% of {epsilon}."
+    return ""
+
+
+def _what_the_proof_leaves_open(result: Result) -> str:
+    """Say that a fit need not be the right image, least of all a loose one."""
+    if result.misfit is not None and is_large_misfit(result.misfit):
+        return (
+            f"Whether it is the right image is unchecked. At {number_text(result.misfit)} times "
+            "the noise level, a wrong one may fit as well."
+        )
+    return "Whether it is the right image is unchecked: a different one may fit as well."
+
+
+def epsilon_text(result: Result) -> str:
+    """Write a result's ε, with the multiple of the noise level if it was given as one."""
+    given = result.options["epsilon"]
+    if isinstance(given, str) and given != "auto":
+        return f"{result.epsilon:.5g} ({float(given.removesuffix('x')):.3g}x)"
+    return f"{result.epsilon:.5g}"
 
 
 def period_text(pixels: float | None, metres: float | None) -> str:
@@ -314,6 +349,8 @@ def paper_numbers(result: Result) -> list[str]:
 
 def _status_line(result: Result) -> str:
     """Say what the result's status means."""
+    if _proof_text(result):
+        return ""  # The verdict has opened with it.
     if result.status == "interior":
         return f"Every object within {result.radius:.3g} of this one also fits to within epsilon."
     kept = "and its best point is kept."

@@ -1,9 +1,14 @@
 """The manual's commands print what it shows, and its links lead somewhere."""
 
+import contextlib
+import io
 import math
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,7 +23,21 @@ NUMBER = r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
 
 
 def blocks(page):
-    return re.findall(r"(?ms)^```(console|python)\n(.*?)^```", page.read_text("utf-8"))
+    """Gives each block that is run, with the `text` block that follows it, if there is one."""
+    form = r"(?ms)^```(console|python|bash)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    return re.findall(form, page.read_text("utf-8"))
+
+
+def in_python(text, names):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(text, names)
+    return printed.getvalue()
+
+
+def in_a_shell(text):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    line = ["bash", "-c", text]
+    return subprocess.check_output(line, env=os.environ | {"PATH": path}, text=True)
 
 
 def run(*arguments):
@@ -29,9 +48,14 @@ def run(*arguments):
 
 def follow(page):
     """Runs the page. Gives what each command shows, and what it printed."""
-    for language, text in blocks(page):
+    names = {}
+    for language, text, output in blocks(page):
         if language == "python":
-            exec(text, {})
+            yield output.splitlines(), in_python(text, names)
+            continue
+        if language == "bash":
+            if sys.platform != "win32":
+                yield output.splitlines(), in_a_shell(text)
             continue
         for piece in re.split(r"(?m)^\$ ", text.replace("\\\n", ""))[1:]:
             line, *shown = piece.splitlines()

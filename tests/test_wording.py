@@ -59,7 +59,7 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
             UNCHECKED | {"status": "budget", "epsilon": 9},
             {"epsilon": 9},
             "you gave",
-            "--epsilon auto",
+            "--epsilon 2x",
         ),
         (UNCHECKED | POOR, {"search": "none"}, "Do not trust", "--search auto"),
         (CONTESTED | {"status": "underdetermined"}, {}, "clearly different", "--support"),
@@ -67,7 +67,7 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
         (CONTESTED | POOR, {}, "Do not trust", "No cause"),
         ({"status": "underdetermined"}, {"shrinkwrap": False}, "Do not trust", "--shrinkwrap"),
         (ROUGH, {}, "only rough", "more photons"),
-        (UNCHECKED, {"epsilon": 900}, "is unchecked", "--epsilon auto"),
+        (UNCHECKED, {"epsilon": 900}, "Proved interior", "--epsilon auto"),
         (UNCHECKED, {"search": "none"}, "is unchecked", "--check"),
         (POOR, {}, "can be trusted", "Nothing needs changing"),
         (UNSURE, {}, "care: nine times in ten its error is under 20%", "No cause"),
@@ -119,7 +119,7 @@ def test_only_a_confirmed_image_with_a_small_bound_reads_as_success():
         assert "error" in opening + accuracy and "resolution" in accuracy
         assert any(line.startswith(f"{result.status} after") for line in rest)
         if result.uniqueness == "unchecked" and result.status == "interior":
-            assert "unchecked" in opening
+            assert "unchecked" in (accuracy if opening.startswith("Proved") else opening)
 
 
 def test_advice_names_at_most_one_option_and_none_that_is_on():

@@ -11,6 +11,7 @@ from regap.io.reading import parse_source
 from regap.report.inspection import lines, write_figure
 from regap.runs.inspecting.inspection import inspect as run
 from regap.runs.inspecting.options import SOLVER_OPTIONS, Known, add_true_errors
+from regap.runs.solving.sweep import Series
 from regap.settings import Geometry, Method, Preparation, Settings
 
 
@@ -27,7 +28,9 @@ def inspect(**given: Any) -> None:
       regap inspect scan.h5 --frame sum --mask gaps.npy --crop 256
       regap inspect result.h5 --truth truth.npy --json
     """
-    options = gather(given)
+    options = gather(given, Series)
+    # A sweep's config may list several values, and the first stands for all.
+    options["epsilon"] = Series.pick({"epsilon": options.get("epsilon")}).epsilon[0]
     # A run's config names the run's own figure, which this command must leave alone.
     output = Output.pick(given)
     settings = Settings.pick(options)

@@ -40,6 +40,7 @@ def reconstruct(**given: Any) -> None:
     \b
     Examples:
       regap reconstruct pattern.tif -o out.h5 --plot out.png
+      regap reconstruct pattern.tif --support support.tif --epsilon 2x -o out.h5
       regap reconstruct pattern.tif --mask beamstop.png --dark dark.tif -o out.h5
       regap reconstruct frames.tif --beamline 34idc --scan run.spec::54 -o out.h5
     """

@@ -31,13 +31,14 @@ def report(**given: Any) -> None:
     """Draw a result or a whole batch, or export an object.
 
     The output's suffix says what to write: .html a self-contained page; .png, .svg or .pdf the
-    summary figure; .tif, .npy or .vti the object; .cxi the object for cdiutils; .csv a --profile.
-    RESULT may name one entry of a sweep, or the folder of a batch.
+    summary figure; .tif, .npy or .vti the object; .cxi the object for cdiutils; .csv the residual
+    log, or a --profile. RESULT may name one entry of a sweep, or the folder of a batch.
 
     \b
     Examples:
       regap report result.h5 -o result.html
       regap report result.h5 --truth truth.npy -o result.pdf
+      regap report result.h5 -o log.csv
       regap report result.h5 --smooth none -o raw.png
       regap report sweep.h5::/entry_3 --smooth auto -o object.tif
       regap report results/ -o overview.html

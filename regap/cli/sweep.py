@@ -18,6 +18,7 @@ from regap.runs.provenance import input_files
 from regap.runs.solving.many import solve_all
 from regap.runs.solving.sweep import Series, plan_series
 from regap.settings import Geometry, Method, Preparation, Resources, Settings
+from regap.wording import epsilon_text
 
 COLUMNS = ("entry", "epsilon", "step", "trust", "status", "iterations", "divergence")
 WHERE_KNOWN = (
@@ -40,14 +41,15 @@ WHERE_KNOWN = (
 def sweep(**given: Any) -> None:
     """Compare values of epsilon, or step rules, on one pattern.
 
-    Epsilon is how far the fit may lie from the data. Each value gives one entry of the output, and
-    each entry is what `regap reconstruct` gives with the same options.
+    Epsilon is how far the fit may lie from the data, and 2x is twice what noise explains. Each
+    value gives one entry of the output, which is what `regap reconstruct` gives with the same
+    options.
 
     \b
     Examples:
-      regap sweep pattern.tif --epsilon 0.8,1.2,1.9 -o sweep.h5
-      regap sweep pattern.tif --support s.png --epsilon 1:5:50 -o sweep.h5
-      regap sweep pattern.tif --epsilon 1.2 --step surface,exact -o sweep.h5
+      regap sweep pattern.tif --epsilon 1.5x,3x,auto -o sweep.h5
+      regap sweep pattern.tif --support s.png --epsilon 2x:100x:8:log -o sweep.h5
+      regap sweep pattern.tif --epsilon 5x --step surface,exact -o sweep.h5
     """
     options = gather(given, Series)
     output = Output.pick(options)
@@ -74,7 +76,7 @@ def sweep(**given: Any) -> None:
             if output.json:
                 console.print_json(summaries)
             elif not output.quiet:
-                click.echo("\n".join([*_table(summaries), f"Wrote {path}."]))
+                click.echo("\n".join([*_table(summaries, results), f"Wrote {path}."]))
     missed = all(
         exits.misses(summary, result.options["epsilon"], output)
         for summary, result in zip(summaries, results, strict=True)
@@ -97,7 +99,9 @@ def _solve(plans: list[Plan], interruption: Interruption, output: Output) -> lis
     return results
 
 
-def _table(summaries: Sequence[dict[str, Any]]) -> list[str]:
+def _table(summaries: Sequence[dict[str, Any]], results: Sequence[Result]) -> list[str]:
+    pairs = zip(summaries, results, strict=True)
+    summaries = [summary | {"epsilon": epsilon_text(result)} for summary, result in pairs]
     known = [name for name in WHERE_KNOWN if any(e.get(name) is not None for e in summaries)]
     columns = [*COLUMNS, *known]
     rows = [columns, *([_cell(name, each.get(name)) for name in columns] for each in summaries)]

@@ -39,7 +39,7 @@ def read_config(
 
 
 def read_toml(
-    path: Path, what: str = "config", example: str = "epsilon = 1.2 or support = 'box:32'"
+    path: Path, what: str = "config", example: str = "epsilon = '2x' or support = 'box:32'"
 ) -> dict[str, Any]:
     """Read a TOML file in UTF-8 or a wide encoding, with any kind of line ending.
 

@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from regap.arrays import Array
 from regap.errors import InputError
 from regap.io.atomic import write_atomically
@@ -56,13 +58,19 @@ def write_summary(
     write_atomically(path, text.getvalue().encode("utf-8-sig", "backslashreplace"))
 
 
-def table_of_numbers(columns: Mapping[str, Array]) -> bytes:
-    """Give columns of numbers as a CSV file, with an empty cell for each NaN."""
+def table_of_numbers(columns: Mapping[str, Array], digits: int = 6) -> bytes:
+    """Give columns as a CSV file, with floats to so many digits and an empty cell for each NaN."""
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, float):
+            return value
+        return "" if math.isnan(value) else float(f"{value:.{digits}g}")
+
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
-    for row in zip(*columns.values(), strict=True):
-        writer.writerow("" if math.isnan(each) else f"{each:.6g}" for each in row)
+    for row in zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True):
+        writer.writerow(map(cell, row))
     return text.getvalue().encode()
 
 

@@ -29,6 +29,7 @@ from regap.report.scales import legend, log_ticks, number_text
 from regap.report.stack import plane_section
 from regap.result import FITTING, Result
 from regap.verdict.smooth_image import SmoothImage
+from regap.wording import epsilon_text
 
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 MARKERS = "os^Dv"
@@ -106,7 +107,7 @@ def closest_fit(results: Sequence[Result]) -> Section:
 def _entry_name(result: Result, results: Sequence[Result]) -> str:
     """Name an entry by its ε, and by its step rule if the sweep has several."""
     step = f", {_step(result)}" if len(_steps(results)) > 1 else ""
-    return f"ε = {result.epsilon:.5g}{step}"
+    return f"ε = {epsilon_text(result)}{step}"
 
 
 def _draw_iterations(results: Sequence[Result], axes: Axes) -> None:

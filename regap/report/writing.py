@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from regap.arrays import Array
 from regap.errors import InputError
+from regap.feasibility.log import Row
 from regap.io.atomic import check_output, write_atomically
 from regap.io.export import npy_bytes, tiff_bytes
 from regap.io.summary_csv import table_of_numbers
@@ -32,7 +36,7 @@ def write_report(
     truths: Sequence[Comparison] = (),
     content: Content | None = None,
 ) -> None:
-    """Write a page, a figure or the objects, as the suffix says, over any file of that name.
+    """Write the kind of report that the suffix names, over any file of that name.
 
     `truths` has one comparison for each result, or none.
     """
@@ -45,6 +49,8 @@ def write_report(
     check_output(path, [], overwrite=True)
     if suffix in EXPORTS:
         written = _export(results, suffix, content)
+    elif suffix in TABLES and content.profile is None:
+        written = table_of_numbers(_residual_log(results), digits=17)
     elif suffix in TABLES:
         image = SmoothImage.of(results[0], _smoothing(content, "auto"))
         written = table_of_numbers(Profile.of(image, content.line)._asdict())
@@ -66,13 +72,30 @@ def _refuse_what_does_not_apply(content: Content, suffix: str, count: int) -> No
         )
     if content.mean and content.smooth not in (None, "none"):
         raise InputError("--smooth cannot act on the --mean of the starts. Leave one of them out.")
-    if content.profile is None and suffix in TABLES:
-        raise InputError("A .csv holds a line profile. Give --profile auto, or the line's ends.")
+    if content.profile is None and suffix in TABLES and content.smooth is not None:
+        raise InputError(
+            "A .csv holds the residual log, on which --smooth cannot act. Leave it out, or give "
+            "--profile auto for a line profile."
+        )
     if content.profile is not None and (suffix in EXPORTS or count > 1):
         raise InputError(
             "--profile goes into the page, the figure or the .csv of one result. Leave it out, or "
             "give such a name. For a sweep, name an entry, as in sweep.h5::/entry_1."
         )
+
+
+def _residual_log(results: Sequence[Result]) -> dict[str, Array]:
+    """Give the log's columns, with a row for each iterate. A sweep's logs follow each other."""
+    logs = []
+    for number, result in enumerate(results, 1):
+        rows = len(result.residuals["divergence"])
+        log = {"iteration": np.arange(rows)}
+        log |= {name: result.residuals[name] for name in Row._fields if name in result.residuals}
+        if len(results) > 1:
+            log |= {"entry": np.full(rows, number), "epsilon": np.full(rows, result.epsilon)}
+        logs.append(log)
+    shared = [name for name in logs[0] if all(name in log for log in logs)]
+    return {name: np.concatenate([log[name] for log in logs]) for name in shared}
 
 
 def _export(results: Sequence[Result], suffix: str, content: Content) -> bytes | memoryview:

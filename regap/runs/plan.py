@@ -16,7 +16,7 @@ from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
 from regap.instrument.noise import estimate_noise
 from regap.instrument.terms import TERMS
-from regap.result import Result
+from regap.result import HIGH_FLOOR, Result
 from regap.runs.lighting import (
     apply_light_to_support,
     attach_light,
@@ -83,9 +83,18 @@ class Plan(Problem):
             return []
         if self.method.object == "auto" and self.pattern.remarks.asymmetry:
             return []
+        fact = f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}"
+        fact += ", so no real object can reach it"
+        noise = self.noise_alone
+        if self.wants_image or (noise is not None and floor > HIGH_FLOOR * noise):
+            return [
+                f"{fact}: the pattern is not that symmetric. Check --center, or try "
+                "--object complex."
+            ]
+        scale = "" if noise is None else f", and here noise alone gives {noise:.5g}"
         return [
-            f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}, so no real object can reach "
-            "it: the pattern is not that symmetric. Check --center, or try --object complex."
+            f"{fact}. Epsilon is a sum over all pixels, in the pattern's units{scale}. "
+            "Give a multiple of the noise level, such as --epsilon 2x."
         ]
 
 
@@ -100,12 +109,12 @@ def make_plans(intensity: Any, settings: Settings, methods: Sequence[Method]) ->
     The plans share their preparation where they can. Every InputError of a run is raised here.
     """
     warnings = review_options(settings, methods)
-    prepared: dict[tuple[bool, bool], Plan] = {}
+    prepared: dict[tuple[bool, bool, bool], Plan] = {}
     plans = []
     for method in methods:
-        # Only --epsilon auto brings a noise level, and terms that the exact step may bar.
+        # Only --epsilon auto brings corrections, and terms that the exact step may bar.
         is_automatic = method.epsilon == "auto"
-        key = (is_automatic, is_automatic and method.step == "exact")
+        key = (method.needs_noise_level, is_automatic, is_automatic and method.step == "exact")
         if key not in prepared:
             new = _plan_with_alternatives(intensity, replace(settings, method=method), warnings)
             # Equal patterns become one object, which is then held and stored only once.
@@ -227,14 +236,14 @@ def _plan_one_frame(
         first = apply_light_to_support(first, light, method, notes)
     start = given_start(method, pattern, first.support, kind, notes)
 
-    # The noise, which only the paper's bare iteration with a given ε does without.
+    # The noise, which only the paper's bare iteration with a number for ε does without.
     divergence = DIVERGENCES[method.divergence]
     noise = noise_alone = allowed = None
     is_bare_iteration = method.search == "none" and not (method.check or method.asked_terms)
-    if method.epsilon == "auto" or not is_bare_iteration:
+    if method.needs_noise_level or not is_bare_iteration:
         noise = estimate_noise(pattern, is_real)
         noise_alone = allowed = noise.level(pattern, divergence)
-        if method.epsilon == "auto":
+        if method.needs_noise_level:
             notes.append(f"The noise level, {noise_alone:.5g}, comes from {noise.source}.")
         if method.model_error:
             allowed = noise.level(pattern, divergence, method.model_error)

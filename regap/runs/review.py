@@ -41,7 +41,7 @@ def _unused_options(method: Method) -> Iterator[tuple[str, str]]:
     if method.beta is not None and (reason := _why_beta_is_unused(method)):
         yield "--beta", reason
     if method.model_error and method.epsilon != "auto" and not method.check:
-        yield "--model-error", "it raises --epsilon auto, and --epsilon is a number"
+        yield "--model-error", "it raises --epsilon auto, and you gave another --epsilon"
     is_random = isinstance(method.start, str) and method.start == "random"
     if method.starts > 1 and not is_random and method.search == "none" and not method.check:
         yield "--starts", "with this --start and --search none, every start is the same"

@@ -124,8 +124,11 @@ class Problem:
 
     @property
     def epsilon(self) -> float:
-        """The limit ε on the divergence: the user's number, or else the `allowed` divergence."""
+        """The limit ε on the divergence: the user's, or else the `allowed` divergence."""
         given = self.method.epsilon
+        if multiple := self.method.noise_multiple:
+            assert self.noise_alone is not None
+            return multiple * self.noise_alone
         return float(self.allowed or 0.0) if isinstance(given, str) else given
 
     @property

@@ -29,6 +29,18 @@ def _terms(value: Any) -> str | tuple[str, ...]:
     return tuple(term for term in TERMS if term in named) or "coherent"
 
 
+def _tolerance(value: Any) -> float | str:
+    """Parse ε to a number, or a multiple of the noise level to text such as "2x"."""
+    is_multiple = isinstance(value, str) and value.strip().endswith(("x", "X", "×"))
+    try:
+        number = values.non_negative(value.strip()[:-1] if is_multiple else value)
+    except ValueError:
+        raise ValueError(
+            "a finite number of 0 or more, or a multiple of the noise level such as 2x"
+        ) from None
+    return f"{number:.15g}x" if is_multiple and number else number
+
+
 # fmt: off
 
 
@@ -79,8 +91,9 @@ class Method(OptionGroup):
         None, whole(0), "N",
         "A cap on all iterations of one start. Default: 30000, fewer on large grids.")
     epsilon: str | float = option(
-        "auto", word("auto", otherwise=values.non_negative), "NUMBER",
-        "How far the fit may lie from the data, as a --divergence. auto is what noise explains.")
+        "auto", word("auto", otherwise=_tolerance), "EPSILON",
+        "How far the fit may lie from the data, as a --divergence: a number, or a multiple of the "
+        "noise level such as 2x. The run stops at the first image that fits. auto seeks the best.")
     divergence: str = option(
         "kl", word("kl", "poisson", "euclidean"), "NAME",
         "How that distance is measured: kl, poisson or euclidean.")
@@ -106,6 +119,18 @@ class Method(OptionGroup):
         "Also log what the proof of convergence rests on: gamma and condition (a).")
 
     # fmt: on
+
+    @property
+    def noise_multiple(self) -> float | None:
+        """The 2 of `--epsilon 2x`. It is None for auto and for a plain number."""
+        if isinstance(self.epsilon, str) and self.epsilon != "auto":
+            return float(self.epsilon.removesuffix("x"))
+        return None
+
+    @property
+    def needs_noise_level(self) -> bool:
+        """Whether ε follows from the noise level, as auto and a multiple do."""
+        return isinstance(self.epsilon, str)
 
     @property
     def asked_terms(self) -> tuple[str, ...]:

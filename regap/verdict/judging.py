@@ -114,7 +114,7 @@ def judge(problem: Problem, answer: Answer, log: Log) -> Run:
         divergence=stop.divergence,
         floor=modulus.floor if fitted else problem.floor,
         rate=observed_rate(rows, 4 * modulus.rounding * norm(stop.point)),
-        noise_level=assessment.noise_level if problem.wants_image else None,
+        noise_level=assessment.noise_level if problem.method.needs_noise_level else None,
         seconds=0.0,
         residuals=columns([*rows, answer.outcome.last_row], problem.method.diagnostics),
         options=problem.settings.record() | {"object": problem.object_kind},

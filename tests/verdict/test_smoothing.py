@@ -203,7 +203,7 @@ def test_the_size_and_the_profile_lie_within_their_errors(tmp_path):
         ("a.png", {"smooth": -2}, "a number of pixels, or a length"),
         ("a.png", {"smooth": "1mm"}, "Cannot smooth to a period of 8e.03 pixels"),
         ("a.png", {"smooth": 60e-6}, "A number without a unit counts pixels"),
-        ("a.csv", {}, "Give --profile"),
+        ("a.csv", {"smooth": 3}, "give --profile"),
         ("a.csv", {"profile": "3,4,5"}, "row and column"),
         ("a.csv", {"profile": "3,4,5,99"}, "leaves the image"),
         ("a.npy", {"profile": "auto"}, "--profile goes into"),

@@ -18,7 +18,7 @@ from regap.imaging.pixels import without_specks
 from regap.imaging.support import bounding_box
 from regap.io.reading import Role, describe, is_result, parse_source
 from regap.io.result_reading import entry_number, read_results
-from regap.result import Result, strict_json
+from regap.result import HIGH_FLOOR, Result, strict_json
 from regap.runs.plan import Plan, make_plan
 from regap.runs.reading.inputs import Source, load_raw, load_recording
 from regap.runs.reading.preparing import to_raw_pixels
@@ -31,6 +31,8 @@ from regap.settings import Preparation, Settings
 Facts = dict[str, Any]
 LONE_PEAK = 7
 """The smoothing of the autocorrelation spreads a single pixel to this width, in pixels."""
+SAME_LANDMARK = 0.1
+"""Two noise levels, or two floors, that differ by under this share need no note."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Inspection:
 def inspect(source: Source, settings: Settings) -> Inspection:
     """Find out whether the source is a result, an object, flags or a pattern, and describe it.
 
-    A pattern is prepared as for a run with `--epsilon auto`, but is not solved.
+    A pattern is prepared as for a run with the same options, but is not solved.
     """
     if isinstance(source, str | os.PathLike):
         source = os.fspath(source)
@@ -93,9 +95,30 @@ def inspect(source: Source, settings: Settings) -> Inspection:
     facts |= _geometry_facts(recording, curve.preparation)
     notes += _object_hints(recording)
     del recording  # The plan reads the pattern again.
-    method = dataclasses.replace(settings.method, epsilon="auto", start="random")
+    # Any given ε has the same preparation, and a multiple makes the plan find the noise level.
+    is_automatic = settings.method.epsilon == "auto"
+    method = dataclasses.replace(settings.method, epsilon="1x", start="random")
     settings = dataclasses.replace(settings, method=method, preparation=preparation)
-    return _inspect_pattern(make_plan(source, settings), facts, notes)
+    plan = make_plan(source, settings)
+    if is_automatic:
+        landmarks = plan.noise_alone or 0.0, plan.floor
+        del plan  # The two patterns need not be in memory together.
+        method = dataclasses.replace(method, epsilon="auto")
+        plan = make_plan(source, dataclasses.replace(settings, method=method))
+        notes += _note_on_other_landmarks(plan, *landmarks)
+    return _inspect_pattern(plan, facts, notes)
+
+
+def _note_on_other_landmarks(plan: Plan, noise_level: float, floor: float) -> list[str]:
+    """Give the noise level and the floor of a run with a given ε, if they differ from these."""
+    pairs = ((plan.noise_alone or 0.0, noise_level), (plan.floor, floor))
+    if all(math.isclose(*pair, rel_tol=SAME_LANDMARK) for pair in pairs):
+        return []
+    return [
+        f"With a number for --epsilon, the noise level is {noise_level:.5g} and the floor "
+        f"{floor:.5g}. Such a run guesses less: it masks and corrects nothing by itself, does not "
+        "choose the kind of object, and resamples a pattern whose origin lies between pixels."
+    ]
 
 
 def _is_default(preparation: Preparation) -> bool:
@@ -194,7 +217,7 @@ def _inspect_pattern(plan: Plan, facts: Facts, notes: list[str]) -> Inspection:
         "object": plan.kind,
         "divergence_name": plan.method.divergence,
         "floor": plan.floor,
-        "noise_level": plan.noise_level,
+        "noise_level": plan.noise_alone,
         "pixel_size": pattern.geometry.pixel_size,
         **_oversampling_facts(pattern.shape[-len(widths) :], widths, size),
         "oversampling_estimated": plan.support is None,
@@ -227,11 +250,16 @@ def _pattern_warnings(plan: Plan, autocorrelation: Array | None) -> list[str]:
     doubts = []
     if plan.pattern.remarks.coarse_step:
         doubts.append(plan.pattern.remarks.coarse_step)
-    if plan.floor > 2 * (plan.noise_level or 0) and not plan.pattern.remarks.diagnosis:
+    if plan.floor > HIGH_FLOOR * (plan.noise_alone or 0) and not plan.pattern.remarks.diagnosis:
         doubts.append(
             "The floor is well over the noise level, so no real object fits. "
             "Check --center, or try --object complex."
         )
+        if plan.noise and not plan.noise.counted:
+            doubts[-1] += (
+                " The differences between opposite pixels do not count as noise here, so the "
+                "noise level may be far lower than it is with the right centre."
+            )
     if autocorrelation is not None and max(_box_widths(autocorrelation)) <= LONE_PEAK:
         doubts.append(
             "The autocorrelation is a lone peak, so the estimated oversampling means nothing. "

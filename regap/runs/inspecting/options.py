@@ -14,6 +14,7 @@ from regap.settings.declaration import OptionGroup, option
 SOLVER_OPTIONS = set(Method.declared()) - {
     "support",
     "object",
+    "epsilon",
     "divergence",
     "illumination",
     "spectrum",

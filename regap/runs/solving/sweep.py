@@ -46,14 +46,28 @@ def _list_of(name: str, also: str = "") -> values.Parser:
 
 
 def _expand_range(part: Any) -> list[Any]:
-    """Expand START:STOP:COUNT to its values, with both ends. Anything else is a single value."""
-    if not isinstance(part, str) or part.count(":") != 2:
+    """Expand START:STOP:COUNT to its values, with both ends. Anything else is a single value.
+
+    With a further :log the values have equal ratios. Both ends may be multiples, as in 1x:4x:3.
+    """
+    if not isinstance(part, str) or part.count(":") not in (2, 3):
         return [part]
-    first, last, count = part.split(":")
-    length = values.whole(1, MAX_SWEEP)(count)
-    spaced = np.linspace(values.any_number(first), values.any_number(last), length)
+    first, last, count, *spacing = (each.strip() for each in part.lower().split(":"))
+    if spacing not in ([], ["log"]):
+        raise ValueError("a range with nothing after its COUNT, or with :log")
+    is_multiple = first.endswith(("x", "×"))
+    if last.endswith(("x", "×")) != is_multiple:
+        raise ValueError("a range with an x at both ends or at neither")
+    if is_multiple:
+        first = first[:-1]
+        last = last[:-1]
+    ends = values.any_number(first), values.any_number(last)
+    if spacing and min(ends) <= 0:
+        raise ValueError("a logarithmic range with both ends above 0")
+    space = np.geomspace if spacing else np.linspace
     # Rounded, so that 0.1:0.5:5 holds the 0.3 that one would type.
-    return [float(f"{each:.15g}") for each in spaced]
+    typed = [f"{each:.14g}" for each in space(*ends, values.whole(1, MAX_SWEEP)(count))]
+    return [f"{each}x" if is_multiple else float(each) for each in typed]
 
 
 # fmt: off
@@ -64,8 +78,9 @@ class Series(OptionGroup):
     """What the sweep varies"""
 
     epsilon: tuple[Value, ...] = option(
-        ("auto",), _list_of("epsilon", ", or START:STOP:COUNT"), "LIST",
-        "Values such as 0.8,1.2,auto, or START:STOP:COUNT with both ends included.")
+        ("auto",), _list_of("epsilon", ", or START:STOP:COUNT[:log]"), "LIST",
+        "Values such as 2x,5x,auto, where 2x is twice the noise level; plain numbers; or a range "
+        "with both ends, as START:STOP:COUNT or START:STOP:COUNT:log.")
     step: tuple[Value, ...] = option(
         ("extrapolated",), _list_of("step"), "LIST",
         "Step rules such as extrapolated,surface,exact,0.5. Each gets every epsilon.")

@@ -96,7 +96,7 @@ def test_a_result_is_summarised_entry_by_entry():
         assert facts.items() >= result.summary().items()
     assert facts_of("sweep.h5::/entry_3")["entry"] == 3
     assert facts_of("sweep.h5::/entry_1/image_2/data")["unmeasured"] == 40
-    assert "entry_4, step 0.5\n  The image is unchecked" in run("inspect", "sweep.h5").stdout
+    assert "entry_4, step 0.5\n  Proved interior" in run("inspect", "sweep.h5").stdout
 
 
 def test_a_run_s_config_is_followed_and_its_outputs_are_left_alone(folder):
