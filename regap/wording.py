@@ -144,7 +144,7 @@ def epsilon_text(result: Result) -> str:
     """Write a result's ε, with the multiple of the noise level if it was given as one."""
     given = result.options["epsilon"]
     if isinstance(given, str) and given != "auto":
-        return f"{result.epsilon:.5g} ({float(given.removesuffix('x')):.3g}x)"
+        return f"{result.epsilon:.5g} ({number_text(float(given.removesuffix('x')), 3)}x)"
     return f"{result.epsilon:.5g}"
 
 

@@ -32,6 +32,6 @@ jobs:
         if: runner.os == 'Windows'
         run: choco install make --no-progress
       - run: pip install .
-      - run: regap reconstruct data/sample/intensity.tif -o out.h5 --plot out.png
+      - run: regap reconstruct data/sample/intensity.tif --support data/sample/support.tif --epsilon 2x --quiet -o smoke.h5
       - run: make demo
       - run: make test

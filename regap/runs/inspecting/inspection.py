@@ -115,7 +115,7 @@ def _note_on_other_landmarks(plan: Plan, noise_level: float, floor: float) -> li
     if all(math.isclose(*pair, rel_tol=SAME_LANDMARK) for pair in pairs):
         return []
     return [
-        f"With a number for --epsilon, the noise level is {noise_level:.5g} and the floor "
+        f"With --epsilon other than auto, the noise level is {noise_level:.5g} and the floor "
         f"{floor:.5g}. Such a run guesses less: it masks and corrects nothing by itself, does not "
         "choose the kind of object, and resamples a pattern whose origin lies between pixels."
     ]

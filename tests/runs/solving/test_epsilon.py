@@ -100,7 +100,7 @@ def test_inspect_takes_the_config_of_a_sweep_and_has_no_note_if_nothing_changes(
     swept = run_json("inspect --config sweep.toml")
     plain = regap.inspect("pattern.npy")
     assert swept["noise_level"] == plain["noise_level"]
-    assert not any("With a number" in each for each in plain["notes"])
+    assert not any("other than auto" in each for each in plain["notes"])
 
 
 @pytest.mark.parametrize("values", ["2x", "300x,2x"])
