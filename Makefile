@@ -8,6 +8,9 @@ OLDEST_BIN := $(OLDEST)/$(SCRIPTS)
 # The libraries are installed without bytecode, so Python has to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
+# The tests run two at a time, and threads of BLAS would only take each other's cores.
+test oldest: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo test lint wheels oldest benchmark
 
 demo: $(VENV)/installed

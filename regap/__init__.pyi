@@ -330,7 +330,8 @@ def reconstruct(
         Tighten the support during the search. Default: only if the support is auto.
     object
         The object's values: nonnegative, real, complex, or phase for a constant modulus on the
-        support. auto goes by the pattern's symmetry, and by the check.
+        support. auto goes by the pattern's symmetry and by the fit. With a given --epsilon it
+        is nonnegative, or complex for a rocking curve.
     illumination
         The complex field that lights the object, on the prepared grid; or one for each frame of
         a stack. --object is then about the object's transmission.
@@ -354,7 +355,7 @@ def reconstruct(
     starts
         Run the search this many times in parallel, and keep the best image and the mean.
     max_iterations
-        A cap on all iterations of one start. Default: 30000, fewer on large grids.
+        A cap on all iterations of one start. Default: up to 60000, by the grid and the search.
     epsilon
         How far the fit may lie from the data, as a --divergence: a number, or a multiple of the
         noise level such as 2x. The run stops at the first image that fits. auto seeks the best.

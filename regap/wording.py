@@ -395,7 +395,7 @@ def _misfit_line(result: Result) -> str:
     line += "." if bright is None else f", and {number_text(bright, 3)} times on the bright pixels."
     if result.model_error:
         percent = math.ceil(1000 * result.model_error) / 10
-        line += f" It would fit with a model error of {percent:g}%."
+        line += f" A model error of {percent:g}% would explain that."
     return line
 
 

@@ -71,6 +71,8 @@ def prepare_stack(
     center = _choose_center(frame, recording.name, options, shows_a_spot, remarks)
     if isinstance(options.mask, Outline):
         hidden = outline_mask(options, seen.shape, center, remarks)
+        if options.grow_mask:
+            hidden = dilate_mask(hidden, options.grow_mask)
         frame.hide(np.broadcast_to(hidden, frame.values.shape))
     grid, bins = layout(recording.name, seen.shape, options)
     first = np.append(0, nearest(first_pixel(center, grid, bins)))

@@ -91,6 +91,8 @@ class Plan(Problem):
                 f"{fact}: the pattern is not that symmetric. Check --center, or try "
                 "--object complex."
             ]
+        if self.method.noise_multiple:
+            return [f"{fact}. Give a larger multiple, such as --epsilon 2x."]
         scale = "" if noise is None else f", and here noise alone gives {noise:.5g}"
         return [
             f"{fact}. Epsilon is a sum over all pixels, in the pattern's units{scale}. "

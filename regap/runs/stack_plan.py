@@ -222,6 +222,11 @@ def load_planes(intensity: Any, options: Preparation) -> Inputs:
     axes = len(_input_shape(intensity, "pattern", options))
     if axes < 2:
         raise InputError("--defocus and --aperture need frames, but the pattern has only one axis.")
+    if axes > 3 and options.frame is None:
+        raise InputError(
+            f"A stack of planes has three axes, but the pattern has {axes}. Pick one stack with a "
+            "slice, as in FILE::[0]."
+        )
     if axes == 2 or options.frame is not None:
         return load_inputs(intensity, options)
     frames = describe_frames(intensity, options)

@@ -58,7 +58,8 @@ class Method(OptionGroup):
     object: str = option(
         "auto", word("auto", "nonnegative", "real", "complex", "phase"), "KIND",
         "The object's values: nonnegative, real, complex, or phase for a constant modulus on the "
-        "support. auto goes by the pattern's symmetry, and by the check.")
+        "support. auto goes by the pattern's symmetry and by the fit. With a given --epsilon it is "
+        "nonnegative, or complex for a rocking curve.")
     illumination: str | Array | None = option(
         None, values.array_or_file, "FILE",
         "The complex field that lights the object, on the prepared grid; or one for each frame of "
@@ -89,7 +90,7 @@ class Method(OptionGroup):
         "Run the search this many times in parallel, and keep the best image and the mean.")
     max_iterations: int | None = option(
         None, whole(0), "N",
-        "A cap on all iterations of one start. Default: 30000, fewer on large grids.")
+        "A cap on all iterations of one start. Default: up to 60000, by the grid and the search.")
     epsilon: str | float = option(
         "auto", word("auto", otherwise=_tolerance), "EPSILON",
         "How far the fit may lie from the data, as a --divergence: a number, or a multiple of the "

@@ -210,6 +210,18 @@ def test_bad_optics_get_one_line(options, words):
         regap.reconstruct(frames(*lens()), **OPTICS | {"defocus": PLANES} | options)
 
 
+def test_a_shape_as_a_mask_grows_in_every_plane():
+    options = OPTICS | {"defocus": PLANES, "mask": "box:3", "grow_mask": 1}
+    assert regap.inspect(frames(*lens()), **options)["unmeasured"] == 3 * 5 * 5
+
+
+def test_several_stacks_in_one_file_are_refused(tmp_path):
+    np.save(tmp_path / "two.npy", [frames(*lens())] * 2)
+    with pytest.raises(regap.InputError, match="Pick one stack"):
+        regap.reconstruct(tmp_path / "two.npy", **OPTICS, defocus=PLANES)
+    assert regap.inspect(f"{tmp_path}/two.npy::[0]", **OPTICS, defocus=PLANES)["shape"][0] == 3
+
+
 def test_the_measured_bead_has_the_published_aberrations(shared):
     data = tifffile.imread(shared / "bead" / pupils.BEAD.name)[::2]
     planes = pupils.BEAD_PLANES[::2]
