@@ -63,6 +63,8 @@ def next_step(result: Result) -> Advice:
 
     if result.intensity.ndim == 1:
         return _next("record a 2-D pattern, since a line rarely fixes its object")
+    if result._noise is not None and result._noise.pedestal and options.get("dark") is None:
+        return _next("take off the camera's pedestal with --dark, a frame recorded without light")
     if fits_poorly:
         return Advice("No cause of the misfit is known. The report shows the residual.")
     if not is_confirmed and not options["shrinkwrap"] and result.object_kind != "phase":

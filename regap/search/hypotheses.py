@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from regap.arrays import number_text
-from regap.instrument.terms import Margin
+from regap.instrument.terms import Background, Margin
 from regap.result import LARGE_MISFIT
 from regap.search import recipes
 from regap.search.problem import Problem
 from regap.search.rounds import Effort
-from regap.search.solution import BRIEF, Hypothesis, Solution, best_of, charged_scores
+from regap.search.solution import BRIEF, REFUTED, Hypothesis, Solution, best_of, charged_scores
 from regap.search.twins import is_near_twin
 
 THOROUGH = BRIEF._replace(alike=4, unlike=5)
@@ -29,8 +29,6 @@ HOPELESS = 0.3
 """A fit that misses the moduli by this much beyond their noise is no image of anything."""
 PROMISING = 1.5
 """The other kind of object gets terms too, unless its score is this many times the first's."""
-REFUTED = 3
-"""A frame whose plain score is this many times another's gets no further hypotheses."""
 
 
 def propose_hypotheses(problem: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
@@ -94,8 +92,24 @@ def _propose_first_look(
         plain = solutions[-1]
         effort = _effort_for_terms(frame, effort)
         yield Hypothesis(frame, frame.object_kind, frame.evident_terms, effort=effort, parent=plain)
+        if Background.name in frame.evident_terms:
+            yield from _propose_on_a_pedestal(frame, solutions)
     else:
         yield Hypothesis(frame, frame.object_kind, effort=effort)
+
+
+def _propose_on_a_pedestal(frame: Problem, solutions: Sequence[Solution]) -> Iterator[Hypothesis]:
+    """While the fit is poor, begin afresh with the pedestal in place, as each kind of object.
+
+    An object that was sought without the pedestal has taken it up as one bright pixel, and may
+    never let it go.
+    """
+    terms = (Background.name,)
+    if solutions[-1].score.misfit > LARGE_MISFIT:
+        yield Hypothesis(frame, frame.object_kind, terms, on_a_pedestal=True)
+    other = _other_kind(frame, solutions[-1])
+    if other is not None and solutions[-1].score.misfit > LARGE_MISFIT:
+        yield Hypothesis(frame, other, terms, on_a_pedestal=True)
 
 
 def _effort_for_terms(frame: Problem, effort: Effort) -> Effort:

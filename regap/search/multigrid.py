@@ -13,7 +13,7 @@ from regap.imaging.regridding import (
     upsample_within_support,
 )
 from regap.imaging.support import SupportSet
-from regap.instrument.terms import Blur, Margin, Offset
+from regap.instrument.terms import Background, Blur, Margin, Offset
 from regap.search import recipes
 from regap.search.candidate import Candidate
 from regap.search.findings import Findings, Halves
@@ -70,6 +70,10 @@ class Multigrid:
         found = initial_findings(workspace)
         if workspace.problem.start:
             found = rescore(workspace, found, self.session, polish=found.halves is None)
+        elif hypothesis.on_a_pedestal:
+            none = Background.neutral(found.model.shape, found.best.support)
+            pedestal = none.as_pedestal(workspace.pattern, found.model.unit)
+            found = found._replace(model=found.model.with_terms(pedestal))
         elif Margin.name in workspace.asked:
             model = found.model.with_terms(Margin.neutral(found.model.shape, found.best.support))
             best = Candidate(*regrid_both(found.best.support, found.best.point, model.grid))

@@ -31,6 +31,11 @@ TAKEN_UP = 0.1
 CLOSE = 0.02
 """Halves that explain the data and are this close leave too little for more rounds to gain."""
 
+FEWEST_PIXELS = 3
+"""An image with its light in fewer pixels is a point, whose pattern is an even floor."""
+REFUTED = 3
+"""A solution that fits this many times worse than another is not pursued."""
+
 
 @dataclass(frozen=True)
 class Hypothesis:
@@ -48,6 +53,8 @@ class Hypothesis:
     parent: "Solution | None" = None
     """The solution of the same frame whose objects the search goes on from, or None to begin at the
     run's start."""
+    on_a_pedestal: bool = False
+    """Whether a search without a parent allows for an even background from its first step."""
 
     def only_adds_terms_on(self, data: Measurement) -> bool:
         """Tell whether, on this grid, the hypothesis differs from its parent only by new terms."""
@@ -132,6 +139,11 @@ def charged_scores(solutions: Sequence[Solution]) -> list[float]:
         is_resampled = each.hypothesis.frame.pattern.is_resampled_in_q
         most_measured[is_resampled] = max(most_measured[is_resampled], each.score.measured)
     sizes = [_count_free_values(each) for each in solutions]
+    # Beside an object that has collapsed to a point, every true one would be charged out of reach.
+    least_deviance = min(each.score.deviance for each in solutions)
+    for index, each in enumerate(solutions):
+        if sizes[index] < FEWEST_PIXELS and each.score.deviance > REFUTED * least_deviance:
+            sizes[index] = max(sizes)
     scores = []
     for each, size in zip(solutions, sizes, strict=True):
         recorded = most_measured[each.hypothesis.frame.pattern.is_resampled_in_q]

@@ -19,6 +19,7 @@ from regap.instrument.terms.spectrum import is_drawn_out
 from regap.search.candidate import ALIKE
 from regap.search.findings import Findings
 from regap.search.problem import Problem
+from regap.search.solution import FEWEST_PIXELS
 from regap.settings.notation import Outline
 
 CUT_OFF = 0.15
@@ -62,8 +63,6 @@ REMEDIES = {
 }
 """The remedies, by the name of the cause."""
 
-FEWEST_PIXELS = 3
-"""An image with its light in fewer pixels is a point, whose pattern is an even floor."""
 SAMPLED_PIXELS = 1 << 14
 """This many pixels are tested for a fringe between them and the origin."""
 STEPS_OF_A_RAY = 32

@@ -146,3 +146,11 @@ def test_a_rectangle_is_trusted_only_if_it_is_the_one_object_with_its_pattern(cu
     result = regap.reconstruct(counts(body, (80, 80), 4e7, seed), object="nonnegative", threads=1)
     assert (result.trust == "trusted") == (curvature == 0)
     assert true_error(result, body) < 1.25 * result.error_bound
+
+
+@pytest.mark.parametrize(("seed", "pedestal"), [(2, 1000), (4, 2000)])
+def test_a_pedestal_that_outshines_the_pattern_does_not_collapse_the_object(seed, pedestal):
+    made = regap.simulate(shape=(64, 64), photons=1e6, pedestal=pedestal, read_noise=2, seed=seed)
+    result = regap.reconstruct(made.intensity)
+    assert "background" in result.model and result.smooth_trust == "trusted"
+    assert error_with_any_centre(result.object, made.truth) < min(result.error_bound, 0.1)

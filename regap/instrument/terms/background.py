@@ -45,6 +45,12 @@ class Background(Term):
         level, speckles = corner_levels(pattern.intensity, pattern.measured)
         return level > PEDESTAL * max(noise.photon, noise.read, speckles)
 
+    def as_pedestal(self, pattern: Pattern, unit: float) -> Self:
+        """Give the even surface at the level of the pattern's corners, less their speckles."""
+        level, speckles = corner_levels(pattern.intensity, pattern.measured)
+        # The splines sum to 1 in every pixel.
+        return self.varied(np.full_like(self.parameters, max(level - speckles, 0) / unit**2))
+
     def guessed(self, pattern: Pattern, noise: "Noise", unit: float) -> Self | None:
         """Guess a surface through the minima between the speckles.
 
