@@ -112,6 +112,16 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def test_the_tutorials_crystal_gets_its_indices(tmp_path):
+    made = regap.simulate(object="crystal", shape=(48, 48, 48), width=20, seed=1)
+    (tmp_path / "scan.spec").write_text(made.scan)
+    options = {"beamline": "34idc", "scan": f"{tmp_path}/scan.spec::1", "pixel_size": "55um"}
+    options |= {"object": "complex", "search": "none", "max_iterations": 0, "center": "middle"}
+    result = regap.reconstruct(made.intensity, made.support, start=made.truth, **options)
+    families = [sum(map(abs, each.hkl)) for each in regap.strain(result, hkl="1,1,1").facets]
+    assert sorted(families) == [1] * 6 + [3] * 8
+
+
 def test_the_sample_config(scratch):
     run("reconstruct", "--config", "configs/sample.toml", "-o", "sample.h5", "--strict")
 

@@ -69,12 +69,12 @@ def example(
     size = min(np.divide(widths, np.linalg.norm(np.linalg.inv(vectors), axis=0))) / (2 * REACH)
     axes = ((np.arange(n * finer) - n * finer // 2) / finer for n in widths)
     points = np.stack(np.meshgrid(*axes, indexing="ij"), -1) @ vectors / size
-    # Unequal facets, since a pattern hardly tells a symmetric crystal from its twin.
-    normals = NORMALS @ scipy.spatial.transform.Rotation.from_quat(rng.normal(size=4)).as_matrix()
-    inside = (points @ normals.T <= HEIGHTS * rng.uniform(0.85, 1, len(HEIGHTS))).all(axis=-1)
     along = setup.bragg_vector / q
+    # Unequal facets, since a pattern hardly tells a symmetric crystal from its twin.
+    normals = _normals_about(along, rng)
+    inside = (points @ normals.T <= HEIGHTS * rng.uniform(0.85, 1, len(HEIGHTS))).all(axis=-1)
     s = points @ along
-    t = points @ np.cross(along, normals[0])
+    t = points @ np.cross(along, normals[1])
     slope = (s - 3 * s**2 + t)[inside]
     shift = (s**2 / 2 - s**3 + s * t - slope.mean() * s) * size * strain / (slope.std() or 1)
     facts = {
@@ -86,6 +86,14 @@ def example(
         "strain_rms": strain,
     }
     return Example(inside * np.exp(-1j * q * shift), _spec(grid[0]), facts)
+
+
+def _normals_about(along: Array, rng: np.random.Generator) -> Array:
+    """Give the facets' normals with one {111} along Q, and turned about it at random."""
+    rotations = scipy.spatial.transform.Rotation
+    onto_q = rotations.align_vectors([along], [NORMALS[0]])[0]
+    about_q = rotations.from_rotvec(rng.uniform(0, 2 * np.pi) * along)
+    return np.asarray((about_q * onto_q).apply(NORMALS))
 
 
 def _spec(frames: int) -> str:
