@@ -24,8 +24,8 @@ ROUNDING = ((10, 1), (60, 5), (3600, 60), (math.inf, 600))
 class Meter:
     """Counts the `total` starts, runs or patterns that `unit` names; without one, iterations.
 
-    The search tells its own progress. Until it does, the misfit is the least divergence over
-    `epsilon`, and the `total` of iterations bounds the time left.
+    The search tells its own progress. Until it does, the meter shows the least divergence
+    over `epsilon`, and the `total` of iterations bounds the time left.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Meter:
         if progress and progress.misfit is not None:
             parts.append(f"best misfit {progress.misfit:.3g}")
         elif not progress and self._least < math.inf:
-            name = "misfit" if self._epsilon else "divergence"
+            name = "divergence / epsilon" if self._epsilon else "divergence"
             parts.append(f"best {name} {self._least / (self._epsilon or 1):.3g}")
         parts.append(f"{_duration(now - self._began)} gone")
         if (left := self._seconds_left(now, count)) is not None:

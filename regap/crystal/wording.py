@@ -34,7 +34,7 @@ def figures(crystal: Crystal | StrainTensor) -> dict[str, str]:
     sizes = zip(crystal.size, crystal.size_error or (0, 0, 0), strict=True)
     named = {
         "Size along x, y, z": ", ".join(with_error(a * 1e9, b * 1e9, " nm", 4) for a, b in sizes),
-        "Diameters of the like ellipsoid": ", ".join(map(length_text, crystal.diameters)),
+        "Diameters of the matching ellipsoid": ", ".join(map(length_text, crystal.diameters)),
         **main_figures(crystal),
     }
     if crystal._error is not None:
@@ -113,7 +113,7 @@ def _region_table(regions: Sequence[Region], heading: str) -> Table:
 
 
 def _facet_table(crystal: Crystal) -> Table:
-    first = "Facet" if crystal.hkl is None else "Facet (h k l)"
+    first = "Facet (h k l)" if any(each.hkl for each in crystal.facets) else "Facet"
     table: Table = [(first, "Normal (x, y, z)", "Area, nm²", "Angle to Q", *STRAIN_HEADINGS)]
     for number, each in enumerate(crystal.facets, 1):
         name = f"{number:<2} {indices_text(each.hkl)}".rstrip()

@@ -157,6 +157,11 @@ class Origin:
         That is the centre of symmetry if the object is `real`, and the peak if it is not.
         """
         if self.given is not None:
+            if not isinstance(self.choice, str) and self._is_swapped(self.given):
+                remarks.warnings.append(
+                    f"The pattern is brightest near {point_text(self.given[::-1])}, which is "
+                    "--center in the other order. Give the row first, and then the column."
+                )
             return self.given
         center = self._search(real)
         if center is None:
@@ -191,6 +196,13 @@ class Origin:
         if self.given is None:
             center = np.where(np.array(bins) == 1, nearest(center), center)
         return Placement(center, first, np.zeros(len(shape)))
+
+    def _is_swapped(self, given: Array) -> bool:
+        """Tell whether a frame's peak lies at the given centre with its two axes swapped."""
+        if len(given) != 2:
+            return False
+        peak = np.unravel_index(np.argmax(self.values * self.trusted), self.values.shape)
+        return bool(np.abs(peak - given).max() > 4 * np.abs(peak - given[::-1]).max() + 2)
 
     def _search(self, real: bool) -> Array | None:
         """Find the centre of symmetry if `real`, and otherwise the peak. Each is sought once."""

@@ -54,6 +54,8 @@ def plane_section(result: Result) -> Section:
         if distances and distances[index]:
             sign = "−" if distances[index] < 0 else "+"
             title += f", {sign}{length_text(abs(distances[index]))}"
+        elif distances:
+            title += ", in focus"
         pattern = result._pattern.planes(index)
         expected = result._fitted.expected[index]
         # Without a misfit, the residual goes by the noise alone, and not by a sum over all planes.

@@ -198,7 +198,7 @@ def distances(value: Any) -> tuple[float, ...]:
         return tuple(several(signed_length)(value))
     except ValueError:
         raise ValueError(
-            "lengths with their unit, as in 1.5um, or 0,1um,2um, or -2um:2um:5"
+            "lengths with their unit, as in 1.5um, or 0,1um,2um, or -2um:2um:5 for 5 planes"
         ) from None
 
 

@@ -257,6 +257,9 @@ def _with_size(result: Result) -> Result:
     if result.intensity.ndim != 2 or not result._check or result.smooth_trust not in grades:
         return dataclasses.replace(result, size_pixels=None, size_error_pixels=None)
     size, error = SmoothImage.of(result).size()
+    if np.any(size >= np.subtract(result.intensity.shape, 1)):
+        # The object runs over the grid's edge and in at the other side, which hides its size.
+        return dataclasses.replace(result, size_pixels=None, size_error_pixels=None)
     return dataclasses.replace(
         result, size_pixels=tuple(size.tolist()), size_error_pixels=tuple(error.tolist())
     )

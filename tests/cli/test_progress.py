@@ -43,7 +43,7 @@ def test_without_a_search_the_budget_bounds_the_time():
     meter = Meter(Interruption(), 300, epsilon=4, clock=(clock := Clock()))
     meter.observe(50, 10.0)
     meter.observe(99, 12.0)
-    expected = "iterating, iteration 100, best misfit 2.5, 4 s gone, up to 8 s left"
+    expected = "iterating, iteration 100, best divergence / epsilon 2.5, 4 s gone, up to 8 s left"
     assert line_at(meter, clock, 4, 100) == expected
 
 

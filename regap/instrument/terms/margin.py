@@ -107,5 +107,6 @@ class Margin(Term):
         """Say how much finer the margin makes the object's pixels."""
         finer = np.mean(np.divide(self.grid, self.shape))
         return (
-            f"The pattern went on beyond the detector: pixels {finer:.2g} times as fine were used."
+            f"The pattern went on beyond the detector, so the object was fitted on pixels "
+            f"{finer:.2g} times as fine."
         )

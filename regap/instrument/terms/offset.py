@@ -37,4 +37,4 @@ class Offset(Term):
     def describe(self, z: Array) -> str:
         """Say how far the origin lies from the middle pixel."""
         shift = ", ".join(f"{value:+.2f}" for value in self.parameters)
-        return f"The origin lay ({shift}) pixel from the middle pixel."
+        return f"The origin lay ({shift}) pixel from the middle of the centred pattern."

@@ -106,6 +106,9 @@ def inspect(source: Source, settings: Settings) -> Inspection:
         method = dataclasses.replace(method, epsilon="auto")
         plan = make_plan(source, dataclasses.replace(settings, method=method))
         notes += _note_on_other_landmarks(plan, *landmarks)
+    if plan.plainer:
+        corrections = " and ".join(plan.pattern.remarks.corrections)
+        notes.append(f"A run treats {corrections} as a guess, and keeps it only for a better fit.")
     return _inspect_pattern(plan, facts, notes)
 
 

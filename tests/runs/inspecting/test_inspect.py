@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
+import regap
 from regap.io.result_writing import write_results
 from regap.runs.inspecting.inspection import inspect
 from regap.settings import Settings
@@ -89,6 +90,13 @@ def test_supports_and_objects_are_not_taken_for_patterns():
     assert (support["kind"], support["nonzero"]) == ("flags", simulated().support.sum())
     assert facts_of("object.npy")["kind"] == "object"
     assert facts_of("support.npy", "--center", "middle")["kind"] == "pattern"
+
+
+def test_a_centre_given_as_column_and_row_is_noticed():
+    moved = regap.simulate(shape=(48, 48), offset=(5, -7)).intensity
+    for center, is_swapped in (((17, 29), True), ((29, 17), False), ((24, 24), False)):
+        warnings = regap.inspect(moved, center=center)["warnings"]
+        assert any("the other order" in each for each in warnings) == is_swapped
 
 
 def test_a_result_is_summarised_entry_by_entry():
