@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,12 @@ import regap
 from tests.runs.commands import Processes
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_collection_finish():
+    # Each full collection of garbage would otherwise go through every module and test again.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

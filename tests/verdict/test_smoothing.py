@@ -243,7 +243,7 @@ def test_a_batch_ranks_by_the_smoothed_grade_and_max_bound_tests_the_raw_one(fol
 
 
 def test_a_crystal_is_smoothed_to_its_period_and_has_the_errors_of_that():
-    made = regap.simulate(object="crystal", shape=(36, 36, 36), width=14, photons=8e5, seed=3)
+    made = regap.simulate(object="crystal", shape=(36, 36, 36), width=14, photons=2e5, seed=2)
     scan = {"beamline": "34idc", "angles": "delta=32,gamma=12", "rocking": "theta:0.01"}
     optics = {"wavelength": "9keV", "distance": "50cm", "pixel_size": "55um"}
     result = regap.reconstruct(made.intensity, **scan, **optics)
