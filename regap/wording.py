@@ -10,6 +10,7 @@ from regap.advice import next_step
 from regap.arrays import number_text, percent_text
 from regap.imaging.zernike import FIRST_ABERRATION, name_of
 from regap.result import FITTING, HOPELESS, Result, is_large_misfit
+from regap.settings.method import multiple_in
 
 UNITS = ((1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"), (1e-12, "pm"))
 FOR_SCRIPTS = "For scripts and readers of the paper"
@@ -142,9 +143,9 @@ def _what_the_proof_leaves_open(result: Result) -> str:
 
 def epsilon_text(result: Result) -> str:
     """Write a result's ε, with the multiple of the noise level if it was given as one."""
-    given = result.options["epsilon"]
-    if isinstance(given, str) and given != "auto":
-        return f"{result.epsilon:.5g} ({number_text(float(given.removesuffix('x')), 3)}x)"
+    multiple = multiple_in(result.options["epsilon"])
+    if multiple is not None:
+        return f"{result.epsilon:.5g} ({number_text(multiple, 3)}x)"
     return f"{result.epsilon:.5g}"
 
 

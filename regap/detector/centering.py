@@ -202,7 +202,10 @@ class Origin:
         if len(given) != 2:
             return False
         peak = np.unravel_index(np.argmax(self.values * self.trusted), self.values.shape)
-        return bool(np.abs(peak - given).max() > 4 * np.abs(peak - given[::-1]).max() + 2)
+        from_given = np.abs(peak - given).max()
+        from_swapped = np.abs(peak - given[::-1]).max()
+        # The brightest pixel may lie a little off the origin, so the swap must be far nearer to it.
+        return bool(from_given > 4 * from_swapped + 2)
 
     def _search(self, real: bool) -> Array | None:
         """Find the centre of symmetry if `real`, and otherwise the peak. Each is sought once."""

@@ -83,8 +83,9 @@ class Plan(Problem):
             return []
         if self.method.object == "auto" and self.pattern.remarks.asymmetry:
             return []
-        fact = f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}"
-        fact += ", so no real object can reach it"
+        fact = (
+            f"Epsilon {epsilon:.5g} is under the floor {floor:.5g}, so no real object can reach it"
+        )
         noise = self.noise_alone
         if self.wants_image or (noise is not None and floor > HIGH_FLOOR * noise):
             return [

@@ -71,8 +71,8 @@ class Multigrid:
         if workspace.problem.start:
             found = rescore(workspace, found, self.session, polish=found.halves is None)
         elif hypothesis.on_a_pedestal:
-            none = Background.neutral(found.model.shape, found.best.support)
-            pedestal = none.as_pedestal(workspace.pattern, found.model.unit)
+            background = Background.neutral(found.model.shape, found.best.support)
+            pedestal = background.as_pedestal(workspace.pattern, found.model.unit)
             found = found._replace(model=found.model.with_terms(pedestal))
         elif Margin.name in workspace.asked:
             model = found.model.with_terms(Margin.neutral(found.model.shape, found.best.support))

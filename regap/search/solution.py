@@ -139,7 +139,8 @@ def charged_scores(solutions: Sequence[Solution]) -> list[float]:
         is_resampled = each.hypothesis.frame.pattern.is_resampled_in_q
         most_measured[is_resampled] = max(most_measured[is_resampled], each.score.measured)
     sizes = [_count_free_values(each) for each in solutions]
-    # Beside an object that has collapsed to a point, every true one would be charged out of reach.
+    # Each object is charged for its size over that of the smallest. Beside one that has collapsed
+    # to a point, no true object could win. So a point that fits far worse counts as the largest.
     least_deviance = min(each.score.deviance for each in solutions)
     for index, each in enumerate(solutions):
         if sizes[index] < FEWEST_PIXELS and each.score.deviance > REFUTED * least_deviance:

@@ -41,6 +41,13 @@ def _tolerance(value: Any) -> float | str:
     return f"{number:.15g}x" if is_multiple and number else number
 
 
+def multiple_in(epsilon: str | float) -> float | None:
+    """Give the multiple of the noise level that a parsed ε names, or None if it names none."""
+    if isinstance(epsilon, str) and epsilon != "auto":
+        return float(epsilon.removesuffix("x"))
+    return None
+
+
 # fmt: off
 
 
@@ -124,9 +131,7 @@ class Method(OptionGroup):
     @property
     def noise_multiple(self) -> float | None:
         """The 2 of `--epsilon 2x`. It is None for auto and for a plain number."""
-        if isinstance(self.epsilon, str) and self.epsilon != "auto":
-            return float(self.epsilon.removesuffix("x"))
-        return None
+        return multiple_in(self.epsilon)
 
     @property
     def needs_noise_level(self) -> bool:

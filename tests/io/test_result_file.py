@@ -202,16 +202,21 @@ def test_the_kind_of_object_is_the_one_that_was_used(written):
     assert read_results(path)[0].object_kind == "complex"
 
 
+def spoil_member(path, member, replacement):
+    """Replace a member of the first entry, or only delete it if the replacement is None."""
+    with h5py.File(path, "r+") as file:
+        del file["entry_1"][member]
+        if replacement is not None:
+            file["entry_1"][member] = replacement
+
+
 @pytest.mark.parametrize(
     "member", ["model", "model/weight", "verdict/misfit", "shell_correlation/threshold"]
 )
 @pytest.mark.parametrize("replacement", [None, np.zeros((2, 2))], ids=["missing", "misshapen"])
 def test_a_result_with_a_bad_model_or_check_is_refused(member, replacement, written):
     path = written(KINDS["model"]())
-    with h5py.File(path, "r+") as file:
-        del file["entry_1"][member]
-        if replacement is not None:
-            file["entry_1"][member] = replacement
+    spoil_member(path, member, replacement)
     with pytest.raises(InputError, match="not a whole regap result"):
         read_results(path)
 
@@ -228,10 +233,7 @@ def test_a_newer_format_is_refused(written):
 @pytest.mark.parametrize("replacement", [None, np.zeros((2, 2))], ids=["missing", "misshapen"])
 def test_a_result_with_a_bad_member_is_refused(member, replacement, written):
     path = written([solved()])
-    with h5py.File(path, "r+") as file:
-        del file["entry_1"][member]
-        if replacement is not None:
-            file["entry_1"][member] = replacement
+    spoil_member(path, member, replacement)
     with pytest.raises(InputError, match="not a whole regap result"):
         read_results(path)
 
