@@ -279,7 +279,7 @@ def stricter_criterion(result: Result) -> str:
     if result.ensemble:
         return "how well the starts and the independent runs agree"
     if shells.threshold.min() >= 0.9:
-        return f"a stricter threshold of {shells.threshold.min():.2g} for runs that differ clearly"
+        return f"a stricter threshold of {shells.threshold.min():.2g}, since the runs differ"
     return "how well the final image matches the independent runs"
 
 

@@ -85,3 +85,14 @@ def test_one_note_speaks_of_the_kind_of_object_where_two_were_tried():
     readings = rng.poisson(pattern(GRID, phase=0.15) / 10) + rng.normal(0, 2, GRID)
     notes = [note for note in regap.reconstruct(readings).notes if "object" in note]
     assert len(notes) == 1 and notes[0].startswith("Kept a complex object")
+
+
+@pytest.mark.parametrize("are_roots", [True, False])
+def test_amplitudes_are_suspected_only_in_values_that_are_no_counts(are_roots):
+    counts = np.random.default_rng(0).poisson(pattern(GRID, phase=0.0) / 10)
+    # Too small a support leaves speckles in the residual too, but of counts.
+    result = regap.reconstruct(
+        np.sqrt(counts) if are_roots else counts, support="auto" if are_roots else "box:9"
+    )
+    assert result.status != "interior"
+    assert ("--amplitude" in " ".join(describe(result))) == are_roots

@@ -33,7 +33,10 @@ MOST_SHOWN = 10
     Geometry,
     Resources,
     without=["plot", "preview"],
-    writes="The folder for the results.",
+    helps={
+        "output": "The folder for the results.",
+        "overwrite": "Redo the results whose input or settings have changed. The others are kept.",
+    },
     first=("output", "mask", "dark", "frame", "support", "jobs", "watch"),
 )
 @click.argument("intensity", nargs=-1)
@@ -41,8 +44,8 @@ def batch(**given: Any) -> None:
     """Reconstruct many files or frames, into a folder.
 
     Each pattern gets a result file, and a row in summary.csv. A bad input is recorded and the rest
-    go on. Run again, a batch skips what is finished; --overwrite redoes the results whose input or
-    settings have changed. `regap report FOLDER` shows all results on one page.
+    go on. Run again, a batch skips what is finished. To have a finished input run again, delete its
+    result. `regap report FOLDER` shows all results on one page.
 
     \b
     Examples:

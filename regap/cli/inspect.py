@@ -15,7 +15,18 @@ from regap.runs.solving.sweep import Series
 from regap.settings import Geometry, Method, Preparation, Settings
 
 
-@command(Output, Known, Method, Preparation, Geometry, without=["output", "quiet", *SOLVER_OPTIONS])
+@command(
+    Output,
+    Known,
+    Method,
+    Preparation,
+    Geometry,
+    without=["output", "quiet", *SOLVER_OPTIONS],
+    helps={
+        "epsilon": "Prepare the pattern as a run with this epsilon would. With a number, or a "
+        "multiple such as 2x, a run guesses less, so its noise level may differ. Default: auto."
+    },
+)
 @click.argument("intensity", metavar="[FILE]", required=False)
 def inspect(**given: Any) -> None:
     """Say what a file holds, and what regap would assume about it.

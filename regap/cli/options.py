@@ -1,7 +1,7 @@
 """Click options made from the settings' declarations, and their merger with a config file."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -74,13 +74,13 @@ def command(
     *groups: type[OptionGroup],
     without: Sequence[str] = (),
     config: bool = True,
-    writes: str = "",
+    helps: Mapping[str, str] | None = None,
     first: Sequence[str] = (),
 ) -> Callable[[Callable[..., None]], click.Command]:
     """Make a command with the options of `groups`. One that is not given arrives as None.
 
-    Of two groups that declare the same name, the first wins. `writes` is the help of `-o`.
-    The help opens with the options `first`.
+    Of two groups that declare the same name, the first wins. `helps` has the help of the options
+    that mean something particular in this command. The help opens with the options `first`.
     """
 
     def decorate(function: Callable[..., None]) -> click.Command:
@@ -88,8 +88,8 @@ def command(
         for group in groups:
             for field in dataclasses.fields(group):
                 named.setdefault(field.name, _click_option(group, field))
-        if writes:
-            named["output"].help = writes
+        for name, text in (helps or {}).items():
+            named[name].help = text
         for name in first:
             named[name].section = "What most runs need"
         named = {name: named[name] for name in (*first, *named)}

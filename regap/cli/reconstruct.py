@@ -26,7 +26,7 @@ from regap.wording import after_a_run
 
 @command(
     *(Output, Method, Preparation, Geometry, Resources),
-    writes="The result file, such as result.h5.",
+    helps={"output": "The result file, such as result.h5."},
     first=("output", "plot", "mask", "dark", "frame", "support"),
 )
 @click.argument("intensity", required=False)

@@ -24,7 +24,11 @@ Answer = tuple[list[dict[str, Any]], list[str]]
 
 
 @command(
-    Output, Content, without=("plot",), config=False, writes="The page, figure or export to write."
+    Output,
+    Content,
+    without=("plot",),
+    config=False,
+    helps={"output": "The page, figure or export to write."},
 )
 @click.argument("result")
 def report(**given: Any) -> None:

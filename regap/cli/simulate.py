@@ -11,7 +11,13 @@ from regap.runs.simulate import Experiment, write_simulation
 from regap.runs.simulate import simulate as run
 
 
-@command(Output, Experiment, without=["plot"], config=False, writes="The folder for the files.")
+@command(
+    Output,
+    Experiment,
+    without=["plot"],
+    config=False,
+    helps={"output": "The folder for the files."},
+)
 def simulate(**given: Any) -> None:
     """Make a noisy pattern of a known object, to try things on.
 

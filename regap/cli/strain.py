@@ -32,7 +32,9 @@ class _Answer(NamedTuple):
     *(Output, Resampling, Measures, Reference, Look, Geometry, Foreign, Preparation),
     without=sorted(OF_THE_RUN),
     config=False,
-    writes="The crystal, as .h5, .vti, .html or .csv; for a series or --peaks, a folder.",
+    helps={
+        "output": "The crystal, as .h5, .vti, .html or .csv; for a series or --peaks, a folder."
+    },
 )
 @click.argument("result", nargs=-1, required=True)
 def strain(**given: Any) -> None:

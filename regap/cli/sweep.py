@@ -35,7 +35,7 @@ WHERE_KNOWN = (
     Geometry,
     Resources,
     without=["preview"],
-    writes="The file for all results, such as sweep.h5.",
+    helps={"output": "The file for all results, such as sweep.h5."},
 )
 @click.argument("intensity", required=False)
 def sweep(**given: Any) -> None:

@@ -15,7 +15,7 @@ from regap.errors import InputError
 DESCRIPTIONS = {
     "lab": "z lies along the beam, y up and x outboard",
     "sample": "x, y and z are the sample's, which are the laboratory's with all circles at zero",
-    "crystal": "x, y and z are the cubic axes [100], [010] and [001]",
+    "crystal": "x, y and z are the cubic axes [100], [010] and [001], as far as facets fix them",
 }
 
 

@@ -10,12 +10,11 @@ from regap.arrays import Array
 from regap.crystal.change import Change
 from regap.crystal.dislocations import Dislocation
 from regap.crystal.facets import Facet
-from regap.crystal.grid import axes_of
 from regap.crystal.profile import LineProfile
 from regap.crystal.regions import Region
 from regap.crystal.uncertainty import FieldError, error_keys, rms
+from regap.crystal.voxels import OnVoxels
 from regap.imaging.pixels import without_specks
-from regap.notebook import Displayed
 
 FIELDS = (
     *("density", "phase", "displacement", "strain"),
@@ -30,7 +29,7 @@ FIGURES = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Crystal(Displayed):
+class Crystal(OnVoxels):
     """A crystal's arrays on cubic voxels, and what was measured on them.
 
     The arrays are indexed z, y, x. All but `density` are NaN outside the crystal.
@@ -100,21 +99,6 @@ class Crystal(Displayed):
     def displacement(self) -> Array:
         """The displacement along Q in metres, u = −phase / |Q|."""
         return self.phase / -float(np.linalg.norm(self.bragg_vector))
-
-    @cached_property
-    def inside(self) -> Array:
-        """True in the voxels whose density reaches the threshold."""
-        return self.density >= self.threshold
-
-    @property
-    def axes(self) -> tuple[Array, ...]:
-        """The voxels' z, y and x in metres, from the middle of the crystal."""
-        return axes_of(self.density.shape, self.voxel)
-
-    @property
-    def volume(self) -> float:
-        """The volume of the voxels inside, in m³."""
-        return int(self.inside.sum()) * self.voxel**3
 
     @property
     def size(self) -> tuple[float, ...]:

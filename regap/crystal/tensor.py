@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from regap.arrays import Array
-from regap.crystal.grid import axes_of
-from regap.notebook import Displayed
+from regap.crystal.voxels import OnVoxels
 
 COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "yz": (1, 2), "xz": (0, 2), "xy": (0, 1)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StrainTensor(Displayed):
+class StrainTensor(OnVoxels):
     """What several reflections of one crystal give together.
 
     The arrays are indexed z, y, x, and then by components that run x, y, z. All but `density` are
@@ -38,21 +37,6 @@ class StrainTensor(Displayed):
     smooth_period: float
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-
-    @property
-    def inside(self) -> Array:
-        """True in the voxels whose mean density reaches the threshold."""
-        return self.density >= self.threshold
-
-    @property
-    def axes(self) -> tuple[Array, ...]:
-        """The voxels' z, y and x in metres, from the middle of the crystal."""
-        return axes_of(self.density.shape, self.voxel)
-
-    @property
-    def volume(self) -> float:
-        """The volume of the voxels inside, in m³."""
-        return int(self.inside.sum()) * self.voxel**3
 
     @property
     def _fields(self) -> dict[str, Array]:

@@ -18,6 +18,11 @@ from regap.imaging.support import bounding_box
 CORE = 0.7
 """The share of the envelope's range, on a logarithmic scale, above which a peak is sought."""
 
+PEAK_OFF_ORIGIN = 2
+"""The brightest pixel of a pattern may lie this many pixels from its origin."""
+FAR_NEARER = 4
+"""A given centre counts as swapped if the swap is this many times as near to the peak."""
+
 Choice = str | tuple[float, ...]
 """The value of --center: a word such as "auto" or "corner", or a place in raw pixels."""
 
@@ -204,8 +209,7 @@ class Origin:
         peak = np.unravel_index(np.argmax(self.values * self.trusted), self.values.shape)
         from_given = np.abs(peak - given).max()
         from_swapped = np.abs(peak - given[::-1]).max()
-        # The brightest pixel may lie a little off the origin, so the swap must be far nearer to it.
-        return bool(from_given > 4 * from_swapped + 2)
+        return bool(from_given > FAR_NEARER * from_swapped + PEAK_OFF_ORIGIN)
 
     def _search(self, real: bool) -> Array | None:
         """Find the centre of symmetry if `real`, and otherwise the peak. Each is sought once."""

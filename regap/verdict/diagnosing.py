@@ -28,6 +28,10 @@ BANDWIDTH = (
     "The outer speckles are drawn out along the radius, as the light's bandwidth makes them. "
     "Give its spectrum with --spectrum."
 )
+NOT_INTENSITIES = (
+    "Check that the file holds intensities on a linear scale. If it holds their square roots, "
+    "give --amplitude."
+)
 COMPLEX = ("--object", "complex")
 AUTO_MODEL = ("--model", "auto")
 AUTO_SUPPORT = ("--support", "auto")
@@ -98,7 +102,16 @@ def diagnose_failure(
     about_support = _advise_on_support(problem, found, bound)
     if about_support is not None:
         return about_support
-    return _advise_on_cause(problem, cause, doubts_the_kind)
+    advice = _advise_on_cause(problem, cause, doubts_the_kind)
+    if cause.name == "speckle" and bound is None and not advice.options and _may_be_moduli(problem):
+        return Advice(f"{advice.text} {NOT_INTENSITIES}")
+    return advice
+
+
+def _may_be_moduli(problem: Problem) -> bool:
+    """Tell whether neither the user nor the statistics of counts have shown what the values are."""
+    assert problem.noise is not None
+    return problem.settings.preparation.amplitude is None and not problem.noise.counted
 
 
 def _doubts_the_kind(problem: Problem, bound: float | None) -> bool:

@@ -231,7 +231,8 @@ def widths_from_minima(pattern: Pattern, noise: "Noise") -> Array:
     rises = [((np.roll(b, 1, axis) + np.roll(b, -1, axis)) / 2 - b)[usable] for axis in range(ndim)]
     most = b[usable] + noise.photon
     most += SIGNIFICANT * np.sqrt(noise.variance(most))
-    depths = np.transpose(rises / np.maximum(most, np.finfo(float).tiny))
+    with np.errstate(over="ignore"):  # A zero with no noise is infinitely deep, and allows no blur.
+        depths = np.transpose(rises / np.maximum(most, np.finfo(float).tiny))
     deepest = depths[np.argsort(-depths.sum(axis=1))[:DEEPEST]]
     if not (deepest.size and 1 / WIDEST**2 < deepest[0].sum() < 1 / SHARP**2):
         return np.zeros(ndim)

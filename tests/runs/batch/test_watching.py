@@ -66,8 +66,13 @@ def frames_of(name):
 @needs_posix
 def test_a_watch_that_is_killed_ends_with_the_results_of_one_batch(night):
     command = f"batch night --watch {SCANS} -o out"
+    impatient = (
+        "import regap.cli, regap.runs.batch.watching as watching\n"
+        "watching.QUIET_SECONDS = 0.2\n"
+        "regap.cli.main()"
+    )
     with Processes() as processes:
-        watch = processes.regap(command)
+        watch = processes.python("-c", impatient, *command.split())
         wait_until(Path("out").exists)
         for number in range(1, 11):
             night.measure(number)
@@ -84,7 +89,7 @@ def test_a_watch_that_is_killed_ends_with_the_results_of_one_batch(night):
 
         night.measure(11)
         night.measure(15, frames=9)
-        watch = processes.regap(command)
+        watch = processes.python("-c", impatient, *command.split())
         wait_until(lambda: frames_of("scan15") == 9)
         for number in (13, *range(15, 21)):
             night.measure(number)
