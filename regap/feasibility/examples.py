@@ -63,14 +63,17 @@ class AffineSet:
 
     def __init__(self, matrix: ArrayLike, values: ArrayLike) -> None:
         matrix = as_numbers("matrix", matrix)
-        values = as_numbers("values", values)
+        values = as_numbers("values", np.atleast_1d(values))
         if matrix.ndim != 2 or values.shape != matrix.shape[:1]:
             raise InputError(
                 f"The matrix has the shape {matrix.shape}, and the values {values.shape}. "
                 "Give a matrix with two axes, and one value for each of its rows."
             )
         if np.linalg.matrix_rank(matrix) < len(matrix):
-            raise InputError("Some rows of the matrix follow from the others. Leave those out.")
+            raise InputError(
+                "Some rows of the matrix follow from the others, so Ax = b may have no solution. "
+                "Leave those rows out, or write a set whose projection is a least-squares fit."
+            )
         left, self._gains, self._normals = np.linalg.svd(matrix, full_matrices=False)
         self._offsets = left.conj().T @ values / self._gains
 

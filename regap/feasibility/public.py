@@ -7,7 +7,7 @@ module derives the latter from the former, so that both go through the one loop.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from regap.feasibility.examples import AffineSet, BoxSet
 from regap.feasibility.log import Log, columns
 from regap.feasibility.sets import Certificate, Constraint, MeasuredSet, Move, Position
 from regap.feasibility.steps import StepRule
-from regap.feasibility.stopping import status_of
+from regap.feasibility.stopping import on_boundary, status_of
 
 ROUNDING = float(np.finfo(float).eps)
 
@@ -29,7 +29,9 @@ class Solution:
     """Where `alternate` stopped, and why."""
 
     status: str
-    """One of interior, boundary, stalled, budget and interrupted, as for a reconstruction."""
+    """One of interior, boundary, unproved, stalled, budget and interrupted."""
+    fits: bool
+    """Whether `point` lies in M_ε, or on its boundary to within 0.1% of ε."""
     point: Array
     """A point of the constraint. If the run did not reach M_ε, it is the closest that was seen."""
     divergence: float
@@ -40,7 +42,10 @@ class Solution:
     rate: float | None
     """The factor by which each of the last steps shrank the change, if there were enough."""
     residuals: dict[str, Array]
-    """The log's columns `divergence`, `gap`, `change` and `step`, with a row for each iterate."""
+    """The log's columns `divergence`, `gap`, `change` and `step`, with a row for each iterate.
+
+    No step leaves the last iterate, so its row is NaN apart from the divergence.
+    """
 
 
 def alternate(
@@ -52,7 +57,7 @@ def alternate(
     step: str | float = "extrapolated",
     max_iterations: int = 10_000,
     tolerance: float = 1e-10,
-    callback: Callable[[int, Array], bool | None] | None = None,
+    callback: Callable[[int, Array], object] | None = None,
 ) -> Solution:
     """Alternate between a constraint C and a fattened set M_ε, until a point is proved interior.
 
@@ -92,23 +97,31 @@ def alternate(
     """
     rule = _checked_rule(measured, epsilon, step)
     _require_methods(constraint, "constraint", ("project",))
-    if not (isinstance(max_iterations, Integral) and max_iterations >= 0):
+    if not _non_negative("max_iterations", max_iterations).is_integer():
         raise InputError(f"max_iterations cannot be {max_iterations!r}: give a whole number.")
     convergence = loop.Convergence(_non_negative("tolerance", tolerance))
     watched = _WatchedConstraint(constraint)
     first = watched.project(as_numbers("start", start))
 
     def observe(steps: int, _: float) -> bool:
-        return callback is not None and bool(callback(steps, watched.latest.copy()))
+        if callback is None:
+            return False
+        # A callback that only logs may well return something else, as `file.write` does.
+        answer = callback(steps, watched.latest.copy())
+        return answer is True or answer is np.True_
 
-    log = Log(max_iterations, observe)
+    log = Log(int(max_iterations), observe)
     outcome = loop.alternate(first, watched, _Fattened(measured), rule, log, convergence)
     stop = outcome.stop
     status = status_of(stop.ending, stop.divergence, rule.epsilon, stop.radius)
+    fits = stop.divergence <= rule.epsilon or on_boundary(stop.divergence, rule.epsilon)
+    if fits and status == "stalled":
+        status = "unproved"
     residuals = columns([*log.rows, outcome.last_row], diagnostics=False)
     del residuals["phase"]
     return Solution(
         status=status,
+        fits=fits,
         point=stop.point,
         divergence=stop.divergence,
         radius=stop.radius if status == "interior" else None,
@@ -216,17 +229,15 @@ class _Fattened:
     rounding: float = ROUNDING
 
     def divergence(self, point: Array) -> float:
-        value = float(self.measured.divergence(point.copy()))
-        if math.isnan(value):
-            raise RunError(f"{type(self.measured).__name__}.divergence gave NaN.")
-        return value
+        return self._one_number("divergence", self.measured.divergence(point.copy()))
 
     def full_step(self, point: Array) -> tuple[float, Move]:
         nearest = _projection(self.measured, point)
         return self.divergence(point), Move(nearest, norm(nearest - point))
 
     def locate(self, point: Array) -> Position:
-        if isinstance(self.measured, AffineSet | BoxSet):
+        # A subclass may have methods of its own, which these shortcuts would pass by.
+        if type(self.measured) is AffineSet or type(self.measured) is BoxSet:
             return self.measured._locate(point)
         return _Segment(self, point, _projection(self.measured, point) - point)
 
@@ -234,7 +245,17 @@ class _Fattened:
         divergence = self.divergence(point)
         if divergence >= epsilon:
             return Certificate(divergence, 0.0)
-        return Certificate(divergence, max(0.0, float(self.measured.radius(point.copy(), epsilon))))
+        radius = self._one_number("radius", self.measured.radius(point.copy(), epsilon))
+        return Certificate(divergence, max(0.0, radius))
+
+    def _one_number(self, method: str, value: float) -> float:
+        """Check what a method of the user's set has returned."""
+        name = f"{type(self.measured).__name__}.{method}"
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf":
+            raise InputError(f"{name} must return one real number, and gave {value!r:.40}.")
+        if math.isnan(value):
+            raise RunError(f"{name} gave NaN.")
+        return float(value)
 
 
 @dataclass

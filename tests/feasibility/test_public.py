@@ -43,6 +43,7 @@ LINE = AffineSet([[0, 1]], [1.1])
 def test_a_line_that_misses_a_sphere(epsilon, options, status):
     found = alternate([3, 0], LINE, Sphere(), epsilon, **options)
     assert found.status == status and found.point[1] == pytest.approx(1.1)
+    assert found.fits == (status in ("interior", "boundary"))
     assert len(found.residuals["divergence"]) == found.iterations + 1
     if status == "interior":
         assert found.radius == pytest.approx(1.2 - np.linalg.norm(found.point))
@@ -70,6 +71,34 @@ def test_the_callback_sees_each_iterate_and_cannot_spoil_it():
         (k, pytest.approx(x := x / np.hypot(x, 1.1))) for k in range(1, found.iterations + 1)
     ]
     assert seen == expected and len(seen) > 1
+
+
+def test_only_true_stops_a_run():
+    assert alternate([3, 0], LINE, Sphere(), 0.02, callback=lambda *_: 7).status == "interior"
+    early = alternate([3, 0], LINE, Sphere(), 0.006, callback=lambda _, point: point[0] < 1)
+    assert early.status == "interrupted"
+
+
+def with_method(name, value):
+    return type("Mine", (Sphere,), {name: lambda *_: value})()
+
+
+def test_a_point_that_fits_without_a_radius_is_unproved():
+    found = alternate([3, 0], LINE, with_method("radius", 0), 0.02, max_iterations=1e3)
+    assert (found.status, found.fits, found.radius) == ("unproved", True, None)
+    assert found.divergence < 0.02
+
+
+def test_a_subclass_is_asked_through_its_own_methods():
+    class Shifted(BoxSet):
+        def project(self, point):
+            return super().project(point - 10) + 10
+
+        def divergence(self, point):
+            return super().divergence(point - 10)
+
+    landed = take_step([13.0], Shifted([4]), 0.5, "surface")
+    assert landed == pytest.approx([10 + np.sqrt(5)])
 
 
 def test_a_users_fourier_sets_take_the_steps_of_a_reconstruction(sample):
@@ -129,6 +158,8 @@ class Forgetful:
         (lambda: alternate([3, 0], LINE, Sphere(), 0.02, step="far"), "step cannot be"),
         (lambda: alternate([3, 0], LINE, Sphere(), 0.02, step="exact"), "For Sphere, use"),
         (lambda: alternate([3, 0], LINE, Sphere(), 0.02, max_iterations=1.5), "whole number"),
+        (lambda: alternate([3, 0], LINE, with_method("radius", None), 1), "Mine.radius must"),
+        (lambda: take_step([3, 0], with_method("divergence", np.ones(2)), 1), "one real number"),
         (lambda: alternate([3, 0], LINE, Forgetful(), 1), "no method divergence"),
         (lambda: alternate([3, 0], Forgetful(), Sphere(), 1), "must return the nearest"),
         (lambda: alternate([3, 0, 0], LINE, Sphere(), 1), "has the shape"),
