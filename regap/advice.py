@@ -33,6 +33,8 @@ def next_step(result: Result) -> Advice:
             return diagnosis
         if result.warnings:
             return _next("see whether the warnings matter")
+        if result.status not in FITTING:
+            return Advice("The bound allows for the misfit, so nothing needs changing.")
         return Advice("Nothing needs changing.")
     if diagnosis.text in result.warnings:
         return diagnosis
@@ -63,7 +65,9 @@ def next_step(result: Result) -> Advice:
 
     if result.intensity.ndim == 1:
         return _next("record a 2-D pattern, since a line rarely fixes its object")
-    if result._noise is not None and result._noise.pedestal and options.get("dark") is None:
+    has_pedestal = result._noise is not None and result._noise.pedestal
+    # A focal series shows its pedestal so well that a dark frame adds nothing.
+    if has_pedestal and options.get("dark") is None and result.zernike is None:
         return _next("take off the camera's pedestal with --dark, a frame recorded without light")
     if fits_poorly:
         return Advice("No cause of the misfit is known. The report shows the residual.")

@@ -55,7 +55,7 @@ def unit_for(metres: float) -> tuple[float, str]:
 
 def length_text(metres: float) -> str:
     """Write a length to three figures in a fitting unit, as in 12.5 nm."""
-    size, unit = unit_for(metres)
+    size, unit = unit_for(float(f"{metres:.3g}"))
     return f"{metres / size:.3g} {unit}"
 
 
@@ -107,7 +107,9 @@ def plain_words(result: Result) -> list[str]:
     claim = f"nine times in ten its error is {bound}"
     period = period_text(result.smooth_period_pixels, result.smooth_period)
     if period:
-        first = f"{level.down_to.format(period)}: {claim}. Finer detail is not reliable."
+        first = f"{level.down_to.format(period)}: {claim}."
+        if (result.smooth_period_pixels or 0) > GRID_LIMIT:
+            first += " Finer detail is not reliable."
     else:
         first = f"{level.opening}: {claim}."
     if period and result.uniqueness == "contested":

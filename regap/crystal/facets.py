@@ -23,6 +23,8 @@ RESOLVED = 8
 """A core's least area, in faces of a voxel."""
 OFF_PLANE = 0.025
 """The share of the crystal's width by which a facet's points may lie off its plane."""
+NARROWEST = 0.5
+"""A core's least standard deviation across its length, over the blur. A rounded edge has 0.3."""
 SEEDS = 1500
 
 
@@ -86,6 +88,8 @@ def facets_of(
     strains = at_points(strain.flat[nearest_inside])
     voxels = nearest_inside[tuple(np.rint(points).astype(int).T)]
     peaks = _peaks(normals, areas, max(SMALLEST, RESOLVED * voxel**2 / areas.sum()))
+    # The blur rounds a sharp edge, along which the normals then crowd as they do on a facet.
+    peaks = peaks[[_breadth(points[normals @ peak > CORE]) > NARROWEST * blur for peak in peaks]]
     if not len(peaks):
         return []
     nearest = (normals @ peaks.T).argmax(axis=1)
@@ -109,6 +113,11 @@ def facets_of(
     return sorted(facets, key=lambda facet: -facet.area)
 
 
+def _breadth(points: Array) -> float:
+    """Give the standard deviation of a flat patch of points across its length, in voxels."""
+    return float(np.sqrt(abs(np.linalg.eigvalsh(np.cov(points.T, bias=True))[1])))
+
+
 def _crossings(excess: Array, inside: Array) -> Array:
     """Give the places at which the surface cuts the links between neighbouring voxels."""
     found = []
@@ -126,10 +135,11 @@ def _peaks(normals: Array, areas: Array, least: float) -> Array:
     A peak counts if its core has the share `least` of the area, and stands out from its
     surroundings.
     """
-    stride = 1 + len(normals) // (10 * SEEDS)
-    normals = normals[::stride]
-    shares = areas[::stride] / areas[::stride].sum()
-    seeds = normals[:: 1 + len(normals) // SEEDS]
+    # Opposite sides take turns in the list, so a regular stride could leave out a whole facet.
+    chosen = np.random.default_rng(0).permutation(len(normals))[: 10 * SEEDS]
+    normals = normals[chosen]
+    shares = areas[chosen] / areas[chosen].sum()
+    seeds = normals[:SEEDS]
     peaks = np.empty((0, 3))
     densities = (seeds @ normals.T > CORE) @ shares
     while densities.max(initial=0) > least:

@@ -68,8 +68,9 @@ def _describe(suspects: Suspects, kept: Window, raw: list[Array]) -> dict[int, s
     if suspects.ceiling:
         count = int(np.count_nonzero(labels == BENT))
         if count:
+            knee = suspects.ceiling.knee + suspects.pedestal
             found[BENT] = (
-                f"{pixels(count)} that read {suspects.ceiling.knee:.4g} or more, where the "
+                f"{pixels(count)} that read {knee:.4g} or more, where the "
                 "response bends towards saturation"
             )
     if suspects.peaks:

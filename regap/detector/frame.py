@@ -38,6 +38,12 @@ class Frame:
         self.measured[pixels] = False
         self.values[pixels] = 0
 
+    def lowered(self, level: float) -> "Frame":
+        """Give the frame with this level taken off its readings. The two share their `measured`."""
+        if not level:
+            return self
+        return dataclasses.replace(self, values=(self.values - level) * self.measured)
+
     def unwrapped(self, axes: Shape | None = None) -> "Frame":
         """Give the frame with its corners moved to the middle, along these axes or along all."""
         weight = None if self.weight is None else np.fft.fftshift(self.weight, axes)

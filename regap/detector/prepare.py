@@ -15,6 +15,7 @@ from regap.detector.grid import Grid, layout, point_text
 from regap.detector.locating import locate
 from regap.detector.masking import dilate_mask, measured_pixels
 from regap.detector.offsets import count_photons, remove_offsets
+from regap.detector.pedestal import find_dark_level
 from regap.detector.recording import Recording
 from regap.detector.remarks import Remarks, pixels
 from regap.detector.saturation import warn_of_clipping
@@ -68,8 +69,8 @@ def prepare(
     may_guess = options.common_mode == "auto" and auto_mask and OFFSETS not in without
     if may_guess and remove_offsets(values, measured, "auto", remarks):
         remarks.corrections.append(OFFSETS)
-    read = frame.read_noise()
-    zero = values < DEEPEST * read if read else recording.values == 0
+    pedestal, read = find_dark_level(frame) if auto_mask else (0.0, frame.read_noise())
+    zero = values < pedestal + DEEPEST * read if read else recording.values == 0
     if auto_mask and options.common_mode != "none":
         frame = count_photons(frame, remarks)
 
@@ -83,16 +84,17 @@ def prepare(
         raw_indices = [np.fft.fftshift(indices) for indices in raw_indices]
     del values, measured, weight
 
-    # Find the false pixels and the centre.
-    suspects = screening.screen(
-        frame.values, frame.measured, zero, frame.noise(), is_noisy=bool(read)
-    )
+    # Find the false pixels and the centre. A pedestal would hide which pixels are dark.
+    light = frame.lowered(pedestal)
+    suspects = screening.screen(light.values, light.measured, zero, light.noise(), read)
+    suspects.pedestal = pedestal
     del zero
     suspects.ignored = tuple(kind for each in without for kind in screening.MASKS.get(each, ()))
     suspects.forget(suspects.ignored)
-    origin = centering.Origin(recording, frame.values, options.center, unwrapped)
-    placement, real = locate(frame, suspects, origin, options, grid, real, auto_mask, remarks)
+    origin = centering.Origin(recording, light.values, options.center, unwrapped)
+    placement, real = locate(light, suspects, origin, options, grid, real, auto_mask, remarks)
     del origin
+    frame.hide(~light.measured)
 
     # Report the false pixels, and mask them if that is allowed.
     masking = auto_mask and not (isinstance(options.mask, str) and options.mask == "none")
@@ -105,7 +107,7 @@ def prepare(
     kept = overlap(placement.first, np.multiply(shape, bins)) if options.given_crop else None
     findings.report_suspects(suspects, kept, raw_indices, masking, remarks)
     if masking:
-        remarks.corrections += suspects.masks_that_matter(frame.values, kept or ())
+        remarks.corrections += suspects.masks_that_matter(light.values, kept or ())
         frame.hide(suspects.labels > 0)
     if options.grow_mask:
         frame.hide(dilate_mask(~frame.measured, options.grow_mask))
@@ -114,7 +116,7 @@ def prepare(
     if will_resample or (not masking and suspects.labels.any()):
         pristine = frame.pattern_without(suspects.labels, placement.first, placement.offsets, grid)
     unit = suspects.unit
-    del suspects
+    del suspects, light
 
     # Cut out the grid, and see what its pattern tells of the object.
     pattern = _crop_and_bin(frame, placement, grid, keep_offset, name, remarks)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from regap.arrays import Array, Window
 from regap.detector import darkness, spots
+from regap.detector.frame import DEEPEST
 from regap.detector.grid import nearest
 from regap.detector.saturation import Ceiling, find_ceiling
 from regap.detector.streaks import find_streaks
@@ -62,6 +64,8 @@ class Suspects:
     """The level at which the detector saturated, if it did."""
     is_noisy: bool = False
     """Whether the detector has read noise, and so is no photon counter."""
+    pedestal: float = 0.0
+    """What was taken off the readings before they were screened."""
     ignored: tuple[int, ...] = ()
     """The kinds of fault that are to be taken as readings."""
 
@@ -115,22 +119,33 @@ class Suspects:
         return trusted if trusted.any() else measured
 
 
+class _Darkness(NamedTuple):
+    """Which pixels of a pattern are dark, and how to judge them."""
+
+    zero: Array
+    faintest: float
+    """The least light that a pixel shows. A dark one may hold anything under that."""
+    nodal: bool
+    """Whether the pattern has true dark lines, as that of a box has."""
+
+
 def screen(
-    values: Array, measured: Array, zero: Array, noise: Noise, is_noisy: bool = False
+    values: Array, measured: Array, zero: Array, noise: Noise, read: float = 0.0
 ) -> Suspects:
     """Find the faults that show without a centre: false zeros, hot pixels and saturation.
 
-    `zero` is where the raw reading was 0, or only read noise. `is_noisy` says that the detector has
-    read noise.
+    `zero` is where the raw reading was 0, or only read noise. `read` is the standard deviation
+    of that noise, if the detector has any.
     """
     unit = max(
         noise.photon, noise.read, noise.step, faint_level(values, 0), 1e-20 * float(values.max())
     )
-    nodal = darkness.has_nodal_planes(values)
+    # Under read noise, a zero stands for any light up to the noise's reach.
+    dark = _Darkness(zero, max(unit, DEEPEST * read), darkness.has_nodal_planes(values))
     if values.ndim == 3:
-        labels = _screen_volume(values, measured, zero, unit, nodal)
+        labels = _screen_volume(values, measured, dark, unit)
     else:
-        labels = _screen_frame(values, measured, zero, unit, nodal)
+        labels = _screen_frame(values, measured, dark, unit)
     labels *= measured
     ceiling = find_ceiling(values, measured & (labels == 0), unit)
     if ceiling:
@@ -138,13 +153,13 @@ def screen(
         # A line between the bent pixels and a beamstop is half shadowed.
         enclosed = scipy.ndimage.binary_closing(bent | ~measured) & measured
         labels[bent | (enclosed & scipy.ndimage.binary_dilation(bent))] = BENT
-    return Suspects(labels=labels, unit=unit, peaks=[], ceiling=ceiling, is_noisy=is_noisy)
+    return Suspects(labels=labels, unit=unit, peaks=[], ceiling=ceiling, is_noisy=bool(read))
 
 
-def _screen_volume(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:
+def _screen_volume(values: Array, measured: Array, dark: _Darkness, unit: float) -> Array:
     """Label the lost frames of a volume, the faults that all frames share, and then the rest."""
     labels = np.zeros(values.shape, np.uint8)
-    lost = darkness.find_empty_planes(values, measured, 0, unit, nodal)
+    lost = darkness.find_empty_planes(values, measured, 0, unit, dark.nodal)
     # A frame behind an attenuator is faint too, but it still shows the pattern.
     lost[lost] = (values[lost] > spots.LEAST_EXCESS * unit).sum((1, 2)) < SHOWS_A_PATTERN
     labels[lost] = FRAMES
@@ -152,7 +167,8 @@ def _screen_volume(values: Array, measured: Array, zero: Array, unit: float, nod
     # A fault of the detector shows best in the sum of the frames.
     readings = measured.sum(0, where=~lost[:, None, None])
     total = values.sum(0, dtype=float)
-    shared = _screen_frame(total, readings == readings.max(), np.asarray(zero.all(0)), unit, nodal)
+    always_dark = dark._replace(zero=np.asarray(dark.zero.all(0)))
+    shared = _screen_frame(total, readings == readings.max(), always_dark, unit)
     # A hot pixel near the peak stands out only in the frames that are far from it.
     dimmest = np.argsort(np.where(lost, np.inf, values.sum((1, 2))))[: len(values) // 8 + 2]
     dim_total = values[dimmest].sum(0, dtype=float)
@@ -161,27 +177,30 @@ def _screen_volume(values: Array, measured: Array, zero: Array, unit: float, nod
     labels[~lost] = shared
 
     known = measured & (labels == 0)
-    false = darkness.find_false_zeros(values, known, zero, unit, nodal)
+    false = darkness.find_false_zeros(values, known, dark.zero, dark.faintest, dark.nodal)
     labels[false] = ZEROS
     known &= ~false
     labels[spots.find_hot_pixels(values, known, unit) & known] = HOT
     return labels
 
 
-def _screen_frame(values: Array, measured: Array, zero: Array, unit: float, nodal: bool) -> Array:
+def _screen_frame(values: Array, measured: Array, dark: _Darkness, unit: float) -> Array:
     """Label the hot pixels and the false zeros of a frame or a line."""
     hot = spots.find_hot_pixels(values, measured, unit) & measured
     values = values * ~hot
     measured = measured & ~hot
+    zero, faintest, nodal = dark
     zero = zero & measured
     false = np.zeros(values.shape, bool)
     if zero.any():
         if values.ndim == 2:
             for axis, along in ((0, 1), (1, 0)):
-                empty = darkness.find_empty_planes(values * ~zero, measured, axis, unit, nodal)
+                empty = darkness.find_empty_planes(values * ~zero, measured, axis, faintest, nodal)
+                # Read noise can hide faint light in each pixel of a line, but not in their sum.
+                empty &= values.sum(along) < faintest * np.sqrt(values.shape[along])
                 false |= np.expand_dims(empty & (zero | ~measured).all(along), along)
-            false |= darkness.find_blank_areas(values, measured & ~false, zero & ~false, unit)
-        false |= darkness.find_false_zeros(values, measured & ~false, zero, unit, nodal)
+            false |= darkness.find_blank_areas(values, measured & ~false, zero & ~false, faintest)
+        false |= darkness.find_false_zeros(values, measured & ~false, zero, faintest, nodal)
         if values.ndim == 2 and not nodal:
             false |= find_wires(false, zero, measured)
     return false * np.uint8(ZEROS) + hot * np.uint8(HOT)

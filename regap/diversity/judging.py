@@ -46,6 +46,11 @@ TWO_PUPILS = (
     "One plane fits two pupils equally well, and this is the smoother. It is the wrong one if the "
     "lens's own defocus undoes over half of the given one. A second plane would settle that."
 )
+EXACT_OPTICS = (
+    "The coefficients and their errors take the optics as you gave them, and the frames as "
+    "aligned. Defocus and spherical aberration depend on where --defocus has its zero. If your "
+    "stage counts the other way, they and astigmatism have the wrong sign."
+)
 DARK_RIM = 0.5
 """A pupil's outermost ring is dark under this share of the intensity a little further in."""
 
@@ -107,6 +112,7 @@ def judge(answer: Answer, log: Log) -> Run:
         warnings.append(
             OPEN_TWIN if is_twin_ambiguous(stack.support, point, fields[0]) else TWO_PUPILS
         )
+    leaves_a_misfit = is_large_misfit(misfit, bright) or divergence > problem.epsilon
     halves_differ = comparison is not None and not comparison.agrees
     rows = log.rows[: answer.outcome.iterations]
     result = Result(
@@ -127,7 +133,7 @@ def judge(answer: Answer, log: Log) -> Run:
         misfit=misfit,
         model_error=noise.model_error(pattern, problem.divergence, STRICTLY * divergence),
         misfit_bright=bright,
-        diagnosis=_diagnosis(problem, missed, is_large_misfit(misfit, bright), halves_differ),
+        diagnosis=_diagnosis(problem, missed, leaves_a_misfit, halves_differ),
         backend="numpy",
         _noise=noise,
         _pattern=pattern,
@@ -239,7 +245,8 @@ def _warn_of_dark_rim(problem: Problem, stack: Stack, point: Array) -> list[str]
     aperture = problem.settings.preparation.aperture
     return [
         f"The pupil's rim is dark, so the true aperture may be under {aperture:g}. The "
-        "coefficients are those of the whole disc, and change with it: try a smaller --aperture."
+        "coefficients are those of the whole disc, and change with it: try a smaller --aperture. A "
+        "wrong --index or scale of --defocus darkens the rim too."
     ]
 
 
@@ -263,23 +270,24 @@ def _notes(answer: Answer) -> list[str]:
                 f"Fitted the pupil's phase with polynomials up to the order {freedom.phase_order}, "
                 f"and its amplitude {amplitude}."
             )
+        notes.append(EXACT_OPTICS)
     if answer.halves and answer.stack.has_separate_halves:
         notes.append("The check compares the even planes with the odd ones.")
     return notes
 
 
 def _diagnosis(
-    problem: Problem, missed: float, fits_poorly: bool, halves_differ: bool
+    problem: Problem, missed: float, leaves_a_misfit: bool, halves_differ: bool
 ) -> str | None:
     """Name what to look at if the planes are not explained, or do not fix the object."""
     assert problem.diversity is not None
     has_lens = problem.settings.preparation.aperture is not None
-    if fits_poorly and problem.wants_image and missed > NEGLIGIBLE:
+    if leaves_a_misfit and problem.wants_image and missed > NEGLIGIBLE:
         optics = "--defocus, --aperture, --index, --pixel-size and any obscuration (--support)"
         suspects = optics if has_lens else "the fields"
         return (
             f"The fit misses the moduli by {percent_text(missed)} beyond their noise. Check "
-            f"{suspects}, and whether anything drifted between the frames."
+            f"{suspects}, the order of the frames, and whether anything drifted between them."
         )
     if halves_differ:
         return "Next: record more photons, or more planes that differ clearly from each other."

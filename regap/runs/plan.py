@@ -14,6 +14,7 @@ from regap.feasibility.divergences import DIVERGENCES
 from regap.imaging import friedel
 from regap.imaging.pattern import Pattern
 from regap.imaging.support import SupportSet
+from regap.instrument.clipping import warn_of_excess_dark
 from regap.instrument.noise import estimate_noise
 from regap.instrument.terms import TERMS
 from regap.result import HIGH_FLOOR, Result
@@ -272,6 +273,7 @@ def _plan_one_frame(
         notes=tuple(notes),
         warnings=(
             *pattern.remarks.warnings,
+            *(warn_of_excess_dark(pattern, noise) if noise and method.checks else []),
             *_ambiguity_warnings(pattern, first.support),
             *warnings,
         ),

@@ -34,6 +34,7 @@ from regap.search.solution import (
     rivals_of,
 )
 from regap.search.workspace import Workspace, initial_findings, open_workspace
+from regap.search.wrapping import in_one_piece
 
 AFTER_A_DRAFT = 4000
 """A draft leaves so many iterations for the finer grids, or half of the budget if that is less."""
@@ -65,6 +66,7 @@ def solve(problem: Problem, number: int, session: Session) -> Answer:
         ambiguity=reduce(np.maximum, distances, found.ambiguity),
         is_cut_short=found.is_cut_short or is_cut_short,
     )
+    found = in_one_piece(problem, found)
     answer = prove(workspace, _choose_smoother_twin(workspace, found), session, has_searched=True)
     other_kinds = solutions_of_other_kinds(best, solutions)
     return answer._replace(

@@ -17,6 +17,7 @@ from regap.imaging.pixels import mates, slabs
 from regap.imaging.smoothing import Sums
 from regap.imaging.support import SupportSet
 from regap.instrument.brightness import likely_mean
+from regap.instrument.clipping import excess_dark_level
 from regap.instrument.noise import Noise
 
 COVERAGE = 2.4
@@ -31,6 +32,8 @@ MOSTLY_SEEN = 0.5
 """A mode with a smaller eigenvalue is mostly measured, so its error shows in the halves."""
 RINGING = 0.5
 """Fitting a share s of white noise correlates neighbouring residuals by about −s times this."""
+WITH_PHASES = 2
+"""Too high a dark level also deepens every minimum, which makes phases as wrong as the moduli."""
 
 
 class Unexplained(NamedTuple):
@@ -103,18 +106,20 @@ def hidden_error(pattern: Pattern, expected: Array, support: SupportSet, is_give
     return math.sqrt(variance * np.sum(shares / (1 - shares)))
 
 
-def rounding_error(pattern: Pattern, noise: Noise, sums: Sums) -> Array | float:
-    """Give the relative error from the light that a picture has lost by rounding it to zero.
+def clipping_error(pattern: Pattern, noise: Noise, sums: Sums) -> Array | float:
+    """Give the relative error from the faint light that was set to zero.
 
+    A picture loses what is under half a step, and a frame what too high a dark level covers.
     Beyond its bright middle a pattern falls as a power of the radius, and the number N of the
-    pixels above a level t grows about as t^(−2/3). The pixels under half a step then hold
-    N (1 − √(N / all pixels)) steps of light, for the N that were not rounded to zero. They lie
-    further out than those N, so a smoothing weakens them at least as much.
+    pixels above a level t grows about as t^(−2/3). The pixels under t then hold the light
+    2 t N (1 − √(N / all pixels)). They lie further out than those N, so a smoothing weakens them at
+    least as much.
     """
-    if not noise.step:
+    level = max(noise.step / 2, WITH_PHASES * excess_dark_level(pattern, noise))
+    if not level:
         return 0.0
     lit = pattern.intensity > 0
-    lost = noise.step * sums(lit) * (1 - math.sqrt(lit.sum() / pattern.measured.sum()))
+    lost = 2 * level * sums(lit) * (1 - math.sqrt(lit.sum() / pattern.measured.sum()))
     return np.sqrt(lost / (lost + sums(pattern.intensity)))
 
 

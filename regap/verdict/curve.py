@@ -79,7 +79,7 @@ def error_curve(
     ambiguity = np.broadcast_to(found.ambiguity, RIVAL_PERIODS.shape)
     to_a_rival = np.hypot(np.interp(periods, RIVAL_PERIODS, ambiguity), mimicry)
     limit = np.maximum(bound.COVERAGE * error, np.hypot(to_a_rival, error))
-    limit = np.sqrt(limit**2 + bound.rounding_error(pattern, noise, sums) ** 2 + unchecked**2)
+    limit = np.sqrt(limit**2 + bound.clipping_error(pattern, noise, sums) ** 2 + unchecked**2)
     statistical = bound.COVERAGE * apart
     return ErrorCurve(
         period=periods,

@@ -75,7 +75,8 @@ BEYOND_NOISE = 2
 """Fringes must explain this many times what the object's values would take up of mere noise."""
 NO_OBJECT = (
     "The pattern shows no fringes or speckles, so it may hold only background or the direct beam. "
-    "Check that the beam hit the sample, and that the file is not a dark frame."
+    "Check that the beam hit the sample, and that the file is not a dark frame or a picture on a "
+    "logarithmic scale."
 )
 
 

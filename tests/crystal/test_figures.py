@@ -106,3 +106,15 @@ def test_a_series_has_one_grid_one_twin_and_its_trend(tmp_path):
     for crystal, body in zip(found, bodies, strict=True):
         true, side = rocking.true_strain(crystal, body, Q)
         assert side == 1 and np.corrcoef(true, crystal.strain[crystal.inside])[0, 1] > 0.97
+
+
+@pytest.mark.parametrize("half_widths", [(200, 150, 175), (180, 180, 120), (150, 210, 190)])
+def test_a_box_has_its_six_faces_and_no_facet_on_an_edge(half_widths):
+    def box(points):
+        depths = np.multiply(half_widths, 1e-9) - abs(points)
+        return np.clip(0.5 + depths / 25e-9, 0, 1).prod(axis=-1)
+
+    normals = [facet.normal for facet in regap.strain(result_of(box, (48, 48, 48))).facets]
+    assert sorted(np.rint(normals).tolist()) == sorted(
+        [*np.eye(3).tolist(), *(-np.eye(3)).tolist()]
+    )
