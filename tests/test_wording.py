@@ -69,7 +69,7 @@ def test_a_good_image_is_told_in_three_plain_lines_before_the_numbers():
         (ROUGH, {}, "only rough", "more photons"),
         (UNCHECKED, {"epsilon": 900}, "Proved interior", "--epsilon auto"),
         (UNCHECKED, {"search": "none"}, "is unchecked", "--check"),
-        (POOR, {}, "can be trusted", "Nothing needs changing"),
+        (POOR, {}, "can be trusted", "allows for the misfit, so nothing needs changing"),
         (UNSURE, {}, "care: nine times in ten its error is under 20%", "No cause"),
         (UNSURE | {"status": "budget"}, {}, "with care", "No cause"),
         (UNSURE | {"diagnosis": "Rings. Mask them."}, {}, "with care", "Rings. Mask them."),

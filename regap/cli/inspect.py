@@ -22,16 +22,13 @@ from regap.settings import Geometry, Method, Preparation, Settings
     Preparation,
     Geometry,
     without=["output", "quiet", *SOLVER_OPTIONS],
-    helps={
-        "epsilon": "Prepare the pattern as a run with this epsilon would. With a number, or a "
-        "multiple such as 2x, a run guesses less, so its noise level may differ. Default: auto."
-    },
 )
 @click.argument("intensity", metavar="[FILE]", required=False)
 def inspect(**given: Any) -> None:
     """Say what a file holds, and what regap would assume about it.
 
     FILE is a pattern, a support, a mask, an object or a result. Nothing is reconstructed.
+    The options are those of a run, and the pattern is prepared as that run would prepare it.
 
     \b
     Examples:

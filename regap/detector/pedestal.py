@@ -30,13 +30,13 @@ def find_dark_level(frame: Frame) -> DarkLevel:
     """
     without = DarkLevel(0.0, frame.read_noise())
     values = frame.values
-    known = frame.measured & (values != 0)
+    known = frame.measured
     if without.read or values.ndim != 2:
         return without
     # Pixels are chosen by their neighbours alone, so that their own noise has no part in it.
     around = 9 * scipy.ndimage.uniform_filter(values, 3, float) - values
     usable = scipy.ndimage.minimum_filter(known, 3)
-    if usable.mean() < 0.5 or usable.sum() <= DARKEST_PIXELS:
+    if usable.sum() <= DARKEST_PIXELS:
         return without
     darkest = values[usable][np.argpartition(around[usable], DARKEST_PIXELS)[:DARKEST_PIXELS]]
     pedestal = float(np.median(darkest))

@@ -115,6 +115,5 @@ def test_a_box_has_its_six_faces_and_no_facet_on_an_edge(half_widths):
         return np.clip(0.5 + depths / 25e-9, 0, 1).prod(axis=-1)
 
     normals = [facet.normal for facet in regap.strain(result_of(box, (48, 48, 48))).facets]
-    assert sorted(np.rint(normals).tolist()) == sorted(
-        [*np.eye(3).tolist(), *(-np.eye(3)).tolist()]
-    )
+    faces = np.vstack([np.eye(3), -np.eye(3)])
+    assert sorted(np.rint(normals).tolist()) == sorted(faces.tolist())
