@@ -9,7 +9,7 @@ import pytest
 
 from regap.advice import next_step
 from regap.imaging.support import SupportSet
-from regap.wording import describe, plain_words
+from regap.wording import describe, length_text, plain_words
 from tests.report.examples import GEOMETRY, solved, with_check, with_model
 
 STATUSES = ("interior", "boundary", "underdetermined", "stalled", "budget", "interrupted")
@@ -169,3 +169,7 @@ def test_each_kept_term_has_its_line():
     assert describe(result)[3:9] == list(result._fitted.lines)
     fitted = dataclasses.replace(result._fitted, terms={}, lines=())
     assert describe(dataclasses.replace(result, _fitted=fitted)) == describe(outcome())
+
+
+def test_a_length_that_rounds_up_takes_the_larger_unit():
+    assert [length_text(each) for each in (0.99999e-6, 0.994e-6)] == ["1 µm", "994 nm"]

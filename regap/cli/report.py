@@ -22,6 +22,11 @@ from regap.runs.inspecting.truth import compare
 Answer = tuple[list[dict[str, Any]], list[str]]
 """What to print with --json, and without."""
 
+SKEWED = (
+    "The voxels of a rocking curve are skewed, and ImageJ draws them as boxes. For true lengths "
+    "and angles, export a .vti or use regap strain."
+)
+
 
 @command(
     Output,
@@ -90,4 +95,7 @@ def _report(source: Source, content: Content, path: Path) -> Answer:
     write_report(results, path, truths, content)
     for summary, comparison in zip(summaries, truths, strict=False):
         summary |= comparison.summary()
-    return summaries, true_errors(truths)
+    lines = true_errors(truths)
+    if path.suffix.lower() in (".tif", ".tiff") and results[0].voxel_vectors is not None:
+        lines.append(SKEWED)
+    return summaries, lines

@@ -123,6 +123,11 @@ def vtk_image(path):
     return reader.GetOutput()
 
 
+def test_an_export_for_imagej_says_that_its_voxels_are_skewed(saved, tmp_path):
+    assert "skewed" in run("report", saved, "-o", tmp_path / "c.tif").stdout
+    assert "skewed" not in run("report", saved, "-o", tmp_path / "c.vti").stdout
+
+
 def read_vti(path):
     """VTK's own reading: each point's x, y, z, and the arrays."""
     from vtkmodules.util.numpy_support import vtk_to_numpy

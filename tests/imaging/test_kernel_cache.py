@@ -53,11 +53,14 @@ def run_small_kernel(dtype="float32"):
     return printed(start(SMALL_KERNEL, dtype))
 
 
-def test_first_runs_at_once_fill_the_cache(package):
+def test_first_runs_at_once_fill_the_cache_and_damage_to_it_only_costs_a_compilation(package):
     together = [start(SMALL_KERNEL, dtype) for dtype in ("float32", "float32", "float64")]
     assert [printed(process)[0] for process in together] == [TOTAL] * 3
     assert run_small_kernel("float32") == FROM_CACHE
     assert run_small_kernel("float64") == FROM_CACHE
+    [path] = package.rglob("*float32*.nbc")
+    path.write_bytes(path.read_bytes()[:40])
+    assert run_small_kernel("float32") == COMPILED
 
 
 def test_a_change_to_a_formula_in_another_file_is_noticed(package):
@@ -66,13 +69,6 @@ def test_a_change_to_a_formula_in_another_file_is_noticed(package):
         file.write("ONE = np.float32(0)\n")
     total, _ = run_small_kernel()
     assert total != TOTAL
-
-
-def test_a_damaged_cache_only_costs_a_compilation(package):
-    assert run_small_kernel() == COMPILED
-    [path] = package.rglob("*.nbc")
-    path.write_bytes(path.read_bytes()[:40])
-    assert run_small_kernel() == COMPILED
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not find its cache through HOME")

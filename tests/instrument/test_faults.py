@@ -57,7 +57,9 @@ def test_no_term_rescues_a_support_that_is_too_small():
     result = regap.reconstruct(made.intensity, "box:16")
     assert result.status in ("stalled", "budget") and result.misfit > 10
     assert result.suggested_options == ["--support", "box:19"]
-    assert regap.reconstruct(made.intensity, "box:19").misfit < result.misfit / 3
+    assert (
+        regap.reconstruct(made.intensity, "box:19", max_iterations=3000).misfit < result.misfit / 3
+    )
     assert result.resolution_pixels > 3
 
 

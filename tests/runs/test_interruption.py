@@ -30,6 +30,12 @@ pytestmark = needs_posix
 BATCH = "batch stack.npy --frame each -o out"
 
 
+@pytest.fixture
+def uncompiled(monkeypatch):
+    """Each worker would else spend seconds on loading the kernels before it can be interrupted."""
+    monkeypatch.setenv("REGAP_BACKEND", "numpy")
+
+
 def disturbed_while_writing(processes, line, call, statement):
     """Start regap, and run `statement` once its `call`-th file is written but not yet renamed."""
     script = (
@@ -56,6 +62,7 @@ def test_one_run_keeps_its_best_point_and_carries_on(folder, processes, number):
 
 
 @needs_two_cores
+@pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize(
     ("line", "send", "number", "statuses"),
     [
@@ -85,6 +92,7 @@ def test_workers_hand_in_their_best_and_leave(folder, processes, line, send, num
 
 
 @needs_two_cores
+@pytest.mark.usefixtures("uncompiled")
 def test_a_second_ctrl_c_aborts(folder, processes):
     process = processes.regap(f"reconstruct pattern.npy {ENDLESS} --starts 2 --jobs 2 -o out.h5")
     workers = workers_of(process)
@@ -100,6 +108,7 @@ def test_a_second_ctrl_c_aborts(folder, processes):
 
 
 @needs_two_cores
+@pytest.mark.usefixtures("uncompiled")
 def test_workers_die_with_a_killed_parent(folder, processes):
     process = processes.regap(f"{BATCH} {ENDLESS} --jobs 2")
     workers = workers_of(process)

@@ -68,7 +68,7 @@ def test_a_watch_that_is_killed_ends_with_the_results_of_one_batch(night):
     command = f"batch night --watch {SCANS} -o out"
     impatient = (
         "import regap.cli, regap.runs.batch.watching as watching\n"
-        "watching.QUIET_SECONDS = 0.2\n"
+        "watching.QUIET_SECONDS = watching.POLL_SECONDS = 0.2\n"
         "regap.cli.main()"
     )
     with Processes() as processes:
