@@ -94,7 +94,7 @@ def prepare(
     origin = centering.Origin(recording, light.values, options.center, unwrapped)
     placement, real = locate(light, suspects, origin, options, grid, real, auto_mask, remarks)
     del origin
-    frame.hide(~light.measured)
+    frame.hide(~light.measured)  # A shape that --mask gives has only now found its place.
 
     # Report the false pixels, and mask them if that is allowed.
     masking = auto_mask and not (isinstance(options.mask, str) and options.mask == "none")
