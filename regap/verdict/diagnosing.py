@@ -16,6 +16,7 @@ from regap.instrument.readings import Readings
 from regap.instrument.residual import Cause, diagnose
 from regap.instrument.terms.frames import Frames
 from regap.instrument.terms.spectrum import is_drawn_out
+from regap.result import HOPELESS
 from regap.search.candidate import ALIKE
 from regap.search.findings import Findings
 from regap.search.problem import Problem
@@ -134,7 +135,9 @@ def _advise_on_support(problem: Problem, found: Findings, bound: float | None) -
     if given is None or not problem.first.bounded:
         return None
     is_cut_off = problem.method.search != "none" and _is_cut_off(problem, found)
-    is_too_small = bound is None and exceeds_support(problem.pattern, given)
+    # Two runs in too small a support can agree on a wrong image, but its bound is then hopeless.
+    is_in_doubt = bound is None or bound > HOPELESS
+    is_too_small = is_in_doubt and exceeds_support(problem.pattern, given)
     if not (is_cut_off or is_too_small):
         return None
     if problem.object_kind == "phase":

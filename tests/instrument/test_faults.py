@@ -12,6 +12,7 @@ from regap.imaging.pattern import Pattern
 from regap.instrument.noise import Noise
 from regap.instrument.terms.blur import widths_from_minima
 from regap.instrument.terms.frames import Frames
+from regap.verdict.diagnosing import diagnose_failure
 from tests import oracle
 
 FLAT = {"shape": (64, 64), "photons": 3e7}
@@ -63,10 +64,20 @@ def test_no_term_rescues_a_support_that_is_too_small():
     assert result.resolution_pixels > 3
 
 
-def test_a_support_that_is_too_small_is_named_behind_a_beamstop_too():
+@pytest.mark.parametrize(("bound", "is_named"), [(None, True), (1.0, True), (0.3, False)])
+def test_a_small_support_behind_a_beamstop_is_named_unless_the_bound_is_fair(
+    monkeypatch, bound, is_named
+):
+    """Whether two runs agree on a wrong image is chance, so the check's bound is set here."""
+    monkeypatch.setattr(
+        "regap.verdict.judging.diagnose_failure",
+        lambda problem, found, expected, _: diagnose_failure(problem, found, expected, bound),
+    )
     made = regap.simulate(shape=(64, 64), beamstop=2, seed=1)
     result = regap.reconstruct(made.intensity, "box:12", mask=made.mask, max_iterations=3000)
-    assert result.suggested_options == ["--support", "auto"]
+    assert ("too fine for this support" in result.diagnosis) == is_named
+    if is_named:
+        assert result.suggested_options == ["--support", "auto"]
 
 
 def test_a_number_for_epsilon_fits_no_term_unless_asked():

@@ -155,8 +155,9 @@ def test_a_finer_object_is_smoothed_as_the_detector_sees_it():
     mean = abs(np.fft.fftshift(np.fft.fftn(body)))[64:128, 64:128] ** 2
     result = regap.reconstruct(np.random.default_rng(0).poisson(mean * 1e8 / mean.sum()))
     assert "margin" in result.model
-    seen = as_seen(result._fitted.object, (64, 64))
-    assert error(result.smoothed(3), smoothed(seen, 3)) < 2e-3
+    # The highest frequency of an even grid has no partner, and leaves a false imaginary part.
+    seen = as_seen(result._fitted.object, (64, 64)).real
+    assert error(result.smoothed(3), smoothed(seen, 3)) < 1e-3
     assert result.smoothed(0).sum() == pytest.approx(seen.sum(), rel=1e-4)
 
 
